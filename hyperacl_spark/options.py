@@ -1,0 +1,214 @@
+"""Every option, declared once. The flags, the keywords and the keys of a config file are all made from this list."""
+
+import dataclasses
+import difflib
+import math
+import numbers
+import os
+import tomllib
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from .errors import HyperACLError
+
+FORMATS = ("parquet", "csv", "jsonl", "table", "edgelist", "hyperedges", "simplices", "hif", "hmetis", "mtx")
+METHODS = ("auto", "paper", "acl", "clique", "star", "diffeq")
+
+Range = tuple[Callable[[Any], bool], str]
+POSITIVE: Range = (lambda x: 0 < x < math.inf, "above 0")
+BELOW_ONE: Range = (lambda x: 0 < x < 1, "above 0 and below 1")
+UP_TO_ONE: Range = (lambda x: 0 < x <= 1, "above 0 and at most 1")
+
+
+def option(
+    group: str,
+    kind: type,
+    default: Any,
+    text: str,
+    *,
+    within: Range | None = None,
+    choices: tuple[str, ...] = (),
+) -> Any:
+    """Declare an option of a group. `kind` is bool, int, float, str, dict, or object for a table or its path."""
+    about = {"group": group, "kind": kind, "text": text, "within": within, "choices": choices}
+    return dataclasses.field(default=default, metadata=about)
+
+
+@dataclass(frozen=True)
+class Options:
+    """Checked values of all options."""
+
+    format: str | None = option("input", str, None, "format of the input (default: recognised)", choices=FORMATS)
+    columns: Mapping[str, str] | None = option(
+        "input", dict, None, "your names for the input's columns, as edge=paper,vertex=author"
+    )
+    encoding: str | None = option("text", str, None, "encoding of text files that are not Unicode, as cp1252")
+    delimiter: str | None = option("text", str, None, "field separator of text files (default: recognised)")
+    decimal: str | None = option("text", str, None, "decimal mark of text files", choices=("point", "comma"))
+
+    undirected: bool = option("walk", bool, False, "mirror every arc; ignore heads and tails")
+    vertex_weights: Any = option("walk", object, None, "table of vertex and weight, for a graph")
+    position_base: float | None = option(
+        "walk", float, None, "weigh members by position with this base: ends count most", within=POSITIVE
+    )
+    negative_weights: str = option("walk", str, "error", "what to do with negative weights", choices=("error", "drop"))
+    teleport: float | None = option(
+        "walk", float, None, "chance of a jump to a random vertex, which keeps all arcs", within=BELOW_ONE
+    )
+    blocks: int | None = option("walk", int, None, "number of blocks (default: by size and memory)", within=POSITIVE)
+    components: str = option(
+        "walk", str, "auto", "who finds the components", choices=("auto", "native", "graphframes")
+    )
+    phi_tolerance: float = option("walk", float, 1e-12, "L1 residual at which φ has converged", within=BELOW_ONE)
+    phi_rounds: int = option("walk", int, 5000, "most rounds that φ may take", within=POSITIVE)
+
+    seed_columns: Mapping[str, str] | None = option(
+        "seeds", dict, None, "your names for the seeds' columns, as seed_set=query,vertex=author"
+    )
+    label_columns: Mapping[str, str] | None = option(
+        "labels", dict, None, "your names for the labels' columns, as vertex=author,label=school"
+    )
+
+    method: str = option("method", str, "auto", "how α and the cut are chosen, or a baseline", choices=METHODS)
+    size_hint: int | None = option(
+        "method", int, None, "rough size of the clusters wanted, for method auto", within=POSITIVE
+    )
+    alternatives: bool = option("method", bool, False, "also give the other clear dips of the sweep curve")
+    alpha: float | None = option("pagerank", float, None, "lazy restart; giving it means one pass", within=UP_TO_ONE)
+    epsilon: float | None = option(
+        "pagerank", float, None, "a vertex is active while r > epsilon·n·φ (default: 1e-06)", within=BELOW_ONE
+    )
+    exact: bool = option("pagerank", bool, False, "iterate on all vertices to an L1 residual of 1e-10")
+
+    patience: int | None = option(
+        "sweep", int, 50, "stop this many vertices past the best cut; 'none' never stops early", within=POSITIVE
+    )
+    min_size: int = option("sweep", int, 1, "fewest members of a cluster", within=POSITIVE)
+    max_size: int | None = option("sweep", int, None, "most members of a cluster", within=POSITIVE)
+    max_volume: float = option("sweep", float, 2 / 3, "largest volume of a cluster", within=UP_TO_ONE)
+    keep_seeds: bool = option("sweep", bool, True, "every cluster holds its seeds")
+
+    vectors: int | None = option(
+        "batch", int, None, "also write this many leading entries of each PageRank vector, or 'all'", within=POSITIVE
+    )
+    batch_size: int | None = option(
+        "batch", int, None, "most seed sets in a batch (default: by memory)", within=POSITIVE
+    )
+    output_table: str | None = option("batch", str, None, "also save catalog tables NAME_clusters and NAME_members")
+
+    plan: str = option("plan", str, "auto", "how work is spread", choices=("auto", "replicated", "partitioned"))
+    worker_memory: int = option("plan", int, 1024, "MiB that a Python worker may use", within=POSITIVE)
+    work_dir: str | None = option("plan", str, None, "folder for work files that all executors can see")
+    master: str | None = option("spark", str, None, "Spark master or sc:// address (default: all cores, embedded)")
+    overwrite: bool = option("spark", bool, False, "replace an earlier output of hyperacl")
+
+    def of(self, *groups: str) -> dict[str, Any]:
+        """The values of some groups' options."""
+        return {name: getattr(self, name) for name in names_in(groups)}
+
+
+DECLARED = {field.name: field for field in dataclasses.fields(Options)}
+ALL_ENTRIES = 2**62
+WORDS = {("patience", "none"): None, ("vectors", "all"): ALL_ENTRIES}
+
+PREPARE = ("input", "text", "walk", "plan", "spark")
+QUERY = ("method", "pagerank", "sweep")
+CLUSTER = ("text", "seeds", *QUERY, "batch", "plan", "spark")
+RUN = tuple(dict.fromkeys(PREPARE + CLUSTER))
+EVALUATE = ("text", "labels", "spark")
+
+
+def flag(name: str) -> str:
+    """How an option is spelt on the command line."""
+    return "--" + name.replace("_", "-")
+
+
+def names_in(groups: Iterable[str]) -> list[str]:
+    """The options of some groups, in declared order."""
+    return [name for name, field in DECLARED.items() if field.metadata["group"] in groups]
+
+
+def unknown(what: str, name: str, known: Iterable[str]) -> HyperACLError:
+    """The error for a name that is not among `known`, with the nearest one that is."""
+    near = difflib.get_close_matches(name, list(known), n=1)
+    advice = f"Did you mean {near[0]!r}?" if near else f"Known: {', '.join(known)}."
+    return HyperACLError(f"Unknown {what} {name!r}. {advice}")
+
+
+def checked(given: Mapping[str, Any], groups: Iterable[str]) -> Options:
+    """Turn keywords into Options, refusing bad values and any option outside `groups`."""
+    known = names_in(groups)
+    for name in given:
+        if name not in known:
+            if name in DECLARED:
+                raise HyperACLError(f"The option {name!r} has no effect on this call. Known: {', '.join(known)}.")
+            raise unknown("option", name, known)
+    options = Options(**{name: _value(name, value) for name, value in given.items()})
+    _check_together(options)
+    return options
+
+
+def _value(name: str, value: Any) -> Any:
+    field = DECLARED[name]
+    kind, within, choices = (field.metadata[key] for key in ("kind", "within", "choices"))
+    if isinstance(value, str) and (name, value.lower()) in WORDS:
+        return WORDS[name, value.lower()]
+    if kind is object or (value is None and (field.default is None or name == "patience")):
+        return value
+    value = convert(flag(name), kind, value, within)
+    if choices and value not in choices:
+        raise HyperACLError(f"{flag(name)} must be one of {', '.join(choices)}; got {value!r}.")
+    return value
+
+
+def convert(name: str, kind: type, value: Any, within: Range | None = None) -> Any:
+    """A value of `kind` from Python, TOML or the command line's text."""
+    result: Any = None
+    if kind in (int, float) and isinstance(value, str | numbers.Real) and not isinstance(value, bool):
+        try:
+            number = float(value)  # type: ignore[arg-type]
+            result = number if kind is float else int(number) if number.is_integer() else None
+        except ValueError:
+            pass
+    elif kind is dict and isinstance(value, str):
+        pairs = [pair.partition("=") for pair in value.split(",")]
+        result = {ours.strip(): theirs.strip() for ours, _, theirs in pairs} if all(p[1] for p in pairs) else None
+    elif kind is dict and isinstance(value, Mapping):
+        result = {str(ours): str(theirs) for ours, theirs in value.items()}
+    elif kind is str and isinstance(value, str | os.PathLike):
+        result = os.fspath(value)
+    elif kind is bool and isinstance(value, bool):
+        result = value
+    if result is None:
+        wanted = {int: "a whole number", float: "a number", bool: "true or false", dict: "pairs such as vertex=author"}
+        raise HyperACLError(f"{name} must be {wanted.get(kind, 'text')}; got {value!r}.")
+    if within and not within[0](result):
+        raise HyperACLError(f"{name} must be {within[1]}; got {value}.")
+    return result
+
+
+def _check_together(options: Options) -> None:
+    if options.max_size is not None and options.min_size > options.max_size:
+        raise HyperACLError(f"--min-size {options.min_size} is above --max-size {options.max_size}.")
+    if options.exact and options.epsilon is not None:
+        raise HyperACLError("--exact leaves nothing out, so --epsilon has no effect with it. Give one of them.")
+    if options.size_hint is not None and options.method != "auto":
+        raise HyperACLError(f"--size-hint steers method auto, not {options.method}. Use --min-size and --max-size.")
+
+
+def read_config(path: str, extra_keys: Iterable[str]) -> dict[str, Any]:
+    """The keys of a TOML file, spelt as keywords. One file may serve several commands."""
+    try:
+        with open(path, encoding="utf-8-sig") as file:
+            document = tomllib.loads(file.read())
+    except OSError as error:
+        raise HyperACLError(f"Cannot read the config file {path}: {error.strerror}.") from None
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise HyperACLError(f"The config file {path} is not valid TOML: {error}.") from None
+    known = [*DECLARED, *extra_keys]
+    values = {key.replace("-", "_"): value for key, value in document.items()}
+    for key in values:
+        if key not in known:
+            raise unknown(f"key in {path}:", key, known)
+    return values

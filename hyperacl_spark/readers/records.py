@@ -1,0 +1,39 @@
+"""What every reader gives."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from pyspark.sql import DataFrame
+
+HYPERGRAPH = "hypergraph"
+GRAPH = "graph"
+PROBLEM = "problem"
+
+
+@dataclass
+class Records:
+    """A lazy table in the standard column names.
+
+    hypergraph  edge, vertex, [edge_weight], [vertex_weight], [position], [direction: 'head' or 'tail']
+    graph       src, dst, [weight]
+    seeds       seed_set, vertex, [weight], [label]
+    labels      vertex, label
+    weights     vertex, weight
+
+    Ids are strings or integers, src and dst of one type. Weights and positions are doubles. Values are checked by
+    whoever evaluates the table, in the same pass: a row that could not be parsed stays in it, with the cause in an
+    optional string column `problem` that is null elsewhere.
+    """
+
+    table: DataFrame
+    kind: str
+    source: str
+    """The input's name in messages."""
+    implied_position: bool = False
+    """Positions come from the order of members, so they weigh nothing unless a base is given."""
+    vertex_weights: "Records | None" = None
+    """Vertex weights that a graph brought along."""
+    notes: list[str] = field(default_factory=list)
+    """Whole sentences on what was skipped or assumed."""
+    locate: Callable[[str], str] = lambda problem: problem
+    """Turns a value of `problem` into a message with file and line. It may be slow: only errors call it."""

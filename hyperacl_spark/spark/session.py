@@ -1,0 +1,86 @@
+"""The Spark session: the caller's own where there is one, otherwise an embedded one."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import warnings
+from pathlib import Path
+from typing import Any
+
+from ..errors import HyperACLError
+
+try:
+    from pyspark.sql import SparkSession
+except ImportError:
+    raise HyperACLError("This needs Spark. Run it where Spark is provided, or: pip install 'pyspark>=3.5'") from None
+
+OLDEST_JAVA = 17
+
+
+def session(master: str | None = None, *tables: Any) -> SparkSession:
+    """The session of the first DataFrame or GraphFrame among `tables`, or the active one, or a new one."""
+    for table in tables:
+        for frame in (table, getattr(table, "_edges", None)):
+            if hasattr(type(frame), "sparkSession"):
+                return frame.sparkSession  # type: ignore[no-any-return, union-attr]
+    if active := SparkSession.getActiveSession():
+        return active
+    if any(name in os.environ for name in ("PYSPARK_GATEWAY_PORT", "SPARK_REMOTE", "DATABRICKS_RUNTIME_VERSION")):
+        return SparkSession.builder.appName("hyperacl").getOrCreate()
+    if master and master.startswith("sc://"):
+        return SparkSession.builder.remote(master).getOrCreate()
+    return _embedded(master or "local[*]")
+
+
+def is_connect(spark: SparkSession) -> bool:
+    return ".connect." in type(spark).__module__
+
+
+def parallelism(spark: SparkSession) -> int | None:
+    """The number of task slots, where the session tells."""
+    return None if is_connect(spark) else spark.sparkContext.defaultParallelism
+
+
+def _embedded(master: str) -> SparkSession:
+    _require_java()
+    warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas")
+    on_this_host = master.startswith("local")
+    builder = SparkSession.builder.appName("hyperacl").master(master)
+    logging = Path(__file__).with_name("quiet.properties").as_uri()
+    settings = {
+        "spark.driver.defaultJavaOptions": f"-Dlog4j2.configurationFile={logging}",
+        "spark.ui.showConsoleProgress": "false",
+    }
+    if on_this_host:
+        os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
+        os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
+        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") >> 20
+        settings |= {
+            "spark.driver.memory": f"{min(max(memory // 6, 1024), 16384)}m",  # the Python workers hold the data
+            "spark.ui.enabled": "false",
+            "spark.executorEnv.PYTHONWARNINGS": "ignore::FutureWarning",
+            "spark.sql.shuffle.partitions": str(4 * (os.cpu_count() or 1)),
+            "spark.python.unix.domain.socket.enabled": "true",  # saves each task a delayed TCP acknowledgement
+            "spark.python.unix.domain.socket.dir": "/tmp",  # a socket's path may have only about 100 characters
+        }
+    for key, value in settings.items():
+        builder = builder.config(key, value)
+    try:
+        return builder.getOrCreate()
+    except Exception as error:
+        cause = re.sub(r"\s+at .*", "", str(error), flags=re.DOTALL).splitlines()[-1].strip(": ")
+        raise HyperACLError(f"Spark did not start with master {master!r}: {cause}") from None
+
+
+def _require_java() -> None:
+    home = os.environ.get("JAVA_HOME")
+    java = shutil.which(os.path.join(home, "bin", "java") if home else "java")
+    advice = f"Install Java {OLDEST_JAVA} or newer, or point JAVA_HOME at it."
+    if java is None:
+        raise HyperACLError(f"Spark needs Java, and none was found {f'in {home}' if home else 'on PATH'}. {advice}")
+    printed = subprocess.run([java, "-version"], capture_output=True, text=True, check=False)
+    version = re.search(r'version "(?:1\.)?(\d+)', printed.stderr)
+    if printed.returncode or (version and int(version[1]) < OLDEST_JAVA):
+        raise HyperACLError(f"Spark cannot use {java}, which is too old or does not start. {advice}")

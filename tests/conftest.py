@@ -1,0 +1,44 @@
+import os
+import sys
+from pathlib import Path
+
+import pytest
+
+CONNECT = os.environ.get("HYPERACL_TEST_SESSION") == "connect"
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if CONNECT and item.get_closest_marker("classic"):
+            item.add_marker(pytest.mark.skip(reason="needs a classic session"))
+
+
+@pytest.fixture(scope="session")
+def spark(tmp_path_factory):
+    """The one real session of the suite: classic, or Connect with HYPERACL_TEST_SESSION=connect."""
+    from pyspark.sql import SparkSession
+
+    os.environ["PYSPARK_PYTHON"] = sys.executable
+    os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
+    builder = SparkSession.builder.remote("local[2]") if CONNECT else SparkSession.builder.master("local[2]")
+    settings = {
+        "spark.ui.enabled": "false",
+        "spark.ui.showConsoleProgress": "false",
+        "spark.sql.shuffle.partitions": "3",
+        "spark.python.unix.domain.socket.enabled": "true",
+        "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse")),
+    }
+    for key, value in settings.items():
+        builder = builder.config(key, value)
+    session = builder.getOrCreate()
+    yield session
+    session.stop()
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public data sets; `expected` stands beside it."""
+    if not os.environ.get("HYPERACL_DATA"):
+        pytest.skip("HYPERACL_DATA is not set, so there is no real data to test on")
+    folder = Path(os.environ["HYPERACL_DATA"]).resolve()
+    return folder / "data" if (folder / "data").is_dir() else folder
