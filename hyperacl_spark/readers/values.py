@@ -1,0 +1,72 @@
+"""Ids and numbers as Spark expressions. None of them can fail, whether ANSI mode is on or off."""
+
+from pyspark.sql import Column
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+
+from ..errors import HyperACLError
+
+MARKS = {"point": ".", "comma": ","}
+GROUPED = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
+"""A number that reads as thousands in one country and as a fraction in another."""
+
+Checked = tuple[Column, Column]
+"""A value, and the cause where there is none."""
+
+
+def no_problem() -> Column:
+    return F.lit(None).cast("string")
+
+
+def says(*parts: str | Column) -> Column:
+    """A message made of fixed text and values, the latter cut to a readable length."""
+    shown = [F.lit(p) if isinstance(p, str) else F.substring(p.cast("string"), 1, 80) for p in parts]
+    return F.concat_ws("", *shown)
+
+
+def whole(text: Column) -> Column:
+    """Text as a long, or null."""
+    return F.when(text.rlike(r"^\+?\d{1,18}$"), text.cast("long"))
+
+
+def identifier(value: Column, kind: T.DataType, part: str, source: str) -> Checked:
+    """Strings and integers as they are; floats and decimals as longs where that loses nothing."""
+    if isinstance(kind, T.StringType | T.IntegralType):
+        return value, no_problem()
+    if isinstance(kind, T.FractionalType) and part != "label":
+        bits = {T.FloatType: 24, T.DoubleType: 53}.get(type(kind), 63)
+        exact = F.when(F.abs(value) <= 2**bits - 1, value % 1 == 0)
+        absent = value.isNull() | F.isnan(value)
+        cause = says(f"the {part} ", value, " is no exact whole number; store ids as integers or text")
+        return F.when(exact, value.cast("long")), F.when(exact | absent, no_problem()).otherwise(cause)
+    if isinstance(kind, T.AtomicType | T.NullType) and not isinstance(kind, T.BinaryType):
+        return value.cast("string"), no_problem()
+    raise HyperACLError(f"The {part} column of {source} holds {kind.simpleString()}. Ids must be text or integers.")
+
+
+def number(value: Column, kind: T.DataType, part: str, source: str, decimal: str | None) -> Checked:
+    """A double from a numeric or a text column."""
+    if isinstance(kind, T.NumericType | T.NullType | T.BooleanType):
+        return value.cast("double"), no_problem()
+    if isinstance(kind, T.StringType):
+        return parsed(value, part, decimal)
+    raise HyperACLError(f"The {part} column of {source} holds {kind.simpleString()}. It must hold numbers.")
+
+
+def parsed(text: Column, part: str, decimal: str | None) -> Checked:
+    """A double from text. `decimal` is 'point', 'comma', or 'either' where nothing tells which."""
+    marks = MARKS.get(decimal or "point", ".,")
+    valid = text.rlike(rf"^\s*[+-]?(\d+[{marks}]?\d*|[{marks}]\d+)([eE][+-]?\d+)?\s*$")
+    cause = F.when(
+        text.rlike(r"^[+-]?[\d.,' \u00a0\u202f]*\d[.,' \u00a0\u202f]\d[\d.,]*$"),
+        says(
+            f"the {part} '",
+            text,
+            f"' is not a number with a decimal {'mark' if decimal == 'either' else decimal or 'point'}; "
+            "set the mark with --decimal point or --decimal comma, and remove thousands separators",
+        ),
+    ).otherwise(says(f"the {part} '", text, "' is not a number"))
+    if decimal == "either":
+        valid &= ~text.rlike(GROUPED)
+    value = text if marks == "." else F.translate(text, ",", ".")
+    return F.when(valid, value.cast("double")), F.when(~valid, cause)
