@@ -1,20 +1,15 @@
 """Whatever users have, as lazy tables in the standard columns. docs/formats.md is the manual."""
 
 import os
-import sys
-from collections.abc import Iterable
 from typing import Any
 
-import pyarrow as pa
 from pyspark.sql import SparkSession
 
-from ..errors import HyperACLError
 from ..options import Options
 from ..storage import Location
-from . import arrow, plain
+from . import objects, paths
 from .columns import LABELS, SEEDS, WEIGHTS, Wanted
 from .records import GRAPH, HYPERGRAPH, PROBLEM, Records
-from .tables import Table, records
 
 __all__ = [
     "GRAPH",
@@ -51,20 +46,5 @@ def read_vertex_weights(spark: SparkSession, source: Any, options: Options) -> R
 
 def _read(spark: SparkSession, source: Any, wanted: Wanted, options: Options) -> Records:
     if isinstance(source, str | os.PathLike | Location):
-        at = Location.of(source)
-        if not at.exists():
-            raise HyperACLError(f"There is no file or folder {at}.")
-        frame = (
-            spark.read.csv(at.for_spark, header=True) if at.name.endswith(".csv") else spark.read.parquet(at.for_spark)
-        )
-        return records(Table.of(frame, str(source)), wanted)
-    name = f"the table given as {wanted.noun}"
-    if hasattr(type(source), "sparkSession"):
-        return records(Table.of(source, name), wanted)
-    if isinstance(source, pa.Table | pa.RecordBatch):
-        return arrow.read(spark, zip(source.schema.names, source.columns, strict=True), wanted, name)
-    if "pandas" in sys.modules and isinstance(source, sys.modules["pandas"].DataFrame):
-        return arrow.read(spark, source.items(), wanted, name)
-    if isinstance(source, Iterable):
-        return plain.read(spark, source, wanted)
-    raise HyperACLError(f"Cannot read a {type(source).__name__} as {wanted.noun}.")
+        return paths.read(spark, source, wanted, options)
+    return objects.read(spark, source, wanted, options)

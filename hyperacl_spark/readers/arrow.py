@@ -23,8 +23,7 @@ def read(spark: SparkSession, columns: Iterable[tuple[Any, Any]], wanted: Wanted
     pairs = list(columns)
     names = [str(name) for name, _ in pairs]
     choice = choose(names, wanted, source)
-    used = {index for index, _ in choice.paths.values()} | {i for i, n in enumerate(names) if n.lower() == "weight"}
-    arrays = {f"c{index}": array(pairs[index][1], f"{names[index]!r} of {source}") for index in sorted(used)}
+    arrays = {f"c{index}": array(pairs[index][1], f"{names[index]!r} of {source}") for index in choice.needed(names)}
     numbers = np.arange(len(pairs[0][1]), dtype=np.int64)
     frame = to_spark(spark, pa.table({**arrays, NUMBER: numbers}))
     return records(Table(frame, names, source, numbered=lambda: frame), wanted, choice)

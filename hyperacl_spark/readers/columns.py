@@ -27,13 +27,14 @@ PARTS = {
     WEIGHTS: ("vertex", "weight"),
 }
 NUMBERS = ("edge_weight", "vertex_weight", "weight", "position")
+PLURALS = ("members", "vertices", "nodes")
 SYNONYMS = {
     "edge": ("hyperedge", "edge_id", "hyperedge_id"),
-    "vertex": ("node", "vertex_id", "node_id", "member", "members", "vertices", "nodes"),
+    "vertex": ("node", "vertex_id", "node_id", "member", *PLURALS),
     "src": ("source", "from", "from_node_id"),
     "dst": ("target", "destination", "to", "to_node_id"),
 }
-SYNONYMS_IN = {
+SYNONYMS_IN: dict[str, dict[str, tuple[str, ...]]] = {
     GRAPH: {"weight": ("edge_weight",)},
     SEEDS: {"vertex": ("seed", "seeds")},
     LABELS: {"vertex": ("id",), "label": ("labels",)},
@@ -45,6 +46,10 @@ WEIGHT_LIKE = re.compile(r"weight|^(w|wt|value|count|score|rating|strength|amoun
 def plain(name: str) -> str:
     """A name without case, spaces and separators, so that 'Seed Set' is seed_set."""
     return re.sub(r"[\s_\-\ufeff]", "", name).casefold()
+
+
+def is_weight_like(name: str) -> bool:
+    return bool(WEIGHT_LIKE.search(plain(name)))
 
 
 @dataclass(frozen=True)
@@ -94,6 +99,11 @@ class Choice:
     paths: dict[str, tuple[int, list[str]]]
     notes: list[str]
 
+    def needed(self, names: Sequence[str]) -> list[int]:
+        """The columns to load: those chosen, and a `weight` that may turn out to be a row's."""
+        spare = {index for index, name in enumerate(names) if plain(name) == "weight"}
+        return sorted({index for index, _ in self.paths.values()} | spare)
+
 
 def choose(names: Sequence[str], wanted: Wanted, source: str) -> Choice:
     """Match columns to parts: by the user's mapping, then by standard name, then by synonym."""
@@ -110,6 +120,20 @@ def choose(names: Sequence[str], wanted: Wanted, source: str) -> Choice:
     if not fitting:
         raise missing(names, wanted, source)
     return fitting[0]
+
+
+def fits(names: Sequence[str], wanted: Wanted) -> bool:
+    """Whether a line of these names is the table's header, be it one that `choose` finds fault with."""
+    present = {plain(name) for name in names}
+    return any(
+        all(
+            wanted.given[part].isdecimal() or plain(wanted.given[part]) in present
+            if part in wanted.given
+            else present & {plain(name) for name in _names(kind, part)}
+            for part in {*REQUIRED[kind], *wanted.given, *(["edge"] if kind == HYPERGRAPH else [])}
+        )
+        for kind in wanted.possible
+    )
 
 
 def missing(names: Sequence[str], wanted: Wanted, source: str) -> HyperACLError:
@@ -129,7 +153,7 @@ def unused_weights(names: Sequence[str], choice: Choice, wanted: Wanted, source:
     used = {index for index, _ in choice.paths.values()}
     notes = []
     for index, name in enumerate(names):
-        if parts and index not in used and WEIGHT_LIKE.search(plain(name)):
+        if parts and index not in used and is_weight_like(name):
             ways = " or ".join(f"{part}={name}" for part in parts if part not in choice.paths)
             advice = f" To use it, give {wanted.flag} {ways}." if ways and wanted.flag else ""
             notes.append(f"The column {name!r} of {source} is not used as a weight.{advice}")

@@ -11,10 +11,11 @@ from .columns import LABELS, SEEDS, WEIGHTS, Wanted
 from .records import HYPERGRAPH, Records
 
 
-def read(spark: SparkSession, given: Iterable[Any], wanted: Wanted) -> Records:
+def read(spark: SparkSession, given: Any, wanted: Wanted, source: str) -> Records:
     """Records from a dict, or from any other iterable as from a list."""
     is_dict = isinstance(given, Mapping)
-    source = f"the {'dict' if is_dict else 'list'} given as {wanted.noun}"
+    if not _is_group(given):
+        raise HyperACLError(f"Cannot read {source}. Give a path, a table, a list or a dict.")
     items = list(given.items()) if isinstance(given, Mapping) else list(given)
     if not items:
         raise HyperACLError(f"There is nothing in {source}.")

@@ -9,7 +9,7 @@ from pyspark.sql import types as T
 
 from ..errors import HyperACLError
 from . import values
-from .columns import NUMBERS, PARTS, SEEDS, Choice, Wanted, choose, find, missing, unused_weights
+from .columns import NUMBERS, PARTS, PLURALS, SEEDS, Choice, Wanted, choose, find, missing, plain, unused_weights
 from .records import GRAPH, HYPERGRAPH, PROBLEM, Records
 
 PLACE = "place"
@@ -51,6 +51,8 @@ def records(table: Table, wanted: Wanted, choice: Choice | None = None) -> Recor
     picked = {part: _pick(table, schema, part, *path) for part, path in choice.paths.items()}
     lists = [part for part, (_, kind) in picked.items() if isinstance(kind, T.ArrayType)]
     _check_lists(lists, choice, table.source)
+    if not lists and "vertex" not in wanted.given and "vertex" in picked:
+        _check_singular(table.names[choice.paths["vertex"][0]], wanted, table.source)
     if choice.kind == HYPERGRAPH and lists and "edge_weight" not in picked:
         picked |= _row_weight(table, schema, choice)
     notes = [*table.notes, *choice.notes, *unused_weights(table.names, choice, wanted, table.source)]
@@ -114,6 +116,15 @@ def _check_lists(lists: list[str], choice: Choice, source: str) -> None:
     for part in lists:
         if part not in allowed or not {"vertex", "dst", "label"} & set(lists):
             raise HyperACLError(f"The {part} column of {source} holds lists. It must hold one value a row.")
+
+
+def _check_singular(name: str, wanted: Wanted, source: str) -> None:
+    """'ann;bo' under `members` must not become one id."""
+    if plain(name) in PLURALS and wanted.flag:
+        raise HyperACLError(
+            f"The column {name!r} of {source} holds single values, not lists. If each is one id, give "
+            f"{wanted.flag} vertex={name}; otherwise write a row per member, or use JSON Lines or Parquet lists."
+        )
 
 
 def _row_weight(table: Table, schema: T.StructType, choice: Choice) -> dict[str, tuple[Column, T.DataType]]:

@@ -29,6 +29,15 @@ def whole(text: Column) -> Column:
     return F.when(text.rlike(r"^\+?\d{1,18}$"), text.cast("long"))
 
 
+def index_within(text: Column, part: str, count: int) -> Checked:
+    """A number from 1 to the count that a header declares."""
+    value = whole(text)
+    cause = F.when(text.isNull(), f"the {part} is missing").when(
+        value.isNull() | ~value.between(1, count), says(f"the {part} '", text, f"' is not a number from 1 to {count:,}")
+    )
+    return value, cause
+
+
 def identifier(value: Column, kind: T.DataType, part: str, source: str) -> Checked:
     """Strings and integers as they are; floats and decimals as longs where that loses nothing."""
     if isinstance(kind, T.StringType | T.IntegralType):
