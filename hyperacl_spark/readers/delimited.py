@@ -36,6 +36,8 @@ def read(
     scan = Scan(spark, files, layout.syntax, skips)
     cells = [field(index).alias(f"c{index}") for index in range(len(names))]
     frame = scan.frame().select(PLACE, F.coalesce(FAULT, *_faults(names, layout, used)).alias(FAULT), *cells)
+    if odd := layout.rewritten([index for part, index in used.items() if part not in (*NUMBERS, "label")]):
+        layout.notes.append(f"{source} has ids such as {odd!r}. Ids are text, so it matches no id spelt as an integer.")
     decimal = options.decimal or layout.decimal([index for part, index in used.items() if part in NUMBERS])
     return records(Table(frame, names, source, None, decimal, layout.notes, scan.locate), wanted, choice)
 

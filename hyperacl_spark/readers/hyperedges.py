@@ -22,4 +22,7 @@ def read(spark: SparkSession, files: Sequence[TextFile], wanted: Wanted, options
     scan = Scan(spark, files, widest.syntax, [layout.skip for layout in layouts])
     frame = scan.numbered().select(PLACE, FAULT, F.col(NUMBER).alias("c0"), F.array_compact(FIELDS).alias("c1"))
     notes = [note for layout in layouts for note in layout.notes]
+    widths = {len(row) for layout in layouts for row in layout.rows}
+    if not options.format and len(widths) == 1:
+        notes.append(f"By its name, {source} is read as one hyperedge a line. --format csv reads a record a line.")
     return records(Table(frame, ["edge", "vertex"], source, notes=notes, locate=scan.locate), wanted)

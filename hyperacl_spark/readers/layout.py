@@ -37,6 +37,11 @@ class Layout:
     def is_numeric(self, index: int) -> bool:
         return all(map(NUMERIC.fullmatch, self.column(index)))
 
+    def rewritten(self, indices: list[int]) -> str | None:
+        """An id in some columns that looks like an integer saved as a float, by pandas or a spreadsheet."""
+        found = (text for index in indices for text in self.column(index))
+        return next((text for text in found if re.fullmatch(r"\d+[.,]0+|\d[.,]\d+[eE]\+\d+", text)), None)
+
     def decimal(self, indices: list[int]) -> str:
         """The decimal mark that some columns show. 1,234 shows none, and where semicolons separate nor does 1.234."""
         found = [text for index in indices for text in self.column(index) if NUMERIC.fullmatch(text)]
@@ -84,7 +89,10 @@ def without_header(file: TextFile, options: Options, ragged: bool = False) -> La
     rows = _rows(file, syntax, skip)
     names = _split(title[-1][1], syntax.delimiter or ",") if title else []
     header = names if rows and len(_trimmed(names)) == len(rows[0]) else None
-    return Layout(syntax, skip, header, rows, _skipped(file, [line for _, line in title], "of words above the data"))
+    notes = _skipped(file, [line for _, line in title], "of words above the data")
+    if numbered and (marked := [line for _, line in lines if re.match(ANY_COMMENT, line)]):
+        notes.append(f"Lines of {file.name} such as {marked[0][:60]!r} are skipped as comments.")
+    return Layout(syntax, skip, header, rows, notes)
 
 
 def likely_header(layout: Layout) -> list[str]:

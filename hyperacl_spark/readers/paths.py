@@ -141,7 +141,7 @@ def _recognised(file: TextFile, wanted: Wanted, options: Options) -> str:
     ending = _ending(name)
     lines = [text for _, (text,) in jsonl.SYNTAX.sample(file.head)]
     if ending == "jsonl":
-        return "jsonl"
+        return "json" if lines and re.match(r"\[\s*(\{|$)", lines[0]) else "jsonl"
     if ending in ("json", "hif") or (lines and re.match(r'\{\s*("|$)|\[\s*([{\[]|$)', lines[0])):
         return "jsonl" if _is_record(lines, wanted) else "json"
     if not wanted.is_input:

@@ -60,7 +60,7 @@ class Piece:
                 while block := stream.read(characters):
                     rest = "" if block.endswith("\n") else stream.readline(LONGEST_LINE)
                     if len(rest) == LONGEST_LINE:
-                        raise Unreadable(line + block.count("\n"), f"it is over {LONGEST_LINE >> 20} MiB long")
+                        raise Unreadable(line + block.count("\n"), f"it is over the limit of {LONGEST_LINE >> 20} MiB")
                     block = self._decoded(block + rest, line).removeprefix("\ufeff")
                     yield line, block if block.endswith("\n") else block + "\n"
                     line += block.count("\n")
@@ -74,6 +74,8 @@ class Piece:
         return pa.CompressedInputStream(file, self.compression) if self.compression else file
 
     def _decoded(self, block: str, line: int) -> str:
+        if (zero := block.find("\0")) >= 0:
+            raise Unreadable(line + block.count("\n", 0, zero), "it holds a zero byte; the file is damaged or not text")
         if block.isascii() or not re.search("[\udc80-\udcff]", block):
             return block
         data = block.encode("utf-8", "surrogateescape")
@@ -116,8 +118,6 @@ class TextFile:
         if fallback and fallback.startswith(("utf-16", "utf-32")):
             wide, fallback = wide or (fallback if b"\0" in start else None), None
         whole = Piece(at, compression, wide or "utf-8", fallback)
-        if not wide and b"\0" in start[:512]:
-            raise HyperACLError(f"{name} is neither text nor Parquet.")
         with readable(name), contextlib.closing(whole.blocks(HEAD_CHARACTERS)) as blocks:  # type: ignore[type-var]
             head = next(blocks, (1, ""))[1].split("\n")[:-1]
         return cls(whole, name, size, head, not compression and not wide and b"\n" in start)
