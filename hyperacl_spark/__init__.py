@@ -1,3 +1,27 @@
 """Seeded local clustering of hypergraphs and directed, weighted graphs on Apache Spark."""
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from .errors import HyperACLError
+
+if TYPE_CHECKING:
+    from .api import Walk, cluster, generate, prepare
+    from .clusters import Cluster
+    from .results import Result
+
 __version__ = "1.0.0"
+__all__ = ["Cluster", "HyperACLError", "Result", "Walk", "cluster", "generate", "prepare"]
+
+_HOMES = {"Cluster": "clusters", "Result": "results"}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that `--help` waits for neither numba nor pyarrow."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f".{_HOMES.get(name, 'api')}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,5 +1,6 @@
 """The one error that users are meant to see, and the wording of its examples."""
 
+import re
 from collections.abc import Iterable
 
 EXAMPLES = 3
@@ -17,3 +18,11 @@ def counted(count: int, noun: str, plural: str | None = None) -> str:
 def for_example(examples: Iterable[object]) -> str:
     """The first few examples, to follow a count in a message."""
     return "for example " + "; ".join(str(example) for example in list(examples)[:EXAMPLES])
+
+
+def root_cause(error: BaseException) -> str:
+    """The one line of a Spark failure that says what went wrong."""
+    lines = [line.strip() for line in str(error).splitlines()]
+    causes = [line for line in lines if re.match(r"(Caused by: |: )?[\w.$]+(Error|Exception)\b.*: ", line)]
+    cause = causes[-1] if causes else next((line for line in lines if line), type(error).__name__)
+    return re.sub(r"^(Caused by: |: )", "", cause)[:600]

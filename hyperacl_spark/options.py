@@ -13,11 +13,14 @@ from typing import Any
 from .errors import HyperACLError
 
 FORMATS = ("parquet", "csv", "jsonl", "table", "edgelist", "hyperedges", "simplices", "hif", "hmetis", "mtx")
-METHODS = ("auto", "paper", "acl", "clique", "star", "diffeq")
+BASELINES = ("acl", "clique", "star", "diffeq")
+METHODS = ("auto", "paper", *BASELINES)
 
 Range = tuple[Callable[[Any], bool], str]
 POSITIVE: Range = (lambda x: 0 < x < math.inf, "above 0")
 BELOW_ONE: Range = (lambda x: 0 < x < 1, "above 0 and below 1")
+NATURAL: Range = (lambda x: x >= 0, "at least 0")
+CHANCE: Range = (lambda x: 0 <= x <= 1, "from 0 to 1")
 UP_TO_ONE: Range = (lambda x: 0 < x <= 1, "above 0 and at most 1")
 
 
@@ -57,9 +60,7 @@ class Options:
         "walk", float, None, "chance of a jump to a random vertex, which keeps all arcs", within=BELOW_ONE
     )
     blocks: int | None = option("walk", int, None, "number of blocks (default: by size and memory)", within=POSITIVE)
-    components: str = option(
-        "walk", str, "auto", "who finds the components", choices=("auto", "native", "graphframes")
-    )
+    components: str = option("walk", str, "auto", "who finds the components", choices=("auto", "native", "graphframes"))
     phi_tolerance: float = option("walk", float, 1e-12, "L1 residual at which φ has converged", within=BELOW_ONE)
     phi_rounds: int = option("walk", int, 5000, "most rounds that φ may take", within=POSITIVE)
 
@@ -97,6 +98,12 @@ class Options:
     )
     output_table: str | None = option("batch", str, None, "also save catalog tables NAME_clusters and NAME_members")
 
+    incidences: int = option("generator", int, 40_000, "about how many incidences to make", within=POSITIVE)
+    cluster_size: int = option("generator", int, 100, "vertices in each planted cluster", within=POSITIVE)
+    mixing: float = option("generator", float, 0.05, "chance that a member comes from anywhere", within=CHANCE)
+    seed_sets: int = option("generator", int, 50, "how many seed sets to draw", within=POSITIVE)
+    random_state: int = option("generator", int, 0, "the same number gives the same data", within=NATURAL)
+
     plan: str = option("plan", str, "auto", "how work is spread", choices=("auto", "replicated", "partitioned"))
     worker_memory: int = option("plan", int, 1024, "MiB that a Python worker may use", within=POSITIVE)
     work_dir: str | None = option("plan", str, None, "folder for work files that all executors can see")
@@ -116,6 +123,8 @@ PREPARE = ("input", "text", "walk", "plan", "spark")
 QUERY = ("method", "pagerank", "sweep")
 CLUSTER = ("text", "seeds", *QUERY, "batch", "plan", "spark")
 RUN = tuple(dict.fromkeys(PREPARE + CLUSTER))
+GENERATE = ("generator", "spark")
+DEMO = ("generator", "method", "spark")
 EVALUATE = ("text", "labels", "spark")
 
 
@@ -138,9 +147,9 @@ def unknown(what: str, name: str, known: Iterable[str]) -> HyperACLError:
 
 def checked(given: Mapping[str, Any], groups: Iterable[str]) -> Options:
     """Turn keywords into Options, refusing bad values and any option outside `groups`."""
-    known = names_in(groups)
     for name in given:
-        if name not in known:
+        if name not in DECLARED or DECLARED[name].metadata["group"] not in groups:
+            known = names_in(groups)
             if name in DECLARED:
                 raise HyperACLError(f"The option {name!r} has no effect on this call. Known: {', '.join(known)}.")
             raise unknown("option", name, known)

@@ -4,10 +4,12 @@ import contextlib
 import json
 import os
 import re
+import tempfile
 import uuid
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
@@ -44,6 +46,11 @@ class Location:
         text = re.sub(r"^dbfs:/+", "/dbfs/", text)
         return cls(text.rstrip("/") if "://" in text else os.path.abspath(os.path.expanduser(text)))
 
+    @classmethod
+    def if_path(cls, source: object) -> "Location | None":
+        """The location of an input that may also be a table in memory."""
+        return cls.of(source) if isinstance(source, str | os.PathLike | Location) else None
+
     def __str__(self) -> str:
         return self.text
 
@@ -69,6 +76,11 @@ class Location:
         if text.startswith("/dbfs/"):
             return "dbfs:" + text.removeprefix("/dbfs")
         return "file:" + text if self.is_local and not text.startswith("/Volumes/") else text
+
+    def lies_in(self, other: "Location") -> bool:
+        """Whether this is `other` or below it."""
+        inner, outer = (os.path.realpath(path.text) if path.is_local else path.text for path in (self, other))
+        return f"{inner}/".startswith(f"{outer}/")
 
     def arrow(self) -> tuple[pafs.FileSystem, str]:
         """The pyarrow file system and the path within it."""
@@ -150,3 +162,12 @@ class Location:
     def write_json(self, value: Any) -> None:
         with self.create() as file:
             file.write(json.dumps(value, indent=1, ensure_ascii=False).encode())
+
+
+def host_folder() -> Path:
+    """This user's private folder for caches on this host."""
+    folder = Path(tempfile.gettempdir()) / f"hyperacl-{os.getuid()}"
+    folder.mkdir(mode=0o700, exist_ok=True)
+    if folder.lstat().st_uid != os.getuid():
+        raise HyperACLError(f"The cache folder {folder} belongs to another user. Set TMPDIR to a folder of your own.")
+    return folder

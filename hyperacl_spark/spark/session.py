@@ -1,15 +1,18 @@
 """The Spark session: the caller's own where there is one, otherwise an embedded one."""
 
+import contextlib
+import logging
 import os
 import re
 import shutil
 import subprocess
 import sys
 import warnings
-from pathlib import Path
+from collections.abc import Iterator
 from typing import Any
 
-from ..errors import HyperACLError
+from ..errors import HyperACLError, root_cause
+from ..progress import log
 
 try:
     from pyspark.sql import SparkSession
@@ -48,11 +51,7 @@ def _embedded(master: str) -> SparkSession:
     warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas")
     on_this_host = master.startswith("local")
     builder = SparkSession.builder.appName("hyperacl").master(master)
-    logging = Path(__file__).with_name("quiet.properties").as_uri()
-    settings = {
-        "spark.driver.defaultJavaOptions": f"-Dlog4j2.configurationFile={logging}",
-        "spark.ui.showConsoleProgress": "false",
-    }
+    settings = {"spark.ui.showConsoleProgress": "false"}
     if on_this_host:
         os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
         os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
@@ -60,7 +59,7 @@ def _embedded(master: str) -> SparkSession:
         settings |= {
             "spark.driver.memory": f"{min(max(memory // 6, 1024), 16384)}m",  # the Python workers hold the data
             "spark.ui.enabled": "false",
-            "spark.executorEnv.PYTHONWARNINGS": "ignore::FutureWarning",
+            "spark.executorEnv.OPENBLAS_NUM_THREADS": "1",
             "spark.sql.shuffle.partitions": str(4 * (os.cpu_count() or 1)),
             "spark.python.unix.domain.socket.enabled": "true",  # saves each task a delayed TCP acknowledgement
             "spark.python.unix.domain.socket.dir": "/tmp",  # a socket's path may have only about 100 characters
@@ -68,10 +67,26 @@ def _embedded(master: str) -> SparkSession:
     for key, value in settings.items():
         builder = builder.config(key, value)
     try:
-        return builder.getOrCreate()
+        with _children_silenced():
+            return builder.getOrCreate()
     except Exception as error:
-        cause = re.sub(r"\s+at .*", "", str(error), flags=re.DOTALL).splitlines()[-1].strip(": ")
-        raise HyperACLError(f"Spark did not start with master {master!r}: {cause}") from None
+        raise HyperACLError(f"Spark did not start with master {master!r}: {root_cause(error)}") from error
+
+
+@contextlib.contextmanager
+def _children_silenced() -> Iterator[None]:
+    """Start the JVM without a standard error stream, unless debugging. Its failures reach the user as exceptions."""
+    if log.isEnabledFor(logging.DEBUG):
+        yield
+        return
+    ours = os.dup(2)
+    with open(os.devnull, "w") as nowhere:
+        os.dup2(nowhere.fileno(), 2)
+    try:
+        yield
+    finally:
+        os.dup2(ours, 2)
+        os.close(ours)
 
 
 def _require_java() -> None:

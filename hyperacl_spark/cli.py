@@ -1,0 +1,156 @@
+"""The command line: flags and config files in, one clear message out when something is wrong."""
+
+import argparse
+import logging
+import os
+import sys
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, NoReturn
+
+from . import __version__, commands
+from . import options as declared
+from .errors import HyperACLError, root_cause
+from .progress import log
+
+
+class Command(NamedTuple):
+    action: Callable[..., None]
+    paths: tuple[str, ...]
+    groups: tuple[str, ...]
+    example: str
+    optional: tuple[str, ...] = ()
+
+
+COMMANDS = {
+    "run": Command(
+        commands.run,
+        ("input", "seeds", "output"),
+        declared.RUN,
+        "--input papers.parquet --seeds seeds.csv --output out",
+    ),
+    "prepare": Command(commands.prepare, ("input", "output"), declared.PREPARE, "--input papers.parquet --output walk"),
+    "cluster": Command(
+        commands.cluster, ("walk", "seeds", "output"), declared.CLUSTER, "--walk walk --seeds seeds.csv --output out"
+    ),
+    "query": Command(commands.query, ("walk", "seed"), declared.QUERY, "--walk walk --seed ann --seed bo", ("json",)),
+    "generate": Command(commands.generate, ("output",), declared.GENERATE, "--output data --incidences 1e6"),
+    "demo": Command(commands.demo, ("output",), declared.DEMO, "--output demo"),
+}
+ARGUMENTS: dict[str, dict[str, Any]] = {
+    "input": {"metavar": "PATH", "help": "incidences (edge, vertex) or arcs (src, dst): a file, folder or table"},
+    "seeds": {"metavar": "PATH", "help": "seed sets (seed_set, vertex): a file, folder or table"},
+    "labels": {"metavar": "PATH", "help": "true classes (vertex, label): a file, folder or table"},
+    "walk": {"metavar": "DIR", "help": "the output of prepare or run"},
+    "results": {"metavar": "DIR", "help": "the output of run, cluster or demo"},
+    "output": {"metavar": "PATH", "help": "where to write"},
+    "seed": {"metavar": "ID", "action": "append", "help": "a seed; repeat it for more"},
+    "json": {"action": "store_true", "help": "print the whole answer as JSON"},
+}
+TITLES = {
+    "input": "reading", "text": "reading", "seeds": "reading", "labels": "reading", "walk": "the walk",
+    "method": "the method", "pagerank": "the method", "sweep": "the sweep", "generator": "the data",
+    "batch": "running", "plan": "running", "spark": "running",
+}  # fmt: skip
+METAVARS = {int: "N", float: "X", dict: "PAIRS", object: "PATH", str: "TEXT"}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise HyperACLError(f"{message[0].upper()}{message[1:]}. See '{self.prog} --help'.")
+
+
+def parser() -> argparse.ArgumentParser:
+    top = _Parser(prog="hyperacl", description="Find the best low-conductance cluster around each seed set.")
+    top.add_argument("--version", action="version", version=f"hyperacl-spark {__version__}")
+    choices = top.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, command in COMMANDS.items():
+        about = str(command.action.__doc__)
+        sub = choices.add_parser(
+            name,
+            help=about,
+            description=f"{about[0].upper()}{about[1:]}.",
+            usage=" ".join(
+                ["%(prog)s", *(f"--{path} {ARGUMENTS[path]['metavar']}" for path in command.paths), "[options]"]
+            ),
+            epilog=f"Example: hyperacl {name} {command.example}",
+            argument_default=argparse.SUPPRESS,
+            allow_abbrev=False,
+            prog=f"hyperacl {name}",
+        )
+        for argument in command.paths + command.optional:
+            sub.add_argument(f"--{argument}", **ARGUMENTS[argument])
+        sub.add_argument("--config", metavar="FILE", help="TOML file whose keys are these flags' names; flags win")
+        sub.add_argument("--quiet", action="store_true", help="print no progress")
+        sub.add_argument("--debug", action="store_true", help="show Spark's log, and the stack trace of a failure")
+        sections = {title: sub.add_argument_group(title) for title in dict.fromkeys(TITLES.values())}
+        for option in declared.names_in(command.groups):
+            _add_option(sections[TITLES[declared.DECLARED[option].metadata["group"]]], option)
+    return top
+
+
+def _add_option(section: Any, name: str) -> None:
+    field = declared.DECLARED[name]
+    kind, text, choices = (field.metadata[key] for key in ("kind", "text", "choices"))
+    if kind is bool:
+        action = argparse.BooleanOptionalAction if field.default else "store_true"
+        section.add_argument(
+            declared.flag(name), action=action, help=text + (" (the default)" if field.default else "")
+        )
+        return
+    if field.default is not None:
+        text += f" (default: {field.default:.4g})" if kind is float else f" (default: {field.default})"
+    section.add_argument(declared.flag(name), metavar="|".join(choices) or METAVARS[kind], help=text)
+
+
+def execute(arguments: Sequence[str] | None = None) -> None:
+    """Run one command. It returns on success and raises on failure, as a Databricks task must."""
+    given = vars(parser().parse_args(arguments))
+    name = given.pop("command")
+    command = COMMANDS[name]
+    level = logging.DEBUG if given.pop("debug", False) else logging.INFO
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setLevel(logging.WARNING if given.pop("quiet", False) else logging.INFO)
+    handler.setFormatter(_Formatter())
+    if "config" in given:
+        accepted = [*command.paths, *command.optional, *declared.names_in(command.groups)]
+        config = declared.read_config(given.pop("config"), ARGUMENTS)
+        given = {key: value for key, value in config.items() if key in accepted} | given
+    if missing := [f"--{path}" for path in command.paths if given.get(path, "") == ""]:
+        raise HyperACLError(f"'hyperacl {name}' needs {' and '.join(missing)}. For example: {name} {command.example}")
+    for path in set(command.paths) - {"seed"}:
+        declared.convert(f"--{path}", str, given[path])
+    if "json" in given:
+        given["as_json"] = given.pop("json")
+    before = log.level, log.propagate
+    log.addHandler(handler)
+    log.setLevel(level)
+    log.propagate = False
+    try:
+        command.action(**given)
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(before[0])
+        log.propagate = before[1]
+
+
+class _Formatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return ("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage()
+
+
+def main() -> None:
+    """The command `hyperacl`: exit code 2 for something to put right, 1 for any other failure."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # nothing here gains from its threads, which are slow to start
+    for name in ("py4j", "DataFrameQueryContextLogger", "SQLQueryContextLogger"):
+        logging.getLogger(name).addFilter(lambda _: False)
+    try:
+        execute()
+    except (Exception, KeyboardInterrupt) as error:
+        if "--debug" in sys.argv:
+            raise
+        if isinstance(error, HyperACLError):
+            print(f"Error: {error}", file=sys.stderr)
+            sys.exit(2)
+        cause = "Interrupted" if isinstance(error, KeyboardInterrupt) else f"Error: {root_cause(error)}"
+        print(f"{cause.rstrip('.')}. Running the command again resumes it; --debug shows more.", file=sys.stderr)
+        sys.exit(1)

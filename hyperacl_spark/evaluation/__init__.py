@@ -1,0 +1,1 @@
+"""Judging clusters: generated data, metrics against labels, and the paper's baselines."""

@@ -1,0 +1,111 @@
+"""Hypergraphs of any size with planted clusters, skewed degrees, edge-dependent weights and shuffled ids.
+
+Each cluster has twice as many hyperedges as vertices, of 2 to 12 members and 4 on average. Early vertices of a cluster
+are drawn more often. With chance `mixing` a member is drawn from anywhere instead, favouring early clusters, which
+makes hubs. What lies inside a cluster depends on its number and `random_state` alone, not on the size of the whole.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ..errors import HyperACLError
+from ..options import Options
+from ..output import Output
+from ..progress import step
+from ..spark.runner import Runner
+from ..spark.session import session
+from ..spark.tables import write_table
+from ..storage import Location
+
+TABLES = ("incidences", "labels", "seeds")
+EDGES_PER_VERTEX = 2
+MEAN_EDGE_SIZE = 4
+SEEDS_PER_SET = 5
+ROWS_PER_PART = 1_000_000
+
+
+@dataclass(frozen=True)
+class Planted:
+    clusters: int
+    size: int
+    mixing: float
+    seed_sets: int
+    random_state: int
+
+    @classmethod
+    def of(cls, options: Options) -> "Planted":
+        clusters = max(round(options.incidences / (options.cluster_size * EDGES_PER_VERTEX * MEAN_EDGE_SIZE)), 2)
+        if clusters * options.cluster_size * EDGES_PER_VERTEX >= 2**32:
+            raise HyperACLError("The generator makes at most 17,000,000,000 incidences.")
+        return cls(clusters, options.cluster_size, options.mixing, options.seed_sets, options.random_state)
+
+    @property
+    def parts(self) -> int:
+        rows = max(self.clusters * self.size * EDGES_PER_VERTEX * MEAN_EDGE_SIZE, self.seed_sets * SEEDS_PER_SET)
+        return math.ceil(rows / ROWS_PER_PART)
+
+    def _shuffled(self, number: np.ndarray, per_vertex: int = 1) -> np.ndarray:
+        """A one-to-one map that sends neighbouring numbers far apart."""
+        total = self.clusters * self.size * per_vertex
+        stride = next(s for s in range(int(total * 0.618), total + 2) if math.gcd(s, total) == 1)
+        return (number.astype(np.uint64) * np.uint64(stride) % np.uint64(total)).astype(np.int64)
+
+    def _cluster(self, cluster: int) -> dict[str, np.ndarray]:
+        random = np.random.default_rng([self.random_state, 0, cluster])
+        edges = self.size * EDGES_PER_VERTEX
+        sizes = np.minimum(1 + random.geometric(1 / (MEAN_EDGE_SIZE - 0.95), edges), 12)
+        edge, rows = np.repeat(np.arange(edges), sizes), sizes.sum()
+        member = (random.random(rows) ** 2 * self.size).astype(np.int64)
+        home = np.where(random.random(rows) < self.mixing, random.random(rows) ** 2 * self.clusters, cluster)
+        first = np.cumsum(sizes) - sizes  # every vertex leads some hyperedges of its own cluster
+        member[first], home[first] = np.arange(edges) % self.size, cluster
+        return {
+            "edge": cluster * edges + edge,
+            "vertex": home.astype(np.int64) * self.size + member,
+            "edge_weight": random.integers(1, 5, edges).astype(np.float64)[edge],
+            "vertex_weight": 2.0 ** random.integers(0, 3, rows),
+        }
+
+    def write_part(self, part: int, folder: Location) -> None:
+        clusters = range(self.clusters * part // self.parts, self.clusters * (part + 1) // self.parts)
+        if clusters:
+            made = [self._cluster(cluster) for cluster in clusters]
+            rows = {name: np.concatenate([one[name] for one in made]) for name in made[0]}
+            rows |= {"edge": self._shuffled(rows["edge"], EDGES_PER_VERTEX), "vertex": self._shuffled(rows["vertex"])}
+            write_table(folder / "incidences", part, pa.table(rows))
+            vertex = np.arange(clusters.start * self.size, clusters.stop * self.size)
+            write_table(
+                folder / "labels", part, pa.table({"vertex": self._shuffled(vertex), "label": vertex // self.size})
+            )
+
+        sets = np.arange(self.seed_sets * part // self.parts, self.seed_sets * (part + 1) // self.parts)
+        random, count = np.random.default_rng([self.random_state, 1, part]), min(SEEDS_PER_SET, self.size)
+        label = np.repeat(random.integers(self.clusters, size=len(sets)), count)
+        member = np.array([random.choice(self.size, count, replace=False) for _ in sets], np.int64).ravel()
+        seeds = {
+            "seed_set": np.repeat(sets, count),
+            "vertex": self._shuffled(label * self.size + member),
+            "label": label,
+        }
+        write_table(folder / "seeds", part, pa.table(seeds))
+
+
+def plant(folder: Location, output: Output, options: Options) -> None:
+    """Write the three tables below `folder`. One part needs no Spark."""
+    planted = Planted.of(options)
+    for table in TABLES:
+        (folder / table).make()
+    with step(f"Planting {planted.clusters:,} clusters of {planted.size:,} vertices"):
+        runner = Runner(session(options.master) if planted.parts > 1 else None, output.probes)
+        runner.map(planted.write_part, planted.parts, folder)
+
+
+def write_planted(folder: Any, options: Options) -> None:
+    with Output(folder, options.overwrite) as output:
+        output.bind(options.of("generator"))
+        plant(output.staged, output, options)
+        output.publish("data", {"options": options.of("generator")})

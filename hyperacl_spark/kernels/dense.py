@@ -1,0 +1,76 @@
+"""Products with many dense vectors at once.
+
+Vectors lie side by side, x[vertex, lane], so one pass over a matrix serves all and each entry costs whole cache lines.
+The number of lanes is 1 or a multiple of LANES.
+"""
+
+import numpy as np
+
+from .jit import LANES, add_lanes, kernel, prefetch
+from .sparse import Matrix
+
+AHEAD = 12
+
+
+def lanes_for(vectors: int) -> int:
+    return 1 if vectors == 1 else -(-vectors // LANES) * LANES
+
+
+def aligned_zeros(rows: int, lanes: int) -> np.ndarray:
+    """Zeros whose rows begin on cache lines."""
+    spare = np.zeros(rows * lanes + LANES)
+    skip = -spare.ctypes.data // 8 % LANES
+    return spare[skip : skip + rows * lanes].reshape(rows, lanes)
+
+
+@kernel
+def multiply(m: Matrix, x: np.ndarray, out: np.ndarray) -> None:
+    """out[column] += value · x[row], over all entries."""
+    start, column, value = m
+    lanes, last = x.shape[1], len(column) - 1
+    if lanes == 1:
+        for row in range(len(start) - 1):
+            amount = x[row, 0]
+            for k in range(start[row], start[row + 1]):
+                out[column[k], 0] += amount * value[k]
+        return
+    for row in range(len(start) - 1):
+        for k in range(np.int64(start[row]), np.int64(start[row + 1])):
+            at, later = column[k] * lanes, column[min(k + AHEAD, last)] * lanes
+            for lane in range(0, lanes, LANES):
+                prefetch(out, later + lane)
+                add_lanes(out, at + lane, x, row * lanes + lane, value[k])
+
+
+@kernel
+def add_rows(rows: np.ndarray, values: np.ndarray, out: np.ndarray) -> None:
+    """out[rows[i]] += values[i]."""
+    lanes = out.shape[1]
+    if lanes == 1:
+        for i in range(len(rows)):
+            out[rows[i], 0] += values[i, 0]
+        return
+    for i in range(len(rows)):
+        for lane in range(0, lanes, LANES):
+            add_lanes(out, rows[i] * lanes + lane, values, i * lanes + lane, 1.0)
+
+
+@kernel
+def step(tails: Matrix, arrive: Matrix, x: np.ndarray, out: np.ndarray) -> None:
+    """out += x · leave · arrive, where `tails` is `leave` transposed. No vector over the edges is stored."""
+    lanes = x.shape[1]
+    on_edge = np.empty(lanes)
+    last_tail, last_head = len(tails.column) - 1, len(arrive.column) - 1
+    for edge in range(len(tails.start) - 1):
+        for lane in range(lanes):
+            on_edge[lane] = 0
+        for k in range(np.int64(tails.start[edge]), np.int64(tails.start[edge + 1])):
+            at, later = tails.column[k] * lanes, tails.column[min(k + AHEAD, last_tail)] * lanes
+            for lane in range(0, lanes, LANES):
+                prefetch(x, later + lane)
+                add_lanes(on_edge, lane, x, at + lane, tails.value[k])
+        for k in range(np.int64(arrive.start[edge]), np.int64(arrive.start[edge + 1])):
+            at, later = arrive.column[k] * lanes, arrive.column[min(k + AHEAD, last_head)] * lanes
+            for lane in range(0, lanes, LANES):
+                prefetch(out, later + lane)
+                add_lanes(out, at + lane, on_edge, lane, arrive.value[k])

@@ -1,0 +1,73 @@
+"""How kernels are compiled and cached, and the machine operations that numba lacks."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from ..storage import host_folder
+
+LANES = 8
+"""Doubles in one vector operation: a cache line."""
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile on first call and keep the code: beside the source, in the user's cache, or else in a temporary one."""
+    compile_ = numba.njit(cache=True, nogil=True, error_model="numpy")
+    try:
+        return compile_(function)
+    except RuntimeError:  # a read-only install, run by a user without a home
+        numba.config.CACHE_DIR = str(host_folder() / "compiled")  # type: ignore[attr-defined]
+        return compile_(function)
+
+
+inline: Any = numba.njit(inline="always")
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any, index_kind: Any) -> Any:
+    data = context.make_array(kind)(context, builder, array).data
+    return builder.gep(data, [context.cast(builder, index, index_kind, numba.int64)])
+
+
+@intrinsic
+def _prefetch(_typing: Any, array: Any, index: Any) -> Any:
+    """Ask for the cache line of the array's flat `index`, which may lie outside it."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, signature.args[0], values[0], values[1], signature.args[1])
+        word = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
+        builder.call(function, [builder.bitcast(address, cgutils.voidptr_t), word(0), word(3), word(1)])
+        return context.get_dummy_value()
+
+    return numba.void(array, index), generate
+
+
+@intrinsic
+def _add_lanes(_typing: Any, target: Any, at: Any, source: Any, start: Any, factor: Any) -> Any:
+    """target[at:at+LANES] += factor · source[start:start+LANES], by flat index, as one vector operation."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = ir.VectorType(ir.DoubleType(), LANES)
+        into, out_of = (
+            builder.bitcast(
+                _address(context, builder, signature.args[i], values[i], values[i + 1], signature.args[i + 1]),
+                vector.as_pointer(),
+            )
+            for i in (0, 2)
+        )
+        first = builder.insert_element(vector(ir.Undefined), values[4], ir.IntType(32)(0))
+        everywhere = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+        product = builder.fmul(builder.load(out_of, align=8), everywhere)
+        builder.store(builder.fadd(builder.load(into, align=8), product), into, align=8)
+        return context.get_dummy_value()
+
+    return numba.void(target, at, source, start, numba.float64), generate
+
+
+prefetch: Any = _prefetch
+add_lanes: Any = _add_lanes

@@ -1,0 +1,113 @@
+"""A sparse matrix by rows, and its product with a sparse vector: the half step that both plans are made of."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .jit import inline, kernel, prefetch
+
+TRACE = 1e-290
+"""Added to all that is touched, so that zero always means untouched, even after an underflow."""
+
+AHEAD = 8
+"""How many rows ahead memory is asked for."""
+
+
+class Matrix(NamedTuple):
+    """Row i holds value[k] in column[k] for start[i] ≤ k < start[i+1]. Unsigned indices spare a sign check."""
+
+    start: np.ndarray  # uint64
+    column: np.ndarray  # uint32
+    value: np.ndarray  # float64
+
+
+def frozen(array: np.ndarray, dtype: type | None = None) -> np.ndarray:
+    """A read-only view. Memory-mapped arrays are read-only, and one array type means one compilation."""
+    view = np.ascontiguousarray(array, dtype).view()
+    view.flags.writeable = False
+    return view
+
+
+def matrix(start: np.ndarray, column: np.ndarray, value: np.ndarray) -> Matrix:
+    """A Matrix in the types that the kernels are compiled for."""
+    return Matrix(frozen(start, np.uint64), frozen(column, np.uint32), frozen(value, np.float64))
+
+
+NO_ROWS = matrix(np.zeros(1), np.zeros(0), np.zeros(0))
+
+
+@inline
+def look_ahead(m: Matrix, rows: np.ndarray, i: int, count: int, target: np.ndarray, width: int) -> None:
+    """Fetch, in three steps, what later rows will need: their bounds, their entries, then what those point to."""
+    if i + 3 * AHEAD < count:
+        prefetch(m.start, rows[i + 3 * AHEAD])
+        first = m.start[rows[i + 2 * AHEAD]]
+        prefetch(m.column, first)
+        prefetch(m.value, first)
+        prefetch(m.value, first + np.uint64(7))
+        row = rows[i + AHEAD]
+        for k in range(m.start[row], min(m.start[row + 1], m.start[row] + np.uint64(32))):
+            prefetch(target, width * m.column[k])
+
+
+@kernel
+def row_entries(m: Matrix, rows: np.ndarray, count: int) -> int:
+    """The number of entries in the first `count` of `rows`."""
+    total = 0
+    for i in range(count):
+        total += int(m.start[rows[i] + 1] - m.start[rows[i]])
+    return total
+
+
+@kernel
+def spread(m: Matrix, rows: np.ndarray, amounts: np.ndarray, count: int, sums: np.ndarray) -> None:
+    """Add amounts[i] · row rows[i] to `sums`, for i below `count`."""
+    start, column, value = m
+    for i in range(count):
+        amount = amounts[i]
+        for k in range(start[rows[i]], start[rows[i] + 1]):
+            sums[column[k]] += amount * value[k]
+
+
+@kernel
+def spread_listed(
+    m: Matrix, rows: np.ndarray, amounts: np.ndarray, count: int, sums: np.ndarray, touched: np.ndarray, far: bool
+) -> int:
+    """As `spread`, into zeros, listing the columns in `touched`, which needs one spare place. Returns how many.
+
+    `far` says that the arrays are larger than the processor's cache.
+    """
+    start, column, value = m
+    found = np.uint64(0)
+    for i in range(count):
+        if far:
+            look_ahead(m, rows, i, count, sums, 1)
+        amount = amounts[i]
+        for k in range(start[rows[i]], start[rows[i] + 1]):
+            j = column[k]
+            old = sums[j]
+            sums[j] = old + (amount * value[k] + TRACE)
+            touched[found] = j
+            found += np.uint64(old == 0)
+    return np.int64(found)  # type: ignore[return-value]
+
+
+@kernel
+def take_listed(sums: np.ndarray, touched: np.ndarray, count: int, amounts: np.ndarray) -> None:
+    """Move the listed sums to `amounts`, leaving zeros."""
+    for i in range(count):
+        amounts[i] = sums[touched[i]]
+        sums[touched[i]] = 0
+
+
+@kernel
+def take_all(sums: np.ndarray, touched: np.ndarray, amounts: np.ndarray) -> int:
+    """List the sums that are not zero and move them to `amounts`, leaving zeros. Returns how many."""
+    found = np.uint64(0)
+    for j in range(len(sums)):
+        amount = sums[j]
+        touched[found] = j
+        amounts[found] = amount
+        found += np.uint64(amount != 0)
+    sums[:] = 0
+    return np.int64(found)  # type: ignore[return-value]

@@ -1,0 +1,57 @@
+"""Users' ids in bulk: making them distinct and sorted, and choosing the ranges that blocks own."""
+
+from collections import Counter
+from collections.abc import Iterable
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..walk.ids import Ids
+
+SAMPLE = 256
+Sample = list[tuple[Any, float]]
+
+
+def keys_of(column: pa.ChunkedArray) -> Any:
+    """A column of ids in the form that `Ids` keeps."""
+    if pa.types.is_integer(column.type):
+        return column.to_numpy().astype(np.int64, copy=False)
+    return pa.concat_arrays([pa.array([], pa.large_string()), *column.cast(pa.large_string()).chunks])
+
+
+def distinct(keys: Any) -> tuple[Any, np.ndarray]:
+    """The sorted distinct keys, and each key's place among them."""
+    if not isinstance(keys, pa.Array):
+        values, places = np.unique(keys, return_inverse=True)
+        return values, places.astype(np.int32)
+    encoded = keys.dictionary_encode()
+    order = pc.sort_indices(encoded.dictionary)
+    rank = np.empty(len(order), np.int32)
+    rank[order.to_numpy()] = np.arange(len(order), dtype=np.int32)
+    return encoded.dictionary.take(order), rank[encoded.indices.to_numpy()]
+
+
+def sample_of(keys: Any, counts: np.ndarray, random_state: int) -> Sample:
+    """Keys at even steps through the records, each with the number of records that it stands for."""
+    total = int(counts.sum())
+    if total == 0:
+        return []
+    marks = (np.arange(SAMPLE) + np.random.default_rng(random_state).random()) * (total / SAMPLE)
+    places, repeats = np.unique(np.searchsorted(np.cumsum(counts), marks, side="right"), return_counts=True)
+    chosen = Ids(keys).listed(np.minimum(places, len(counts) - 1))
+    return list(zip(chosen, (repeats * (total / SAMPLE)).tolist(), strict=True))
+
+
+def splitters_of(samples: Iterable[Sample], blocks: int, heavy: int) -> list[Any]:
+    """Ids that cut the records into even blocks. A heavy key counts for nothing, as its records live elsewhere."""
+    weights: dict[Any, float] = Counter()  # type: ignore[assignment]
+    for sample in samples:
+        for key, weight in sample:
+            weights[key] += weight
+    keys = sorted(weights)
+    before = list(accumulate((weights[key] if weights[key] <= heavy else 0.0 for key in keys), initial=0.0))
+    places = np.searchsorted(before, np.arange(1, blocks) * before[-1] / blocks)
+    return [keys[min(place, len(keys) - 1)] for place in places]

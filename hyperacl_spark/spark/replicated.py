@@ -1,0 +1,65 @@
+"""The replicated plan: each task opens the whole walk and answers a share of the seed sets."""
+
+from typing import Any
+
+from ..options import Options
+from ..output import Output
+from ..progress import Step
+from ..storage import Location
+from ..walk.local import LocalWalk
+from ..walk.stored import StoredWalk
+from ..walk.sweeps import largest
+from .runner import Runner
+from .seed_sets import Piece, SeedSets, window
+from .tables import Writer, added
+
+SETS_PER_TASK = (25, 4096)
+TASKS_PER_SLOT = 8
+UNKNOWN_SLOTS = 16
+HELD_AT_ONCE = 64
+
+_opened: dict[tuple[Location, str], LocalWalk] = {}
+
+
+def cluster_replicated(
+    runner: Runner, walk: StoredWalk, pieces: list[Piece], output: Output, options: Options, progress: Step
+) -> dict[str, Any]:
+    """Answer all seed sets. A share that an earlier attempt finished is not done again."""
+    total = sum(piece.size for piece in pieces)
+    fewest, most = SETS_PER_TASK
+    even = max(-(-total // (TASKS_PER_SLOT * (runner.slots() or UNKNOWN_SLOTS))), fewest)
+    share = output.once("share", lambda: min(even, options.batch_size or most))
+    tasks, done = -(-total // share), (output.work / "done").make()
+    progress.state = lambda: f"{min(len(done.children()) * share, total):,} of {total:,} seed sets"
+    return added(runner.map(_answer, tasks, walk, pieces, share, output.staged, done, options, uneven=True))
+
+
+def _open(walk: StoredWalk) -> LocalWalk:
+    """The walk, kept open from one task of a Python worker to the next."""
+    key = walk.folder, walk.manifest["checksum"]
+    if key not in _opened:
+        _opened.clear()
+        _opened[key] = LocalWalk(walk)
+    return _opened[key]
+
+
+def _answer(
+    index: int, walk: StoredWalk, pieces: list[Piece], share: int, folder: Location, done: Location, options: Options
+) -> dict[str, Any]:
+    if (done / index).exists():
+        return dict((done / index).read_json())
+    local, first = _open(walk), index * share
+    sets = SeedSets.read(window(pieces, first, first + share))
+    writer = Writer(folder, first, sets, walk.layout.id_type, local.ids.take)
+    answers = []
+    for at in range(0, len(sets.ids), HELD_AT_ONCE):
+        held = zip(sets.ids[at : at + HELD_AT_ONCE], sets.weights[at : at + HELD_AT_ONCE], strict=True)
+        answers += [answer.trimmed() for answer in local.answers([local.seeds(*given) for given in held], options)]
+    tally = writer.answers(answers, options)
+    if options.vectors:
+        found = [i for i, answer in enumerate(answers) if answer.cuts]
+        wanted = [(answers[i].search.seeds, answers[i].cuts[0].source.asked) for i in found]
+        vectors = local.pageranks(wanted, options.worker_memory)
+        writer.vectors("top", ((found[i], largest(v.vertices, v.values, options.vectors)) for i, v in vectors))
+    (done / index).write_json(tally)
+    return tally

@@ -1,0 +1,154 @@
+"""A factor of the walk, cut into blocks.
+
+Vertices and edges are each cut into as many ranges as there are blocks. An entry lives in the block that owns its row.
+A heavy row (a hub, or a giant hyperedge) is the exception: its entries live in the blocks that own their columns.
+Numbers within a block have 32 bits; cuts, offsets and everything that spans blocks have 64.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels.sparse import Matrix, frozen, matrix
+from ..storage import Location
+from . import arrays
+from .arrays import spans, starts
+
+
+class Entries(NamedTuple):
+    """Entries of a factor, in the numbers of the whole walk."""
+
+    row: np.ndarray
+    column: np.ndarray
+    value: np.ndarray
+
+    def where(self, chosen: np.ndarray) -> "Entries":
+        return Entries(*(array[chosen] for array in self))
+
+    @classmethod
+    def joined(cls, parts: "list[Entries]") -> "Entries":
+        return cls(*(arrays.joined(column) for column in zip(*parts, strict=True)))
+
+    def order(self) -> np.ndarray:
+        """The permutation that sorts by row, then column."""
+        if len(self.row):
+            low, width = int(self.row.min()), int(self.column.max()) + 1
+            if (int(self.row.max()) - low + 1) * width < 2**63:  # one key sorts several times faster than two
+                return np.argsort((self.row - low) * width + self.column)
+        return np.lexsort((self.column, self.row))
+
+    def merged(self, combine: np.ufunc = np.add) -> "Entries":
+        """Sorted, with the values of repeated entries combined."""
+        row, column, value = self.where(self.order())
+        new = np.ones(len(row), bool)
+        new[1:] = (row[1:] != row[:-1]) | (column[1:] != column[:-1])
+        if new.all():
+            return Entries(row, column, value)
+        first = np.flatnonzero(new)
+        return Entries(row[first], column[first], combine.reduceat(value, first))
+
+
+def owners(cuts: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+    """The block that owns each number."""
+    return np.searchsorted(cuts, numbers, side="right") - 1
+
+
+@dataclass(frozen=True)
+class Shape:
+    """How a factor is cut."""
+
+    row_cuts: np.ndarray
+    column_cuts: np.ndarray
+    heavy: np.ndarray
+
+    def home(self, entries: Entries) -> np.ndarray:
+        """The block that each entry lives in."""
+        home = owners(self.row_cuts, entries.row)
+        if len(self.heavy):
+            heavy = np.isin(entries.row, self.heavy)
+            home[heavy] = owners(self.column_cuts, entries.column[heavy])
+        return home
+
+    def own_heavy(self, index: int) -> tuple[np.ndarray, np.ndarray]:
+        """The heavy rows that a block owns: their places in `heavy`, and their numbers within the block."""
+        places = np.arange(*np.searchsorted(self.heavy, self.row_cuts[index : index + 2]))
+        return places, self.heavy[places] - self.row_cuts[index]
+
+
+@dataclass(frozen=True)
+class Block:
+    """One block of a factor."""
+
+    shape: Shape
+    index: int
+    own: Matrix
+    """The block's rows. Its columns are slots: the distinct columns that occur, in rising order."""
+    slot_cuts: np.ndarray
+    """Slots slot_cuts[j] … slot_cuts[j+1] belong to block j."""
+    slot_column: np.ndarray
+    """A slot's number within its block."""
+    shared: Matrix
+    """One row for each heavy row: its entries in this block's columns, where another block owns the row."""
+
+    @property
+    def width(self) -> int:
+        """The number of columns that the block owns."""
+        return int(self.shape.column_cuts[self.index + 1] - self.shape.column_cuts[self.index])
+
+    @classmethod
+    def of(cls, shape: Shape, index: int, entries: Entries) -> "Block":
+        """From distinct entries that live in this block, sorted by row."""
+        first, end = shape.row_cuts[index : index + 2]
+        mine = (entries.row >= first) & (entries.row < end)
+        own, shared = entries if mine.all() else entries.where(mine), entries.where(~mine)
+        columns, slots = np.unique(own.column, return_inverse=True)
+        slot_cuts = np.searchsorted(columns, shape.column_cuts)
+        heavy_counts = np.bincount(np.searchsorted(shape.heavy, shared.row), minlength=len(shape.heavy))
+        return cls(
+            shape,
+            index,
+            matrix(starts(np.bincount(own.row - first, minlength=end - first)), slots, own.value),
+            frozen(slot_cuts, np.int64),
+            frozen(columns - np.repeat(shape.column_cuts[:-1], np.diff(slot_cuts)), np.uint32),
+            matrix(starts(heavy_counts), shared.column - shape.column_cuts[index], shared.value),
+        )
+
+    def write(self, path: Location) -> None:
+        shared = {f"shared_{name}": array for name, array in self.shared._asdict().items()}
+        arrays.write(
+            path, [self.own._asdict() | shared | {"slot_cuts": self.slot_cuts, "slot_column": self.slot_column}]
+        )
+
+    @classmethod
+    def read(cls, shape: Shape, index: int, path: Location) -> "Block":
+        stored = arrays.read(path)
+        own, shared = (Matrix(*(stored[prefix + name] for name in Matrix._fields)) for prefix in ("", "shared_"))
+        return cls(shape, index, own, stored["slot_cuts"], stored["slot_column"], shared)
+
+    def entries(self, rows: np.ndarray | None = None) -> Entries:
+        """What the block holds of some sorted rows, or of all: first its own rows, then the shared ones."""
+        shape = self.shape
+        first, end = shape.row_cuts[self.index : self.index + 2]
+        if rows is None:
+            row = np.repeat(np.arange(first, end), np.diff(self.own.start).astype(np.int64))
+            columns = self.slot_column + np.repeat(shape.column_cuts[:-1], np.diff(self.slot_cuts))
+            own = Entries(row, columns[self.own.column], self.own.value)
+            places = np.arange(len(shape.heavy))
+        else:
+            row, slots, value = entries_of(self.own, rows[(rows >= first) & (rows < end)] - first)
+            own = Entries(
+                row + first, self.slot_column[slots] + shape.column_cuts[owners(self.slot_cuts, slots)], value
+            )
+            places = np.flatnonzero(np.isin(shape.heavy, rows))
+        place, column, value = entries_of(self.shared, places)
+        shared = Entries(shape.heavy[place], column + shape.column_cuts[self.index], value)
+        return Entries.joined([own, shared]) if len(place) else own
+
+
+def entries_of(m: Matrix, rows: np.ndarray) -> Entries:
+    """Some rows of a matrix, in its own numbers."""
+    rows = rows.astype(np.int64)
+    counts = (m.start[rows + 1] - m.start[rows]).astype(np.int64)
+    at = spans(m.start[rows], counts)
+    return Entries(np.repeat(rows, counts), m.column[at].astype(np.int64), m.value[at])

@@ -1,0 +1,126 @@
+"""How α and the cut are chosen.
+
+A method is two pure functions of a search's history, so that both plans drive it alike: `next_passes` names the
+PageRank passes to run now, side by side, and `choose` picks from the finished ones.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels.sweep import TIE, Rule
+from ..options import Options
+from .seeds import Seeds
+from .sweeps import Sweep, Sweeper, rule_of
+
+EPSILON = 1e-6
+EXACT_RESIDUAL = 1e-10
+ALPHA_RANGE = (0.001, 0.5)
+
+
+class Pass(NamedTuple):
+    """One PageRank vector and its sweep. An `epsilon` of 0 means exact."""
+
+    alpha: float
+    epsilon: float
+    rule: Rule
+
+    @property
+    def restart(self) -> float:
+        """c: the restart of the plain walk that equals the lazy one."""
+        return 2 * self.alpha / (1 + self.alpha)
+
+    @property
+    def exact_rounds(self) -> int:
+        """After so many rounds on all vertices the residual (1−c)^rounds is small enough."""
+        return 1 if self.alpha == 1 else math.ceil(math.log(EXACT_RESIDUAL) / math.log1p(-self.restart))
+
+
+class Finished(NamedTuple):
+    asked: Pass
+    sweep: Sweep
+    residual: float
+
+
+class Cut(NamedTuple):
+    """A point on a finished pass's curve."""
+
+    source: Finished
+    point: int
+
+    @property
+    def size(self) -> int:
+        return int(self.source.sweep.size[self.point])
+
+    @property
+    def conductance(self) -> float:
+        return float(self.source.sweep.conductance[self.point])
+
+    @property
+    def members(self) -> np.ndarray:
+        return self.source.sweep.vertices[: self.size]
+
+    @property
+    def scores(self) -> np.ndarray:
+        return self.source.sweep.scores[: self.size]
+
+
+@dataclass
+class Search:
+    """The history of one seed set."""
+
+    seeds: Seeds
+    alone: Sweep | None = None
+    """The seeds as a set; None if none is known."""
+    isolated: bool = False
+    """The walk is directed, and each seed is alone in its component."""
+    done: list[Finished] = field(default_factory=list)
+
+
+def pass_with(alpha: float, options: Options) -> Pass:
+    return Pass(alpha, 0.0 if options.exact else options.epsilon or EPSILON, rule_of(options))
+
+
+def clamped(alpha: float) -> float:
+    return min(max(float(alpha), ALPHA_RANGE[0]), ALPHA_RANGE[1])
+
+
+def best_cut(finished: Finished) -> Cut | None:
+    """The lowest point of the curve; failing `min_size`, its last; None if it has no point."""
+    points = len(finished.sweep.size)
+    return Cut(finished, finished.sweep.best % points) if points else None
+
+
+def next_passes(search: Search, options: Options) -> list[Pass]:
+    """The passes to run next; none once the search is over."""
+    if search.alone is None:
+        return []
+    if options.alpha is not None:
+        return [] if search.done else [pass_with(options.alpha, options)]
+    if not search.done:
+        return [pass_with(clamped(search.alone.conductance[0]), options)]
+    first = best_cut(search.done[0])
+    if len(search.done) > 1 or first is None:
+        return []
+    second = pass_with(clamped(first.conductance), options)
+    return [] if second == search.done[0].asked else [second]
+
+
+def choose(search: Search, options: Options) -> list[Cut]:
+    """The cluster, then its alternatives; nothing if no pass found a candidate."""
+    winner = None
+    for cut in filter(None, map(best_cut, search.done)):
+        fits, fitted = cut.size >= options.min_size, winner is not None and winner.size >= options.min_size
+        if winner is None or fits > fitted or (fits == fitted and cut.conductance < winner.conductance * (1 - TIE)):
+            winner = cut
+    return [winner] if winner else []
+
+
+def begin(seeds: Seeds, sweeper: Sweeper, directed: bool) -> Search:
+    """A new search. `sweeper` holds at least the seeds' rows."""
+    if not len(seeds.vertices):
+        return Search(seeds)
+    isolated = directed and sweeper.rows.component_size[sweeper.places(seeds.vertices)].max() == 1
+    return Search(seeds, sweeper.measure(seeds.vertices), bool(isolated))

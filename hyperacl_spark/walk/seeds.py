@@ -1,0 +1,34 @@
+"""A seed set, once its ids have been looked up."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Seeds:
+    vertices: np.ndarray
+    """Distinct and sorted."""
+    weights: np.ndarray | None
+    missing: list[Any]
+
+    @classmethod
+    def of(cls, ids: Sequence[Any], places: Sequence[int], weights: Sequence[float] | None) -> "Seeds":
+        """From ids and their places in the walk, −1 where unknown. A repeated seed counts once; its weights add."""
+        known: dict[int, float] = {}
+        missing = {}
+        for i, place in enumerate(places):
+            if place < 0:
+                missing[ids[i]] = None
+            else:
+                known[place] = known.get(place, 0.0) + (weights[i] if weights is not None else 0.0)
+        vertices = sorted(known)
+        given = None if weights is None else np.array([known[vertex] for vertex in vertices])
+        return cls(np.array(vertices, np.int64), given, sorted(missing, key=lambda value: (str(type(value)), value)))
+
+    def mass(self, phi: np.ndarray) -> np.ndarray:
+        """The start of PageRank, given the seeds' φ."""
+        weights = phi if self.weights is None else self.weights / self.weights.max()
+        return weights / weights.sum()

@@ -1,0 +1,133 @@
+"""From a vector's leading entries to a sweep curve. Both plans come through here."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels import sweep as kernel
+from ..kernels.sweep import Rows, Rule
+from ..options import Options
+
+NEVER = 2**62
+WHOLE_SET = Rule(NEVER, 0.0, 1, NEVER, 1.0)
+CURVE = {"size": np.int64} | dict.fromkeys(("conductance", "cut", "volume", "mass"), np.float64)
+WIDER = 4
+"""A sweep that runs out of candidates starts again with this many times more."""
+
+
+class Vector(NamedTuple):
+    """Entries of a PageRank vector or of other scores. The first `seeds` of them are the seeds."""
+
+    vertices: np.ndarray
+    values: np.ndarray
+    scores: np.ndarray
+    seeds: int
+    residual: float
+
+
+class Candidates(NamedTuple):
+    """Vertices in the order of a sweep. The first `forced` enter first; neighbours of equal `group` enter together."""
+
+    vertices: np.ndarray
+    scores: np.ndarray
+    group: np.ndarray
+    forced: int
+    more: bool
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """The curve: candidate i is the first size[i] of `vertices`."""
+
+    vertices: np.ndarray
+    scores: np.ndarray
+    phi: np.ndarray
+    size: np.ndarray
+    cut: np.ndarray
+    volume: np.ndarray
+    conductance: np.ndarray
+    best: int
+    """−1 if no candidate is large enough."""
+    stop_reason: str
+
+    def curve(self) -> dict[str, np.ndarray]:
+        """The columns of CURVE. `mass` is the vector's sum over the set: with `volume`, the Lovász-Simonovits curve."""
+        mass = np.cumsum(self.scores * self.phi)[self.size - 1]
+        return {
+            "size": self.size,
+            "conductance": self.conductance,
+            "cut": self.cut,
+            "volume": self.volume,
+            "mass": mass,
+        }
+
+
+def rule_of(options: Options) -> Rule:
+    patience, max_size = (min(value or NEVER, NEVER) for value in (options.patience, options.max_size))
+    return Rule(patience, 0.0, min(options.min_size, NEVER), max_size, options.max_volume)
+
+
+def first_count(rule: Rule) -> int:
+    """How many candidates to try first."""
+    return min(max(8 * rule.patience, 2 * rule.min_size, 512), rule.max_size + 64)
+
+
+def top(scores: np.ndarray, count: int) -> np.ndarray:
+    """The places of the `count` highest scores, in no order."""
+    return np.arange(len(scores)) if count >= len(scores) else np.argpartition(scores, -count)[-count:]
+
+
+def largest(vertices: np.ndarray, values: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The `count` largest entries of a vector, falling. Ties are in the order of ids."""
+    order = leading(Vector(vertices, values, values, 0, 0.0), len(values), False)
+    return order.vertices[:count], order.scores[:count]
+
+
+def leading(vector: Vector, count: int, keep_seeds: bool, more: bool = False) -> Candidates:
+    """The seeds, if they are kept, and the `count` best others. Ties are in the order of ids."""
+    forced = vector.seeds if keep_seeds else 0
+    others = vector.scores[forced:]
+    chosen = top(others, count)
+    order = np.concatenate([np.argsort(-vector.scores[:forced]), chosen[np.argsort(-others[chosen])] + forced])
+    vertices, scores = vector.vertices[order], vector.scores[order]
+    group = kernel.tie_groups(scores, forced)
+    if len(group) and group[-1] + 1 < len(group):
+        by_id = np.argsort(group * (int(vertices.max()) + 1) + vertices)
+        vertices, scores = vertices[by_id], scores[by_id]
+    return Candidates(vertices, scores, group, forced, more or len(chosen) < len(others))
+
+
+def as_one_set(vertices: np.ndarray) -> Candidates:
+    """Candidates whose sweep has one point: the set itself."""
+    return Candidates(vertices, np.ones(len(vertices)), np.zeros(len(vertices), np.int64), len(vertices), False)
+
+
+class Sweeper:
+    """Sweeps over the rows of all vertices, or of the sorted `held` vertices alone."""
+
+    def __init__(self, rows: Rows, edges: int, n: int, held: np.ndarray | None = None) -> None:
+        self.rows, self._n, self._held = rows, n, held
+        self._flows = np.zeros((edges, 2))
+
+    def places(self, vertices: np.ndarray) -> np.ndarray:
+        """Where vertices stand in `rows`."""
+        return (vertices if self._held is None else np.searchsorted(self._held, vertices)).astype(np.uint32, copy=False)
+
+    def sweep(self, candidates: Candidates, rule: Rule) -> Sweep | None:
+        """The curve, or None if the candidates ran out before the rule ended it."""
+        order = self.places(candidates.vertices)
+        size, (cut, volume, conductance), best, stop = kernel.sweep(
+            self.rows, order, candidates.group, candidates.forced, candidates.more, self._n, rule, self._flows
+        )
+        if stop == kernel.NEEDS_MORE:
+            return None
+        swept = size[-1] if len(size) else 0
+        vertices, scores, phi = candidates.vertices[:swept], candidates.scores[:swept], self.rows.phi[order[:swept]]
+        return Sweep(vertices, scores, phi, size, cut, volume, conductance, best, kernel.STOPS[stop])
+
+    def measure(self, vertices: np.ndarray) -> Sweep:
+        """The one-point curve of a set that is not empty."""
+        found = self.sweep(as_one_set(vertices), WHOLE_SET)
+        assert found is not None
+        return found

@@ -1,0 +1,35 @@
+"""The distributed stages, driven by the in-process runner that small inputs use. Hundreds of rounds take a second."""
+
+import hyperacl_spark as hacl
+from hyperacl_spark.options import RUN, checked
+from hyperacl_spark.output import Output
+from hyperacl_spark.progress import Step
+from hyperacl_spark.readers import read_seeds
+from hyperacl_spark.spark.partitioned import cluster_partitioned
+from hyperacl_spark.spark.prepare import Input, build_walk
+from hyperacl_spark.spark.runner import Runner
+from hyperacl_spark.spark.seed_sets import spool_seeds
+from hyperacl_spark.spark.tables import table_names
+
+
+def prepare(spark, records, folder, **keywords):
+    options = checked(keywords, RUN)
+    with Output(folder, False) as output:
+        spooled = Input(spark, records, options).spool(Runner(spark), output)
+        output.bind({})
+        output.publish("walk", build_walk(Runner(None), spooled, output, output.staged, options))
+    return hacl.Walk.open(folder)
+
+
+def partitioned(spark, walk, seeds, folder, **keywords):
+    """Returns the run's tally."""
+    options = checked(keywords, RUN)
+    with Output(folder, False) as output:
+        output.bind({})
+        pieces = spool_seeds(Runner(spark), read_seeds(spark, seeds, options), output.attempt / "seeds").files
+        for name in table_names(options, False):
+            (output.staged / name).make()
+        tally = cluster_partitioned(Runner(None), walk._stored, pieces, output, options, Step())
+        assert [child.name for child in output.attempt.children()] == ["probe", "seeds"]
+        output.publish("result", {})
+    return tally
