@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 from .errors import HyperACLError
 
 if TYPE_CHECKING:
-    from .api import Walk, cluster, generate, prepare
+    from .api import Walk, cluster, draw_seeds, evaluate, generate, prepare
     from .clusters import Cluster
     from .results import Result
 
 __version__ = "1.0.0"
-__all__ = ["Cluster", "HyperACLError", "Result", "Walk", "cluster", "generate", "prepare"]
+__all__ = ["Cluster", "HyperACLError", "Result", "Walk", "cluster", "draw_seeds", "evaluate", "generate", "prepare"]
 
 _HOMES = {"Cluster": "clusters", "Result": "results"}
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from .clusters import Cluster
 from .errors import HyperACLError, counted, for_example
-from .options import CLUSTER, GENERATE, PREPARE, QUERY, RUN, checked
+from .options import BASELINES, CLUSTER, DRAW, EVALUATE, GENERATE, PREPARE, QUERY, RUN, checked
 from .progress import warn
 from .results import Result
 from .storage import Location
@@ -25,6 +25,8 @@ from .walk.sweeps import Vector, largest, rule_of
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
+
+    from .evaluation.metrics import Evaluation
 
 Path = str | os.PathLike[str]
 
@@ -56,6 +58,24 @@ def generate(output: Path, **options: Any) -> None:
     from .evaluation.generator import write_planted
 
     write_planted(output, checked(options, GENERATE))
+
+
+def evaluate(result: Result | Path, labels: Any, output: Path | None = None, **options: Any) -> "Evaluation":
+    """Precision, recall, F1 and conductance of a result's clusters, against a table of `vertex` and `label`.
+
+    A seed set's true class is its label or, if it had none, the label that most of its seeds have.
+    """
+    from .evaluation import metrics
+
+    settings = checked(options, EVALUATE)
+    return metrics.evaluate(result if isinstance(result, Result) else Result.open(result), labels, output, settings)
+
+
+def draw_seeds(labels: Any, output: Path | None = None, **options: Any) -> "DataFrame":
+    """Seed sets as the paper draws them: a label at random, then `seeds_per_set` of its vertices."""
+    from .evaluation.labels import draw_seeds
+
+    return draw_seeds(labels, output, checked(options, DRAW))
 
 
 class Walk:
@@ -103,7 +123,12 @@ class Walk:
 
     def cluster(self, seeds: Any, **options: Any) -> Cluster:
         """The cluster around one seed set: an id, some ids, or a dict from ids to weights."""
-        return Cluster(self._local, self._local.answers([self._seeds(seeds)], checked(options, QUERY))[0])
+        settings, known = checked(options, QUERY), self._seeds(seeds)
+        if settings.method in BASELINES:
+            from .evaluation import baselines
+
+            return Cluster(self._local, baselines.answers(self._local, [known], settings)[0])
+        return Cluster(self._local, self._local.answers([known], settings)[0])
 
     def pagerank(self, seeds: Any, alpha: float, **options: Any) -> dict[Any, float]:
         """pr = α·s + (1−α)·pr·(I+P)/2 at the vertices reached, largest first. Takes `epsilon` or `exact`."""

@@ -33,6 +33,12 @@ COMMANDS = {
         commands.cluster, ("walk", "seeds", "output"), declared.CLUSTER, "--walk walk --seeds seeds.csv --output out"
     ),
     "query": Command(commands.query, ("walk", "seed"), declared.QUERY, "--walk walk --seed ann --seed bo", ("json",)),
+    "evaluate": Command(
+        commands.evaluate, ("results", "labels"), declared.EVALUATE, "--results out --labels labels.csv", ("output",)
+    ),
+    "draw-seeds": Command(
+        commands.draw_seeds, ("labels", "output"), declared.DRAW, "--labels labels.csv --output drawn"
+    ),
     "generate": Command(commands.generate, ("output",), declared.GENERATE, "--output data --incidences 1e6"),
     "demo": Command(commands.demo, ("output",), declared.DEMO, "--output demo"),
 }
@@ -49,7 +55,7 @@ ARGUMENTS: dict[str, dict[str, Any]] = {
 TITLES = {
     "input": "reading", "text": "reading", "seeds": "reading", "labels": "reading", "walk": "the walk",
     "method": "the method", "pagerank": "the method", "sweep": "the sweep", "generator": "the data",
-    "batch": "running", "plan": "running", "spark": "running",
+    "draw": "the data", "batch": "running", "plan": "running", "spark": "running",
 }  # fmt: skip
 METAVARS = {int: "N", float: "X", dict: "PAIRS", object: "PATH", str: "TEXT"}
 

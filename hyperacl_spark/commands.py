@@ -66,6 +66,20 @@ def query(walk: str, seed: list[str], as_json: bool = False, **options: Any) -> 
         print(f"Or:          size {other.size:,}, conductance {other.conductance:.6f}")
 
 
+def evaluate(results: str, labels: str, output: str | None = None, **options: Any) -> None:
+    """score a result's clusters against true classes"""
+    found = hacl.evaluate(results, labels, output, **options)
+    print(f"Scores:   {repr(found).removeprefix('Evaluation(').removesuffix(')')}")
+    if output is not None:
+        print(f"Output:   scores of each seed set in {output}")
+
+
+def draw_seeds(labels: str, output: str, **options: Any) -> None:
+    """draw seed sets from true classes, as the paper does"""
+    hacl.draw_seeds(labels, output, **options)
+    print(f"Output:   seeds in {output}")
+
+
 def generate(output: str, **options: Any) -> None:
     """make a hypergraph with planted clusters, its labels and seed sets"""
     hacl.generate(output, **options)
@@ -85,3 +99,4 @@ def demo(output: str, **options: Any) -> None:
         run_into(opened, data / "incidences", data / "seeds", settings, keep=data)
     _say_walk(hacl.Walk.open(output))
     _say_result(hacl.Result.open(output))
+    evaluate(output, (opened.folder / "data" / "labels").text)

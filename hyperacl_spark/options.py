@@ -103,6 +103,7 @@ class Options:
     mixing: float = option("generator", float, 0.05, "chance that a member comes from anywhere", within=CHANCE)
     seed_sets: int = option("generator", int, 50, "how many seed sets to draw", within=POSITIVE)
     random_state: int = option("generator", int, 0, "the same number gives the same data", within=NATURAL)
+    seeds_per_set: int = option("draw", int, 5, "how many vertices of a label make a seed set", within=POSITIVE)
 
     plan: str = option("plan", str, "auto", "how work is spread", choices=("auto", "replicated", "partitioned"))
     worker_memory: int = option("plan", int, 1024, "MiB that a Python worker may use", within=POSITIVE)
@@ -126,6 +127,10 @@ RUN = tuple(dict.fromkeys(PREPARE + CLUSTER))
 GENERATE = ("generator", "spark")
 DEMO = ("generator", "method", "spark")
 EVALUATE = ("text", "labels", "spark")
+DRAW = (*EVALUATE, "draw", "seed_sets", "random_state")
+
+UNUSED_BY = dict.fromkeys(BASELINES, ("epsilon", "alternatives", "vectors", "teleport"))
+UNUSED_BY["diffeq"] += ("exact", "patience")
 
 
 def flag(name: str) -> str:
@@ -134,8 +139,8 @@ def flag(name: str) -> str:
 
 
 def names_in(groups: Iterable[str]) -> list[str]:
-    """The options of some groups, in declared order."""
-    return [name for name, field in DECLARED.items() if field.metadata["group"] in groups]
+    """The options of some groups, and any that are named among them, in declared order."""
+    return [name for name, field in DECLARED.items() if field.metadata["group"] in groups or name in groups]
 
 
 def unknown(what: str, name: str, known: Iterable[str]) -> HyperACLError:
@@ -147,14 +152,17 @@ def unknown(what: str, name: str, known: Iterable[str]) -> HyperACLError:
 
 def checked(given: Mapping[str, Any], groups: Iterable[str]) -> Options:
     """Turn keywords into Options, refusing bad values and any option outside `groups`."""
+    known = names_in(groups)
     for name in given:
-        if name not in DECLARED or DECLARED[name].metadata["group"] not in groups:
-            known = names_in(groups)
+        if name not in known:
             if name in DECLARED:
                 raise HyperACLError(f"The option {name!r} has no effect on this call. Known: {', '.join(known)}.")
             raise unknown("option", name, known)
     options = Options(**{name: _value(name, value) for name, value in given.items()})
     _check_together(options)
+    for name in UNUSED_BY.get(options.method, ()):
+        if name in given and getattr(options, name):
+            raise HyperACLError(f"The baseline {options.method} has no use for {flag(name)}. Leave it out.")
     return options
 
 

@@ -58,6 +58,11 @@ class Result:
         """Entries of the PageRank vectors, if `vectors` was given."""
         return self._table("vectors")
 
+    @property
+    def seed_labels(self) -> "DataFrame | None":
+        """`seed_set` and `label`, if the seeds had labels."""
+        return self._table("seed_labels") if "seed_labels" in self._manifest["contents"] else None
+
     def _table(self, name: str) -> "DataFrame":
         from .spark.session import session
 

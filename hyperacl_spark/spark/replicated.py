@@ -2,11 +2,13 @@
 
 from typing import Any
 
-from ..options import Options
+from ..options import BASELINES, Options
 from ..output import Output
 from ..progress import Step
 from ..storage import Location
+from ..walk.answers import Answer
 from ..walk.local import LocalWalk
+from ..walk.seeds import Seeds
 from ..walk.stored import StoredWalk
 from ..walk.sweeps import largest
 from .runner import Runner
@@ -25,6 +27,10 @@ def cluster_replicated(
     runner: Runner, walk: StoredWalk, pieces: list[Piece], output: Output, options: Options, progress: Step
 ) -> dict[str, Any]:
     """Answer all seed sets. A share that an earlier attempt finished is not done again."""
+    if options.method in BASELINES:
+        from ..evaluation.baselines import require_fit
+
+        require_fit(walk, options.method)
     total = sum(piece.size for piece in pieces)
     fewest, most = SETS_PER_TASK
     even = max(-(-total // (TASKS_PER_SLOT * (runner.slots() or UNKNOWN_SLOTS))), fewest)
@@ -43,6 +49,14 @@ def _open(walk: StoredWalk) -> LocalWalk:
     return _opened[key]
 
 
+def _answers(local: LocalWalk, seed_sets: list[Seeds], options: Options) -> list[Answer]:
+    if options.method in BASELINES:
+        from ..evaluation import baselines
+
+        return baselines.answers(local, seed_sets, options)
+    return local.answers(seed_sets, options)
+
+
 def _answer(
     index: int, walk: StoredWalk, pieces: list[Piece], share: int, folder: Location, done: Location, options: Options
 ) -> dict[str, Any]:
@@ -51,10 +65,10 @@ def _answer(
     local, first = _open(walk), index * share
     sets = SeedSets.read(window(pieces, first, first + share))
     writer = Writer(folder, first, sets, walk.layout.id_type, local.ids.take)
-    answers = []
+    answers: list[Answer] = []
     for at in range(0, len(sets.ids), HELD_AT_ONCE):
         held = zip(sets.ids[at : at + HELD_AT_ONCE], sets.weights[at : at + HELD_AT_ONCE], strict=True)
-        answers += [answer.trimmed() for answer in local.answers([local.seeds(*given) for given in held], options)]
+        answers += [answer.trimmed() for answer in _answers(local, [local.seeds(*given) for given in held], options)]
     tally = writer.answers(answers, options)
     if options.vectors:
         found = [i for i, answer in enumerate(answers) if answer.cuts]

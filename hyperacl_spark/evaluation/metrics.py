@@ -1,0 +1,118 @@
+"""Precision, recall and F1 of each cluster against its true class. Joins do the work; the driver sees one row."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from pyspark.sql import DataFrame, Window
+from pyspark.sql import functions as F
+
+from ..errors import EXAMPLES, HyperACLError, counted, for_example
+from ..options import Options
+from ..output import Output
+from ..progress import step, warn
+from ..results import Result
+from ..spark.session import session
+from ..storage import Location
+from .frames import write_frame
+from .labels import checked_labels
+
+MEASURES = ("size", "conductance", "precision", "recall", "f1")
+
+
+@dataclass(frozen=True, repr=False)
+class Evaluation:
+    """Made by `hyperacl_spark.evaluate`."""
+
+    scores: DataFrame
+    """For each seed set: `seed_set`, `status`, `label`, `label_size`, `hits` and the measures."""
+    means: dict[str, float | None]
+    """`size`, `conductance`, `precision`, `recall` and `f1`, over the seed sets that have a true class."""
+    seed_sets: int
+    """How many have one."""
+    warnings: list[str]
+
+    def __repr__(self) -> str:
+        shown = [
+            f"{name.replace('f1', 'F1')} {mean:.4f}" for name in MEASURES[1:] if (mean := self.means[name]) is not None
+        ]
+        return f"Evaluation({counted(self.seed_sets, 'seed set')}, mean {', '.join(shown)})"
+
+
+def evaluate(result: Result, labels: Any, folder: Any, options: Options) -> Evaluation:
+    """Score a result, and store the scores as folder/scores if a folder is given."""
+    if folder is None:
+        return _evaluation(*_scores(result, labels, options))
+    with Output(folder, options.overwrite, inputs=[labels, Location.of(result.path) / "clusters"]) as output:
+        scores, notes = _scores(result, labels, options)
+        output.bind({"evaluation of": result.path})
+        spark, staged = scores.sparkSession, output.staged / "scores"
+        write_frame(scores, staged)
+        found = _evaluation(spark.read.parquet(staged.for_spark), notes)
+        output.publish("data", {"means": found.means, "seed_sets": found.seed_sets, "warnings": found.warnings})
+    stored = spark.read.parquet((output.folder / "scores").for_spark)
+    return Evaluation(stored, found.means, found.seed_sets, found.warnings)
+
+
+def _scores(result: Result, source: Any, options: Options) -> tuple[DataFrame, list[str]]:
+    """Ids and labels meet as text, so that '7' finds 7 and '007' does not."""
+    spark = session(options.master, source)
+    vertex, label = (F.col(name).cast("string").alias(name) for name in ("vertex", "label"))
+    labels, notes = checked_labels(spark, source, options)
+    labels = labels.select(vertex, label)
+    sizes = labels.groupBy("label").agg(F.count("*").alias("label_size"))
+    members = result.members.select("seed_set", vertex, "is_seed")
+
+    candidates = (
+        members.join(labels, "vertex", "inner")
+        .groupBy("seed_set", "label")
+        .agg(F.count("*").alias("hits"), F.count(F.when(F.col("is_seed"), 1)).alias("seeds"))
+    )
+    if (given := result.seed_labels) is None:
+        candidates = candidates.where(F.col("seeds") > 0)
+    else:
+        given = given.select("seed_set", label, F.lit(True).alias("given"))
+        candidates = (
+            candidates.join(given, ["seed_set", "label"], "full")
+            .withColumn("any_given", F.max("given").over(Window.partitionBy("seed_set")))
+            .where(F.col("given") | (F.col("any_given").isNull() & (F.col("seeds") > 0)))
+            .fillna(0, ["hits", "seeds"])
+        )
+    preferred = Window.partitionBy("seed_set").orderBy(F.desc("seeds"), F.asc_nulls_last("label_size"), "label")
+    classes = (
+        candidates.join(sizes, "label", "left")
+        .withColumn("choice", F.row_number().over(preferred))
+        .where(F.col("choice") == 1)
+    )
+
+    size, label_size = F.col("size"), F.col("label_size")
+    hits = F.when(label_size.isNotNull(), F.col("hits"))
+    return result.clusters.join(classes, "seed_set", "left").select(
+        *("seed_set", "status", "label", "label_size"),
+        hits.alias("hits"),
+        *("size", "conductance"),
+        (hits / F.greatest(size, F.lit(1))).alias("precision"),
+        (hits / label_size).alias("recall"),
+        (2 * hits / (size + label_size)).alias("f1"),
+    ), notes
+
+
+def _evaluation(scores: DataFrame, notes: list[str]) -> Evaluation:
+    scored = F.col("f1").isNotNull()
+    with step("Scoring the clusters"):
+        means = (F.avg(F.when(scored, F.col(name))) for name in MEASURES)
+        total, count, labelled, hits, *values = scores.agg(
+            F.count("*"), F.count("f1"), F.count("label"), F.sum("hits"), *means
+        ).collect()[0]
+    causes = []
+    if labelled > count:
+        rows = scores.where(~scored & F.col("label").isNotNull()).select("label").distinct().limit(EXAMPLES).collect()
+        examples = for_example(repr(row.label) for row in rows)
+        causes.append(f"{counted(labelled - count, 'seed set')} with a label that no vertex has, {examples}")
+    if total > labelled:
+        causes.append(f"{counted(total - labelled, 'seed set')} with neither a label nor a labelled seed")
+    if not count:
+        raise HyperACLError(f"Nothing can be scored: {'; '.join(causes)}. Are these the labels of this input?")
+    warnings = [f"Left out of the means: {cause}." for cause in causes]
+    if not hits:
+        warnings.append("No cluster holds a vertex of its class. Are the labels' ids spelt as the input's are?")
+    return Evaluation(scores, dict(zip(MEASURES, values, strict=True)), count, notes + warn(warnings))
