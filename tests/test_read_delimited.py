@@ -129,3 +129,9 @@ def test_pieces_lose_no_line_and_know_their_numbers(spark, tmp_path, monkeypatch
 )
 def test_seeds_labels_and_weights(spark, tmp_path, reader, text, options, expected):
     assert rows(load(spark, write(tmp_path / "side.csv", text), reader, **options)) == expected
+
+
+def test_seeds_with_an_unknown_column_are_not_merged(spark, tmp_path):
+    path = write(tmp_path / "seeds.csv", "query,vertex\nq,a\nr,b\n")
+    assert "seed_set=query" in refusal(spark, path, read_seeds)
+    assert rows(load(spark, path, read_seeds, seed_columns="vertex=vertex")) == [(0, "a"), (0, "b")]

@@ -116,6 +116,11 @@ def test_json_lines_with_nested_members(spark, tmp_path):
     assert rows(records) == [(1, "007", 3, 1, 0), (1, "7", 3, 0.5, 1), (2, "NA", 1.5, 2, 0)]
 
 
+def test_a_weight_beside_a_members_id_is_noted(spark, tmp_path):
+    records = load(spark, write(tmp_path / "x.jsonl", '{"members": [{"id": 1, "weight": 3}]}'))
+    assert noted(records, "members.weight")
+
+
 def test_json_keeps_64_bit_ids_and_seed_dicts(spark, tmp_path):
     assert rows(load(spark, write(tmp_path / "x.jsonl", f'{{"src":{2**63 - 1},"dst":1}}'))) == [(2**63 - 1, 1)]
     seeds = write(tmp_path / "seeds.json", '{"a": [1], "b": []}')

@@ -82,6 +82,8 @@ def _spark_type(kind: pa.DataType) -> pa.DataType:
         return pa.list_(_spark_type(kind.value_type))
     if pa.types.is_struct(kind):
         return pa.struct([(each.name, _spark_type(each.type)) for each in kind])
+    if pa.types.is_float16(kind):
+        return pa.float32()
     if pa.types.is_unsigned_integer(kind):
         return pa.int64()
     if pa.types.is_null(kind) or pa.types.is_temporal(kind) or str(kind) in ("large_string", "string_view"):

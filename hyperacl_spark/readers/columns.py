@@ -138,8 +138,8 @@ def fits(names: Sequence[str], wanted: Wanted) -> bool:
 
 def missing(names: Sequence[str], wanted: Wanted, source: str) -> HyperACLError:
     """The error for a table that lacks a column."""
-    needs = [PARTS[kind][:2] for kind in wanted.possible]
-    example = ",".join(f"{part}=NAME" for part in needs[0])
+    needs = [REQUIRED[kind] if kind == SEEDS else PARTS[kind][:2] for kind in wanted.possible]
+    example = ",".join(f"{part}=NAME" for part in PARTS[wanted.possible[0]][:2])
     advice = f"Name yours with {wanted.flag} {example}." if wanted.flag else "Rename yours."
     return HyperACLError(
         f"{source} lacks a column: {wanted.noun} must have {', or '.join(' and '.join(need) for need in needs)}. "

@@ -86,7 +86,7 @@ def _obvious(layout: Layout, wanted: Wanted, source: str, form: str) -> tuple[st
         return PARTS[WEIGHTS]
     if layout.header or not layouts.NUMERIC.fullmatch(layout.rows[0][0]):
         names = layouts.likely_header(layout)
-        numbers = f" Without a header, give field numbers: {_example(wanted)}." if wanted.flag else ""
+        numbers = f" If it has no header, add one or give field numbers: {_example(wanted)}." if wanted.flag else ""
         raise HyperACLError(f"{missing(names, wanted, source)}{numbers}")
     if kind == LABELS and width == 2:
         return PARTS[LABELS]

@@ -37,7 +37,7 @@ class Syntax:
             wanted = numbers > skip
             if self.comment:
                 wanted &= ~pc.match_substring_regex(lines, rf"^\s*(?:{self.comment})").to_numpy(zero_copy_only=False)
-            fields = self._split(lines.filter(wanted))
+            fields = self._split(lines if wanted.all() else lines.filter(pa.array(wanted)))
             values = pc.utf8_trim(fields.values, PADDING)
             if self.delimiter and '"' in block:
                 quoted = pc.starts_with(values, '"')
@@ -118,4 +118,4 @@ def _filled(numbers: np.ndarray, offsets: pa.Array, values: pa.Array) -> Rows:
     so_far = np.concatenate([[0], np.cumsum(filled.to_numpy(zero_copy_only=False))])
     keep = np.diff(so_far[offsets.to_numpy()]) > 0
     fields = pa.ListArray.from_arrays(offsets, values)
-    return (numbers, fields) if keep.all() else (numbers[keep], fields.filter(keep))
+    return (numbers, fields) if keep.all() else (numbers[keep], fields.filter(pa.array(keep)))

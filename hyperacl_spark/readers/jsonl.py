@@ -71,7 +71,7 @@ def _type(values: list[Any], paths: dict[str, list[str]]) -> T.DataType:
     if any(isinstance(value, list) for value in values):
         return T.ArrayType(_type([x for value in values if isinstance(value, list) for x in value], paths))
     if objects := [value for value in values if isinstance(value, dict)]:
-        paths = {part: steps or [part if part in NUMBERS else "id"] for part, steps in paths.items()}
+        paths = {part: steps or ["id"] for part, steps in paths.items()}
         fields = []
         for key in dict.fromkeys(key for each in objects for key in each):
             below = {part: steps[1:] for part, steps in paths.items() if plain(steps[0]) == plain(key)}

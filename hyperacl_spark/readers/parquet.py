@@ -36,6 +36,8 @@ def read(spark: SparkSession, at: Location, files: Sequence[Location], wanted: W
     """Only the columns in use are loaded, so the others may have types that Spark lacks."""
     if at.name.startswith(("_", ".")) and files[0] == at:
         raise HyperACLError(f"Spark skips files whose names start with {at.name[0]!r}. Rename {source}.")
+    if at.is_local and ":" in files[0].name:
+        raise HyperACLError(f"Spark cannot read a file whose name holds a colon. Rename {files[0]}.")
     schema = _schema(files[0])
     keys = re.findall(r"/([^/=]+)=[^/]*(?=/)", files[0].text.removeprefix(at.text))
     schema = pa.schema([*schema, *((key, pa.string()) for key in keys if key not in schema.names)])

@@ -33,7 +33,7 @@ ENDINGS = {
     "mtx": ("mtx", "mm"),
 }
 HYPEREDGES_NAME = re.compile(r".*hyperedges.*\.txt(\.\w+)?")
-TABLE_NAME = re.compile(r"(\w+|`[^`]+`)(\.(\w+|`[^`]+`)){0,2}")
+TABLE_NAME = re.compile(r"(\w+|`[^`]+`)(\.(\w+|`[^`]+`)){1,2}")
 
 
 def read(spark: SparkSession, path: "str | os.PathLike[str] | Location", wanted: Wanted, options: Options) -> Records:

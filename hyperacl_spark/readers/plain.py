@@ -19,6 +19,8 @@ def read(spark: SparkSession, given: Any, wanted: Wanted, source: str) -> Record
     items = list(given.items()) if isinstance(given, Mapping) else list(given)
     if not items:
         raise HyperACLError(f"There is nothing in {source}.")
+    if is_dict and len({str(key) for key, _ in items}) < len(items):
+        raise HyperACLError(f"Some keys of {source} differ only in type, as 1 and '1' do. Rename them.")
     if not is_dict and (rows := _rows(items, wanted)):
         names = list(dict.fromkeys(name for row in rows for name in row))
         return arrow.read(spark, [(name, [row.get(name) for row in rows]) for name in names], wanted, source)

@@ -102,7 +102,7 @@ class Scan:
     def _frame(self, before: list[int], expected: tuple[int, str] | None) -> DataFrame:
         parts, syntax = self.parts, self.syntax
         # Spark estimates the result's size from the range's, and would broadcast a huge file that looked tiny.
-        stride = self.size // (32 * len(parts)) + 1
+        stride = self.size // (8 * len(parts)) + 1
 
         def read(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
             for batch in batches:

@@ -9,7 +9,20 @@ from pyspark.sql import types as T
 
 from ..errors import HyperACLError
 from . import values
-from .columns import NUMBERS, PARTS, PLURALS, SEEDS, Choice, Wanted, choose, find, missing, plain, unused_weights
+from .columns import (
+    NUMBERS,
+    PARTS,
+    PLURALS,
+    SEEDS,
+    Choice,
+    Wanted,
+    choose,
+    find,
+    is_weight_like,
+    missing,
+    plain,
+    unused_weights,
+)
 from .records import GRAPH, HYPERGRAPH, PROBLEM, Records
 
 PLACE = "place"
@@ -56,15 +69,15 @@ def records(table: Table, wanted: Wanted, choice: Choice | None = None) -> Recor
     if choice.kind == HYPERGRAPH and lists and "edge_weight" not in picked:
         picked |= _row_weight(table, schema, choice)
     notes = [*table.notes, *choice.notes, *unused_weights(table.names, choice, wanted, table.source)]
+    notes += _unused_fields(table, schema, choice)
 
     group = PARTS[choice.kind][0]
     by_row = group not in picked and "vertex" in lists
     if group not in picked and not by_row:
         if choice.kind != SEEDS:
             raise missing(table.names, wanted, table.source)
+        notes.append(_without_seed_set(table, choice, wanted))
         picked[group] = picked.get("label", (F.lit(0).cast("long"), T.LongType()))
-        rule = "each label is a seed set" if "label" in picked else "all its vertices are one seed set, called 0"
-        notes.append(f"{table.source} has no column seed_set, so {rule}. --seed-columns seed_set=NAME names one.")
 
     frame = table.numbered() if by_row and table.numbered else table.frame
     kept = [name for name in (PLACE, NUMBER, FAULT) if name in frame.columns]
@@ -125,6 +138,33 @@ def _check_singular(name: str, wanted: Wanted, source: str) -> None:
             f"The column {name!r} of {source} holds single values, not lists. If each is one id, give "
             f"{wanted.flag} vertex={name}; otherwise write a row per member, or use JSON Lines or Parquet lists."
         )
+
+
+def _without_seed_set(table: Table, choice: Choice, wanted: Wanted) -> str:
+    """The note on the rule for such seeds. Another column may well be meant to tell the sets apart."""
+    used = {index for index, _ in choice.paths.values()}
+    others = [name for index, name in enumerate(table.names) if name and index not in used]
+    if others and "vertex" not in wanted.given:
+        raise HyperACLError(
+            f"{table.source} has no column seed_set, but has {others[0]!r}. If that tells the seed sets apart, give "
+            f"--seed-columns seed_set={others[0]}; if not, give --seed-columns "
+            f"vertex={table.names[choice.paths['vertex'][0]]}."
+        )
+    rule = "each label is a seed set" if "label" in choice.paths else "all its vertices are one seed set, called 0"
+    return f"{table.source} has no column seed_set, so {rule}."
+
+
+def _unused_fields(table: Table, schema: T.StructType, choice: Choice) -> list[str]:
+    """A note for each field beside a member's id that looks like a weight and plays no part."""
+    used = {(index, plain(steps[0])) for index, steps in choice.paths.values() if steps}
+    notes = []
+    for index in sorted({index for index, _ in choice.paths.values()}):
+        kind = schema[f"c{index}"].dataType
+        inner = kind.elementType if isinstance(kind, T.ArrayType) else kind
+        for name in inner.names if isinstance(inner, T.StructType) else []:
+            if is_weight_like(name) and (index, plain(name)) not in used:
+                notes.append(f"The field {table.names[index]}.{name} of {table.source} is not used as a weight.")
+    return notes
 
 
 def _row_weight(table: Table, schema: T.StructType, choice: Choice) -> dict[str, tuple[Column, T.DataType]]:
