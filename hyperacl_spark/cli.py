@@ -36,6 +36,7 @@ COMMANDS = {
     "evaluate": Command(
         commands.evaluate, ("results", "labels"), declared.EVALUATE, "--results out --labels labels.csv", ("output",)
     ),
+    "report": Command(commands.report, ("results", "output"), declared.REPORT, "--results out --output report.html"),
     "draw-seeds": Command(
         commands.draw_seeds, ("labels", "output"), declared.DRAW, "--labels labels.csv --output drawn"
     ),
@@ -144,13 +145,13 @@ class _Formatter(logging.Formatter):
         return ("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage()
 
 
-def main() -> None:
+def main(arguments: Sequence[str] | None = None) -> None:
     """The command `hyperacl`: exit code 2 for something to put right, 1 for any other failure."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # nothing here gains from its threads, which are slow to start
     for name in ("py4j", "DataFrameQueryContextLogger", "SQLQueryContextLogger"):
         logging.getLogger(name).addFilter(lambda _: False)
     try:
-        execute()
+        execute(arguments)
     except (Exception, KeyboardInterrupt) as error:
         if "--debug" in sys.argv:
             raise

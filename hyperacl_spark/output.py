@@ -124,7 +124,7 @@ class Output:
         for name in names:
             if name not in self._earlier and (self.folder / name).exists():
                 raise HyperACLError(
-                    f"{self.folder / name} was not written by hyperacl. Move it, or name another output."
+                    f"{self.folder / name} is not hyperacl's. Move it, or name another output."
                 )
         sealed = manifest.sealed(kind, content | {"contents": names})
         plan = {"remove": self._earlier, "manifest": sealed, "work": self.work.text}

@@ -24,7 +24,12 @@ ARROW_SCHEMES = {"s3a": "s3", "s3n": "s3"}
 @cache
 def _remote(root: str) -> tuple[pafs.FileSystem, str]:
     scheme, _, authority = root.partition("://")
+    endpoint = os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL")
     try:
+        if endpoint and ARROW_SCHEMES.get(scheme, scheme) == "s3":  # older pyarrow would ask Amazon all the same
+            protocol, _, host = endpoint.rpartition("://")
+            region = os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION") or "us-east-1"
+            return pafs.S3FileSystem(endpoint_override=host, scheme=protocol or "https", region=region), authority
         return pafs.FileSystem.from_uri(f"{ARROW_SCHEMES.get(scheme, scheme)}://{quote(authority, safe=':@')}/")
     except (OSError, pa.ArrowException) as error:
         raise HyperACLError(f"Cannot reach {root} from Python: {error}") from None
@@ -143,17 +148,21 @@ class Location:
     @contextlib.contextmanager
     def create(self) -> Iterator[pa.NativeFile]:
         """Write a file that appears whole or not at all, so that a retried or duplicate task does no harm."""
-        draft = self.parent / f".{self.name}.{uuid.uuid4().hex}"
-        whole_on_close = self.text.startswith(("s3", "gs"))
-        system, path = (self if whole_on_close else draft).arrow()
-        try:
+        system, path = self.arrow()
+        if self.text.startswith(("s3", "gs")):  # an object appears when its stream closes, even after an error
+            buffer = pa.BufferOutputStream()
+            yield buffer
             with system.open_output_stream(path, compression=None) as stream:
+                stream.write(buffer.getvalue())
+            return
+        draft = self.parent / f".{self.name}.{uuid.uuid4().hex}"
+        try:
+            with system.open_output_stream(draft.arrow()[1], compression=None) as stream:
                 yield stream
         except BaseException:
             draft.remove()
             raise
-        if not whole_on_close:
-            draft.move(self)
+        draft.move(self)
 
     def read_json(self) -> Any:
         with self.open() as file:

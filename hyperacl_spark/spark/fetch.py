@@ -1,6 +1,7 @@
 """What the tasks that hold seed sets ask of the blocks: where ids are, the rows of vertices, leading entries."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ def ask_rows(sender: int, walk: Blocks, asked: Mail, vertices: np.ndarray) -> No
     """Ask for the rows of some sorted vertices: of their owners, and for hubs of every block."""
     hubs = vertices[np.isin(vertices, walk.layout.hubs)]
     runs = np.searchsorted(vertices, walk.layout.vertex_cuts)
-    asked.post(sender, [{"vertex": vertices[a:b], "hub": hubs} for a, b in zip(runs, runs[1:], strict=False)])
+    asked.post(sender, [{"vertex": vertices[a:b], "hub": hubs} for a, b in pairwise(runs)])
 
 
 def count_rows(index: int, walk: Blocks, asked: Mail) -> np.ndarray:
@@ -110,7 +111,7 @@ def tell_leading(index: int, walk: Blocks, vectors: Vectors, seeds: Mail, wanted
     sections = []
     for task in range(told.receivers):
         lanes = wanted.of(task)
-        parts = [
+        parts: list[dict[str, np.ndarray]] = [
             {"vertex": np.zeros(0, np.int64), "value": np.zeros(0), "score": np.zeros(0), "more": np.zeros(0, np.int8)}
         ]
         for lane, (reached, values) in zip(lanes, vectors.lanes(index, lanes), strict=True):

@@ -113,7 +113,7 @@ def _cluster(
     plan, reason = output.once("plan", lambda: choose_plan(walk, options))
     if plan == "partitioned" and options.method in BASELINES:
         raise HyperACLError(
-            f"The baseline {options.method} runs under the replicated plan alone, but the plan is partitioned ({reason}). "
+            f"The baseline {options.method} needs the replicated plan, but the plan is partitioned ({reason}). "
             "Give --plan replicated."
         )
     log.info("Plan: %s, %s", plan, reason)

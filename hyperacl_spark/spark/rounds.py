@@ -85,8 +85,8 @@ class Rounds:
                 return Vectors(state, passes, np.sum(residuals, axis=0), np.max(reached, axis=0), needed)
             if not layout.direct:
                 inbox = self._mail()
-                needs = self.runner.map(_relay, layout.blocks, self.walk, sent, inbox, self.budget)
-                needed = self._within_budget(needed, *needs)
+                relayed = self.runner.map(_relay, layout.blocks, self.walk, sent, inbox, self.budget)
+                needed = self._within_budget(needed, *relayed)
                 sent.remove()
             report(rounds)
 

@@ -13,6 +13,7 @@ from typing import Any
 
 from ..errors import HyperACLError, root_cause
 from ..progress import log
+from ..storage import host_folder
 
 try:
     from pyspark.sql import SparkSession
@@ -24,6 +25,16 @@ OLDEST_JAVA = 17
 
 def session(master: str | None = None, *tables: Any) -> SparkSession:
     """The session of the first DataFrame or GraphFrame among `tables`, or the active one, or a new one."""
+    if spark := _given(tables):
+        if master and not is_connect(spark) and master != spark.sparkContext.master:
+            log.warning("--master %s has no effect: the session on %s is used.", master, spark.sparkContext.master)
+        return spark
+    if master and master.startswith("sc://"):
+        return SparkSession.builder.remote(master).getOrCreate()
+    return _embedded(master or "local[*]")
+
+
+def _given(tables: tuple) -> SparkSession | None:
     for table in tables:
         for frame in (table, getattr(table, "_edges", None)):
             if hasattr(type(frame), "sparkSession"):
@@ -31,10 +42,8 @@ def session(master: str | None = None, *tables: Any) -> SparkSession:
     if active := SparkSession.getActiveSession():
         return active
     if any(name in os.environ for name in ("PYSPARK_GATEWAY_PORT", "SPARK_REMOTE", "DATABRICKS_RUNTIME_VERSION")):
-        return SparkSession.builder.appName("hyperacl").getOrCreate()
-    if master and master.startswith("sc://"):
-        return SparkSession.builder.remote(master).getOrCreate()
-    return _embedded(master or "local[*]")
+        return SparkSession.builder.getOrCreate()
+    return None
 
 
 def is_connect(spark: SparkSession) -> bool:
@@ -59,6 +68,7 @@ def _embedded(master: str) -> SparkSession:
         settings |= {
             "spark.driver.memory": f"{min(max(memory // 6, 1024), 16384)}m",  # the Python workers hold the data
             "spark.ui.enabled": "false",
+            "spark.sql.warehouse.dir": str(host_folder() / f"warehouse-{os.getpid()}"),
             "spark.executorEnv.OPENBLAS_NUM_THREADS": "1",
             "spark.sql.shuffle.partitions": str(4 * (os.cpu_count() or 1)),
             "spark.python.unix.domain.socket.enabled": "true",  # saves each task a delayed TCP acknowledgement

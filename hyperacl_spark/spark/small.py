@@ -1,4 +1,4 @@
-"""The stationary flow of components that one task holds whole: directly where they are tiny, else by the same solver."""
+"""The stationary flow of components that one task holds whole: by LU where they are tiny, else by the solver."""
 
 from collections.abc import Callable
 

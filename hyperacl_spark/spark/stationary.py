@@ -71,8 +71,8 @@ def _require(residual: Residual, rounds: int, options: Options) -> None:
     if not residual.within(options.phi_tolerance):
         raise HyperACLError(
             f"φ did not converge in {rounds:,} rounds: the residual is {residual.total:.1e} in L1 and at worst "
-            f"{residual.worst:.1e} relatively, for --phi-tolerance {options.phi_tolerance:g}. Raise --phi-rounds, accept "
-            "a larger --phi-tolerance, or let the walk mix faster with --teleport 0.01."
+            f"{residual.worst:.1e} relatively, for --phi-tolerance {options.phi_tolerance:g}. Raise --phi-rounds, "
+            "accept a larger --phi-tolerance, or let the walk mix faster with --teleport 0.01."
         )
 
 

@@ -80,6 +80,6 @@ def _check_vertex_weights(weights: Records) -> None:
     if rows := bad.limit(EXAMPLES).collect():
         examples = for_example(f"vertex {row.vertex!r}, weights {sorted(row.weights)}" for row in rows)
         raise HyperACLError(
-            f"{weights.source}: {counted(bad.count(), 'vertex', 'vertices')} with a null id, several weights, or a null, "
-            f"NaN, infinite or negative weight, {examples}."
+            f"{weights.source}: {counted(bad.count(), 'vertex', 'vertices')} with a null id, several weights, or a "
+            f"null, NaN, infinite or negative weight, {examples}."
         )

@@ -74,9 +74,13 @@ class LocalWalk:
             )
         return Vector(vertices, values, scores, len(seeds.vertices), residual)
 
+    def exact_lanes(self, memory: int) -> int:
+        """How many exact vectors run side by side, in at most half of `memory` MiB."""
+        return min(EXACT_LANES, (memory << 19) // (16 * self.n) // dense.LANES * dense.LANES)
+
     def pageranks(self, wanted: Sequence[tuple[Seeds, Pass]], memory: int) -> Iterator[tuple[int, Vector]]:
-        """Many vectors, each with its place in `wanted`. Exact ones share passes over the walk if half of `memory` MiB allows."""
-        lanes = min(EXACT_LANES, (memory << 19) // (16 * self.n) // dense.LANES * dense.LANES)
+        """Many vectors, each with its place in `wanted`."""
+        lanes = self.exact_lanes(memory)
         sizes = self.sweeper.rows.component_size
         together = [
             i

@@ -18,7 +18,7 @@ class Seeds:
     def of(cls, ids: Sequence[Any], places: Sequence[int], weights: Sequence[float] | None) -> "Seeds":
         """From ids and their places in the walk, −1 where unknown. A repeated seed counts once; its weights add."""
         known: dict[int, float] = {}
-        missing = {}
+        missing: dict[Any, None] = {}
         for i, place in enumerate(places):
             if place < 0:
                 missing[ids[i]] = None
