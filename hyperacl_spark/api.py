@@ -176,6 +176,11 @@ class Walk:
             raise HyperACLError(_unknown(unknown, "vertex", "vertices"))
         return ids, places, weights
 
+    def _repr_html_(self) -> str:
+        from .report.summaries import walk_html
+
+        return walk_html(self._stored.manifest, self.path)
+
     def __repr__(self) -> str:
         about = self.summary
         sizes = [counted(about["vertices"], "vertex", "vertices")]

@@ -1,13 +1,20 @@
 """One cluster, found in this process."""
 
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pyarrow as pa
 
+from .report import curves
+from .report.axes import axes_or_new, say_instead
 from .walk.answers import Answer
+from .walk.excerpt import Excerpt
 from .walk.local import LocalWalk
 from .walk.sweeps import CURVE
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 SHOWN_MEMBERS = 8
 
@@ -63,6 +70,41 @@ class Cluster:
         row = {"status": self.status} | self._answer.summary(self._rank) | {"missing_seeds": self.missing_seeds}
         row |= {"members": self.members, "scores": self.scores}
         return row | ({"alternatives": [other.to_dict() for other in self.alternatives]} if self.alternatives else {})
+
+    def plot_sweep(self, ax: "Axes | None" = None) -> "Axes":
+        """Conductance against size along the sweep, with a dot at this cluster."""
+        return curves.plot_sweep(self.curve, vars(self), ax)
+
+    def plot_lovasz_simonovits(self, ax: "Axes | None" = None) -> "Axes":
+        """PageRank mass against volume along the sweep, with a dot at this cluster."""
+        return curves.plot_lovasz_simonovits(self.curve, vars(self), ax)
+
+    def draw(self, ax: "Axes | None" = None) -> "Axes":
+        """The seeds, the leading members with their strongest links, and the outsiders that most flow goes to."""
+        from .report.drawing import draw
+        from .report.sketch import sketch
+
+        if not self.size:
+            return say_instead(axes_or_new(ax), self.status)
+        return draw(sketch(Excerpt(self._walk.stored), self._table()), ax)
+
+    def to_graphframe(self) -> Any:
+        """The members (`id`, `rank`, `score`, `is_seed`) and the steps among them (`src`, `dst`, `probability`)."""
+        from .spark.session import session
+        from .spark.subgraph import subgraph
+
+        return subgraph(session(), self._walk.stored, self._table())
+
+    def _table(self) -> pa.Table:
+        """The rows that the table `members` would have."""
+        seeds = set(self.seeds)
+        columns = {"vertex": self.members, "rank": range(1, self.size + 1), "score": self.scores}
+        return pa.table(columns | {"is_seed": [member in seeds for member in self.members]})
+
+    def _repr_html_(self) -> str:
+        from .report.summaries import cluster_html
+
+        return cluster_html(vars(self), self.curve, self._table())
 
     def __repr__(self) -> str:
         if self._cut is None:

@@ -6,7 +6,7 @@ from typing import Any
 import hyperacl_spark as hacl
 
 from .errors import HyperACLError, counted
-from .options import DEMO, checked
+from .options import DEMO, REPORT, checked
 
 SHOWN_MEMBERS = 50
 
@@ -72,6 +72,11 @@ def evaluate(results: str, labels: str, output: str | None = None, **options: An
     print(f"Scores:   {repr(found).removeprefix('Evaluation(').removesuffix(')')}")
     if output is not None:
         print(f"Output:   scores of each seed set in {output}")
+
+
+def report(results: str, output: str, **options: Any) -> None:
+    """write a result's summary and pictures as one HTML page, without Spark"""
+    print(f"Output:   {hacl.Result.open(results).report(output, checked(options, REPORT).overwrite)}")
 
 
 def draw_seeds(labels: str, output: str, **options: Any) -> None:

@@ -127,6 +127,7 @@ RUN = tuple(dict.fromkeys(PREPARE + CLUSTER))
 GENERATE = ("generator", "spark")
 DEMO = ("generator", "method", "spark")
 EVALUATE = ("text", "labels", "spark")
+REPORT = ("overwrite",)
 DRAW = (*EVALUATE, "draw", "seed_sets", "random_state")
 
 UNUSED_BY = dict.fromkeys(BASELINES, ("epsilon", "alternatives", "vectors", "teleport"))

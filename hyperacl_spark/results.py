@@ -8,7 +8,10 @@ from .storage import Location
 from .walk import manifest
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from pyspark.sql import DataFrame
+
+    from .parts import Parts
 
 
 class Result:
@@ -62,6 +65,38 @@ class Result:
     def seed_labels(self) -> "DataFrame | None":
         """`seed_set` and `label`, if the seeds had labels."""
         return self._table("seed_labels") if "seed_labels" in self._manifest["contents"] else None
+
+    def plot_sizes(self, ax: "Axes | None" = None) -> "Axes":
+        """Size against conductance of all clusters. Needs no Spark."""
+        from .report.sizes import plot_sizes
+
+        return plot_sizes(self._parts(), ax)
+
+    def report(self, path: "str | os.PathLike[str]", overwrite: bool = False) -> str:
+        """Write the summary, warnings and pictures as one HTML file, and return its full path. Needs no Spark."""
+        from .report.page import write_report
+
+        return write_report(self._parts(), path, overwrite).text
+
+    def to_graphframe(self, seed_set: Any) -> Any:
+        """One seed set's cluster, as `Cluster.to_graphframe` gives it."""
+        from .spark.session import session
+        from .spark.subgraph import subgraph
+
+        parts = self._parts()
+        if parts.rows_of("clusters", seed_set) is None:
+            raise HyperACLError(f"The result in {self.path} has no seed set {seed_set!r}.")
+        return subgraph(self._spark or session(), parts.walk(), parts.rows_of("members", seed_set))
+
+    def _parts(self) -> "Parts":
+        from .parts import Parts
+
+        return Parts(self._folder, self._manifest)
+
+    def _repr_html_(self) -> str:
+        from .report.summaries import result_html
+
+        return result_html(self._parts())
 
     def _table(self, name: str) -> "DataFrame":
         from .spark.session import session

@@ -1,20 +1,66 @@
 """Labels every vertex and edge with its component: connected, or strongly connected if the walk is directed."""
 
-from typing import Any
+from pyspark.sql import SparkSession
 
+from ..errors import HyperACLError, root_cause
 from ..options import Options
-from ..progress import Step
+from ..progress import Step, warn
 from .build import Build
+from .graphframes import has_algorithms, require_algorithms
+from .mail import Mail
 from .runner import Runner
 from .strong import strong_labels
 from .weak import weak_labels
 
 
-def write_labels(spark: Any, runner: Runner, build: Build, options: Options, progress: Step) -> str:
+def check_components(spark: SparkSession, options: Options) -> None:
+    """Refuse a choice that cannot be met, before any long work."""
+    if options.components == "graphframes":
+        if options.teleport:
+            raise HyperACLError("--teleport makes one component, so --components has no effect with it. Leave it out.")
+        require_algorithms(spark)
+
+
+def write_labels(spark: SparkSession, runner: Runner, build: Build, options: Options, progress: Step) -> str:
     """Fill the store `labels`. Returns who found them."""
-    labels = (strong_labels if build.kind.directed else weak_labels)(runner, build, progress)
+    proven = _by_graphframes(spark, runner, build, progress) if _wanted(spark, runner, build, options) else None
+    labels = proven or (strong_labels if build.kind.directed else weak_labels)(runner, build, progress)
     store = build.store("labels")
     store.folder.make()
     for index in range(build.blocks):
         (labels.folder / index).move(store.path("labels", index))
-    return "native"
+    return "graphframes" if proven else "native"
+
+
+def _wanted(spark: SparkSession, runner: Runner, build: Build, options: Options) -> bool:
+    if options.components != "auto":
+        return options.components == "graphframes"
+    if runner.spark is None or build.blocks == 1 or not has_algorithms(spark):
+        return False
+    return sum(runner.map(_entries, build.blocks, build)) > build.capacity
+
+
+def _entries(index: int, build: Build) -> int:
+    block = build.store("raw").factor("leave", index)
+    return len(block.own.value) + len(block.shared.value)
+
+
+def _by_graphframes(spark: SparkSession, runner: Runner, build: Build, progress: Step) -> Mail | None:
+    """GraphFrames' labels, if they are right."""
+    from .proposed import proposed_labels
+    from .verify import fault_of
+
+    progress.state = "GraphFrames is working"
+    try:
+        labels = proposed_labels(spark, runner, build)
+    except HyperACLError:
+        raise
+    except Exception as error:  # such as a lost executor, which takes its local checkpoints with it
+        warn([f"GraphFrames failed, so the components are found without it. {root_cause(error)}"])
+        return None
+    progress.state = "verifying GraphFrames' components"
+    if fault := fault_of(runner, build, labels):
+        warn([f"GraphFrames' labels are not used: {fault}. The components are found without it."])
+        labels.remove()
+        return None
+    return labels

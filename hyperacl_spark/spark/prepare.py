@@ -20,7 +20,7 @@ from ..walk.stored import ID_TYPES, Blocks, Layout, fingerprint
 from . import plan
 from .build import Build, Kind
 from .checks import Findings, reading
-from .components import write_labels
+from .components import check_components, write_labels
 from .factors import write_factors
 from .numbering import cut_blocks
 from .runner import Runner
@@ -58,6 +58,7 @@ class Input:
     """An input whose columns have been found. Nothing of it has been evaluated."""
 
     def __init__(self, spark: SparkSession, source: Any, options: Options) -> None:
+        check_components(spark, options)
         self._records = records = read_input(spark, source, options)
         vertex_weights = records.vertex_weights
         if options.vertex_weights is not None:

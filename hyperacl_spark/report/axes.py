@@ -1,0 +1,44 @@
+"""What the pictures share: axes, colours, and users' ids as labels."""
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+BLUE, ORANGE, GREY, INK = "#2563a8", "#e8710a", "#98a2b0", "#1f2937"
+BLUES = ("#cfe0f3", "#9cc0e6", "#649bd3", "#2f6fb5", "#123f77")
+
+
+def axes_or_new(ax: "Axes | None") -> "Axes":
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(layout="constrained")[1]
+
+
+def say_instead(ax: "Axes", text: str) -> "Axes":
+    """For when there is nothing to draw."""
+    ax.text(0.5, 0.5, text, ha="center", va="center", transform=ax.transAxes)
+    return ax
+
+
+def size_axis(ax: "Axes", logarithmic: bool) -> None:
+    """Sizes along x, written out in full."""
+    from matplotlib import ticker
+
+    if logarithmic or ax.get_xscale() == "log":
+        ax.set_xscale("log")
+        low, high = ax.dataLim.intervalx
+        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 200 * low else (1,)))
+        ax.xaxis.set_minor_formatter(ticker.NullFormatter())
+    else:
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=True, min_n_ticks=1))
+    ax.xaxis.set_major_formatter(ticker.FuncFormatter(lambda size, _: f"{size:,.0f}" if size >= 1 or not size else ""))
+    ax.set_xlabel("size")
+
+
+def shown(value: Any, longest: int) -> str:
+    """A value on one line of bounded length, with what cannot be printed spelt out."""
+    text = "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(value)[: longest + 1])
+    return text if len(text) <= longest else text[: longest - 1] + "…"

@@ -1,0 +1,88 @@
+"""Pieces of HTML. Every value passes through `text`, so nothing that a user named can become markup."""
+
+import html
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from .axes import shown
+
+LONGEST_ID = 60
+LONGEST_SENTENCE = 1000
+MOST_WARNINGS = 50
+STYLE = """
+.hyperacl{font:14px/1.5 system-ui,sans-serif;color:#1f2937;background:#fff;padding:12px 16px;border-radius:8px}
+.hyperacl h3{font-size:15px;margin:0 0 8px}
+.hyperacl p{margin:8px 0;overflow-wrap:anywhere}
+.hyperacl .note{color:#5b6675}
+.hyperacl .figures{display:flex;flex-wrap:wrap;gap:8px 36px;margin:8px 0 12px}
+.hyperacl .figures b{display:block;font-size:22px;font-weight:600;line-height:1.25}
+.hyperacl .figures span{color:#5b6675}
+.hyperacl .rows{overflow:auto;max-height:440px;margin:8px 0}
+.hyperacl table{border-collapse:collapse;font-variant-numeric:tabular-nums;font-size:inherit;color:inherit;margin:0}
+.hyperacl th,.hyperacl td{padding:4px 20px 4px 0;text-align:left;border-bottom:1px solid #e5e9ef;background:#fff}
+.hyperacl th{color:#5b6675;font-weight:500;white-space:nowrap;vertical-align:top}
+.hyperacl thead th{position:sticky;top:0}
+.hyperacl .rows td{white-space:nowrap}
+.hyperacl .facts td{overflow-wrap:anywhere}
+.hyperacl .number{text-align:right}
+.hyperacl .warning{background:#fff6e8;border-left:3px solid #e8710a;padding:6px 12px}
+.hyperacl .ids code{display:inline-block;font-size:12px;color:inherit;background:#eef3f9;border-radius:4px;
+padding:0 5px;margin:1px 0;white-space:pre-wrap}
+.hyperacl .ids .seed{background:#fde3c8;font-weight:600}
+"""
+
+
+def text(value: Any, longest: int = LONGEST_SENTENCE) -> str:
+    """With `$` as an entity. Notebooks look for formulas all the same, unless the class of `fragment` stops them."""
+    return html.escape(shown(value, longest)).replace("$", "&#36;")
+
+
+def number(value: float | None) -> str:
+    return "–" if value is None else f"{value:,}" if isinstance(value, int) else f"{value:#.4g}" if value else "0"
+
+
+def paragraph(sentence: str, kind: str = "note") -> str:
+    return f'<p class="{kind}">{text(sentence)}</p>'
+
+
+def figures(named: Mapping[str, str]) -> str:
+    """A row of headline figures."""
+    cells = (f"<div><b>{text(value)}</b><span>{text(name)}</span></div>" for name, value in named.items())
+    return f'<div class="figures">{"".join(cells)}</div>'
+
+
+def facts(named: Mapping[str, Any]) -> str:
+    rows = (f"<tr><th>{text(name)}</th><td>{text(value)}</td></tr>" for name, value in named.items())
+    return f'<table class="facts">{"".join(rows)}</table>'
+
+
+def table(columns: Sequence[str], numeric: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> str:
+    def cell(tag: str, name: str, value: Any) -> str:
+        return f"<{tag}{' class=number' if name in numeric else ''}>{text(value, LONGEST_ID)}</{tag}>"
+
+    def line(row: Mapping[str, Any]) -> str:
+        return "".join(cell("td", name, number(row[name]) if name in numeric else row[name]) for name in columns)
+
+    head, body = "".join(cell("th", name, name) for name in columns), "".join(f"<tr>{line(row)}</tr>" for row in rows)
+    return f'<div class="rows"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
+
+
+def warnings(sentences: Sequence[str]) -> str:
+    more = len(sentences) - MOST_WARNINGS
+    listed = "".join(paragraph(sentence, "warning") for sentence in sentences[:MOST_WARNINGS])
+    return listed + (paragraph(f"And {more:,} more warnings.") if more > 0 else "")
+
+
+def ids(values: Sequence[Any], is_seed: Iterable[bool], total: int) -> str:
+    """The first of `total` members, with the seeds marked."""
+    listed = [
+        f"<code{' class=seed' if seed else ''}>{text(value, LONGEST_ID)}</code>"
+        for value, seed in zip(values, is_seed, strict=True)
+    ]
+    return f'<p class="ids">{" ".join(listed)}{f" and {total - len(values):,} more" if total > len(values) else ""}</p>'
+
+
+def fragment(title: str, *pieces: str) -> str:
+    """For a notebook's output cell."""
+    classes = "hyperacl tex2jax_ignore mathjax_ignore"
+    return f'<style>{STYLE}</style><div class="{classes}"><h3>{text(title)}</h3>{"".join(pieces)}</div>'

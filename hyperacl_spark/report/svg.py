@@ -1,0 +1,80 @@
+"""A picture as SVG that can stand inside HTML, beside others. It uses neither pyplot nor the user's style."""
+
+import hashlib
+import io
+import re
+import warnings
+from collections.abc import Callable
+from typing import Any
+from xml.etree import ElementTree
+
+from .axes import BLUE, GREY, INK
+
+STYLE = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "hyperacl",
+    "font.size": 10,
+    "axes.prop_cycle": f"cycler(color=['{BLUE}'])",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": GREY,
+    "axes.labelcolor": INK,
+    "axes.formatter.useoffset": False,
+    "text.color": INK,
+    "xtick.color": GREY,
+    "ytick.color": GREY,
+    "xtick.labelcolor": INK,
+    "ytick.labelcolor": INK,
+    "legend.fontsize": 9,
+}
+FONTS = re.compile(r"'DejaVu Sans'[^;]*")
+LONG_NUMBER = re.compile(r"(\.\d\d)\d+")
+
+
+def inline_svg(plot: Callable[[Any], Any], title: str, inches: tuple[float, float]) -> str:
+    """What plot(axes) draws. The title is for screen readers; it also keeps the ids of equal pictures apart."""
+    from matplotlib import style
+    from matplotlib.figure import Figure
+
+    text = io.StringIO()
+    with style.context(["default", STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings(
+            "ignore", "Glyph .* missing|Matplotlib currently does not support"
+        )  # the browser draws text
+        figure = Figure(inches, layout="constrained")
+        plot(figure.add_subplot())
+        figure.savefig(text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+    root = ElementTree.fromstring(text.getvalue())
+    _embed(root, "p" + hashlib.sha256((title + text.getvalue()).encode()).hexdigest()[:8])
+    root.attrib = {
+        "viewBox": root.attrib["viewBox"],
+        "role": "img",
+        "aria-label": title,
+        "stroke-linejoin": "round",
+        "style": f"width:100%;max-width:{inches[0] * 108:.0f}px;height:auto",
+    }
+    return ElementTree.tostring(root, "unicode")
+
+
+def _embed(root: ElementTree.Element, prefix: str) -> None:
+    """Drop what would reach beyond the picture: namespaces, the style sheet, and ids that others have too."""
+    names: dict[str, str] = {}
+
+    def renamed(name: str) -> str:
+        return names.setdefault(name, f"{prefix}-{len(names)}")
+
+    for element in root.iter():
+        element.tag, element.tail = element.tag.rpartition("}")[2], None
+        element[:] = [child for child in element if not child.tag.endswith("}style")]
+        given, element.attrib = element.attrib, {}
+        for key, value in given.items():
+            key = key.rpartition("}")[2]
+            if key == "id":
+                if element.tag == "g":
+                    continue
+                value = renamed(value)
+            elif key in ("href", "clip-path"):
+                value = re.sub(r"#(\w+)", lambda found: "#" + renamed(found[1]), value)
+            elif key in ("d", "x", "y"):
+                value = LONG_NUMBER.sub(r"\1", " ".join(value.split()))
+            element.set(key, FONTS.sub("sans-serif", value))

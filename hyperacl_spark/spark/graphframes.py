@@ -1,0 +1,55 @@
+"""Reaching GraphFrames, which is optional and comes in two halves: a Python package and a JAR."""
+
+from typing import Any
+
+from pyspark.sql import DataFrame, SparkSession
+
+from ..errors import HyperACLError
+from .session import is_connect
+
+PACKAGES = {"3": "io.graphframes:graphframes-spark3_2.12:0.11.0", "4": "io.graphframes:graphframes-spark4_2.13:0.12.3"}
+
+
+def graph_frame(vertices: DataFrame, edges: DataFrame) -> Any:
+    """A GraphFrame, or an error that says which half is missing."""
+    spark = vertices.sparkSession
+    try:
+        from graphframes import GraphFrame
+    except ImportError:
+        raise HyperACLError(f"GraphFrames is not installed: pip install graphframes-py. {_advice(spark)}") from None
+    try:
+        return GraphFrame(vertices, edges)
+    except Exception as error:
+        if "ClassNotFoundException" not in str(error):
+            raise
+        raise HyperACLError(f"This Spark has not loaded GraphFrames. {_advice(spark)}") from None
+
+
+def require_algorithms(spark: SparkSession) -> None:
+    """Refuse a session that cannot run GraphFrames' algorithms."""
+    graph = graph_frame(spark.range(1), spark.range(1).selectExpr("id AS src", "id AS dst"))
+    if is_connect(spark):  # there a GraphFrame is two DataFrames until the server is asked for something
+        from pyspark.errors import PySparkException
+
+        try:
+            graph.find("(a)-[]->(b)").count()
+        except PySparkException:
+            raise HyperACLError(f"This Spark Connect server does not run GraphFrames. {_advice(spark)}") from None
+
+
+def has_algorithms(spark: SparkSession) -> bool:
+    try:
+        require_algorithms(spark)
+    except HyperACLError:
+        return False
+    return True
+
+
+def _advice(spark: SparkSession) -> str:
+    package = PACKAGES.get(spark.version.partition(".")[0], PACKAGES["4"])
+    if is_connect(spark):
+        return f"Its algorithms need a server started with --packages {package} and GraphFrames' Connect plugin."
+    return (
+        f"Spark must start with its JAR: give spark-submit or pyspark --packages {package}, or before starting Python "
+        f"or hyperacl set PYSPARK_SUBMIT_ARGS='--packages {package} pyspark-shell'."
+    )
