@@ -78,7 +78,11 @@ class Options:
     alternatives: bool = option("method", bool, False, "also give the other clear dips of the sweep curve")
     alpha: float | None = option("pagerank", float, None, "lazy restart; giving it means one pass", within=UP_TO_ONE)
     epsilon: float | None = option(
-        "pagerank", float, None, "a vertex is active while r > epsilon·n·φ (default: 1e-06)", within=BELOW_ONE
+        "pagerank",
+        float,
+        None,
+        "a vertex is active while r > epsilon·n·φ (default: 1e-06; auto picks its own)",
+        within=BELOW_ONE,
     )
     exact: bool = option("pagerank", bool, False, "iterate on all vertices to an L1 residual of 1e-10")
 
@@ -211,6 +215,8 @@ def _check_together(options: Options) -> None:
         raise HyperACLError(f"--min-size {options.min_size} is above --max-size {options.max_size}.")
     if options.exact and options.epsilon is not None:
         raise HyperACLError("--exact leaves nothing out, so --epsilon has no effect with it. Give one of them.")
+    if options.size_hint is not None and not options.min_size <= options.size_hint <= (options.max_size or math.inf):
+        raise HyperACLError(f"--size-hint {options.size_hint} must lie between --min-size and --max-size.")
     if options.size_hint is not None and options.method != "auto":
         raise HyperACLError(f"--size-hint steers method auto, not {options.method}. Use --min-size and --max-size.")
 

@@ -37,6 +37,8 @@ class Rule(NamedTuple):
     min_size: int
     max_size: int
     max_volume: float
+    volume_charge: float = 0.0
+    """The best set is the one of least conductance · exp(volume_charge · volume)."""
 
 
 @inline
@@ -109,6 +111,7 @@ def sweep(
     """
     sizes, curve = np.empty(len(order), np.int64), np.empty((3, len(order)))
     size, points, best, cut, volume = 0, 0, -1, 0.0, 0.0
+    lowest = np.inf
     while True:
         end = forced
         if size >= forced:
@@ -136,8 +139,9 @@ def sweep(
         points += 1
         if size < rule.min_size:
             continue
-        if best < 0 or conductance < curve[2, best] * (1 - TIE):
-            best = points - 1
+        charged = conductance * np.exp(rule.volume_charge * volume) if rule.volume_charge else conductance
+        if best < 0 or charged < lowest * (1 - TIE):
+            best, lowest = points - 1, charged
         elif size - sizes[best] >= max(rule.patience, rule.growth * sizes[best]):
             stop = PATIENCE
             break

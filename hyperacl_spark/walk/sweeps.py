@@ -70,7 +70,7 @@ def rule_of(options: Options) -> Rule:
 
 def first_count(rule: Rule) -> int:
     """How many candidates to try first."""
-    return min(max(8 * rule.patience, 2 * rule.min_size, 512), rule.max_size + 64)
+    return min(max(2 * rule.patience + 400, 2 * rule.min_size, 512), rule.max_size + 64)
 
 
 def top(scores: np.ndarray, count: int) -> np.ndarray:
