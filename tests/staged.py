@@ -12,24 +12,24 @@ from hyperacl_spark.spark.seed_sets import spool_seeds
 from hyperacl_spark.spark.tables import table_names
 
 
-def prepare(spark, records, folder, **keywords):
+def prepare(spark, records, folder, runner=None, **keywords):
     options = checked(keywords, RUN)
     with Output(folder, False) as output:
         spooled = Input(spark, records, options).spool(Runner(spark), output)
         output.bind({})
-        output.publish("walk", build_walk(Runner(None), spooled, output, output.staged, options))
+        output.publish("walk", build_walk(runner or Runner(None), spooled, output, output.staged, options))
     return hacl.Walk.open(folder)
 
 
-def partitioned(spark, walk, seeds, folder, **keywords):
+def partitioned(spark, walk, seeds, folder, runner=None, **keywords):
     """Returns the run's tally."""
     options = checked(keywords, RUN)
     with Output(folder, False) as output:
         output.bind({})
-        pieces = spool_seeds(Runner(spark), read_seeds(spark, seeds, options), output.attempt / "seeds").files
-        for name in table_names(options, False):
+        spooled = spool_seeds(Runner(spark), read_seeds(spark, seeds, options), output.attempt / "seeds")
+        for name in table_names(options, spooled.labelled):
             (output.staged / name).make()
-        tally = cluster_partitioned(Runner(None), walk._stored, pieces, output, options, Step())
+        tally = cluster_partitioned(runner or Runner(None), walk._stored, spooled.files, output, options, Step())
         assert [child.name for child in output.attempt.children()] == ["probe", "seeds"]
         output.publish("result", {})
     return tally

@@ -93,14 +93,17 @@ class _Batch:
         told, asked = self._tell(fetch.tell_places, asked), self._to_blocks()
         self._hold(Holder.ask_seed_rows, told, asked)
         wave = self._hold(Holder.begin, self._rows(asked), self.stored.manifest["directed"])
+        first_wave, last = wave, None
         while any(wave):
-            vectors, seeds, lane_cuts = self._pagerank(wave)
-            self._sweep(vectors, seeds, lane_cuts)
-            discard(vectors.mail, seeds)
+            if last:
+                discard(last[0].mail, last[1])
+            last = self._pagerank(wave)
+            self._sweep(*last)
             wave = self._hold(Holder.plan)
-        wave = self._hold(Holder.conclude)
-        if self.options.vectors and any(wave):
-            self._vectors(wave, self.options.vectors)
+        winners = self._hold(Holder.conclude)
+        if self.options.vectors and last and any(winners):
+            at_hand = self.options.alpha is not None and winners == first_wave
+            self._vectors(*(last if at_hand else self._pagerank(winners)), self.options.vectors)
         asked = self._to_blocks()
         self._hold(Holder.ask_ids, asked)
         return added(self._hold(Holder.write, self._tell(fetch.tell_ids, asked), self.staged))
@@ -180,8 +183,7 @@ class _Batch:
             discard(leading, rows)
             counts = {lane: counts[lane] * WIDER for lanes in short for lane in lanes}
 
-    def _vectors(self, wave: list[list[Pass]], count: int) -> None:
-        vectors, seeds, lane_cuts = self._pagerank(wave)
+    def _vectors(self, vectors: Vectors, seeds: Mail, lane_cuts: list[int], count: int) -> None:
         if count < ALL_ENTRIES:
             wanted = Leading(dict.fromkeys(range(lane_cuts[-1]), count), lane_cuts, by_value=True)
             self._hold(Holder.keep_vectors, wanted, self._leading(vectors, seeds, wanted))

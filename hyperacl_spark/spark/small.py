@@ -45,8 +45,11 @@ def stationary_flow(
     back = sparse.csr_matrix((arrive.value, (edge[split:], vertex[split:])), shape[::-1])
     component = np.unique(label, return_inverse=True)[1]
 
-    y = start.copy()
-    _factorise(out, back, component, y, np.bincount(component)[component] <= TINY_EDGES)
+    tiny = np.bincount(component)[component] <= TINY_EDGES
+    y = np.where(
+        tiny, start, start / np.bincount(component, start)[component]
+    )  # the others count alike in the residual
+    _factorise(out, back, component, y, tiny)
     space = MemorySpace(out, back, y)
     can_factorise = out.nnz <= MOST_FACTORISED_ENTRIES
     rounds = min(most_rounds, ROUNDS_BEFORE_FACTORISING) if can_factorise else most_rounds
@@ -76,5 +79,6 @@ def _factorise(
     except RuntimeError:  # singular to working precision: the iteration is left to try
         return
     flow = np.abs(factors.solve(pinned)[: len(edges)])
-    flow = flow / np.bincount(component[edges], flow)[component[edges]]
+    own = component[edges]
+    flow *= np.bincount(own, y[edges])[own] / np.bincount(own, flow)[own]
     y[edges] = np.where(np.isfinite(flow), np.maximum(flow, krylov.SMALLEST), y[edges])

@@ -1,0 +1,54 @@
+# Each target does its own set-up. Python 3.11+ and Java 17+ are the prerequisites; the JARs also need Maven.
+PYTHON ?= python3
+FLOOR = 'pyspark==3.5.*' 'numpy==1.23.*' 'pyarrow==14.*' 'pandas==1.5.*'
+
+.PHONY: demo test test-connect test-floor test-graphframes test-s3 test-install lint wheel wheel-provided java
+
+demo: java .venv/.base
+	.venv/bin/hyperacl demo --output demo --overwrite
+	.venv/bin/hyperacl report --results demo --output demo/report.html --overwrite
+
+test: java .venv/.test
+	.venv/bin/pytest
+
+test-connect: java .venv/.connect
+	HYPERACL_TEST_SESSION=connect .venv/bin/pytest -m end_to_end
+
+test-floor: java .venv-floor/.test
+	.venv-floor/bin/pytest -m end_to_end
+
+test-s3: java .venv/.s3
+	mvn -q -f tests/deployment/s3.xml dependency:copy-dependencies -DoutputDirectory=$(CURDIR)/.jars/s3
+	.venv/bin/pytest tests/deployment/check_s3.py
+
+test-install: java .venv/.test
+	.venv/bin/pytest tests/deployment/check_install.py
+
+lint: .venv/.lint
+	.venv/bin/ruff check
+	.venv/bin/ruff format --check
+	.venv/bin/mypy
+
+wheel: .venv/.base
+	.venv/bin/pip wheel -q --no-deps --wheel-dir dist .
+
+wheel-provided: .venv/.base
+	HYPERACL_SPARK=provided .venv/bin/pip wheel -q --no-deps --wheel-dir dist .
+
+java:
+	@command -v "$${JAVA_HOME:+$$JAVA_HOME/bin/}java" >/dev/null || \
+		{ echo "Spark needs Java, and none was found. Install Java 17 or newer, or point JAVA_HOME at it." >&2; exit 2; }
+
+.venv/.base: setup.py pyproject.toml
+	$(PYTHON) -m venv .venv
+	.venv/bin/pip install -q -e .
+	@touch $@
+
+.venv/.%: .venv/.base
+	.venv/bin/pip install -q -e '.[test,$*]'
+	@touch $@
+
+.venv-floor/.test: setup.py pyproject.toml
+	$(PYTHON) -m venv .venv-floor
+	.venv-floor/bin/pip install -q -e '.[test]' $(FLOOR)
+	@touch $@
