@@ -33,7 +33,7 @@ def size_axis(ax: "Axes", logarithmic: bool) -> None:
         ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 200 * low else (1,)))
         ax.xaxis.set_minor_formatter(ticker.NullFormatter())
     else:
-        ax.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=True, min_n_ticks=1))
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
     ax.xaxis.set_major_formatter(ticker.FuncFormatter(lambda size, _: f"{size:,.0f}" if size >= 1 or not size else ""))
     ax.set_xlabel("size")
 

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 MOST_POINTS = 1000
 WIDEST_LINEAR = 1000
+ABOVE: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "frameon": False, "borderaxespad": 0}
 Curve = Mapping[str, np.ndarray]
 
 
@@ -24,23 +25,22 @@ def plot_sweep(curve: Curve, row: Mapping[str, Any], ax: "Axes | None") -> "Axes
     size_axis(ax, curve["size"][-1] > max(WIDEST_LINEAR, 10 * curve["size"][0]))
     ax.set_ylabel("conductance Φ")
     ax.set_ylim(0, max(ax.dataLim.y1, 0.01) * 1.06)
-    ax.legend(loc="upper right", frameon=False)
+    ax.legend(**ABOVE)
     return ax
 
 
 def plot_lovasz_simonovits(curve: Curve, row: Mapping[str, Any], ax: "Axes | None") -> "Axes":
-    """The PageRank mass of each candidate against its volume. The stationary distribution would give the diagonal."""
+    """The PageRank mass of each candidate against its volume. The stationary distribution gives the dashed line."""
     ax = axes_or_new(ax)
     if not row["size"]:
         return say_instead(ax, row["status"])
-    if "stationary" not in ax.get_legend_handles_labels()[1]:
-        ax.axline((0, 0), slope=1, color=GREY, linestyle="--", linewidth=1, label="stationary")
+    ax.axline((0, 0), slope=1, color=GREY, linestyle="--", linewidth=1)
     from_origin = {name: np.concatenate([[0], values]) for name, values in curve.items()}
     mass = curve["mass"][curve["size"].searchsorted(row["size"])]
-    _line(ax, from_origin, "volume", "mass", row, f"mass {mass:.3g} in the cluster")
+    _line(ax, from_origin, "volume", "mass", row, f"mass {mass:.3g}, volume {row['volume']:.3g}")
     ax.set(xlabel="volume", ylabel="PageRank mass", xlim=(0, ax.dataLim.x1 * 1.04), ylim=(0, ax.dataLim.y1 * 1.08))
     ax.locator_params(axis="x", nbins=5)
-    ax.legend(loc="center right", frameon=False)
+    ax.legend(**ABOVE)
     return ax
 
 

@@ -15,6 +15,8 @@ MOST_NAMES = 20
 """So few members are all named, and so few vertices in all are too. Otherwise the first seeds are."""
 MOST_NAMED_SEEDS = 6
 LONGEST_NAME = 18
+LINE, LETTER = 0.13, 0.06
+"""About how high a name is, and how wide a letter, where the members' disc has radius 1."""
 
 
 def draw(sketch: Sketch, ax: "Axes | None") -> "Axes":
@@ -25,17 +27,17 @@ def draw(sketch: Sketch, ax: "Axes | None") -> "Axes":
     ax.add_patch(Circle((0, 0), 1.14, facecolor=BLUE, alpha=0.07, linewidth=0))
     _links(ax, sketch, places)
 
-    area = np.clip(np.sqrt(sketch.phi / np.median(sketch.phi[:count])), 0.6, 2.5) * np.clip(2400 / count, 22, 70)
-    seeds, others = np.flatnonzero(sketch.is_seed), np.flatnonzero(~sketch.is_seed)
-    members = "member" if count == sketch.size else f"member ({count:,} of {sketch.size:,} drawn)"
-    for label, chosen, scale, face, edge in (
-        ("seed", seeds, 1.7, ORANGE, "white"),
-        (members, others, 1.0, BLUE, "white"),
-        ("boundary", np.arange(count, len(places)), 0.7, "white", GREY),
+    step = np.clip(np.log2(sketch.phi / np.median(sketch.phi[:count])).round(), -1, 2)
+    width = 1.25**step * np.clip(52 / np.sqrt(count), 5, 8.5)
+    members = "member" if count == sketch.size else f"member ({count:,} of {sketch.size:,})"
+    for label, chosen, scale, face, edge, layer in (
+        ("seed", np.flatnonzero(sketch.is_seed), 1.4, ORANGE, "white", 4),
+        (members, np.flatnonzero(~sketch.is_seed), 1.0, BLUE, "white", 3),
+        ("boundary", np.arange(count, len(places)), 0.8, "white", GREY, 3),
     ):
-        if len(chosen):
-            at, layer = places[chosen], 4 if face == ORANGE else 3
-            ax.scatter(at.real, at.imag, area[chosen] * scale, face, edgecolors=edge, lw=0.8, zorder=layer, label=label)
+        for nth, size in enumerate(np.unique(width[chosen])):  # a few shared markers make a far smaller SVG
+            at, named = places[chosen[width[chosen] == size]], "_" + label if nth else label
+            ax.plot(at.real, at.imag, "o", ms=size * scale, color=face, mec=edge, mew=0.8, zorder=layer, label=named)
 
     _names(ax, sketch, places)
     ax.set(xlim=(-RING - 0.1, RING + 0.1), ylim=(-RING - 0.1, RING + 0.1), aspect="equal")
@@ -63,13 +65,24 @@ def _names(ax: "Axes", sketch: Sketch, places: np.ndarray) -> None:
     named = np.flatnonzero(sketch.is_seed)[:MOST_NAMED_SEEDS]
     if sketch.members <= MOST_NAMES:
         named = np.arange(len(places) if len(places) <= MOST_NAMES else sketch.members)
+    taken: list[tuple[complex, int]] = []
     for i in named:
+        name = shown(sketch.ids[i], LONGEST_NAME)
+        free = [
+            side
+            for side in (1, -1)
+            if not any(_overlap(places[i] + side * LINE * 1j, len(name), *other) for other in taken)
+        ]
+        if not free:
+            continue
+        taken.append((places[i] + free[0] * LINE * 1j, len(name)))
         ax.annotate(
-            shown(sketch.ids[i], LONGEST_NAME),
+            name,
             (places[i].real, places[i].imag),
-            (0, 7),
+            (0, 11 * free[0]),
             textcoords="offset points",
             ha="center",
+            va="center",
             fontsize="small",
             color=INK,
             bbox={"boxstyle": "round,pad=0.12", "facecolor": "white", "alpha": 0.8, "linewidth": 0},
@@ -77,3 +90,7 @@ def _names(ax: "Axes", sketch: Sketch, places: np.ndarray) -> None:
             parse_math=False,
             usetex=False,
         )
+
+
+def _overlap(at: complex, letters: int, other: complex, others_letters: int) -> bool:
+    return abs((at - other).imag) < LINE and abs((at - other).real) < LETTER * (letters + others_letters + 1) / 2

@@ -7,6 +7,7 @@ from scipy.sparse.csgraph import shortest_path
 from .sketch import Sketch
 
 ROUNDS = 150
+FEW = 12
 RING = 1.38
 GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 
@@ -33,7 +34,11 @@ def _in_disc(links: sparse.csr_matrix) -> np.ndarray:
     for _ in range(ROUNDS):
         apart = places[:, None] - places
         places = solve @ (weight * hops * apart / np.maximum(np.abs(apart), 1e-9)).sum(axis=1)
-    return np.asarray(places / np.abs(places).max() * (1 if count > 12 else 0.8))
+    radius = np.abs(places)
+    if count <= FEW:
+        return np.asarray(0.8 * places / radius.max())
+    evenly = np.sqrt((np.argsort(np.argsort(radius)) + 0.5) / count)  # stress alone crowds the middle
+    return np.asarray((0.3 * radius / radius.max() + 0.72 * evenly) * np.exp(1j * np.angle(places)))
 
 
 def _spread(angles: np.ndarray) -> np.ndarray:

@@ -22,6 +22,7 @@ STYLE = """
 .hyperacl th,.hyperacl td{padding:4px 20px 4px 0;text-align:left;border-bottom:1px solid #e5e9ef;background:#fff}
 .hyperacl th{color:#5b6675;font-weight:500;white-space:nowrap;vertical-align:top}
 .hyperacl thead th{position:sticky;top:0}
+.hyperacl .rows table{width:100%}
 .hyperacl .rows td{white-space:nowrap}
 .hyperacl .facts td{overflow-wrap:anywhere}
 .hyperacl .number{text-align:right}
@@ -33,8 +34,7 @@ padding:0 5px;margin:1px 0;white-space:pre-wrap}
 
 
 def text(value: Any, longest: int = LONGEST_SENTENCE) -> str:
-    """With `$` as an entity. Notebooks look for formulas all the same, unless the class of `fragment` stops them."""
-    return html.escape(shown(value, longest)).replace("$", "&#36;")
+    return html.escape(shown(value, longest))
 
 
 def number(value: float | None) -> str:
@@ -83,6 +83,6 @@ def ids(values: Sequence[Any], is_seed: Iterable[bool], total: int) -> str:
 
 
 def fragment(title: str, *pieces: str) -> str:
-    """For a notebook's output cell."""
+    """For a notebook's output cell. Its classes keep MathJax from taking an id such as $x$ for a formula."""
     classes = "hyperacl tex2jax_ignore mathjax_ignore"
     return f'<style>{STYLE}</style><div class="{classes}"><h3>{text(title)}</h3>{"".join(pieces)}</div>'

@@ -116,7 +116,8 @@ def _clusters(result: Parts, rows: list[dict[str, Any]]) -> Iterator[str]:
     yield f"<h2>{'Clusters' if len(rows) == result.manifest['seed_sets'] else 'The first clusters'}</h2>"
     yield markup.paragraph(
         "For each: its members with their strongest links and the outsiders that most flow goes to; the sweep curve, "
-        "with a dot at the chosen cut; and the Lovász-Simonovits curve, which bends where the walk is held back."
+        "with a dot at the chosen cut; and the Lovász-Simonovits curve, which rises above the dashed stationary line "
+        "as far as the walk is held back."
     )
     walk = None
     try:

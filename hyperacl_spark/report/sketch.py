@@ -16,10 +16,13 @@ from ..walk.blocks import Entries
 from ..walk.excerpt import Excerpt, largest_of_rows
 
 MOST_MEMBERS = 150
+LAST_MEMBERS = 30
+"""Of a larger cluster, so many of those drawn are the last in the sweep: they border on the outside."""
 MOST_BOUNDARY = 36
 MOST_EXITS = 1000
 """Of the edges that leave the drawn members, so many are followed, and so many of the vertices that they reach."""
 MOST_OF_A_ROW = 1000
+MOST_OF_AN_EXIT = 100
 LINKS_OF_A_MEMBER = 3
 LINKS_OF_AN_OUTSIDER = 2
 
@@ -45,7 +48,8 @@ class Sketch:
 def sketch(walk: Excerpt, members: pa.Table) -> Sketch:
     """From a cluster's rows of the table `members`, in the order of rank."""
     is_seed = members["is_seed"].to_numpy()
-    drawn = np.sort(np.argsort(~is_seed, kind="stable")[:MOST_MEMBERS])
+    order = np.argsort(~is_seed, kind="stable")
+    drawn = np.union1d(order[: MOST_MEMBERS - LAST_MEMBERS], order[-LAST_MEMBERS:])
     inner = walk.numbers(members["vertex"].take(drawn).to_pylist())
     ids, phi = walk.describe(inner)
 
@@ -55,7 +59,7 @@ def sketch(walk: Excerpt, members: pa.Table) -> Sketch:
     enter = _matrix(walk.rows("enter", inner, MOST_OF_A_ROW), inner, edges)
 
     exits = _leading(_column_sums(flow) * (1 - _column_sums(enter)), MOST_EXITS)
-    arrive = walk.rows("arrive", edges[exits], MOST_BOUNDARY)
+    arrive = walk.rows("arrive", edges[exits], MOST_OF_AN_EXIT)
     reached = np.setdiff1d(arrive.column, inner)
     outflow = (flow[:, exits] @ _matrix(arrive, edges[exits], reached)).tocsc()
     near = _leading(_column_sums(outflow), MOST_BOUNDARY if len(drawn) == len(members) else MOST_EXITS)

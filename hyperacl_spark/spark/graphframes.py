@@ -40,7 +40,7 @@ def require_algorithms(spark: SparkSession) -> None:
 def has_algorithms(spark: SparkSession) -> bool:
     try:
         require_algorithms(spark)
-    except HyperACLError:
+    except Exception:  # nobody asked for GraphFrames, so a broken installation must not end the run
         return False
     return True
 

@@ -1,0 +1,102 @@
+# Databricks notebook source
+# MAGIC %md
+# MAGIC # Quick start
+# MAGIC
+# MAGIC Give a hypergraph and some seed sets; get the cluster around each. A cluster is a set of vertices that a random
+# MAGIC walk seldom leaves, and its **conductance** Φ is the chance of leaving it in one step.
+# MAGIC
+# MAGIC On Databricks, install the wheel of hyperacl-spark, keep `environment.py` beside this notebook, and fill in the
+# MAGIC widget `folder` with a path in a Volume. Elsewhere run `python notebooks/quick_start.py`; a widget such as
+# MAGIC `input` is then the environment variable `HYPERACL_INPUT`.
+
+# COMMAND ----------
+
+from environment import Environment
+from matplotlib import pyplot
+
+import hyperacl_spark as hacl
+
+here = Environment(globals(), "quick_start")
+
+# COMMAND ----------
+
+# MAGIC %md
+# MAGIC ## The data
+# MAGIC
+# MAGIC Incidences have the columns `edge` and `vertex`, and seeds `seed_set` and `vertex`. Each may be a DataFrame, a
+# MAGIC path or a table's name. Without an `input`, 20 clusters of 100 vertices are planted.
+
+# COMMAND ----------
+
+incidences = here.setting("input", "Incidences: a path or table (empty: generated)")
+seeds = here.setting("seeds", "Seed sets: a path or table")
+labels = here.setting("labels", "True classes, if known: a path or table")
+
+if not incidences:
+    hacl.generate(f"{here.folder}/data", incidences=16_000, seed_sets=10, overwrite=True)
+    incidences, seeds, labels = (f"{here.folder}/data/{name}" for name in ("incidences", "seeds", "labels"))
+elif not seeds:
+    raise ValueError("With an input of your own, give its seeds too.")
+
+# COMMAND ----------
+
+# MAGIC %md
+# MAGIC ## Prepare once
+# MAGIC
+# MAGIC The walk is stored in a folder. `hacl.Walk.open(path)` brings it back in any later session.
+
+# COMMAND ----------
+
+walk = hacl.prepare(incidences, f"{here.folder}/walk", overwrite=True)
+here.show(walk)
+
+# COMMAND ----------
+
+# MAGIC %md
+# MAGIC ## Many seed sets, on Spark
+# MAGIC
+# MAGIC `result.clusters` has a row for each seed set, and `result.members` one for each member.
+
+# COMMAND ----------
+
+result = walk.cluster_all(seeds, f"{here.folder}/result", overwrite=True)
+here.show(result)
+here.show(result.members.orderBy("seed_set", "rank"))
+
+# COMMAND ----------
+
+if labels:
+    evaluation = hacl.evaluate(result, labels)
+    print(evaluation)
+
+# COMMAND ----------
+
+# MAGIC %md
+# MAGIC ## One seed set, in this process
+# MAGIC
+# MAGIC This starts no Spark job. The sweep curve shows the conductance of each candidate; the dot is the one chosen.
+
+# COMMAND ----------
+
+members = result.members
+first = members.agg({"seed_set": "min"}).first()[0]
+its_seeds = members.where((members.seed_set == first) & members.is_seed).collect()
+one = walk.cluster([row.vertex for row in its_seeds])
+here.show(one)
+
+# COMMAND ----------
+
+figure, (left, middle, right) = pyplot.subplots(1, 3, figsize=(13, 4), layout="constrained")
+one.draw(left)
+one.plot_sweep(middle)
+result.plot_sizes(right)
+here.picture(figure, "cluster")
+
+# COMMAND ----------
+
+# MAGIC %md
+# MAGIC ## A page to share
+
+# COMMAND ----------
+
+print(result.report(f"{here.folder}/report.html", overwrite=True))

@@ -1,0 +1,78 @@
+"""The notebooks, run as the Python files that they are."""
+
+import os
+import re
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from matplotlib import pyplot
+
+FOLDER = Path(__file__).parents[1] / "notebooks"
+NAMES = ["coauthors", "directed_graph", "quick_start", "size_and_alpha"]
+
+
+@pytest.fixture
+def run(spark, tmp_path, monkeypatch):
+    def run(name, **settings):
+        monkeypatch.syspath_prepend(FOLDER)
+        for key, value in ({"folder": tmp_path, "input": ""} | settings).items():
+            monkeypatch.setenv(f"HYPERACL_{key.upper()}", str(value))
+        return runpy.run_path(str(FOLDER / f"{name}.py"), {"spark": spark})
+
+    pyplot.switch_backend("agg")
+    yield run
+    pyplot.close("all")
+
+
+def test_all_are_in_the_source_format_of_databricks_and_use_nothing_that_serverless_lacks():
+    assert sorted(path.stem for path in FOLDER.glob("*.py")) == sorted([*NAMES, "environment"])
+    for name in NAMES:
+        header, text = (FOLDER / f"{name}.py").read_text().split("\n", 1)
+        assert header == "# Databricks notebook source"
+        for cell in text.split("\n\n# COMMAND ----------\n\n"):
+            magic = [line.startswith("# MAGIC") for line in cell.splitlines()]
+            assert not any(magic) or (all(magic) and cell.startswith("# MAGIC %md\n"))
+        assert not re.search(r"sparkContext|\.rdd|\.cache\(|\.persist\(|[cC]heckpoint|conf\.set|\._[a-z]", text)
+
+
+@pytest.mark.end_to_end
+def test_quick_start(run, tmp_path):
+    made = run("quick_start")
+    assert made["result"].summary["statuses"] == {"ok": 10}
+    assert made["evaluation"].means["f1"] > 0.9
+    assert made["one"].size == made["result"].clusters.where("seed_set = 0").first()["size"]
+    assert all((tmp_path / "quick_start" / name).stat().st_size > 10_000 for name in ("report.html", "cluster.png"))
+
+
+def test_coauthors_finds_the_institutes(run):
+    rows = run("coauthors")["named"].collect()
+    assert len(rows) == 8
+    for row in rows:
+        assert (row.commonest_org, row["size"]) == (row.seed_set, 25)
+        assert all(name.startswith(row.seed_set.replace("Institute", "Author") + "-") for name in row.found)
+
+
+def test_coauthors_on_dblp(run, data):
+    made = run("coauthors", input=data / "dblp-ml" / "dblp_v14_ML.json")
+    assert made["result"].summary["statuses"] == {"ok": 8}
+    assert made["walk"].summary["vertices"] == made["authors"].count() > 10_000
+
+
+def test_directed_graph_says_what_it_skips_without_the_jar(run, capsys):
+    made = run("directed_graph")
+    assert set(made["cluster"].members) == {f"c3-{account}" for account in range(30)}
+    assert made["walk"].summary["dropped"] == 50
+    assert "Skipped without GraphFrames" in capsys.readouterr().out
+
+
+@pytest.mark.classic
+def test_size_and_alpha_as_a_script_finds_the_team_and_the_department(tmp_path):
+    settings = {"HYPERACL_FOLDER": str(tmp_path), "HYPERACL_INPUT": "", "MPLBACKEND": "agg"}
+    command = [sys.executable, FOLDER / "size_and_alpha.py"]
+    done = subprocess.run(command, env=os.environ | settings, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr[-2000:]
+    assert re.findall(r"Cluster\(size=(\d+)", done.stdout) == ["30", "150"]
+    assert re.findall(r"(\d+) members, conductance", done.stdout)[:2] == ["150", "30"]
