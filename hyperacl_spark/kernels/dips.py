@@ -12,12 +12,13 @@ from .sweep import TIE
 
 
 @kernel
-def _climbs(values: np.ndarray, slack: float, walled: bool) -> np.ndarray:
-    """The highest value between each point and the nearest earlier one that is below `slack` times it."""
+def _climbs(values: np.ndarray, past_ties: bool, walled: bool) -> np.ndarray:
+    """The highest value between each point and the nearest earlier one that is lower, or tied unless `past_ties`."""
     climbs, stack, depth, highest = np.empty(len(values)), np.empty(len(values), np.int64), 0, 0.0
     for i in range(len(values)):
         climb, highest = values[i], max(highest, values[i])
-        while depth and values[stack[depth - 1]] > values[i] * slack:
+        higher = values[i] * (1 - TIE) if past_ties else np.nextafter(values[i] * (1 + TIE), np.inf)
+        while depth and values[stack[depth - 1]] >= higher:
             depth -= 1
             climb = max(climb, climbs[stack[depth]])
         climbs[i] = climb if depth else np.inf if walled else highest
@@ -29,4 +30,4 @@ def _climbs(values: np.ndarray, slack: float, walled: bool) -> np.ndarray:
 @kernel
 def rims(values: np.ndarray, walled: bool) -> np.ndarray:
     """The lower of each point's two climbs. `walled` puts a wall behind the curve too."""
-    return np.minimum(_climbs(values, 1 + TIE, True), _climbs(values[::-1].copy(), 1 - TIE, walled)[::-1])
+    return np.minimum(_climbs(values, False, True), _climbs(values[::-1].copy(), True, walled)[::-1])

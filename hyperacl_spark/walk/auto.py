@@ -26,7 +26,7 @@ CLEAR = 1.1
 FLOOR = 0.02
 """Cuts far below this are about equally good."""
 VOLUME_CHARGE = 7.0
-SIZE_CHARGE = 0.04
+SIZE_CHARGE = 0.03
 SIZE_CHARGE_WITHOUT_DIP = 0.3
 SMALL = 10
 """Added to sizes before they are charged, or a lone seed would win for being small."""
