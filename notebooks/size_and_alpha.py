@@ -45,8 +45,8 @@ here.show(walk)
 # MAGIC %md
 # MAGIC ## See the whole curve
 # MAGIC
-# MAGIC A sweep stops `patience` vertices past its best cut; `patience=None` goes on. α is the chance of a restart at the
-# MAGIC seeds. A large α keeps PageRank close to them and ranks near vertices well; a small one reaches further.
+# MAGIC A sweep stops some way past its best cut; `patience=None` goes on. α is the chance of a restart at the seeds.
+# MAGIC A large α is quick and enough for a small cluster; a small one reaches further and sharpens the large dips.
 # MAGIC
 # MAGIC On the right is the PageRank mass of each candidate. Where that curve bends sharply, the walk is held back.
 
@@ -64,8 +64,7 @@ here.picture(figure, "alphas")
 # MAGIC %md
 # MAGIC ## Pick a dip
 # MAGIC
-# MAGIC `min_size` and `max_size` bound the sweep, and the lowest point between them wins. A good α is about the
-# MAGIC conductance of the dip that you want; left out, it is chosen for you.
+# MAGIC `min_size` and `max_size` allow only the dips between them. If α is left out, it is chosen for you.
 
 # COMMAND ----------
 

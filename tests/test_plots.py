@@ -94,7 +94,7 @@ def test_a_huge_cluster_with_a_hub_and_a_giant_hyperedge_gives_a_small_drawing(s
     sketch, excerpt = sketch_of(walk, cluster)
     assert (sketch.members, sketch.size) == (sketches.MOST_MEMBERS, n)
     assert 0 < len(sketch.ids) - sketch.members <= sketches.MOST_BOUNDARY
-    assert min(sketch.ids[sketch.members :]) >= n and len(sketch.links.row) < 600
+    assert min(sketch.ids[sketch.members :]) >= n and len(sketch.links.row) < 700
     assert len(excerpt._verified) < 24
 
 

@@ -1,6 +1,6 @@
 """The report: one HTML file that needs nothing else. Its size does not grow with the number of seed sets."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -138,9 +138,10 @@ def _cluster(result: Parts, walk: Excerpt | None, row: Row, number: int) -> str:
     members, points = (result.rows_of(table, row["seed_set"]) for table in ("members", "curves"))
     assert members is not None and points is not None, "a seed set with a curve has a cluster"
     curve, notes = {name: points[name].to_numpy() for name in CURVE}, summaries.troubles(row)
-    plots = {}
+    plots: dict[str, Callable[[Any], Any]] = {}
     try:
-        plots |= {"Drawing": partial(draw, sketch(walk, members))} if walk else {}
+        if walk:
+            plots["Drawing"] = partial(draw, sketch(walk, members))
     except HyperACLError as error:
         notes += markup.paragraph(f"This cluster is not drawn. {error}", "warning")
     plots["Sweep curve"] = partial(plot_sweep, curve, row)

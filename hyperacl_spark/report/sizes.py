@@ -49,9 +49,9 @@ def _points(result: Parts) -> Iterator[tuple[np.ndarray, np.ndarray]]:
 def _scatter(ax: "Axes", result: Parts) -> None:
     points, ok = (np.concatenate(part) for part in zip(*_points(result), strict=True))
     if ok.any():
-        ax.scatter(*points[ok].T, 34, BLUE, alpha=0.6, linewidths=0, label="ok")
+        ax.scatter(points[ok, 0], points[ok, 1], color=BLUE, alpha=0.6, linewidths=0, label="ok")
     if not ok.all():
-        ax.scatter(*points[~ok].T, 34, ORANGE, marker="x", label="another status")
+        ax.scatter(points[~ok, 0], points[~ok, 1], color=ORANGE, marker="x", label="another status")
         ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
 
 
@@ -66,7 +66,7 @@ def _grid(ax: "Axes", result: Parts, xs: np.ndarray, ys: np.ndarray) -> None:
     for low, end, colour in zip(bounds, bounds[1:], BLUES[len(BLUES) + 1 - len(bounds) :], strict=False):
         i, j = np.nonzero((counts >= low) & (counts < end))
         if len(i):
-            cells = np.stack([xs[i[:, None] + [0, 1, 1, 0]], ys[j[:, None] + [0, 0, 1, 1]]], axis=2)
+            cells = np.stack([xs[np.add.outer(i, [0, 1, 1, 0])], ys[np.add.outer(j, [0, 0, 1, 1])]], axis=2)
             label = f"{low:,}" if end == low + 1 else f"{low:,} to {end - 1:,}"
             ax.add_patch(PathPatch(Path.make_compound_path_from_polys(cells), facecolor=colour, lw=0, label=label))
     ax.autoscale_view()

@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from scipy import sparse
+from scipy.sparse.csgraph import minimum_spanning_tree
 
 from ..walk.blocks import Entries
 from ..walk.excerpt import Excerpt, largest_of_rows
@@ -67,9 +68,6 @@ def sketch(walk: Excerpt, members: pa.Table) -> Sketch:
     belongs = pc.is_in(pa.array(near_ids, members["vertex"].type), members["vertex"].combine_chunks())
     outside = np.flatnonzero(~belongs.to_numpy(zero_copy_only=False))[:MOST_BOUNDARY]
 
-    among = largest_of_rows(
-        _entries(sparse.triu(flow @ enter.T, 1) + sparse.tril(flow @ enter.T, -1)), LINKS_OF_A_MEMBER
-    )
     head, tail, value = largest_of_rows(_entries(outflow[:, near[outside]].T), LINKS_OF_AN_OUTSIDER)
     about = walk.stored.manifest
     return Sketch(
@@ -77,9 +75,19 @@ def sketch(walk: Excerpt, members: pa.Table) -> Sketch:
         np.concatenate([phi, near_phi[outside]]),
         is_seed[drawn],
         len(members),
-        Entries.joined([among, Entries(tail, head + len(inner), value)]),
+        Entries.joined([_main_links((flow @ enter.T).toarray()), Entries(tail, head + len(inner), value)]),
         about["directed"] or (about["kind"] == "graph" and not about["options"]["undirected"]),
     )
+
+
+def _main_links(flow: np.ndarray) -> Entries:
+    """Each member's largest flows, and the largest that hold the members together."""
+    np.fill_diagonal(flow, 0)
+    links = _entries(sparse.coo_matrix(flow))
+    lengths = sparse.csr_matrix((1 - np.log(links.value), (links.row, links.column)), flow.shape)
+    tail, head, _ = _entries(minimum_spanning_tree(lengths))
+    tree = Entries(tail, head, flow[tail, head])
+    return Entries.joined([largest_of_rows(links, LINKS_OF_A_MEMBER), tree]).merged(np.maximum)
 
 
 def _matrix(entries: Entries, rows: np.ndarray, columns: np.ndarray) -> sparse.csr_matrix:
@@ -92,7 +100,7 @@ def _matrix(entries: Entries, rows: np.ndarray, columns: np.ndarray) -> sparse.c
 
 def _entries(matrix: Any) -> Entries:
     listed = matrix.tocoo()
-    return Entries(listed.row, listed.col, listed.data)
+    return Entries(listed.row.astype(np.int64), listed.col.astype(np.int64), listed.data)
 
 
 def _column_sums(matrix: Any) -> np.ndarray:

@@ -15,8 +15,10 @@ def graph_frame(vertices: DataFrame, edges: DataFrame) -> Any:
     spark = vertices.sparkSession
     try:
         from graphframes import GraphFrame
-    except ImportError:
-        raise HyperACLError(f"GraphFrames is not installed: pip install graphframes-py. {_advice(spark)}") from None
+    except ImportError as error:  # on Python 3.11 it imports typing_extensions without declaring it
+        raise HyperACLError(
+            f"GraphFrames cannot be imported ({error}): pip install graphframes-py typing_extensions. {_advice(spark)}"
+        ) from None
     try:
         return GraphFrame(vertices, edges)
     except Exception as error:

@@ -34,7 +34,7 @@ class Excerpt:
         found = np.zeros(len(ids), np.int64)
         for index in np.unique(homes).tolist():
             at = np.flatnonzero(homes == index)
-            found[at] = Ids(self._vertices(index)["ids"]).find([ids[i] for i in at])
+            found[at] = Ids(self._vertices(index)["ids"]).find([ids[i] for i in at.tolist()])
             found[at] += self.layout.vertex_cuts[index]
         return found
 
