@@ -21,9 +21,11 @@ def check_components(spark: SparkSession, options: Options) -> None:
         require_algorithms(spark)
 
 
-def write_labels(spark: SparkSession, runner: Runner, build: Build, options: Options, progress: Step) -> str:
+def write_labels(spark: SparkSession | None, runner: Runner, build: Build, options: Options, progress: Step) -> str:
     """Fill the store `labels`. Returns who found them."""
-    proven = _by_graphframes(spark, runner, build, progress) if _wanted(spark, runner, build, options) else None
+    proven = None
+    if spark is not None and _wanted(spark, runner, build, options):
+        proven = _by_graphframes(spark, runner, build, progress)
     labels = proven or (strong_labels if build.kind.directed else weak_labels)(runner, build, progress)
     store = build.store("labels")
     store.folder.make()
