@@ -14,14 +14,19 @@ LANES = 8
 """Doubles in one vector operation: a cache line."""
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., Any], **options: bool) -> Any:
     """Compile on first call and keep the code: beside the source, in the user's cache, or else in a temporary one."""
-    compile_ = numba.njit(cache=True, nogil=True, error_model="numpy")
+    compile_ = numba.njit(cache=True, nogil=True, error_model="numpy", **options)
     try:
         return compile_(function)
     except RuntimeError:  # a read-only install, run by a user without a home
         numba.config.CACHE_DIR = str(host_folder() / "compiled")  # type: ignore[attr-defined]
         return compile_(function)
+
+
+def tight(function: Callable[..., Any]) -> Any:
+    """A kernel that allocates nothing. numba then counts no references, which it would do atomically in inner loops."""
+    return kernel(function, _nrt=False)
 
 
 inline: Any = numba.njit(inline="always")

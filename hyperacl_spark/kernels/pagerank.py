@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import inline, kernel, prefetch
+from .jit import inline, kernel, prefetch, tight
 from .sparse import TRACE, Matrix, look_ahead, row_entries, spread, spread_listed, take_all, take_listed
 
 FLOOR = 1e-270
@@ -52,13 +52,19 @@ def _receive(s: Scratch, v: int, amount: float, limit: float, reached: int, acti
     return reached + np.uint64((old == 0) & (new > 0)), active + np.uint64((old <= line) & (new > line))
 
 
-@kernel
+@inline
+def _is_dense(m: Matrix, rows: np.ndarray, count: int, columns: int) -> bool:
+    """Whether the rows have more entries than there are columns. In a large walk few rows are not worth counting."""
+    return count * 256 > columns and row_entries(m, rows, count) > columns
+
+
+@tight
 def _deliver(m: Matrix, count: int, limit: float, s: Scratch, reached_before: int, far: bool) -> tuple:
     """Send the listed rows' amounts to vertices. Returns the new numbers of reached and of active vertices."""
     start, column, value = m
     rows, amounts, sums = s.rows, s.amounts, s.vertex_sums
     reached, active = np.uint64(reached_before), np.uint64(0)
-    if not far and row_entries(m, rows, count) > 2 * len(sums):
+    if _is_dense(m, rows, count, len(sums)):
         spread(m, rows, amounts, count, sums)
         for v in range(len(sums)):
             reached, active = _receive(s, np.uint64(v), sums[v], limit, reached, active)
@@ -98,7 +104,7 @@ def frontier_pagerank(
         if len(arrive.start) == 1:
             reached, active = _deliver(leave, active, limit, s, reached, far)
             continue
-        if not far and row_entries(leave, rows, active) > len(s.edge_sums):
+        if _is_dense(leave, rows, active, len(s.edge_sums)):
             spread(leave, rows, amounts, active, s.edge_sums)
             edges = take_all(s.edge_sums, rows, amounts)
         else:

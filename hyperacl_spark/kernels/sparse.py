@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import inline, kernel, prefetch
+from .jit import inline, prefetch, tight
 
 TRACE = 1e-290
 """Added to all that is touched, so that zero always means untouched, even after an underflow."""
@@ -37,20 +37,26 @@ NO_ROWS = matrix(np.zeros(1), np.zeros(0), np.zeros(0))
 
 
 @inline
+def fetch_row(m: Matrix, row: int) -> None:
+    """Ask for the first entries of a row."""
+    first = m.start[row]
+    prefetch(m.column, first)
+    prefetch(m.value, first)
+    prefetch(m.value, first + np.uint64(7))
+
+
+@inline
 def look_ahead(m: Matrix, rows: np.ndarray, i: int, count: int, target: np.ndarray, width: int) -> None:
     """Fetch, in three steps, what later rows will need: their bounds, their entries, then what those point to."""
     if i + 3 * AHEAD < count:
         prefetch(m.start, rows[i + 3 * AHEAD])
-        first = m.start[rows[i + 2 * AHEAD]]
-        prefetch(m.column, first)
-        prefetch(m.value, first)
-        prefetch(m.value, first + np.uint64(7))
+        fetch_row(m, rows[i + 2 * AHEAD])
         row = rows[i + AHEAD]
         for k in range(m.start[row], min(m.start[row + 1], m.start[row] + np.uint64(32))):
             prefetch(target, width * m.column[k])
 
 
-@kernel
+@tight
 def row_entries(m: Matrix, rows: np.ndarray, count: int) -> int:
     """The number of entries in the first `count` of `rows`."""
     total = 0
@@ -59,7 +65,17 @@ def row_entries(m: Matrix, rows: np.ndarray, count: int) -> int:
     return total
 
 
-@kernel
+@tight
+def has_even_rows(m: Matrix) -> bool:
+    """Whether the entries of each row are equal."""
+    for row in range(len(m.start) - 1):
+        for k in range(m.start[row], m.start[row + 1]):
+            if m.value[k] != m.value[m.start[row]]:
+                return False
+    return True
+
+
+@tight
 def spread(m: Matrix, rows: np.ndarray, amounts: np.ndarray, count: int, sums: np.ndarray) -> None:
     """Add amounts[i] · row rows[i] to `sums`, for i below `count`."""
     start, column, value = m
@@ -69,7 +85,7 @@ def spread(m: Matrix, rows: np.ndarray, amounts: np.ndarray, count: int, sums: n
             sums[column[k]] += amount * value[k]
 
 
-@kernel
+@tight
 def spread_listed(
     m: Matrix, rows: np.ndarray, amounts: np.ndarray, count: int, sums: np.ndarray, touched: np.ndarray, far: bool
 ) -> int:
@@ -92,7 +108,7 @@ def spread_listed(
     return np.int64(found)  # type: ignore[return-value]
 
 
-@kernel
+@tight
 def take_listed(sums: np.ndarray, touched: np.ndarray, count: int, amounts: np.ndarray) -> None:
     """Move the listed sums to `amounts`, leaving zeros."""
     for i in range(count):
@@ -100,7 +116,7 @@ def take_listed(sums: np.ndarray, touched: np.ndarray, count: int, amounts: np.n
         sums[touched[i]] = 0
 
 
-@kernel
+@tight
 def take_all(sums: np.ndarray, touched: np.ndarray, amounts: np.ndarray) -> int:
     """List the sums that are not zero and move them to `amounts`, leaving zeros. Returns how many."""
     found = np.uint64(0)

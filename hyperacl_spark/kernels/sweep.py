@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import inline, kernel
-from .sparse import Matrix
+from .jit import inline, kernel, prefetch, tight
+from .sparse import AHEAD, Matrix, fetch_row
 
 TIE = 1e-9
 """Scores, conductances and volumes that differ by no more than this, relatively, are equal."""
@@ -27,6 +27,10 @@ class Rows(NamedTuple):
     component_size: np.ndarray
     leave: Matrix
     enter: Matrix  # `arrive` transposed; without rows, the identity
+    reversible: bool = False
+    """An undirected graph of all vertices. Its sweep needs only a byte for each vertex, and writes nothing else."""
+    unweighted: bool = False
+    """It is reversible, and a vertex's arcs weigh the same, so the sweep need not read their weights."""
 
 
 class Rule(NamedTuple):
@@ -42,39 +46,72 @@ class Rule(NamedTuple):
 
 
 @inline
-def _add(rows: Rows, v: int, flows: np.ndarray) -> float:
-    """Add a vertex to the set. Returns the change of the cut."""
+def _fetch_ahead(rows: Rows, order: np.ndarray, i: int) -> None:
+    later = order[min(i + 2 * AHEAD, len(order) - 1)]
+    prefetch(rows.leave.start, later)
+    prefetch(rows.phi, later)
+    row = order[min(i + AHEAD, len(order) - 1)]
+    if rows.unweighted:
+        prefetch(rows.leave.column, rows.leave.start[row])
+        prefetch(rows.leave.column, rows.leave.start[row] + np.uint64(15))
+    else:
+        fetch_row(rows.leave, row)
+
+
+@tight
+def _add(rows: Rows, order: np.ndarray, first: int, end: int, flows: np.ndarray, steps: np.ndarray) -> None:
+    """Add order[first:end] to the set, and note in `steps` how each changes the volume and the cut."""
     leave, enter = rows.leave, rows.enter
-    phi, change = rows.phi[v], 0.0
-    for k in range(leave.start[v], leave.start[v + 1]):
-        flow = phi * leave.value[k]
-        change += flow * (1 - flows[leave.column[k], 1])
-        flows[leave.column[k], 0] += flow
-    if len(enter.start) == 1:
-        flows[v, 1] = 1
-        return change - flows[v, 0]
-    for k in range(enter.start[v], enter.start[v + 1]):
-        change -= flows[enter.column[k], 0] * enter.value[k]
-        flows[enter.column[k], 1] += enter.value[k]
-    return change
+    for i in range(first, end):
+        _fetch_ahead(rows, order, i)
+        v = order[i]
+        phi, change = rows.phi[v], 0.0
+        for k in range(leave.start[v], leave.start[v + 1]):
+            flow = phi * leave.value[k]
+            change += flow * (1 - flows[leave.column[k], 1])
+            flows[leave.column[k], 0] += flow
+        if len(enter.start) == 1:
+            flows[v, 1] = 1
+            change -= flows[v, 0]
+        else:
+            for k in range(enter.start[v], enter.start[v + 1]):
+                change -= flows[enter.column[k], 0] * enter.value[k]
+                flows[enter.column[k], 1] += enter.value[k]
+        steps[0, i], steps[1, i] = phi, change
 
 
-@kernel
-def _clear(rows: Rows, added: np.ndarray, flows: np.ndarray) -> None:
-    entries = 0
+@tight
+def _add_reversible(rows: Rows, order: np.ndarray, first: int, end: int, inside: np.ndarray, steps: np.ndarray) -> None:
+    """As `_add`, where what flows to a member also flows back, and so counts twice. A self-loop counts once."""
+    start, column, value = rows.leave
+    for i in range(first, end):
+        _fetch_ahead(rows, order, i)
+        v = order[i]
+        inside[v], within, count = 1, 0.0, 0
+        if rows.unweighted:
+            for k in range(start[v], start[v + 1]):
+                count += inside[column[k]]
+            within = count / (start[v + 1] - start[v])
+        else:
+            for k in range(start[v], start[v + 1]):
+                within += value[k] * inside[column[k]]
+        inside[v] = 2
+        steps[0, i], steps[1, i] = rows.phi[v], rows.phi[v] * (1 - within)
+
+
+@tight
+def _clear(rows: Rows, added: np.ndarray, flows: np.ndarray, inside: np.ndarray) -> None:
     for v in added:
-        entries += int(rows.leave.start[v + 1] - rows.leave.start[v])
-    if entries > len(flows):
-        flows[:] = 0
-        return
-    for v in added:
+        if rows.reversible:
+            inside[v] = 0
+            continue
         for k in range(rows.leave.start[v], rows.leave.start[v + 1]):
             flows[rows.leave.column[k], 0] = 0
         if len(rows.enter.start) == 1:
             flows[v, 1] = 0
-        else:
-            for k in range(rows.enter.start[v], rows.enter.start[v + 1]):
-                flows[rows.enter.column[k], 1] = 0
+            continue
+        for k in range(rows.enter.start[v], rows.enter.start[v + 1]):
+            flows[rows.enter.column[k], 1] = 0
 
 
 @kernel
@@ -92,26 +129,25 @@ def _is_closed(rows: Rows, members: np.ndarray) -> bool:
 
 
 @kernel
-def tie_groups(scores: np.ndarray, forced: int) -> np.ndarray:
-    """Number the runs of tied neighbours among falling scores. No run crosses the end of the first `forced`."""
-    group = np.zeros(len(scores), np.int64)
-    for i in range(1, len(scores)):
-        group[i] = group[i - 1] + (i == forced or scores[i - 1] - scores[i] > TIE * scores[i - 1])
-    return group
-
-
-@kernel
 def sweep(
-    rows: Rows, order: np.ndarray, group: np.ndarray, forced: int, more: bool, n: int, rule: Rule, flows: np.ndarray
+    rows: Rows,
+    order: np.ndarray,
+    group: np.ndarray,
+    forced: int,
+    more: bool,
+    n: int,
+    rule: Rule,
+    flows: np.ndarray,
+    inside: np.ndarray,
 ) -> tuple:
     """Sweep `order`, which has `more` behind it or not, in a walk of `n` vertices. Equal `group` marks ties.
 
-    Returns the candidates' sizes; their cuts, volumes and conductances as three rows; the best one's place, or −1 if
-    none has `min_size`; and why the sweep ended.
+    Returns the candidates' sizes; their cuts, volumes and conductances as three rows; the φ of the last one's
+    members; the best one's place, or −1 if none has `min_size`; and why the sweep ended.
     """
     sizes, curve = np.empty(len(order), np.int64), np.empty((3, len(order)))
     size, points, best, cut, volume = 0, 0, -1, 0.0, 0.0
-    lowest = np.inf
+    lowest, steps, added = np.inf, np.empty((2, len(order))), 0
     while True:
         end = forced
         if size >= forced:
@@ -122,14 +158,19 @@ def sweep(
                 stop = MAX_SIZE if size >= rule.max_size else NEEDS_MORE if more else EXHAUSTED
                 break
             end = min(end, rule.max_size)
+        if end > added:  # a few vertices ahead, which spares a call for each
+            first, added = added, min(end + 16 + end // 16, len(order))
+            if rows.reversible:
+                _add_reversible(rows, order, first, added, inside, steps)
+            else:
+                _add(rows, order, first, added, flows, steps)
         grown = volume
         for i in range(size, end):
-            grown += rows.phi[order[i]]
+            grown += steps[0, i]
+            cut += steps[1, i]
         if size >= forced and (grown > rule.max_volume * (1 + TIE) or end == n):  # all vertices make no cut
             stop = MAX_VOLUME
             break
-        for i in range(size, end):
-            cut += _add(rows, order[i], flows)
         size, volume = end, grown
         if cut < TIE * volume and _is_closed(rows, order[:size]):
             cut = 0.0
@@ -145,5 +186,5 @@ def sweep(
         elif size - sizes[best] >= max(rule.patience, rule.growth * sizes[best]):
             stop = PATIENCE
             break
-    _clear(rows, order[:size], flows)
-    return sizes[:points], curve[:, :points], best, stop
+    _clear(rows, order[:added], flows, inside)
+    return sizes[:points], curve[:, :points], steps[0, :size], best, stop

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..kernels import dense
 from ..kernels.pagerank import Scratch, frontier_pagerank, scratch_for
-from ..kernels.sparse import NO_ROWS, Matrix, frozen, matrix
+from ..kernels.sparse import NO_ROWS, Matrix, frozen, has_even_rows, matrix
 from ..kernels.sweep import Rows, Rule
 from ..options import Options
 from . import exact
@@ -39,7 +39,9 @@ class LocalWalk:
             matrix(*(found[f"{name}_{part}"] for part in Matrix._fields)) if f"{name}_start" in found else NO_ROWS
             for name in ("leave", "arrive", "enter")
         )
-        rows = Rows(self.phi, frozen(found["component"]), frozen(found["component_size"]), self.leave, enter)
+        components = frozen(found["component"]), frozen(found["component_size"])
+        reversible = stored.layout.direct and not stored.manifest["directed"]
+        rows = Rows(self.phi, *components, self.leave, enter, reversible, reversible and has_even_rows(self.leave))
         self.sweeper = Sweeper(rows, self.edges, self.n)
         self.lock = threading.RLock()
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels import sweep as kernel
+from ..kernels.order import in_sweep_order
 from ..kernels.sweep import Rows, Rule
 from ..options import Options
 
@@ -87,15 +88,11 @@ def largest(vertices: np.ndarray, values: np.ndarray, count: int) -> tuple[np.nd
 def leading(vector: Vector, count: int, keep_seeds: bool, more: bool = False) -> Candidates:
     """The seeds, if they are kept, and the `count` best others. Ties are in the order of ids."""
     forced = vector.seeds if keep_seeds else 0
-    others = vector.scores[forced:]
-    chosen = top(others, count)
-    order = np.concatenate([np.argsort(-vector.scores[:forced]), chosen[np.argsort(-others[chosen])] + forced])
-    vertices, scores = vector.vertices[order], vector.scores[order]
-    group = kernel.tie_groups(scores, forced)
-    if len(group) and group[-1] + 1 < len(group):
-        by_id = np.argsort(group * (int(vertices.max()) + 1) + vertices)
-        vertices, scores = vertices[by_id], scores[by_id]
-    return Candidates(vertices, scores, group, forced, more or len(chosen) < len(others))
+    vertices, scores = vector.vertices, vector.scores
+    if forced + count < len(scores):
+        chosen = np.concatenate([np.arange(forced), top(scores[forced:], count) + forced])
+        vertices, scores, more = vertices[chosen], scores[chosen], True
+    return Candidates(*in_sweep_order(vertices, scores, forced), forced, more)
 
 
 def as_one_set(vertices: np.ndarray) -> Candidates:
@@ -108,7 +105,8 @@ class Sweeper:
 
     def __init__(self, rows: Rows, edges: int, n: int, held: np.ndarray | None = None) -> None:
         self.rows, self._n, self._held = rows, n, held
-        self._flows = np.zeros((edges, 2))
+        self._flows = np.zeros((0 if rows.reversible else edges, 2))
+        self._inside = np.zeros(n if rows.reversible else 0, np.uint8)
 
     def places(self, vertices: np.ndarray) -> np.ndarray:
         """Where vertices stand in `rows`."""
@@ -117,13 +115,20 @@ class Sweeper:
     def sweep(self, candidates: Candidates, rule: Rule) -> Sweep | None:
         """The curve, or None if the candidates ran out before the rule ended it."""
         order = self.places(candidates.vertices)
-        size, (cut, volume, conductance), best, stop = kernel.sweep(
-            self.rows, order, candidates.group, candidates.forced, candidates.more, self._n, rule, self._flows
+        size, (cut, volume, conductance), phi, best, stop = kernel.sweep(
+            self.rows,
+            order,
+            candidates.group,
+            candidates.forced,
+            candidates.more,
+            self._n,
+            rule,
+            self._flows,
+            self._inside,
         )
         if stop == kernel.NEEDS_MORE:
             return None
-        swept = size[-1] if len(size) else 0
-        vertices, scores, phi = candidates.vertices[:swept], candidates.scores[:swept], self.rows.phi[order[:swept]]
+        vertices, scores = candidates.vertices[: len(phi)], candidates.scores[: len(phi)]
         return Sweep(vertices, scores, phi, size, cut, volume, conductance, best, kernel.STOPS[stop])
 
     def measure(self, vertices: np.ndarray) -> Sweep:
