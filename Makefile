@@ -2,7 +2,7 @@
 PYTHON ?= python3
 FLOOR = 'pyspark==3.5.*' 'numpy==1.23.*' 'pyarrow==14.*' 'pandas==1.5.*'
 
-.PHONY: demo test test-connect test-floor test-graphframes test-s3 test-install lint wheel wheel-provided java
+.PHONY: demo test test-connect test-floor test-graphframes test-graphframes-floor test-s3 test-install lint bench wheel wheel-provided java
 
 demo: java .venv/.base
 	.venv/bin/hyperacl demo --output demo --overwrite
@@ -17,6 +17,12 @@ test-connect: java .venv/.connect
 test-floor: java .venv-floor/.test
 	.venv-floor/bin/pytest -m end_to_end
 
+test-graphframes: java .venv/.test .jars/spark4
+	HYPERACL_JARS=.jars .venv/bin/pytest tests/test_graphframes.py
+
+test-graphframes-floor: java .venv-floor/.test .jars/spark3
+	HYPERACL_JARS=.jars .venv-floor/bin/pytest tests/test_graphframes.py
+
 test-s3: java .venv/.s3
 	mvn -q -f tests/deployment/s3.xml dependency:copy-dependencies -DoutputDirectory=$(CURDIR)/.jars/s3
 	.venv/bin/pytest tests/deployment/check_s3.py
@@ -28,6 +34,13 @@ lint: .venv/.lint
 	.venv/bin/ruff check
 	.venv/bin/ruff format --check
 	.venv/bin/mypy
+
+bench: java .venv/.bench .jars/spark4
+	.venv/bin/python benchmarks/speed.py
+
+.jars/spark%: tests/jars/pom.xml
+	mvn -q -B -f $< -P spark$*
+	@touch $@
 
 wheel: .venv/.base
 	.venv/bin/pip wheel -q --no-deps --wheel-dir dist .

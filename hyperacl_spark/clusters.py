@@ -20,7 +20,7 @@ SHOWN_MEMBERS = 8
 
 
 class Cluster:
-    """A row of `clusters` as attributes, with the members in the user's ids. Made by `Walk.cluster` and `Walk.sweep`."""
+    """A row of `clusters` as attributes, with members in the user's ids. Made by `Walk.cluster` and `Walk.sweep`."""
 
     status: str
     size: int

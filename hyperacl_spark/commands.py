@@ -20,9 +20,8 @@ def _say_walk(walk: "hacl.Walk") -> None:
 def _say_result(result: "hacl.Result") -> None:
     about = result.summary
     print(f"Clusters: {repr(result).removeprefix('Result(').removesuffix(')')}")
-    print(
-        f"Output:   {result.path} ({about['plan']} plan, {about['seconds']:.1f} s, {counted(len(result.warnings), 'warning')})"
-    )
+    warnings = counted(len(result.warnings), "warning")
+    print(f"Output:   {result.path} ({about['plan']} plan, {about['seconds']:.1f} s, {warnings})")
 
 
 def run(input: str, seeds: str, output: str, **options: Any) -> None:

@@ -60,7 +60,7 @@ class Options:
         "walk", float, None, "chance of a jump to a random vertex, which keeps all arcs", within=BELOW_ONE
     )
     blocks: int | None = option("walk", int, None, "number of blocks (default: by size and memory)", within=POSITIVE)
-    components: str = option("walk", str, "auto", "who finds the components", choices=("auto", "native", "graphframes"))
+    components: str = option("walk", str, "native", "who finds the components", choices=("native", "graphframes"))
     phi_tolerance: float = option("walk", float, 1e-12, "L1 residual at which φ has converged", within=BELOW_ONE)
     phi_rounds: int = option("walk", int, 5000, "most rounds that φ may take", within=POSITIVE)
 
@@ -213,6 +213,8 @@ def convert(name: str, kind: type, value: Any, within: Range | None = None) -> A
 def _check_together(options: Options) -> None:
     if options.max_size is not None and options.min_size > options.max_size:
         raise HyperACLError(f"--min-size {options.min_size} is above --max-size {options.max_size}.")
+    if options.plan == "partitioned" and options.method in BASELINES:
+        raise HyperACLError(f"The baseline {options.method} needs the replicated plan. Give --plan replicated.")
     if options.exact and options.epsilon is not None:
         raise HyperACLError("--exact leaves nothing out, so --epsilon has no effect with it. Give one of them.")
     if options.size_hint is not None and not options.min_size <= options.size_hint <= (options.max_size or math.inf):

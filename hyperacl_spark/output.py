@@ -74,8 +74,8 @@ class Output:
                 return [name, *contents]
         if names:
             raise HyperACLError(
-                f"{self.folder} holds files that hyperacl did not write ({', '.join(names[:3])}), and it never replaces "
-                "those. Name a new or empty folder."
+                f"{self.folder} holds files that hyperacl did not write ({', '.join(names[:3])}), and it never "
+                "replaces those. Name a new or empty folder."
             )
         return []
 
@@ -123,9 +123,7 @@ class Output:
         names = [child.name for child in self.staged.children()]
         for name in names:
             if name not in self._earlier and (self.folder / name).exists():
-                raise HyperACLError(
-                    f"{self.folder / name} is not hyperacl's. Move it, or name another output."
-                )
+                raise HyperACLError(f"{self.folder / name} is not hyperacl's. Move it, or name another output.")
         sealed = manifest.sealed(kind, content | {"contents": names})
         plan = {"remove": self._earlier, "manifest": sealed, "work": self.work.text}
         (self._private / "publish.json").write_json(plan)

@@ -32,7 +32,7 @@ class Result:
 
     @property
     def summary(self) -> dict[str, Any]:
-        """`seed_sets`, `statuses`, `mean_size`, `mean_conductance`, `plan`, `plan_reason`, `options`, `seconds`, `walk`."""
+        """The run's counts and means, its plan and why, its options and time, and what it ran on."""
         names = ("seed_sets", "statuses", "mean_size", "mean_conductance", "plan", "plan_reason", "options", "seconds")
         return {name: self._manifest[name] for name in (*names, "walk")}
 

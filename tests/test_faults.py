@@ -12,6 +12,7 @@ import pytest
 from samples import assert_same_clusters, case, clusters_of, seed_sets, table
 
 import hyperacl_spark as hacl
+from hyperacl_spark.output import Output
 
 pytestmark = pytest.mark.classic
 OPTIONS = {"alpha": 0.3, "epsilon": 1e-3, "batch_size": 3}
@@ -92,8 +93,6 @@ def test_a_killed_driver(inputs, tmp_path):
 
 @pytest.mark.parametrize("stage", ["blocks", "components", "factors", "phi", "files", "seeds", "share"])
 def test_resuming_after_each_stage(inputs, tmp_path, monkeypatch, stage):
-    from hyperacl_spark.output import Output
-
     once, computed = Output.once, []
 
     def watched(output, name, compute):

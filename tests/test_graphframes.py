@@ -1,7 +1,6 @@
 """With the real GraphFrames. A JVM takes JARs only as it starts, so these run in a pytest of their own:
 
-mvn -q -f tests/jars/pom.xml -P spark4
-HYPERACL_JARS=.jars pytest tests/test_graphframes.py
+make test-graphframes
 """
 
 import os
@@ -99,9 +98,9 @@ def test_labels_left_when_its_iterations_run_out_are_not_used(spark, tmp_path, m
     assert_right(walk, dense)
 
 
-def test_auto_takes_it_for_an_input_too_large_for_one_task(spark, tmp_path):
+def test_it_serves_an_input_too_large_for_one_task(spark, tmp_path):
     arcs = spark.range(4000).selectExpr("id AS src", "id % 5 AS dst")
-    walk = hacl.prepare(arcs, tmp_path, undirected=True, worker_memory=1)
+    walk = hacl.prepare(arcs, tmp_path, undirected=True, worker_memory=1, components="graphframes")
     assert found_by(walk) == "graphframes"
     assert all(row["component"] == row["vertex"] % 5 for row in samples.rows_of(walk.path, "vertices"))
 

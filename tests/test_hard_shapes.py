@@ -1,17 +1,22 @@
 """Shapes on which local clustering tools go wrong."""
 
+from itertools import pairwise
+
 import numpy as np
 import pyarrow as pa
 import pytest
 import staged
 from oracle import Dense
-from samples import assert_same_clusters, clusters_of, graph, phi_of, rows_of, table
+from samples import assert_same_clusters, case, clusters_of, graph, phi_of, rows_of, seed_sets, table
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 import hyperacl_spark as hacl
+from hyperacl_spark.kernels.order import in_sweep_order
 from hyperacl_spark.spark import plan
 from hyperacl_spark.spark.runner import Runner
+from hyperacl_spark.storage import Location
+from hyperacl_spark.walk import whole
 from hyperacl_spark.walk.blocks import Block, Entries, Shape
 
 
@@ -36,6 +41,20 @@ def test_a_path_is_one_component_after_few_rounds(spark, tmp_path, form):
     assert set(components_of(walk).values()) == {0}
     assert 2 < stages.count("hyperacl_spark.spark.weak") < 25
     assert walk.conductance(path[:100].tolist()) == pytest.approx(1 / 199 / (1 if form == "arcs" else 2))
+
+
+def test_no_block_gets_most_of_the_links_between_labels(spark, tmp_path):
+    class Weighing(Runner):
+        def map(self, task, count, *arguments):
+            results = super().map(task, count, *arguments)
+            if task.__module__.endswith("weak"):
+                received.append([len(arguments[2].gather(index)["node"]) for index in range(count)])
+            return results
+
+    received = []
+    ends = np.random.default_rng(0).integers(10_000, size=(2, 40_000))
+    staged.prepare(spark, arcs(*ends), tmp_path, Weighing(None), undirected=True, blocks=16, plan="partitioned")
+    assert np.max(received) < 1.5 * np.mean(received, axis=1).max()
 
 
 @pytest.mark.parametrize("undirected", [True, False])
@@ -157,8 +176,6 @@ def test_a_sweep_fetches_more_candidates_until_its_rule_ends_it(spark, tmp_path)
 
 
 def test_numbers_past_32_bits_survive_a_block(tmp_path):
-    from hyperacl_spark.storage import Location
-
     cuts = np.array([0, 2**31 + 5, 2**32 + 7, 2**32 + 10, 2**32 + 2**31, 2**33])
     shape = Shape(cuts, cuts, np.array([2**33 - 1]))
     row = np.array([2**32 + 9, 2**32 + 7, 2**33 - 1, 2**32 + 7])
@@ -171,15 +188,41 @@ def test_numbers_past_32_bits_survive_a_block(tmp_path):
         assert sorted(zip(*found, strict=True)) == sorted(zip(*entries, strict=True))
 
 
-def test_a_large_walk_is_joined_once_on_a_host(spark, tmp_path, monkeypatch):
-    from hyperacl_spark.walk import whole
-
-    walk = hacl.prepare([[f"é{i}", f"é{i * i % 17}", "hub"] for i in range(90)], tmp_path / "walk", blocks=3)
-    expected = walk.cluster("é3").to_dict()
+@pytest.mark.parametrize("kind", ["hypergraph", "graph", "undirected graph", "directed hypergraph with teleport"])
+def test_a_large_walk_is_joined_and_renumbered_once_on_a_host(spark, tmp_path, monkeypatch, kind):
+    rows, options, dense = case(kind, 2)
+    walk = hacl.prepare(table(rows), tmp_path / "walk", blocks=3, **options)
     monkeypatch.setattr(whole, "IN_MEMORY_ENTRIES", 0)
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
-    assert hacl.Walk.open(walk.path).cluster("é3").to_dict() == expected
-    (joined,) = tmp_path.glob("hyperacl-*/walks/*/leave_value")
-    made = joined.stat().st_mtime_ns
-    assert hacl.Walk.open(walk.path).cluster("é3").to_dict() == expected
-    assert joined.stat().st_mtime_ns == made
+    made = set()
+    for seeds in seed_sets(dense, 2).values():
+        opened = hacl.Walk.open(walk.path)
+        found = opened.pagerank(seeds, 0.1, epsilon=1e-4)
+        np.testing.assert_allclose([found.get(v, 0) for v in dense.vertices], dense.frontier(seeds, 0.1, 1e-4))
+        assert set(opened.cluster(seeds, method="paper").members) == dense.paper(seeds, 1e-6)[0]
+        made |= {path.stat().st_mtime_ns for path in tmp_path.glob("hyperacl-*/walks/*/near_leave_value")}
+    assert len(made) == 1
+
+
+def test_an_unweighted_undirected_graph_with_self_loops(spark, tmp_path):
+    pairs = sorted({tuple(sorted((row["src"], row["dst"]))) for row in graph(1)})
+    rows = arcs(*map(list, zip(*pairs, strict=True)))
+    walk, dense = hacl.prepare(rows, tmp_path, undirected=True), Dense.of_graph(rows.to_pylist(), undirected=True)
+    assert walk._local.sweeper.rows.unweighted
+    for seeds in seed_sets(dense, 1).values():
+        found, (members, conductance) = walk.cluster(seeds, method="paper"), dense.paper(seeds, 1e-6)
+        assert (set(found.members), found.conductance) == (members, pytest.approx(conductance))
+
+
+@pytest.mark.parametrize("count", [0, 1, 50, 5000])
+def test_the_order_of_scores_that_nearly_tie(count):
+    random = np.random.default_rng(count)
+    scores = random.choice([0, 1e-300, 0.5, 3], count) * (1 + random.choice([0, 1e-15, 3e-13, 6e-10, 5e-9], count))
+    vertices = random.permutation(count)
+    ordered, ordered_scores, group = in_sweep_order(vertices, scores, 0)
+    score = dict(zip(vertices, scores, strict=True))
+    falling = sorted(score, key=lambda v: -score[v])
+    steps = [score[a] - score[b] > 1e-9 * score[a] for a, b in pairwise(falling)]
+    expected = sorted(zip(np.cumsum([0, *steps]), falling, strict=False))
+    assert ordered.tolist() == [v for _, v in expected] and ordered_scores.tolist() == [score[v] for _, v in expected]
+    assert (np.diff(group) > 0).tolist() == steps

@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from samples import clusters_of
+from samples import clusters_of, rows_of
 
 import hyperacl_spark as hacl
 from hyperacl_spark.output import Output
@@ -126,3 +126,17 @@ def test_a_folder_that_executors_cannot_see_is_caught_at_the_start(spark, tmp_pa
 )
 def test_spellings_of_a_path(given, python, for_spark):
     assert (Location.of(given).text, Location.of(given).for_spark) == (python, for_spark)
+
+
+def test_a_task_writes_long_sweeps_in_several_parts(spark, tmp_path):
+    hacl.generate(tmp_path / "data", incidences=400_000, seed_sets=24)
+    options = {"alpha": 0.1, "epsilon": 1e-8, "patience": None, "max_volume": 1}
+    result = hacl.cluster(tmp_path / "data" / "incidences", tmp_path / "data" / "seeds", tmp_path / "out", **options)
+    assert len(list((tmp_path / "out" / "clusters").iterdir())) > 1
+    seeds, walk = rows_of(tmp_path, "data/seeds"), hacl.Walk.open(result.path)
+    labels = [(row["seed_set"], row["label"]) for row in rows_of(result.path, "seed_labels")]
+    assert sorted(labels) == sorted({(row["seed_set"], row["label"]) for row in seeds})
+    found = clusters_of(result.path)
+    assert len(found) == result.summary["statuses"]["ok"] == 24
+    for name, row in found.items():
+        assert row["members"] == walk.cluster([s["vertex"] for s in seeds if s["seed_set"] == name], **options).members

@@ -18,7 +18,6 @@ from ..walk.answers import Answer
 from ..walk.local import LocalWalk
 from ..walk.methods import Finished, Pass, Search, begin, best_cut, clamped, pass_with
 from ..walk.seeds import Seeds
-from ..walk.stored import StoredWalk
 from ..walk.sweeps import NEVER, WHOLE_SET, Candidates, Vector, leading, rule_of
 from . import diffeq
 from .expansions import Expansion, clique_graph, simple_graph, star_graph
@@ -39,22 +38,22 @@ class Pick(NamedTuple):
     stop_reason: str
 
 
-def require_fit(walk: StoredWalk, method: str) -> None:
+def require_fit(method: str, graph: bool, directed: bool, teleport: float | None) -> None:
     """Refuse a kind of walk that the baseline is not defined for."""
-    about = walk.manifest
-    if about["options"]["teleport"]:
+    if teleport:
         raise HyperACLError(f"The baseline {method} has no teleport. Prepare the walk without --teleport.")
-    if method == "acl" and about["kind"] != "graph":
+    if method == "acl" and not graph:
         raise HyperACLError("The baseline acl is for graphs, but this is a hypergraph. Use clique, star or diffeq.")
-    if method != "acl" and about["kind"] == "graph":
+    if method != "acl" and graph:
         raise HyperACLError(f"The baseline {method} is for hypergraphs, but this is a graph. Use acl.")
-    if method != "acl" and about["directed"]:
+    if method != "acl" and directed:
         raise HyperACLError(f"The baseline {method} knows no heads and tails. Prepare the walk with --undirected.")
 
 
 def answers(walk: LocalWalk, seed_sets: Sequence[Seeds], options: Options) -> list[Answer]:
     """As `LocalWalk.answers`, by the baseline that `options` names."""
-    require_fit(walk.stored, options.method)
+    about = walk.stored.manifest
+    require_fit(options.method, about["kind"] == "graph", about["directed"], about["options"]["teleport"])
     with walk.lock:
         built = _built.setdefault(walk, {})
         if options.method not in built:

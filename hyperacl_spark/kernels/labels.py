@@ -14,14 +14,17 @@ def _root(parent: np.ndarray, node: int) -> int:
 
 
 @kernel
-def smallest_linked(nodes: int, left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """For each node the smallest one that the pairs connect it to, by union-find with path halving."""
-    parent = np.arange(nodes)
+def least_linked(key: np.ndarray, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """For each node the one of least key that the pairs connect it to, by union-find with path halving."""
+    parent = np.arange(len(key))
     for k in range(len(left)):
         a, b = _root(parent, left[k]), _root(parent, right[k])
-        parent[max(a, b)] = min(a, b)
-    for node in range(nodes):
-        parent[node] = parent[parent[node]]
+        if key[a] < key[b]:
+            parent[b] = a
+        else:
+            parent[a] = b
+    for node in range(len(key)):
+        parent[node] = _root(parent, node)
     return parent
 
 

@@ -42,7 +42,7 @@ def _unpack(keys: np.ndarray, bits: int, vertices: np.ndarray, scores: np.ndarra
     falling, numbers = -scores, vertices.astype(np.float64)
     first, mixed = 0, False
     for i in range(1, count + 1):
-        if i == count or i == forced or keys[i] >> bits != keys[first] >> bits:
+        if (i == count) | (i == forced) or keys[i] >> bits != keys[first] >> bits:
             if mixed:
                 _sort_run(falling, places[first:i])
             first, mixed = i, False
@@ -51,7 +51,7 @@ def _unpack(keys: np.ndarray, bits: int, vertices: np.ndarray, scores: np.ndarra
     first = 0
     for i in range(1, count + 1):
         group[i - 1] = first
-        if i == count or i == forced or scores[places[i - 1]] - scores[places[i]] > TIE * scores[places[i - 1]]:
+        if (i == count) | (i == forced) or scores[places[i - 1]] - scores[places[i]] > TIE * scores[places[i - 1]]:
             if mixed:
                 _sort_run(numbers, places[first:i])
             first, mixed = i, False

@@ -6,7 +6,7 @@ from ..errors import HyperACLError, root_cause
 from ..options import Options
 from ..progress import Step, warn
 from .build import Build
-from .graphframes import has_algorithms, require_algorithms
+from .graphframes import require_algorithms
 from .mail import Mail
 from .runner import Runner
 from .strong import strong_labels
@@ -24,7 +24,7 @@ def check_components(spark: SparkSession, options: Options) -> None:
 def write_labels(spark: SparkSession | None, runner: Runner, build: Build, options: Options, progress: Step) -> str:
     """Fill the store `labels`. Returns who found them."""
     proven = None
-    if spark is not None and _wanted(spark, runner, build, options):
+    if spark is not None and options.components == "graphframes":
         proven = _by_graphframes(spark, runner, build, progress)
     labels = proven or (strong_labels if build.kind.directed else weak_labels)(runner, build, progress)
     store = build.store("labels")
@@ -32,19 +32,6 @@ def write_labels(spark: SparkSession | None, runner: Runner, build: Build, optio
     for index in range(build.blocks):
         (labels.folder / index).move(store.path("labels", index))
     return "graphframes" if proven else "native"
-
-
-def _wanted(spark: SparkSession, runner: Runner, build: Build, options: Options) -> bool:
-    if options.components != "auto":
-        return options.components == "graphframes"
-    if runner.spark is None or build.blocks == 1 or not has_algorithms(spark):
-        return False
-    return sum(runner.map(_entries, build.blocks, build)) > build.capacity
-
-
-def _entries(index: int, build: Build) -> int:
-    block = build.store("raw").factor("leave", index)
-    return len(block.own.value) + len(block.shared.value)
 
 
 def _by_graphframes(spark: SparkSession, runner: Runner, build: Build, progress: Step) -> Mail | None:

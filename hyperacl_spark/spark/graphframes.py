@@ -39,14 +39,6 @@ def require_algorithms(spark: SparkSession) -> None:
             raise HyperACLError(f"This Spark Connect server does not run GraphFrames. {_advice(spark)}") from None
 
 
-def has_algorithms(spark: SparkSession) -> bool:
-    try:
-        require_algorithms(spark)
-    except Exception:  # nobody asked for GraphFrames, so a broken installation must not end the run
-        return False
-    return True
-
-
 def _advice(spark: SparkSession) -> str:
     package = PACKAGES.get(spark.version.partition(".")[0], PACKAGES["4"])
     if is_connect(spark):

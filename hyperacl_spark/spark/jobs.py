@@ -10,7 +10,7 @@ from typing import Any
 
 from pyspark.sql import SparkSession
 
-from ..errors import HyperACLError, counted
+from ..errors import counted
 from ..options import BASELINES, QUERY, Options
 from ..output import Output
 from ..progress import log, step, warn
@@ -71,6 +71,10 @@ def run_into(output: Output, source: Any, seeds: Any, options: Options, keep: Lo
     given = Input(spark, source, options)
     spooled_seeds = spool_seeds(runner, read_seeds(spark, seeds, options), output.attempt / "seeds")
     spooled = given.spool(runner, output)
+    if options.method in BASELINES:  # before the long work
+        from ..evaluation.baselines import require_fit
+
+        require_fit(options.method, spooled.kind.graph, spooled.kind.directed, options.teleport)
     output.bind(spooled.key(options) | _key(spooled_seeds, options))
     if keep:
         output.once("kept", lambda: keep.move(output.staged / keep.name))
@@ -111,11 +115,6 @@ def _cluster(
 ) -> None:
     pieces = [Piece(*piece) for piece in output.once("seeds", lambda: _keep(seeds, output.work / "seeds"))]
     plan, reason = output.once("plan", lambda: choose_plan(walk, options))
-    if plan == "partitioned" and options.method in BASELINES:
-        raise HyperACLError(
-            f"The baseline {options.method} needs the replicated plan, but the plan is partitioned ({reason}). "
-            "Give --plan replicated."
-        )
     log.info("Plan: %s, %s", plan, reason)
     tables = table_names(options, seeds.labelled)
     for name in tables:

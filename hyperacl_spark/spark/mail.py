@@ -77,7 +77,11 @@ def discard(*mails: Mail | None) -> None:
             mail.remove()
 
 
+def mixed(numbers: np.ndarray) -> np.ndarray:
+    """A hash that never gives two numbers the same value."""
+    return (numbers.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+
+
 def scattered(labels: np.ndarray, receivers: int) -> np.ndarray:
     """A receiver for each label, evenly whatever the labels are."""
-    mixed = labels.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(33)
-    return mixed.astype(np.int64) % receivers
+    return (mixed(labels) >> np.uint64(33)).astype(np.int64) % receivers

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..kernels.dense import lanes_for
 from ..options import ALL_ENTRIES, Options
 from ..output import Output
 from ..progress import Step
@@ -148,7 +149,7 @@ class _Batch:
     def _pagerank(self, wave: list[list[Pass]]) -> tuple[Vectors, Mail, list[int]]:
         passes, lane_cuts = [one for held in wave for one in held], starts([len(held) for held in wave]).tolist()
         if not passes[0].epsilon:
-            self._need(len(passes) * self._dense_lane_bytes())
+            self._need(lanes_for(len(passes)) * self._dense_lane_bytes())
         seeds = self._to_blocks()
         self._hold(Holder.send_seeds, lane_cuts, seeds)
 

@@ -1,7 +1,7 @@
 """Sizes that follow from a worker's memory: of blocks and chunks, and which plan fits."""
 
 from ..errors import counted
-from ..options import Options
+from ..options import BASELINES, Options
 from ..walk.stored import StoredWalk
 
 BYTES_PER_BUILT_ENTRY = 300
@@ -43,6 +43,8 @@ def choose_plan(walk: StoredWalk, options: Options) -> tuple[str, str]:
     """The plan, and why."""
     if options.plan != "auto":
         return options.plan, "as asked"
+    if options.method in BASELINES:
+        return "replicated", "the only one for a baseline"
     layout, files = walk.layout, walk.manifest["files"]
     mapped = sum(size for part in files if part not in ("edges", "dropped") for size, _ in files[part])
     needed = (mapped + 52 * layout.vertices + 36 * layout.edge_cuts[-1] >> 20) + 1

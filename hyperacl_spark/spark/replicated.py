@@ -18,7 +18,10 @@ from .tables import Writer, added
 SETS_PER_TASK = (25, 4096)
 TASKS_PER_SLOT = 8
 UNKNOWN_SLOTS = 16
-HELD_AT_ONCE = 64
+EXACT_GROUP = 32
+"""Exact vectors share passes over the walk, so their seed sets are answered together."""
+HELD_VERTICES = 500_000
+"""Answers are written once their sweeps hold so many, which bounds a task's memory."""
 
 _opened: dict[tuple[Location, str], LocalWalk] = {}
 
@@ -27,10 +30,6 @@ def cluster_replicated(
     runner: Runner, walk: StoredWalk, pieces: list[Piece], output: Output, options: Options, progress: Step
 ) -> dict[str, Any]:
     """Answer all seed sets. A share that an earlier attempt finished is not done again."""
-    if options.method in BASELINES:
-        from ..evaluation.baselines import require_fit
-
-        require_fit(walk, options.method)
     total = sum(piece.size for piece in pieces)
     fewest, most = SETS_PER_TASK
     even = max(-(-total // (TASKS_PER_SLOT * (runner.slots() or UNKNOWN_SLOTS))), fewest)
@@ -64,16 +63,30 @@ def _answer(
         return dict((done / index).read_json())
     local, first = _open(walk), index * share
     sets = SeedSets.read(window(pieces, first, first + share))
-    writer = Writer(folder, first, sets, walk.layout.id_type, local.ids.take)
+    seeds = [local.seeds(*given) for given in zip(sets.ids, sets.weights, strict=True)]
+    group = EXACT_GROUP if options.exact else 1
     answers: list[Answer] = []
-    for at in range(0, len(sets.ids), HELD_AT_ONCE):
-        held = zip(sets.ids[at : at + HELD_AT_ONCE], sets.weights[at : at + HELD_AT_ONCE], strict=True)
-        answers += [answer.trimmed() for answer in _answers(local, [local.seeds(*given) for given in held], options)]
-    tally = writer.answers(answers, options)
+    tallies, written, held = [], 0, 0
+    for at in range(0, len(seeds), group):
+        for answer in _answers(local, seeds[at : at + group], options):
+            answers.append(answer.trimmed())
+            held += len(answer.cuts[0].source.sweep.vertices) if answer.cuts else 0
+        if held > HELD_VERTICES or written + len(answers) == len(seeds):
+            part = sets.part(written, written + len(answers))
+            tallies.append(
+                _write(
+                    local, Writer(folder, first + written, part, walk.layout.id_type, local.ids.take), answers, options
+                )
+            )
+            written, answers, held = written + len(answers), [], 0
+    (done / index).write_json(added(tallies))
+    return added(tallies)
+
+
+def _write(local: LocalWalk, writer: Writer, answers: list[Answer], options: Options) -> dict[str, Any]:
     if options.vectors:
         found = [i for i, answer in enumerate(answers) if answer.cuts]
         wanted = [(answers[i].search.seeds, answers[i].cuts[0].source.asked) for i in found]
         vectors = local.pageranks(wanted, options.worker_memory)
         writer.vectors("top", ((found[i], largest(v.vertices, v.values, options.vectors)) for i, v in vectors))
-    (done / index).write_json(tally)
-    return tally
+    return writer.answers(answers, options)

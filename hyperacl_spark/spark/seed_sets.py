@@ -72,6 +72,11 @@ class SeedSets:
             labels,
         )
 
+    def part(self, first: int, end: int) -> "SeedSets":
+        names = self.names[first:end]
+        labels = self.labels and self.labels.filter(pc.is_in(self.labels["seed_set"], names))
+        return SeedSets(names, self.ids[first:end], self.weights[first:end], self.id_type, labels)
+
 
 @dataclass
 class _File:

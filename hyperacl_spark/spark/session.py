@@ -70,8 +70,14 @@ def _embedded(master: str) -> SparkSession:
             "spark.ui.enabled": "false",
             "spark.sql.warehouse.dir": str(host_folder() / f"warehouse-{os.getpid()}"),
             "spark.executorEnv.OPENBLAS_NUM_THREADS": "1",
+            "spark.executorEnv.GLIBC_TUNABLES": "glibc.malloc.hugetlb=1",  # far fewer page faults in the kernels
             "spark.sql.shuffle.partitions": str(4 * (os.cpu_count() or 1)),
-            "spark.python.unix.domain.socket.enabled": "true",  # saves each task a delayed TCP acknowledgement
+            "spark.driver.defaultJavaOptions": "-XX:+UseParallelGC",
+            # Each of these shortens every job a little, and a run has hundreds.
+            "spark.sql.ui.explainMode": "simple",
+            "spark.python.sql.dataFrameDebugging.enabled": "false",
+            "spark.sql.artifact.isolation.enabled": "false",
+            "spark.python.unix.domain.socket.enabled": "true",
             "spark.python.unix.domain.socket.dir": "/tmp",  # a socket's path may have only about 100 characters
         }
     for key, value in settings.items():

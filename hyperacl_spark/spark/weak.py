@@ -1,18 +1,20 @@
 """Connected components over the blocks, by union-find within tasks and links between them.
 
-Each node's owner keeps its label: the smallest node that it is known to be connected to. In a round a block unites
-its labels with the links that it received. It tells each foreign node the smallest of its set, and links each foreign
+Each node's owner keeps its label: the least node that it is known to be connected to. In a round a block unites
+its labels with the links that it received. It tells each foreign node the least of its set, and links each foreign
 label to one of its own nodes, so as to hear when that label falls. Labels and links together always connect just what
 the walk connects. Chains of labels shorten at both ends, so even a long path takes few rounds.
+
+Nodes are compared by a hash. By their numbers, the first blocks would own most labels and get most of the links.
 """
 
 import numpy as np
 
-from ..kernels.labels import smallest_linked
+from ..kernels.labels import least_linked
 from ..progress import Step
 from ..walk.blocks import owners
 from .build import Build
-from .mail import Mail, discard
+from .mail import Mail, discard, mixed
 from .runner import Runner
 
 
@@ -43,7 +45,7 @@ def _round(
         a, b = build.arcs("leave", build.store("raw").factor("leave", index).entries())
     else:
         label, (a, b) = old_labels.section(index)["label"], old_links.gather(index).values()
-        settled = bool((label[a - first] == np.minimum(a, b)).all())
+        settled = bool((label[a - first] == np.where(mixed(a) < mixed(b), a, b)).all())
 
     ends = np.concatenate([a, own, b, label])
     del a, b
@@ -53,14 +55,14 @@ def _round(
     ends -= first - below
     ends[outside] = place + (place >= below) * len(own)
     nodes = np.concatenate([foreign[:below], own, foreign[below:]])
-    root = smallest_linked(len(nodes), *np.split(ends, 2))
+    root = least_linked(mixed(nodes), *np.split(ends, 2))
     del ends, place
 
     own_root = root[below : below + len(own)]
     labels.post(index, [{"label": nodes[own_root]}])
     told = root != np.arange(len(nodes))
     told[below : below + len(own)] = False
-    heard = np.flatnonzero(own_root < below)
+    heard = np.flatnonzero((own_root < below) | (own_root >= below + len(own)))
     foreign_root, listener = np.unique(own_root[heard], return_index=True)
     to = np.concatenate([nodes[told], nodes[foreign_root]])
     links.post_rows(index, owners(cuts, to), node=to, other=np.concatenate([nodes[root[told]], own[heard[listener]]]))

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..kernels import dense
 from ..kernels.pagerank import Scratch, frontier_pagerank, scratch_for
-from ..kernels.sparse import NO_ROWS, Matrix, frozen, has_even_rows, matrix
+from ..kernels.sparse import NO_ROWS, Matrix, frozen, matrix
 from ..kernels.sweep import Rows, Rule
 from ..options import Options
 from . import exact
@@ -19,7 +19,7 @@ from .methods import Finished, Pass, begin, next_passes
 from .seeds import Seeds
 from .stored import StoredWalk
 from .sweeps import NEVER, WIDER, Sweep, Sweeper, Vector, first_count, leading
-from .whole import whole_arrays, whole_ids
+from .whole import whole_arrays, whole_factor, whole_ids
 
 EXACT_LANES = 16
 FEWEST_LANES = 3
@@ -35,19 +35,19 @@ class LocalWalk:
         self.ids = Ids(whole_ids(found))
         self.phi = frozen(found["phi"])
         self.n, self.edges = len(self.phi), stored.layout.edge_cuts[-1]
-        self.leave, self.arrive, enter = (
-            matrix(*(found[f"{name}_{part}"] for part in Matrix._fields)) if f"{name}_start" in found else NO_ROWS
-            for name in ("leave", "arrive", "enter")
-        )
+        self.leave, self.arrive, enter = (whole_factor(found, name) for name in ("leave", "arrive", "enter"))
+        self._position, self._original = found.get("position"), found.get("original")
+        prefix = "" if self._position is None else "near_"
+        self._pushed = whole_factor(found, f"{prefix}leave"), whole_factor(found, f"{prefix}arrive")
         components = frozen(found["component"]), frozen(found["component_size"])
-        reversible = stored.layout.direct and not stored.manifest["directed"]
-        rows = Rows(self.phi, *components, self.leave, enter, reversible, reversible and has_even_rows(self.leave))
+        rows = Rows(self.phi, *components, self.leave, enter, stored.reversible, bool(found["even"][0]))
         self.sweeper = Sweeper(rows, self.edges, self.n)
         self.lock = threading.RLock()
 
     @cached_property
     def _scratch(self) -> Scratch:
-        return scratch_for(self.phi, 0 if self.arrive is NO_ROWS else self.edges)
+        phi = self.phi if self._original is None else self.phi[self._original]
+        return scratch_for(phi, 0 if self.arrive is NO_ROWS else self.edges)
 
     @cached_property
     def _tails(self) -> Matrix:
@@ -63,17 +63,12 @@ class LocalWalk:
     def pagerank(self, seeds: Seeds, asked: Pass) -> Vector:
         mass = seeds.mass(self.phi[seeds.vertices])
         rounds = NEVER if asked.epsilon else asked.exact_rounds
+        first = seeds.vertices if self._position is None else self._position[seeds.vertices].astype(np.int64)
         with self.lock:
             vertices, values, scores, residual = frontier_pagerank(
-                self.leave,
-                self.arrive,
-                seeds.vertices,
-                mass,
-                asked.restart,
-                asked.epsilon * self.n,
-                rounds,
-                self._scratch,
+                *self._pushed, first, mass, asked.restart, asked.epsilon * self.n, rounds, self._scratch
             )
+        vertices = vertices if self._original is None else self._original.take(vertices)
         return Vector(vertices, values, scores, len(seeds.vertices), residual)
 
     def exact_lanes(self, memory: int) -> int:

@@ -116,6 +116,11 @@ class StoredWalk:
     def blocks(self) -> Blocks:
         return Blocks(self.folder / "blocks", self.layout)
 
+    @property
+    def reversible(self) -> bool:
+        """An undirected graph without teleport."""
+        return self.layout.direct and not self.manifest["directed"]
+
     def verify(self, index: int) -> None:
         """Check a block's files against the manifest. The kernels check no bounds, so this comes before any use."""
         for part, fingerprints in self.manifest["files"].items():

@@ -4,6 +4,7 @@ A small walk is joined in memory. A large one is joined once on each host, into 
 """
 
 import fcntl
+import os
 import shutil
 import time
 from collections.abc import Callable
@@ -13,11 +14,15 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from .. import __version__
 from ..errors import HyperACLError
+from ..kernels import nearby
+from ..kernels.sparse import NO_ROWS, Matrix, has_even_rows, matrix
 from ..storage import host_folder
 from .stored import StoredWalk
 
-IN_MEMORY_ENTRIES = 2_000_000
+IN_MEMORY_ENTRIES = 500_000
+LABEL_PASSES = 6
 KEPT_UNUSED_SECONDS = 24 * 3600
 KEPT_WALKS = 4
 
@@ -25,26 +30,43 @@ Allocate = Callable[[str, int, Any], np.ndarray]
 
 
 def whole_arrays(walk: StoredWalk) -> dict[str, np.ndarray]:
-    """Arrays by name: phi, component, component_size, ids (and id_bytes), and each factor's start, column, value."""
+    """Arrays by name: phi, component, component_size, ids (and id_bytes), even, and each factor's start, column, value.
+
+    A large walk has `leave` and `arrive` once more, as near_leave and near_arrive, numbered so that neighbours lie
+    close. Vertex v is position[v] there, and original[position[v]] is v.
+    """
     if max(walk.layout.vertices, walk.layout.edge_cuts[-1]) >= 2**32 - 1:
         raise HyperACLError("A walk with 2³² vertices or edges cannot be asked in one process. Use --plan partitioned.")
+    found: dict[str, np.ndarray] = {}
     if walk.manifest["incidences"] <= IN_MEMORY_ENTRIES:
-        found: dict[str, np.ndarray] = {}
-        _join(walk, lambda name, size, dtype: found.setdefault(name, np.empty(size, dtype)))
+        _join(walk, found, lambda name, size, dtype: found.setdefault(name, np.empty(size, dtype)))
         return found
     root = host_folder() / "walks"
     root.mkdir(exist_ok=True)
-    folder = root / walk.manifest["checksum"]
+    folder, draft = root / f"{walk.manifest['checksum']}-{__version__}", root / "draft"
+
+    def in_file(name: str, size: int, dtype: Any) -> np.ndarray:
+        mapped = np.lib.format.open_memmap(draft / name, "w+", dtype, (size,))
+        with open(draft / name, "r+b") as file:  # a full disk must fail here, and not as a fault in a kernel
+            if hasattr(os, "posix_fallocate"):
+                os.posix_fallocate(file.fileno(), 0, os.fstat(file.fileno()).st_size)
+        return found.setdefault(name, np.asarray(mapped))
+
     with open(root / ".lock", "w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         if not folder.exists():
             _evict(root)
-            draft = root / "draft"
             draft.mkdir()
-            _join(walk, lambda name, size, dtype: np.lib.format.open_memmap(draft / name, "w+", dtype, (size,)))
+            _join(walk, found, in_file)
+            _renumber(walk, found, in_file)
             draft.rename(folder)
         folder.touch()
         return {file.name: np.asarray(np.load(file, mmap_mode="r")) for file in folder.iterdir()}
+
+
+def whole_factor(found: dict[str, np.ndarray], name: str) -> Matrix:
+    """A factor among `whole_arrays`; one without rows if it is the identity."""
+    return matrix(*(found[f"{name}_{part}"] for part in Matrix._fields)) if f"{name}_start" in found else NO_ROWS
 
 
 def whole_ids(found: dict[str, np.ndarray]) -> Any:
@@ -64,12 +86,41 @@ def _evict(root: Path) -> None:
             shutil.rmtree(path)
 
 
-def _join(walk: StoredWalk, allocate: Allocate) -> None:
+def _join(walk: StoredWalk, found: dict[str, np.ndarray], allocate: Allocate) -> None:
     for index in range(walk.layout.blocks):
         walk.verify(index)
     _join_vertices(walk, allocate)
     for name in ("leave",) if walk.layout.direct else ("leave", "arrive", "enter"):
         _join_factor(walk, name, allocate)
+    allocate("even", 1, bool)[0] = walk.reversible and has_even_rows(whole_factor(found, "leave"))
+
+
+def _renumber(walk: StoredWalk, found: dict[str, np.ndarray], allocate: Allocate) -> None:
+    leave, arrive = whole_factor(found, "leave"), whole_factor(found, "arrive")
+    of_vertex = np.arange(walk.layout.vertices, dtype=np.uint32)
+    of_edge = of_vertex if walk.layout.direct else np.zeros(walk.layout.edge_cuts[-1], np.uint32)
+    for _ in range(LABEL_PASSES):
+        if not walk.layout.direct:
+            nearby.adopt_labels(arrive, of_vertex, of_edge)
+        nearby.adopt_labels(leave, of_edge, of_vertex)
+    (vertices, position), (edges, edge_position) = _by_label(of_vertex), _by_label(of_edge)
+    allocate("original", len(vertices), np.uint32)[:] = vertices
+    allocate("position", len(vertices), np.uint32)[:] = position
+    factors = {"leave": (leave, vertices, edge_position), "arrive": (arrive, edges, position)}
+    for name in walk.layout.factors:
+        old = factors[name][0]._asdict()
+        nearby.renumber(
+            *factors[name], *(allocate(f"near_{name}_{part}", len(old[part]), old[part].dtype) for part in old)
+        )
+
+
+def _by_label(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The order that sorts labels, and its inverse."""
+    keys = labels.astype(np.uint64) << np.uint64(32) | np.arange(len(labels), dtype=np.uint64)
+    keys.sort()
+    order, inverse = keys.astype(np.uint32), np.empty(len(labels), np.uint32)
+    inverse[order] = np.arange(len(labels), dtype=np.uint32)
+    return order, inverse
 
 
 def _join_vertices(walk: StoredWalk, allocate: Allocate) -> None:

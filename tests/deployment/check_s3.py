@@ -13,6 +13,7 @@ from samples import case, clusters_of, seed_sets, table
 
 ROOT = Path(__file__).parents[2]
 BIN = Path(sys.executable).parent
+CREDENTIALS = "software.amazon.awssdk.auth.credentials.EnvironmentVariableCredentialsProvider"
 
 
 @pytest.fixture
@@ -51,7 +52,7 @@ def test_everything_on_object_storage(endpoint, tmp_path, monkeypatch):
             "endpoint": endpoint,
             "endpoint.region": "us-east-1",
             "path.style.access": "true",
-            "aws.credentials.provider": "software.amazon.awssdk.auth.credentials.EnvironmentVariableCredentialsProvider",
+            "aws.credentials.provider": CREDENTIALS,
         }
         command = [BIN / "spark-submit", "--properties-file", ROOT / "conf" / "local.conf"]
         command += ["--driver-class-path", ROOT / ".jars" / "s3" / "*"]

@@ -1,0 +1,129 @@
+"""One core, no Spark: beside NetworKit and scipy."""
+
+import gzip
+import math
+import statistics
+
+import numpy as np
+import pyarrow as pa
+from datasets import DATA_SETS
+from measure import median_time, peak_mb, require, timed
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from hyperacl_spark.kernels import dense
+from hyperacl_spark.options import Options
+from hyperacl_spark.walk.methods import pass_with
+
+ALPHA = 0.1
+SEEDS = 30
+
+
+def threads():
+    """The sizes of threads-math-sx's hyperedges, and their members end to end."""
+    files = (DATA_SETS["threads-math-sx"].folder / f"threads-math-sx-{part}.txt.gz" for part in ("nverts", "simplices"))
+    return (np.array(gzip.decompress(file.read_bytes()).split(), np.int64) for file in files)
+
+
+def simple_graph(name):
+    """The largest component, undirected and without repeats or loops, as pairs of numbers from 0."""
+    if name == "wiki-vote":
+        pairs = np.loadtxt(DATA_SETS[name].input, np.int64)
+    else:
+        sizes, members = threads()
+        pairs = members[np.repeat(sizes == 2, sizes)].reshape(-1, 2)
+    pairs = np.unique(np.sort(pairs[pairs[:, 0] != pairs[:, 1]]), axis=0)
+    label = connected_components(sparse.coo_matrix((np.ones(len(pairs)), pairs.T), (pairs.max() + 1,) * 2), False)[1]
+    pairs = pairs[label[pairs[:, 0]] == np.bincount(label).argmax()]
+    return np.unique(pairs, return_inverse=True)[1].reshape(-1, 2)
+
+
+def nibble():
+    """one seed, PageRank and a full sweep, beside NetworKit's PageRankNibble"""
+    import networkit as nk
+
+    nk.setNumberOfThreads(1)
+    rows = []
+    for name in "wiki-vote", "threads-math-sx":
+        pairs = simple_graph(name)
+        n, degree = pairs.max() + 1, np.bincount(pairs.ravel())
+        walk = DATA_SETS[name].walk("simple", pa.table({"src": pairs[:, 0], "dst": pairs[:, 1]}), undirected=True)
+        graph = nk.Graph(n)
+        for u, v in pairs.tolist():
+            graph.addEdge(u, v)
+        seeds = np.random.default_rng(0).choice(n, SEEDS, replace=False).tolist()
+        first_call = timed(walk.cluster, seeds[0], alpha=ALPHA)[0]
+        for eps in 1e-5, 1e-6, 1e-7:
+            # NetworKit's walk is lazy too, and pushes while r > eps·degree; here φ = degree / Σ degree.
+            push = {"alpha": ALPHA, "epsilon": eps * degree.sum() / n}
+            sweep = {"patience": None, "max_volume": 1, "keep_seeds": False}
+            times, found = {"ours": [], "peer": []}, {"ours": [], "peer": []}
+            for seed in seeds:
+                calls = {
+                    "ours": lambda: walk.cluster(seed, **push, **sweep).members,  # noqa: B023
+                    "peer": lambda: nk.scd.PageRankNibble(graph, ALPHA, eps).expandOneCommunity(seed),  # noqa: B023
+                }
+                for who, call in calls.items():
+                    times[who].append(median_time(call))
+                    found[who].append(walk.conductance(call()))
+            for seed in seeds[:5]:  # both fall short of the true vector by at most eps·degree
+                ours, theirs = (
+                    walk.pagerank(seed, **push),
+                    dict(nk.scd.ApproximatePageRank(graph, ALPHA, eps).run(seed)),
+                )
+                gap = max(abs(ours.get(v, 0) - theirs.get(v, 0)) / degree[v] for v in ours.keys() | theirs.keys())
+                require(gap <= eps, f"PageRank of {seed} in {name} differs by {gap:.1e} per degree")
+            ours, peer = (1000 * statistics.median(times[who]) for who in times)
+            rows.append(
+                {"case": f"{name}, eps {eps:.0e}", "ours ms": ours, "peer ms": peer, "ratio": peer / ours}
+                | {f"{who} mean Φ": statistics.mean(found[who]) for who in found}
+                | {"first call s": first_call, "peak MB, both": peak_mb()}
+            )
+    return rows
+
+
+def exact():
+    """64 exact vectors of threads-math-sx, beside scipy one vector at a time"""
+    sizes, members = threads()
+    ids, vertex = np.unique(members, return_inverse=True)
+    incidence = sparse.csr_matrix((np.ones(len(vertex)), (vertex, np.repeat(np.arange(len(sizes)), sizes))))
+    leave, arrive = (sparse.diags(1 / m.sum(axis=1).A1) @ m for m in (incidence, incidence.T.tocsr()))
+    local = DATA_SETS["threads-math-sx"].walk()._local
+    asked = pass_with(ALPHA, Options(exact=True))
+    c, rounds = asked.restart, asked.exact_rounds
+    seeds = np.random.default_rng(0).choice(np.flatnonzero(local.sweeper.rows.component_size > len(ids) / 2), 64)
+    wanted = [(local.seeds([int(ids[seed])]), asked) for seed in seeds]
+
+    def ours():
+        return dict(local.pageranks(wanted, Options().worker_memory))
+
+    def peer(seed, to_edges, to_vertices, steps=rounds):
+        x = np.zeros(len(ids))
+        x[seed] = c
+        for _ in range(steps):
+            x = to_vertices @ (to_edges @ x)
+            x *= 1 - c
+            x[seed] += c
+        return x
+
+    layouts = [(a, b) for a in (leave.T.tocsr(), leave.T.tocsc()) for b in (arrive.T.tocsr(), arrive.T.tocsc())]
+    fastest = min(layouts, key=lambda layout: median_time(lambda: peer(seeds[0], *layout, steps=20)))
+    first_call, vectors = timed(ours)
+    seconds, memory = median_time(ours), peak_mb()
+    peer_times = []
+    for lane, seed in enumerate(seeds):
+        took, x = timed(peer, seed, *fastest)
+        peer_times.append(took)
+        x[vectors[lane].vertices] -= vectors[lane].values
+        require(np.abs(x).sum() < 1e-10, f"vector {lane} differs by {np.abs(x).sum():.1e}")
+
+    a, b = np.ones(2**26), np.ones(2**26)
+    bandwidth = 2 * a.nbytes / median_time(lambda: np.copyto(a, b), 5)
+    lanes = dense.lanes_for(min(64, local.exact_lanes(Options().worker_memory)))
+    # Each pass streams both factors, reads x, and clears and writes the next x.
+    streamed = math.ceil(64 / lanes) * rounds * (24 * incidence.nnz + 16 * len(sizes) + 3 * 8 * lanes * len(ids))
+    peer_seconds = 64 * statistics.median(peer_times)
+    row = {"case": "64 exact vectors", "ours s": seconds, "peer s": peer_seconds, "ratio": peer_seconds / seconds}
+    row |= {"copy GB/s": bandwidth / 1e9, "streamed share": streamed / seconds / bandwidth}
+    row |= {"touched share": 64 * rounds * incidence.nnz * 24 / seconds / bandwidth}
+    return [row | {"first call s": first_call, "peak MB, both": memory}]
