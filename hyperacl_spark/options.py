@@ -134,7 +134,7 @@ EVALUATE = ("text", "labels", "spark")
 REPORT = ("overwrite",)
 DRAW = (*EVALUATE, "draw", "seed_sets", "random_state")
 
-UNUSED_BY = dict.fromkeys(BASELINES, ("epsilon", "alternatives", "vectors", "teleport"))
+UNUSED_BY: dict[str, tuple[str, ...]] = dict.fromkeys(BASELINES, ("epsilon", "alternatives", "vectors", "teleport"))
 UNUSED_BY["diffeq"] += ("exact", "patience")
 
 

@@ -14,7 +14,7 @@ LANES = 8
 """Doubles in one vector operation: a cache line."""
 
 
-def kernel(function: Callable[..., Any], **options: bool) -> Any:
+def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile on first call and keep the code: beside the source, in the user's cache, or else in a temporary one."""
     compile_ = numba.njit(cache=True, nogil=True, error_model="numpy", **options)
     try:
