@@ -14,6 +14,9 @@ test: java .venv/.test
 test-connect: java .venv/.connect
 	HYPERACL_TEST_SESSION=connect .venv/bin/pytest -m end_to_end
 
+# Two versions of numba must not share a cache.
+test-floor test-graphframes-floor: export NUMBA_CACHE_DIR = $(CURDIR)/.venv-floor/compiled
+
 test-floor: java .venv-floor/.test
 	.venv-floor/bin/pytest -m end_to_end
 

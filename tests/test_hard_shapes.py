@@ -167,7 +167,7 @@ def test_hubs_and_giant_hyperedges_are_spread_over_the_blocks(spark, tmp_path):
 def test_a_sweep_fetches_more_candidates_until_its_rule_ends_it(spark, tmp_path):
     hacl.generate(tmp_path / "data", incidences=30_000, cluster_size=1200, mixing=0.02, seed_sets=3)
     walk = hacl.prepare(tmp_path / "data" / "incidences", tmp_path / "walk", blocks=3)
-    options = {"alpha": 0.05, "method": "paper", "patience": 60, "max_volume": 0.45}
+    options = {"alpha": 0.05, "method": "paper", "patience": 300, "max_volume": 0.45}
     staged.partitioned(spark, walk, tmp_path / "data" / "seeds", tmp_path / "partitioned", **options)
     walk.cluster_all(tmp_path / "data" / "seeds", tmp_path / "replicated", **options)
     found = clusters_of(tmp_path / "partitioned")
