@@ -2,6 +2,7 @@
 
 import dataclasses
 import difflib
+import functools
 import math
 import numbers
 import os
@@ -143,9 +144,14 @@ def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def names_in(groups: Iterable[str]) -> list[str]:
+def names_in(groups: Iterable[str]) -> tuple[str, ...]:
     """The options of some groups, and any that are named among them, in declared order."""
-    return [name for name, field in DECLARED.items() if field.metadata["group"] in groups or name in groups]
+    return _names_in(tuple(groups))
+
+
+@functools.cache
+def _names_in(groups: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(name for name, field in DECLARED.items() if field.metadata["group"] in groups or name in groups)
 
 
 def unknown(what: str, name: str, known: Iterable[str]) -> HyperACLError:
@@ -173,7 +179,7 @@ def checked(given: Mapping[str, Any], groups: Iterable[str]) -> Options:
 
 def _value(name: str, value: Any) -> Any:
     field = DECLARED[name]
-    kind, within, choices = (field.metadata[key] for key in ("kind", "within", "choices"))
+    kind, within, choices = field.metadata["kind"], field.metadata["within"], field.metadata["choices"]
     if isinstance(value, str) and (name, value.lower()) in WORDS:
         return WORDS[name, value.lower()]
     if kind is object or (value is None and (field.default is None or name == "patience")):
@@ -187,7 +193,9 @@ def _value(name: str, value: Any) -> Any:
 def convert(name: str, kind: type, value: Any, within: Range | None = None) -> Any:
     """A value of `kind` from Python, TOML or the command line's text."""
     result: Any = None
-    if kind in (int, float) and isinstance(value, str | numbers.Real) and not isinstance(value, bool):
+    if type(value) is kind and kind is not dict:
+        result = value
+    elif kind in (int, float) and isinstance(value, str | numbers.Real) and not isinstance(value, bool):
         try:
             number = float(value)  # type: ignore[arg-type]
             result = number if kind is float else int(number) if number.is_integer() else None
@@ -200,8 +208,6 @@ def convert(name: str, kind: type, value: Any, within: Range | None = None) -> A
         result = {str(ours): str(theirs) for ours, theirs in value.items()}
     elif kind is str and isinstance(value, str | os.PathLike):
         result = os.fspath(value)
-    elif kind is bool and isinstance(value, bool):
-        result = value
     if result is None:
         wanted = {int: "a whole number", float: "a number", bool: "true or false", dict: "pairs such as vertex=author"}
         raise HyperACLError(f"{name} must be {wanted.get(kind, 'text')}; got {value!r}.")

@@ -1,69 +1,68 @@
 """The order of a sweep: by falling score, in groups of ties, and by vertex within a group.
 
-numpy sorts plain integers several times faster than it sorts by key. So each score's leading bits are packed with its
-place into one integer, and the few scores that those bits cannot tell apart are put right afterwards.
+Entries are sorted by vertex, and then by their scores' leading bits. Scores that share those bits are a run. They are
+closer than TIE, so a group is a run, or rarely several that lie side by side.
 """
 
 import numpy as np
 
-from .jit import kernel
+from .jit import inline, kernel
+from .radix import sort_by
 from .sweep import TIE
 
-SHORT_RUN = 24
+DROPPED_BITS = 22
+"""Without so many low bits, a score still resolves 2⁻³⁰."""
+NEAR = 3
+"""Runs whose leading bits differ by more are further apart than TIE."""
+
+
+@inline
+def _are_tied(runs: np.ndarray, scores: np.ndarray, places: np.ndarray, at: int) -> bool:
+    """Whether the run that ends before `at` and the one that begins there are one group."""
+    above, below, i, j = np.inf, 0.0, at - 1, at
+    while i >= 0 and runs[places[i]] == runs[places[at - 1]]:
+        above, i = min(above, scores[places[i]]), i - 1
+    while j < len(places) and runs[places[j]] == runs[places[at]]:
+        below, j = max(below, scores[places[j]]), j + 1
+    return above - below <= TIE * above
 
 
 @kernel
-def _pack(scores: np.ndarray, bits: int) -> np.ndarray:
-    """Keys that rise as the scores fall. Doubles that are not negative order as their bit patterns do."""
-    patterns, keys = scores.view(np.int64), np.empty(len(scores), np.int64)
-    for i in range(len(scores)):
-        keys[i] = (~patterns[i] >> bits << bits) | i
-    return keys
-
-
-@kernel
-def _sort_run(by: np.ndarray, places: np.ndarray) -> None:
-    """Sort places by by[place]. Cheap if they are few, or in order already."""
+def _arrange(numbers: np.ndarray, runs: np.ndarray, scores: np.ndarray, places: np.ndarray, group: np.ndarray) -> None:
+    """Sort some places, and number their groups from the first place's."""
+    if not len(places):
+        return
+    number = group[0] = places[0]
+    sort_by(numbers, places)
+    sort_by(runs, places)
+    joins, joined = np.empty(len(places), np.uint32), 0
     for i in range(1, len(places)):
-        place = places[i]
-        if by[places[i - 1]] > by[place] and len(places) > SHORT_RUN:
-            places[:] = places[np.argsort(by[places])]
-            return
-        while i and by[places[i - 1]] > by[place]:
-            places[i] = places[i - 1]
-            i -= 1
-        places[i] = place
+        gap = runs[places[i]] - runs[places[i - 1]]
+        if np.uint64(gap - 1) < NEAR and _are_tied(runs, scores, places, i):
+            joins[joined], joined, gap = i, joined + 1, 0
+        number = group[i] = number + (gap != 0)
+    end = 0
+    for at in joins[:joined]:
+        if at >= end:
+            first = end = np.int64(at)
+            while first and group[first - 1] == group[at]:
+                first -= 1
+            while end < len(places) and group[end] == group[at]:
+                end += 1
+            sort_by(numbers, places[first:end])
 
 
 @kernel
-def _unpack(keys: np.ndarray, bits: int, vertices: np.ndarray, scores: np.ndarray, forced: int) -> tuple:
-    count = len(keys)
-    places, group = keys & ((1 << bits) - 1), np.empty(count, np.int64)
-    falling, numbers = -scores, vertices.astype(np.float64)
-    first, mixed = 0, False
-    for i in range(1, count + 1):
-        if (i == count) | (i == forced) or keys[i] >> bits != keys[first] >> bits:
-            if mixed:
-                _sort_run(falling, places[first:i])
-            first, mixed = i, False
-        else:
-            mixed |= scores[places[i]] > scores[places[i - 1]]
-    first = 0
-    for i in range(1, count + 1):
-        group[i - 1] = first
-        if (i == count) | (i == forced) or scores[places[i - 1]] - scores[places[i]] > TIE * scores[places[i - 1]]:
-            if mixed:
-                _sort_run(numbers, places[first:i])
-            first, mixed = i, False
-        else:
-            mixed |= vertices[places[i]] < vertices[places[i - 1]]
-    return vertices[places], scores[places], group
-
-
 def in_sweep_order(vertices: np.ndarray, scores: np.ndarray, forced: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The vertices, their scores, and numbers that are equal within a group. The first `forced` stay first."""
-    bits = len(scores).bit_length()
-    keys = _pack(scores, bits)
-    keys[:forced].sort()
-    keys[forced:].sort()
-    return _unpack(keys, bits, vertices, scores, forced)  # type: ignore[no-any-return]
+    count, patterns = len(scores), scores.view(np.int64)
+    numbers, runs, places = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count, np.uint32)
+    for i in range(count):
+        numbers[i], runs[i], places[i] = vertices[i], (2**63 - 1 - patterns[i]) >> DROPPED_BITS, i
+    group = np.empty(count, np.int64)
+    _arrange(numbers, runs, scores, places[:forced], group[:forced])
+    _arrange(numbers, runs, scores, places[forced:], group[forced:])
+    ordered, ordered_scores = np.empty(count, vertices.dtype), np.empty(count)
+    for i in range(count):
+        ordered[i], ordered_scores[i] = vertices[places[i]], scores[places[i]]
+    return ordered, ordered_scores, group

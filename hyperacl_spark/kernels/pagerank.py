@@ -4,7 +4,7 @@ Contract: in each round every active vertex keeps c·r and sends (1−c)·r thro
 first, then each vertex with r > limit·φ. The result is p + c·r, which is c times all that a vertex ever received.
 Invariant: between rounds a vertex that is not listed as active has r ≤ limit·φ, so it is listed when it crosses
 that line and never twice. The scratch is all zeros between calls.
-Cost: the entries of the active rows. A round scans a whole array only when it touches more entries than that has.
+Cost: the entries of the active rows. A round scans a whole array only if it touches an entry for each SCAN of its places.
 """
 
 from typing import NamedTuple
@@ -12,12 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import inline, kernel, prefetch, tight
-from .sparse import TRACE, Matrix, look_ahead, row_entries, spread, spread_listed, take_all, take_listed
+from .sparse import TRACE, Matrix, even_share, look_ahead, row_entries, spread, spread_listed, take_all, take_listed
 
 FLOOR = 1e-270
 """Added to every threshold, so that the traces on a vertex never make it active."""
 
 CACHED_VERTICES = 100_000
+SCAN = 3
 
 
 class Scratch(NamedTuple):
@@ -25,7 +26,6 @@ class Scratch(NamedTuple):
 
     state: np.ndarray  # r and φ of a vertex side by side, since a push reads both
     sent: np.ndarray  # by vertex: all that it has pushed
-    vertex_sums: np.ndarray
     edge_sums: np.ndarray
     reached: np.ndarray
     active: np.ndarray
@@ -38,57 +38,81 @@ def scratch_for(phi: np.ndarray, edges: int) -> Scratch:
     state = np.zeros((n, 2))
     state[:, 1] = phi
     lists = [np.empty(size + 1, np.uint32) for size in (n, n, max(n, edges))]
-    return Scratch(state, np.zeros(n), np.zeros(n), np.zeros(edges), *lists, np.empty(max(n, edges) + 1))  # type: ignore[call-arg]
-
-
-@inline
-def _receive(s: Scratch, v: int, amount: float, limit: float, reached: int, active: int) -> tuple:
-    old = s.state[v, 0]
-    new = old + amount
-    s.state[v, 0] = new
-    line = limit * s.state[v, 1] + FLOOR
-    s.reached[reached] = v
-    s.active[active] = v
-    return reached + np.uint64((old == 0) & (new > 0)), active + np.uint64((old <= line) & (new > line))
+    return Scratch(state, np.zeros(n), np.zeros(edges), *lists, np.empty(max(n, edges) + 1))  # type: ignore[call-arg]
 
 
 @inline
 def _is_dense(m: Matrix, rows: np.ndarray, count: int, columns: int) -> bool:
-    """Whether the rows have more entries than there are columns. In a large walk few rows are not worth counting."""
-    return count * 256 > columns and row_entries(m, rows, count) > columns
+    """Whether scanning the columns beats listing them. In a large walk few rows are not worth counting."""
+    return count * 256 > columns and row_entries(m, rows, count) * SCAN > columns
 
 
 @tight
 def _deliver(m: Matrix, count: int, limit: float, s: Scratch, reached_before: int, far: bool) -> tuple:
     """Send the listed rows' amounts to vertices. Returns the new numbers of reached and of active vertices."""
     start, column, value = m
-    rows, amounts, sums = s.rows, s.amounts, s.vertex_sums
+    rows, state = s.rows, s.state
     reached, active = np.uint64(reached_before), np.uint64(0)
-    if _is_dense(m, rows, count, len(sums)):
-        spread(m, rows, amounts, count, sums)
-        for v in range(len(sums)):
-            reached, active = _receive(s, np.uint64(v), sums[v], limit, reached, active)
-        sums[:] = 0
-    else:
-        for i in range(count):
-            if far:
-                look_ahead(m, rows, i, count, s.state, 2)
-            amount = amounts[i]
-            for k in range(start[rows[i]], start[rows[i] + 1]):
-                reached, active = _receive(s, column[k], amount * value[k] + TRACE, limit, reached, active)
+    for i in range(count):
+        if far:
+            look_ahead(m, rows, i, count, state, 2)
+        amount = s.amounts[i] if len(value) else s.amounts[i] * even_share(m, rows[i])
+        for k in range(start[rows[i]], start[rows[i] + 1]):
+            v = column[k]
+            old, line = state[v, 0], limit * state[v, 1] + FLOOR
+            new = state[v, 0] = old + ((amount * value[k] if len(value) else amount) + TRACE)
+            s.reached[reached] = s.active[active] = v
+            reached += np.uint64(old == 0)
+            active += np.uint64((old <= line) & (new > line))
     return np.int64(reached), np.int64(active)
+
+
+@tight
+def _list_above(state: np.ndarray, limit: float, floor: float, listed: np.ndarray) -> int:
+    """List the vertices with r > limit·φ + floor. Returns how many."""
+    found = np.uint64(0)
+    for v in range(len(state)):
+        listed[found] = v
+        found += np.uint64(state[v, 0] > limit * state[v, 1] + floor)
+    return np.int64(found)  # type: ignore[return-value]
+
+
+@tight
+def _collect(s: Scratch, c: float, names: np.ndarray, vertices: np.ndarray, values: np.ndarray, scores: np.ndarray) -> float:
+    """Move the result out of the scratch. Returns the L1 norm of r."""
+    state, sent, residual = s.state, s.sent, 0.0
+    for i in range(len(vertices)):
+        later = s.reached[min(i + 16, len(vertices) - 1)]
+        prefetch(state, 2 * later)
+        prefetch(sent, later)
+        prefetch(names, later)
+        v = s.reached[i]
+        residual += state[v, 0]
+        vertices[i], values[i] = names[v], c * (sent[v] + state[v, 0])
+        scores[i] = values[i] / state[v, 1]
+        state[v, 0] = sent[v] = 0
+    return residual
 
 
 @kernel
 def frontier_pagerank(
-    leave: Matrix, arrive: Matrix, seeds: np.ndarray, mass: np.ndarray, c: float, limit: float, rounds: int, s: Scratch
+    leave: Matrix,
+    arrive: Matrix,
+    names: np.ndarray,
+    seeds: np.ndarray,
+    mass: np.ndarray,
+    c: float,
+    limit: float,
+    rounds: int,
+    s: Scratch,
 ) -> tuple:
     """Run at most `rounds` rounds. An `arrive` without rows is the identity.
 
-    Returns the reached vertices, seeds first; their PageRank; their PageRank over φ; and the L1 norm of r.
+    Returns the `names` of the reached vertices, seeds first; their PageRank; that over φ; and the L1 norm of r.
     """
     state, sent, rows, amounts = s.state, s.sent, s.rows, s.amounts
-    far = len(sent) > CACHED_VERTICES
+    far, scanned, direct = len(sent) > CACHED_VERTICES, False, len(arrive.start) == 1
+    last = leave if direct else arrive
     reached = active = len(seeds)
     for i in range(len(seeds)):
         s.reached[i] = s.active[i] = seeds[i]
@@ -101,24 +125,25 @@ def frontier_pagerank(
             sent[v] += state[v, 0]
             amounts[i] = (1 - c) * state[v, 0]
             state[v, 0] = TRACE
-        if len(arrive.start) == 1:
-            reached, active = _deliver(leave, active, limit, s, reached, far)
-            continue
-        if _is_dense(leave, rows, active, len(s.edge_sums)):
-            spread(leave, rows, amounts, active, s.edge_sums)
-            edges = take_all(s.edge_sums, rows, amounts)
+        if direct:
+            count = active
+        elif _is_dense(leave, rows, active, len(s.edge_sums)):
+            spread(leave, rows, amounts, active, s.edge_sums, 1)
+            count = take_all(s.edge_sums, rows, amounts)
         else:
-            edges = spread_listed(leave, s.active, amounts, active, s.edge_sums, rows, far)
-            take_listed(s.edge_sums, rows, edges, amounts)
-        reached, active = _deliver(arrive, edges, limit, s, reached, far)
+            count = spread_listed(leave, s.active, amounts, active, s.edge_sums, rows, far)
+            take_listed(s.edge_sums, rows, count, amounts)
+        if _is_dense(last, rows, count, len(sent)):
+            spread(last, rows, amounts, count, state.reshape(-1), 2)
+            active, scanned = _list_above(state, limit, FLOOR, s.active), True
+        else:
+            reached, active = _deliver(last, count, limit, s, reached, far)
 
-    vertices, values, scores = s.reached[:reached].copy(), np.empty(reached), np.empty(reached)
-    residual = 0.0
-    for i in range(reached):
-        prefetch(state, 2 * vertices[min(i + 16, reached - 1)])
-        v = vertices[i]
-        residual += state[v, 0]
-        values[i] = c * (sent[v] + state[v, 0])
-        scores[i] = values[i] / state[v, 1]
-        state[v, 0] = sent[v] = 0
-    return vertices, values, scores, residual
+    if scanned:  # such rounds do not list what they reach. The seeds are listed, so their sign hides them
+        for v in seeds:
+            state[v, 0] *= -1
+        reached = len(seeds) + _list_above(state, 0.0, 0.0, s.reached[len(seeds) :])
+        for v in seeds:
+            state[v, 0] *= -1
+    vertices, values, scores = np.empty(reached, np.uint32), np.empty(reached), np.empty(reached)
+    return vertices, values, scores, _collect(s, c, names, vertices, values, scores)

@@ -14,7 +14,10 @@ AHEAD = 8
 
 
 class Matrix(NamedTuple):
-    """Row i holds value[k] in column[k] for start[i] ≤ k < start[i+1]. Unsigned indices spare a sign check."""
+    """Row i holds value[k] in column[k] for start[i] ≤ k < start[i+1]. Unsigned indices spare a sign check.
+
+    The kernels of this file also take an empty `value`, which says that a row's entries share 1 evenly.
+    """
 
     start: np.ndarray  # uint64
     column: np.ndarray  # uint32
@@ -41,8 +44,14 @@ def fetch_row(m: Matrix, row: int) -> None:
     """Ask for the first entries of a row."""
     first = m.start[row]
     prefetch(m.column, first)
-    prefetch(m.value, first)
-    prefetch(m.value, first + np.uint64(7))
+    if len(m.value):
+        prefetch(m.value, first)
+        prefetch(m.value, first + np.uint64(7))
+
+
+@inline
+def even_share(m: Matrix, row: int) -> float:
+    return 1 / np.int64(m.start[row + 1] - m.start[row])  # type: ignore[return-value]
 
 
 @inline
@@ -67,22 +76,28 @@ def row_entries(m: Matrix, rows: np.ndarray, count: int) -> int:
 
 @tight
 def has_even_rows(m: Matrix) -> bool:
-    """Whether the entries of each row are equal."""
+    """Whether each row's entries share 1 evenly."""
     for row in range(len(m.start) - 1):
         for k in range(m.start[row], m.start[row + 1]):
-            if m.value[k] != m.value[m.start[row]]:
+            if m.value[k] != 1 / (m.start[row + 1] - m.start[row]):
                 return False
     return True
 
 
 @tight
-def spread(m: Matrix, rows: np.ndarray, amounts: np.ndarray, count: int, sums: np.ndarray) -> None:
-    """Add amounts[i] · row rows[i] to `sums`, for i below `count`."""
+def spread(m: Matrix, rows: np.ndarray, amounts: np.ndarray, count: int, sums: np.ndarray, width: int) -> None:
+    """Add amounts[i] · row rows[i] to every `width`th of `sums`, for i below `count`."""
     start, column, value = m
+    stride = np.uint64(width)
     for i in range(count):
-        amount = amounts[i]
-        for k in range(start[rows[i]], start[rows[i] + 1]):
-            sums[column[k]] += amount * value[k]
+        if len(value):
+            amount = amounts[i]
+            for k in range(start[rows[i]], start[rows[i] + 1]):
+                sums[column[k] * stride] += amount * value[k]
+        else:
+            amount = amounts[i] * even_share(m, rows[i])
+            for k in range(start[rows[i]], start[rows[i] + 1]):
+                sums[column[k] * stride] += amount
 
 
 @tight
@@ -98,11 +113,11 @@ def spread_listed(
     for i in range(count):
         if far:
             look_ahead(m, rows, i, count, sums, 1)
-        amount = amounts[i]
+        amount = amounts[i] if len(value) else amounts[i] * even_share(m, rows[i])
         for k in range(start[rows[i]], start[rows[i] + 1]):
             j = column[k]
             old = sums[j]
-            sums[j] = old + (amount * value[k] + TRACE)
+            sums[j] = old + ((amount * value[k] if len(value) else amount) + TRACE)
             touched[found] = j
             found += np.uint64(old == 0)
     return np.int64(found)  # type: ignore[return-value]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import inline, kernel, prefetch, tight
-from .sparse import AHEAD, Matrix, fetch_row
+from .sparse import AHEAD, Matrix, even_share, fetch_row
 
 TIE = 1e-9
 """Scores, conductances and volumes that differ by no more than this, relatively, are equal."""
@@ -80,6 +80,19 @@ def _add(rows: Rows, order: np.ndarray, first: int, end: int, flows: np.ndarray,
         steps[0, i], steps[1, i] = phi, change
 
 
+@inline
+def _sum_at(marks: np.ndarray, column: np.ndarray, k: int, end: int) -> int:
+    """The sum of marks[column[k:end]], which is not empty. Most rows are short, and take no branch by their length."""
+    total, one, four = 0, np.uint64(1), np.uint64(4)
+    while k + four < end:
+        for j in range(four):
+            total += marks[column[k + j]]
+        k += four
+    for j in range(four):
+        total += marks[column[min(k + j, end - one)]] * (k + j < end)
+    return total
+
+
 @tight
 def _add_reversible(rows: Rows, order: np.ndarray, first: int, end: int, inside: np.ndarray, steps: np.ndarray) -> None:
     """As `_add`, where what flows to a member also flows back, and so counts twice. A self-loop counts once."""
@@ -87,11 +100,9 @@ def _add_reversible(rows: Rows, order: np.ndarray, first: int, end: int, inside:
     for i in range(first, end):
         _fetch_ahead(rows, order, i)
         v = order[i]
-        inside[v], within, count = 1, 0.0, 0
+        inside[v], within = 1, 0.0
         if rows.unweighted:
-            for k in range(start[v], start[v + 1]):
-                count += inside[column[k]]
-            within = count / (start[v + 1] - start[v])
+            within = _sum_at(inside, column, start[v], start[v + 1]) * even_share(rows.leave, v)
         else:
             for k in range(start[v], start[v + 1]):
                 within += value[k] * inside[column[k]]
@@ -101,10 +112,11 @@ def _add_reversible(rows: Rows, order: np.ndarray, first: int, end: int, inside:
 
 @tight
 def _clear(rows: Rows, added: np.ndarray, flows: np.ndarray, inside: np.ndarray) -> None:
-    for v in added:
-        if rows.reversible:
+    if rows.reversible:
+        for v in added:
             inside[v] = 0
-            continue
+        return
+    for v in added:
         for k in range(rows.leave.start[v], rows.leave.start[v + 1]):
             flows[rows.leave.column[k], 0] = 0
         if len(rows.enter.start) == 1:

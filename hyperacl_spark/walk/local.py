@@ -21,6 +21,8 @@ from .stored import StoredWalk
 from .sweeps import NEVER, WIDER, Sweep, Sweeper, Vector, first_count, leading
 from .whole import whole_arrays, whole_factor, whole_ids
 
+KEPT_BYTES = 30 << 20
+"""Once glibc has freed a block of this size, it reuses smaller ones, and a call no longer faults its pages in anew."""
 EXACT_LANES = 16
 FEWEST_LANES = 3
 """Fewer exact vectors than this are faster one by one."""
@@ -36,24 +38,25 @@ class LocalWalk:
         self.phi = frozen(found["phi"])
         self.n, self.edges = len(self.phi), stored.layout.edge_cuts[-1]
         self.leave, self.arrive, enter = (whole_factor(found, name) for name in ("leave", "arrive", "enter"))
-        self._position, self._original = found.get("position"), found.get("original")
-        prefix = "" if self._position is None else "near_"
-        self._pushed = whole_factor(found, f"{prefix}leave"), whole_factor(found, f"{prefix}arrive")
+        self._position, self._original = found["position"], frozen(found["original"])
+        self._near = whole_factor(found, "near_leave"), whole_factor(found, "near_arrive")
+        even = found["even"].tolist()
+        self._pushed = [m._replace(value=NO_ROWS.value) if even[i] else m for i, m in enumerate(self._near)]
         components = frozen(found["component"]), frozen(found["component_size"])
-        rows = Rows(self.phi, *components, self.leave, enter, stored.reversible, bool(found["even"][0]))
+        rows = Rows(self.phi, *components, self.leave, enter, stored.reversible, stored.reversible and even[0])
         self.sweeper = Sweeper(rows, self.edges, self.n)
         self.lock = threading.RLock()
+        np.empty(KEPT_BYTES, np.uint8)
 
     @cached_property
     def _scratch(self) -> Scratch:
-        phi = self.phi if self._original is None else self.phi[self._original]
-        return scratch_for(phi, 0 if self.arrive is NO_ROWS else self.edges)
+        return scratch_for(self.phi[self._original], 0 if self.arrive is NO_ROWS else self.edges)
 
     @cached_property
     def _tails(self) -> Matrix:
         from scipy.sparse import csr_array
 
-        start, column, value = self.leave
+        start, column, value = self._near[0]
         by_edge = csr_array((value, column.astype(np.int64), start.astype(np.int64)), (self.n, self.edges)).tocsc()
         return matrix(by_edge.indptr, by_edge.indices, by_edge.data)
 
@@ -63,12 +66,11 @@ class LocalWalk:
     def pagerank(self, seeds: Seeds, asked: Pass) -> Vector:
         mass = seeds.mass(self.phi[seeds.vertices])
         rounds = NEVER if asked.epsilon else asked.exact_rounds
-        first = seeds.vertices if self._position is None else self._position[seeds.vertices].astype(np.int64)
+        first, limit = self._position[seeds.vertices], asked.epsilon * self.n
         with self.lock:
             vertices, values, scores, residual = frontier_pagerank(
-                *self._pushed, first, mass, asked.restart, asked.epsilon * self.n, rounds, self._scratch
+                *self._pushed, self._original, first, mass, asked.restart, limit, rounds, self._scratch
             )
-        vertices = vertices if self._original is None else self._original.take(vertices)
         return Vector(vertices, values, scores, len(seeds.vertices), residual)
 
     def exact_lanes(self, memory: int) -> int:
@@ -77,6 +79,9 @@ class LocalWalk:
 
     def pageranks(self, wanted: Sequence[tuple[Seeds, Pass]], memory: int) -> Iterator[tuple[int, Vector]]:
         """Many vectors, each with its place in `wanted`."""
+        if len(wanted) < FEWEST_LANES:
+            yield from enumerate(self.pagerank(*one) for one in wanted)
+            return
         lanes = self.exact_lanes(memory)
         sizes = self.sweeper.rows.component_size
         together = [
@@ -95,7 +100,7 @@ class LocalWalk:
 
     def _exact_lanes(self, wanted: Sequence[tuple[Seeds, Pass]]) -> Iterator[Vector]:
         starts = exact.Starts(
-            np.concatenate([seeds.vertices for seeds, _ in wanted]),
+            self._position[np.concatenate([seeds.vertices for seeds, _ in wanted])],
             np.repeat(np.arange(len(wanted)), [len(seeds.vertices) for seeds, _ in wanted]),
             np.concatenate([seeds.mass(self.phi[seeds.vertices]) for seeds, _ in wanted]),
         )
@@ -105,13 +110,13 @@ class LocalWalk:
             starts.add(x, restart, rounds, k)
             spare[:] = 0
             if self.arrive is NO_ROWS:
-                dense.multiply(self.leave, x, spare)
+                dense.multiply(self._near[0], x, spare)
             else:
-                dense.step(self._tails, self.arrive, x, spare)
+                dense.step(self._tails, self._near[1], x, spare)
             x, spare = spare, x
         starts.add(x, restart, rounds, 0)
         for lane, (seeds, asked) in enumerate(wanted):
-            values = x[:, lane].copy()
+            values = x[:, lane][self._position]
             others = values > 0
             others[seeds.vertices] = False
             vertices = np.concatenate([seeds.vertices, np.flatnonzero(others)]).astype(np.uint32)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..kernels import sweep as kernel
 from ..kernels.order import in_sweep_order
+from ..kernels.radix import highest
 from ..kernels.sweep import Rows, Rule
 from ..options import Options
 
@@ -76,7 +77,7 @@ def first_count(rule: Rule) -> int:
 
 def top(scores: np.ndarray, count: int) -> np.ndarray:
     """The places of the `count` highest scores, in no order."""
-    return np.arange(len(scores)) if count >= len(scores) else np.argpartition(scores, -count)[-count:]
+    return np.arange(len(scores)) if count >= len(scores) else highest(scores.view(np.int64), count)
 
 
 def largest(vertices: np.ndarray, values: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:

@@ -17,6 +17,7 @@ import pyarrow as pa
 from .. import __version__
 from ..errors import HyperACLError
 from ..kernels import nearby
+from ..kernels.pagerank import CACHED_VERTICES
 from ..kernels.sparse import NO_ROWS, Matrix, has_even_rows, matrix
 from ..storage import host_folder
 from .stored import StoredWalk
@@ -32,14 +33,14 @@ Allocate = Callable[[str, int, Any], np.ndarray]
 def whole_arrays(walk: StoredWalk) -> dict[str, np.ndarray]:
     """Arrays by name: phi, component, component_size, ids (and id_bytes), even, and each factor's start, column, value.
 
-    A large walk has `leave` and `arrive` once more, as near_leave and near_arrive, numbered so that neighbours lie
-    close. Vertex v is position[v] there, and original[position[v]] is v.
+    `leave` and `arrive` are there once more, as near_leave and near_arrive, numbered for speed: neighbours lie close,
+    and rows of one length together. Vertex v is position[v] there, and original[position[v]] is v.
     """
     if max(walk.layout.vertices, walk.layout.edge_cuts[-1]) >= 2**32 - 1:
         raise HyperACLError("A walk with 2³² vertices or edges cannot be asked in one process. Use --plan partitioned.")
     found: dict[str, np.ndarray] = {}
     if walk.manifest["incidences"] <= IN_MEMORY_ENTRIES:
-        _join(walk, found, lambda name, size, dtype: found.setdefault(name, np.empty(size, dtype)))
+        _fill(walk, found, lambda name, size, dtype: found.setdefault(name, np.empty(size, dtype)), 0)
         return found
     root = host_folder() / "walks"
     root.mkdir(exist_ok=True)
@@ -57,8 +58,7 @@ def whole_arrays(walk: StoredWalk) -> dict[str, np.ndarray]:
         if not folder.exists():
             _evict(root)
             draft.mkdir()
-            _join(walk, found, in_file)
-            _renumber(walk, found, in_file)
+            _fill(walk, found, in_file, LABEL_PASSES if walk.layout.vertices > CACHED_VERTICES else 0)
             draft.rename(folder)
         folder.touch()
         return {file.name: np.asarray(np.load(file, mmap_mode="r")) for file in folder.iterdir()}
@@ -86,24 +86,26 @@ def _evict(root: Path) -> None:
             shutil.rmtree(path)
 
 
-def _join(walk: StoredWalk, found: dict[str, np.ndarray], allocate: Allocate) -> None:
+def _fill(walk: StoredWalk, found: dict[str, np.ndarray], allocate: Allocate, label_passes: int) -> None:
     for index in range(walk.layout.blocks):
         walk.verify(index)
     _join_vertices(walk, allocate)
     for name in ("leave",) if walk.layout.direct else ("leave", "arrive", "enter"):
         _join_factor(walk, name, allocate)
-    allocate("even", 1, bool)[0] = walk.reversible and has_even_rows(whole_factor(found, "leave"))
+    allocate("even", 2, bool)[:] = [has_even_rows(whole_factor(found, name)) for name in ("leave", "arrive")]
+    _renumber(walk, found, allocate, label_passes)
 
 
-def _renumber(walk: StoredWalk, found: dict[str, np.ndarray], allocate: Allocate) -> None:
+def _renumber(walk: StoredWalk, found: dict[str, np.ndarray], allocate: Allocate, label_passes: int) -> None:
     leave, arrive = whole_factor(found, "leave"), whole_factor(found, "arrive")
-    of_vertex = np.arange(walk.layout.vertices, dtype=np.uint32)
+    of_vertex = np.arange(walk.layout.vertices, dtype=np.uint32) * bool(label_passes)
     of_edge = of_vertex if walk.layout.direct else np.zeros(walk.layout.edge_cuts[-1], np.uint32)
-    for _ in range(LABEL_PASSES):
+    for _ in range(label_passes):
         if not walk.layout.direct:
             nearby.adopt_labels(arrive, of_vertex, of_edge)
         nearby.adopt_labels(leave, of_edge, of_vertex)
-    (vertices, position), (edges, edge_position) = _by_label(of_vertex), _by_label(of_edge)
+    vertices, position = _by_label(of_vertex, leave)
+    edges, edge_position = (vertices, position) if walk.layout.direct else _by_label(of_edge, arrive)
     allocate("original", len(vertices), np.uint32)[:] = vertices
     allocate("position", len(vertices), np.uint32)[:] = position
     factors = {"leave": (leave, vertices, edge_position), "arrive": (arrive, edges, position)}
@@ -114,11 +116,12 @@ def _renumber(walk: StoredWalk, found: dict[str, np.ndarray], allocate: Allocate
         )
 
 
-def _by_label(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The order that sorts labels, and its inverse."""
-    keys = labels.astype(np.uint64) << np.uint64(32) | np.arange(len(labels), dtype=np.uint64)
+def _by_label(labels: np.ndarray, m: Matrix) -> tuple[np.ndarray, np.ndarray]:
+    """The rows by label and then by length, and the inverse of that order."""
+    by_length = np.argsort(np.minimum(np.diff(m.start), 255).astype(np.uint8), kind="stable")
+    keys = labels[by_length].astype(np.uint64) << np.uint64(32) | np.arange(len(labels), dtype=np.uint64)
     keys.sort()
-    order, inverse = keys.astype(np.uint32), np.empty(len(labels), np.uint32)
+    order, inverse = by_length[keys.astype(np.uint32)].astype(np.uint32), np.empty(len(labels), np.uint32)
     inverse[order] = np.arange(len(labels), dtype=np.uint32)
     return order, inverse
 
