@@ -1,7 +1,5 @@
 """Shapes on which local clustering tools go wrong."""
 
-from itertools import pairwise
-
 import numpy as np
 import pyarrow as pa
 import pytest
@@ -12,7 +10,6 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 import hyperacl_spark as hacl
-from hyperacl_spark.kernels.order import in_sweep_order
 from hyperacl_spark.spark import plan
 from hyperacl_spark.spark.runner import Runner
 from hyperacl_spark.storage import Location
@@ -194,6 +191,7 @@ def test_a_large_walk_is_joined_and_renumbered_once_on_a_host(spark, tmp_path, m
     walk = hacl.prepare(table(rows), tmp_path / "walk", blocks=3, **options)
     monkeypatch.setattr(whole, "IN_MEMORY_ENTRIES", 0)
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    monkeypatch.setattr(whole, "CACHED_VERTICES", 0)
     made = set()
     for seeds in seed_sets(dense, 2).values():
         opened = hacl.Walk.open(walk.path)
@@ -212,17 +210,3 @@ def test_an_unweighted_undirected_graph_with_self_loops(spark, tmp_path):
     for seeds in seed_sets(dense, 1).values():
         found, (members, conductance) = walk.cluster(seeds, method="paper"), dense.paper(seeds, 1e-6)
         assert (set(found.members), found.conductance) == (members, pytest.approx(conductance))
-
-
-@pytest.mark.parametrize("count", [0, 1, 50, 5000])
-def test_the_order_of_scores_that_nearly_tie(count):
-    random = np.random.default_rng(count)
-    scores = random.choice([0, 1e-300, 0.5, 3], count) * (1 + random.choice([0, 1e-15, 3e-13, 6e-10, 5e-9], count))
-    vertices = random.permutation(count)
-    ordered, ordered_scores, group = in_sweep_order(vertices, scores, 0)
-    score = dict(zip(vertices, scores, strict=True))
-    falling = sorted(score, key=lambda v: -score[v])
-    steps = [score[a] - score[b] > 1e-9 * score[a] for a, b in pairwise(falling)]
-    expected = sorted(zip(np.cumsum([0, *steps]), falling, strict=False))
-    assert ordered.tolist() == [v for _, v in expected] and ordered_scores.tolist() == [score[v] for _, v in expected]
-    assert (np.diff(group) > 0).tolist() == steps

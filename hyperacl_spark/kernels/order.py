@@ -44,7 +44,7 @@ def _arrange(numbers: np.ndarray, runs: np.ndarray, scores: np.ndarray, places: 
     end = 0
     for at in joins[:joined]:
         if at >= end:
-            first = end = np.int64(at)
+            first = end = int(at)
             while first and group[first - 1] == group[at]:
                 first -= 1
             while end < len(places) and group[end] == group[at]:

@@ -4,7 +4,7 @@ Contract: in each round every active vertex keeps c·r and sends (1−c)·r thro
 first, then each vertex with r > limit·φ. The result is p + c·r, which is c times all that a vertex ever received.
 Invariant: between rounds a vertex that is not listed as active has r ≤ limit·φ, so it is listed when it crosses
 that line and never twice. The scratch is all zeros between calls.
-Cost: the entries of the active rows. A round scans a whole array only if it touches an entry for each SCAN of its places.
+Cost: the entries of the active rows. A round scans a whole array only if that is under SCAN times as long.
 """
 
 from typing import NamedTuple
@@ -78,7 +78,9 @@ def _list_above(state: np.ndarray, limit: float, floor: float, listed: np.ndarra
 
 
 @tight
-def _collect(s: Scratch, c: float, names: np.ndarray, vertices: np.ndarray, values: np.ndarray, scores: np.ndarray) -> float:
+def _collect(
+    s: Scratch, c: float, names: np.ndarray, vertices: np.ndarray, values: np.ndarray, scores: np.ndarray
+) -> float:
     """Move the result out of the scratch. Returns the L1 norm of r."""
     state, sent, residual = s.state, s.sent, 0.0
     for i in range(len(vertices)):

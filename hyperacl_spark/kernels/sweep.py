@@ -81,7 +81,7 @@ def _add(rows: Rows, order: np.ndarray, first: int, end: int, flows: np.ndarray,
 
 
 @inline
-def _sum_at(marks: np.ndarray, column: np.ndarray, k: int, end: int) -> int:
+def _sum_at(marks: np.ndarray, column: np.ndarray, k: np.uint64, end: np.uint64) -> int:
     """The sum of marks[column[k:end]], which is not empty. Most rows are short, and take no branch by their length."""
     total, one, four = 0, np.uint64(1), np.uint64(4)
     while k + four < end:

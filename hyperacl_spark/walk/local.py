@@ -23,7 +23,7 @@ from .whole import whole_arrays, whole_factor, whole_ids
 
 KEPT_BYTES = 30 << 20
 """Once glibc has freed a block of this size, it reuses smaller ones, and a call no longer faults its pages in anew."""
-EXACT_LANES = 16
+EXACT_LANES = 32
 FEWEST_LANES = 3
 """Fewer exact vectors than this are faster one by one."""
 

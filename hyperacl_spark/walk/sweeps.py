@@ -93,7 +93,8 @@ def leading(vector: Vector, count: int, keep_seeds: bool, more: bool = False) ->
     if forced + count < len(scores):
         chosen = np.concatenate([np.arange(forced), top(scores[forced:], count) + forced])
         vertices, scores, more = vertices[chosen], scores[chosen], True
-    return Candidates(*in_sweep_order(vertices, scores, forced), forced, more)
+    vertices, scores, group = in_sweep_order(vertices, scores, forced)
+    return Candidates(vertices, scores, group, forced, more)
 
 
 def as_one_set(vertices: np.ndarray) -> Candidates:
