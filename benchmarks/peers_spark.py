@@ -73,7 +73,7 @@ def graphframes():
     )
     both = result.vectors.join(theirs, ["seed_set", "vertex"], "full").fillna(0.0)
     gap = both.select(F.sum(F.abs(F.col("pagerank") - F.col("theirs")))).first()[0]
-    require(gap < 32e-8, f"the vectors differ by {gap:.1e} in all")
+    require(gap < 32e-7, f"the vectors differ by {gap:.1e} in all")  # the peer's are good to about 1e-8 each
     row = {"case": f"{ITERATIONS} iterations, vectors written", "ours s": seconds, "peer s": peer_seconds}
     row |= {"ratio": peer_seconds / seconds, "prepare s": preparing, "start-up s": start_up, "first call s": first_call}
     return [
@@ -158,12 +158,12 @@ def step():
 def overhead():
     """100,000 seed sets of DBLP-ML on all cores, output included, beside one core without Spark"""
     data, sets, sample = DATA_SETS["dblp-ml"], 100_000, 10_000
+    start_up, _ = timed(session)
     walk, drawn = data.walk(), [one.seeds for one in data.drawn_seeds(sets, 1)]
     seeds = {"seed_set": np.repeat(np.arange(sets), 5), "vertex": [seed for one in drawn for seed in one]}
     pq.write_table(pa.table(seeds), OUT / "many-seeds.parquet")
     walk.cluster(drawn[0], method="paper")
     alone, found = timed(lambda: [walk.cluster(one, method="paper").conductance for one in drawn[:sample]])
-    start_up, _ = timed(session)
     first_call = timed(walk.cluster_all, drawn[:100], method="paper")[0]
     with Peaks() as peaks:
         seconds, result = timed(walk.cluster_all, OUT / "many-seeds.parquet", method="paper")

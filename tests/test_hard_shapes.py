@@ -161,6 +161,19 @@ def test_hubs_and_giant_hyperedges_are_spread_over_the_blocks(spark, tmp_path):
     )
 
 
+@pytest.mark.parametrize("blocks", [1, 3])
+@pytest.mark.parametrize("second", [0.0, 1.0])
+def test_phi_of_giant_hyperedges_despite_rounding(spark, tmp_path, blocks, second):
+    """Two hyperedges of all vertices, the second perhaps of no weight. Each gets a fixed share of any flow."""
+    n = 300_000
+    weights = np.array([np.full(n, 0.1), 0.1 + np.arange(n) % 7])
+    rows = {"edge": np.repeat([0, 1], n), "vertex": np.tile(np.arange(n), 2), "vertex_weight": weights.ravel()}
+    walk = staged.prepare(spark, pa.table(rows | {"edge_weight": np.repeat([3, second], n)}), tmp_path, blocks=blocks)
+    expected = np.array([3, second]) / (3 + second) @ (weights / weights.sum(axis=1, keepdims=True))
+    np.testing.assert_allclose(walk._local.phi, expected, rtol=1e-9)
+    assert walk.summary["phi"]["rounds"] < 10 and (walk.summary["phi"]["method"] == "closed form") == (not second)
+
+
 def test_a_sweep_fetches_more_candidates_until_its_rule_ends_it(spark, tmp_path):
     hacl.generate(tmp_path / "data", incidences=30_000, cluster_size=1200, mixing=0.02, seed_sets=3)
     walk = hacl.prepare(tmp_path / "data" / "incidences", tmp_path / "walk", blocks=3)

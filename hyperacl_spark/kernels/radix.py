@@ -39,9 +39,9 @@ def _deal(keys: np.ndarray, shift: int, counts: np.ndarray, out: np.ndarray) -> 
     for digit in range(len(counts)):
         counts[digit], total = total, np.uint32(total + counts[digit])
     for i in range(len(keys)):
-        digit = np.uint64(keys[i] >> shift) & mask
-        out[counts[digit]] = keys[i]
-        counts[digit] += 1
+        own = np.uint64(keys[i] >> shift) & mask
+        out[counts[own]] = keys[i]
+        counts[own] += 1
 
 
 @kernel

@@ -10,9 +10,12 @@ from ..walk.blocks import Entries
 from . import krylov
 from .krylov import Residual
 
-TINY_EDGES = 200
+TINY_NODES = 1000
+"""Vertices and edges together."""
 ROUNDS_BEFORE_FACTORISING = 1500
 MOST_FACTORISED_ENTRIES = 500_000
+LONG_ROW = 5000
+"""Ordering by minimum degree takes time quadratic in a row's length. COLAMD sets long rows aside."""
 
 
 class MemorySpace:
@@ -45,10 +48,10 @@ def stationary_flow(
     back = sparse.csr_matrix((arrive.value, (edge[split:], vertex[split:])), shape[::-1])
     component = np.unique(label, return_inverse=True)[1]
 
-    tiny = np.bincount(component)[component] <= TINY_EDGES
-    y = np.where(
-        tiny, start, start / np.bincount(component, start)[component]
-    )  # the others count alike in the residual
+    of_vertex = np.zeros(len(vertices), np.int64)
+    of_vertex[vertex[:split]] = component[edge[:split]]
+    tiny = np.bincount(np.concatenate([component, of_vertex]))[component] <= TINY_NODES
+    y = np.where(tiny, start, start / np.bincount(component, start)[component])  # the others count alike
     _factorise(out, back, component, y, tiny)
     space = MemorySpace(out, back, y)
     can_factorise = out.nnz <= MOST_FACTORISED_ENTRIES
@@ -74,8 +77,9 @@ def _factorise(
     pinned = np.zeros(moves.shape[0])
     pinned[order[np.unique(component[edges][order], return_index=True)[1]]] = 1
     system = sparse.identity(len(pinned)) - sparse.diags(1 - pinned) @ moves.T
+    order_by = "COLAMD" if max(moves.getnnz(0).max(), moves.getnnz(1).max()) > LONG_ROW else "MMD_AT_PLUS_A"
     try:  # an M-matrix needs no pivoting
-        factors = splu(system.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+        factors = splu(system.tocsc(), order_by, diag_pivot_thresh=0, options={"SymmetricMode": True})
     except RuntimeError:  # singular to working precision: the iteration is left to try
         return
     flow = np.abs(factors.solve(pinned)[: len(edges)])

@@ -1,5 +1,6 @@
 """φ over the blocks: the closed form where it holds; else small components whole in tasks, and large ones together."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -19,17 +20,20 @@ from .spaces import BlockSpace
 
 CLOSED_FORM_RESIDUAL = 1e-12
 """The closed form holds if no edge is off by more, relatively: that is rounding."""
+ROUNDOFF = 2.0**-53
+"""Each term of a sum may add this relative error, so no residual need be less than this times the longest sum."""
 
 
 def write_phi(runner: Runner, build: Build, walk: Blocks, options: Options, progress: Step) -> dict[str, Any]:
     """Write each block's `vertices`. Returns how φ was found, and counts of components."""
     shares, sizes = build.mail(), build.mail()
-    runner.map(_share_sizes, build.blocks, build, shares)
+    rounding = ROUNDOFF * max(runner.map(_share_sizes, build.blocks, build, walk, shares))
+    options = replace(options, phi_tolerance=max(options.phi_tolerance, rounding))
     totals.add_up(runner, shares, sizes)
     space = BlockSpace(runner, build, walk)
     small, large = np.any(space.each(_guess, build, sizes), axis=0)
     methods, residual, rounds = ["closed form"], Residual.of(space.round(_closed, _check_closed)), 0
-    if residual.worst > CLOSED_FORM_RESIDUAL:
+    if residual.worst > max(CLOSED_FORM_RESIDUAL, 2 * rounding):
         space.round(_start, _take_step)
         methods, residuals = [], []
         solved = None
@@ -83,7 +87,8 @@ def _labels(index: int, build: Build) -> tuple[np.ndarray, np.ndarray]:
     return build.split_nodes(index, build.store("labels").read("labels", index)["label"])
 
 
-def _share_sizes(index: int, build: Build, shares: Mail) -> None:
+def _share_sizes(index: int, build: Build, walk: Blocks, shares: Mail) -> int:
+    """Returns the most entries in a row or column of the block."""
     of_vertex, of_edge = _labels(index, build)
     guess = build.store("guess").read("guess", index)
     vertices, edges = len(of_vertex), len(of_edge)
@@ -97,6 +102,8 @@ def _share_sizes(index: int, build: Build, shares: Mail) -> None:
         entries=np.pad(guess["length"] + bool(build.kind.teleport), (0, edges)),
         **{name: np.pad(guess[name], (vertices, 0)) for name in ("closed", "start")},
     )
+    parts = [m for name in walk.layout.factors for m in (walk.factor(name, index).own, walk.factor(name, index).shared)]
+    return int(max(counts.max(initial=0) for m in parts for counts in (np.diff(m.start), np.bincount(m.column))))
 
 
 def _guess(index: int, v: Vectors, build: Build, sizes: Mail) -> tuple[bool, bool]:
