@@ -1,4 +1,4 @@
-"""Growth with size: `python benchmarks/scale.py [PART…]`. All parts take about 40 minutes and 25 GB of disk."""
+"""Growth with size: `python benchmarks/scale.py [PART…]`. All parts take about 35 minutes and 25 GB of disk."""
 
 import json
 import statistics
