@@ -5,7 +5,6 @@ from pathlib import Path
 import pytest
 
 CONNECT = os.environ.get("HYPERACL_TEST_SESSION") == "connect"
-os.environ.setdefault("SPARK_SUBMIT_OPTS", "-XX:TieredStopAtLevel=1")  # short-lived JVMs never repay the optimiser
 
 
 def pytest_collection_modifyitems(items):

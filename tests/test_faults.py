@@ -1,5 +1,6 @@
 """Real processes, really killed."""
 
+import contextlib
 import json
 import os
 import subprocess
@@ -57,8 +58,9 @@ def wait_for(process, output, stage):
 def test_a_killed_executor(inputs, tmp_path):
     with start(inputs, tmp_path, "--master", "local-cluster[2,1,1024]") as process:
         wait_for(process, tmp_path, "batch 0")
-        children = psutil.Process(process.pid).children(recursive=True)
-        next(child for child in children if "CoarseGrainedExecutorBackend" in " ".join(child.cmdline())).kill()
+        ours = psutil.Process(process.pid).children(recursive=True)
+        children = (one for one in psutil.process_iter(["cmdline"]) if one in ours)  # it skips those that have ended
+        next(one for one in children if "CoarseGrainedExecutorBackend" in " ".join(one.info["cmdline"] or ())).kill()
         assert not (tmp_path / "result.json").exists()
         _, errors = process.communicate()
     assert process.returncode == 0, errors
@@ -70,7 +72,8 @@ def test_a_killed_driver(inputs, tmp_path):
         wait_for(process, tmp_path, "batch 0")
         driver = psutil.Process(process.pid)
         for victim in [driver, *driver.children(recursive=True)]:
-            victim.kill()
+            with contextlib.suppress(psutil.NoSuchProcess):
+                victim.kill()
     first_batch = next((tmp_path / "_hyperacl" / "staged" / "clusters").glob("part-*0.parquet"))
     written = first_batch.stat().st_mtime_ns
 

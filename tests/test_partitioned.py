@@ -51,11 +51,11 @@ class Repeating(Runner):
         return results
 
 
-@pytest.mark.parametrize("kind", ["hypergraph", "graph"])
-def test_repeated_and_late_tasks_do_no_harm(spark, tmp_path, monkeypatch, kind):
+@pytest.mark.parametrize(("kind", "alpha"), [("hypergraph", None), ("graph", 0.1)])
+def test_repeated_and_late_tasks_do_no_harm(spark, tmp_path, monkeypatch, kind, alpha):
     monkeypatch.setattr(plan, "ALWAYS_WHOLE", 8)
     rows, _, dense = case(kind, 4)
-    sets, options = seed_sets(dense, 4), {"method": "paper", "epsilon": 1e-3}
+    sets, options = seed_sets(dense, 4), {"method": "paper", "alpha": alpha, "epsilon": 1e-3}
     walk = staged.prepare(spark, table(rows), tmp_path / "walk", Repeating(None), blocks=2, plan="partitioned")
     staged.partitioned(spark, walk, sets, tmp_path / "a", Repeating(None), batch_size=4, **options)
     assert_same_clusters(
