@@ -7,7 +7,7 @@ from ..output import Output
 from ..progress import Step
 from ..storage import Location
 from ..walk.answers import Answer
-from ..walk.local import LocalWalk
+from ..walk.local import EXACT_LANES, LocalWalk
 from ..walk.seeds import Seeds
 from ..walk.stored import StoredWalk
 from ..walk.sweeps import largest
@@ -18,8 +18,6 @@ from .tables import Writer, added
 SETS_PER_TASK = (25, 4096)
 TASKS_PER_SLOT = 8
 UNKNOWN_SLOTS = 16
-EXACT_GROUP = 32
-"""Exact vectors share passes over the walk, so their seed sets are answered together."""
 HELD_VERTICES = 500_000
 """Answers are written once their sweeps hold so many, which bounds a task's memory."""
 
@@ -64,7 +62,7 @@ def _answer(
     local, first = _open(walk), index * share
     sets = SeedSets.read(window(pieces, first, first + share))
     seeds = [local.seeds(*given) for given in zip(sets.ids, sets.weights, strict=True)]
-    group = EXACT_GROUP if options.exact else 1
+    group = EXACT_LANES if options.exact else 1  # exact vectors share passes over the walk
     answers: list[Answer] = []
     tallies, written, held = [], 0, 0
     for at in range(0, len(seeds), group):
@@ -73,14 +71,12 @@ def _answer(
             held += len(answer.cuts[0].source.sweep.vertices) if answer.cuts else 0
         if held > HELD_VERTICES or written + len(answers) == len(seeds):
             part = sets.part(written, written + len(answers))
-            tallies.append(
-                _write(
-                    local, Writer(folder, first + written, part, walk.layout.id_type, local.ids.take), answers, options
-                )
-            )
+            writer = Writer(folder, first + written, part, walk.layout.id_type, local.ids.take)
+            tallies.append(_write(local, writer, answers, options))
             written, answers, held = written + len(answers), [], 0
-    (done / index).write_json(added(tallies))
-    return added(tallies)
+    tally = added(tallies)
+    (done / index).write_json(tally)
+    return tally
 
 
 def _write(local: LocalWalk, writer: Writer, answers: list[Answer], options: Options) -> dict[str, Any]:

@@ -102,7 +102,8 @@ def _share_sizes(index: int, build: Build, walk: Blocks, shares: Mail) -> int:
         entries=np.pad(guess["length"] + bool(build.kind.teleport), (0, edges)),
         **{name: np.pad(guess[name], (vertices, 0)) for name in ("closed", "start")},
     )
-    parts = [m for name in walk.layout.factors for m in (walk.factor(name, index).own, walk.factor(name, index).shared)]
+    blocks = [walk.factor(name, index) for name in walk.layout.factors]
+    parts = [m for block in blocks for m in (block.own, block.shared)]
     return int(max(counts.max(initial=0) for m in parts for counts in (np.diff(m.start), np.bincount(m.column))))
 
 
