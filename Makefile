@@ -3,7 +3,7 @@ PYTHON ?= python3
 FLOOR = 'pyspark==3.5.*' 'numpy==1.23.*' 'pyarrow==14.*' 'pandas==1.5.*'
 QUICK = tests/methods/test_auto.py tests/methods/test_refinement.py tests/methods/test_paper_facts.py tests/test_promises.py
 
-.PHONY: demo test test-quick test-connect test-floor test-graphframes test-graphframes-floor test-s3 test-install lint bench wheel wheel-provided java
+.PHONY: demo test test-quick test-connect test-floor test-graphframes test-graphframes-floor lint bench wheel wheel-provided java
 
 demo: java .venv/.base
 	.venv/bin/hyperacl demo --output demo --overwrite
@@ -18,9 +18,6 @@ test-quick: java .venv/.test
 test-connect: java .venv/.connect
 	HYPERACL_TEST_SESSION=connect .venv/bin/pytest -m end_to_end
 
-# Two versions of numba must not share a cache.
-test-floor test-graphframes-floor: export NUMBA_CACHE_DIR = $(CURDIR)/.venv-floor/compiled
-
 test-floor: java .venv-floor/.test
 	.venv-floor/bin/pytest -m end_to_end -k 'not quick_start'
 
@@ -30,12 +27,7 @@ test-graphframes: java .venv/.test .jars/spark4
 test-graphframes-floor: java .venv-floor/.test .jars/spark3
 	HYPERACL_JARS=.jars .venv-floor/bin/pytest tests/preparation/test_graphframes.py
 
-test-s3: java .venv/.s3
-	mvn -q -f tests/deployment/s3.xml dependency:copy-dependencies -DoutputDirectory=$(CURDIR)/.jars/s3
-	.venv/bin/pytest tests/deployment/check_s3.py
-
-test-install: java .venv/.test
-	.venv/bin/pytest tests/deployment/check_install.py
+include tests/deployment/deployment.mk
 
 lint: .venv/.lint
 	.venv/bin/ruff check

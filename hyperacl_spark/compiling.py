@@ -16,6 +16,7 @@ from pathlib import Path
 
 import numba
 
+from .host import compiled_folder
 from .kernels import jit
 from .options import QUERY, Options
 from .progress import log, step
@@ -72,8 +73,7 @@ def _mark(options: Options) -> Path:
     digest = hashlib.sha256(f"{numba.__version__} {sys.version} {route}".encode())
     for source in sorted(Path(jit.__file__).parent.rglob("*.py")):
         digest.update(source.read_bytes())
-    folder = jit.kernel(jit.tight).stats.cache_path  # the same for any function of that package
-    return Path(folder) / f"compiled-{digest.hexdigest()[:16]}"
+    return compiled_folder() / f"compiled-{digest.hexdigest()[:16]}"
 
 
 def _compile(mark: Path, options: Options) -> None:

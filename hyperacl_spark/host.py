@@ -22,6 +22,19 @@ def host_folder() -> Path:
     return _private(Path(tempfile.gettempdir()))
 
 
+def compiled_folder() -> Path:
+    """Return the folder for compiled kernels: NUMBA_CACHE_DIR, the user's cache folder, or else a temporary one."""
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    folder = Path(os.environ.get("NUMBA_CACHE_DIR") or os.path.join(user_cache, "hyperacl-kernels"))
+    with contextlib.suppress(OSError):
+        if folder.is_absolute() or os.environ.get("NUMBA_CACHE_DIR"):  # "~" stays as it is for a user without a home
+            folder.mkdir(parents=True, exist_ok=True)
+            if os.access(folder, os.W_OK):
+                return folder
+    (folder := host_folder() / "compiled").mkdir(exist_ok=True)
+    return folder
+
+
 def spark_folder() -> Path:
     """This user's private folder on the largest of Spark's local disks, or else `host_folder`.
 

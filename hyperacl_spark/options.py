@@ -29,7 +29,7 @@ FORMATS: tuple[str, ...] = (
     "hmetis",
     "mtx",
 )
-FORMATS += ("metis", "adjlist", "graphml", "gexf", "gml", "pajek")
+FORMATS += ("metis", "adjlist", "graphml", "gexf", "gml", "pajek", "orc", "arrow", "sif", "gmt", "delta", "iceberg")
 SPELT = {"tab": "\t", "\\t": "\t", "space": " ", "whitespace": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
 SPELT |= {"newline": "\n", "\\n": "\n"}
 SWITCHES = ("quiet", "debug", "json")
@@ -64,9 +64,12 @@ class Options:
     """Checked values of all options."""
 
     format: str | None = option("input", str, None, "format of the input (default: recognised)", choices=FORMATS)
-    columns: Mapping[str, str] | None = option(
+    columns: Mapping[str, Any] | None = option(
         "input", dict, None, "your names for the input's columns, as edge=paper,vertex=author"
     )
+    where: str | None = option("input", str, None, "Spark SQL condition that the input's rows must meet")
+    drop_ids: tuple[str, ...] = option("input", tuple, (), "ids that stand for a missing value, as N/A,NULL")
+    max_edge_size: int | None = option("input", int, None, "drop hyperedges with more members", within=POSITIVE)
     encoding: str | None = option("text", str, None, "code page of text that is not Unicode (default: guessed)")
     delimiter: str | None = option("text", str, None, "field separator of text files (default: recognised)")
     decimal: str | None = option("text", str, None, "decimal mark of text files", choices=("point", "comma"))
@@ -99,6 +102,7 @@ class Options:
         "method", int, None, "rough size of the clusters wanted, for methods auto and dip", within=POSITIVE
     )
     alternatives: bool = option("method", bool, False, "also give the other clear dips of the sweep curve")
+    nearby: int | None = option("method", int, None, "also give so many nearest outsiders", within=POSITIVE)
     refine: bool = option("method", bool, False, "add and remove members while that lowers the conductance")
     budget: int = option(
         "method", int, 20_000, "auto looks no further once it has ranked so many vertices", within=POSITIVE
@@ -255,9 +259,13 @@ def convert(name: str, kind: type, value: Any, within: Range | None = None) -> A
             pass
     elif kind is dict and isinstance(value, str):
         pairs = [pair.partition("=") for pair in value.split(",")]
-        result = {ours.strip(): theirs.strip() for ours, _, theirs in pairs} if all(p[1] for p in pairs) else None
+        if all(pair[1] for pair in pairs):
+            result = _by_role(name, [(role.strip(), column.strip()) for role, _, column in pairs])
     elif kind is dict and isinstance(value, Mapping):
-        result = {str(ours): str(theirs) for ours, theirs in value.items()}
+        listed = {role: given if isinstance(given, list | tuple) else [given] for role, given in value.items()}
+        result = _by_role(name, [(str(role), str(column)) for role, columns in listed.items() for column in columns])
+    elif kind is tuple and isinstance(value, str | numbers.Integral | list | set):
+        result = tuple(map(str, value)) if isinstance(value, list | set) else tuple(str(value).split(","))
     elif kind is str and isinstance(value, str | os.PathLike):
         result = os.fspath(value)
     if result is None:
@@ -266,6 +274,17 @@ def convert(name: str, kind: type, value: Any, within: Range | None = None) -> A
     if within and not within[0](result):
         raise HyperACLError(f"{name} must be {within[1]}; got {value}.")
     return result
+
+
+def _by_role(name: str, pairs: list[tuple[str, str]]) -> dict[str, Any]:
+    """Map each role to its column. Only `edge` may have several, which become a tuple."""
+    columns = {role: tuple(dict.fromkeys(column for other, column in pairs if other == role)) for role, _ in pairs}
+    for role, given in columns.items():
+        if len(given) > 1 and role != "edge":
+            advice = f"For an id made of several columns, write {role}={'+'.join(given)}."
+            advice = "Keep one." if role.endswith(("weight", "position")) else advice
+            raise HyperACLError(f"{name} gives {role} more than once, which only edge may be. {advice}")
+    return {role: given if len(given) > 1 else given[0] for role, given in columns.items()}
 
 
 def _check_together(options: Options) -> None:

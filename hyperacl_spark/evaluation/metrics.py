@@ -20,7 +20,7 @@ MEASURES = ("size", "conductance", "precision", "recall", "f1")
 SCORES_IN_A_FILE = 1_000_000
 
 
-class Result(Protocol):
+class ScoredResult(Protocol):
     """What is scored."""
 
     @property
@@ -54,7 +54,7 @@ class Evaluation:
         return f"Evaluation({counted(self.seed_sets, 'seed set')}, mean {', '.join(shown)})"
 
 
-def evaluate(result: Result, labels: Any, folder: Any, options: Options) -> Evaluation:
+def evaluate(result: ScoredResult, labels: Any, folder: Any, options: Options) -> Evaluation:
     """Score a result, and store the scores as folder/scores if a folder is given."""
     if folder is None:
         return _evaluation(*_scores(result, labels, options))
@@ -71,7 +71,7 @@ def evaluate(result: Result, labels: Any, folder: Any, options: Options) -> Eval
     return Evaluation(stored, found.means, found.seed_sets, found.warnings)
 
 
-def _scores(result: Result, source: Any, options: Options) -> tuple[DataFrame, list[str]]:
+def _scores(result: ScoredResult, source: Any, options: Options) -> tuple[DataFrame, list[str]]:
     """Ids and labels meet as text, so that '7' finds 7 and '007' does not."""
     spark = session(options.master, source)
     vertex, label = (F.col(name).cast("string").alias(name) for name in ("vertex", "label"))

@@ -14,14 +14,14 @@ from .pagerank import FLOOR
 from .sparse import TRACE, Matrix, spread_listed, take_listed
 
 
-class Batch(NamedTuple):
+class SparseVectors(NamedTuple):
     start: np.ndarray  # int64
     index: np.ndarray  # type: ignore[assignment]  # uint32
     value: np.ndarray
 
 
 @inline
-def _sum_lane(exchange: Batch, lane: int, sums: np.ndarray, touched: np.ndarray) -> int:
+def _sum_lane(exchange: SparseVectors, lane: int, sums: np.ndarray, touched: np.ndarray) -> int:
     found = 0
     for sender in range(len(exchange.start)):
         for k in range(exchange.start[sender, lane], exchange.start[sender, lane + 1]):
@@ -33,7 +33,7 @@ def _sum_lane(exchange: Batch, lane: int, sums: np.ndarray, touched: np.ndarray)
 
 
 @kernel
-def combine(exchange: Batch, sums: np.ndarray) -> Batch:
+def combine(exchange: SparseVectors, sums: np.ndarray) -> SparseVectors:
     """Add up what several senders sent."""
     lanes = exchange.start.shape[1] - 1
     start, index, value = (
@@ -46,11 +46,11 @@ def combine(exchange: Batch, sums: np.ndarray) -> Batch:
         found = _sum_lane(exchange, lane, sums, index[at:])
         take_listed(sums, index[at:], found, value[at:])
         at = start[lane + 1] = at + found
-    return Batch(start, index[:at], value[:at])
+    return SparseVectors(start, index[:at], value[:at])
 
 
 @kernel
-def multiply(m: Matrix, x: Batch, entries: int, sums: np.ndarray) -> Batch:
+def multiply(m: Matrix, x: SparseVectors, entries: int, sums: np.ndarray) -> SparseVectors:
     """x · m, which touches `entries` entries of m."""
     lanes = len(x.start) - 1
     start, index, value = np.zeros(lanes + 1, np.int64), np.empty(entries + 1, np.uint32), np.empty(entries)
@@ -60,7 +60,7 @@ def multiply(m: Matrix, x: Batch, entries: int, sums: np.ndarray) -> Batch:
         found = spread_listed(m, x.index[first:], x.value[first:], count, sums, index[at:], True)
         take_listed(sums, index[at:], found, value[at:])
         at = start[lane + 1] = at + found
-    return Batch(start, index[:at], value[:at])
+    return SparseVectors(start, index[:at], value[:at])
 
 
 @inline
@@ -74,7 +74,7 @@ def _owner(cuts: np.ndarray, slot: int) -> int:
 
 
 @kernel
-def by_owner(x: Batch, slot_cuts: np.ndarray, slot_column: np.ndarray) -> Batch:
+def by_owner(x: SparseVectors, slot_cuts: np.ndarray, slot_column: np.ndarray) -> SparseVectors:
     """Split a batch over slots into one batch for each block, laid end to end, in that block's own numbers."""
     blocks, lanes = len(slot_cuts) - 1, len(x.start) - 1
     owners, cursor = np.empty(len(x.index), np.uint32), np.zeros(blocks + 1, np.int64)
@@ -91,12 +91,18 @@ def by_owner(x: Batch, slot_cuts: np.ndarray, slot_column: np.ndarray) -> Batch:
             at = cursor[owners[k]]
             index[at], value[at] = slot_column[x.index[k]], x.value[k]
             cursor[owners[k]] += 1
-    return Batch(start, index, value)
+    return SparseVectors(start, index, value)
 
 
 @kernel
 def advance(
-    r: Batch, sent: np.ndarray, exchange: Batch, phi: np.ndarray, c: np.ndarray, limit: np.ndarray, sums: np.ndarray
+    r: SparseVectors,
+    sent: np.ndarray,
+    exchange: SparseVectors,
+    phi: np.ndarray,
+    c: np.ndarray,
+    limit: np.ndarray,
+    sums: np.ndarray,
 ) -> tuple:
     """Add the exchange to the residuals `r`, and let each vertex above its lane's limit·φ push.
 
@@ -136,4 +142,9 @@ def advance(
         start[lane + 1], out_start[lane + 1] = at, out
         if out == out_start[lane]:
             residual[lane] = left[start[lane] : at].sum()
-    return Batch(start, index[:at], left[:at]), gone[:at], Batch(out_start, out_index[:out], out_value[:out]), residual
+    return (
+        SparseVectors(start, index[:at], left[:at]),
+        gone[:at],
+        SparseVectors(out_start, out_index[:out], out_value[:out]),
+        residual,
+    )

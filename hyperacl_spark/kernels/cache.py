@@ -1,7 +1,8 @@
-"""numba's cache of compiled code, made safe against edits and against other processes.
+"""The cache of compiled kernels. It is built on private parts of numba, and `jit.py` does without it if they change.
 
-numba stamps a kernel with its own file alone, though the code holds all that it calls. And it updates a kernel's index
-without a lock, so two processes can file different code under one name.
+numba's own cache has three faults here. It goes by a source file's path, which differs in each YARN container. It
+stamps a kernel with its own file alone, though the code holds all that the kernel calls. And it updates a kernel's
+index without a lock, so two processes can file different code under one name.
 """
 
 import contextlib
@@ -10,25 +11,55 @@ import functools
 import hashlib
 import os
 import re
+import sys
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any
 
-from numba.core.caching import FunctionCache, IndexDataCacheFile
+import numba
+from numba.core import caching
 
+from ..host import compiled_folder
 from ..progress import log
 
 
 @functools.cache
-def stamp(source: Path) -> str:
-    """A digest of a module, and of the kernels that it imports."""
-    text = source.read_bytes()
-    imports = re.findall(r"^from \.(\.*)([\w.]+) import", text.decode(), re.MULTILINE)
-    paths = [source.parents[len(up)].joinpath(*name.split(".")).with_suffix(".py") for up, name in imports]
-    paths = [
-        path for path in paths if path.is_file() and (path.parent == source.parent or "kernels" in path.parts[-3:])
-    ]
-    return hashlib.sha256(text + "".join(stamp(path) for path in paths).encode()).hexdigest()
+def source_digest(module_name: str) -> str:
+    """Return a digest of a module's source, and of the source of the kernel modules that it imports."""
+    module: Any = sys.modules[module_name]
+    text = module.__loader__.get_data(module.__file__)
+    digests = []
+    for dots, name in re.findall(r"^from \.(\.*)([\w.]+) import", text.decode(), re.MULTILINE):
+        imported = f"{module_name.rsplit('.', len(dots) + 1)[0]}.{name}"
+        if imported in sys.modules and (not dots or ".kernels." in imported):
+            digests.append(source_digest(imported))
+    return hashlib.sha256(text + "".join(digests).encode()).hexdigest()
+
+
+class _ContentLocator(caching._CacheLocator):
+    """Names a kernel's folder after its source's digest, so that all copies of the package on a host share it."""
+
+    def __init__(self, function: Callable[..., Any], source_file: str) -> None:
+        self._py_file, self._line = source_file, function.__code__.co_firstlineno
+        self._digest = source_digest(function.__module__)
+        name = f"{function.__module__}-{numba.__version__}-{self._digest[:16]}"
+        self._folder = str(compiled_folder() / name)
+
+    @classmethod
+    def from_function(cls, function: Callable[..., Any], source_file: str) -> "_ContentLocator":
+        return cls(function, source_file)
+
+    def get_cache_path(self) -> str:
+        return self._folder
+
+    def get_source_stamp(self) -> str:
+        return self._digest
+
+    def get_disambiguator(self) -> str:
+        return str(self._line)
+
+
+class _ContentCacheImpl(caching.CompileResultCacheImpl):
+    _locator_classes = [_ContentLocator]  # noqa: RUF012
 
 
 @functools.cache
@@ -36,17 +67,16 @@ def _announce() -> None:
     log.info("Compiling the kernels, which happens once on each machine")
 
 
-class SafeCache(FunctionCache):
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        source = Path(function.__code__.co_filename)
-        if source.is_file():  # not so in a zip file, which nobody edits
-            self._cache_file = IndexDataCacheFile(self.cache_path, self._impl.filename_base, stamp(source))
+class KernelCache(caching.FunctionCache):
+    """The compiled code of one kernel, which processes read and write under a lock."""
+
+    _impl_class = _ContentCacheImpl
 
     @contextlib.contextmanager
     def _locked(self) -> Iterator[None]:
         with contextlib.ExitStack() as stack:
-            with contextlib.suppress(OSError):  # no folder yet, or a file system without locks
+            with contextlib.suppress(OSError):  # a file system without locks
+                os.makedirs(self.cache_path, exist_ok=True)
                 folder = os.open(self.cache_path, os.O_RDONLY)
                 stack.callback(os.close, folder)
                 fcntl.flock(folder, fcntl.LOCK_EX)

@@ -8,8 +8,7 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from ..host import host_folder
-from .cache import SafeCache
+from .cache import KernelCache
 
 LANES = 8
 """Doubles in one vector operation: a cache line."""
@@ -25,23 +24,19 @@ def _jit(function: Callable[..., Any], **options: Any) -> Any:
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
-    """Compile on first call and keep the code: beside the source, in the user's cache, or else in a temporary one."""
+    """Compile a function on its first call, and keep the code in this host's cache."""
     compiled = _jit(function, nogil=True, **options)
-    try:
-        compiled._cache = SafeCache(function)
-    except RuntimeError:  # a read-only install, run by a user without a home
-        numba.config.CACHE_DIR = str(host_folder() / "compiled")  # type: ignore[attr-defined]
-        compiled._cache = SafeCache(function)
+    compiled._cache = KernelCache(function)
     return compiled
 
 
-def tight(function: Callable[..., Any]) -> Any:
+def kernel_no_alloc(function: Callable[..., Any]) -> Any:
     """A kernel that allocates nothing. numba then counts no references, which it would do atomically in inner loops."""
     return kernel(function, _nrt=False)
 
 
-def part(function: Callable[..., Any]) -> Any:
-    """A `tight` function that only kernels call. It needs neither a wrapper for Python nor a cache of its own."""
+def kernel_helper(function: Callable[..., Any]) -> Any:
+    """Compile a function that allocates nothing and that only kernels call, so it needs no cache of its own."""
     return _jit(function, no_cpython_wrapper=True, _nrt=False)
 
 
@@ -55,7 +50,7 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any, inde
     return builder.gep(data, [context.cast(builder, index, index_kind, numba.int64)])
 
 
-def ask_for_line(builder: Any, address: Any) -> None:
+def emit_prefetch(builder: Any, address: Any) -> None:
     """Emit a prefetch."""
     word = ir.IntType(32)
     kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
@@ -69,7 +64,7 @@ def _prefetch(_typing: Any, array: Any, index: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address = _address(context, builder, signature.args[0], values[0], values[1], signature.args[1])
-        ask_for_line(builder, address)
+        emit_prefetch(builder, address)
         return context.get_dummy_value()
 
     return numba.void(array, index), generate

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import inline, kernel, prefetch, tight
+from .jit import inline, kernel, kernel_no_alloc, prefetch
 from .sparse import (
     AHEAD,
     TRACE,
@@ -60,7 +60,7 @@ def _is_dense(m: Matrix, rows: np.ndarray, count: int, columns: int) -> bool:
     return count * 256 > columns and row_entries(m, rows, count) * SCAN > columns
 
 
-@tight
+@kernel_no_alloc
 def _deliver(m: Matrix, count: int, limit: float, s: Scratch, reached_before: int, far: bool) -> tuple:
     """Send the listed rows' amounts to vertices. Returns the new numbers of reached and of active vertices."""
     start, column, value = m
@@ -83,7 +83,7 @@ def _deliver(m: Matrix, count: int, limit: float, s: Scratch, reached_before: in
     return np.int64(reached), np.int64(active)
 
 
-@tight
+@kernel_no_alloc
 def _list_above(state: np.ndarray, limit: float, floor: float, listed: np.ndarray) -> int:
     """List the vertices with r > limit·φ + floor. Returns how many."""
     found = np.uint64(0)
@@ -93,7 +93,7 @@ def _list_above(state: np.ndarray, limit: float, floor: float, listed: np.ndarra
     return np.int64(found)  # type: ignore[return-value]
 
 
-@tight
+@kernel_no_alloc
 def _collect(
     s: Scratch, c: float, names: np.ndarray, vertices: np.ndarray, values: np.ndarray, scores: np.ndarray
 ) -> float:

@@ -6,13 +6,13 @@ processors their vector code is slower still.
 
 import numpy as np
 
-from .jit import kernel, part
+from .jit import kernel, kernel_helper
 
 DIGIT = 11
 FEW = 24
 
 
-@part
+@kernel_helper
 def _bit_length(number: int) -> int:
     length = 0
     while number >> length:
@@ -20,7 +20,7 @@ def _bit_length(number: int) -> int:
     return length
 
 
-@part
+@kernel_helper
 def _extremes(values: np.ndarray) -> tuple[int, int]:
     low = high = values[0]
     for i in range(len(values)):
@@ -28,7 +28,7 @@ def _extremes(values: np.ndarray) -> tuple[int, int]:
     return low, high
 
 
-@part
+@kernel_helper
 def _deal(keys: np.ndarray, shift: int, counts: np.ndarray, out: np.ndarray) -> None:
     """Copy the keys in the order of their digit at `shift`, which has len(counts) values."""
     mask, total = np.uint64(len(counts) - 1), np.uint32(0)

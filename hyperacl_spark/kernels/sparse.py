@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import inline, prefetch, tight
+from .jit import inline, kernel_no_alloc, prefetch
 
 TRACE = 1e-290
 """Added to all that is touched, so that zero always means untouched, even after an underflow."""
@@ -65,7 +65,7 @@ def look_ahead(m: Matrix, rows: np.ndarray, i: int, count: int, target: np.ndarr
             prefetch(target, width * m.column[k])
 
 
-@tight
+@kernel_no_alloc
 def row_entries(m: Matrix, rows: np.ndarray, count: int) -> int:
     """The number of entries in the first `count` of `rows`."""
     total = 0
@@ -74,7 +74,7 @@ def row_entries(m: Matrix, rows: np.ndarray, count: int) -> int:
     return total
 
 
-@tight
+@kernel_no_alloc
 def has_even_rows(m: Matrix) -> bool:
     """Whether each row's entries share 1 evenly."""
     for row in range(len(m.start) - 1):
@@ -84,7 +84,7 @@ def has_even_rows(m: Matrix) -> bool:
     return True
 
 
-@tight
+@kernel_no_alloc
 def spread(m: Matrix, rows: np.ndarray, amounts: np.ndarray, count: int, sums: np.ndarray, width: int) -> None:
     """Add amounts[i] · row rows[i] to every `width`th of `sums`, for i below `count`."""
     start, column, value = m
@@ -100,7 +100,7 @@ def spread(m: Matrix, rows: np.ndarray, amounts: np.ndarray, count: int, sums: n
                 sums[column[k] * stride] += amount
 
 
-@tight
+@kernel_no_alloc
 def spread_listed(
     m: Matrix, rows: np.ndarray, amounts: np.ndarray, count: int, sums: np.ndarray, touched: np.ndarray, far: bool
 ) -> int:
@@ -123,7 +123,7 @@ def spread_listed(
     return np.int64(found)  # type: ignore[return-value]
 
 
-@tight
+@kernel_no_alloc
 def take_listed(sums: np.ndarray, touched: np.ndarray, count: int, amounts: np.ndarray) -> None:
     """Move the listed sums to `amounts`, leaving zeros."""
     for i in range(count):
@@ -131,7 +131,7 @@ def take_listed(sums: np.ndarray, touched: np.ndarray, count: int, amounts: np.n
         sums[touched[i]] = 0
 
 
-@tight
+@kernel_no_alloc
 def take_all(sums: np.ndarray, touched: np.ndarray, amounts: np.ndarray) -> int:
     """List the sums that are not zero and move them to `amounts`, leaving zeros. Returns how many."""
     found = np.uint64(0)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import inline, kernel, prefetch, tight
+from .jit import inline, kernel, kernel_no_alloc, prefetch
 from .sparse import AHEAD, Matrix, even_share, fetch_row
 
 TIE = 1e-9
@@ -58,7 +58,7 @@ def _fetch_ahead(rows: Rows, order: np.ndarray, i: int) -> None:
         fetch_row(rows.leave, row)
 
 
-@tight
+@kernel_no_alloc
 def _add(rows: Rows, order: np.ndarray, first: int, end: int, flows: np.ndarray, steps: np.ndarray) -> None:
     """Add order[first:end] to the set, and note in `steps` how each changes the volume and the cut."""
     leave, enter = rows.leave, rows.enter
@@ -93,7 +93,7 @@ def _sum_at(marks: np.ndarray, column: np.ndarray, k: np.uint64, end: np.uint64)
     return total
 
 
-@tight
+@kernel_no_alloc
 def _add_reversible(rows: Rows, order: np.ndarray, first: int, end: int, inside: np.ndarray, steps: np.ndarray) -> None:
     """As `_add`, where what flows to a member also flows back, and so counts twice. A self-loop counts once."""
     start, column, value = rows.leave
@@ -110,7 +110,7 @@ def _add_reversible(rows: Rows, order: np.ndarray, first: int, end: int, inside:
         steps[0, i], steps[1, i] = rows.phi[v], rows.phi[v] * (1 - within)
 
 
-@tight
+@kernel_no_alloc
 def _clear(rows: Rows, added: np.ndarray, flows: np.ndarray, inside: np.ndarray) -> None:
     if rows.reversible:
         for v in added:

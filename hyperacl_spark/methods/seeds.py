@@ -1,10 +1,12 @@
 """A seed set, once its ids have been looked up."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+
+NO_VERTICES = np.zeros(0, np.int64)
 
 
 @dataclass(frozen=True)
@@ -13,6 +15,8 @@ class Seeds:
     """Distinct and sorted."""
     weights: np.ndarray | None
     missing: list[Any]
+    excluded: np.ndarray = field(default_factory=lambda: NO_VERTICES)
+    """The vertices that may not be members: distinct, sorted, and none of them a seed."""
 
     @classmethod
     def of(cls, ids: Sequence[Any], places: Sequence[int], weights: Sequence[float] | None) -> "Seeds":
@@ -28,6 +32,12 @@ class Seeds:
         given = None if weights is None else np.array([known[vertex] for vertex in vertices])
         unknown = sorted(missing, key=lambda value: (str(type(value)), value)) if missing else []
         return cls(np.array(vertices, np.int64), given, unknown)
+
+    def without(self, places: Sequence[int]) -> "Seeds":
+        """Return these seeds with some vertices excluded. A place of −1, an id that the walk lacks, is left out."""
+        if not len(places):
+            return self
+        return replace(self, excluded=np.setdiff1d(np.array(places, np.int64), np.append(self.vertices, -1)))
 
     def mass(self, phi: np.ndarray) -> np.ndarray:
         """The start of PageRank, given the seeds' φ."""

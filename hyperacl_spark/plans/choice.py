@@ -19,7 +19,7 @@ ALWAYS_FITS = 64 << 20
 ASKED_WITHOUT_SLOTS = 16
 
 
-class Room(NamedTuple):
+class HostCapacity(NamedTuple):
     """What a host has for a walk, in bytes."""
 
     memory: int
@@ -29,18 +29,18 @@ class Room(NamedTuple):
     """Disk for what a host derives from the stored walk."""
 
 
-def room_here(_task: int = 0) -> Room:
+def room_here(_task: int = 0) -> HostCapacity:
     memory = int(SHARE_FOR_THE_WALK * host.mappable_memory())
-    return Room(memory, downloads.room(), shutil.disk_usage(host.host_folder()).free)
+    return HostCapacity(memory, downloads.room(), shutil.disk_usage(host.host_folder()).free)
 
 
-def least_room(runner: Runner | None) -> Room:
+def least_room(runner: Runner | None) -> HostCapacity:
     """The least that any executor's host has of each. A task in every slot reaches them all."""
     if runner is None or runner.spark is None or is_on_this_host(runner.spark):
         rooms = [room_here()]
     else:
         rooms = runner.map(room_here, runner.slots() or ASKED_WITHOUT_SLOTS)
-    least = Room(*map(min, zip(*rooms, strict=True)))
+    least = HostCapacity(*map(min, zip(*rooms, strict=True)))
     if host.is_serverless():  # there the cap is kept from outside, and a worker may see the whole machine
         return least._replace(memory=min(least.memory, int(SHARE_FOR_THE_WALK * (host.SERVERLESS_MIB << 20))))
     return least

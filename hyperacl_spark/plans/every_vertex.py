@@ -13,7 +13,7 @@ from ..storage.arrays import to_arrow
 from ..storage.locations import Location
 from ..walk.layout import ID_TYPES
 from ..walk.stored import StoredWalk
-from .seed_sets import Piece
+from .seed_sets import SeedSetRange
 
 SETS_PER_FILE = 50_000
 """A task reads a whole file for its share of it."""
@@ -28,16 +28,16 @@ def require_seeds(seeds: Any, options: Options) -> None:
         raise HyperACLError(f"--every-vertex makes the seed sets itself, so {unused} has no effect. Give one of them.")
 
 
-def spool_vertices(runner: Runner, walk: StoredWalk, folder: Location) -> list[Piece]:
+def spool_vertices(runner: Runner, walk: StoredWalk, folder: Location) -> list[SeedSetRange]:
     """The seed sets, in the order of their ids."""
     return [piece for pieces in runner.map(_spool, walk.layout.blocks, walk, folder.make()) for piece in pieces]
 
 
-def _spool(block: int, walk: StoredWalk, folder: Location) -> list[Piece]:
+def _spool(block: int, walk: StoredWalk, folder: Location) -> list[SeedSetRange]:
     ids, pieces = to_arrow(walk.block(block).ids), []
     for first in range(0, len(ids), SETS_PER_FILE):
         part, path = ids[first : first + SETS_PER_FILE].cast(ID_TYPES[walk.layout.id_type]), folder / f"{block}-{first}"
         with path.create() as stream:
             pq.write_table(pa.table({"seed_set": part, "vertex": part, "number": np.arange(len(part))}), stream)
-        pieces.append(Piece(path.text, 0, len(part)))
+        pieces.append(SeedSetRange(path.text, 0, len(part)))
     return pieces

@@ -14,7 +14,7 @@ from ..spark.runner import Runner
 from ..storage.locations import Location
 from ..storage.outputs import Output
 from ..walk.stored import StoredWalk
-from .seed_sets import Piece, SeedSets, window
+from .seed_sets import SeedSetRange, SeedSets, window
 
 SETS_PER_TASK = (25, 4096)
 TASKS_PER_SLOT = 8
@@ -26,7 +26,7 @@ _opened: dict[tuple[Location, str], LocalWalk] = {}
 
 
 def cluster_replicated(
-    runner: Runner, walk: StoredWalk, pieces: list[Piece], output: Output, options: Options, progress: Step
+    runner: Runner, walk: StoredWalk, pieces: list[SeedSetRange], output: Output, options: Options, progress: Step
 ) -> dict[str, Any]:
     """Answer all seed sets. A share that an earlier attempt finished is not done again."""
     total = sum(piece.size for piece in pieces)
@@ -53,7 +53,13 @@ def _open(walk: StoredWalk) -> LocalWalk:
 
 
 def _answer(
-    index: int, walk: StoredWalk, pieces: list[Piece], share: int, folder: Location, done: Location, options: Options
+    index: int,
+    walk: StoredWalk,
+    pieces: list[SeedSetRange],
+    share: int,
+    folder: Location,
+    done: Location,
+    options: Options,
 ) -> dict[str, Any]:
     if (done / index).exists():
         return dict((done / index).read_json())

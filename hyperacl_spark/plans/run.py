@@ -22,7 +22,7 @@ from .every_vertex import spool_vertices
 from .near_matches import near_matches
 from .partitioned.batches import cluster_partitioned
 from .replicated import cluster_replicated
-from .seed_sets import Piece, SpooledSeeds
+from .seed_sets import SeedSetRange, SpooledSeeds
 
 SAID_OF_WALK = ("kind", "directed", "vertices", "edges", "incidences", "components", "phi", "checksum")
 
@@ -40,7 +40,7 @@ def cluster_into(
     """Without `seeds`, each vertex is a seed set."""
     home = output.work / "seeds"
     kept = output.once("seeds", lambda: _keep(seeds, home) if seeds else spool_vertices(runner, walk, home))
-    pieces = [Piece(*piece) for piece in kept]
+    pieces = [SeedSetRange(*piece) for piece in kept]
     plan, reason = output.once("plan", lambda: choose_plan(walk, options, runner))
     log.info("Plan: %s, %s", plan, reason)
     tables = table_names(options, seeds is not None and seeds.labelled)
@@ -77,7 +77,7 @@ def cluster_into(
     save_tables(spark, output.folder, options)
 
 
-def _keep(seeds: SpooledSeeds, folder: Location) -> list[Piece]:
+def _keep(seeds: SpooledSeeds, folder: Location) -> list[SeedSetRange]:
     """Move the seed sets to where they outlive this attempt: a resumed run must find them in the same order."""
     folder.remove()
     folder.make()

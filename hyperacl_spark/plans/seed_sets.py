@@ -23,7 +23,7 @@ FILE_ROWS = 200_000
 SHOWN = ("seed_set", "vertex", "weight")
 
 
-class Piece(NamedTuple):
+class SeedSetRange(NamedTuple):
     """Seed sets first … end of a work file."""
 
     path: str
@@ -34,8 +34,8 @@ class Piece(NamedTuple):
     def size(self) -> int:
         return self.end - self.first
 
-    def part(self, first: int, end: int) -> "Piece":
-        return Piece(self.path, self.first + first, min(self.first + end, self.end))
+    def part(self, first: int, end: int) -> "SeedSetRange":
+        return SeedSetRange(self.path, self.first + first, min(self.first + end, self.end))
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class SeedSets:
     labels: pa.Table | None
 
     @classmethod
-    def read(cls, pieces: Iterable[Piece]) -> "SeedSets":
+    def read(cls, pieces: Iterable[SeedSetRange]) -> "SeedSets":
         tables = []
         for piece in pieces:
             with Location(piece.path).open() as file:
@@ -90,7 +90,7 @@ class _File:
 @dataclass(frozen=True)
 class SpooledSeeds:
     folder: Location
-    files: list[Piece]
+    files: list[SeedSetRange]
     digest: int
     labelled: bool
     warnings: list[str]
@@ -111,11 +111,11 @@ def spool_seeds(runner: Runner, records: Any, folder: Location) -> SpooledSeeds:
     if not any(file.sets for file in files):
         raise HyperACLError(f"{records.source} is empty: it has no seed.")
     warnings = warn(records.notes + Findings.total(file.dropped for file in files).sentences(records.source))
-    pieces = [Piece(file.path, 0, file.sets) for file in files if file.sets]
+    pieces = [SeedSetRange(file.path, 0, file.sets) for file in files if file.sets]
     return SpooledSeeds(folder, pieces, sum(file.digest for file in files) % 2**64, "label" in table.columns, warnings)
 
 
-def window(pieces: list[Piece], first: int, end: int) -> list[Piece]:
+def window(pieces: list[SeedSetRange], first: int, end: int) -> list[SeedSetRange]:
     """Seed sets first … end of the pieces laid end to end."""
     found, before = [], 0
     for piece in pieces:

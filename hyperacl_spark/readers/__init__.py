@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from ..errors import HyperACLError
 from ..options import Options
 from ..storage.locations import Location
-from .columns import LABELS, NUMBERS, SEEDS, WEIGHTS, Wanted
+from .columns import LABELS, NUMBERS, SEEDS, WEIGHTS, TableRequest
 from .records import GRAPH, HYPERGRAPH, PROBLEM, Records
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ def read_input(spark: SparkSession, source: Any, options: Options, preview: bool
     given = dict(options.columns or {})
     unused = tuple(part for part in NUMBERS if given.get(part, "").lower() == "none")
     given = {part: name for part, name in given.items() if part not in unused}
-    wanted = Wanted(
+    wanted = TableRequest(
         (HYPERGRAPH, GRAPH), "the input", "--columns", given, unused, undirected=options.undirected, preview=preview
     )
     records = _read(spark, source, wanted, options)
@@ -45,21 +45,23 @@ def read_input(spark: SparkSession, source: Any, options: Options, preview: bool
 
 def read_seeds(spark: SparkSession, source: Any, options: Options) -> Records:
     """Rows of seed_set, vertex, [weight], [label]. An empty seed set is a row with a null vertex."""
-    return _read(spark, source, Wanted((SEEDS,), "the seeds", "--seed-columns", options.seed_columns or {}), options)
+    return _read(
+        spark, source, TableRequest((SEEDS,), "the seeds", "--seed-columns", options.seed_columns or {}), options
+    )
 
 
 def read_labels(spark: SparkSession, source: Any, options: Options) -> Records:
     """Rows of vertex and label."""
-    wanted = Wanted((LABELS,), "the labels", "--label-columns", options.label_columns or {})
+    wanted = TableRequest((LABELS,), "the labels", "--label-columns", options.label_columns or {})
     return _read(spark, source, wanted, options)
 
 
 def read_vertex_weights(spark: SparkSession, source: Any, options: Options) -> Records:
     """Rows of vertex and weight."""
-    return _read(spark, source, Wanted((WEIGHTS,), "the vertex weights"), options)
+    return _read(spark, source, TableRequest((WEIGHTS,), "the vertex weights"), options)
 
 
-def _read(spark: SparkSession, source: Any, wanted: Wanted, options: Options) -> Records:
+def _read(spark: SparkSession, source: Any, wanted: TableRequest, options: Options) -> Records:
     from . import paths  # these load Spark
     from .networks import libraries
     from .python import objects
@@ -75,7 +77,7 @@ def _read(spark: SparkSession, source: Any, wanted: Wanted, options: Options) ->
     return records
 
 
-def _paths(source: Any, wanted: Wanted) -> list[Any]:
+def _paths(source: Any, wanted: TableRequest) -> list[Any]:
     """The paths that a source is. A list of texts given as seeds is a list of ids."""
     if isinstance(source, str | os.PathLike | Location):
         return [source]

@@ -45,7 +45,7 @@ class Held(Location):
         return pa.BufferReader(self.content)
 
 
-class Sheet(Held):
+class SheetAsText(Held):
     """A sheet as tab-separated text, whose lines are its rows."""
 
 
@@ -72,7 +72,7 @@ def check_unpacked(found: list[Member], source: str, workbook: bool = False) -> 
         raise HyperACLError(f"{source} unpacks to {size >> 20:,} MiB, over the limit of {limit >> 20} MiB. {cure}.")
 
 
-def sheets(at: Location, only: str | None = None, rows: int | None = None) -> Iterator[Sheet]:
+def sheets(at: Location, only: str | None = None, rows: int | None = None) -> Iterator[SheetAsText]:
     """The visible sheets that hold anything, or the one named; at most so many rows of each."""
     from openpyxl.reader.excel import ExcelReader
 
@@ -91,7 +91,7 @@ def sheets(at: Location, only: str | None = None, rows: int | None = None) -> It
             raise HyperACLError(f"{at} is a damaged workbook ({error!r:.200}). Save it again, or as CSV.") from None
     if only and not chosen:
         raise HyperACLError(f"{at} has no sheet {only!r}. Found: {', '.join(map(repr, book.sheetnames))}.")
-    return (Sheet(f"{at}/{title}", content) for title, content in contents if content.strip())
+    return (SheetAsText(f"{at}/{title}", content) for title, content in contents if content.strip())
 
 
 def _merged(sheet: bytes) -> dict[int, list[tuple[int, int]]]:

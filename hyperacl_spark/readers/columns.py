@@ -65,7 +65,7 @@ def is_weight_like(name: str) -> bool:
 
 
 @dataclass(frozen=True)
-class Wanted:
+class TableRequest:
     """The table that a caller asks for."""
 
     kinds: tuple[str, ...]
@@ -109,7 +109,7 @@ class Wanted:
             rest = f"It takes only {', '.join(but)} here" if but else "Leave it out"
             raise HyperACLError(f"{self.flag} has no effect on {source}, which has no columns. {rest}.")
 
-    def standard(self, kind: str) -> "Wanted":
+    def standard(self, kind: str) -> "TableRequest":
         """The same, of a table that goes by the standard names."""
         return replace(self, kinds=(kind,), given={})
 
@@ -128,7 +128,7 @@ class Choice:
         return sorted({index for index, _ in self.paths.values()} | spare)
 
 
-def choose(names: Sequence[str], wanted: Wanted, source: str) -> Choice:
+def choose(names: Sequence[str], wanted: TableRequest, source: str) -> Choice:
     """Match columns to parts: by the user's mapping, then by standard name, then by synonym."""
     mapped = {part: _mapped(names, part, wanted, source) for part in wanted.given}
     choices = [_complete(Choice(kind, dict(mapped), []), names, wanted, source) for kind in wanted.possible]
@@ -145,7 +145,7 @@ def choose(names: Sequence[str], wanted: Wanted, source: str) -> Choice:
     return fitting[0]
 
 
-def fits(names: Sequence[str], wanted: Wanted) -> bool:
+def fits(names: Sequence[str], wanted: TableRequest) -> bool:
     """Whether a line of these names is the table's header, be it one that `choose` finds fault with."""
     present = {plain(name) for name in names}
     return any(
@@ -159,7 +159,7 @@ def fits(names: Sequence[str], wanted: Wanted) -> bool:
     )
 
 
-def missing(names: Sequence[str], wanted: Wanted, source: str) -> HyperACLError:
+def missing(names: Sequence[str], wanted: TableRequest, source: str) -> HyperACLError:
     """The error for a table that lacks a column."""
     needs = [REQUIRED[kind] if kind == SEEDS else PARTS[kind][:2] for kind in wanted.possible]
     example = ",".join(f"{part}=NAME" for part in PARTS[wanted.possible[0]][:2])
@@ -170,7 +170,7 @@ def missing(names: Sequence[str], wanted: Wanted, source: str) -> HyperACLError:
     )
 
 
-def unused_weights(names: Sequence[str], choice: Choice, wanted: Wanted, source: str) -> list[str]:
+def unused_weights(names: Sequence[str], choice: Choice, wanted: TableRequest, source: str) -> list[str]:
     """A note for each column that looks like a weight and plays no part."""
     parts = [part for part in PARTS[choice.kind] if "weight" in part and part not in wanted.unused]
     used = {index for index, _ in choice.paths.values()}
@@ -200,7 +200,7 @@ def _listed(names: Sequence[str]) -> str:
     return ", ".join(repr(name[:60]) for name in names[:30]) + (", …" if len(names) > 30 else "") or "no columns"
 
 
-def _mapped(names: Sequence[str], part: str, wanted: Wanted, source: str) -> tuple[int, list[str]]:
+def _mapped(names: Sequence[str], part: str, wanted: TableRequest, source: str) -> tuple[int, list[str]]:
     steps = wanted.given[part].split(".")
     for length in range(len(steps), 0, -1):
         if (index := find(names, ".".join(steps[:length]), source)) is not None:
@@ -212,7 +212,7 @@ def _mapped(names: Sequence[str], part: str, wanted: Wanted, source: str) -> tup
     )
 
 
-def _complete(choice: Choice, names: Sequence[str], wanted: Wanted, source: str) -> Choice:
+def _complete(choice: Choice, names: Sequence[str], wanted: TableRequest, source: str) -> Choice:
     taken = {index for index, _ in choice.paths.values()}
     for part in (part for part in PARTS[choice.kind] if part not in wanted.unused):
         for name in _names(choice.kind, part):

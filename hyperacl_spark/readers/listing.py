@@ -10,7 +10,7 @@ from ..errors import HyperACLError, counted, for_example
 from ..options import Options
 from ..storage.locations import Location
 from . import archives
-from .columns import PREVIEW_ROWS, Wanted
+from .columns import PREVIEW_ROWS, TableRequest
 from .text.dialect import with_header
 from .text.lines import TextFile
 
@@ -45,7 +45,7 @@ class Listing:
         return f"The files {names} are read as parts of one table. If they are not, give one, as in '{self.unlike[0]}'."
 
 
-def listed(at: Location, wanted: Wanted, options: Options) -> Listing | None:
+def listed(at: Location, wanted: TableRequest, options: Options) -> Listing | None:
     """None if there is nothing at the path."""
     if (inner := archives.ARCHIVE_NAME.fullmatch(at.text)) and Location(inner[1]).info().is_file:
         return _archive(Location(inner[1]), inner[2], wanted, options)
@@ -106,7 +106,7 @@ def _matches(pattern: Location) -> list[Location]:
     return _in_order(found)
 
 
-def _data(at: Location, sizes: dict[Location, int], wanted: Wanted) -> Listing:
+def _data(at: Location, sizes: dict[Location, int], wanted: TableRequest) -> Listing:
     """Of the files in a folder or an archive, those that hold the table."""
     files = _in_order([file for file, size in sizes.items() if size])
     if not files:
@@ -128,14 +128,14 @@ def _data(at: Location, sizes: dict[Location, int], wanted: Wanted) -> Listing:
     return Listing(kept, notes, whole=len(kept) == len(files), unlike=unlike if len(unlike) > 1 else [])
 
 
-def _unpacked(found: Listing, wanted: Wanted, options: Options) -> Listing:
+def _unpacked(found: Listing, wanted: TableRequest, options: Options) -> Listing:
     if not archives.is_zip(found.files[0]):
         return found
     opened = [_archive(at, None, wanted, options) if archives.is_zip(at) else Listing([at]) for at in found.files]
     return joined([Listing(notes=found.notes), *opened])
 
 
-def _archive(at: Location, inner: str | None, wanted: Wanted, options: Options) -> Listing:
+def _archive(at: Location, inner: str | None, wanted: TableRequest, options: Options) -> Listing:
     members = archives.members(at)
     if archives.is_workbook(members):
         return _sheet(at, inner, wanted, options)
@@ -158,7 +158,7 @@ def _archive(at: Location, inner: str | None, wanted: Wanted, options: Options) 
     return found
 
 
-def _sheet(at: Location, title: str | None, wanted: Wanted, options: Options) -> Listing:
+def _sheet(at: Location, title: str | None, wanted: TableRequest, options: Options) -> Listing:
     """The sheet whose header fits best, or else the first."""
     sheets = list(archives.sheets(at, title, PREVIEW_ROWS if wanted.preview else None))
     if not sheets:

@@ -16,8 +16,8 @@ from ..options import Options
 from ..storage.locations import Location
 from ..storage.retries import FAULTS
 from . import listing
-from .archives import Sheet
-from .columns import Wanted
+from .archives import SheetAsText
+from .columns import TableRequest
 from .formats import delimited, hif, hmetis, hyperedges, jsonl, metis, mtx, networkx_lists, parquet, simplices
 from .listing import Listing
 from .networks import documents, pajek
@@ -32,7 +32,7 @@ Path = str | os.PathLike[str] | Location
 
 class Format(NamedTuple):
     endings: tuple[str, ...]
-    read: Callable[[SparkSession, Sequence[TextFile], Wanted, Options, str], Records] | None
+    read: Callable[[SparkSession, Sequence[TextFile], TableRequest, Options, str], Records] | None
     parts: bool = False
     """It may come as several files."""
     whole: bool = False
@@ -64,7 +64,7 @@ TABLE_NAME = re.compile(r"(\w+|`[^`]+`)(\.(\w+|`[^`]+`)){1,2}")
 PREVIEW_FILES = 8
 
 
-def read(spark: SparkSession, paths: Sequence[Path], wanted: Wanted, options: Options) -> Records:
+def read(spark: SparkSession, paths: Sequence[Path], wanted: TableRequest, options: Options) -> Records:
     """Several paths are the parts of one table."""
     names = [str(path) if isinstance(path, Location) else os.fspath(path) for path in paths]
     source = names[0] + (f" and {len(names) - 1:,} more" if len(names) > 1 else "")
@@ -119,7 +119,7 @@ def _found(
     found: Listing,
     name_of: Callable[[Location], str],
     form: str | None,
-    wanted: Wanted,
+    wanted: TableRequest,
     options: Options,
     source: str,
 ) -> Records:
@@ -176,10 +176,10 @@ def _ending(name: str) -> str | None:
     return next((form for form, about in FORMATS.items() if ending in about.endings), None)
 
 
-def _recognised(file: TextFile, given: str | None, wanted: Wanted, options: Options) -> str:
+def _recognised(file: TextFile, given: str | None, wanted: TableRequest, options: Options) -> str:
     """The format by content where that tells, otherwise by name."""
     name, start = file.whole.at.name.lower(), "\n".join(file.head)
-    if given or isinstance(file.whole.at, Sheet):
+    if given or isinstance(file.whole.at, SheetAsText):
         return "networkx" if given and re.match(networkx_lists.START, start) else given or "csv"
     ending = _ending(name)
     lines = [text for _, (text,) in jsonl.SYNTAX.sample(file.head)]
@@ -202,7 +202,7 @@ def _recognised(file: TextFile, given: str | None, wanted: Wanted, options: Opti
     return ending or "csv"
 
 
-def _is_record(lines: list[str], wanted: Wanted) -> bool:
+def _is_record(lines: list[str], wanted: TableRequest) -> bool:
     """Whether the first line is one of many records, and not the start or the whole of a document."""
     try:
         first = json.loads(lines[0]) if lines and len(lines[0]) < 2**24 else None
@@ -216,7 +216,9 @@ def _is_record(lines: list[str], wanted: Wanted) -> bool:
     return bool(columns) and not (wanted.is_input and document.columns_in(first, wanted.knows))
 
 
-def _unreachable(spark: SparkSession, at: Location, form: str, wanted: Wanted, options: Options, why: str) -> Records:
+def _unreachable(
+    spark: SparkSession, at: Location, form: str, wanted: TableRequest, options: Options, why: str
+) -> Records:
     """Spark may have credentials or a file system that Python lacks. Its own readers then serve clean files."""
     failure = f"Cannot read {at}. Python says: {why.splitlines()[0][:200]}"
     if form not in ("parquet", "csv", "json", "jsonl"):
@@ -227,7 +229,7 @@ def _unreachable(spark: SparkSession, at: Location, form: str, wanted: Wanted, o
     return _by_spark(lambda: reader.load(at.for_spark), wanted, str(at), failure + ". Spark says")
 
 
-def _by_spark(load: Callable[[], DataFrame], wanted: Wanted, source: str, failure: str) -> Records:
+def _by_spark(load: Callable[[], DataFrame], wanted: TableRequest, source: str, failure: str) -> Records:
     from py4j.protocol import Py4JJavaError
 
     try:

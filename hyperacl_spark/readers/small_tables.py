@@ -11,7 +11,7 @@ from ..options import Options
 from ..progress import warn
 from ..storage.locations import Location
 from . import listing
-from .columns import LABELS, NAMES, Wanted, choose, fits, plain
+from .columns import LABELS, NAMES, TableRequest, choose, fits, plain
 from .python.frames import columns_of, listed
 from .text import dialect, document
 from .text.lines import TextFile, readable
@@ -25,7 +25,7 @@ def read_names(source: Any, options: Options | None = None) -> dict[str, str]:
     """Each vertex's name, by `str(id)`. The source is a path, a table, a dict or a Series."""
     names: dict[str, str] = {}
     twice = []
-    for vertex, name in _pairs(source, Wanted((NAMES,), "the names"), options or Options()):
+    for vertex, name in _pairs(source, TableRequest((NAMES,), "the names"), options or Options()):
         if names.setdefault(vertex, name) != name:
             twice.append(repr(vertex))
     if twice:
@@ -36,10 +36,12 @@ def read_names(source: Any, options: Options | None = None) -> dict[str, str]:
 def read_label_pairs(source: Any, options: Options | None = None) -> list[tuple[str, str]]:
     """Pairs of `str(id)` and label, from the same kinds of source."""
     options = options or Options()
-    return _pairs(source, Wanted((LABELS,), "the labels", "--label-columns", options.label_columns or {}), options)
+    return _pairs(
+        source, TableRequest((LABELS,), "the labels", "--label-columns", options.label_columns or {}), options
+    )
 
 
-def _pairs(source: Any, wanted: Wanted, options: Options) -> list[tuple[str, str]]:
+def _pairs(source: Any, wanted: TableRequest, options: Options) -> list[tuple[str, str]]:
     pairs: Iterable[Any]
     if (at := Location.if_path(source)) is not None:
         pairs = _of_path(at, wanted, options)
@@ -59,12 +61,12 @@ def _text(value: Any) -> str:
     return "" if value is None or type(value).__name__ == "NAType" else str(value)
 
 
-def _of_columns(columns: list[tuple[str, Any]], wanted: Wanted, source: str) -> Iterable[Any]:
+def _of_columns(columns: list[tuple[str, Any]], wanted: TableRequest, source: str) -> Iterable[Any]:
     indices = _indices([name for name, _ in columns], wanted, source)
     return zip(*(listed(columns[index][1]) for index in indices), strict=True)
 
 
-def _indices(names: list[str], wanted: Wanted, source: str) -> list[int]:
+def _indices(names: list[str], wanted: TableRequest, source: str) -> list[int]:
     """The columns of the vertex and of its value. Two columns of unknown names can only be these."""
     if len(names) == 2 and not wanted.given and not fits(names, wanted):
         return [1, 0] if plain(names[0]) in ("name", "label") or plain(names[1]) in ("id", "vertex") else [0, 1]
@@ -72,14 +74,14 @@ def _indices(names: list[str], wanted: Wanted, source: str) -> list[int]:
     return [paths.pop("vertex")[0], paths.popitem()[1][0]]
 
 
-def _of_path(at: Location, wanted: Wanted, options: Options) -> Iterable[Any]:
+def _of_path(at: Location, wanted: TableRequest, options: Options) -> Iterable[Any]:
     if not (found := listing.listed(at, wanted, options)):
         raise HyperACLError(f"There is no file or folder {at}, given as {wanted.noun}.")
     warn(found.notes)
     return [pair for file in found.files for pair in _of_file(file, wanted, options)]
 
 
-def _of_file(at: Location, wanted: Wanted, options: Options) -> Iterable[Any]:
+def _of_file(at: Location, wanted: TableRequest, options: Options) -> Iterable[Any]:
     with at.open() as stream:
         if re.match(rb"PAR1[\x00-\x1f]", stream.read(5)):
             import pyarrow.parquet as pq
@@ -93,7 +95,7 @@ def _of_file(at: Location, wanted: Wanted, options: Options) -> Iterable[Any]:
     return _of_json(file, wanted) if JSON_NAME.search(at.name) else _of_text(file, wanted, options)
 
 
-def _of_json(file: TextFile, wanted: Wanted) -> Iterable[Any]:
+def _of_json(file: TextFile, wanted: TableRequest) -> Iterable[Any]:
     """A dict by id, a table's columns, or its rows: in one list, or one a line."""
     value = document.load(file, lines=True)
     if columns := document.columns_in(value, wanted.knows):
@@ -107,7 +109,7 @@ def _of_json(file: TextFile, wanted: Wanted) -> Iterable[Any]:
     return _of_columns([(key, [row.get(key) for row in rows]) for key in keys], wanted, file.name)
 
 
-def _of_text(file: TextFile, wanted: Wanted, options: Options) -> Iterable[Any]:
+def _of_text(file: TextFile, wanted: TableRequest, options: Options) -> Iterable[Any]:
     layout = dialect.with_header(file, wanted, options)
     with readable(file.name):
         if not layout and BY_LINE.match(file.whole.at.name):

@@ -20,7 +20,7 @@ from .columns import (
     PREVIEW_ROWS,
     SEEDS,
     Choice,
-    Wanted,
+    TableRequest,
     choose,
     find,
     is_weight_like,
@@ -81,7 +81,7 @@ def mirrored(arcs: DataFrame, both_ways: Column, ends: Sequence[str] = ("src", "
     return arcs.select(F.inline(F.slice(pairs, F.lit(1), copies)), *arcs.columns[2:])
 
 
-def records(table: Table, wanted: Wanted, choice: Choice | None = None) -> Records:
+def records(table: Table, wanted: TableRequest, choice: Choice | None = None) -> Records:
     """Pick, unnest and type the columns."""
     choice = choice or choose(table.names, wanted, table.source)
     schema = table.frame.schema
@@ -149,7 +149,7 @@ def _first_texts(table: Table, index: int) -> list[str]:
         return [row[0] for row in table.frame.select(f"c{index}").limit(TYPES_SAMPLED).collect()]
 
 
-def _follow_types(result: Records, wanted: Wanted) -> None:
+def _follow_types(result: Records, wanted: TableRequest) -> None:
     """Whether any arc is directed takes a job to find out."""
     given = F.coalesce(ARC_TYPE, F.lit(""))
     both_ways = given.isin([name for name, mutual in ARC_TYPES.items() if mutual])
@@ -167,7 +167,7 @@ def _follow_types(result: Records, wanted: Wanted) -> None:
 
 
 def _split(
-    table: Table, picked: dict[str, tuple[Column, T.DataType]], wanted: Wanted
+    table: Table, picked: dict[str, tuple[Column, T.DataType]], wanted: TableRequest
 ) -> dict[str, tuple[Column, T.DataType]]:
     """The cells that list the members of a hyperedge or a seed set, or the heads of arcs, as lists."""
     part = "dst" if "dst" in picked else "vertex"
@@ -208,7 +208,7 @@ def _check_lists(lists: list[str], choice: Choice, source: str) -> None:
             raise HyperACLError(f"The {part} column of {source} holds lists. It must hold one value a row.")
 
 
-def _check_singular(name: str, wanted: Wanted, source: str) -> None:
+def _check_singular(name: str, wanted: TableRequest, source: str) -> None:
     """'ann;bo' under `members` must not become one id."""
     if plain(name) in PLURALS and wanted.flag:
         raise HyperACLError(
@@ -217,7 +217,7 @@ def _check_singular(name: str, wanted: Wanted, source: str) -> None:
         )
 
 
-def _without_seed_set(table: Table, choice: Choice, wanted: Wanted) -> str:
+def _without_seed_set(table: Table, choice: Choice, wanted: TableRequest) -> str:
     """The note on the rule for such seeds. Another column may well be meant to tell the sets apart."""
     used = {index for index, _ in choice.paths.values()}
     others = [name for index, name in enumerate(table.names) if name and index not in used]

@@ -33,7 +33,7 @@ def _joined(parts: Sequence[Any], dtype: type) -> np.ndarray:
     return np.concatenate([np.zeros(0, dtype), *parts]).astype(dtype, copy=False)
 
 
-class SeedSets(Protocol):
+class SeedSetColumns(Protocol):
     """What the tables say of seed sets."""
 
     @property
@@ -50,7 +50,7 @@ class Writer:
 
     folder: Location
     first: int
-    sets: SeedSets
+    sets: SeedSetColumns
     id_type: str
     ids_of: Callable[[np.ndarray], Any]
     files: Counter[str] = field(default_factory=Counter)

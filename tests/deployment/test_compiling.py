@@ -3,7 +3,6 @@
 import logging
 import sys
 
-import numba
 import psutil
 import pytest
 
@@ -14,7 +13,7 @@ from hyperacl_spark.options import Options
 @pytest.fixture(autouse=True)
 def new_machine(tmp_path, monkeypatch, caplog):
     """This process finds an empty cache. The second one keeps the suite's, and so is quick."""
-    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr("hyperacl_spark.compiling.compiled_folder", lambda: tmp_path)
     caplog.set_level(logging.INFO, "hyperacl_spark")
 
 

@@ -50,3 +50,13 @@ def test_processes_that_compile_at_once_all_leave_their_code(tmp_path):
     for process in [start(tmp_path, value) for value in values]:
         process.communicate()
     assert start(tmp_path, *values).communicate()[0] == "3.0 2.5 2.25 0\n"
+
+
+def test_a_copy_of_the_package_at_another_path_compiles_nothing(tmp_path):
+    """YARN unpacks the environment into a new folder for each container."""
+    for container, compiled in (("first", 1), ("second", 0)):
+        (tmp_path / container).mkdir()
+        (tmp_path / "cache").mkdir(exist_ok=True)
+        (tmp_path / container / "cache").symlink_to(tmp_path / "cache")
+        package(tmp_path / container, 1)
+        assert start(tmp_path / container, 0).communicate()[0] == f"2.0 {compiled}\n"

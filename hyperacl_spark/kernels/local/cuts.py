@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import inline, kernel, part
+from ..jit import inline, kernel, kernel_helper
 from ..sweep import TIE
 from .neighbourhood import NODES, Neighbourhood
 
@@ -25,7 +25,7 @@ def empty_side(near: Neighbourhood) -> Side:
     return Side(np.zeros(near.counts[NODES]), np.zeros(near.counts[NODES]))
 
 
-@part
+@kernel_helper
 def move(near: Neighbourhood, side: Side, vertex: int, sign: float) -> float:
     """Let a vertex join, for sign 1, or leave, for −1. Returns how the cut changes, but for the teleport."""
     inside, inflow = side
@@ -43,7 +43,7 @@ def move(near: Neighbourhood, side: Side, vertex: int, sign: float) -> float:
     return change  # type: ignore[no-any-return]
 
 
-@part
+@kernel_helper
 def _is_closed(near: Neighbourhood, side: Side, members: np.ndarray, size: int) -> bool:
     """Whether no step leaves the first `size` members. Unlike a sum of flows, that has no rounding."""
     closed = True

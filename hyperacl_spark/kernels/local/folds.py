@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import LANES, add_lanes, inline, part, prefetch, tight
+from ..jit import LANES, add_lanes, inline, kernel_helper, kernel_no_alloc, prefetch
 from ..pagerank import FLOOR
 from ..sweep import TIE
 from .neighbourhood import FULL, NODES, UNREAD, Neighbourhood, load
@@ -49,7 +49,7 @@ def _take(lanes: Lanes, node: int, i: int, share: float) -> None:
         lanes.residual[node, lane] = 0
 
 
-@part
+@kernel_helper
 def _send(near: Neighbourhood, lanes: Lanes, count: int, limit: float, listed_before: int) -> int:
     """Send what the active nodes have moving. Returns how many nodes are then listed."""
     residual, target, value, phi = lanes.residual, near.target, near.value, near.phi
@@ -89,7 +89,7 @@ def _round(near: Neighbourhood, lanes: Lanes, listed: int, c: float, limit: floa
     return _send(near, lanes, count, limit, listed)
 
 
-@tight
+@kernel_no_alloc
 def start(near: Neighbourhood, lanes: Lanes, fold: np.ndarray, mass: np.ndarray) -> None:
     """The seeds are the first nodes."""
     lanes.zeroed[0] = 0
@@ -98,7 +98,7 @@ def start(near: Neighbourhood, lanes: Lanes, fold: np.ndarray, mass: np.ndarray)
         lanes.residual[node, fold[node]] = lanes.residual[node, SUM] = mass[node]
 
 
-@tight
+@kernel_no_alloc
 def push(source: Source, near: Neighbourhood, lanes: Lanes, seeds: int, c: float, limit: float) -> None:
     """Run rounds until no residual is above limit·φ. The first `seeds` nodes are active whatever they hold."""
     limit *= 1 + TIE  # a start that is a power of 2 times the limit must not be left to rounding

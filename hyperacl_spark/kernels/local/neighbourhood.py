@@ -12,19 +12,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import inline, part, tight
+from ..jit import inline, kernel_helper, kernel_no_alloc
 from .source import (
     ARRIVE,
     LEAVE,
     SHARED,
     Source,
-    expect,
     expect_entries,
     expect_start,
     heavy_place,
     narrow_at,
     own_span,
     phi_address,
+    prefetch_address,
     real_at,
     span,
 )
@@ -87,7 +87,7 @@ def _filled(name: int, node: int) -> np.uint64:
     return np.uint64(node + 1) << np.uint64(33) | np.uint64(name)
 
 
-@part
+@kernel_helper
 def _make_room(near: Neighbourhood, nodes: int, entries: int) -> bool:
     """Whether so many more fit. The hash table then stays at most half full."""
     counts = near.counts
@@ -126,17 +126,17 @@ def _node_of(near: Neighbourhood, name: int) -> int:
     return node  # type: ignore[no-any-return]
 
 
-@part
+@kernel_helper
 def _read_phi(source: Source, near: Neighbourhood, known: int) -> None:
     n, last = source.cuts[LEAVE, -1], near.counts[NODES] - 1
     for node in range(known - TOGETHER, last + 1):
-        expect(phi_address(source, min(near.name[min(node + TOGETHER, last)], n - 1)))
+        prefetch_address(phi_address(source, min(near.name[min(node + TOGETHER, last)], n - 1)))
         if node >= known:
             near.phi[node] = real_at(phi_address(source, near.name[node]), 0) if near.name[node] < n else 0.0
             near.jump[node] = 0
 
 
-@part
+@kernel_helper
 def _add(near: Neighbourhood, columns: int, values: int, count: int, factor: float, before: int) -> None:
     """Add factor · a span to the row that is being written. A column's name is `before` plus its number."""
     at, nodes = near.counts[ENTRIES], near.counts[NODES] + count
@@ -166,7 +166,7 @@ def _part(source: Source, factor: int, row: int, place: int, piece: int) -> tupl
     return span(source, factor, piece - 1, SHARED, place) if piece else own_span(source, factor, row)
 
 
-@part
+@kernel_helper
 def _add_row(source: Source, near: Neighbourhood, factor: int, row: int, weight: float) -> None:
     """Add a row whose columns are vertices."""
     place = heavy_place(source, factor, row)
@@ -175,7 +175,7 @@ def _add_row(source: Source, near: Neighbourhood, factor: int, row: int, weight:
         _add(near, columns, values, count, weight, 0)
 
 
-@part
+@kernel_helper
 def _add_steps(source: Source, near: Neighbourhood, vertex: int) -> float:
     """Add a vertex's steps through its edges. Returns its chance to jump."""
     place, jump = heavy_place(source, LEAVE, vertex), 0.0
@@ -209,7 +209,7 @@ def _close_row(near: Neighbourhood, node: int, first: int) -> None:
         near.place[near.target[k]] = 0
 
 
-@part
+@kernel_helper
 def _expect_rows(source: Source, near: Neighbourhood, nodes: np.ndarray, first: int, end: int) -> None:
     """Ask memory for each link of the chain in turn: bounds, entries, the edges' bounds, the edges' entries."""
     for link in range(2 if source.direct else 4):
@@ -228,7 +228,7 @@ def _expect_rows(source: Source, near: Neighbourhood, nodes: np.ndarray, first: 
                         expect_entries(source, ARRIVE, narrow_at(edges, k))
 
 
-@tight
+@kernel_no_alloc
 def load(source: Source, near: Neighbourhood, nodes: np.ndarray, count: int) -> None:
     """Read the rows of the first `count` of `nodes`, which are distinct vertices whose rows are UNREAD."""
     n, oldest = source.cuts[LEAVE, -1], near.counts[NODES]
@@ -257,7 +257,7 @@ def load(source: Source, near: Neighbourhood, nodes: np.ndarray, count: int) -> 
         _read_phi(source, near, oldest)
 
 
-@tight
+@kernel_no_alloc
 def enter(source: Source, near: Neighbourhood, vertices: np.ndarray) -> None:
     """Make distinct vertices of the source the first nodes of an empty neighbourhood."""
     if _make_room(near, len(vertices), 0):

@@ -6,7 +6,7 @@ Cost: a few passes over the neighbourhood.
 
 import numpy as np
 
-from ..jit import kernel, part
+from ..jit import kernel, kernel_helper
 from ..order import in_sweep_order
 from ..sweep import TIE
 from .belief import UNREACHED
@@ -46,7 +46,7 @@ def deal(near: Neighbourhood, seeds: int) -> tuple[np.ndarray, bool]:
     return fold, all_linked
 
 
-@part
+@kernel_helper
 def _sort(values: np.ndarray, order: np.ndarray) -> None:
     """Fill `order` with the places of the values, rising. Seeds are few, and Shell's sort is quickly compiled."""
     gap = 1
@@ -61,7 +61,7 @@ def _sort(values: np.ndarray, order: np.ndarray) -> None:
         gap //= 3
 
 
-@part
+@kernel_helper
 def _support(lanes: Lanes, node: int, without: int, discount: float) -> float:
     """What a vertex got from all folds but one, less a share of what the strongest gave."""
     total = most = 0.0
@@ -95,7 +95,7 @@ def leading(
     return nodes[:count], scores, group, reached, max(1 - kept, 0.0)
 
 
-@part
+@kernel_helper
 def _passed(scores: np.ndarray, rising: np.ndarray, low: int, high: int, score: float) -> int:
     """The first place from `low` to `high` whose score is not below this one."""
     while low < high:

@@ -11,7 +11,7 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-from ..jit import ask_for_line, inline, tight
+from ..jit import emit_prefetch, inline, kernel_no_alloc
 
 LEAVE, ARRIVE = 0, 1
 OWN, SHARED = 0, 1
@@ -53,14 +53,14 @@ def _expect(_typing: Any, address: Any) -> Any:
     """Ask for the cache line at any address."""
 
     def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        ask_for_line(builder, builder.inttoptr(values[0], ir.IntType(8).as_pointer()))
+        emit_prefetch(builder, builder.inttoptr(values[0], ir.IntType(8).as_pointer()))
         return context.get_dummy_value()
 
     return numba.void(numba.int64), generate
 
 
 narrow_at, wide_at, real_at = _reader(numba.uint32), _reader(numba.int64), _reader(numba.float64)
-expect: Any = _expect
+prefetch_address: Any = _expect
 
 
 @inline
@@ -111,16 +111,16 @@ def heavy_place(source: Source, factor: int, row: int) -> int:
 def expect_start(source: Source, factor: int, row: int) -> None:
     block = block_of(source, factor, row)
     width = 4 << source.matrices[factor, block, OWN, WIDE]
-    expect(source.matrices[factor, block, OWN, START] + width * (row - source.cuts[factor, block]))
+    prefetch_address(source.matrices[factor, block, OWN, START] + width * (row - source.cuts[factor, block]))
 
 
 @inline
 def expect_entries(source: Source, factor: int, row: int) -> None:
     columns, values, count = own_span(source, factor, row)
-    expect(columns)
+    prefetch_address(columns)
     if values:
-        expect(values)
-        expect(values + 8 * count - 8)
+        prefetch_address(values)
+        prefetch_address(values + 8 * count - 8)
 
 
 @inline
@@ -129,7 +129,7 @@ def phi_address(source: Source, vertex: int) -> int:
     return source.phi[block] + 8 * (vertex - source.cuts[LEAVE, block])  # type: ignore[no-any-return]
 
 
-@tight
+@kernel_no_alloc
 def gather(addresses: np.ndarray, cuts: np.ndarray, places: np.ndarray, out: np.ndarray) -> int:
     """Read 64-bit integers that lie in blocks. Returns a block that is needed and has no address, or −1."""
     for i in range(len(places)):

@@ -18,7 +18,7 @@ from ..passes import Cut, Evidence, Finished, Pass, Search
 from ..seeds import Seeds
 from ..sweeps import Sweep, rule_of
 from .scope import Scope
-from .workspace import ENTRIES_A_NODE, Full, Workspace
+from .workspace import ENTRIES_A_NODE, Workspace, WorkspaceFull
 
 FIRST_LIMIT, FINER = 0.05, 3
 """At first a vertex pushes above this share of the seeds' mass over their volume."""
@@ -63,11 +63,11 @@ class Level(NamedTuple):
 
 
 def search(scope: Scope, space: Workspace, seeds: Seeds, options: Options) -> Search:
-    """The scope holds the seeds' rows. Raises Wanted for others that it lacks."""
+    """The scope holds the seeds' rows. Raises RowsMissing for others that it lacks."""
     run = _Run(scope, space, seeds, options)
     try:
         evidence = space.run(run.evidence, run.most_nodes)
-    except Full:
+    except WorkspaceFull:
         evidence = OUTGROWN
     return Search(seeds, isolated=scope.directed and max(run.component_sizes) == 1, evidence=evidence)
 
@@ -107,7 +107,7 @@ class _Run:
         space, c = self.space, self.asked.restart
         space.push(self.scope.source, self.k, c, limit)
         if max(space.near.counts[NODES], space.near.counts[ENTRIES] // ENTRIES_A_NODE) > self.most_nodes:
-            raise Full
+            raise WorkspaceFull
         scale = c / (1 - self.discount / self.folds)  # where all folds agree, a score is PageRank over φ
         ranking = ranks.leading(space.near, space.lanes, self.k, self.forced, c, self.discount, scale)
         return Level(limit, *ranking, *self._curve(ranking[0], ranking[2]))  # type: ignore[call-arg]
@@ -138,7 +138,7 @@ class _Run:
         for _ in range(1 if epsilon else MOST_LEVELS):
             try:
                 level = self._level(limit)
-            except Full:
+            except WorkspaceFull:
                 if level is None or not last_try:
                     raise
                 spent = True
@@ -177,7 +177,7 @@ class _Run:
                 break
             try:
                 finer = self._level(finer.limit / FINER)
-            except Full:
+            except WorkspaceFull:
                 if not last_try:
                     raise
                 break

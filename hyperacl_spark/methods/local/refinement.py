@@ -25,7 +25,7 @@ def can_be_refined(answer: Answer) -> bool:
 
 
 def refined(scope: Scope, space: Workspace, answer: Answer, options: Options) -> Answer:
-    """The scope holds the members' rows. Raises Wanted for others that it lacks."""
+    """The scope holds the members' rows. Raises RowsMissing for others that it lacks."""
     if not can_be_refined(answer):
         return answer
     cut = answer.cuts[0]

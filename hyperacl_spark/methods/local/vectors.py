@@ -13,7 +13,7 @@ from .workspace import Workspace
 
 
 def pagerank(scope: Scope, space: Workspace, seeds: Seeds, asked: Pass) -> Vector:
-    """The scope holds the seeds' rows. Raises Wanted for others that it lacks."""
+    """The scope holds the seeds' rows. Raises RowsMissing for others that it lacks."""
     return space.run(lambda _: _pagerank(scope, space, seeds, asked), math.inf)
 
 

@@ -19,11 +19,11 @@ GROWTH = 4
 LOOK_AHEAD = 4
 
 
-class Full(Exception):
+class WorkspaceFull(Exception):
     """The arrays are too short."""
 
 
-class Wanted(Exception):
+class RowsMissing(Exception):
     """The source does not hold the rows of some vertices, which are the argument."""
 
 
@@ -55,20 +55,20 @@ class Workspace:
 
     def require_room(self) -> None:
         if self.near.counts[FULL]:
-            raise Full
+            raise WorkspaceFull
 
     def require_rows(self) -> None:
         self.require_room()
         if self.near.counts[WANTED]:
             nodes = self.near.counts[NODES]
-            raise Wanted(self.near.name[:nodes][self.near.first[:nodes] == ABSENT])
+            raise RowsMissing(self.near.name[:nodes][self.near.first[:nodes] == ABSENT])
 
     def run(self, work: Callable[[bool], T], most: float) -> T:
-        """work(last), again in longer arrays while it raises Full. `last` says that they have `most` nodes."""
+        """work(last), again in longer arrays while it raises WorkspaceFull. `last` says that they have `most` nodes."""
         while True:
             try:
                 return work(self.nodes >= most)
-            except Full:
+            except WorkspaceFull:
                 if self.nodes >= most:
                     raise
                 self._make(GROWTH * self.nodes)

@@ -28,7 +28,7 @@ from ...storage.outputs import Output
 from ...walk.ids import Ids
 from ...walk.mapped import Census
 from ...walk.stored import StoredWalk
-from ..seed_sets import Piece, SeedSets, window
+from ..seed_sets import SeedSetRange, SeedSets, window
 from . import fetch, hops, searches
 from .fetch import Leading
 from .rounds import Overflow, Rounds, Vectors
@@ -47,7 +47,7 @@ class Batch:
         self,
         runner: Runner,
         walk: StoredWalk,
-        pieces: list[Piece],
+        pieces: list[SeedSetRange],
         first: int,
         count: int,
         output: Output,
@@ -250,7 +250,13 @@ class Batch:
 
 
 def _write_whole_vectors(
-    index: int, walk: StoredWalk, vectors: Vectors, pieces: list[Piece], sets: list[int], first: int, folder: Location
+    index: int,
+    walk: StoredWalk,
+    vectors: Vectors,
+    pieces: list[SeedSetRange],
+    sets: list[int],
+    first: int,
+    folder: Location,
 ) -> Counter[str]:
     """Each block writes its own part of every vector, so no task holds a whole one."""
     ids = Ids(walk.block(index).ids)

@@ -8,7 +8,7 @@ from ...results.tally import added
 from ...spark.runner import Runner
 from ...storage.outputs import Output
 from ...walk.stored import StoredWalk
-from ..seed_sets import Piece
+from ..seed_sets import SeedSetRange
 from .batch import Batch
 from .rounds import Overflow
 
@@ -19,7 +19,7 @@ TARGET_LOAD = 0.75
 
 
 def cluster_partitioned(
-    runner: Runner, walk: StoredWalk, pieces: list[Piece], output: Output, options: Options, progress: Step
+    runner: Runner, walk: StoredWalk, pieces: list[SeedSetRange], output: Output, options: Options, progress: Step
 ) -> dict[str, Any]:
     """Answer all seed sets. A batch that an earlier attempt finished is not done again."""
     total, most = sum(piece.size for piece in pieces), options.batch_size or LARGEST_BATCH

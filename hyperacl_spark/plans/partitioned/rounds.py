@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 
 from ...kernels import batch, dense
-from ...kernels.batch import Batch
+from ...kernels.batch import SparseVectors
 from ...kernels.sparse import TRACE, Matrix, frozen, row_entries
 from ...methods import exact
 from ...methods.passes import Pass
@@ -140,11 +140,11 @@ def _horner(
         sent.post(index, [{"x": x}])
 
 
-def _batch(start: np.ndarray, index: np.ndarray, value: np.ndarray) -> Batch:
-    return Batch(frozen(start, np.int64), frozen(index, np.uint32), frozen(value, np.float64))
+def _batch(start: np.ndarray, index: np.ndarray, value: np.ndarray) -> SparseVectors:
+    return SparseVectors(frozen(start, np.int64), frozen(index, np.uint32), frozen(value, np.float64))
 
 
-def _end_to_end(sections: list[dict]) -> Batch:
+def _end_to_end(sections: list[dict]) -> SparseVectors:
     before = starts([len(section["index"]) for section in sections])[:-1]
     start = np.array([section["start"] for section in sections]) + before[:, None]
     return _batch(
@@ -152,16 +152,16 @@ def _end_to_end(sections: list[dict]) -> Batch:
     )
 
 
-def _entries(m: Matrix, x: Batch) -> int:
+def _entries(m: Matrix, x: SparseVectors) -> int:
     return int(row_entries(m, x.index, len(x.index)))
 
 
-def _nothing(lanes: int) -> Batch:
+def _nothing(lanes: int) -> SparseVectors:
     """What a task sends on in place of what would not fit. The driver then gives the batch up."""
     return _batch(np.zeros(lanes + 1), np.zeros(0), np.zeros(0))
 
 
-def _receive(block: Block, exchange: Exchange, room: float) -> tuple[Batch, int]:
+def _receive(block: Block, exchange: Exchange, room: float) -> tuple[SparseVectors, int]:
     """What came through a factor to this block, unless it needs more than `room` bytes; and the bytes needed."""
     sections = exchange.collect(block.index)
     needed = BYTES_PER_MESSAGE * sum(len(section["index"]) for section in sections)
@@ -176,7 +176,7 @@ def _receive(block: Block, exchange: Exchange, room: float) -> tuple[Batch, int]
     return _end_to_end(sections if needed <= room else [_nothing(len(sections[0]["start"]) - 1)._asdict()]), needed
 
 
-def _send(block: Block, x: Batch, exchange: Exchange, room: float) -> int:
+def _send(block: Block, x: SparseVectors, exchange: Exchange, room: float) -> int:
     """Post x · factor, unless it needs more than `room` bytes. Returns the bytes needed."""
     entries = _entries(block.own, x)
     if (needed := BYTES_PER_MESSAGE * entries) > room:

@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from ...methods.answers import Answer
 from ...methods.local import auto, refinement, vectors
-from ...methods.local.workspace import Wanted, Workspace
+from ...methods.local.workspace import RowsMissing, Workspace
 from ...methods.passes import Finished, Pass, Search, begin, next_passes
 from ...methods.seeds import Seeds
 from ...methods.sweeps import Candidates, Vector, largest, leading
@@ -25,7 +25,7 @@ from ...walk.blocks import owners
 from ...walk.ids import Ids
 from ...walk.mapped import Census
 from ...walk.stored import StoredWalk
-from ..seed_sets import Piece, SeedSets, window
+from ..seed_sets import SeedSetRange, SeedSets, window
 from . import fetch
 from .fetch import Leading
 from .gathered import Gathered
@@ -122,7 +122,7 @@ class Holder:
                 try:
                     self.results[i] = work(scope, space, *arguments)
                     del self.jobs[i]
-                except Wanted as missing:
+                except RowsMissing as missing:
                     wanted.append(scope.outward(missing.args[0]))
         self._ask_rows(asked, wanted)
         return len(self.jobs), self.gathered.size
@@ -242,7 +242,7 @@ def _distinct(parts: list[np.ndarray]) -> np.ndarray:
 
 def start(
     index: int,
-    pieces: list[Piece],
+    pieces: list[SeedSetRange],
     cuts: list[int],
     walk: StoredWalk,
     options: Options,

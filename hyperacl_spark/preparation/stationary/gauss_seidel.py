@@ -16,14 +16,14 @@ from collections.abc import Callable
 import numpy as np
 
 from ...host import mappable_memory, spark_folder
-from ...kernels.jit import inline, kernel, prefetch, tight
+from ...kernels.jit import inline, kernel, kernel_no_alloc, prefetch
 from ...kernels.sparse import Matrix
 from ..build import Build
 from ..work_files import WorkFiles
 from . import checkpoint
 from .checkpoint import Checkpoint
 from .krylov import SMALLEST, SMALLEST_DIAGONAL, Residual
-from .whole_walk import Room, WholeWalk
+from .whole_walk import ArrayAllocator, WholeWalk
 
 AHEAD = 96
 MARGIN = 0.25
@@ -53,7 +53,7 @@ def improve(
     if mapped > 0 and mapped > min(mappable_memory() - build.solo, shutil.disk_usage(spark_folder()).free // 2):
         return None
     start = Checkpoint.latest(build) or start  # this task may be the retry of one that came far
-    sweeps, saved = _Sweeps(walk, Room(spare)), Checkpoint.new(build)
+    sweeps, saved = _Sweeps(walk, ArrayAllocator(spare)), Checkpoint.new(build)
     numbers = np.split(sweeps.edge_number, layout.edge_cuts[1:-1])
     for index, own in enumerate(numbers):
         sweeps.y[own] = start.read(index)
@@ -70,7 +70,7 @@ def improve(
 
 
 class _Sweeps:
-    def __init__(self, walk: WorkFiles, room: Room) -> None:
+    def __init__(self, walk: WorkFiles, room: ArrayAllocator) -> None:
         self.rounds, self.y = 0, np.zeros(walk.layout.edge_cuts[-1])
         self.leave, self.enter, self.edge_number = WholeWalk.of(walk, room, self.y)
         self.inverse, *self._vectors = (room.zeros(walk.layout.vertices, np.float64) for _ in range(8))
@@ -173,19 +173,19 @@ def _add_outflow(leave: Matrix, y: np.ndarray, vertex: int, amount: float, ahead
         y[leave.column[k]] += amount * leave.value[k]
 
 
-@tight
+@kernel_no_alloc
 def _spread(leave: Matrix, x: np.ndarray, y: np.ndarray) -> None:
     for vertex in range(len(x)):
         _add_outflow(leave, y, vertex, x[vertex], AHEAD)
 
 
-@tight
+@kernel_no_alloc
 def _gather(enter: Matrix, y: np.ndarray, x: np.ndarray) -> None:
     for vertex in range(len(x)):
         x[vertex] = _inflow(enter, y, vertex, AHEAD)
 
 
-@tight
+@kernel_no_alloc
 def _inverse_diagonal(leave: Matrix, enter: Matrix, y: np.ndarray, inverse: np.ndarray) -> None:
     """1 / (1 − P[v,v]). y is all zeros before and after."""
     for vertex in range(len(inverse)):
@@ -195,7 +195,7 @@ def _inverse_diagonal(leave: Matrix, enter: Matrix, y: np.ndarray, inverse: np.n
             y[leave.column[k]] = 0
 
 
-@tight
+@kernel_no_alloc
 def _sweep(
     leave: Matrix, enter: Matrix, inverse: np.ndarray, given: np.ndarray, out: np.ndarray, y: np.ndarray, backward: bool
 ) -> None:

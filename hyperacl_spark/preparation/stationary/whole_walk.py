@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...host import spark_folder
-from ...kernels.jit import kernel, prefetch, tight
+from ...kernels.jit import kernel, kernel_no_alloc, prefetch
 from ...kernels.sparse import Matrix, frozen, matrix
 from ..work_files import WorkFiles
 
@@ -34,7 +34,7 @@ LONG_ROW = 48
 """Within each run of vertices, rows up to this length go by length, so that the processor foresees their ends."""
 
 
-class Room:
+class ArrayAllocator:
     """Hands out arrays of zeros: in memory while there are bytes to spare, else in a file that has no name."""
 
     def __init__(self, spare: int) -> None:
@@ -65,7 +65,7 @@ class WholeWalk(NamedTuple):
     """Each edge's new number."""
 
     @classmethod
-    def of(cls, walk: WorkFiles, room: Room, scratch: np.ndarray) -> "WholeWalk":
+    def of(cls, walk: WorkFiles, room: ArrayAllocator, scratch: np.ndarray) -> "WholeWalk":
         """`scratch` has four bytes or more for each edge."""
         layout, edges = walk.layout, walk.layout.edge_cuts[-1]
         leave = _joined(walk, "leave", room, values=False)
@@ -90,7 +90,7 @@ class WholeWalk(NamedTuple):
         return cls(leave, enter, edge_number)
 
 
-def _joined(walk: WorkFiles, name: str, room: Room, columns: bool = True, values: bool = True) -> Matrix:
+def _joined(walk: WorkFiles, name: str, room: ArrayAllocator, columns: bool = True, values: bool = True) -> Matrix:
     blocks = range(walk.layout.blocks)
     start = room.zeros(walk.layout.shape(name).row_cuts[-1] + 2, np.uint64)
     for index in blocks:
@@ -110,13 +110,13 @@ def _same_columns(walk: WorkFiles, index: int) -> bool:
     return all(np.array_equal(one[name], other[name]) for name in one if not name.endswith("value"))
 
 
-def _renumbered(m: Matrix, order: np.ndarray, number: np.ndarray, room: Room) -> Matrix:
+def _renumbered(m: Matrix, order: np.ndarray, number: np.ndarray, room: ArrayAllocator) -> Matrix:
     parts = [room.zeros(len(array), array.dtype.type) for array in m]
     _copy_rows(m, order, number, *parts)
     return matrix(*parts)
 
 
-@tight
+@kernel_no_alloc
 def _append(
     m: Matrix, rows: np.ndarray, columns: np.ndarray, free: np.ndarray, column: np.ndarray, value: np.ndarray
 ) -> None:
@@ -131,7 +131,7 @@ def _append(
         free[rows[i]] = at
 
 
-@tight
+@kernel_no_alloc
 def _copy_rows(
     m: Matrix, order: np.ndarray, number: np.ndarray, start: np.ndarray, column: np.ndarray, value: np.ndarray
 ) -> None:

@@ -9,15 +9,15 @@ from pyspark.sql import functions as F
 
 from ...errors import HyperACLError
 from ...options import Options
-from ..archives import Sheet
+from ..archives import SheetAsText
 from ..checks import SWALLOWED, THOUSANDS
-from ..columns import AS_LIST, IDS, LABELS, NUMBERS, PARTS, SEEDS, WEIGHTS, Wanted, choose, missing, plain
+from ..columns import AS_LIST, IDS, LABELS, NUMBERS, PARTS, SEEDS, WEIGHTS, TableRequest, choose, missing, plain
 from ..listing import empty_parts
 from ..numerals import GROUPED
 from ..records import GRAPH, HYPERGRAPH, REMARK, Records
 from ..tables import FAULT, NUMBER, PLACE, Table, arc_types, records
 from ..text import dialect as layouts
-from ..text.dialect import Layout
+from ..text.dialect import TextLayout
 from ..text.lines import TextFile
 from ..text.scan import FIELDS, Scan, field
 from ..values import says
@@ -27,7 +27,7 @@ SNAP_UNDIRECTED = re.compile(r"\s*#\s*Undirected graph\b", re.IGNORECASE)
 
 
 def read(
-    spark: SparkSession, files: Sequence[TextFile], wanted: Wanted, options: Options, source: str, form: str
+    spark: SparkSession, files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str, form: str
 ) -> Records:
     """`form` is 'csv', or 'edgelist' where fields without a header are known to be src, dst and weight."""
     first = next(filter(str.strip, files[0].head))
@@ -53,7 +53,7 @@ def read(
         layout.notes.append(f"{source} has ids such as {odd!r}. Ids are text, so it matches no id spelt as an integer.")
 
     numbers = [index for part, index in used.items() if part in NUMBERS]
-    typed = isinstance(files[0].whole.at, Sheet)  # its numbers were written here, with a point
+    typed = isinstance(files[0].whole.at, SheetAsText)  # its numbers were written here, with a point
     decimal = layout.decimal(numbers) if typed else options.decimal or layout.decimal(numbers)
     doubted = [] if decimal or typed else numbers
     if grouped := [x for index in doubted for x in layout.column(index) if re.match(GROUPED, x) and "." in x]:
@@ -83,7 +83,7 @@ def read(
     return result
 
 
-def _as_declared(layout: Layout, wanted: Wanted, source: str, shape: str, weights: str) -> Wanted:
+def _as_declared(layout: TextLayout, wanted: TableRequest, source: str, shape: str, weights: str) -> TableRequest:
     """KONECT's first line gives the kind of network. A third field is a weight or a count, a fourth a time."""
     layout.notes.clear()  # that line is no mere comment
     if weights == "dynamic" and not wanted.given:
@@ -113,7 +113,7 @@ def _as_declared(layout: Layout, wanted: Wanted, source: str, shape: str, weight
     return dataclasses.replace(wanted, given={**ends, **({weight: "3"} if weighted else {}), **wanted.given})
 
 
-def _remark(layout: Layout, used: dict[str, int], doubted: list[int]) -> Column:
+def _remark(layout: TextLayout, used: dict[str, int], doubted: list[int]) -> Column:
     """What may be wrong with a row that can be read."""
     ids = [field(index) for part, index in used.items() if part in IDS]
     mark = layout.syntax.delimiter or ","
@@ -122,7 +122,9 @@ def _remark(layout: Layout, used: dict[str, int], doubted: list[int]) -> Column:
     return F.concat(F.col(PLACE).cast("string"), F.lit(" "), F.coalesce(*doubts)).alias(REMARK)
 
 
-def _same_header(file: TextFile, first: TextFile, layout: Layout, wanted: Wanted, options: Options) -> Layout:
+def _same_header(
+    file: TextFile, first: TextFile, layout: TextLayout, wanted: TableRequest, options: Options
+) -> TextLayout:
     other = layouts.with_header(file, wanted, options)
     shapes = [(each.syntax, [plain(name) for name in each.header or []]) for each in (layout, other) if each]
     if not other or shapes[0] != shapes[1]:
@@ -130,7 +132,7 @@ def _same_header(file: TextFile, first: TextFile, layout: Layout, wanted: Wanted
     return other
 
 
-def _by_number(layout: Layout, wanted: Wanted, source: str, form: str) -> tuple[Wanted, list[str]]:
+def _by_number(layout: TextLayout, wanted: TableRequest, source: str, form: str) -> tuple[TableRequest, list[str]]:
     """The mapping and the names for a file without a known header."""
     if not layout.rows:
         raise HyperACLError(f"{source} has no records.")
@@ -156,7 +158,7 @@ def _by_number(layout: Layout, wanted: Wanted, source: str, form: str) -> tuple[
     return dataclasses.replace(wanted, given=given), [str(n) for n in range(1, width + 1)]
 
 
-def _obvious(layout: Layout, wanted: Wanted, source: str, form: str) -> tuple[str, ...]:
+def _obvious(layout: TextLayout, wanted: TableRequest, source: str, form: str) -> tuple[str, ...]:
     """The parts of a headerless file's fields, where there is just one likely reading."""
     kind, width = wanted.kinds[-1], len(layout.rows[0])
     widths = [len(row) for row in layout.rows]
@@ -191,13 +193,13 @@ def _obvious(layout: Layout, wanted: Wanted, source: str, form: str) -> tuple[st
     )
 
 
-def _is_matrix(layout: Layout) -> bool:
+def _is_matrix(layout: TextLayout) -> bool:
     """Whether the rows are named as the columns are."""
     header, *rows = [layout.header, *layout.rows] if layout.header else layout.rows
     return len(rows) > 2 and [row[0] for row in rows] == header[1 : len(rows) + 1]
 
 
-def _formats(layout: Layout, regular: bool, by_columns: str) -> str:
+def _formats(layout: TextLayout, regular: bool, by_columns: str) -> str:
     """Advice on the formats that the first rows could have."""
     lists = "if each line lists the members of a hyperedge, give --format hyperedges"
     first, rest = layout.rows[0], layout.rows[1:]
@@ -217,13 +219,13 @@ def _formats(layout: Layout, regular: bool, by_columns: str) -> str:
     return f"{by_columns}; or, {lists}"
 
 
-def _example(wanted: Wanted, layout: Layout) -> str:
+def _example(wanted: TableRequest, layout: TextLayout) -> str:
     pairs = (",".join(f"{part}={n}" for n, part in enumerate(PARTS[kind][:2], 1)) for kind in wanted.kinds)
     third = wanted.is_input and layout.column(2) and layout.is_numeric(2)
     return " or ".join(f"{wanted.flag} {pair}" for pair in pairs) + (", with weight=3 if that is one" if third else "")
 
 
-def _faults(names: list[str], layout: Layout, used: dict[str, int]) -> list[Column]:
+def _faults(names: list[str], layout: TextLayout, used: dict[str, int]) -> list[Column]:
     """What makes a row no record, beyond a missing value."""
     size, width = F.size(FIELDS), len(names)
     surplus = F.when(size > width, F.concat_ws("", F.slice(FIELDS, F.lit(width + 1), size)) != "")

@@ -6,7 +6,7 @@ from typing import Any
 from pyspark.sql import SparkSession
 
 from ...errors import HyperACLError, counted
-from ..columns import Wanted, is_weight_like
+from ..columns import TableRequest, is_weight_like
 from ..python import arrow
 from ..records import HYPERGRAPH, Records
 
@@ -36,7 +36,7 @@ def check(document: Any, source: str) -> None:
             _check(item, fields, required, f"{section}[{index}]", source)
 
 
-def read(spark: SparkSession, document: Any, wanted: Wanted, source: str) -> Records:
+def read(spark: SparkSession, document: Any, wanted: TableRequest, source: str) -> Records:
     """An incidence's weight times its node's is the vertex weight. Absent weights are 1."""
     wanted.refuse_mapping(source, but=("edge_weight", "vertex_weight"))
     if not document["incidences"]:
@@ -77,7 +77,7 @@ def _check(item: Any, allowed: tuple[str, ...], required: tuple[str, ...], where
             raise invalid(f"has the {key} {value!r:.60}, which must be {RULES[key][1]}")
 
 
-def _with_attrs(document: dict[str, Any], wanted: Wanted, source: str, notes: list[str]) -> dict[str, Any]:
+def _with_attrs(document: dict[str, Any], wanted: TableRequest, source: str, notes: list[str]) -> dict[str, Any]:
     """The document with the weights that `attrs` hold: those that the user names, or `weight` where there is none."""
     changed, unmet = dict(document), dict(wanted.given)
     for section in FIELDS:

@@ -7,7 +7,7 @@ from pyspark.sql import functions as F
 
 from ...errors import HyperACLError, counted
 from ...options import Options
-from ..columns import Wanted
+from ..columns import TableRequest
 from ..records import HYPERGRAPH, PROBLEM, Records
 from ..tables import FAULT, NUMBER, PLACE, placed
 from ..text.fields import SPACES, Syntax
@@ -19,7 +19,9 @@ from . import metis
 SYNTAX = Syntax(SPACES, "[%#]")
 
 
-def read(spark: SparkSession, files: Sequence[TextFile], wanted: Wanted, options: Options, source: str) -> Records:
+def read(
+    spark: SparkSession, files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str
+) -> Records:
     """Hyperedges and vertices keep the file's numbers, from 1."""
     wanted.refuse_mapping(source)
     file, decimal = files[0], options.decimal

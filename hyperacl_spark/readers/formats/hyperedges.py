@@ -6,7 +6,7 @@ from pyspark.sql import SparkSession
 from pyspark.sql import functions as F
 
 from ...options import Options
-from ..columns import Wanted
+from ..columns import TableRequest
 from ..records import Records
 from ..tables import FAULT, NUMBER, PLACE, Table, records
 from ..text.dialect import without_header
@@ -14,7 +14,9 @@ from ..text.lines import TextFile
 from ..text.scan import FIELDS, Scan
 
 
-def read(spark: SparkSession, files: Sequence[TextFile], wanted: Wanted, options: Options, source: str) -> Records:
+def read(
+    spark: SparkSession, files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str
+) -> Records:
     """The hyperedges are numbered from 1 in the order of their lines."""
     wanted.refuse_mapping(source)
     layouts = [without_header(file, options, ragged=True) for file in files]

@@ -10,7 +10,7 @@ from pyspark.sql import types as T
 
 from ...errors import HyperACLError
 from ...options import Options
-from ..columns import NUMBERS, PARTS, Wanted, choose, plain
+from ..columns import NUMBERS, PARTS, TableRequest, choose, plain
 from ..records import Records
 from ..tables import FAULT, NUMBER, PLACE, Table, arc_types, records
 from ..text.fields import Syntax
@@ -22,7 +22,9 @@ SYNTAX = Syntax(None, "#|//")
 CORRUPT = "_corrupt_record"
 
 
-def read(spark: SparkSession, files: Sequence[TextFile], wanted: Wanted, options: Options, source: str) -> Records:
+def read(
+    spark: SparkSession, files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str
+) -> Records:
     """Each line is an object, or each is a list of vertices."""
     sample = [_value(text, line, files[0].name) for line, (text,) in SYNTAX.sample(files[0].head)]
     if not sample:

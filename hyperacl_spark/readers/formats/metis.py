@@ -10,7 +10,7 @@ from pyspark.sql import functions as F
 from ...errors import HyperACLError
 from ...options import Options
 from ..checks import reading
-from ..columns import Wanted
+from ..columns import TableRequest
 from ..records import GRAPH, PROBLEM, Records
 from ..tables import FAULT, NUMBER, PLACE, placed
 from ..text.fields import SPACES, Syntax
@@ -49,7 +49,9 @@ def is_likely(file: TextFile, named: bool) -> bool:
     return bool(sound and seen and (named or ragged) and (not file.complete or len(arcs) == 2 * header.edges))
 
 
-def read(spark: SparkSession, files: Sequence[TextFile], wanted: Wanted, options: Options, source: str) -> Records:
+def read(
+    spark: SparkSession, files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str
+) -> Records:
     """Vertices keep the file's numbers, from 1. Checking that the two ends of each edge agree takes a job."""
     wanted.refuse_mapping(source)
     file = files[0]

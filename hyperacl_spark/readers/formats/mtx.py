@@ -7,7 +7,7 @@ from pyspark.sql import functions as F
 
 from ...errors import HyperACLError
 from ...options import Options
-from ..columns import Wanted
+from ..columns import TableRequest
 from ..python.matrix import meaning
 from ..records import GRAPH, Records
 from ..tables import mirrored, placed
@@ -25,7 +25,9 @@ def banner(file: TextFile) -> list[str] | None:
     return next((words[1:] for words in lines if words and words[0].lstrip("%") == "matrixmarket"), None)
 
 
-def read(spark: SparkSession, files: Sequence[TextFile], wanted: Wanted, options: Options, source: str) -> Records:
+def read(
+    spark: SparkSession, files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str
+) -> Records:
     """Ids are the file's row and column numbers, from 1."""
     file = files[0]
     words = banner(file) or []

@@ -8,7 +8,7 @@ from pyspark.sql import functions as F
 
 from ...errors import HyperACLError
 from ...options import Options
-from ..columns import Wanted, is_weight_like
+from ..columns import TableRequest, is_weight_like
 from ..records import GRAPH, Records
 from ..tables import FAULT, PLACE, Table, records
 from ..text.dialect import SPACED_COMMENT, without_header
@@ -22,7 +22,7 @@ LINES = Syntax(None, SPACED_COMMENT)
 
 
 def read_edges(
-    spark: SparkSession, files: Sequence[TextFile], wanted: Wanted, options: Options, source: str
+    spark: SparkSession, files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str
 ) -> Records:
     """An edge without the attribute weighs 1, as it does in networkx."""
     wanted.refuse_mapping(source, but=("weight",))
@@ -55,7 +55,7 @@ def read_edges(
 
 
 def read_neighbours(
-    spark: SparkSession, files: Sequence[TextFile], wanted: Wanted, options: Options, source: str
+    spark: SparkSession, files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str
 ) -> Records:
     """A line is a vertex, and then the heads of its arcs."""
     wanted.refuse_mapping(source)
@@ -68,6 +68,6 @@ def read_neighbours(
     return records(table, wanted.standard(GRAPH))
 
 
-def _undeclared(source: str, wanted: Wanted) -> list[str]:
+def _undeclared(source: str, wanted: TableRequest) -> list[str]:
     note = f"{source} does not say whether it is directed, and is read as arcs. For a Graph, give --undirected."
     return [] if wanted.undirected else [note]

@@ -11,7 +11,7 @@ from pyspark.sql.pandas.types import from_arrow_type
 from ...errors import HyperACLError
 from ...storage.locations import Location
 from ..archives import Member
-from ..columns import Wanted, choose, plain
+from ..columns import TableRequest, choose, plain
 from ..listing import Listing
 from ..records import GRAPH, Records
 from ..tables import Table, records
@@ -33,7 +33,7 @@ def is_parquet(at: Location) -> bool:
         return bool(re.match(rb"PAR1[\x00-\x1f]", file.read(5)))
 
 
-def read(spark: SparkSession, found: Listing, wanted: Wanted, source: str) -> Records:
+def read(spark: SparkSession, found: Listing, wanted: TableRequest, source: str) -> Records:
     """Only the columns in use are loaded, so the others may have types that Spark lacks."""
     files, folder = found.files, found.folder
     if isinstance(files[0], Member):

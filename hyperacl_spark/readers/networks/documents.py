@@ -14,7 +14,7 @@ from pyspark.sql import SparkSession
 from ...errors import HyperACLError
 from ...options import Options
 from ...progress import step
-from ..columns import Wanted
+from ..columns import TableRequest
 from ..formats import hif
 from ..python import arrow, containers
 from ..records import Records
@@ -26,7 +26,7 @@ from .network import Network
 Files = Sequence[TextFile]
 
 
-def read_graphml(spark: SparkSession, files: Files, wanted: Wanted, options: Options, source: str) -> Records:
+def read_graphml(spark: SparkSession, files: Files, wanted: TableRequest, options: Options, source: str) -> Records:
     from networkx.readwrite.graphml import GraphMLReader
 
     reader = GraphMLReader(force_multigraph=True)
@@ -42,7 +42,7 @@ def read_graphml(spark: SparkSession, files: Files, wanted: Wanted, options: Opt
     return network.read(spark, Network.of_networkx(graphs[0], ("name",) if numbered else ()), wanted, source)
 
 
-def read_gexf(spark: SparkSession, files: Files, wanted: Wanted, options: Options, source: str) -> Records:
+def read_gexf(spark: SparkSession, files: Files, wanted: TableRequest, options: Options, source: str) -> Records:
     import networkx
 
     # Nodes and edges are the same in all versions, of which networkx knows only some.
@@ -55,7 +55,7 @@ def read_gexf(spark: SparkSession, files: Files, wanted: Wanted, options: Option
     return network.read(spark, Network.of_networkx(graph), wanted, source)
 
 
-def read_gml(spark: SparkSession, files: Files, wanted: Wanted, options: Options, source: str) -> Records:
+def read_gml(spark: SparkSession, files: Files, wanted: TableRequest, options: Options, source: str) -> Records:
     import networkx
 
     text = document.text_of(files[0], document.LARGEST_NETWORK)
@@ -66,11 +66,11 @@ def read_gml(spark: SparkSession, files: Files, wanted: Wanted, options: Options
     return network.read(spark, Network.of_networkx(graph, ("label", "name")), wanted, source)
 
 
-def read_hif(spark: SparkSession, files: Files, wanted: Wanted, options: Options, source: str) -> Records:
+def read_hif(spark: SparkSession, files: Files, wanted: TableRequest, options: Options, source: str) -> Records:
     return _hif(spark, document.load(files[0]), wanted, source)
 
 
-def read_json(spark: SparkSession, files: Files, wanted: Wanted, options: Options, source: str) -> Records:
+def read_json(spark: SparkSession, files: Files, wanted: TableRequest, options: Options, source: str) -> Records:
     """HIF, xgi-data, a graph as networkx or D3 write it, or else a plain list or dict."""
     value = document.load(files[0])
     if columns := document.columns_in(value, wanted.knows):
@@ -100,7 +100,7 @@ def _called(form: str, result: Records) -> Records:
     return result
 
 
-def _hif(spark: SparkSession, value: Any, wanted: Wanted, source: str) -> Records:
+def _hif(spark: SparkSession, value: Any, wanted: TableRequest, source: str) -> Records:
     hif.check(value, source)
     return _called("hif", hif.read(spark, value, wanted, source))
 
@@ -140,7 +140,7 @@ def _json_graph(value: dict[str, Any]) -> Network | None:
     return None
 
 
-def _of_one_kind(text: str, default: str, own: str, wanted: Wanted) -> str:
+def _of_one_kind(text: str, default: str, own: str, wanted: TableRequest) -> str:
     """The XML with only arcs or only edges, as networkx needs it. Among arcs, an edge becomes two.
 
     `default` is the graph's attribute that tells the direction, and `own` that of an edge.

@@ -6,7 +6,7 @@ from pyspark.sql import SparkSession
 
 from ...errors import HyperACLError
 from ...progress import step
-from ..columns import Wanted
+from ..columns import TableRequest
 from ..formats import hif
 from ..python.frames import library_of
 from ..records import Records
@@ -14,7 +14,7 @@ from . import network
 from .network import Network
 
 
-def read(spark: SparkSession, given: Any, wanted: Wanted) -> Records | None:
+def read(spark: SparkSession, given: Any, wanted: TableRequest) -> Records | None:
     """None for any other object, such as a view of a graph's edges."""
     libraries = library_of(given) if wanted.is_input else set()
     for library, (sign, convert) in LIBRARIES.items():

@@ -9,7 +9,7 @@ from typing import Any
 from pyspark.sql import SparkSession
 
 from ...errors import HyperACLError, counted
-from ..columns import Wanted, is_weight_like
+from ..columns import TableRequest, is_weight_like
 from ..python import arrow
 from ..records import GRAPH, Records
 
@@ -32,7 +32,7 @@ class Network:
         return cls(nodes, edges, graph.is_directed(), named_by, graph.graph.get("edge_default", {}))
 
 
-def read(spark: SparkSession, network: Network, wanted: Wanted, source: str) -> Records:
+def read(spark: SparkSession, network: Network, wanted: TableRequest, source: str) -> Records:
     """`--columns` may name the edges' attribute for `weight`, and one of the nodes for both `src` and `dst`."""
     wanted.refuse_mapping(source, but=("src", "dst", "weight"))
     if not network.edges:
@@ -61,7 +61,7 @@ def read(spark: SparkSession, network: Network, wanted: Wanted, source: str) -> 
     return result
 
 
-def _ids(network: Network, wanted: Wanted, source: str, notes: list[str]) -> dict[Any, Any]:
+def _ids(network: Network, wanted: TableRequest, source: str, notes: list[str]) -> dict[Any, Any]:
     """The ids of the nodes that go by an attribute."""
 
     def by(key: str) -> dict[Any, Any]:
@@ -87,7 +87,7 @@ def _ids(network: Network, wanted: Wanted, source: str, notes: list[str]) -> dic
     return {}
 
 
-def _weight_key(network: Network, wanted: Wanted, source: str, notes: list[str]) -> str | None:
+def _weight_key(network: Network, wanted: TableRequest, source: str, notes: list[str]) -> str | None:
     if "weight" in wanted.unused:
         return None
     present = {*network.defaults, *(key for _, _, about in network.edges for key in about)}

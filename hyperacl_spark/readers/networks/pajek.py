@@ -9,7 +9,7 @@ from pyspark.sql import SparkSession
 
 from ...errors import HyperACLError
 from ...options import Options
-from ..columns import Wanted
+from ..columns import TableRequest
 from ..python import arrow
 from ..records import HYPERGRAPH, Records
 from ..text import document
@@ -33,7 +33,9 @@ class _Content:
     notes: list[str] = field(default_factory=list)
 
 
-def read(spark: SparkSession, files: Sequence[TextFile], wanted: Wanted, options: Options, source: str) -> Records:
+def read(
+    spark: SparkSession, files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str
+) -> Records:
     """Vertices go by their labels, or else by their numbers, as text. A network of two modes is a hypergraph."""
     content = _parsed(document.text_of(files[0], document.LARGEST_NETWORK), source)
     if content.first_mode and content.links and HYPERGRAPH in wanted.possible:
@@ -52,7 +54,7 @@ def read(spark: SparkSession, files: Sequence[TextFile], wanted: Wanted, options
     return result
 
 
-def _two_modes(spark: SparkSession, content: _Content, wanted: Wanted, source: str) -> Records:
+def _two_modes(spark: SparkSession, content: _Content, wanted: TableRequest, source: str) -> Records:
     if wanted.given not in ({}, {"vertex": "1", "edge": "2"}, {"edge": "1", "vertex": "2"}):
         raise HyperACLError(f"{source} has two modes. --columns takes only vertex=1,edge=2 or edge=1,vertex=2.")
     pairs = [sorted(link[:2]) for link in content.links]

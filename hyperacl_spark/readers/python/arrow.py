@@ -13,14 +13,14 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.pandas.types import from_arrow_schema
 
 from ...errors import HyperACLError
-from ..columns import PARTS, Wanted, choose
+from ..columns import PARTS, TableRequest, choose
 from ..records import Records
 from ..tables import NUMBER, TYPES_SAMPLED, Table, arc_types, records
 
 BATCH_ROWS = 200_000
 
 
-def read(spark: SparkSession, columns: Iterable[tuple[Any, Any]], wanted: Wanted, source: str) -> Records:
+def read(spark: SparkSession, columns: Iterable[tuple[Any, Any]], wanted: TableRequest, source: str) -> Records:
     """Records from pairs of name and values. Only the columns in use are converted, so the others may hold anything."""
     pairs = list(columns)
     names = [str(name) for name, _ in pairs]
@@ -36,7 +36,7 @@ def read(spark: SparkSession, columns: Iterable[tuple[Any, Any]], wanted: Wanted
 
 def read_named(spark: SparkSession, columns: Mapping[str, Any], kind: str, source: str) -> Records:
     """Records from values that already go by the standard names."""
-    return read(spark, columns.items(), Wanted((kind,), source), source)
+    return read(spark, columns.items(), TableRequest((kind,), source), source)
 
 
 def array(values: Any, name: str) -> Any:

@@ -12,7 +12,7 @@ import pyarrow as pa
 from pyspark.sql import SparkSession
 
 from ...errors import HyperACLError, counted
-from ..columns import LABELS, MOST_COLUMNS, SEEDS, WEIGHTS, Wanted
+from ..columns import LABELS, MOST_COLUMNS, SEEDS, WEIGHTS, TableRequest
 from ..records import HYPERGRAPH, Records
 from . import arrow
 
@@ -21,7 +21,7 @@ AS_ARCS = "For arcs, give columns='src=1,dst=2,weight=3'."
 AS_GRAPH = "For a graph with attributes, pass the graph itself."
 
 
-def read(spark: SparkSession, given: Any, wanted: Wanted, source: str) -> Records:
+def read(spark: SparkSession, given: Any, wanted: TableRequest, source: str) -> Records:
     """Records from a dict, or from any other iterable as from a list.
 
     There may be millions of items, so they are told apart by their few types, not one by one.
@@ -75,7 +75,7 @@ def read(spark: SparkSession, given: Any, wanted: Wanted, source: str) -> Record
     return result
 
 
-def weighted_seeds(spark: SparkSession, pairs: Iterable[tuple[Any, Any]], wanted: Wanted, source: str) -> Records:
+def weighted_seeds(spark: SparkSession, pairs: Iterable[tuple[Any, Any]], wanted: TableRequest, source: str) -> Records:
     """One seed set, called 0, from pairs of id and weight."""
     wanted.refuse_mapping(source)
     vertices, weights = map(list, zip(*pairs, strict=True))
@@ -121,7 +121,7 @@ def _is_adjacency(given: Mapping[Any, Any]) -> bool:
     return all(x in given and (not str(x).isdecimal() or key in given[x]) for key, x in others)
 
 
-def _rows(items: list[Any], wanted: Wanted) -> list[Mapping[Any, Any]]:
+def _rows(items: list[Any], wanted: TableRequest) -> list[Mapping[Any, Any]]:
     """The items as rows, if they are dicts or named tuples with known column names."""
     if not all(issubclass(x, Mapping) or hasattr(x, "asDict") or hasattr(x, "_asdict") for x in _types(items)):
         return []
@@ -171,7 +171,7 @@ def _seeds(spark: SparkSession, keys: list[Any], groups: list[Any], source: str)
     return arrow.read_named(spark, columns, SEEDS, source)
 
 
-def _numbers_by_key(spark: SparkSession, given: Mapping[Any, Any], wanted: Wanted, source: str) -> Records:
+def _numbers_by_key(spark: SparkSession, given: Mapping[Any, Any], wanted: TableRequest, source: str) -> Records:
     """Floats and counts weigh the seeds of one set. Integers may as well be the seeds of as many sets."""
     if isinstance(given, Counter) or not all(issubclass(kind, Integral) for kind in _types(given.values())):
         result = weighted_seeds(spark, given.items(), wanted, source)
@@ -186,7 +186,7 @@ def _numbers_by_key(spark: SparkSession, given: Mapping[Any, Any], wanted: Wante
     return result
 
 
-def _hyperedges(spark: SparkSession, keys: Any, groups: list[Any], wanted: Wanted, source: str) -> Records:
+def _hyperedges(spark: SparkSession, keys: Any, groups: list[Any], wanted: TableRequest, source: str) -> Records:
     kinds = _types(groups)
     if wanted.split and kinds == {str}:
         return arrow.read(spark, [("edge", keys), ("vertex", groups)], wanted.standard(HYPERGRAPH), source)

@@ -6,7 +6,7 @@ import numpy as np
 from pyspark.sql import SparkSession
 
 from ...errors import HyperACLError
-from ..columns import Wanted
+from ..columns import TableRequest
 from ..records import GRAPH, HYPERGRAPH, Records
 from . import arrow
 
@@ -22,7 +22,7 @@ AXES = {
 AS_INCIDENCE = "--columns vertex=row,edge=column or --columns edge=row,vertex=column"
 
 
-def meaning(shape: tuple[int, int], wanted: Wanted, source: str) -> tuple[str, tuple[str, str, str], list[str]]:
+def meaning(shape: tuple[int, int], wanted: TableRequest, source: str) -> tuple[str, tuple[str, str, str], list[str]]:
     """The kind, the parts that row, column and value play, and notes."""
     size = f"{shape[0]:,} × {shape[1]:,}"
     if not wanted.given:
@@ -41,7 +41,7 @@ def meaning(shape: tuple[int, int], wanted: Wanted, source: str) -> tuple[str, t
     raise HyperACLError(f"{source} is a matrix. Give --columns src=row,dst=column, or {AS_INCIDENCE}.")
 
 
-def read(spark: SparkSession, matrix: Any, wanted: Wanted) -> Records:
+def read(spark: SparkSession, matrix: Any, wanted: TableRequest) -> Records:
     """From a scipy matrix or array. Ids are the indices, from 0."""
     source = "the matrix given as the input"
     if len(matrix.shape) != 2 or matrix.dtype.kind == "c":

@@ -11,7 +11,7 @@ from pyspark.sql import SparkSession
 from ...errors import HyperACLError
 from ...options import Options
 from ...progress import step
-from ..columns import AS_LIST, LABELS, SEEDS, WEIGHTS, Wanted, find, is_weight_like
+from ..columns import AS_LIST, LABELS, SEEDS, WEIGHTS, TableRequest, find, is_weight_like
 from ..records import GRAPH, Records
 from ..tables import Table, records
 from . import arrow, containers, matrix
@@ -22,7 +22,7 @@ LONG = 100_000
 """From this length on, converting a value is announced."""
 
 
-def read(spark: SparkSession, given: Any, wanted: Wanted, options: Options) -> Records:
+def read(spark: SparkSession, given: Any, wanted: TableRequest, options: Options) -> Records:
     source = f"the table given as {wanted.noun}"
     if is_spark_frame(given):
         table = Table.of(given, source)
@@ -65,13 +65,15 @@ def _is_matrix(table: Any) -> bool:
     return "pandas" in library_of(table) and len(table) > 2 and bool(table.index.equals(table.columns))
 
 
-def _graph_frame(graph: Any, wanted: Wanted) -> Records:
+def _graph_frame(graph: Any, wanted: TableRequest) -> Records:
     arcs = replace(wanted, kinds=(GRAPH,)) if GRAPH in wanted.possible else wanted
     result = records(Table.of(graph.edges, "the edges of the GraphFrame"), arcs)
     vertices = Table.of(graph.vertices, "the vertices of the GraphFrame")
     weighted = any(find(vertices.names, name, vertices.source) is not None for name in ("weight", "vertex_weight"))
     if weighted and result.kind == GRAPH:
-        result.vertex_weights = records(vertices, Wanted((WEIGHTS,), "the vertex weights", given={"vertex": "id"}))
+        result.vertex_weights = records(
+            vertices, TableRequest((WEIGHTS,), "the vertex weights", given={"vertex": "id"})
+        )
     else:
         like = [name for name in vertices.names if is_weight_like(name)]
         result.notes += [f"The column {name!r} of {vertices.source} is not used as a weight." for name in like]

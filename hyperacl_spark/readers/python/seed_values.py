@@ -9,11 +9,11 @@ from typing import Any
 
 from ...errors import HyperACLError, counted, for_example
 from ...progress import warn
-from ..columns import SEEDS, Wanted, choose, is_weight_like
+from ..columns import SEEDS, TableRequest, choose, is_weight_like
 from .frames import columns_of, listed
 
 PLAIN = {int, str}
-WANTED = Wanted((SEEDS,), "the seeds")
+WANTED = TableRequest((SEEDS,), "the seeds")
 
 
 def seed_set(given: Any, noun: str = "seed weight") -> tuple[list[Any], list[float] | None]:

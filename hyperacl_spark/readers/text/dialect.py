@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from ...errors import HyperACLError, counted
 from ...options import SPELT, Options
-from ..archives import Sheet
-from ..columns import Wanted, fits
+from ..archives import SheetAsText
+from ..columns import TableRequest, fits
 from ..numerals import marks_shown
 from .fields import PADDING, SPACES, STAND_IN, Syntax
 from .lines import TextFile
@@ -22,7 +22,7 @@ SPACED_COMMENT = r"[#%]+(?:\s|$)"
 
 
 @dataclass
-class Layout:
+class TextLayout:
     """The data begin below line `skip`, and `rows` are the first of them."""
 
     syntax: Syntax
@@ -50,7 +50,7 @@ class Layout:
         return "either" if not marks and self.syntax.delimiter == ";" else None
 
 
-def with_header(file: TextFile, wanted: Wanted, options: Options) -> Layout | None:
+def with_header(file: TextFile, wanted: TableRequest, options: Options) -> TextLayout | None:
     """The layout below the line that best names the wanted columns, if any does."""
     given, skip = _given_delimiter(file, options)
     lines = [(number, line) for number, line in enumerate(file.head, 1) if number > skip and line.strip(PADDING)]
@@ -70,7 +70,7 @@ def with_header(file: TextFile, wanted: Wanted, options: Options) -> Layout | No
             rows = _rows(file, syntax, number)
             agrees = not rows or len(rows[0]) == len(_trimmed(names))
             if agrees or known == len(names) or not (commented or delimiter == SPACES):  # otherwise it is prose
-                layout = Layout(syntax, number, names, rows, _skipped(file, above, "above the header"))
+                layout = TextLayout(syntax, number, names, rows, _skipped(file, above, "above the header"))
                 candidates.append(((known, agrees, not commented), layout))
                 cells = [x for row in rows for x in row]
                 in_words = any(" " in x for x in names) or not all(map(NUMERIC.fullmatch, " ".join(cells).split()))
@@ -78,7 +78,7 @@ def with_header(file: TextFile, wanted: Wanted, options: Options) -> Layout | No
     return max(candidates, key=lambda candidate: candidate[0])[1] if candidates else None
 
 
-def without_header(file: TextFile, options: Options, ragged: bool = False) -> Layout:
+def without_header(file: TextFile, options: Options, ragged: bool = False) -> TextLayout:
     """The layout of a file that names no known column. Only above rows of numbers can words be told from data."""
     given, skip = _given_delimiter(file, options)
     lines = [(number, line.strip(PADDING)) for number, line in enumerate(file.head[:SAMPLE_LINES], 1) if number > skip]
@@ -97,10 +97,10 @@ def without_header(file: TextFile, options: Options, ragged: bool = False) -> La
     notes = _skipped(file, [line for _, line in title], "of words above the data")
     if numbered and (marked := [line for _, line in lines if re.match(ANY_COMMENT, line)]):
         notes.append(f"Lines of {file.name} such as {marked[0][:60]!r} are skipped as comments.")
-    return Layout(syntax, skip, header, rows, notes)
+    return TextLayout(syntax, skip, header, rows, notes)
 
 
-def of_names(file: TextFile, layout: Layout) -> Layout:
+def of_names(file: TextFile, layout: TextLayout) -> TextLayout:
     """A bare list such as 'Ann Lee' or 'Lee, Ann' as one field a line. Any other layout stays as it is."""
     lines = Syntax("\t", layout.syntax.comment)
     rows, widest = _rows(file, lines, layout.skip), max(map(len, layout.rows), default=0)
@@ -114,10 +114,10 @@ def of_names(file: TextFile, layout: Layout) -> Layout:
     repeated = 2 * len(set(firsts)) <= len(firsts) and not proper
     if layout.is_numeric(0) or (regular and (layout.is_numeric(widest - 1) or repeated)):
         return layout  # more likely a seed with its weight, or the name of its set
-    return Layout(lines, layout.skip, None, rows, layout.notes)
+    return TextLayout(lines, layout.skip, None, rows, layout.notes)
 
 
-def likely_header(layout: Layout) -> list[str]:
+def likely_header(layout: TextLayout) -> list[str]:
     """The names to list when a column is missing: the first row of the usual width."""
     if layout.header or not layout.rows:
         return layout.header or []
@@ -127,7 +127,7 @@ def likely_header(layout: Layout) -> list[str]:
 
 def _given_delimiter(file: TextFile, options: Options) -> tuple[str | None, int]:
     """The delimiter that the user or Excel's `sep=` line names, and the lines that this takes."""
-    if isinstance(file.whole.at, Sheet):
+    if isinstance(file.whole.at, SheetAsText):
         return "\t", 0
     if hint := re.fullmatch(r'"?sep=(.)"?[,;\s]*', file.head[0] if file.head else "", re.IGNORECASE):
         return hint[1], 1

@@ -50,7 +50,7 @@ class Unreadable(Exception):
 
 
 @dataclass(frozen=True)
-class Piece:
+class FileRange:
     """The lines of a file that start within a range of bytes; without a range, all of them."""
 
     at: Location
@@ -102,7 +102,7 @@ class Piece:
 class TextFile:
     """A file, and its first lines."""
 
-    whole: Piece
+    whole: FileRange
     name: str
     size: int
     head: list[str]
@@ -147,7 +147,7 @@ class TextFile:
                 f"{name} is not Unicode, so it is read as {fallback}, which gives {line[:60]!r}. "
                 "If that looks wrong, name its code page with --encoding.",
             )
-        whole = Piece(at, compression, wide or "utf-8", fallback)
+        whole = FileRange(at, compression, wide or "utf-8", fallback)
         with readable(name), contextlib.closing(whole.blocks(HEAD_CHARACTERS)) as blocks:  # type: ignore[type-var]
             text = next(blocks, (1, ""))[1]
         head, complete = text.split("\n")[:-1], len(text) < HEAD_CHARACTERS // 2

@@ -16,7 +16,7 @@ from pyspark.sql import functions as F
 from ...errors import HyperACLError
 from ..tables import FAULT, NUMBER, PLACE
 from .fields import Syntax
-from .lines import Piece, TextFile, Unreadable
+from .lines import FileRange, TextFile, Unreadable
 
 PIECE_BYTES = 2**23
 LARGEST_PIECE_BYTES = 2**26
@@ -50,7 +50,7 @@ def check_declared(file: TextFile, line: int, rows: int, *counts: int) -> None:
 class Part:
     """What one task reads."""
 
-    piece: Piece
+    piece: FileRange
     name: str
     skip: int
 

@@ -18,7 +18,7 @@ from ..sizes import MOST_POINTS, plot_sizes
 from ..svg import inline_svg
 from . import listing
 from .cards import cards
-from .selection import Evaluation, Row, Selection, select
+from .selection import EvaluationScores, Row, Selection, select
 from .terms import VERDICTS, glossary, term, what_to_try
 
 BEGINNING = (
@@ -39,7 +39,7 @@ def write_report(
     path: Any,
     overwrite: bool,
     names: Names | None = None,
-    evaluation: Evaluation | None = None,
+    evaluation: EvaluationScores | None = None,
 ) -> Location:
     target = Location.of(path)
     _check_target(target, result, overwrite)
@@ -68,7 +68,7 @@ def _check_target(target: Location, result: StoredResult, overwrite: bool) -> No
             raise HyperACLError(f"{target} holds an earlier report. Give --overwrite, or another file.")
 
 
-def _page(result: StoredResult, names: Names | None, evaluation: Evaluation | None) -> str:
+def _page(result: StoredResult, names: Names | None, evaluation: EvaluationScores | None) -> str:
     """The browser is told to fetch nothing, and to run no script but ours."""
     script, style = (
         resources.files(__package__).joinpath(name).read_text("utf-8") for name in ("explore.js", "style.css")
@@ -88,7 +88,7 @@ def _page(result: StoredResult, names: Names | None, evaluation: Evaluation | No
     )
 
 
-def _sections(result: StoredResult, members: listing.Members, evaluation: Evaluation | None) -> Iterator[str]:
+def _sections(result: StoredResult, members: listing.Members, evaluation: EvaluationScores | None) -> Iterator[str]:
     about, chosen = result.manifest, select(result, evaluation)
     verdicts = {verdict: count for verdict, count in (about.get("verdicts") or {}).items() if count}
     yield markup.paragraph(result.folder.text) + summaries.result_figures(about)

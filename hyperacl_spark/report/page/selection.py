@@ -25,7 +25,7 @@ SCORES = ("label", "precision", "recall", "f1")
 Row = dict[str, Any]
 
 
-class Evaluation(Protocol):
+class EvaluationScores(Protocol):
     """What `evaluate` gives."""
 
     @property
@@ -63,7 +63,7 @@ class Selection:
         return [row for row in self.rows[:CURVES_KEPT] if row["size"] and row["place"] not in self.notable]
 
 
-def select(result: StoredResult, evaluation: Evaluation | None) -> Selection:
+def select(result: StoredResult, evaluation: EvaluationScores | None) -> Selection:
     kinds = list(_kinds(_lowest_scores(evaluation) if evaluation else []))
     whole = result.manifest["seed_sets"] <= MOST_ROWS
     first = _Kind("", MOST_ROWS if whole else FIRST_ROWS, 0, lambda batch: np.zeros(len(batch)))
@@ -123,7 +123,7 @@ def rows_by(
     return {value: pa.Table.from_batches(held) for value, held in found.items() if held}
 
 
-def _lowest_scores(evaluation: Evaluation) -> list[Any]:
+def _lowest_scores(evaluation: EvaluationScores) -> list[Any]:
     scores = evaluation.scores
     return [row["seed_set"] for row in scores.where("f1 < 1").orderBy("f1", "seed_set").limit(ROWS_OF_A_KIND).collect()]
 

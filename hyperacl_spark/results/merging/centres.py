@@ -61,7 +61,7 @@ class _Clusters(NamedTuple):
         return np.asarray(found[fixed:])
 
 
-class _Run(NamedTuple):
+class _ClusterFile(NamedTuple):
     """A work file of clusters that follow each other."""
 
     first: int
@@ -88,14 +88,14 @@ def assign(runner: Runner, ranked: Location, folder: Location, threshold: float,
     return settled
 
 
-def _split(index: int, files: list[Location], folder: Location, room: int) -> list[_Run]:
-    runs: list[_Run] = []
+def _split(index: int, files: list[Location], folder: Location, room: int) -> list[_ClusterFile]:
+    runs: list[_ClusterFile] = []
     held: list[_Clusters] = []
 
     def flush() -> None:
         clusters, path = _Clusters.joined(held), folder / f"clusters-{index}-{len(runs)}"
         clusters.write(path)
-        runs.append(_Run(int(clusters.place[0]), clusters.weight, path))
+        runs.append(_ClusterFile(int(clusters.place[0]), clusters.weight, path))
         held.clear()
 
     with files[index].open() as file:

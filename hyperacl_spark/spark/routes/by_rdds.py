@@ -23,7 +23,7 @@ SENT = "sent"
 """The topic under which a task tells the driver how many bytes it sent."""
 
 
-class Piece(NamedTuple):
+class MessagePart(NamedTuple):
     """A part of a message's content, which has `size` bytes in all."""
 
     message: Message
@@ -102,7 +102,7 @@ def _drop(shuffles: list[Any]) -> None:
         rdd.unpersist()
 
 
-def _serve(stage: Stage, offset: int, partition: int, pairs: Iterable[tuple[int, Piece]]) -> Iterator[tuple]:
+def _serve(stage: Stage, offset: int, partition: int, pairs: Iterable[tuple[int, MessagePart]]) -> Iterator[tuple]:
     sent = stage.run(partition + offset, _joined(pairs, {*stage.brought, FAILURE}))
     if sent:
         sent.append(Message(DRIVER, SENT, partition + offset, sum(len(message.content) for message in sent), b""))
@@ -111,10 +111,10 @@ def _serve(stage: Stage, offset: int, partition: int, pairs: Iterable[tuple[int,
     while sent:  # the largest first: pyspark packs up to 1,000 pieces in a row, and ever more after small ones
         to, topic, sender, section, content = sent.pop()
         for at in range(0, len(content) or 1, PIECE):
-            yield to + 1, Piece(Message(to, topic, sender, section, content[at : at + PIECE]), at, len(content))
+            yield to + 1, MessagePart(Message(to, topic, sender, section, content[at : at + PIECE]), at, len(content))
 
 
-def _joined(pairs: Iterable[tuple[int, Piece]], topics: Container[str] | None = None) -> Iterator[Message]:
+def _joined(pairs: Iterable[tuple[int, MessagePart]], topics: Container[str] | None = None) -> Iterator[Message]:
     """The messages on some topics, or on all, from their pieces in any order."""
     large: dict[tuple, Any] = {}
     for _, (message, at, size) in pairs:
@@ -129,12 +129,12 @@ def _joined(pairs: Iterable[tuple[int, Piece]], topics: Container[str] | None = 
     yield from large.values()
 
 
-def _values(pairs: Iterable[tuple[int, Piece]]) -> list[Message]:
+def _values(pairs: Iterable[tuple[int, MessagePart]]) -> list[Message]:
     workers.shorten_next_task()
     return list(_joined(pairs))
 
 
-def _store(folders: dict[str, Location], pairs: Iterable[tuple[int, Piece]]) -> None:
+def _store(folders: dict[str, Location], pairs: Iterable[tuple[int, MessagePart]]) -> None:
     by_file = defaultdict(list)
     for message in _joined(pairs, folders):
         by_file[message.topic, message.to].append(message)
