@@ -1,86 +1,136 @@
-"""How kernels are compiled and cached, and the machine operations that numba lacks."""
+"""The decorators that compile kernels, and the machine operations that numba lacks.
 
+With NUMBA_DISABLE_JIT=1 nothing is compiled, and each operation is plain Python, for debugging.
+"""
+
+import ctypes
+import functools
 from collections.abc import Callable
 from typing import Any
 
 import numba
+import numpy as np
 from llvmlite import ir
-from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .cache import KernelCache
+from ..progress import log
 
 LANES = 8
 """Doubles in one vector operation: a cache line."""
+INTERPRETED = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
 
 
-def _jit(function: Callable[..., Any], **options: Any) -> Any:
-    """numba would compile a callee anew for each constant that it is given. LLVM folds constants all the same."""
-    options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
-    compiled: Any = numba.njit(**options)(function)
-    template = compiled.get_call_template
-    compiled.get_call_template = lambda given, named: template(tuple(map(numba.types.unliteral, given)), named)
-    return compiled
+def _compile(function: Callable[..., Any], allocates: bool, entry: bool, **options: Any) -> Any:
+    """Wrap a function so that its first call compiles it, by numba's public interface alone if need be."""
+    if INTERPRETED:
+        return np.errstate(all="ignore")(function)  # compiled code overflows and divides by 0 without a warning
+    options |= {"error_model": "numpy", "nogil": entry}
+    try:
+        from .numba_private import compile_lazily
+
+        return compile_lazily(function, options, allocates, entry)
+    except (ImportError, AttributeError, TypeError):
+        _warn_of_untested_numba()
+        return numba.njit(**options)(function)
 
 
-def kernel(function: Callable[..., Any], **options: Any) -> Any:
+@functools.cache
+def _warn_of_untested_numba() -> None:
+    log.warning("With numba %s the kernels are slower, and each process compiles them anew.", numba.__version__)
+
+
+def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function on its first call, and keep the code in this host's cache."""
-    compiled = _jit(function, nogil=True, **options)
-    compiled._cache = KernelCache(function)
-    return compiled
+    return _compile(function, allocates=True, entry=True)
 
 
 def kernel_no_alloc(function: Callable[..., Any]) -> Any:
-    """A kernel that allocates nothing. numba then counts no references, which it would do atomically in inner loops."""
-    return kernel(function, _nrt=False)
+    """Compile a kernel that allocates no array, which lets it skip reference counting."""
+    return _compile(function, allocates=False, entry=True)
 
 
 def kernel_helper(function: Callable[..., Any]) -> Any:
-    """Compile a function that allocates nothing and that only kernels call, so it needs no cache of its own."""
-    return _jit(function, no_cpython_wrapper=True, _nrt=False)
+    """Compile a function that allocates no array and that only kernels call."""
+    return _compile(function, allocates=False, entry=False)
 
 
 def inline(function: Callable[..., Any]) -> Any:
-    """A part of kernels that allocates nothing. LLVM inlines it, at a fraction of the time that numba would take."""
-    return _jit(function, forceinline=True, no_cpython_wrapper=True, _nrt=False)
+    """Compile a `kernel_helper` that LLVM copies into its callers, which is far quicker than numba's own inlining."""
+    return _compile(function, allocates=False, entry=False, forceinline=True)
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any, index_kind: Any) -> Any:
-    data = context.make_array(kind)(context, builder, array).data
-    return builder.gep(data, [context.cast(builder, index, index_kind, numba.int64)])
+def _operation(interpreted: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:
+    """Make a decorator for a numba intrinsic, which gives the Python function `interpreted` where JIT is off."""
+    return lambda typed: interpreted if INTERPRETED else intrinsic(typed)
 
 
-def emit_prefetch(builder: Any, address: Any) -> None:
-    """Emit a prefetch."""
-    word = ir.IntType(32)
-    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
-    function = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
-    builder.call(function, [builder.bitcast(address, cgutils.voidptr_t), word(0), word(3), word(1)])
+def _element_pointer(context: Any, builder: Any, signature: Any, values: Any, at: int) -> Any:
+    """Emit the pointer to an element, where argument `at` is the array and the next one is its flat index."""
+    data = context.make_array(signature.args[at])(context, builder, values[at]).data
+    return builder.gep(data, [context.cast(builder, values[at + 1], signature.args[at + 1], numba.int64)])
 
 
-@intrinsic
-def _prefetch(_typing: Any, array: Any, index: Any) -> Any:
-    """Ask for the cache line of the array's flat `index`, which may lie outside it."""
+def emit_prefetch(builder: Any, pointer: Any) -> None:
+    """Emit the instruction that starts loading a pointer's cache line."""
+    word, byte_pointer = ir.IntType(32), ir.IntType(8).as_pointer()
+    kind = ir.FunctionType(ir.VoidType(), [byte_pointer, word, word, word])
+    function = builder.module.declare_intrinsic("llvm.prefetch", [byte_pointer], kind)
+    builder.call(function, [builder.bitcast(pointer, byte_pointer), word(0), word(3), word(1)])
+
+
+@_operation(lambda array, index: None)
+def prefetch(_typing: Any, array: Any, index: Any) -> Any:
+    """Start loading the cache line of the array's flat `index`, which may lie outside it."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _address(context, builder, signature.args[0], values[0], values[1], signature.args[1])
-        emit_prefetch(builder, address)
+        emit_prefetch(builder, _element_pointer(context, builder, signature, values, 0))
         return context.get_dummy_value()
 
     return numba.void(array, index), generate
 
 
-@intrinsic
-def _add_lanes(_typing: Any, target: Any, at: Any, source: Any, start: Any, factor: Any) -> Any:
-    """target[at:at+LANES] += factor · source[start:start+LANES], by flat index, as one vector operation."""
+@_operation(lambda address: None)
+def prefetch_address(_typing: Any, address: Any) -> Any:
+    """Start loading the cache line at an address, which need not be valid."""
+
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        emit_prefetch(builder, builder.inttoptr(values[0], ir.IntType(8).as_pointer()))
+        return context.get_dummy_value()
+
+    return numba.void(numba.int64), generate
+
+
+def _reader(kind: Any, c_type: Any) -> Any:
+    """Make the operation that reads element `index` of the array of `kind` that starts at `address`."""
+
+    @_operation(lambda address, index: c_type.from_address(int(address) + ctypes.sizeof(c_type) * int(index)).value)
+    def read(_typing: Any, address: Any, index: Any) -> Any:
+        def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+            array = builder.inttoptr(values[0], context.get_data_type(kind).as_pointer())
+            return builder.load(builder.gep(array, [values[1]]), align=1)
+
+        return kind(numba.int64, numba.int64), generate
+
+    return read
+
+
+narrow_at = _reader(numba.uint32, ctypes.c_uint32)
+wide_at = _reader(numba.int64, ctypes.c_int64)
+real_at = _reader(numba.float64, ctypes.c_double)
+
+
+def _add_lanes_interpreted(target: np.ndarray, at: int, source: np.ndarray, start: int, factor: float) -> None:
+    target.reshape(-1)[int(at) : int(at) + LANES] += factor * source.reshape(-1)[int(start) : int(start) + LANES]
+
+
+@_operation(_add_lanes_interpreted)
+def add_lanes(_typing: Any, target: Any, at: Any, source: Any, start: Any, factor: Any) -> Any:
+    """Do target[at:at+LANES] += factor · source[start:start+LANES], by flat index, as one vector operation."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         vector = ir.VectorType(ir.DoubleType(), LANES)
         into, out_of = (
-            builder.bitcast(
-                _address(context, builder, signature.args[i], values[i], values[i + 1], signature.args[i + 1]),
-                vector.as_pointer(),
-            )
+            builder.bitcast(_element_pointer(context, builder, signature, values, i), vector.as_pointer())
             for i in (0, 2)
         )
         first = builder.insert_element(vector(ir.Undefined), values[4], ir.IntType(32)(0))
@@ -90,7 +140,3 @@ def _add_lanes(_typing: Any, target: Any, at: Any, source: Any, start: Any, fact
         return context.get_dummy_value()
 
     return numba.void(target, at, source, start, numba.float64), generate
-
-
-prefetch: Any = _prefetch
-add_lanes: Any = _add_lanes

@@ -1,4 +1,4 @@
-"""The cache of compiled kernels. It is built on private parts of numba, and `jit.py` does without it if they change.
+"""All uses of numba's private parts: a cache and some compiler options. `jit.py` does without them if they change.
 
 numba's own cache has three faults here. It goes by a source file's path, which differs in each YARN container. It
 stamps a kernel with its own file alone, though the code holds all that the kernel calls. And it updates a kernel's
@@ -16,7 +16,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numba
-from numba.core import caching
+from numba.core import caching, cpu
 
 from ..host import compiled_folder
 from ..progress import log
@@ -92,3 +92,20 @@ class KernelCache(caching.FunctionCache):
     def save_overload(self, sig: Any, data: Any) -> None:
         with self._locked():
             super().save_overload(sig, data)
+
+
+def compile_lazily(function: Callable[..., Any], public: dict[str, Any], allocates: bool, entry: bool) -> Any:
+    """Return `numba.njit(**public)(function)`, with the options that shorten compiling and running.
+
+    Code that never `allocates` counts no references, which numba would do atomically in inner loops. Only an `entry`,
+    a function that Python calls, gets a wrapper and a cache.
+    """
+    private = {"no_cfunc_wrapper": True, "no_cpython_wrapper": not entry, "_nrt": allocates}
+    known = {name: value for name, value in private.items() if hasattr(cpu.CPUTargetOptions, name)}
+    compiled: Any = numba.njit(**public, **known)(function)
+    # numba would compile a callee anew for each constant that it is given. LLVM folds constants all the same.
+    template = compiled.get_call_template
+    compiled.get_call_template = lambda given, named: template(tuple(map(numba.types.unliteral, given)), named)
+    if entry:
+        compiled._cache = KernelCache(function)
+    return compiled
