@@ -133,7 +133,7 @@ class JoinedWalk:
         while wave := [(search, asked) for search in searches for asked in next_passes(search, options)]:
             finished = {}
             for i, vector in self.pageranks([(search.seeds, asked) for search, asked in wave], options.worker_memory):
-                asked = wave[i][1]
+                asked, vector = wave[i][1], vector.without(wave[i][0].seeds.excluded)
                 finished[i] = Finished(asked, self.sweep(vector, asked.rule, options.keep_seeds), vector.residual)
             for i, (search, _) in enumerate(wave):
                 search.done.append(finished[i])

@@ -27,6 +27,13 @@ class Vector(NamedTuple):
     seeds: int
     residual: float
 
+    def without(self, excluded: np.ndarray) -> "Vector":
+        """Return the entries of all vertices but some, none of which is a seed."""
+        if not len(excluded):
+            return self
+        kept = ~np.isin(self.vertices, excluded)
+        return self._replace(vertices=self.vertices[kept], values=self.values[kept], scores=self.scores[kept])
+
 
 class Candidates(NamedTuple):
     """Vertices in the order of a sweep. The first `forced` enter first; neighbours of equal `group` enter together."""

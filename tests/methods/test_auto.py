@@ -11,7 +11,7 @@ from samples import assert_same_clusters, clusters_of, nested, rows_of, seed_set
 
 import hyperacl_spark as hacl
 from hyperacl_spark.methods import dip
-from hyperacl_spark.methods.local import auto, condensed, workspace
+from hyperacl_spark.methods.local import auto, condensed, levels, workspace
 
 CASES = Path(__file__).parents[1] / "cases"
 C = 2 * dip.ALPHA / (1 + dip.ALPHA)
@@ -30,7 +30,7 @@ def vectors_of(dense, teleport, weights):
 
 
 def support(vectors, phi):
-    return (vectors.sum(axis=0) - auto.DISCOUNT * vectors.max(axis=0)) / phi
+    return (vectors.sum(axis=0) - levels.DISCOUNT * vectors.max(axis=0)) / phi
 
 
 def test_scores_and_held_out_seeds_against_dense_solves(any_kind):
@@ -40,9 +40,9 @@ def test_scores_and_held_out_seeds_against_dense_solves(any_kind):
         places = np.sort(random.choice(len(dense.phi), k, replace=False))
         weights = {dense.vertices[place]: random.lognormal() if k == 3 else 1.0 for place in places}
         found, vectors = walk.cluster(weights, epsilon=1e-14), vectors_of(dense, teleport, weights)
-        score = support(vectors, dense.phi) / (1 - auto.DISCOUNT / k)
+        score = support(vectors, dense.phi) / (1 - levels.DISCOUNT / k)
         if k == 1:
-            score = (vectors[0] - auto.DISCOUNT * C * (1 - C) * steps_of(dense, teleport)[places[0]]) / dense.phi
+            score = (vectors[0] - levels.DISCOUNT * C * (1 - C) * steps_of(dense, teleport)[places[0]]) / dense.phi
         members = [dense.place[member] for member in found.members]
         assert found.scores == pytest.approx(score[members], rel=1e-6, abs=1e-9)
         assert np.delete(score, members).max() <= score[members[k:]].min(initial=np.inf) + 1e-9

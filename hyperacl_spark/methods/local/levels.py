@@ -1,0 +1,135 @@
+"""The levels of a search: PageRank from folds of the seeds to ever finer thresholds, each ranked and swept.
+
+Method auto decides how many levels to run and where to cut. This file decides nothing.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kernels.local import belief, folds, ranks
+from ...kernels.local.cuts import curve
+from ...kernels.local.neighbourhood import ENTRIES, NODES
+from ..answers import NO_STRAYS
+from ..passes import Finished, Pass
+from ..seeds import Seeds
+from ..sweeps import Sweep
+from .scope import Scope
+from .workspace import ENTRIES_A_NODE, Workspace, WorkspaceFull
+
+FIRST_LIMIT = 0.05
+"""At the first level a vertex pushes above this share of the seeds' mass over their volume."""
+ONLY_SEEDS = 1e200
+"""A threshold that no vertex passes, so that the seeds alone push."""
+DISCOUNT = 0.9
+"""A score loses this share of what the strongest fold gave, so a member must be near several seeds."""
+
+
+class Level(NamedTuple):
+    """The ranking at one threshold, and its sweep. Point i of the curve is the first size[i] of `nodes`."""
+
+    limit: float
+    """A vertex pushed while its residual was above limit·φ."""
+    nodes: np.ndarray
+    scores: np.ndarray
+    group: np.ndarray
+    """Equal for vertices whose scores tie."""
+    reached: int
+    residual: float
+    size: np.ndarray
+    figures: np.ndarray
+    """Each point's cut, volume and conductance in the true walk, as three rows. These are reported."""
+    loopless: np.ndarray
+    """The same three rows in the walk without self-loops and one-member hyperedges. The cut is chosen on these."""
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether every vertex that was reached is ranked."""
+        return len(self.nodes) == self.reached
+
+
+class Levels:
+    """One search in a workspace. Making it starts the search; the seeds are the neighbourhood's first nodes.
+
+    The scope must hold the seeds' rows. Raises RowsMissing for others that it lacks, and WorkspaceFull.
+    """
+
+    def __init__(
+        self, scope: Scope, space: Workspace, seeds: Seeds, asked: Pass, keep_seeds: bool, most_nodes: int
+    ) -> None:
+        self.scope, self.space, self.seeds, self.asked, self.most_nodes = scope, space, seeds, asked, most_nodes
+        self._count = count = len(seeds.vertices)
+        self._forced = count if keep_seeds else 0
+        space.begin(scope.source, scope.inward(seeds.vertices))
+        self.fold, self.linked = ranks.deal(space.near, count)
+        """Each seed's fold, and whether one step joins every seed to another."""
+        self.folds = len(set(self.fold.tolist()))
+        self.first_limit = FIRST_LIMIT / float(space.near.phi[:count].sum())
+        self._discount = DISCOUNT if self.folds > 1 else 0.0
+        folds.start(space.near, space.lanes, self.fold, seeds.mass(np.ones(count)))
+        if self.folds == 1:
+            self._discount_first_step()
+
+    def _discount_first_step(self) -> None:
+        """Subtract 90% of the first step's mass, in the unused lane 1, so that longer paths must lead to a member."""
+        lanes = self.space.lanes
+        self.space.push(self.scope.source, self._count, self.asked.restart, ONLY_SEEDS)
+        lanes.sent[: lanes.zeroed[0], 1] = -DISCOUNT * lanes.residual[: lanes.zeroed[0], 0]
+
+    def run(self, limit: float, max_volume: float) -> Level:
+        """Push on to a threshold below the last one, rank the vertices that have pushed, and sweep them."""
+        space, near, c = self.space, self.space.near, self.asked.restart
+        space.push(self.scope.source, self._count, c, limit)
+        if max(near.counts[NODES], near.counts[ENTRIES] // ENTRIES_A_NODE) > self.most_nodes:
+            raise WorkspaceFull
+        scale = c / (1 - self._discount / self.folds)  # where all folds agree, a score is PageRank over φ
+        ranking = ranks.leading(near, space.lanes, self._count, self._forced, c, self._discount, scale)
+        nodes, scores, group, reached, residual = ranking
+        if len(self.seeds.excluded):
+            kept = ~np.isin(self.vertices(nodes), self.seeds.excluded)
+            nodes, scores, group, reached = nodes[kept], scores[kept], group[kept], reached - int((~kept).sum())
+        return self.swept(limit, nodes, scores, group, reached, residual, max_volume)
+
+    def swept(
+        self,
+        limit: float,
+        nodes: np.ndarray,
+        scores: np.ndarray,
+        group: np.ndarray,
+        reached: int,
+        residual: float,
+        max_volume: float,
+    ) -> Level:
+        """Return the level of any order of vertices that have pushed."""
+        near, max_size = self.space.near, self.asked.rule.max_size
+        size, figures = curve(near, nodes, group, self._forced, self.scope.n, max_size, max_volume)
+        return Level(limit, nodes, scores, group, reached, residual, size, figures, figures)
+
+    def vertices(self, nodes: np.ndarray) -> np.ndarray:
+        """Return the walk's numbers of some nodes."""
+        return self.scope.outward(self.space.near.name[nodes])
+
+    def stop_reason(self, level: Level) -> str:
+        """Say why a level's sweep ended. "patience" means that a finer level would sweep further."""
+        swept = level.size[-1] if len(level.size) else 0
+        if swept >= self.asked.rule.max_size:
+            return "max_size"
+        return "max_volume" if swept < len(level.nodes) else "exhausted" if level.exhausted else "patience"
+
+    def held_out(self, components: list[int]) -> np.ndarray:
+        """Rank each seed, at the latest level, by the other folds alone. `components` are those of the seeds."""
+        if self.folds == 1:
+            return NO_STRAYS
+        found: np.ndarray = ranks.held_out(self.space.near, self.space.lanes, self.fold, self._discount)
+        if len(set(components)) > 1:
+            pairs = set(zip(components, self.fold.tolist(), strict=True))
+            names, counts = np.unique([name for name, _ in pairs], return_counts=True)
+            found[np.isin(components, names[counts == 1])] = belief.APART
+        return found
+
+    def finished(self, level: Level) -> Finished:
+        """Return a level as a pass, in the walk's own numbers and with the true walk's figures."""
+        nodes, (cut, volume, conductance) = level.nodes[: level.size[-1]], level.figures
+        members = self.vertices(nodes), level.scores[: len(nodes)], self.space.near.phi[nodes]
+        sweep = Sweep(*members, level.size, cut, volume, conductance, -1, self.stop_reason(level))
+        return Finished(self.asked._replace(epsilon=level.limit / self.scope.n), sweep, level.residual)
