@@ -48,6 +48,8 @@ class SeedSets:
     """For each set its seeds' weights, or None."""
     id_type: pa.DataType
     labels: pa.Table | None
+    excluded: list[list[Any]]
+    """For each set the ids that may not be members of its cluster."""
 
     @classmethod
     def read(cls, pieces: Iterable[SeedSetRange]) -> "SeedSets":
@@ -60,22 +62,28 @@ class SeedSets:
         table = pa.concat_tables(tables).combine_chunks()
         cuts = _set_starts(table)
         ids, weights = table["vertex"].to_pylist(), checks.numbers(table, "weight").tolist()
-        used = [[i for i in range(a, b) if ids[i] is not None and weights[i] > 0] for a, b in pairwise(cuts)]
+        excluded = _is_excluded(table).tolist()
+        named = [[i for i in range(a, b) if ids[i] is not None] for a, b in pairwise(cuts)]
+        used = [[i for i in rows if not excluded[i] and weights[i] > 0] for rows in named]
         labels = None
         if "label" in table.column_names:
-            labels = table.filter(table["label"].is_valid()).group_by(["seed_set", "label"]).aggregate([])
+            labels = table.filter(pa.array(~checks.is_null(table, "label") & ~_is_excluded(table)))
+            labels = labels.group_by(["seed_set", "label"]).aggregate([])
         return cls(
             table["seed_set"].take(cuts[:-1]).combine_chunks(),
             [[ids[i] for i in rows] for rows in used],
             [[weights[i] for i in rows] if "weight" in table.column_names else None for rows in used],
             table["vertex"].type,
             labels,
+            [[ids[i] for i in rows if excluded[i]] for rows in named],
         )
 
     def part(self, first: int, end: int) -> "SeedSets":
         names = self.names[first:end]
         labels = self.labels and self.labels.filter(pc.is_in(self.labels["seed_set"], names))
-        return SeedSets(names, self.ids[first:end], self.weights[first:end], self.id_type, labels)
+        return SeedSets(
+            names, self.ids[first:end], self.weights[first:end], self.id_type, labels, self.excluded[first:end]
+        )
 
 
 @dataclass
@@ -125,6 +133,11 @@ def window(pieces: list[SeedSetRange], first: int, end: int) -> list[SeedSetRang
     return found
 
 
+def _is_excluded(table: pa.Table) -> np.ndarray:
+    """Which rows name a vertex that may not be a member, and so are no seeds."""
+    return table["exclude"].to_numpy() if "exclude" in table.column_names else np.zeros(len(table), bool)
+
+
 def _set_starts(table: pa.Table) -> np.ndarray:
     names = table["seed_set"]
     changes = pc.not_equal(names[1:], names[:-1]).fill_null(True).to_numpy() if len(table) > 1 else []
@@ -157,14 +170,14 @@ def _write(folder: Location, drop: bool, table: pa.Table) -> _File:
         return file
     sizes, (null, empty) = np.diff(_set_starts(table)), _without_id(table)
     file.sets = len(sizes)
-    describe, weight = checks.describer(table, SHOWN), checks.numbers(table, "weight")
+    describe, weight = checks.describer(table, SHOWN), np.where(_is_excluded(table), 1, checks.numbers(table, "weight"))
     checks.note_unreadable(table, file.errors)
     file.errors.note(checks.NULL_ID, null, describe)
     file.errors.note(
         checks.NEGATIVE, checks.note_weights([np.where(empty, 1, weight)], file.errors, describe), describe
     )
     file.dropped.note("dropped for a weight of 0", weight == 0, describe)
-    kept = table.select([name for name in (*SHOWN, "label") if name in table.column_names])
+    kept = table.select([name for name in (*SHOWN, "label", "exclude") if name in table.column_names])
     with Location(file.path).create() as stream:
         pq.write_table(kept.append_column("number", pa.array(np.repeat(np.arange(len(sizes)), sizes))), stream)
     return file

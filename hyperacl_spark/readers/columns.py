@@ -24,7 +24,7 @@ REQUIRED = {
 PARTS = {
     HYPERGRAPH: ("edge", "vertex", "edge_weight", "vertex_weight", "position", "direction"),
     GRAPH: ("src", "dst", "weight"),
-    SEEDS: ("seed_set", "vertex", "weight", "label"),
+    SEEDS: ("seed_set", "vertex", "weight", "label", "exclude"),
     LABELS: ("vertex", "label"),
     WEIGHTS: ("vertex", "weight"),
     NAMES: ("vertex", "name"),

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 GROUPED = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
 """A number that reads as thousands in one country and as a fraction in another."""
 GAP = "[ '’\u00a0\u2009\u202f]"
+TRUE, FALSE = ("true", "t", "yes", "y", "1", "1.0"), ("false", "f", "no", "n", "0", "0.0", "")
 
 
 def with_thousands(mark: str, proven: bool = False) -> str:

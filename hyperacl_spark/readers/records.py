@@ -19,7 +19,7 @@ class Records:
 
     hypergraph  edge, vertex, [edge_weight], [vertex_weight], [position], [direction: 'head' or 'tail']
     graph       src, dst, [weight]
-    seeds       seed_set, vertex, [weight], [label]
+    seeds       seed_set, vertex, [weight], [label], [exclude: boolean]
     labels      vertex, label
     weights     vertex, weight
 

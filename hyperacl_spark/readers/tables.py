@@ -282,6 +282,8 @@ def _typed(table: Table, kind: str, kinds: dict[str, T.DataType], drop: bool) ->
         given = F.col(part)
         if part in NUMBERS:
             columns[part], cause = values.number(given, kinds[part], part, table.source, table.decimal)
+        elif part == "exclude":
+            columns[part], cause = values.flag(given, part)
         else:
             columns[part], cause = values.identifier(given, kinds[part], part, table.source)
         causes.append(cause)

@@ -5,7 +5,7 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from ..errors import HyperACLError
-from .numerals import GROUPED, with_thousands
+from .numerals import FALSE, GROUPED, TRUE, with_thousands
 
 MARKS = {"point": ".", "comma": ","}
 
@@ -67,6 +67,13 @@ def identifier(value: Column, kind: T.DataType, part: str, source: str) -> Check
     if isinstance(kind, T.AtomicType | T.NullType) and not isinstance(kind, T.BinaryType):
         return value.cast("string"), no_problem()
     raise HyperACLError(f"The {part} column of {source} holds {kind.simpleString()}. Ids must be text or integers.")
+
+
+def flag(value: Column, part: str) -> Checked:
+    """Read true or false from a boolean, a number or a word. A missing value is false."""
+    text = F.coalesce(F.lower(F.trim(value.cast("string"))), F.lit(""))
+    cause = says(f"the {part} '", value, "' is neither true nor false")
+    return text.isin(*TRUE), F.when(~text.isin(*TRUE, *FALSE), cause)
 
 
 def number(value: Column, kind: T.DataType, part: str, source: str, decimal: str | None) -> Checked:
