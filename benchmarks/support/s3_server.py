@@ -1,4 +1,4 @@
-"""An S3-compatible server on loopback that counts requests, delays each, and can fail some."""
+"""An S3-compatible server that counts requests, delays each, and can fail some."""
 
 import io
 import logging
@@ -27,15 +27,16 @@ def _in_one_chunk(body):
 
 
 class S3Server:
-    def __init__(self):
+    def __init__(self, address="127.0.0.1", delay=DELAY_SECONDS):
+        self._delay = delay
         self.counts = Counter(requests=0, failed=0, uploaded=0, downloaded=0)
         self.log = []
         self.failing = 0.0
         self._lock, self._random = threading.Lock(), random.Random(0)
         self._moto = DomainDispatcherApplication(create_backend_app)
         logging.getLogger("werkzeug").setLevel(logging.ERROR)
-        self._server = make_server("127.0.0.1", 0, self._answer, threaded=True)
-        self.endpoint = f"http://127.0.0.1:{self._server.server_port}"
+        self._server = make_server(address, 0, self._answer, threaded=True)
+        self.endpoint = f"http://{address}:{self._server.server_port}"
         self.environment = {
             "AWS_ENDPOINT_URL": self.endpoint,
             "AWS_ACCESS_KEY_ID": "dummy",
@@ -60,7 +61,7 @@ class S3Server:
             fails = self._random.random() < self.failing
             self.counts.update(requests=1, failed=fails, uploaded=size)
             self.log.append(f"{request['REQUEST_METHOD']} {request['RAW_URI']} {size}")
-        time.sleep(DELAY_SECONDS)
+        time.sleep(self._delay)
         body = request["wsgi.input"].read(-1 if request.get("wsgi.input_terminated") else size)
         if not fails:
             if request.get("HTTP_X_AMZ_CONTENT_SHA256") == "STREAMING-UNSIGNED-PAYLOAD-TRAILER":
