@@ -1,6 +1,8 @@
-"""What a search costs as its walk grows, and beside release 1: `python benchmarks/locality.py [PART…]`.
+"""What a search costs as its walk grows, beside giants and hubs, and when it reaches the whole walk.
 
-HYPERACL_RELEASE_1 names a folder with the source of commit 8c1edc8. Each version prepares its own walks.
+    python benchmarks/locality.py [PART…]
+
+HYPERACL_BENCH_SIZES=1000000,10000000 limits the part `growth` to those numbers of incidences.
 """
 
 import json
@@ -8,51 +10,41 @@ import os
 import statistics
 import subprocess
 import sys
-from pathlib import Path
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 from scale import ROOT, SIZES, planted_walk, seed_lists
-from support.datasets import walks_folder
-from support.measure import OUT, main, planted, require, timed
+from support.datasets import DATA_SETS, walks_folder
+from support.measure import OUT, main, median_time, members_of, planted, timed
 
 import hyperacl_spark as hacl
 
 TURNS = 3
 
 
-def _release_1():
-    if not os.environ.get("HYPERACL_RELEASE_1"):
-        raise SystemExit("Set HYPERACL_RELEASE_1 to a folder with the source of commit 8c1edc8.")
-    return Path(os.environ["HYPERACL_RELEASE_1"]).resolve()
-
-
-def _python(source, *arguments, given=None):
-    where = {"cwd": source, "env": os.environ | {"PYTHONPATH": str(source)}}
-    command = [sys.executable, *map(str, arguments)]
-    return subprocess.run(command, input=given, check=True, stdout=subprocess.PIPE, text=True, **where).stdout
-
-
-def _walk(source, name, records, *flags):
-    folder = walks_folder() / (name if source == ROOT else f"{name}-release-1")
+def _walk(name, records, **options):
+    """Return the folder of a walk. `records` is a function that makes its input; it is called only the first time."""
+    folder = walks_folder() / name
     if not (folder / "walk.json").exists():
-        _python(
-            source, "-m", "hyperacl_spark", "prepare", "--input", records, "--output", folder, "--overwrite", *flags
-        )
+        pq.write_table(records(), path := OUT / f"{name}.parquet")
+        hacl.prepare(path, folder, overwrite=True, **options)
+        path.unlink()
     return folder
 
 
+def _in_own_process(walk, sets, options):
+    command, given = [sys.executable, ROOT / "benchmarks/support/ask.py"], json.dumps([str(walk), sets, options or {}])
+    return json.loads(subprocess.run(command, input=given, check=True, stdout=subprocess.PIPE, text=True).stdout)
+
+
 def _in_turns(cases, options=None):
-    """Each case is a source, a walk and seed sets. They take turns, so that a slow phase of the machine hits all."""
-    runs = [[] for _ in cases]
-    for _ in range(TURNS):
-        for own, (source, walk, sets) in zip(runs, cases, strict=True):
-            given = json.dumps([str(walk), sets, options or {}])
-            own.append(json.loads(_python(source, ROOT / "benchmarks/support/ask.py", given=given)))
+    """Time each case, a walk and its seed sets. They take turns, so that a slow phase of the machine hits all."""
+    turns = [[_in_own_process(walk, sets, options) for walk, sets in cases] for _ in range(TURNS)]
     return [
         own[0] | {name: statistics.median(run[name] for run in own) for name in ("median ms", "mean ms")}
-        for own in runs
+        for own in zip(*turns, strict=True)
     ]
 
 
@@ -72,58 +64,106 @@ def _planted(size):
 
 def growth():
     """five seeds by default, in the same planted clusters of 100 as the hypergraph grows"""
-    data = [_planted(size) for size in SIZES]
-    runs = _in_turns([(ROOT, planted_walk(size), sets) for size, (sets, _) in zip(SIZES, data, strict=True)])
-    return [_row(f"{size:,} incidences", run, *own) for size, run, own in zip(SIZES, runs, data, strict=True)]
+    sizes = [int(size) for size in os.environ.get("HYPERACL_BENCH_SIZES", "").split(",") if size] or SIZES
+    data = [_planted(size) for size in sizes]
+    runs = _in_turns([(planted_walk(size), sets) for size, (sets, _) in zip(sizes, data, strict=True)])
+    return [_row(f"{size:,} incidences", run, *own) for size, run, own in zip(sizes, runs, data, strict=True)]
 
 
-def _beside_release_1(now, before, sets, labels=None, options=None):
-    runs = _in_turns([(ROOT, now, sets), (_release_1(), before, sets)], options)
+def _without_and_with(case, walks, sets, labels):
+    runs = _in_turns([(walk, sets) for walk in walks])
     ratios = {f"ratio of {name}s": runs[1][f"{name} ms"] / runs[0][f"{name} ms"] for name in ("median", "mean")}
-    if options:
-        require(runs[0]["members"] == runs[1]["members"], f"{options} no longer gives the same clusters")
-    how = "".join(f", {value}" for value in (options or {}).values())
-    return [_row(f"now{how}", runs[0], sets, labels) | ratios, _row(f"release 1{how}", runs[1], sets, labels)]
+    return [_row(case, runs[0], sets, labels), _row(f"{case}, with it", runs[1], sets, labels) | ratios]
 
 
-def default():
-    """five seeds on 10M planted incidences, beside release 1"""
-    size, (sets, labels) = SIZES[1], _planted(SIZES[1])
-    walks = planted_walk(size), _walk(_release_1(), f"planted-{size}", planted(size) / "incidences")
-    return _beside_release_1(*walks, sets, labels) + _beside_release_1(*walks, sets[:40], labels, {"method": "paper"})
+def _with_giant(size, vertices):
+    table = pq.read_table(planted(size) / "incidences")
+    members = np.flatnonzero(np.random.default_rng(0).random(vertices) < 0.3)
+    ones = np.ones(len(members))
+    more = {"edge": np.full(len(members), -1), "vertex": members, "edge_weight": ones, "vertex_weight": ones}
+    return pa.concat_tables([table, pa.table(more, table.schema)])
 
 
-def tags():
-    """one seed among 1,500 vertices in 600,000 hyperedges of about three, skewed, beside release 1"""
-    random, path = np.random.default_rng(0), OUT / "tags.parquet"
+def giant():
+    """five seeds in planted clusters, without and with one more hyperedge that holds 30% of the vertices"""
+    rows = []
+    for size in SIZES[:2]:
+        sets, labels = _planted(size)
+        walks = planted_walk(size), _walk(f"giant-{size}", partial(_with_giant, size, len(labels)))
+        rows += _without_and_with(f"{size:,} incidences", walks, sets, labels)
+    return rows
+
+
+def _groups(n, hub_share):
+    """Return a graph of 10 arcs a vertex in groups of 100, where vertex n is joined to a share of the others."""
+    random, src = np.random.default_rng(0), np.repeat(np.arange(n), 5)
+    within = src // 100 * 100 + (src + random.integers(1, 100, len(src))) % 100
+    dst = np.where(random.random(len(src)) < 0.1, (src + random.integers(1, n, len(src))) % n, within)
+    joined = np.flatnonzero(random.random(n) < hub_share)
+    return pa.table({"src": np.r_[src, joined], "dst": np.r_[dst, np.full(len(joined), n)]})
+
+
+def _five_of_a_hundred(n):
+    random = np.random.default_rng(1)
+    return [
+        (100 * group + random.choice(100, 5, replace=False)).tolist() for group in random.integers(n // 100, size=200)
+    ]
+
+
+def hub():
+    """five seeds in an undirected graph of groups, without and with one more vertex that is joined to 30% of all"""
+    rows = []
+    for arcs in SIZES[:2]:
+        n = arcs // 10
+        walks = [_walk(f"groups-{arcs}-{share}", partial(_groups, n, share), undirected=True) for share in (0, 0.3)]
+        rows += _without_and_with(f"{arcs:,} arcs", walks, _five_of_a_hundred(n), np.arange(n + 1) // 100)
+    return rows
+
+
+def wide():
+    """five seeds on dense data, where a search reaches everything, beside one plain pass"""
+    rows = []
+    for name in "colgate", "high-school", "pubmed-cocitation":
+        walk, sets = DATA_SETS[name].walk(), [one.seeds for one in DATA_SETS[name].drawn_seeds(50, 21)]
+        plain = {"method": "paper", "alpha": 0.06, "epsilon": 0.02 / walk.summary["vertices"], "patience": None}
+        ms = [[1000 * median_time(partial(members_of, walk, one, how)) for how in ({}, plain)] for one in sets]
+        (default, one_pass), means = np.median(ms, axis=0), np.mean(ms, axis=0)
+        rows.append({"case": name, "default ms": default, "plain pass ms": one_pass})
+        rows[-1] |= {"ratio of medians": default / one_pass, "ratio of means": means[0] / means[1]}
+    return rows
+
+
+def _tagged():
+    random = np.random.default_rng(0)
     edge = np.repeat(np.arange(600_000), random.integers(2, 5, 600_000))
     topic = random.zipf(1.5, 600_000)[edge] % 30
     popular = (1500 ** random.random(len(edge))).astype(int) - 1
     vertex = np.where(random.random(len(edge)) < 0.7, popular // 30 * 30 + topic, popular)
-    pq.write_table(pa.table({"edge": edge, "vertex": vertex}), path)
-    seeds = random.choice(np.unique(vertex), (10, 1), replace=False).tolist()
-    return _beside_release_1(*(_walk(source, "tags", path) for source in (ROOT, _release_1())), seeds)
+    return pa.table({"edge": edge, "vertex": vertex})
+
+
+def tags():
+    """one seed among 1,500 vertices in 600,000 hyperedges of about three, skewed"""
+    seeds = np.random.default_rng(0).choice(np.unique(_tagged()["vertex"]), (20, 1), replace=False).tolist()
+    return [_row("one seed", *_in_turns([(_walk("tags", _tagged), seeds)]))]
+
+
+def _citations(arcs):
+    random, src = np.random.default_rng(0), np.repeat(np.arange(arcs // 10), 10)
+    within = src // 100 * 100 + (random.random(arcs) * (src % 100)).astype(int)
+    dst = np.where(random.random(arcs) < 0.05, (random.random(arcs) * src).astype(int), within)
+    return pa.table({"src": src[src != dst], "dst": dst[src != dst]})
 
 
 def teleport():
     """five seeds by default with --teleport 0.1, in citation graphs whose fields have 100 papers"""
-    cases, labels = [], []
-    for arcs in 100_000, 1_000_000, 10_000_000:
-        random, n, path = np.random.default_rng(0), arcs // 10, OUT / f"citations-{arcs}.parquet"
-        src = np.repeat(np.arange(n), 10)
-        within = src // 100 * 100 + (random.random(arcs) * (src % 100)).astype(int)
-        dst = np.where(random.random(arcs) < 0.05, (random.random(arcs) * src).astype(int), within)
-        pq.write_table(pa.table({"src": src[src != dst], "dst": dst[src != dst]}), path)
-        sets = [
-            (100 * field + random.choice(100, 5, replace=False)).tolist()
-            for field in random.integers(n // 100, size=200)
-        ]
-        cases.append((ROOT, _walk(ROOT, path.stem, path, "--teleport", 0.1), sets))
-        labels.append(np.arange(n) // 100)
-    runs, before = _in_turns(cases), _in_turns([(*case[:2], case[2][:20]) for case in cases[:2]], {"method": "dip"})
-    names = [f"{len(own) * 10:,} arcs" for own in labels]
-    rows = [_row(name, run, case[2], own) for name, run, case, own in zip(names, runs, cases, labels, strict=True)]
-    return rows + [_row(f"{names[i]}, dip", run, cases[i][2][:20], labels[i]) for i, run in enumerate(before)]
+    sizes = 100_000, 1_000_000, 10_000_000
+    walks = [_walk(f"citations-{arcs}", partial(_citations, arcs), teleport=0.1) for arcs in sizes]
+    cases = [(walk, _five_of_a_hundred(arcs // 10)) for walk, arcs in zip(walks, sizes, strict=True)]
+    return [
+        _row(f"{arcs:,} arcs", run, sets, np.arange(arcs // 10) // 100)
+        for arcs, run, (_, sets) in zip(sizes, _in_turns(cases), cases, strict=True)
+    ]
 
 
 def cores():
@@ -148,4 +188,4 @@ def cores():
 
 
 if __name__ == "__main__":
-    main({part.__name__: part for part in (default, growth, cores, tags, teleport)})
+    main({part.__name__: part for part in (growth, giant, hub, wide, cores, tags, teleport)})

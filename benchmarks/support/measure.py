@@ -29,6 +29,11 @@ def median_time(function, repeats=3):
     return statistics.median([first, *(timed(function)[0] for _ in range(repeats - 1 if first < 60 else 0))])
 
 
+def members_of(walk, seeds, options):
+    """Run one search as a user would, to the members in the user's ids."""
+    return walk.cluster(seeds, **options).members
+
+
 def require(holds, message):
     """A wrong answer ends the benchmark with a failure."""
     if not holds:

@@ -18,7 +18,7 @@ from hyperacl_spark.options import Options
 from hyperacl_spark.storage.locations import Location
 from hyperacl_spark.walk.stored import StoredWalk
 from support.datasets import DATA_SETS
-from support.measure import median_time, peak_mb, require, timed
+from support.measure import median_time, members_of, peak_mb, require, timed
 
 ALPHA = 0.1
 SEEDS = 30
@@ -45,10 +45,6 @@ def simple_graph(name):
     return np.unique(pairs, return_inverse=True)[1].reshape(-1, 2)
 
 
-def _members(walk, seed, options):
-    return walk.cluster(seed, **options).members
-
-
 def nibble():
     """one seed, PageRank and a full sweep, beside NetworKit's PageRankNibble"""
     import networkit as nk
@@ -73,7 +69,9 @@ def nibble():
                 # NetworKit's vector lists all that it reached, with 0 where a vertex has not pushed.
                 vector = nk.scd.ApproximatePageRank(graph, ALPHA, eps).run(seed)
                 sizes = {"pushed": sum(value > 0 for _, value in vector), "reached": len(vector)}
-                calls = {who: partial(_members, walk, seed, push | sweep | {"max_size": n}) for who, n in sizes.items()}
+                calls = {
+                    who: partial(members_of, walk, seed, push | sweep | {"max_size": n}) for who, n in sizes.items()
+                }
                 calls["peer"] = partial(nk.scd.PageRankNibble(graph, ALPHA, eps).expandOneCommunity, seed)
                 for who, call in calls.items():
                     first, members = timed(call)
