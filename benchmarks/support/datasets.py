@@ -103,6 +103,10 @@ DATA_SETS = {
         DataSet("bitcoin-alpha", "soc-sign-bitcoinalpha.csv", SIGNED_ARCS),
         DataSet("threads-math-sx", "."),
         DataSet("wiki-vote", "Wiki-Vote.txt"),
+        DataSet("lfr", "edges.csv", {"undirected": True}),
+        DataSet("circles", "edges.csv", {"undirected": True}),
+        DataSet("eurosis", "edges.csv", {"undirected": True}),
+        DataSet("interactome", "network.sif", {"undirected": True, "format": "csv", "columns": "src=1,dst=3"}),
     )
 }
 LABELLED = list(DATA_SETS)[:12]

@@ -28,9 +28,8 @@ def say_cluster(found: Cluster, names: Names, near: str) -> None:
     print(f"Size:        {found.size:,}\nConductance: {found.conductance:.6f} (α = {found.alpha:.4g})")
     if found.verdict:
         print(f"Verdict:     {found.verdict}")
-        for sentence in advice({found.verdict: 1}):
-            reason = sentence.removeprefix(f"{found.verdict}: ")
-            say("Advice", reason[0].upper() + reason[1:], INDENT)
+        for sentences in advice({found.verdict: 1}).values():
+            say("Advice", sentences, INDENT)
     if found.held_out is not None:
         print(f"Held out:    {found.held_out:.0%} of the seeds would be members without being seeds")
     if found.stray_seeds:

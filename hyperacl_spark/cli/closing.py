@@ -16,11 +16,11 @@ if TYPE_CHECKING:
 
 SHOWN_CLUSTERS = 3
 SHOWN_MEMBERS = 5
-MOST_SEEDS_TYPED = 10
 WIDTH = 110
 
 
 def say(label: str, sentences: str, indent: int = 10) -> None:
+    """Print sentences behind a label, folded to the width of a terminal."""
     print(
         textwrap.fill(
             sentences,
@@ -33,20 +33,22 @@ def say(label: str, sentences: str, indent: int = 10) -> None:
 
 
 def say_walk(walk: "Walk") -> None:
+    """Print a walk's size and how φ was found."""
     phi = walk.summary["phi"]
     print(f"Walk:     {repr(walk).removeprefix('Walk(').removesuffix(')')}")
     print(f"φ:        {phi['method']}, {counted(phi['rounds'], 'round')}, residual {phi['residual']:.0e}")
 
 
 def say_result(result: "Result", names: "Names") -> None:
+    """Print a run's counts, the advice on its verdicts, and its first clusters."""
     about = result.summary
     print(f"Clusters: {repr(result).removeprefix('Result(').removesuffix(')')}")
     if verdicts := about["verdicts"]:
         from ..results.tally import advice
 
         print(f"Verdicts: {', '.join(f'{verdicts[v]:,} {v}' for v in sorted(verdicts, key=lambda v: -verdicts[v]))}")
-        for sentence in advice(verdicts):
-            say("Advice", sentence)
+        for verdict, sentences in advice(verdicts).items():
+            say("Advice", f"{verdict}: {sentences}")
     stored = _stored(result)
     names = stored.checked(names)
     if merged := about["merged"]:
@@ -76,7 +78,7 @@ def _first_clusters(stored: "StoredResult") -> list[dict[str, Any]]:
 
 
 def _members(stored: "StoredResult", row: dict[str, Any]) -> tuple[list[Any], list[Any]]:
-    """A cluster's seeds, and its leading other members."""
+    """Return a cluster's seeds, and its leading other members."""
     import pyarrow.compute as pc
 
     members = stored.rows_of("members", row["seed_set"])
@@ -93,9 +95,11 @@ def _say_cluster(row: dict[str, Any], stored: "StoredResult", names: "Names") ->
     verdict = f" ({row['verdict']})" if row.get("verdict") else ""
     size, leaving = f"{counted(row['size'], 'member')}{verdict}", row["cut"] / row["volume"]
     print(f"  Seed set {title}: {size}; {leaving:.1%} of their steps lead outside.")
-    print(f"    Beside {counted(len(seeds), 'seed')}: {_some(others, row['size'] - len(seeds), names) or 'nobody'}")
+    print(f"    Beside {counted(len(seeds), 'seed')}: {_listed(others, row['size'] - len(seeds), names) or 'nobody'}")
+    if "nearby" in stored.manifest["tables"] and (nearby := stored.rows_of("nearby", row["seed_set"])):
+        print(f"    Nearest outsiders: {_listed(nearby['vertex'][:SHOWN_MEMBERS].to_pylist(), len(nearby), names)}")
     if strays := row.get("stray_seeds"):
-        print(f"    Seeds that do not belong: {_some(strays[:SHOWN_MEMBERS], len(strays), names)}")
+        print(f"    Seeds that do not belong: {_listed(strays[:SHOWN_MEMBERS], len(strays), names)}")
 
 
 def _say_merged(row: dict[str, Any], stored: "StoredResult", names: "Names") -> None:
@@ -104,15 +108,17 @@ def _say_merged(row: dict[str, Any], stored: "StoredResult", names: "Names") -> 
     count, finders = min(SHOWN_MEMBERS, row["size"]), counted(row["seed_sets"], "seed set")
     members = stored.head("merged_members", count, lambda batch: pc.equal(batch["merged"], row["merged"]))
     print(f"  Cluster {row['merged']}: {counted(row['size'], 'member')}, found by {finders}.")
-    print(f"    {_some([member['vertex'] for member in members], row['size'], names)}")
+    print(f"    {_listed([member['vertex'] for member in members], row['size'], names)}")
 
 
-def _some(vertices: list[Any], count: int, names: "Names") -> str:
+def _listed(vertices: list[Any], count: int, names: "Names") -> str:
+    """Return the first few of `count` vertices as text, and how many more there are."""
     rest = count - len(vertices)
     return ", ".join(map(names.shown, vertices)) + (f" and {rest:,} more" if rest else "")
 
 
 def after_prepare(walk: str) -> None:
+    """Print the commands that may follow `prepare`."""
     _say_next(
         [
             ["query", "--walk", walk, "--seed", "ID"],
@@ -129,22 +135,30 @@ def after_batch(
     exported: bool = False,
     labels: str | None = None,
 ) -> None:
-    """The query repeats the first cluster's seeds and the run's options. `named` are the flags for names."""
+    """Print the commands that may follow a run. Its query gives one of the run's clusters again.
+
+    `named` are the flags for names.
+    """
     stem = results.rstrip("/")
     commands = [] if exported else [["export", "--results", results, "--output", f"{stem}/clusters.xlsx", *named]]
     commands.append(["report", "--results", results, "--output", f"{stem}/report.html", *named])
     commands[-1] += ["--labels", labels] if labels else []
-    stored = _stored(result)
-    for row in _first_clusters(stored)[:1]:
-        seeds = [str(seed) for seed in _members(stored, row)[0]]
-        if 0 < len(seeds) <= MOST_SEEDS_TYPED and all(map(str.isprintable, seeds)):
-            typed = [word for seed in seeds for word in ([f"--seed={seed}"] if seed[:1] == "-" else ["--seed", seed])]
-            commands.append(["query", "--walk", walk, *typed, *_flags(result.summary["options"]), *named, "--why"])
+    if (example := _stored(result).manifest.get("example")) and (typed := _seed_flags(example)):
+        commands.append(["query", "--walk", walk, *typed, *_flags(result.summary["options"]), *named, "--why"])
     _say_next(commands)
 
 
+def _seed_flags(example: dict[str, Any]) -> list[str]:
+    """Return the flags that give `query` a seed set with its weights and exclusions; none if an id cannot be typed."""
+    weights = example["weights"] if len(set(example["weights"])) > 1 else []
+    values = {"--seed": example["seeds"], "--seed-weight": weights, "--exclude": example["excluded"]}
+    pairs = [(name, str(value)) for name, own in values.items() for value in own]
+    words = [word for name, value in pairs for word in ([f"{name}={value}"] if value[:1] == "-" else [name, value])]
+    return words if all(map(str.isprintable, words)) else []
+
+
 def _flags(options: dict[str, Any]) -> list[str]:
-    """The options that differ from their defaults."""
+    """Return the flags of the options that differ from their defaults."""
     words = []
     for name, value in options.items():
         if value != DECLARED[name].default:

@@ -1,6 +1,7 @@
 """What a search found, before it is put into users' ids."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,27 +17,44 @@ TOO_FEW = "fewer members than min_size"
 TOO_MANY = "more seeds than max_size"
 TOO_HEAVY = "seeds exceed max_volume"
 
-CLEAR, WEAK, COMPONENT, DIVIDED, BUDGET = "clear", "weak", "component", "divided", "budget"
+CLEAR, WEAK, CHANCE, COMPONENT, DIVIDED, BUDGET = "clear", "weak", "chance", "component", "divided", "budget"
 NO_STRAYS = np.zeros(0, np.int64)
-UNKNOWN_WITHOUT_CLUSTER = ("conductance", "cut", "volume", "alpha", "residual", "stop_reason", "verdict", "held_out")
+OF_HELD_OUT_SEEDS = ("held_out", "enrichment", "p_value")
+UNKNOWN_WITHOUT_CLUSTER = ("conductance", "cut", "volume", "alpha", "residual", "stop_reason", "verdict")
+
+
+class Nearby(NamedTuple):
+    """A cluster's nearest outsiders in the order of rank, with their scores and ties.
+
+    A vertex's ties are the hyperedges or arcs that join it to another member.
+    """
+
+    vertices: np.ndarray
+    scores: np.ndarray
+    ties: np.ndarray
+    member_ties: np.ndarray
+    """The ties of the cluster's members, in their order."""
 
 
 @dataclass(frozen=True)
 class Answer:
-    """A status other than OK may still come with the nearest thing to a cluster."""
+    """The result for one seed set. With a status other than OK it may still hold the set that came closest."""
 
     search: Search
     status: str
     cuts: list[Cut]
     """The cluster, then its alternatives."""
+    nearby: Nearby | None = None
+    """None unless `--nearby` was given and there is a cluster."""
 
     @classmethod
     def of(cls, search: Search, options: Options) -> "Answer":
+        """Choose the cuts of a search that has ended."""
         cuts = choose(search, options)
         return cls(search, _status(search, cuts[0] if cuts else None, options), cuts)
 
     def trimmed(self) -> "Answer":
-        """Without the passes that lost, to be held cheaply."""
+        """Return the answer without the passes that were not chosen, so that it takes less memory."""
         return replace(self, search=replace(self.search, done=[]))
 
     @property
@@ -49,12 +67,18 @@ class Answer:
 
     @property
     def strays(self) -> np.ndarray:
+        """The seeds that do not seem to belong with the others."""
         return self.search.evidence.strays if self.search.evidence else NO_STRAYS
+
+    def named_vertices(self) -> np.ndarray:
+        """Return every vertex whose id is written for this answer, some of them more than once."""
+        seeds, outsiders = self.search.seeds, [self.nearby.vertices] if self.nearby else []
+        return np.concatenate([seeds.vertices, seeds.excluded, *(cut.members for cut in self.cuts), *outsiders])
 
     def summary(self, rank: int = 0) -> dict:
         """The figures of the cluster or of an alternative, under the names of their columns."""
         if not self.cuts:
-            return {"size": 0} | dict.fromkeys(UNKNOWN_WITHOUT_CLUSTER)
+            return {"size": 0} | dict.fromkeys(UNKNOWN_WITHOUT_CLUSTER + OF_HELD_OUT_SEEDS)
         cut, evidence = self.cuts[rank], self.search.evidence
         return {
             "size": cut.size,
@@ -65,11 +89,11 @@ class Answer:
             "residual": cut.source.residual,
             "stop_reason": cut.source.sweep.stop_reason,
             "verdict": None if rank else self.verdict,
-            "held_out": evidence.held_out if evidence and not rank else None,
-        }
+        } | {name: getattr(evidence, name) if evidence and not rank else None for name in OF_HELD_OUT_SEEDS}
 
 
 def _status(search: Search, cut: Cut | None, options: Options) -> str:
+    """Return OK, or why the cut is missing or breaks a bound."""
     if not len(search.seeds.vertices):
         return NO_SEEDS
     if search.isolated:

@@ -3,6 +3,7 @@
 import bisect
 import threading
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -15,9 +16,8 @@ from ..walk.stored import StoredWalk
 from ..walk.walk_ids import WalkIds
 from .answers import Answer
 from .joined_walk import JoinedWalk
-from .local import auto
+from .local import auto, completion
 from .local.condensed import condensed, is_worth_condensing
-from .local.refinement import refined
 from .local.scope import Scope
 from .local.workspace import Workspace
 from .passes import Pass, Search
@@ -65,9 +65,12 @@ class LocalWalk:
             if any(search.needs_passes(options) for search in searches):
                 self.joined.finish(searches, options)
             answers = [Answer.of(search, options) for search in searches]
-        if options.refine:
+        if completion.is_wanted(options):
             with self._lock:
-                return [refined(*self._local, answer, options) for answer in answers]
+                scope, space = self._local
+                if options.nearby:  # ties count hyperedges, which a condensed scope has multiplied out
+                    scope = replace(scope, source=mapped_source(self.stored.blocks(), self.stored.jump))
+                return [completion.completed(scope, space, one, options, self.stored.manifest) for one in answers]
         return answers
 
     def _begin(self, seeds: Seeds, options: Options) -> Search:

@@ -92,7 +92,12 @@ class Evidence(NamedTuple):
     cut: Cut | None
     verdict: str | None
     held_out: float | None
+    """The share of the seeds that rank within the cluster when they are held out."""
     strays: np.ndarray
+    enrichment: float | None = None
+    """That share over the one that vertices of the seeds' degrees would have by chance."""
+    p_value: float | None = None
+    """The probability of so large a share by chance."""
     outgrown: bool = False
     """No neighbourhood could hold the search, so it is left to the passes of method dip."""
 

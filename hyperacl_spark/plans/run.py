@@ -62,6 +62,7 @@ def cluster_into(
         "verdicts": tally["verdicts"],
         "mean_size": tally["size"] / good if good else None,
         "mean_conductance": tally["conductance"] / good if good else None,
+        "example": next(iter(tally.get("examples", [])), None),
         "every_vertex": seeds is None,
         "merged": merged,
         "plan": plan,

@@ -14,6 +14,7 @@ from ..spark.session import is_connect, session
 from ..storage.locations import Location
 
 COLUMNS = {"clusters": "stop_reason", "members": "is_seed", "alternatives": "alternative", "vectors": "pagerank"}
+COLUMNS["nearby"] = "ties"
 """Beside `seed_set`, the column by which a table is known to be ours."""
 MERGED = ("merged", "merged_members", "merged_seed_sets")
 """These are known by their column `merged`."""

@@ -15,7 +15,7 @@ from ..walk.ids import as_id
 from ..walk.stored import StoredWalk
 from .names import Names
 
-MADE_BY = {"alternatives": "--alternatives", "vectors": "--vectors 100"}
+MADE_BY = {"alternatives": "--alternatives", "nearby": "--nearby 20", "vectors": "--vectors 100"}
 MADE_BY |= dict.fromkeys(("merged", "merged_members", "merged_seed_sets"), "--merge 0.5")
 SAMPLED_MEMBERS = 1000
 

@@ -18,14 +18,17 @@ from ..walk.layout import ID_TYPES
 from .tally import first_missing
 
 FIGURES = {"size": pa.int64()} | dict.fromkeys(("conductance", "cut", "volume", "alpha", "residual"), pa.float64())
-TABLES = ("clusters", "members", "curves", "alternatives", "vectors", "seed_labels")
+TABLES = ("clusters", "members", "curves", "alternatives", "nearby", "vectors", "seed_labels")
 VECTOR_ROWS = 1_000_000
+MOST_SEEDS_TYPED = 10
 CURVES_KEPT = 12
 """For so many seed sets of a run the sweep curve is stored, to be drawn."""
 
 
 def table_names(options: Options, labelled: bool) -> list[str]:
-    optional = {"alternatives": options.alternatives, "vectors": options.vectors, "seed_labels": labelled}
+    """Return the tables that a run writes. `labelled` says that its seed sets have labels."""
+    optional = {name: getattr(options, name) for name in ("alternatives", "nearby", "vectors")}
+    optional["seed_labels"] = labelled
     return [name for name in TABLES if optional.get(name, True)]
 
 
@@ -73,7 +76,9 @@ class Writer:
     def answers(self, answers: Sequence[Answer], options: Options) -> dict[str, Any]:
         """Write all tables but `vectors`. Returns counts and sums for the run's summary."""
         self._clusters(answers)
-        self._members(answers)
+        self._members(answers, with_ties=bool(options.nearby))
+        if options.nearby:
+            self._nearby(answers)
         if options.alternatives:
             self._alternatives(answers)
         if self.first < CURVES_KEPT:
@@ -87,10 +92,21 @@ class Writer:
             "with_missing_seeds": sum(bool(answer.search.seeds.missing) for answer in answers),
             "with_known_seeds": sum(bool(len(answer.search.seeds.vertices)) for answer in answers),
             "missing": first_missing(seed for answer in answers for seed in answer.search.seeds.missing),
+            "examples": self._example(answers),
             "files": dict(self.files),
             "size": sum(cut.size for cut in good),
             "conductance": sum(cut.conductance for cut in good),
         }
+
+    def _example(self, answers: Sequence[Answer]) -> list[dict[str, Any]]:
+        """Return the first seed set that has a cluster and is short enough to type, as a list of at most one."""
+        for i, answer in enumerate(answers):
+            seeds = answer.search.seeds
+            if answer.status == OK and len(seeds.vertices) + len(seeds.excluded) <= MOST_SEEDS_TYPED:
+                ids, excluded = (self._ids([vertices]).to_pylist() for vertices in (seeds.vertices, seeds.excluded))
+                weights = [] if seeds.weights is None else seeds.weights.tolist()
+                return [{"number": self.first + i, "seeds": ids, "weights": weights, "excluded": excluded}]
+        return []
 
     def _clusters(self, answers: Sequence[Answer]) -> None:
         rows = [answer.summary() for answer in answers]
@@ -104,9 +120,11 @@ class Writer:
             verdict=pa.array([row["verdict"] for row in rows], pa.string()),
             held_out=pa.array([row["held_out"] for row in rows], pa.float64()),
             stray_seeds=self._lists([answer.strays for answer in answers]),
+            **{name: pa.array([row[name] for row in rows], pa.float64()) for name in ("enrichment", "p_value")},
         )
 
-    def _members(self, answers: Sequence[Answer]) -> None:
+    def _members(self, answers: Sequence[Answer], with_ties: bool) -> None:
+        ties = _joined([answer.nearby.member_ties for answer in answers if answer.nearby], np.int64)
         found = [(i, answer.search.seeds.vertices, answer.cuts[0]) for i, answer in enumerate(answers) if answer.cuts]
         self._write(
             "members",
@@ -118,6 +136,18 @@ class Writer:
                 [seeds.take(seeds.searchsorted(cut.members), mode="clip") == cut.members for _, seeds, cut in found],
                 np.bool_,
             ),
+            **({"ties": ties} if with_ties else {}),
+        )
+
+    def _nearby(self, answers: Sequence[Answer]) -> None:
+        found = [(i, answer.cuts[0].size, answer.nearby) for i, answer in enumerate(answers) if answer.nearby]
+        self._write(
+            "nearby",
+            _joined([np.full(len(near.vertices), i) for i, _, near in found], np.int64),
+            vertex=self._ids([near.vertices for _, _, near in found]),
+            rank=_joined([size + 1 + np.arange(len(near.vertices)) for _, size, near in found], np.int64),
+            score=_joined([near.scores for _, _, near in found], np.float64),
+            ties=_joined([near.ties for _, _, near in found], np.int64),
         )
 
     def _alternatives(self, answers: Sequence[Answer]) -> None:

@@ -104,7 +104,9 @@ def _sections(result: StoredResult, members: listing.Members, evaluation: Evalua
     yield from listing.merged(result, members)
     yield from listing.seed_sets(result, chosen, members)
     yield from cards(result, chosen, members.names)
-    yield glossary(bool(verdicts), evaluation is not None, bool(about.get("merged")))
+    unused = [] if verdicts else ["verdict", "held out", "enrichment", "p value", "stray seeds"]
+    unused += [] if evaluation else ["label", "precision", "recall", "F1"]
+    yield glossary([*unused, "ties", "nearby", *([] if about.get("merged") else ["overlap"])])
     yield _run(about)
 
 

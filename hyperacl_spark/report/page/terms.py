@@ -1,6 +1,8 @@
-"""The page's words, explained."""
+"""The meanings of the terms that the report uses."""
 
-from ...results.tally import advice
+from collections.abc import Collection
+
+from ...results.tally import VERDICT_TEXTS
 from .. import markup
 
 TERMS = {
@@ -21,37 +23,42 @@ TERMS = {
     "status": "ok, or why the seed set has no cluster within the limits given.",
     "verdict": "How far to trust a cluster.",
     "held out": "Of several seeds, the share that the cluster would have held if each were left out.",
-    "stray seeds": "Seeds that the other seeds do not lead to.",
+    "enrichment": "How many times as many held-out seeds the cluster holds as it would of random vertices of the "
+    "same degrees. At 1 it is no better than chance.",
+    "p value": "The probability that random vertices of the seeds' degrees would fall into the cluster as often as "
+    "the held-out seeds do. It takes the cluster's size as given, so it errs low.",
+    "stray seeds": "Seeds that lie far from a cluster that the other seeds agree on.",
+    "ties": "The number of hyperedges or arcs that join a vertex to another member.",
+    "nearby": "The outsiders that rank next after the members.",
     "overlap": "Of two clusters: the members that both have, over those that either has (Jaccard).",
     "label": "The true class that a cluster is scored against: its seed set's label, or that of most of its seeds.",
     "precision": "The share of the members that are in the class.",
     "recall": "The share of the class that is in the cluster.",
     "F1": "The harmonic mean of precision and recall. At 1 the cluster is the class.",
 }
-VERDICTS = {
-    "clear": "The size is well settled, little of the walk leaves, and the seeds lead to one another.",
-    "component": "The cluster is all that the seeds can reach.",
-    "divided": "The seeds do not lead to one another.",
-    "budget": "The search used up its budget, so the cluster may go on.",
-    "weak": "Other sizes fit about as well, much of the walk leaves, or few seeds are found when held out.",
+VERDICTS = {verdict: meaning for verdict, (meaning, _) in VERDICT_TEXTS.items()}
+STOP_REASONS = {
+    "patience": "The search had looked far enough.",
+    "max_volume": "The search looked at every size that max_volume allows, and the cluster was chosen among them.",
+    "max_size": "The search looked at every size that max_size allows, and the cluster was chosen among them.",
+    "exhausted": "The search looked at every vertex that the seeds led to.",
 }
+"""How far a search looked. That is usually well past the cluster, and does not mean that it was cut short."""
 
 
 def what_to_try(verdict: str) -> str:
-    """The advice for a verdict, without its first sentence, which says what the verdict means."""
-    return " ".join(sentence.partition(". ")[2] for sentence in advice({verdict: 1}))
+    """Return the advice for a verdict, which may be empty."""
+    return VERDICT_TEXTS[verdict][1] if verdict in VERDICT_TEXTS else ""
 
 
 def term(word: str) -> str:
-    """The word, with its meaning as a tooltip if it has one."""
+    """Return a word as HTML, with its meaning as a tooltip if it has one."""
     return f'<dfn data-tip="{markup.text(TERMS[word])}">{word}</dfn>' if word in TERMS else markup.text(word)
 
 
-def glossary(verdicts: bool, scores: bool, merged: bool) -> str:
-    """The terms that a page with or without these things uses."""
-    used = dict.fromkeys(("verdict", "held out", "stray seeds"), verdicts) | {"overlap": merged}
-    used |= dict.fromkeys(("label", "precision", "recall", "F1"), scores)
-    meanings = {word: meaning for word, meaning in TERMS.items() if used.get(word, True)}
-    meanings |= {f"verdict {word}": meaning for word, meaning in VERDICTS.items() if verdicts}
+def glossary(unused: Collection[str]) -> str:
+    """Return the page's list of terms without the `unused` ones. Without "verdict" it lists no verdicts either."""
+    meanings = {word: meaning for word, meaning in TERMS.items() if word not in unused}
+    meanings |= {f"verdict {word}": meaning for word, meaning in VERDICTS.items() if "verdict" not in unused}
     entries = (f"<div><dt>{word}</dt><dd>{markup.text(meaning)}</dd></div>" for word, meaning in meanings.items())
     return f'<h2 id="terms">Terms</h2><dl>{"".join(entries)}</dl>'
