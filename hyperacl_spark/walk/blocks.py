@@ -12,7 +12,7 @@ import numpy as np
 
 from ..kernels.sparse import Matrix, frozen, matrix
 from ..storage import arrays
-from ..storage.arrays import spans, starts
+from ..storage.arrays import starts
 from ..storage.locations import Location
 
 
@@ -140,29 +140,10 @@ class Block:
             shared = np.arange(*cuts[self.index : self.index + 2])
         return [(self.own, rows, own), (self.shared, self.shape.heavy, shared)]
 
-    def entries(self, rows: np.ndarray | None = None) -> Entries:
-        """What the block holds of some sorted rows, or of all: first its own rows, then the shared ones."""
-        shape = self.shape
-        first, end = shape.row_cuts[self.index : self.index + 2]
-        if rows is None:
-            row = np.repeat(np.arange(first, end), np.diff(self.own.start).astype(np.int64))
-            columns = self.slot_column + np.repeat(shape.column_cuts[:-1], np.diff(self.slot_cuts))
-            own = Entries(row, columns[self.own.column], self.own.value)
-            places = np.arange(len(shape.heavy))
-        else:
-            row, slots, value = entries_of(self.own, rows[(rows >= first) & (rows < end)] - first)
-            own = Entries(
-                row + first, self.slot_column[slots] + shape.column_cuts[owners(self.slot_cuts, slots)], value
-            )
-            places = np.flatnonzero(np.isin(shape.heavy, rows))
-        place, column, value = entries_of(self.shared, places)
-        shared = Entries(shape.heavy[place], column + shape.column_cuts[self.index], value)
-        return Entries.joined([own, shared]) if len(place) else own
-
-
-def entries_of(m: Matrix, rows: np.ndarray) -> Entries:
-    """Some rows of a matrix, in its own numbers."""
-    rows = rows.astype(np.int64)
-    counts = (m.start[rows + 1] - m.start[rows]).astype(np.int64)
-    at = spans(m.start[rows], counts)
-    return Entries(np.repeat(rows, counts), m.column[at].astype(np.int64), m.value[at])
+    def entries(self) -> Entries:
+        """Return all entries, in the numbers of the whole walk: first the block's own rows, then the shared ones."""
+        own, shared = (
+            Entries(np.repeat(rows, np.diff(m.start).astype(np.int64)), columns[m.column], m.value)
+            for m, rows, columns in self.parts()
+        )
+        return Entries.joined([own, shared]) if len(shared.row) else own

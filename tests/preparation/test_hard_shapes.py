@@ -199,8 +199,7 @@ def test_numbers_past_32_bits_survive_a_block(tmp_path):
     Block.of(shape, 2, entries.merged()).write(Location.of(tmp_path / "block"))
     block = Block.read(shape, 2, Location.of(tmp_path / "block"))
     assert block.own.start.dtype == np.uint64
-    for found in block.entries(), block.entries(np.unique(row)):
-        assert sorted(zip(*found, strict=True)) == sorted(zip(*entries, strict=True))
+    assert sorted(zip(*block.entries(), strict=True)) == sorted(zip(*entries, strict=True))
 
 
 @pytest.mark.parametrize("kind", ["hypergraph", "graph", "undirected graph", "directed hypergraph with teleport"])
