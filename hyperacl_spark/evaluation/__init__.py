@@ -1,1 +1,1 @@
-"""Judging clusters: generated data, labels and metrics."""
+"""Generates data with planted clusters, draws seeds from labels, and scores clusters against labels."""

@@ -1,4 +1,4 @@
-"""Hypergraphs of any size with planted clusters, skewed degrees, edge-dependent weights and shuffled ids.
+"""Generates hypergraphs of any size with planted clusters, skewed degrees, edge-dependent weights and shuffled ids.
 
 Each cluster has twice as many hyperedges as vertices, of 2 to 12 members and 4 on average. Early vertices of a cluster
 are drawn more often. With chance `mixing` a member is drawn from anywhere instead, favouring early clusters, which
@@ -30,6 +30,8 @@ ROWS_PER_PART = 1_000_000
 
 @dataclass(frozen=True)
 class Planted:
+    """Describes a hypergraph of `clusters` planted clusters with `size` vertices each, and writes its tables."""
+
     clusters: int
     size: int
     mixing: float
@@ -38,6 +40,7 @@ class Planted:
 
     @classmethod
     def of(cls, options: Options) -> "Planted":
+        """Choose the number of clusters that gives about `options.incidences` incidences."""
         clusters = max(round(options.incidences / (options.cluster_size * EDGES_PER_VERTEX * MEAN_EDGE_SIZE)), 2)
         if clusters * options.cluster_size * EDGES_PER_VERTEX >= 2**32:
             raise HyperACLError("The generator makes at most 17,000,000,000 incidences.")
@@ -45,42 +48,47 @@ class Planted:
 
     @property
     def parts(self) -> int:
+        """Return the number of tasks that write the tables, each about a million rows."""
         rows = max(self.clusters * self.size * EDGES_PER_VERTEX * MEAN_EDGE_SIZE, self.seed_sets * SEEDS_PER_SET)
         return math.ceil(rows / ROWS_PER_PART)
 
-    def _shuffled(self, number: np.ndarray, per_vertex: int = 1) -> np.ndarray:
-        """A one-to-one map that sends neighbouring numbers far apart."""
+    def _scrambled_ids(self, number: np.ndarray, per_vertex: int = 1) -> np.ndarray:
+        """Map vertex numbers, or those of `per_vertex` times as many edges, one to one to ids in another order."""
         total = self.clusters * self.size * per_vertex
         stride = next(s for s in range(int(total * 0.618), total + 2) if math.gcd(s, total) == 1)
         return (number.astype(np.uint64) * np.uint64(stride) % np.uint64(total)).astype(np.int64)
 
-    def _cluster(self, cluster: int) -> dict[str, np.ndarray]:
+    def _draw_incidences(self, cluster: int) -> dict[str, np.ndarray]:
+        """Draw the hyperedges of one cluster, and return their incidences as columns."""
         random = np.random.default_rng([self.random_state, 0, cluster])
         edges = self.size * EDGES_PER_VERTEX
         sizes = np.minimum(1 + random.geometric(1 / (MEAN_EDGE_SIZE - 0.95), edges), 12)
         edge, rows = np.repeat(np.arange(edges), sizes), sizes.sum()
         member = (random.random(rows) ** 2 * self.size).astype(np.int64)
-        home = np.where(random.random(rows) < self.mixing, random.random(rows) ** 2 * self.clusters, cluster)
+        member_cluster = np.where(random.random(rows) < self.mixing, random.random(rows) ** 2 * self.clusters, cluster)
         first = np.cumsum(sizes) - sizes  # every vertex leads some hyperedges of its own cluster
-        member[first], home[first] = np.arange(edges) % self.size, cluster
+        member[first], member_cluster[first] = np.arange(edges) % self.size, cluster
         return {
             "edge": cluster * edges + edge,
-            "vertex": home.astype(np.int64) * self.size + member,
+            "vertex": member_cluster.astype(np.int64) * self.size + member,
             "edge_weight": random.integers(1, 5, edges).astype(np.float64)[edge],
             "vertex_weight": 2.0 ** random.integers(0, 3, rows),
         }
 
     def write_part(self, part: int, folder: Location) -> bool:
-        """Returns whether the part has clusters, and not only seeds."""
+        """Write one task's share of the incidences, labels and seeds. Return whether that share has any cluster."""
         clusters = range(self.clusters * part // self.parts, self.clusters * (part + 1) // self.parts)
         if clusters:
-            made = [self._cluster(cluster) for cluster in clusters]
+            made = [self._draw_incidences(cluster) for cluster in clusters]
             rows = {name: np.concatenate([one[name] for one in made]) for name in made[0]}
-            rows |= {"edge": self._shuffled(rows["edge"], EDGES_PER_VERTEX), "vertex": self._shuffled(rows["vertex"])}
+            rows |= {
+                "edge": self._scrambled_ids(rows["edge"], EDGES_PER_VERTEX),
+                "vertex": self._scrambled_ids(rows["vertex"]),
+            }
             write_table(folder / "incidences", part, pa.table(rows))
             vertex = np.arange(clusters.start * self.size, clusters.stop * self.size)
             write_table(
-                folder / "labels", part, pa.table({"vertex": self._shuffled(vertex), "label": vertex // self.size})
+                folder / "labels", part, pa.table({"vertex": self._scrambled_ids(vertex), "label": vertex // self.size})
             )
 
         sets = np.arange(self.seed_sets * part // self.parts, self.seed_sets * (part + 1) // self.parts)
@@ -89,7 +97,7 @@ class Planted:
         member = np.array([random.choice(self.size, count, replace=False) for _ in sets], np.int64).ravel()
         seeds = {
             "seed_set": np.repeat(sets, count),
-            "vertex": self._shuffled(label * self.size + member),
+            "vertex": self._scrambled_ids(label * self.size + member),
             "label": label,
         }
         write_table(folder / "seeds", part, pa.table(seeds))
@@ -97,7 +105,7 @@ class Planted:
 
 
 def plant(folder: Location, output: Output, options: Options) -> dict[str, int]:
-    """Write the three tables below `folder`, and count their files. One part needs no Spark."""
+    """Write the tables incidences, labels and seeds below `folder`, and return the number of files of each."""
     planted = Planted.of(options)
     for table in TABLES:
         (folder / table).make()
@@ -108,6 +116,7 @@ def plant(folder: Location, output: Output, options: Options) -> dict[str, int]:
 
 
 def write_planted(folder: Any, options: Options) -> None:
+    """Generate planted data and publish it as an output folder with a manifest."""
     with Output(folder, options.overwrite) as output:
         output.bind(options.of("generator"))
         output.expect(plant(output.staged, output, options))

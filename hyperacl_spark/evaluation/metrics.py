@@ -1,4 +1,4 @@
-"""Precision, recall and F1 of each cluster against its true class. Joins do the work; the driver sees one row."""
+"""Scores each cluster against its true class by precision, recall and F1. Spark does the work in joins."""
 
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -17,11 +17,11 @@ from ..storage.outputs import Output
 from .labels import checked_labels
 
 MEASURES = ("size", "conductance", "precision", "recall", "f1")
-SCORES_IN_A_FILE = 1_000_000
+SCORES_PER_FILE = 1_000_000
 
 
 class ScoredResult(Protocol):
-    """What is scored."""
+    """Lists the attributes of a `Result` that scoring reads."""
 
     @property
     def path(self) -> str: ...
@@ -37,15 +37,29 @@ class ScoredResult(Protocol):
 
 @dataclass(frozen=True, repr=False)
 class Evaluation:
-    """Made by `hyperacl_spark.evaluate`."""
+    """The precision, recall and F1 of a result's clusters against true classes, as `evaluate` returns them.
+
+    A seed set's true class is the `label` given with its seeds, or else the label that most of its seeds have.
+    Precision is the share of the cluster that is in the class, recall is the share of the class that is in the cluster,
+    and F1 is their harmonic mean. Seeds count as members. A seed set with a class but no cluster scores 0.
+    """
 
     scores: DataFrame
-    """For each seed set: `seed_set`, `status`, `label`, `label_size`, `hits` and the measures."""
+    """A Spark DataFrame with a row for each seed set.
+
+    Its columns are `seed_set`, `status`, `label` (the true class, as text), `label_size` (the vertices of that class),
+    `hits` (the members in that class), `size`, `conductance`, `precision`, `recall` and `f1`. The scores are null for a
+    seed set without a true class.
+    """
     means: dict[str, float | None]
-    """`size`, `conductance`, `precision`, `recall` and `f1`, over the seed sets that have a true class."""
+    """The means of `size`, `conductance`, `precision`, `recall` and `f1` over the seed sets that have a true class.
+
+    The mean conductance leaves out seed sets without a cluster, and is None if no scored seed set has one.
+    """
     seed_sets: int
-    """How many have one."""
+    """The number of seed sets that have a true class, and so count in the means."""
     warnings: list[str]
+    """Sentences on labels that were dropped and on seed sets that were left out of the means."""
 
     def __repr__(self) -> str:
         shown = [
@@ -57,22 +71,25 @@ class Evaluation:
 def evaluate(result: ScoredResult, labels: Any, folder: Any, options: Options) -> Evaluation:
     """Score a result, and store the scores as folder/scores if a folder is given."""
     if folder is None:
-        return _evaluation(*_scores(result, labels, options))
+        return _summarise(*_score_seed_sets(result, labels, options))
     with Output(folder, options.overwrite, inputs=[labels, Location.of(result.path) / "clusters"]) as output:
-        scores, notes = _scores(result, labels, options)
+        scores, notes = _score_seed_sets(result, labels, options)
         output.bind({"evaluation of": result.path})
         spark, staged = scores.sparkSession, output.staged / "scores"
-        part = F.pmod(F.xxhash64("seed_set"), F.lit(result.summary["seed_sets"] // SCORES_IN_A_FILE + 1))
+        part = F.pmod(F.xxhash64("seed_set"), F.lit(result.summary["seed_sets"] // SCORES_PER_FILE + 1))
         files = write_parts(Runner(spark, output.probes), scores, staged, part, "seed_set")
         output.expect({"scores": len(files)})
-        found = _evaluation(spark.read.parquet(staged.for_spark), notes)
+        found = _summarise(spark.read.parquet(staged.for_spark), notes)
         output.publish("data", {"means": found.means, "seed_sets": found.seed_sets, "warnings": found.warnings})
     stored = spark.read.parquet((output.folder / "scores").for_spark)
     return Evaluation(stored, found.means, found.seed_sets, found.warnings)
 
 
-def _scores(result: ScoredResult, source: Any, options: Options) -> tuple[DataFrame, list[str]]:
-    """Ids and labels meet as text, so that '7' finds 7 and '007' does not."""
+def _score_seed_sets(result: ScoredResult, source: Any, options: Options) -> tuple[DataFrame, list[str]]:
+    """Return the DataFrame of each seed set's true class and scores, and the warnings from reading the labels.
+
+    Ids and labels are compared as text, so that '7' matches 7 and '007' does not.
+    """
     spark = session(options.master, source)
     vertex, label = (F.col(name).cast("string").alias(name) for name in ("vertex", "label"))
     labels, notes = checked_labels(spark, source, options)
@@ -114,7 +131,8 @@ def _scores(result: ScoredResult, source: Any, options: Options) -> tuple[DataFr
     ), notes
 
 
-def _evaluation(scores: DataFrame, notes: list[str]) -> Evaluation:
+def _summarise(scores: DataFrame, notes: list[str]) -> Evaluation:
+    """Average the scores, and warn of seed sets that have none. Raise an error if no seed set has one."""
     scored = F.col("f1").isNotNull()
     with step("Scoring the clusters"):
         means = (F.avg(F.when(scored, F.col(name))) for name in MEASURES)

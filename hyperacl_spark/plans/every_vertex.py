@@ -1,4 +1,4 @@
-"""Each vertex as a seed set that is named after it. Tasks make the work files from the walk's blocks."""
+"""Makes each vertex a seed set that is named by its id. Tasks write the seed files from the walk's blocks."""
 
 from typing import Any
 
@@ -16,11 +16,11 @@ from ..walk.stored import StoredWalk
 from .seed_sets import SeedSetRange
 
 SETS_PER_FILE = 50_000
-"""A task reads a whole file for its share of it."""
+"""A seed file is kept small, since a task reads all of it to get its share."""
 
 
 def require_seeds(seeds: Any, options: Options) -> None:
-    """Seeds come from a table or from `every_vertex`."""
+    """Raise an error unless exactly one of a table of seeds and `every_vertex` is given."""
     if seeds is None and not options.every_vertex:
         raise HyperACLError("No seeds were given. Give --seeds, or --every-vertex to make each vertex a seed set.")
     if options.every_vertex and (seeds is not None or options.seed_columns):
@@ -29,15 +29,20 @@ def require_seeds(seeds: Any, options: Options) -> None:
 
 
 def spool_vertices(runner: Runner, walk: StoredWalk, folder: Location) -> list[SeedSetRange]:
-    """The seed sets, in the order of their ids."""
-    return [piece for pieces in runner.map(_spool, walk.layout.blocks, walk, folder.make()) for piece in pieces]
+    """Write a seed set for each vertex to work files in `folder`, and return their ranges in the order of ids."""
+    return [
+        seed_range
+        for ranges in runner.map(_write_seed_files, walk.layout.blocks, walk, folder.make())
+        for seed_range in ranges
+    ]
 
 
-def _spool(block: int, walk: StoredWalk, folder: Location) -> list[SeedSetRange]:
-    ids, pieces = to_arrow(walk.block(block).ids), []
+def _write_seed_files(block: int, walk: StoredWalk, folder: Location) -> list[SeedSetRange]:
+    """Write the seed sets of one block's vertices to Parquet files, and return the range of each file."""
+    ids, ranges = to_arrow(walk.block(block).ids), []
     for first in range(0, len(ids), SETS_PER_FILE):
         part, path = ids[first : first + SETS_PER_FILE].cast(ID_TYPES[walk.layout.id_type]), folder / f"{block}-{first}"
         with path.create() as stream:
             pq.write_table(pa.table({"seed_set": part, "vertex": part, "number": np.arange(len(part))}), stream)
-        pieces.append(SeedSetRange(path.text, 0, len(part)))
-    return pieces
+        ranges.append(SeedSetRange(path.text, 0, len(part)))
+    return ranges

@@ -1,4 +1,4 @@
-"""What the pictures share: axes, colours, and users' ids as labels."""
+"""Provides what all pictures share: axes, colours, tooltips, and users' ids as labels."""
 
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -10,17 +10,18 @@ BLUES = ("#cfe0f3", "#9cc0e6", "#649bd3", "#2f6fb5", "#123f77")
 VERDICT_COLOURS = {"clear": BLUE, "component": "#0f8b8d", "divided": "#8e44ad", "budget": "#a68500", "weak": "#c8372d"}
 
 
-class Tip(NamedTuple):
-    """What the page says when the pointer is near a point of a picture."""
+class Tooltip(NamedTuple):
+    """Holds the text that the report shows when the pointer is near the point (x, y) of a picture."""
 
     x: float
     y: float
     text: str
     place: int | None = None
-    """The seed set that a click leads to, counted along the run."""
+    """A click on the point opens the seed set with this index in the run, if one is given."""
 
 
 def axes_or_new(ax: "Axes | None") -> "Axes":
+    """Return the given axes, or those of a new pyplot figure."""
     if ax is not None:
         return ax
     from matplotlib import pyplot
@@ -29,13 +30,13 @@ def axes_or_new(ax: "Axes | None") -> "Axes":
 
 
 def say_instead(ax: "Axes", text: str) -> "Axes":
-    """For when there is nothing to draw."""
+    """Write a message in the middle of axes that have nothing to show, and return them."""
     ax.text(0.5, 0.5, text, ha="center", va="center", transform=ax.transAxes)
     return ax
 
 
-def size_axis(ax: "Axes", logarithmic: bool) -> None:
-    """Sizes along x, written out in full."""
+def format_size_axis(ax: "Axes", logarithmic: bool) -> None:
+    """Label the x axis as cluster size, with ticks at whole numbers that are written out in full."""
     from matplotlib import ticker
 
     if logarithmic or ax.get_xscale() == "log":
@@ -49,7 +50,7 @@ def size_axis(ax: "Axes", logarithmic: bool) -> None:
     ax.set_xlabel("size")
 
 
-def shown(value: Any, longest: int) -> str:
-    """A value on one line of bounded length, with what cannot be printed spelt out."""
+def one_line(value: Any, longest: int) -> str:
+    """Return a value as one line of at most `longest` characters, with unprintable characters escaped."""
     text = "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(value)[: longest + 1])
     return text if len(text) <= longest else text[: longest - 1] + "…"

@@ -1,4 +1,4 @@
-"""Pieces of HTML. Every value passes through `text`, so nothing that a user named can become markup."""
+"""Builds pieces of HTML. Every value is escaped, so no id or name of a user can become markup."""
 
 import html
 from collections import Counter
@@ -6,12 +6,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from ..results.names import Names
-from .axes import shown
+from .axes import one_line
 
-LONGEST_ID = 60
-LONGEST_FULL_ID = 200
-LONGEST_SENTENCE = 1000
-MOST_WARNINGS = 50
+MAX_CELL_LENGTH = 60
+MAX_ID_LENGTH = 200
+MAX_TEXT_LENGTH = 1000
+MAX_WARNINGS = 50
 STYLE = """
 .hyperacl{font:14px/1.5 system-ui,sans-serif;color:#1f2937;background:#fff;padding:12px 16px;border-radius:8px}
 .hyperacl h3{font-size:15px;margin:0 0 8px}
@@ -37,32 +37,38 @@ padding:0 5px;margin:1px 0;white-space:pre-wrap;overflow-wrap:anywhere}
 """
 
 
-def text(value: Any, longest: int = LONGEST_SENTENCE) -> str:
-    return html.escape(shown(value, longest))
+def text(value: Any, longest: int = MAX_TEXT_LENGTH) -> str:
+    """Return a value as escaped HTML text, on one line of at most `longest` characters."""
+    return html.escape(one_line(value, longest))
 
 
 def number(value: float | None) -> str:
+    """Format an integer with commas, a float to four significant digits, and None as a dash."""
     return "–" if value is None else f"{value:,}" if isinstance(value, int) else f"{value:#.4g}" if value else "0"
 
 
 def paragraph(sentence: str, kind: str = "note") -> str:
+    """Return plain text as a paragraph of the CSS class `kind`."""
     return f'<p class="{kind}">{text(sentence)}</p>'
 
 
 def figures(named: Mapping[str, str]) -> str:
-    """A row of headline figures."""
+    """Return a row of large figures, each above its caption, from a mapping of caption to figure."""
     cells = (f"<div><b>{text(value)}</b><span>{text(name)}</span></div>" for name, value in named.items())
     return f'<div class="figures">{"".join(cells)}</div>'
 
 
 def facts(named: Mapping[str, Any]) -> str:
+    """Return a table with a row for each name and its value."""
     rows = (f"<tr><th>{text(name)}</th><td>{text(value)}</td></tr>" for name, value in named.items())
     return f'<table class="facts">{"".join(rows)}</table>'
 
 
 def table(columns: Sequence[str], numeric: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> str:
+    """Return a table of some columns of the rows. Those in `numeric` are formatted as numbers and aligned right."""
+
     def cell(tag: str, name: str, value: Any) -> str:
-        return f"<{tag}{' class=number' if name in numeric else ''}>{text(value, LONGEST_ID)}</{tag}>"
+        return f"<{tag}{' class=number' if name in numeric else ''}>{text(value, MAX_CELL_LENGTH)}</{tag}>"
 
     def line(row: Mapping[str, Any]) -> str:
         return "".join(cell("td", name, number(row[name]) if name in numeric else row[name]) for name in columns)
@@ -72,36 +78,39 @@ def table(columns: Sequence[str], numeric: Sequence[str], rows: Iterable[Mapping
 
 
 def warnings(sentences: Sequence[str]) -> str:
-    more = len(sentences) - MOST_WARNINGS
-    listed = "".join(paragraph(sentence, "warning") for sentence in sentences[:MOST_WARNINGS])
+    """Return the first warnings as highlighted paragraphs, and a count of the rest."""
+    more = len(sentences) - MAX_WARNINGS
+    listed = "".join(paragraph(sentence, "warning") for sentence in sentences[:MAX_WARNINGS])
     return listed + (paragraph(f"And {more:,} more warnings.") if more > 0 else "")
 
 
 def id_and_name(vertex: Any, names: Names | None) -> list[str]:
-    """As plain text. The name is left out if there is none."""
-    return [shown(part, LONGEST_FULL_ID) for part in (vertex, names.get(vertex) if names else None) if part is not None]
+    """Return a vertex's id and, if it has one, its name, as plain text that is not yet escaped."""
+    return [
+        one_line(part, MAX_ID_LENGTH) for part in (vertex, names.get(vertex) if names else None) if part is not None
+    ]
 
 
-def vertex_in_words(vertex: Any, names: Names | None) -> str:
-    """Plain text: 'Ann Lee (17)', or the id alone."""
+def vertex_label(vertex: Any, names: Names | None) -> str:
+    """Return a vertex as plain text that is not yet escaped: 'Ann Lee (17)', or the id alone."""
     written, *name = id_and_name(vertex, names)
     return f"{name[0]} ({written})" if name else written
 
 
-def chips(values: Sequence[Any], is_seed: Iterable[bool], names: Names | None) -> str:
-    """Vertices with the seeds marked. One that has a name has its id as a tooltip, and beside a name that repeats."""
+def vertex_tags(values: Sequence[Any], is_seed: Iterable[bool], names: Names | None) -> str:
+    """Return vertices as small boxes, with seeds highlighted. A name that repeats has its id beside it."""
     listed = [list(map(html.escape, id_and_name(vertex, names))) for vertex in values]
     uses = Counter(parts[-1] for parts in listed)
 
-    def chip(parts: list[str], seed: bool) -> str:
+    def tag(parts: list[str], seed: bool) -> str:
         attributes = " class=seed" * seed + f' title="{parts[0]}"' * (len(parts) > 1)
         beside = f"<small>{parts[0]}</small>" if len(parts) > 1 and uses[parts[1]] > 1 else ""
         return f"<code{attributes}>{parts[-1]}{beside}</code>"
 
-    return " ".join(chip(parts, seed) for parts, seed in zip(listed, is_seed, strict=True))
+    return " ".join(tag(parts, seed) for parts, seed in zip(listed, is_seed, strict=True))
 
 
-def fragment(title: str, *pieces: str) -> str:
-    """For a notebook's output cell. Its classes keep MathJax from taking an id such as $x$ for a formula."""
+def notebook_html(title: str, *pieces: str) -> str:
+    """Wrap HTML with a title and the style for a notebook's cell. MathJax is told to leave ids like $x$ alone."""
     classes = "hyperacl tex2jax_ignore mathjax_ignore"
     return f'<style>{STYLE}</style><div class="{classes}"><h3>{text(title)}</h3>{"".join(pieces)}</div>'

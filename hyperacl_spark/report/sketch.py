@@ -1,4 +1,4 @@
-"""What a drawing of a cluster shows: its leading members, the outsiders that most flow goes to, and the main links.
+"""Selects what a drawing of a cluster shows: some members, the outsiders that get most flow, and the main links.
 
 The flow from u to v is φ(u)·P[u,v], whatever the kind of walk. All sizes are bounded, however large the cluster, its
 hubs and its hyperedges are.
@@ -16,60 +16,61 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from ..walk.blocks import Entries
 from ..walk.excerpt import Excerpt, largest_of_rows
 
-MOST_MEMBERS = 150
+MAX_MEMBERS = 150
 LAST_MEMBERS = 30
 """Of a larger cluster, so many of those drawn are the last in the sweep: they border on the outside."""
-MOST_BOUNDARY = 36
-MOST_EXITS = 1000
-"""Of the edges that leave the drawn members, so many are followed, and so many of the vertices that they reach."""
-MOST_OF_A_ROW = 1000
-MOST_OF_AN_EXIT = 100
-LINKS_OF_A_MEMBER = 3
-LINKS_OF_AN_OUTSIDER = 2
+MAX_BOUNDARY = 36
+MAX_EXITS = 1000
+"""At most this many edges that leave the drawn members are followed, to at most this many vertices."""
+MAX_EDGES_PER_MEMBER = 1000
+MAX_VERTICES_PER_EXIT = 100
+LINKS_PER_MEMBER = 3
+LINKS_PER_OUTSIDER = 2
 
 
 @dataclass(frozen=True)
 class Sketch:
-    """The vertices are the drawn members in the order of the sweep, then the boundary."""
+    """Holds the vertices and links to draw: first the members in the order of rank, then the boundary."""
 
     ids: list[Any]
     phi: np.ndarray
     is_seed: np.ndarray
-    """One for each drawn member."""
+    """This and `ranks` have an entry for each drawn member."""
     ranks: np.ndarray
     size: int
-    """Of the whole cluster."""
+    """This is the size of the whole cluster, of which some members may not be drawn."""
     links: Entries
     directed: bool
 
     @property
     def members(self) -> int:
+        """Return the number of drawn members."""
         return len(self.is_seed)
 
 
 def sketch(walk: Excerpt, members: pa.Table) -> Sketch:
-    """From a cluster's rows of the table `members`, in the order of rank."""
+    """Select the vertices and links to draw, given a cluster's rows of the table `members` in the order of rank."""
     is_seed = members["is_seed"].to_numpy()
     order = np.argsort(~is_seed, kind="stable")
-    drawn = np.union1d(order[: MOST_MEMBERS - LAST_MEMBERS], order[-LAST_MEMBERS:])
+    drawn = np.union1d(order[: MAX_MEMBERS - LAST_MEMBERS], order[-LAST_MEMBERS:])
     inner = walk.numbers(members["vertex"].take(drawn).to_pylist())
     ids, phi = walk.describe(inner)
 
-    leave = walk.rows("leave", inner, MOST_OF_A_ROW)
+    leave = walk.rows("leave", inner, MAX_EDGES_PER_MEMBER)
     edges = np.unique(leave.column)
-    flow = sparse.diags(phi) @ _matrix(leave, inner, edges)
-    enter = _matrix(walk.rows("enter", inner, MOST_OF_A_ROW), inner, edges)
+    flow = sparse.diags(phi) @ _submatrix(leave, inner, edges)
+    enter = _submatrix(walk.rows("enter", inner, MAX_EDGES_PER_MEMBER), inner, edges)
 
-    exits = _leading(_column_sums(flow) * (1 - _column_sums(enter)), MOST_EXITS)
-    arrive = walk.rows("arrive", edges[exits], MOST_OF_AN_EXIT)
+    exits = _largest_positive(_column_sums(flow) * (1 - _column_sums(enter)), MAX_EXITS)
+    arrive = walk.rows("arrive", edges[exits], MAX_VERTICES_PER_EXIT)
     reached = np.setdiff1d(arrive.column, inner)
-    outflow = (flow[:, exits] @ _matrix(arrive, edges[exits], reached)).tocsc()
-    near = _leading(_column_sums(outflow), MOST_BOUNDARY if len(drawn) == len(members) else MOST_EXITS)
+    outflow = (flow[:, exits] @ _submatrix(arrive, edges[exits], reached)).tocsc()
+    near = _largest_positive(_column_sums(outflow), MAX_BOUNDARY if len(drawn) == len(members) else MAX_EXITS)
     near_ids, near_phi = walk.describe(reached[near])
     belongs = pc.is_in(pa.array(near_ids, members["vertex"].type), members["vertex"].combine_chunks())
-    outside = np.flatnonzero(~belongs.to_numpy(zero_copy_only=False))[:MOST_BOUNDARY]
+    outside = np.flatnonzero(~belongs.to_numpy(zero_copy_only=False))[:MAX_BOUNDARY]
 
-    head, tail, value = largest_of_rows(_entries(outflow[:, near[outside]].T), LINKS_OF_AN_OUTSIDER)
+    head, tail, value = largest_of_rows(_entries(outflow[:, near[outside]].T), LINKS_PER_OUTSIDER)
     about = walk.stored.manifest
     return Sketch(
         ids + [near_ids[i] for i in outside],
@@ -83,17 +84,17 @@ def sketch(walk: Excerpt, members: pa.Table) -> Sketch:
 
 
 def _main_links(flow: np.ndarray) -> Entries:
-    """Each member's largest flows, and the largest that hold the members together."""
+    """Return each member's largest flows from a dense matrix, and a spanning tree that keeps the members connected."""
     np.fill_diagonal(flow, 0)
     links = _entries(sparse.coo_matrix(flow))
     lengths = sparse.csr_matrix((1 - np.log(links.value), (links.row, links.column)), flow.shape)
     tail, head, _ = _entries(minimum_spanning_tree(lengths))
     tree = Entries(tail, head, flow[tail, head])
-    return Entries.joined([largest_of_rows(links, LINKS_OF_A_MEMBER), tree]).merged(np.maximum)
+    return Entries.joined([largest_of_rows(links, LINKS_PER_MEMBER), tree]).merged(np.maximum)
 
 
-def _matrix(entries: Entries, rows: np.ndarray, columns: np.ndarray) -> sparse.csr_matrix:
-    """The entries in some rows, which hold them all, and some sorted columns."""
+def _submatrix(entries: Entries, rows: np.ndarray, columns: np.ndarray) -> sparse.csr_matrix:
+    """Return the entries in some sorted columns as a matrix. `rows` lists all rows that occur, in the order wanted."""
     row, column, value = entries.where(np.isin(entries.column, columns))
     order = np.argsort(rows)
     places = order[rows[order].searchsorted(row)], columns.searchsorted(column)
@@ -101,15 +102,17 @@ def _matrix(entries: Entries, rows: np.ndarray, columns: np.ndarray) -> sparse.c
 
 
 def _entries(matrix: Any) -> Entries:
+    """Convert a scipy sparse matrix to arrays of rows, columns and values."""
     listed = matrix.tocoo()
     return Entries(listed.row.astype(np.int64), listed.col.astype(np.int64), listed.data)
 
 
 def _column_sums(matrix: Any) -> np.ndarray:
+    """Return the column sums of a sparse matrix as a flat array."""
     return np.asarray(matrix.T @ np.ones(matrix.shape[0]))
 
 
-def _leading(values: np.ndarray, count: int) -> np.ndarray:
-    """The places of the largest values that are above 0."""
+def _largest_positive(values: np.ndarray, count: int) -> np.ndarray:
+    """Return the indices of the `count` largest values that are above 0, largest first."""
     order = np.argsort(-values, kind="stable")[:count]
     return order[values[order] > 0]

@@ -1,4 +1,4 @@
-"""Clusters, results and walks in HTML: what notebooks display, and the page's sections."""
+"""Summarises clusters, results and walks in HTML, for notebooks and for the report."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -17,65 +17,68 @@ from .svg import inline_svg
 
 SHOWN_MEMBERS = 60
 SHOWN_SEEDS = 5
-ROWS_IN_A_NOTEBOOK = 10
+SHOWN_ROWS = 10
 NUMERIC = ("size", "conductance", "cut", "volume", "alpha")
 Row = Mapping[str, Any]
 
 
 def cluster_html(row: Row, curve: Curve, members: pa.Table, names: Names | None = None) -> str:
+    """Return a notebook's view of one cluster: its figures, warnings, sweep curve and first members."""
+    warnings = markup.warnings(cluster_warnings(row, names))
     if not row["size"]:
-        return markup.fragment("Cluster", troubles(row))
+        return markup.notebook_html("Cluster", warnings)
     picture = inline_svg(partial(plot_sweep, curve, row), "Sweep curve", (5.6, 2.6))
     named = {"verdict": row["verdict"]} if row.get("verdict") else {}
     headline = markup.figures(named | {name: number(row[name]) for name in NUMERIC if row[name] is not None})
-    return markup.fragment("Cluster", headline, troubles(row, names), picture, _member_list(members, names))
+    return markup.notebook_html("Cluster", headline, warnings, picture, _member_list(members, names))
 
 
 def result_html(result: StoredResult) -> str:
-    about, rows = result.manifest, result.head("clusters", ROWS_IN_A_NOTEBOOK)
+    """Return a notebook's view of a result: its means, its warnings and the first rows of `clusters`."""
+    about, rows = result.manifest, result.head("clusters", SHOWN_ROWS)
     where = f"The first {len(rows):,} of {counted(about['seed_sets'], 'seed set')} in {result.folder}"
     pieces = result_figures(about), markup.warnings(about["warnings"]), _clusters_table(rows), markup.paragraph(where)
-    return markup.fragment("Result", *pieces)
+    return markup.notebook_html("Result", *pieces)
 
 
 def walk_html(about: Row, path: str) -> str:
-    """From a walk's manifest."""
+    """Return a notebook's view of a walk, from its manifest `about` and its folder."""
     pieces = markup.figures(walk_counts(about)), markup.warnings(about["warnings"])
-    return markup.fragment("Walk", *pieces, markup.facts(walk_facts(about) | {"folder": path}))
+    return markup.notebook_html("Walk", *pieces, markup.facts(walk_facts(about) | {"folder": path}))
 
 
 def _member_list(members: pa.Table, names: Names | None) -> str:
+    """Return a paragraph with a cluster's first members and a count of the rest."""
     first, more = members.slice(0, SHOWN_MEMBERS).to_pydict(), len(members) - SHOWN_MEMBERS
-    listed = markup.chips(first["vertex"], first["is_seed"], names)
+    listed = markup.vertex_tags(first["vertex"], first["is_seed"], names)
     return f'<p class="ids">{listed}{f" and {more:,} more" if more > 0 else ""}</p>'
 
 
-def troubles(row: Row, names: Names | None = None) -> str:
-    return markup.warnings(trouble_sentences(row, names))
-
-
-def trouble_sentences(row: Row, names: Names | None) -> list[str]:
-    """A status other than ok, and seeds that are unknown or stray."""
+def cluster_warnings(row: Row, names: Names | None) -> list[str]:
+    """Return plain sentences on a status other than ok, on unknown seeds and on stray seeds."""
     sentences = [] if row["status"] == OK else [f"Status: {row['status']}."]
     kinds = {"Unknown seeds": row["missing_seeds"], "Stray seeds": row.get("stray_seeds")}
-    return sentences + [f"{kind}: {_few(seeds, names)}." for kind, seeds in kinds.items() if seeds]
+    return sentences + [f"{kind}: {_list_seeds(seeds, names)}." for kind, seeds in kinds.items() if seeds]
 
 
-def _few(seeds: Sequence[Any], names: Names | None = None) -> str:
+def _list_seeds(seeds: Sequence[Any], names: Names | None = None) -> str:
+    """Return the first few seeds in quotation marks, and a count of the rest, as plain text."""
     more = f" and {len(seeds) - SHOWN_SEEDS:,} more" if len(seeds) > SHOWN_SEEDS else ""
-    return ", ".join(f"“{markup.vertex_in_words(seed, names)}”" for seed in seeds[:SHOWN_SEEDS]) + more
+    return ", ".join(f"“{markup.vertex_label(seed, names)}”" for seed in seeds[:SHOWN_SEEDS]) + more
 
 
 def _clusters_table(rows: Sequence[Row]) -> str:
+    """Return rows of `clusters` as a table, without the optional columns that are empty in all of them."""
     sometimes = [name for name in ("verdict", "stop_reason", "missing_seeds") if any(row.get(name) for row in rows)]
     worded = (
-        {**row, **{name: row[name] or "–" for name in sometimes}, "missing_seeds": _few(row["missing_seeds"])}
+        {**row, **{name: row[name] or "–" for name in sometimes}, "missing_seeds": _list_seeds(row["missing_seeds"])}
         for row in rows
     )
     return markup.table(["seed_set", "status", *NUMERIC, *sometimes], NUMERIC, worded)
 
 
 def result_figures(about: Row) -> str:
+    """Return the headline figures of a result, from its manifest."""
     named = {"seed sets": number(about["seed_sets"]), "ok": number(about["statuses"].get(OK, 0))}
     if about["mean_size"] is not None:
         named |= {"mean size": f"{about['mean_size']:,.1f}", "mean conductance": f"{about['mean_conductance']:.4f}"}
@@ -85,12 +88,14 @@ def result_figures(about: Row) -> str:
 
 
 def walk_counts(about: Row) -> dict[str, str]:
+    """Return a walk's numbers of vertices, edges and components as text by caption, from its manifest."""
     names = {"edges": "arcs"} if about["kind"] == "graph" else {"edges": "hyperedges", "incidences": "incidences"}
     names = {"vertices": "vertices"} | names | {"components": "components"}
     return {word: number(about[name]) for name, word in names.items()}
 
 
 def walk_facts(about: Row) -> dict[str, str]:
+    """Return a walk's kind and how its φ was found as text by caption, from its manifest."""
     phi = about["phi"]
     return {
         "kind": ("directed " if about["directed"] else "") + about["kind"],

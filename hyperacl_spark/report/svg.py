@@ -1,4 +1,4 @@
-"""A picture as SVG that can stand inside HTML, beside others. It uses neither pyplot nor the user's style."""
+"""Renders a matplotlib picture as SVG that can stand in HTML beside others, without pyplot or the user's style."""
 
 import hashlib
 import html
@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 from xml.etree import ElementTree
 
-from .axes import BLUE, GREY, INK, Tip
+from .axes import BLUE, GREY, INK, Tooltip
 
 STYLE = {
     "svg.fonttype": "none",
@@ -30,14 +30,16 @@ STYLE = {
     "legend.fontsize": 9,
 }
 FONTS = re.compile(r"'DejaVu Sans'[^;]*")
-POINTS_IN_AN_INCH = 72
+POINTS_PER_INCH = 72
 LONG_NUMBER = re.compile(r"(\.\d\d)\d+")
 
 
-def inline_svg(plot: Callable[[Any], Any], title: str, inches: tuple[float, float], tips: Sequence[Tip] = ()) -> str:
-    """What plot(axes) draws. The title is for screen readers; it also keeps the ids of equal pictures apart.
+def inline_svg(
+    plot: Callable[[Any], Any], title: str, inches: tuple[float, float], tips: Sequence[Tooltip] = ()
+) -> str:
+    """Return what plot(axes) draws as an <svg> element, with `tips`, to which the plot may append, as an attribute.
 
-    `tips` is read after the plot, which may add to it.
+    The title is for screen readers. It also keeps the element ids of equal pictures apart.
     """
     from matplotlib import style
     from matplotlib.figure import Figure
@@ -47,12 +49,12 @@ def inline_svg(plot: Callable[[Any], Any], title: str, inches: tuple[float, floa
         warnings.filterwarnings(
             "ignore", "Glyph .* missing|Matplotlib currently does not support"
         )  # the browser draws text
-        figure = Figure(inches, dpi=POINTS_IN_AN_INCH, layout="constrained")
+        figure = Figure(inches, dpi=POINTS_PER_INCH, layout="constrained")
         ax = figure.add_subplot()
         plot(ax)
         figure.savefig(text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     root = ElementTree.fromstring(text.getvalue())
-    _embed(root, "p" + hashlib.sha256((title + text.getvalue()).encode()).hexdigest()[:8])
+    _make_embeddable(root, "p" + hashlib.sha256((title + text.getvalue()).encode()).hexdigest()[:8])
     root.attrib = {
         "viewBox": root.attrib["viewBox"],
         "role": "img",
@@ -64,7 +66,7 @@ def inline_svg(plot: Callable[[Any], Any], title: str, inches: tuple[float, floa
     if tips:
         spots = ax.transData.transform([tip[:2] for tip in tips]).tolist()
         listed = [
-            [round(x, 1), round(inches[1] * POINTS_IN_AN_INCH - y, 1), *tip[2 : 3 if tip.place is None else 4]]
+            [round(x, 1), round(inches[1] * POINTS_PER_INCH - y, 1), *tip[2 : 3 if tip.place is None else 4]]
             for (x, y), tip in zip(spots, tips, strict=True)
         ]
         data = html.escape(json.dumps(listed, ensure_ascii=False, separators=(",", ":")), quote=False)
@@ -72,11 +74,12 @@ def inline_svg(plot: Callable[[Any], Any], title: str, inches: tuple[float, floa
     return picture
 
 
-def _embed(root: ElementTree.Element, prefix: str) -> None:
-    """Drop what would reach beyond the picture: namespaces, the style sheet, and ids that others have too."""
+def _make_embeddable(root: ElementTree.Element, prefix: str) -> None:
+    """Remove an SVG's namespaces and style sheet, shorten its numbers, and make its ids unique by a prefix."""
     names: dict[str, str] = {}
 
-    def renamed(name: str) -> str:
+    def unique_id(name: str) -> str:
+        """Return the short, prefixed id that replaces an id of matplotlib's."""
         return names.setdefault(name, f"{prefix}-{len(names)}")
 
     for element in root.iter():
@@ -88,9 +91,9 @@ def _embed(root: ElementTree.Element, prefix: str) -> None:
             if key == "id":
                 if element.tag == "g":
                     continue
-                value = renamed(value)
+                value = unique_id(value)
             elif key in ("href", "clip-path"):
-                value = re.sub(r"#(\w+)", lambda found: "#" + renamed(found[1]), value)
+                value = re.sub(r"#(\w+)", lambda found: "#" + unique_id(found[1]), value)
             elif key in ("d", "x", "y"):
                 value = LONG_NUMBER.sub(r"\1", " ".join(value.split()))
             element.set(key, FONTS.sub("sans-serif", value))
@@ -98,7 +101,7 @@ def _embed(root: ElementTree.Element, prefix: str) -> None:
 
 
 def _share_styles(root: ElementTree.Element) -> None:
-    """Markers that look alike inherit their style from their group, and do not each repeat it."""
+    """Move a style that all markers of a group have to the group, which makes the file smaller."""
     for group in root.iter("g"):
         styles = {child.get("style") if child.tag == "use" else None for child in group}
         if len(styles) == 1 and (style := styles.pop()) and "style" not in group.attrib:

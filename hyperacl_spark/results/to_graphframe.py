@@ -1,4 +1,4 @@
-"""A cluster as a GraphFrame: its members, and the steps of the walk among them."""
+"""Converts a cluster to a GraphFrame of its members and the walk's transition probabilities among them."""
 
 from typing import Any
 
@@ -13,7 +13,10 @@ from ..walk.stored import StoredWalk
 
 
 def subgraph(spark: SparkSession, stored: StoredWalk, members: pa.Table | None) -> Any:
-    """From a cluster's rows of the table `members`. The driver holds their incidences; Spark pairs them."""
+    """Return the GraphFrame of a cluster, given its rows of the table `members`.
+
+    The driver reads the members' incidences, and Spark joins them on the edge to get pairs of members.
+    """
     walk, id_type = Excerpt(stored), stored.layout.id_type
     rows = [] if members is None else members.select(["vertex", "rank", "score", "is_seed"]).to_pylist()
     ids = [row["vertex"] for row in rows]
@@ -22,7 +25,8 @@ def subgraph(spark: SparkSession, stored: StoredWalk, members: pa.Table | None) 
     leave, enter = walk.rows("leave", numbers), walk.rows("enter", numbers)
     shared = np.intersect1d(leave.column, enter.column)
 
-    def side(entries: Any, end: str, share: str) -> DataFrame:
+    def incidence_frame(entries: Any, end: str, share: str) -> DataFrame:
+        """Return the entries on shared edges as a DataFrame with the columns `end`, "edge" and `share`."""
         vertex, edge, value = (array.tolist() for array in entries.where(np.isin(entries.column, shared)))
         listed = list(zip(map(id_of.get, vertex), edge, value, strict=True))
         return spark.createDataFrame(listed, f"{end} {id_type}, edge long, {share} double")
@@ -31,8 +35,8 @@ def subgraph(spark: SparkSession, stored: StoredWalk, members: pa.Table | None) 
         [tuple(row.values()) for row in rows], f"id {id_type}, rank long, score double, is_seed boolean"
     )
     edges = (
-        side(leave, "src", "leave")
-        .join(side(enter, "dst", "arrive"), "edge", "inner")
+        incidence_frame(leave, "src", "leave")
+        .join(incidence_frame(enter, "dst", "arrive"), "edge", "inner")
         .groupBy("src", "dst")
         .agg(F.sum(F.col("leave") * F.col("arrive")).alias("probability"))
     )

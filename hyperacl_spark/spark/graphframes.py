@@ -1,4 +1,4 @@
-"""Reaching GraphFrames, which is optional and comes in two halves: a Python package and a JAR."""
+"""Checks for GraphFrames, an optional dependency that needs both a Python package and a JAR."""
 
 from typing import Any
 
@@ -12,24 +12,23 @@ PLUGIN = "spark.connect.extensions.relation.classes=org.apache.spark.sql.graphfr
 
 
 def graph_frame(vertices: DataFrame, edges: DataFrame) -> Any:
-    """A GraphFrame, or an error that says which half is missing."""
+    """Return a GraphFrame, or raise an error that says whether the Python package or the JAR is missing."""
     spark = vertices.sparkSession
     try:
         from graphframes import GraphFrame
     except ImportError as error:  # on Python 3.11 it imports typing_extensions without declaring it
-        raise HyperACLError(
-            f"GraphFrames cannot be imported ({error}): pip install graphframes-py typing_extensions. {_advice(spark)}"
-        ) from None
+        install = "pip install graphframes-py typing_extensions"
+        raise HyperACLError(f"GraphFrames cannot be imported ({error}): {install}. {_jar_advice(spark)}") from None
     try:
         return GraphFrame(vertices, edges)
     except Exception as error:
         if "ClassNotFoundException" not in str(error):
             raise
-        raise HyperACLError(f"This Spark has not loaded GraphFrames. {_advice(spark)}") from None
+        raise HyperACLError(f"This Spark has not loaded GraphFrames. {_jar_advice(spark)}") from None
 
 
 def require_algorithms(spark: SparkSession) -> None:
-    """Refuse a session that cannot run GraphFrames' algorithms."""
+    """Raise an error if this session cannot run GraphFrames' algorithms."""
     graph = graph_frame(spark.range(1), spark.range(1).selectExpr("id AS src", "id AS dst"))
     if is_connect(spark):  # there a GraphFrame is two DataFrames until the server is asked for something
         from pyspark.errors import PySparkException
@@ -37,10 +36,11 @@ def require_algorithms(spark: SparkSession) -> None:
         try:
             graph.find("(a)-[]->(b)").count()
         except PySparkException:
-            raise HyperACLError(f"This Spark Connect server does not run GraphFrames. {_advice(spark)}") from None
+            raise HyperACLError(f"This Spark Connect server does not run GraphFrames. {_jar_advice(spark)}") from None
 
 
-def _advice(spark: SparkSession) -> str:
+def _jar_advice(spark: SparkSession) -> str:
+    """Return a sentence on how to start this version of Spark with GraphFrames' JAR."""
     package = PACKAGES.get(spark.version.partition(".")[0], PACKAGES["4"])
     if is_connect(spark):
         package = package.replace("graphframes-", "graphframes-connect-")

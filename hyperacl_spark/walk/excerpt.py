@@ -1,4 +1,4 @@
-"""The ids and rows of a few vertices, read from only the blocks that hold them."""
+"""Reads the ids, φ and matrix rows of a few vertices from only the blocks that hold them."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -13,48 +13,52 @@ NO_ENTRIES = Entries(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
 
 
 class Excerpt:
-    """Maps a block when it is first needed."""
+    """Reads small parts of a stored walk. A block is memory-mapped when it is first needed."""
 
     def __init__(self, stored: StoredWalk) -> None:
         self.stored, self.layout = stored, stored.layout
 
     def numbers(self, ids: Sequence[Any]) -> np.ndarray:
-        """The numbers of ids that the walk has."""
+        """Return the vertex number of each id. The walk must have all of them."""
         return np.array(WalkIds(self.stored).find(ids), np.int64)
 
     def describe(self, vertices: np.ndarray) -> tuple[list[Any], np.ndarray]:
-        """The ids and φ of some vertices."""
-        homes, phi = owners(np.array(self.layout.vertex_cuts), vertices), np.zeros(len(vertices))
-        for index in np.unique(homes).tolist():
+        """Return the ids and the stationary probabilities φ of vertices given by number."""
+        block_indices, phi = owners(np.array(self.layout.vertex_cuts), vertices), np.zeros(len(vertices))
+        for index in np.unique(block_indices).tolist():
             block = self.stored.block(index)
-            phi[homes == index] = block.phi[vertices[homes == index] - block.first]
+            phi[block_indices == index] = block.phi[vertices[block_indices == index] - block.first]
         return WalkIds(self.stored).listed(vertices), phi
 
     def rows(self, factor: str, rows: np.ndarray, most: int | None = None) -> Entries:
-        """Rows of `leave`, `arrive` or its transpose `enter`, without the teleport's jump.
+        """Return some rows of the matrix `leave`, `arrive` or `enter` (its transpose), without teleport entries.
 
-        With `most`, a row keeps its so many largest entries, and a heavy row is sought only in the rows' own blocks.
+        With `most`, a row keeps only that many of its largest entries. A row that is spread over all blocks, as a hub's
+        is, is then read only from the blocks that own one of the given rows.
         """
         if self.layout.direct and factor != "leave":
             return Entries(rows, rows, np.ones(len(rows)))
         shape, rows, found = self.layout.shape(factor), np.unique(rows).astype(np.int64), [NO_ENTRIES]
-        everywhere = most is None and np.isin(rows, shape.heavy).any()
-        for index in range(self.layout.blocks) if everywhere else np.unique(owners(shape.row_cuts, rows)).tolist():
+        read_all_blocks = most is None and np.isin(rows, shape.heavy).any()
+        for index in range(self.layout.blocks) if read_all_blocks else np.unique(owners(shape.row_cuts, rows)).tolist():
             part = self.stored.block(index).rows(factor).entries(rows)
             part = part.where((part.row if factor == "arrive" else part.column) != self.stored.jump)
             if factor == "enter":
-                part = part._replace(value=self._arriving(Entries(part.column, part.row, part.value)))
+                part = part._replace(value=self._arrive_values(Entries(part.column, part.row, part.value)))
             found = [*found, part] if most is None else [largest_of_rows(Entries.joined([*found, part]), most)]
         return Entries.joined(found)
 
-    def _arriving(self, pairs: Entries) -> np.ndarray:
-        homes, values = self.layout.shape("arrive").home(pairs), np.empty(len(pairs.row))
-        for index in np.unique(homes).tolist():
-            values[homes == index] = self.stored.block(index).rows("arrive").values(*pairs.where(homes == index)[:2])
+    def _arrive_values(self, pairs: Entries) -> np.ndarray:
+        """Look up the values of `arrive` for pairs of an edge (row) and a vertex (column)."""
+        block_indices, values = self.layout.shape("arrive").home(pairs), np.empty(len(pairs.row))
+        for index in np.unique(block_indices).tolist():
+            values[block_indices == index] = (
+                self.stored.block(index).rows("arrive").values(*pairs.where(block_indices == index)[:2])
+            )
         return values
 
 
 def largest_of_rows(entries: Entries, most: int) -> Entries:
-    """The `most` largest entries of each row."""
+    """Return the `most` largest entries of each row. Of equal values, the lower column comes first."""
     ordered = entries.where(np.lexsort((entries.column, -entries.value, entries.row)))
     return ordered.where(np.arange(len(ordered.row)) - ordered.row.searchsorted(ordered.row) < most)

@@ -1,4 +1,4 @@
-"""How a walk is cut into blocks."""
+"""Describes how a walk's vertices and edges are divided among its blocks."""
 
 import bisect
 from dataclasses import dataclass
@@ -15,38 +15,42 @@ ID_TYPES = {"string": pa.string(), "long": pa.int64(), "integer": pa.int32(), "s
 
 @dataclass(frozen=True)
 class Layout:
-    """It is small, and the same in every format."""
+    """Holds the block boundaries of a walk. The fields are stored by name in its manifest, in every format."""
 
     vertex_cuts: list[int]
+    """Block j owns the vertex numbers from vertex_cuts[j] to vertex_cuts[j+1] − 1. `edge_cuts` does so for edges."""
     edge_cuts: list[int]
     splitters: list[Any]
     """Block j holds the vertices whose ids lie from splitters[j−1] up to, but without, splitters[j]."""
     hubs: list[int]
+    """These vertices have rows so long that they are spread over all blocks. `giants` lists such edges."""
     giants: list[int]
     direct: bool
-    """`arrive` is the identity and is not stored: edge j stands for vertex j."""
+    """Is true if edge j stands for vertex j, as in a graph. `arrive` is then the identity, and is not stored."""
     id_type: str
 
     @property
     def blocks(self) -> int:
+        """Return the number of blocks."""
         return len(self.vertex_cuts) - 1
 
     @property
     def vertices(self) -> int:
+        """Return the number of vertices."""
         return self.vertex_cuts[-1]
 
     @property
     def factors(self) -> tuple[str, ...]:
-        """The stored factors of one step, in order."""
+        """Return the names of the stored matrices whose product is one step of the walk, in order."""
         return ("leave",) if self.direct else ("leave", "arrive")
 
     def shape(self, factor: str) -> Shape:
-        """The shape of `arrive`, or of a factor whose rows are vertices: `leave`, `enter` or `dropped`."""
+        """Return the block boundaries and spread rows of the matrix `arrive`, `leave`, `enter` or `dropped`."""
         by_edge = self.edge_cuts, self.vertex_cuts, self.giants
         by_vertex = self.vertex_cuts, self.edge_cuts, self.hubs
         return Shape(*(np.array(part, np.int64) for part in (by_edge if factor == "arrive" else by_vertex)))
 
     def block_of(self, value: Any) -> tuple[int, Any]:
-        """The block that would hold an id, or −1 if none can, and the id in the walk's type."""
+        """Return the block that would hold an id (−1 if none can), and the id converted to the walk's id type."""
         wanted = as_id(value, self.id_type == "string")
         return -1 if wanted is None else bisect.bisect_right(self.splitters, wanted), wanted

@@ -1,4 +1,4 @@
-"""From a block as `prepare` works on it, and as format 1 stored it, to the arrays of format 2; and back."""
+"""Packs a block, as `prepare` builds it and format 1 stored it, into the arrays of format 2, and reads those."""
 
 import zlib
 from collections.abc import Mapping
@@ -20,11 +20,12 @@ NO_VALUES = np.zeros(0)
 
 
 def block_path(folder: Location, part: str, index: int) -> Location:
+    """Return the path of the file that holds one part of block `index`."""
     return folder / f"{part}-{index:05}.arrow"
 
 
 def fingerprint(path: Location) -> list[int]:
-    """A file's size and CRC-32."""
+    """Read a file and return its size and CRC-32."""
     size = crc = 0
     for piece in path.pieces():
         size, crc = size + len(piece), zlib.crc32(piece, crc)
@@ -32,7 +33,7 @@ def fingerprint(path: Location) -> list[int]:
 
 
 def write_block(folder: Location, index: int, parts: Mapping[str, Any]) -> dict[str, list[int]]:
-    """Store a block's parts: a Block for each factor, else named arrays. Returns the file's fingerprint."""
+    """Pack a block's parts into one file, and return its size and CRC-32 under the key "block"."""
     path = block_path(folder, BLOCK, index)
     if path.store.maps:
         arrays.write(path, [packed(parts)])
@@ -45,6 +46,10 @@ def write_block(folder: Location, index: int, parts: Mapping[str, Any]) -> dict[
 
 
 def packed(parts: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the arrays that format 2 stores for a block, without those that a reader can derive.
+
+    `parts` has named arrays under "vertices" and "edges", and a Block under the name of each matrix.
+    """
     vertices, edges = parts["vertices"], parts["edges"]
     names, first, code = np.unique(vertices["component"], return_index=True, return_inverse=True)
     found = {"ids": vertices["ids"], "phi": vertices["phi"], "component": _narrowest(code, "u1", "u2", "u4")}
@@ -52,7 +57,7 @@ def packed(parts: Mapping[str, Any]) -> dict[str, Any]:
     found["edge_weight"] = _narrowest(edges["weight"], "u1", "u2", "f4")
     if "ids" in edges:
         found["edge_ids"] = edges["ids"] if isinstance(edges["ids"], pa.Array) else _narrowest(edges["ids"], "i4")
-    factors = {name: _matrices(part) for name, part in parts.items() if isinstance(part, Block)}
+    factors = {name: _to_csr(part) for name, part in parts.items() if isinstance(part, Block)}
     if "enter" in factors:
         factors["enter"] = [m._replace(value=NO_VALUES) for m in factors["enter"]]
         pairs = zip(factors["enter"], factors["leave"], strict=True)
@@ -65,27 +70,28 @@ def packed(parts: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _narrowest(values: np.ndarray, *kinds: str) -> np.ndarray:
-    """In the first of some types that loses nothing."""
+    """Cast values to the first of some dtypes that keeps them exactly. If none does, return them unchanged."""
     with np.errstate(invalid="ignore", over="ignore"):
         return next((narrow for kind in kinds if np.array_equal(narrow := values.astype(kind), values)), values)
 
 
-def _matrices(block: Block) -> list[Csr]:
+def _to_csr(block: Block) -> list[Csr]:
+    """Return a block's own and shared rows as CSR with the walk's column numbers. Uniform rows omit their values."""
     cuts = block.shape.column_cuts
     kind: Any = np.uint32 if cuts[-1] < 2**32 else np.int64
-    of_slot = (block.slot_column + np.repeat(cuts[:-1], np.diff(block.slot_cuts))).astype(kind)
+    column_of_slot = (block.slot_column + np.repeat(cuts[:-1], np.diff(block.slot_cuts))).astype(kind)
     own, shared = block.own, block.shared
     counts = np.diff(own.start).astype(np.int64)
-    even = np.array_equal(own.value, np.repeat(1 / np.maximum(counts, 1), counts))
+    uniform = np.array_equal(own.value, np.repeat(1 / np.maximum(counts, 1), counts))
     return [
-        Csr(_narrowest(own.start, "u4"), of_slot[own.column], NO_VALUES if even else own.value),
+        Csr(_narrowest(own.start, "u4"), column_of_slot[own.column], NO_VALUES if uniform else own.value),
         Csr(_narrowest(shared.start, "u4"), shared.column.astype(kind) + kind(cuts[block.index]), shared.value),
     ]
 
 
 @dataclass(frozen=True)
 class StoredBlock:
-    """The arrays of `packed`."""
+    """Gives access to the vertices, edges and matrix rows of one block, in the arrays that `packed` makes."""
 
     layout: Layout
     index: int
@@ -94,41 +100,45 @@ class StoredBlock:
 
     @property
     def first(self) -> int:
-        """The number of its first vertex."""
+        """Return the number of the block's first vertex."""
         return self.layout.vertex_cuts[self.index]
 
     @property
     def ids(self) -> Any:
+        """Return the ids of the block's vertices, in the order of their numbers."""
         return self.arrays["ids"]
 
     @property
     def phi(self) -> np.ndarray:
+        """Return the stationary probability φ of each of the block's vertices."""
         return self.arrays["phi"]  # type: ignore[no-any-return]
 
     def about(self, places: Any = slice(None)) -> dict[str, np.ndarray]:
-        """`phi`, `component` and `component_size` of some of its vertices, or of all."""
+        """Return `phi`, `component` and `component_size` of the vertices at some offsets in the block, or of all."""
         code = self.arrays["component"][places]
         names, sizes = self.arrays["component_name"], self.arrays["component_size"]
         return {"phi": self.phi[places], "component": names[code], "component_size": sizes[code]}
 
     def component_of(self, vertex: int) -> tuple[int, int]:
-        """The component of one of its vertices, which is numbered within the walk, and that component's size."""
+        """Return the connected component of a vertex, given by its number in the walk, and that component's size."""
         code = self.arrays["component"].item(vertex - self.first)
         return self.arrays["component_name"].item(code), self.arrays["component_size"].item(code)
 
     def edge_weights(self, places: Any = slice(None)) -> np.ndarray:
+        """Return the weights of the edges at some offsets in the block, or of all."""
         return np.asarray(self.arrays["edge_weight"][places], np.float64)
 
     @property
     def edge_ids(self) -> Any:
-        """None for a graph, and for a walk of format 1."""
+        """Return the ids of the block's hyperedges, or None for a graph and for a walk of format 1."""
         return self.arrays.get("edge_ids")
 
     def has(self, factor: str) -> bool:
+        """Return whether the block stores the matrix of this name."""
         return f"{factor}_start" in self.arrays
 
     def rows(self, factor: str) -> StoredRows:
-        """Of `enter` only rows and columns are right. Its values are those of `arrive`."""
+        """Return the block's rows of a matrix. Of `enter` use only the pattern: its values are those of `arrive`."""
         if factor not in self._rows:
             name = "leave" if factor == "enter" and not self.has(factor) else factor
             self._rows[factor] = StoredRows.among(self.arrays, name, self.layout.shape(factor), self.index)

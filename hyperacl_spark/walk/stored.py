@@ -1,7 +1,7 @@
-"""A walk as it lies in its folder. docs/storage.md describes the formats."""
+"""Opens a stored walk and maps its blocks. docs/storage.md describes the formats."""
 
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,7 @@ CONVERTED_IN_MEMORY = 100_000
 
 @dataclass(frozen=True)
 class StoredWalk:
-    """A finished walk."""
+    """Reads a prepared walk from its folder, one block at a time."""
 
     folder: Location
     manifest: dict[str, Any]
@@ -33,34 +33,41 @@ class StoredWalk:
         return cls(folder, manifest.read("walk", folder))
 
     def __reduce__(self) -> tuple:
+        """Pickle the folder and manifest alone, so that a task maps the blocks itself."""
         return StoredWalk, (self.folder, self.manifest)
 
     @cached_property
     def layout(self) -> Layout:
+        """Return the block boundaries that the manifest gives."""
         return Layout(**self.manifest["layout"])
 
     @property
     def reversible(self) -> bool:
-        """An undirected graph without teleport."""
+        """Return whether this is the walk on an undirected graph without teleport."""
         return self.layout.direct and not self.manifest["directed"]
 
     @property
     def jump(self) -> int:
-        """The edge of the teleport, or −1."""
+        """Return the number of the extra edge that carries the teleport, or −1 if there is no teleport."""
         return self.layout.edge_cuts[-1] - 1 if self.manifest["options"]["teleport"] else -1
 
     def block(self, index: int) -> StoredBlock:
-        """A block, mapped. The kernels check no bounds, so its files are first checked against the manifest."""
+        """Return a memory-mapped block. Its files are verified first, since the kernels check no bounds."""
         if index not in self._blocks:
-            found = self._converted(index) if self.manifest["format"] == 1 else arrays.read(self._file(BLOCK, index))
+            found = (
+                self._read_format_1(index)
+                if self.manifest["format"] == 1
+                else arrays.read(self._verified_file(BLOCK, index))
+            )
             self._blocks[index] = StoredBlock(self.layout, index, found)
         return self._blocks[index]
 
     def blocks(self) -> list[StoredBlock]:
+        """Return all blocks, memory-mapped."""
         return [self.block(index) for index in range(self.layout.blocks)]
 
     def factor(self, name: str, index: int) -> Block:
-        """A block's rows in the form that rounds over all blocks multiply by. A host makes that copy once."""
+        """Return a block's rows of a matrix in the form for distributed products. Each host converts them once."""
         shape = self.layout.shape(name)
 
         def write(folder: Path) -> None:
@@ -69,7 +76,8 @@ class StoredWalk:
         folder = host_copy(self.manifest["checksum"], f"slots-{name}-{index}", write)
         return Block.read(shape, index, Location(str(folder / BLOCK)))
 
-    def _file(self, part: str, index: int) -> Location:
+    def _verified_file(self, part: str, index: int) -> Location:
+        """Return the local path of a block's file, downloaded if need be, after checking it against its checksum."""
         path, expected = block_path(self.folder / "blocks", part, index), self.manifest["files"][part][index]
 
         def check() -> None:
@@ -83,17 +91,20 @@ class StoredWalk:
         checked_once(path.text, expected, check)
         return path
 
-    def _converted(self, index: int) -> dict[str, Any]:
-        files = {part: self._file(part, index) for part in self.manifest["files"]}
+    def _read_format_1(self, index: int) -> dict[str, Any]:
+        """Return a block of format 1 as the arrays of format 2. A large walk's are cached on the host."""
+        files = {part: self._verified_file(part, index) for part in self.manifest["files"]}
         if self.manifest["incidences"] <= CONVERTED_IN_MEMORY:
-            return self._packed(index, files)
-        folder = host_copy(self.manifest["checksum"], f"{BLOCK}-{index}", partial(self._write_packed, index, files))
+            return self._pack_format_1(index, files)
+
+        def write(folder: Path) -> None:
+            arrays.write(Location(str(folder / BLOCK)), [self._pack_format_1(index, files)])
+
+        folder = host_copy(self.manifest["checksum"], f"{BLOCK}-{index}", write)
         return arrays.read(Location(str(folder / BLOCK)))
 
-    def _write_packed(self, index: int, files: dict[str, Location], folder: Path) -> None:
-        arrays.write(Location(str(folder / BLOCK)), [self._packed(index, files)])
-
-    def _packed(self, index: int, files: dict[str, Location]) -> dict[str, Any]:
+    def _pack_format_1(self, index: int, files: dict[str, Location]) -> dict[str, Any]:
+        """Read the files of a block of format 1, and pack them into the arrays of format 2."""
         return packed(
             {
                 part: arrays.read(path)

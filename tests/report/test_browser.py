@@ -171,7 +171,7 @@ def test_merged_clusters_open_to_their_members(made, visit):
 
 
 def test_a_result_of_format_1_says_what_is_left_out(visit, tmp_path, monkeypatch):
-    monkeypatch.setattr(selection, "MOST_MEMBERS", 12)
+    monkeypatch.setattr(selection, "MAX_MEMBERS", 12)
     folder = TESTS / "format1" / "result"
     page, clusters = visit(hacl.Result.open(folder).report(tmp_path / "old.html")), samples.clusters_of(folder)
     assert column(page, "seed set") == list(map(str, clusters)) and "verdict" not in page.inner_text("main").lower()

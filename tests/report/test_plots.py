@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from samples import stored_of
 
 from hyperacl_spark.report import sketch as sketches
-from hyperacl_spark.report.curves import MOST_POINTS, plot_lovasz_simonovits, plot_sweep
+from hyperacl_spark.report.curves import MAX_POINTS, plot_lovasz_simonovits, plot_sweep
 from hyperacl_spark.walk.excerpt import Excerpt
 from hyperacl_spark.walk.stored import StoredWalk
 
@@ -56,7 +56,7 @@ def test_a_long_curve_is_thinned_but_keeps_its_dips():
     row = {"size": 5000, "conductance": conductance[4999], "alpha": None}
     ax = plot_sweep({"size": size, "conductance": conductance}, row, axes())
     drawn = ax.lines[0].get_xdata().tolist()
-    assert len(drawn) <= MOST_POINTS + 2 and {1, 778, 5000, 654_322, 1_000_000} <= set(drawn)
+    assert len(drawn) <= MAX_POINTS + 2 and {1, 778, 5000, 654_322, 1_000_000} <= set(drawn)
     assert ax.get_xscale() == "log"
 
 
@@ -87,7 +87,7 @@ def test_a_drawing_has_the_true_boundary_and_flows(spark, tmp_path, kind):
     assert sketch.links.value == pytest.approx(flow[places[sketch.links.row], places[sketch.links.column]])
     received = flow[inside].sum(axis=0) * ~inside
     assert not inside[places[cluster.size :]].any()
-    assert received[places[cluster.size :]].sum() > 0.9 * np.sort(received)[-sketches.MOST_BOUNDARY :].sum() > 0
+    assert received[places[cluster.size :]].sum() > 0.9 * np.sort(received)[-sketches.MAX_BOUNDARY :].sum() > 0
 
     counts = dict.fromkeys(("seed", "member", "boundary"), 0)
     for line in cluster.draw(axes()).lines[2:]:
@@ -106,8 +106,8 @@ def test_a_huge_cluster_with_a_hub_and_a_giant_hyperedge_gives_a_small_drawing(s
     read, mapped = set(), StoredWalk.block
     monkeypatch.setattr(StoredWalk, "block", lambda self, index: read.add(index) or mapped(self, index))
     sketch, _ = sketch_of(walk, cluster)
-    assert (sketch.members, sketch.size) == (sketches.MOST_MEMBERS, n)
-    assert 0 < len(sketch.ids) - sketch.members <= sketches.MOST_BOUNDARY
+    assert (sketch.members, sketch.size) == (sketches.MAX_MEMBERS, n)
+    assert 0 < len(sketch.ids) - sketch.members <= sketches.MAX_BOUNDARY
     assert min(sketch.ids[sketch.members :]) >= n and len(sketch.links.row) < 700
     assert 0 < len(read) < 24
 

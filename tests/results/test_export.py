@@ -13,7 +13,7 @@ from samples import clusters_of, rows_of
 
 import hyperacl_spark as hacl
 from hyperacl_spark.results.export import spreadsheets
-from hyperacl_spark.results.export.sheets import HeldSheet
+from hyperacl_spark.results.export.sheets import MemorySheet
 from hyperacl_spark.results.names import told_apart
 from hyperacl_spark.storage.locations import Location
 
@@ -70,7 +70,7 @@ def test_a_workbook_keeps_ids_as_text(result, tmp_path):
 
 
 def test_long_integers_keep_their_digits(tmp_path):
-    sheet = HeldSheet("members", {"vertex": [12, 2**62 + 1]})
+    sheet = MemorySheet("members", {"vertex": [12, 2**62 + 1]})
     spreadsheets.write_workbook(Location.of(tmp_path / "c.xlsx"), [sheet])
     spreadsheets.write_csv(Location.of(tmp_path / "c.csv"), sheet)
     assert list(openpyxl.load_workbook(tmp_path / "c.xlsx")["members"].values)[1:] == [(12,), (str(2**62 + 1),)]
@@ -80,9 +80,9 @@ def test_long_integers_keep_their_digits(tmp_path):
 def test_a_workbook_says_what_it_cannot_hold(tmp_path, caplog):
     target = Location.of(tmp_path / "c.xlsx")
     with pytest.raises(hacl.HyperACLError, match=r"has 1,048,576 rows.*holds 1,048,575.*\.csv"):
-        spreadsheets.write_workbook(target, [HeldSheet("members", {"vertex": range(2**20)})])
+        spreadsheets.write_workbook(target, [MemorySheet("members", {"vertex": range(2**20)})])
     assert not list(tmp_path.iterdir())
-    spreadsheets.write_workbook(target, [HeldSheet("members", {"vertex": ["x" * 40_000]})])
+    spreadsheets.write_workbook(target, [MemorySheet("members", {"vertex": ["x" * 40_000]})])
     assert "1 cell of c.xlsx cut at 32,767" in caplog.text
 
 

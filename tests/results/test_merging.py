@@ -44,7 +44,7 @@ def assigned(folder, sets, threshold, room, files):
     for i, rows in enumerate(np.array_split(np.arange(len(sets)), files)):
         pq.write_table(table.take(rows), ranked / f"{files - i}.parquet")
     progress = Step()
-    count = centres.assign(Runner(None), Location.of(ranked), Location.of(folder), threshold, room, progress)
+    count = centres.assign_to_centres(Runner(None), Location.of(ranked), Location.of(folder), threshold, room, progress)
     numbers = pq.read_table(folder / "joined").sort_by("place")["merged"].to_pylist()
     assert count == max(numbers)
     return numbers, progress.total
@@ -90,8 +90,8 @@ def merged_of(spark, folder, clusters, threshold, **options):
 
 @pytest.mark.end_to_end
 def test_twins_merge_and_neither_a_chain_nor_a_union_joins_strangers(spark, tmp_path, monkeypatch):
-    monkeypatch.setattr(consensus, "MERGED_IN_A_FILE", 2)
-    monkeypatch.setattr(consensus, "SEED_SETS_IN_A_FILE", 50)
+    monkeypatch.setattr(consensus, "MERGED_PER_FILE", 2)
+    monkeypatch.setattr(consensus, "SEED_SETS_PER_FILE", 50)
     clusters = [(f"twin {i}", "ok", 0.3, [*range(100), 1000 + i]) for i in range(100)]
     clusters += [(f"window {i}", "ok", 0.4 + i / 100, range(200 + 3 * i, 210 + 3 * i)) for i in range(6)]
     clusters += [(f"left {i}", "ok", 0.2, range(300, 310)) for i in range(3)]

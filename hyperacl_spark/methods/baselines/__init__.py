@@ -1,1 +1,1 @@
-"""The paper's other methods."""
+"""Implements the baselines that the paper compares with: ACL, CLIQUE++, STAR++ and DiffEq."""

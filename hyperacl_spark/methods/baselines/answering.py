@@ -1,4 +1,4 @@
-"""The paper's baselines. Each orders the vertices and picks a prefix by its own notion of conductance.
+"""Runs the paper's baselines. Each ranks the vertices and picks a prefix by its own notion of conductance.
 
 The answer is then measured on the original walk, so its figures compare with those of any other method.
 """
@@ -23,23 +23,23 @@ from . import diffeq
 from .expansions import Expansion, clique_graph, simple_graph, star_graph
 
 BUILDERS = {"acl": simple_graph, "clique": clique_graph, "star": star_graph, "diffeq": diffeq.hypergraph}
-_built: "WeakKeyDictionary[JoinedWalk, dict[str, Any]]" = WeakKeyDictionary()
+_graph_cache: "WeakKeyDictionary[JoinedWalk, dict[str, Any]]" = WeakKeyDictionary()
 
 
-class Pick(NamedTuple):
-    """A baseline's sweep, on the walk's vertices."""
+class BaselineCut(NamedTuple):
+    """Holds a baseline's ranking of the walk's vertices, and the size of the prefix that it chose."""
 
     asked: Pass
     residual: float
     swept: Candidates
     phi: np.ndarray
-    """What the swept vertices' values were divided by."""
+    """The scores of the swept vertices are their PageRank divided by this, the baseline's own φ."""
     size: int
     stop_reason: str
 
 
 def require_fit(method: str, graph: bool, directed: bool, teleport: float | None) -> None:
-    """Refuse a kind of walk that the baseline is not defined for."""
+    """Raise an error if the baseline is not defined for this kind of walk."""
     if teleport:
         raise HyperACLError(f"The baseline {method} has no teleport. Prepare the walk without --teleport.")
     if method == "acl" and not graph:
@@ -51,62 +51,67 @@ def require_fit(method: str, graph: bool, directed: bool, teleport: float | None
 
 
 def answers(walk: JoinedWalk, seed_sets: Sequence[Seeds], options: Options) -> list[Answer]:
-    """As `LocalWalk.answers`, by the baseline that `options` names."""
+    """Return the answer for each seed set by the baseline that `options.method` names."""
     about = walk.stored.manifest
     require_fit(options.method, about["kind"] == "graph", about["directed"], about["options"]["teleport"])
     with walk.lock:
-        built = _built.setdefault(walk, {})
+        built = _graph_cache.setdefault(walk, {})
         if options.method not in built:
             built[options.method] = BUILDERS[options.method](walk)
-        pick = _diffeq if options.method == "diffeq" else _expanded
+        pick = _cut_by_diffeq if options.method == "diffeq" else _cut_by_pagerank
         searches = [begin(seeds, walk.sweeper, directed=False) for seeds in seed_sets]
         for search in searches:
             if search.alone and (found := pick(walk, built[options.method], search, options)):
-                search.done.append(_measured(walk, found))
+                search.done.append(_measure_on_walk(walk, found))
     return [Answer.of(search, options) for search in searches]
 
 
-def _measured(walk: JoinedWalk, pick: Pick) -> Finished:
+def _measure_on_walk(walk: JoinedWalk, pick: BaselineCut) -> Finished:
+    """Sweep a baseline's ranking on the original walk, and mark the prefix that the baseline chose as the best."""
     sweep = walk.sweeper.sweep(pick.swept, WHOLE_SET)
     assert sweep is not None
     best = int(sweep.size.searchsorted(pick.size))
     return Finished(pick.asked, replace(sweep, phi=pick.phi, best=best, stop_reason=pick.stop_reason), pick.residual)
 
 
-def _first(order: Candidates, count: int) -> Candidates:
+def _prefix(order: Candidates, count: int) -> Candidates:
+    """Return the first `count` candidates of a sweep order."""
     return Candidates(order.vertices[:count], order.scores[:count], order.group[:count], order.forced, False)
 
 
-def _ordered(walk: JoinedWalk, scores: np.ndarray, seeds: Seeds, options: Options) -> tuple[Candidates, str]:
-    """The reached nodes in sweep order, as far as the bounds on the walk's vertices allow, and what ends it."""
+def _sweep_order(walk: JoinedWalk, scores: np.ndarray, seeds: Seeds, options: Options) -> tuple[Candidates, str]:
+    """Rank the nodes that have a score, as far as the size and volume bounds allow. Also return the stop reason."""
     nodes = np.concatenate([seeds.vertices, np.setdiff1d(np.flatnonzero(scores), seeds.vertices)]).astype(np.uint32)
-    order = leading(Vector(nodes, scores[nodes], scores[nodes], len(seeds.vertices), 0.0), NEVER, options.keep_seeds)
+    vector = Vector(nodes, scores[nodes], scores[nodes], len(seeds.vertices), 0.0).without(seeds.excluded)
+    order = leading(vector, NEVER, options.keep_seeds)
     is_vertex = order.vertices < walk.n
     size = np.cumsum(is_vertex)
     end = int(size.searchsorted(rule_of(options).max_size, "right"))
-    stop_reason = "max_size" if end < len(nodes) else "exhausted"
+    stop_reason = "max_size" if end < len(size) else "exhausted"
     volume = np.cumsum(walk.phi.take(order.vertices, mode="clip") * is_vertex)
     if len(beyond := np.flatnonzero(((volume > options.max_volume * (1 + TIE)) | (size == walk.n))[:end])):
         end, stop_reason = int(order.group.searchsorted(order.group[beyond[0]])), "max_volume"
-    return _first(order, max(end, order.forced)), stop_reason
+    return _prefix(order, max(end, order.forced)), stop_reason
 
 
-def _alpha(walk: JoinedWalk, search: Search, options: Options) -> float:
-    """The conductance of the cluster that the paper's first pass finds."""
+def _default_alpha(walk: JoinedWalk, search: Search, options: Options) -> float:
+    """Return the conductance of the cluster that the paper's first pass finds, within the bounds on α."""
     assert search.alone is not None
     asked = pass_with(clamped(search.alone.conductance[0]), options)
-    cut = best_cut(Finished(asked, walk.sweep(walk.pagerank(search.seeds, asked), asked.rule, options.keep_seeds), 0.0))
+    vector = walk.pagerank(search.seeds, asked).without(search.seeds.excluded)
+    cut = best_cut(Finished(asked, walk.sweep(vector, asked.rule, options.keep_seeds), 0.0))
     return clamped(cut.conductance) if cut else asked.alpha
 
 
-def _expanded(walk: JoinedWalk, graph: Expansion, search: Search, options: Options) -> Pick | None:
+def _cut_by_pagerank(walk: JoinedWalk, graph: Expansion, search: Search, options: Options) -> BaselineCut | None:
+    """Run ACL, CLIQUE++ or STAR++: sweep the exact PageRank on `graph`. Return None if no vertex is chosen."""
     seeds, phi = search.seeds, graph.sweeper.rows.phi
-    asked = Pass(options.alpha or _alpha(walk, search, options), 0.0, rule_of(options))
+    asked = Pass(options.alpha or _default_alpha(walk, search, options), 0.0, rule_of(options))
     start = np.zeros(len(phi))
     if seeds.weights is not None or phi[seeds.vertices].any():
         start[seeds.vertices] = seeds.mass(phi[seeds.vertices])
     scores = np.divide(graph.pagerank(start, asked), phi, out=np.zeros(len(phi)), where=phi > 0)
-    order, bound = _ordered(walk, scores, seeds, options)
+    order, bound = _sweep_order(walk, scores, seeds, options)
     is_vertex = order.vertices < walk.n
     size = np.cumsum(is_vertex)
     fewest = int(size.searchsorted(asked.rule.min_size)) + 1
@@ -116,31 +121,37 @@ def _expanded(walk: JoinedWalk, graph: Expansion, search: Search, options: Optio
     kept = np.flatnonzero(is_vertex[: own.size[-1]])
     swept = Candidates(order.vertices[kept], order.scores[kept], order.group[kept], order.forced, False)
     stop_reason = bound if own.stop_reason == "exhausted" else own.stop_reason
-    return Pick(asked, exact.residual(asked), swept, phi[swept.vertices], size[own.size[own.best] - 1], stop_reason)
+    return BaselineCut(
+        asked, exact.residual(asked), swept, phi[swept.vertices], size[own.size[own.best] - 1], stop_reason
+    )
 
 
-def _diffeq(walk: JoinedWalk, h: diffeq.Hypergraph, search: Search, options: Options) -> Pick | None:
+def _cut_by_diffeq(walk: JoinedWalk, h: diffeq.Hypergraph, search: Search, options: Options) -> BaselineCut | None:
+    """Run DiffEq for each restart probability, and return the cut of lowest all-or-nothing conductance, if any."""
     seeds, rule, total = search.seeds, rule_of(options), h.degree.sum()
-    links = seeds.mass(np.ones(len(seeds.vertices))) * len(seeds.vertices) * h.weight.mean()
+    seed_edge_weights = seeds.mass(np.ones(len(seeds.vertices))) * len(seeds.vertices) * h.weight.mean()
     passes = [Pass(beta / (2 - beta), 0.0, rule) for beta in diffeq.restarts(h)]
     best, lowest = None, np.inf
     for asked in [Pass(options.alpha, 0.0, rule)] if options.alpha else passes:
-        scores = diffeq.diffuse(h, seeds.vertices, links, asked.restart) * total
-        order, stop_reason = _ordered(walk, scores, seeds, options)
+        scores = diffeq.diffuse(h, seeds.vertices, seed_edge_weights, asked.restart) * total
+        order, stop_reason = _sweep_order(walk, scores, seeds, options)
         volume = np.cumsum(h.degree[order.vertices]) / total
         sizes = np.flatnonzero(np.diff(order.group, append=-1)) + 1
         sizes = sizes[sizes >= order.forced]
-        within = (sizes == order.forced) | (volume[sizes - 1] <= diffeq.VOLUME_SHARE * (1 + TIE))
+        within = (sizes == order.forced) | (volume[sizes - 1] <= diffeq.MAX_VOLUME_SHARE * (1 + TIE))
         if not within.any():
             continue
         sizes, stop_reason = sizes[within], stop_reason if within.all() else "max_volume"
-        swept = _first(order, sizes[-1])
+        swept = _prefix(order, sizes[-1])
         sizes = sizes[sizes >= min(rule.min_size, sizes[-1])]
-        cut, volume = diffeq.all_or_nothing(h, swept.vertices)[sizes - 1] / total, volume[sizes - 1]
+        cut, volume = diffeq.all_or_nothing_cuts(h, swept.vertices)[sizes - 1] / total, volume[sizes - 1]
         conductance = cut / np.maximum(np.minimum(volume, 1 - volume), np.finfo(float).tiny)
         point = np.argmax(conductance <= conductance.min() * (1 + TIE))
-        judged = conductance[point] if sizes[point] >= rule.min_size else np.inf
-        if best is None or judged < lowest * (1 - TIE):
+        allowed_conductance = conductance[point] if sizes[point] >= rule.min_size else np.inf
+        if best is None or allowed_conductance < lowest * (1 - TIE):
             phi = h.degree[swept.vertices] / total
-            best, lowest = Pick(asked, max(1 - swept.scores @ phi, 0.0), swept, phi, sizes[point], stop_reason), judged
+            best, lowest = (
+                BaselineCut(asked, max(1 - swept.scores @ phi, 0.0), swept, phi, sizes[point], stop_reason),
+                allowed_conductance,
+            )
     return best

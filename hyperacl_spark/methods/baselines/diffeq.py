@@ -1,4 +1,4 @@
-"""DiffEq's diffusion and cut (Takai, Miyauchi, Ikeda, Yoshida: Hypergraph Clustering Based on PageRank, KDD 2020).
+"""Computes DiffEq's diffusion and cut (Takai, Miyauchi, Ikeda, Yoshida: Hypergraph Clustering Based on PageRank, 2020).
 
 Contract: Euler steps of size 1 on dρ/dt = β(s − ρ) − (1−β)·L(ρ). In L each hyperedge moves ω(e)·(max − min of ρ/d)
 from its highest members to its lowest, shared equally among ties. Several seeds hang on one added vertex, each by a
@@ -15,15 +15,17 @@ from ...kernels.jit import kernel
 from ...kernels.sparse import Matrix, frozen
 from ...kernels.sweep import TIE
 from ..joined_walk import JoinedWalk
-from .expansions import as_matrix, hyperedges
+from .expansions import as_matrix, incidence_matrix
 
-STEPS = 30
-CLEARED = 1e-5
+EULER_STEPS = 30
+MIN_MASS = 1e-5
 RESTART_RATIO = 1.9
-VOLUME_SHARE = 0.1
+MAX_VOLUME_SHARE = 0.1
 
 
 class Hypergraph(NamedTuple):
+    """Holds an undirected hypergraph as incidence lists both ways, with hyperedge weights and weighted degrees."""
+
     edges_of: Matrix
     members_of: Matrix
     weight: np.ndarray
@@ -31,71 +33,76 @@ class Hypergraph(NamedTuple):
 
 
 def hypergraph(walk: JoinedWalk) -> Hypergraph:
-    member, weight, _ = hyperedges(walk)
+    """Build the incidence lists of a walk's hypergraph."""
+    member, weight, _ = incidence_matrix(walk)
     return Hypergraph(as_matrix(member), as_matrix(member.T), frozen(weight), frozen(member @ weight))
 
 
 def restarts(h: Hypergraph) -> list[float]:
-    """Each β = 1.9^i / (n·m) that is at most 1."""
+    """Return the restart probabilities to try: each β = 1.9^i / (vertices · hyperedges) that is at most 1."""
     product = len(h.degree) * len(h.weight)
     return [RESTART_RATIO**i / product for i in range(math.floor(math.log(product, RESTART_RATIO)) + 1)]
 
 
 @kernel
-def _move(h: Hypergraph, e: int, level: np.ndarray, outflow: np.ndarray) -> None:
+def _add_edge_flow(h: Hypergraph, e: int, density: np.ndarray, outflow: np.ndarray) -> None:
+    """Add to `outflow` the mass that hyperedge e moves from its members of highest ρ/d to those of lowest."""
     members = h.members_of.column[h.members_of.start[e] : h.members_of.start[e + 1]]
     high, low = 0.0, np.inf
     for v in members:
-        high, low = max(high, level[v]), min(low, level[v])
+        high, low = max(high, density[v]), min(low, density[v])
     if high - low <= 2 * TIE * high:
         return
     above, below, highest, lowest = high * (1 - TIE), low * (1 + TIE), 0, 0
     for v in members:
-        highest += level[v] >= above
-        lowest += level[v] <= below
+        highest += density[v] >= above
+        lowest += density[v] <= below
     amount = h.weight[e] * (high - low)
     for v in members:
-        if level[v] >= above:
+        if density[v] >= above:
             outflow[v] += amount / highest
-        elif level[v] <= below:
+        elif density[v] <= below:
             outflow[v] -= amount / lowest
 
 
 @kernel
-def diffuse(h: Hypergraph, seeds: np.ndarray, links: np.ndarray, beta: float) -> np.ndarray:
-    """ρ/d at the hypergraph's vertices. `links` weighs the hyperedges from the added vertex, if there is one."""
+def diffuse(h: Hypergraph, seeds: np.ndarray, seed_edge_weights: np.ndarray, beta: float) -> np.ndarray:
+    """Diffuse from the seeds with restart β, and return ρ/d, each vertex's mass over its degree.
+
+    Several seeds are joined to one added source vertex, by edges of the weights `seed_edge_weights`.
+    """
     n = len(h.degree)
-    degree, rho, level, outflow = np.ones(n + 1), np.zeros(n + 1), np.zeros(n + 1), np.zeros(n + 1)
+    degree, rho, density, outflow = np.ones(n + 1), np.zeros(n + 1), np.zeros(n + 1), np.zeros(n + 1)
     degree[:n], source = h.degree, seeds[0]
     if len(seeds) > 1:
-        source, degree[n] = n, links.sum()
+        source, degree[n] = n, seed_edge_weights.sum()
         for i in range(len(seeds)):
-            degree[seeds[i]] += links[i]
-    rho[source], level[source] = 1.0, 1 / degree[source]
+            degree[seeds[i]] += seed_edge_weights[i]
+    rho[source], density[source] = 1.0, 1 / degree[source]
     moved_at = np.full(len(h.weight), -1)
-    for step in range(STEPS):
+    for step in range(EULER_STEPS):
         for v in range(n):
             if rho[v] > 0:
                 for e in h.edges_of.column[h.edges_of.start[v] : h.edges_of.start[v + 1]]:
                     if moved_at[e] != step:
                         moved_at[e] = step
-                        _move(h, e, level, outflow)
+                        _add_edge_flow(h, e, density, outflow)
         if source == n:
             for i in range(len(seeds)):
-                amount = links[i] * (level[n] - level[seeds[i]])
+                amount = seed_edge_weights[i] * (density[n] - density[seeds[i]])
                 outflow[n] += amount
                 outflow[seeds[i]] -= amount
         for v in range(n + 1):
             if rho[v] > 0 or outflow[v] != 0 or v == source:
                 new = (1 - beta) * (rho[v] - outflow[v]) + beta * (v == source)
-                rho[v] = new if new >= CLEARED else 0.0
-                level[v], outflow[v] = rho[v] / degree[v], 0.0
-    return level[:n]
+                rho[v] = new if new >= MIN_MASS else 0.0
+                density[v], outflow[v] = rho[v] / degree[v], 0.0
+    return density[:n]
 
 
 @kernel
-def all_or_nothing(h: Hypergraph, order: np.ndarray) -> np.ndarray:
-    """For each prefix of `order`, the weight of the hyperedges that it splits."""
+def all_or_nothing_cuts(h: Hypergraph, order: np.ndarray) -> np.ndarray:
+    """Return, for each prefix of `order`, the total weight of the hyperedges that it splits."""
     inside, cuts = np.zeros(len(h.weight), np.int64), np.empty(len(order))
     cut, split = 0.0, 0
     for i, v in enumerate(order):

@@ -1,4 +1,4 @@
-"""The undirected graphs that ACL, CLIQUE++ and STAR++ walk on, and their exact PageRank.
+"""Builds the undirected graphs that ACL, CLIQUE++ and STAR++ walk on, and computes their exact PageRank.
 
 Each graph is W = ends · shares, less that product's diagonal. So a clique is never formed: memory and the cost of a
 step follow the incidences, however large a hyperedge is.
@@ -21,26 +21,27 @@ from ..sweeps import Sweeper
 
 @dataclass(frozen=True)
 class Expansion:
-    """A graph whose first nodes are the walk's vertices."""
+    """Holds an undirected graph as the product of two sparse matrices. Its first nodes are the walk's vertices."""
 
     ends: Any
-    """Nodes by edges."""
+    """The left factor has a row for each node and a column for each edge."""
     shares: Any
-    """Edges by nodes; None is the identity."""
+    """The right factor has a row for each edge and a column for each node. None stands for the identity."""
     loops: np.ndarray
     degree: np.ndarray
     sweeper: Sweeper
-    """Measures the graph's own conductance."""
+    """This sweeps by the graph's own conductance."""
 
     @classmethod
     def of(cls, ends: Any, shares: Any = None) -> "Expansion":
+        """Build the graph whose weights are ends · shares without the diagonal."""
         nodes = ends.shape[0]
         loops = np.zeros(nodes) if shares is None else _row_sums(ends.multiply(shares.T))
         degree = np.maximum(_row_sums(ends) - loops, 0)
         linked = ends if shares is None else sparse.bmat([[None, ends], [shares, None]])
         component = connected_components(linked, directed=False)[1][:nodes]
         # A sweep adds φ(u)·leave[u,e], which for an undirected graph is ends[u,e] over the total degree.
-        leave = sparse.diags(_inverse(degree)) @ ends
+        leave = sparse.diags(_reciprocal(degree)) @ ends
         rows = Rows(
             frozen(degree / (degree.sum() or 1)),
             frozen(component, np.int64),
@@ -51,8 +52,8 @@ class Expansion:
         return cls(ends, shares, loops, degree, Sweeper(rows, ends.shape[1], nodes))
 
     def pagerank(self, start: np.ndarray, asked: Pass) -> np.ndarray:
-        """Σ c·(1−c)^k · start·P^k, until the rest is below the exact residual."""
-        x, inverse, across = start, _inverse(self.degree), self.ends.T
+        """Return Σ c·(1−c)^k · start·P^k, with the restart c and the number of terms that `asked` gives."""
+        x, inverse, across = start, _reciprocal(self.degree), self.ends.T
         for _ in range(asked.exact_rounds):
             level = x * inverse
             arrived = across @ level
@@ -63,7 +64,7 @@ class Expansion:
 
 
 def simple_graph(walk: JoinedWalk) -> Expansion:
-    """ACL's: an edge of weight 1 for each pair with an arc, even one that the directed walk dropped."""
+    """Build ACL's graph: an edge of weight 1 for each pair with an arc, even one that the directed walk dropped."""
     parts = (block.rows(name) for block in walk.stored.blocks() for name in ("leave", "dropped") if block.has(name))
     arcs = Entries.joined([rows.entries() for rows in parts])
     tail, head, _ = arcs.where(arcs.row != arcs.column)
@@ -72,21 +73,21 @@ def simple_graph(walk: JoinedWalk) -> Expansion:
 
 
 def clique_graph(walk: JoinedWalk) -> Expansion:
-    """CLIQUE++'s: ω(e) between each two members of e."""
-    member, weight, size = hyperedges(walk)
+    """Build CLIQUE++'s graph, in which a hyperedge adds its weight between each two of its members."""
+    member, weight, size = incidence_matrix(walk)
     member, weight, size = member[:, size > 1], weight[size > 1], size[size > 1]
     return Expansion.of(member @ _diagonal(weight * size), (_diagonal(1 / size) @ member.T).tocsr())
 
 
 def star_graph(walk: JoinedWalk) -> Expansion:
-    """STAR++'s: a node for each hyperedge, and ω(e)/|e| between it and each member."""
-    member, weight, size = hyperedges(walk)
+    """Build STAR++'s graph, with a node for each hyperedge e, joined to each member by the weight ω(e)/|e|."""
+    member, weight, size = incidence_matrix(walk)
     spokes = member @ _diagonal(weight / size)
     return Expansion.of(sparse.bmat([[None, spokes], [spokes.T, None]], "csr"))
 
 
-def hyperedges(walk: JoinedWalk) -> tuple[Any, np.ndarray, np.ndarray]:
-    """An undirected hypergraph as its 0/1 matrix of vertices by hyperedges, ω, and the hyperedges' sizes."""
+def incidence_matrix(walk: JoinedWalk) -> tuple[Any, np.ndarray, np.ndarray]:
+    """Return the 0/1 matrix of vertices by hyperedges, the hyperedges' weights and their sizes."""
     stored, (start, column, _) = walk.stored, walk.leave
     weight = np.concatenate([block.edge_weights() for block in stored.blocks()])
     entries = np.ones(len(column)), column.astype(np.int64), start.astype(np.int64)
@@ -95,18 +96,22 @@ def hyperedges(walk: JoinedWalk) -> tuple[Any, np.ndarray, np.ndarray]:
 
 
 def as_matrix(rows: Any) -> Matrix:
+    """Convert a scipy sparse matrix to the CSR arrays that kernels take."""
     rows = rows.tocsr()
     return matrix(rows.indptr, rows.indices, rows.data)
 
 
 def _diagonal(values: np.ndarray) -> Any:
+    """Return a sparse diagonal matrix, which may be empty."""
     places = np.arange(len(values))
     return sparse.csr_matrix((values, (places, places)), (len(values), len(values)))
 
 
 def _row_sums(rows: Any) -> np.ndarray:
+    """Return the row sums of a sparse matrix as a flat array."""
     return np.asarray(rows.sum(axis=1), np.float64).ravel()
 
 
-def _inverse(values: np.ndarray) -> np.ndarray:
+def _reciprocal(values: np.ndarray) -> np.ndarray:
+    """Return 1/x for each positive value, and 0 for the others."""
     return np.divide(1, values, out=np.zeros(len(values)), where=values > 0)

@@ -1,4 +1,4 @@
-"""The report: one HTML file to explore a result in."""
+"""Writes the report, one HTML file in which to explore a result."""
 
 from .document import write_report
 

@@ -1,4 +1,4 @@
-"""The clusters that are drawn, each with its curves and members."""
+"""Writes the report's section of drawings, with a card that folds out for each cluster that is drawn."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -15,21 +15,22 @@ from ...results.reader import StoredResult
 from ...results.writer import CURVES_KEPT
 from ...walk.excerpt import Excerpt
 from .. import markup, summaries
-from ..axes import Tip
+from ..axes import Tooltip
 from ..curves import plot_lovasz_simonovits, plot_sweep
 from ..drawing import draw
 from ..sketch import sketch
 from ..svg import inline_svg
-from .listing import badge, title_of
+from .listing import seed_set_title, verdict_badge
 from .selection import Row, Selection, rows_by
 from .terms import term
 
 OPEN_CARDS = 2
 SHOWN_MEMBERS = 40
-PANEL = (3.9, 3.6)
+PICTURE_INCHES = (3.9, 3.6)
 
 
-def cards(result: StoredResult, chosen: Selection, names: Names | None) -> Iterator[str]:
+def drawings_section(result: StoredResult, chosen: Selection, names: Names | None) -> Iterator[str]:
+    """Yield the section's HTML: the notable clusters, then the first of the run. A missing walk gives a warning."""
     by_place = {row["place"]: row for row in chosen.rows}
     groups = {"Outliers and doubtful clusters": [by_place[place] for place in chosen.notable]}
     groups["Others among the first" if chosen.notable else "The first"] = chosen.first
@@ -53,7 +54,7 @@ def cards(result: StoredResult, chosen: Selection, names: Names | None) -> Itera
         walk = Excerpt(result.walk())
     except HyperACLError as error:
         yield markup.paragraph(f"The clusters are not drawn, as that needs their walk. {error}", "warning")
-    card = _Cards(result, chosen, rows_by(result, "curves", "seed_set", drawn), walk, names).card
+    card = _CardWriter(result, chosen, rows_by(result, "curves", "seed_set", drawn), walk, names).card
     for title, rows in groups.items():
         rows = [row for row in rows if row["seed_set"] in drawn]
         yield f"<h3>{title}</h3>" if rows and len(drawn) > 1 else ""
@@ -61,7 +62,9 @@ def cards(result: StoredResult, chosen: Selection, names: Names | None) -> Itera
 
 
 @dataclass(frozen=True)
-class _Cards:
+class _CardWriter:
+    """Writes the cards of one result. `walk` is None if the walk cannot be opened."""
+
     result: StoredResult
     chosen: Selection
     curves: dict[Any, pa.Table]
@@ -69,30 +72,33 @@ class _Cards:
     names: Names | None
 
     def card(self, row: Row, is_open: bool) -> str:
+        """Return one cluster's card: a heading with its figures, then its warnings, pictures and first members."""
         key, members = f"s{row['place']}", self.chosen.members[row["seed_set"]]
         reasons = [reason for reason in self.chosen.notable.get(row["place"], []) if not reason.startswith("verdict")]
         figures = f"{counted(row['size'], 'member')}, conductance {row['conductance']:.4f}"
         figures += "" if row.get("f1") is None else f", F1 {row['f1']:.2f}"
+        title = markup.text(seed_set_title(row, self.result, self.names))
         heading = (
-            f"<b>Seed set <bdi>{markup.text(title_of(row, self.result, self.names))}</bdi></b> <span>{figures}</span> "
-            f"{badge(row['verdict']) if row.get('verdict') and row['status'] == OK else ''}"
+            f"<b>Seed set <bdi>{title}</bdi></b> <span>{figures}</span> "
+            f"{verdict_badge(row['verdict']) if row.get('verdict') and row['status'] == OK else ''}"
             + "".join(f' <span class="reason">{reason}</span>' for reason in reasons)
         )
         first, more = members.slice(0, SHOWN_MEMBERS).to_pydict(), row["size"] - SHOWN_MEMBERS
-        listed = markup.chips(first["vertex"], first["is_seed"], self.names)
+        listed = markup.vertex_tags(first["vertex"], first["is_seed"], self.names)
         if more > 0:
-            opens = self.chosen.most > SHOWN_MEMBERS
+            opens = self.chosen.max_listed > SHOWN_MEMBERS
             listed += (
                 f' <button class="more" data-row="{key}">and {more:,} more</button>' if opens else f" and {more:,} more"
             )
         notes, pictures = self._pictures(row, members)
         return (
             f'<details id="card-{key}"{" open" * is_open}><summary>{heading}</summary>'
-            f'{summaries.troubles(row, self.names)}{notes}<div class="pictures of{len(pictures)}">{"".join(pictures)}'
-            f'<p class="ids">{listed}</p></div></details>'
+            f"{markup.warnings(summaries.cluster_warnings(row, self.names))}{notes}"
+            f'<div class="pictures of{len(pictures)}">{"".join(pictures)}<p class="ids">{listed}</p></div></details>'
         )
 
     def _pictures(self, row: Row, members: pa.Table) -> tuple[str, list[str]]:
+        """Return a warning, if the cluster cannot be drawn, and the SVGs of its drawing and of its stored curves."""
         plots: dict[str, Callable[..., Any]] = {}
         notes, pictures = "", []
         try:
@@ -105,6 +111,8 @@ class _Cards:
             plots["Sweep curve"] = partial(plot_sweep, curve, row)
             plots["Lovász-Simonovits curve"] = partial(plot_lovasz_simonovits, curve, row)
         for title, plot in plots.items():
-            tips: list[Tip] = []
-            pictures.append(inline_svg(partial(plot, tips=tips), f"{title} of cluster {row['place'] + 1}", PANEL, tips))
+            tips: list[Tooltip] = []
+            pictures.append(
+                inline_svg(partial(plot, tips=tips), f"{title} of cluster {row['place'] + 1}", PICTURE_INCHES, tips)
+            )
         return notes, pictures

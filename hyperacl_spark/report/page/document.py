@@ -1,4 +1,4 @@
-"""The page as a whole: one HTML file that needs nothing else. Its size is bounded, however many seed sets there are."""
+"""Assembles the report as one HTML file that needs nothing else. Its size is bounded, however large the result is."""
 
 import base64
 import hashlib
@@ -13,18 +13,18 @@ from ...results.names import Names
 from ...results.reader import StoredResult
 from ...storage.locations import Location
 from .. import markup, summaries
-from ..axes import INK, VERDICT_COLOURS, Tip
-from ..sizes import MOST_POINTS, plot_sizes
+from ..axes import INK, VERDICT_COLOURS, Tooltip
+from ..sizes import MAX_POINTS, plot_sizes
 from ..svg import inline_svg
 from . import listing
-from .cards import cards
+from .cards import drawings_section
 from .selection import EvaluationScores, Row, Selection, select
 from .terms import VERDICTS, glossary, term, what_to_try
 
-BEGINNING = (
+SIGNATURE = (
     '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8"><meta name="generator" content="hyperacl-spark">'
 )
-"""By this a report is known as ours."""
+"""Every report begins with this, by which an earlier report is recognised."""
 SECTIONS = {
     "merged": "Merged clusters",
     "seed-sets": "Seed sets",
@@ -41,9 +41,10 @@ def write_report(
     names: Names | None = None,
     evaluation: EvaluationScores | None = None,
 ) -> Location:
+    """Write a result's report to `path`, with scores if there is an evaluation, and return its location."""
     target = Location.of(path)
     _check_target(target, result, overwrite)
-    page = _page(result, names, evaluation)
+    page = _page_html(result, names, evaluation)
     try:
         target.parent.make()
         with target.create() as file:
@@ -54,6 +55,7 @@ def write_report(
 
 
 def _check_target(target: Location, result: StoredResult, overwrite: bool) -> None:
+    """Raise an error unless the path is free, or holds an earlier report and `overwrite` is given."""
     if target.is_folder():
         raise HyperACLError(f"The output {target} is a folder. Name a file, such as {target / 'report.html'}.")
     for name in result.manifest["contents"]:
@@ -61,26 +63,26 @@ def _check_target(target: Location, result: StoredResult, overwrite: bool) -> No
             raise HyperACLError(f"{target} would lie among the result's own files in {name}/. Name another place.")
     if target.exists():
         with target.open() as file:
-            ours = file.read(len(BEGINNING)) == BEGINNING.encode()
-        if not ours:
+            is_report = file.read(len(SIGNATURE)) == SIGNATURE.encode()
+        if not is_report:
             raise HyperACLError(f"{target} is not a report of hyperacl, which never replaces such files. Name another.")
         if not overwrite:
             raise HyperACLError(f"{target} holds an earlier report. Give --overwrite, or another file.")
 
 
-def _page(result: StoredResult, names: Names | None, evaluation: EvaluationScores | None) -> str:
-    """The browser is told to fetch nothing, and to run no script but ours."""
+def _page_html(result: StoredResult, names: Names | None, evaluation: EvaluationScores | None) -> str:
+    """Return the whole page. Its security policy lets the browser fetch nothing and run only the page's own script."""
     script, style = (
         resources.files(__package__).joinpath(name).read_text("utf-8") for name in ("explore.js", "style.css")
     )
     style += "".join(f".{verdict}{{--colour:{colour}}}" for verdict, colour in VERDICT_COLOURS.items())
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = f"default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
-    members = listing.Members(names)
+    members = listing.MemberLists(names)
     body = "\n".join(_sections(result, members, evaluation))
     links = "".join(f'<a href="#{key}">{title}</a>' for key, title in SECTIONS.items() if f'<h2 id="{key}">' in body)
     return (
-        f'{BEGINNING}\n<meta name="viewport" content="width=device-width,initial-scale=1">\n'
+        f'{SIGNATURE}\n<meta name="viewport" content="width=device-width,initial-scale=1">\n'
         f'<meta http-equiv="Content-Security-Policy" content="{policy}">\n'
         f"<title>Local clusters: {markup.text(result.folder.name)}</title><style>{markup.STYLE}{style}</style></head>"
         f'<body><main class="hyperacl"><header><h1>Local clusters</h1><nav>{links}</nav></header>{body}</main>'
@@ -88,7 +90,8 @@ def _page(result: StoredResult, names: Names | None, evaluation: EvaluationScore
     )
 
 
-def _sections(result: StoredResult, members: listing.Members, evaluation: EvaluationScores | None) -> Iterator[str]:
+def _sections(result: StoredResult, members: listing.MemberLists, evaluation: EvaluationScores | None) -> Iterator[str]:
+    """Yield the HTML of the page's sections, and add the vertices that their tables list to `members`."""
     about, chosen = result.manifest, select(result, evaluation)
     verdicts = {verdict: count for verdict, count in (about.get("verdicts") or {}).items() if count}
     yield markup.paragraph(result.folder.text) + summaries.result_figures(about)
@@ -98,31 +101,33 @@ def _sections(result: StoredResult, members: listing.Members, evaluation: Evalua
         named = {f"mean {name}": f"{mean:.3f}" for name, mean in means.items()}
         yield markup.figures({"scored against labels": markup.number(evaluation.seed_sets)} | named)
     if verdicts:
-        yield _verdicts(verdicts)
+        yield _verdict_summary(verdicts)
     yield markup.warnings(about["warnings"] + (evaluation.warnings if evaluation else []))
-    yield from _overview(result, chosen, members.names)
-    yield from listing.merged(result, members)
-    yield from listing.seed_sets(result, chosen, members)
-    yield from cards(result, chosen, members.names)
+    yield from _sizes_section(result, chosen, members.names)
+    yield from listing.merged_section(result, members)
+    yield from listing.seed_sets_section(result, chosen, members)
+    yield from drawings_section(result, chosen, members.names)
     unused = [] if verdicts else ["verdict", "held out", "enrichment", "p value", "stray seeds"]
     unused += [] if evaluation else ["label", "precision", "recall", "F1"]
     yield glossary([*unused, "ties", "nearby", *([] if about.get("merged") else ["overlap"])])
-    yield _run(about)
+    yield _run_section(about)
 
 
-def _verdicts(counts: dict[str, int]) -> str:
+def _verdict_summary(counts: dict[str, int]) -> str:
+    """Return a bar of the verdicts' shares, and a table of their counts, meanings and advice."""
     ordered = [verdict for verdict in VERDICTS if verdict in counts]
     bar = "".join(f'<div class="{verdict}" style="flex:{counts[verdict]}"></div>' for verdict in ordered)
     lines = "".join(
-        f"<tr><td>{listing.badge(verdict)}</td><td class=number>{counts[verdict]:,}</td>"
+        f"<tr><td>{listing.verdict_badge(verdict)}</td><td class=number>{counts[verdict]:,}</td>"
         f"<td>{VERDICTS[verdict]} {markup.text(what_to_try(verdict))}</td></tr>"
         for verdict in ordered
     )
     return f'<div class="bar">{bar}</div><table class="verdicts">{lines}</table>'
 
 
-def _overview(result: StoredResult, chosen: Selection, names: Names | None) -> Iterator[str]:
-    tips: list[Tip] = []
+def _sizes_section(result: StoredResult, chosen: Selection, names: Names | None) -> Iterator[str]:
+    """Yield the section that plots size against conductance, with a tooltip for each listed cluster."""
+    tips: list[Tooltip] = []
 
     def plot(ax: Any) -> None:
         plot_sizes(result, ax, tips)
@@ -130,29 +135,35 @@ def _overview(result: StoredResult, chosen: Selection, names: Names | None) -> I
         if tips:  # a grid, on which only the clusters that are drawn get a point
             rows = [row for row in rows if row["place"] in chosen.notable]
             ax.plot(*([row[name] for row in rows] for name in ("size", "conductance")), "o", color=INK, mec="white")
-        tips[:0] = [Tip(row["size"], row["conductance"], _about(row, result, names), row["place"]) for row in rows]
+        tips[:0] = [
+            Tooltip(row["size"], row["conductance"], _tooltip_text(row, result, names), row["place"]) for row in rows
+        ]
 
     yield "<h2>Size against conductance</h2>"
     yield (
         f'<p class="note">The lower its {term("conductance")}, the less of the walk leaves a cluster. Click a point to '
         "see its members."
-        + f" Above {MOST_POINTS:,} clusters they are counted on a grid, and only the outliers are points."
-        * (result.manifest["seed_sets"] > MOST_POINTS)
+        + f" Above {MAX_POINTS:,} clusters they are counted on a grid, and only the outliers are points."
+        * (result.manifest["seed_sets"] > MAX_POINTS)
         + "</p>"
     )
     yield inline_svg(plot, "Size against conductance", (10.4, 3.2), tips)
 
 
-def _about(row: Row, result: StoredResult, names: Names | None) -> str:
+def _tooltip_text(row: Row, result: StoredResult, names: Names | None) -> str:
+    """Return a cluster's seed set, size, conductance, verdict and F1 as plain text."""
     figures = [counted(row["size"], "member"), f"Φ {row['conductance']:.3g}"]
     figures += [row.get("verdict", "") if row["status"] == OK else row["status"]]
     figures += [] if row.get("f1") is None else [f"F1 {row['f1']:.2f}"]
-    return f"Seed set {listing.title_of(row, result, names)}\n{', '.join(filter(None, figures))}"
+    return f"Seed set {listing.seed_set_title(row, result, names)}\n{', '.join(filter(None, figures))}"
 
 
-def _run(about: dict[str, Any]) -> str:
+def _run_section(about: dict[str, Any]) -> str:
+    """Return the section on the input, the plan and the options, from a result's manifest."""
     counts = summaries.walk_counts(about["walk"])
-    options = ", ".join(f"{name} = {_option(value)}" for name, value in about["options"].items() if value is not None)
+    options = ", ".join(
+        f"{name} = {_option_text(value)}" for name, value in about["options"].items() if value is not None
+    )
     run = {"input": ", ".join(f"{word}: {count}" for word, count in counts.items())}
     run |= summaries.walk_facts(about["walk"])
     run |= {"plan": f"{about['plan']}: {about['plan_reason']}", "options": options}
@@ -161,5 +172,6 @@ def _run(about: dict[str, Any]) -> str:
     )
 
 
-def _option(value: Any) -> str:
+def _option_text(value: Any) -> str:
+    """Format an option's value: a float to four digits, and anything else in lower case."""
     return f"{value:.4g}" if isinstance(value, float) else str(value).lower()

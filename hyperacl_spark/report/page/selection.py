@@ -1,4 +1,4 @@
-"""What of a result the page holds. One pass over each table finds it, in memory that does not grow with the batch."""
+"""Selects the rows and members that the report shows, in one pass over each table and in bounded memory."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -12,21 +12,21 @@ from ...methods.answers import OK
 from ...results.reader import StoredResult
 from ...results.writer import CURVES_KEPT
 
-MOST_ROWS = 1000
-"""A run of so many seed sets is listed whole."""
+MAX_ROWS = 1000
+"""A run of up to this many seed sets is listed whole."""
 FIRST_ROWS = 200
 NOT_OK_ROWS = 100
-ROWS_OF_A_KIND = 25
-MOST_MEMBERS = 30_000
-"""Over all rows of a table."""
-DOUBTFUL = {"weak": 3, "divided": 1, "budget": 1, "component": 1}
-"""Verdicts, and how many clusters of each are drawn."""
+ROWS_PER_CRITERION = 25
+MAX_MEMBERS = 30_000
+"""A table lists at most this many members over all its rows."""
+DRAWN_PER_VERDICT = {"weak": 3, "divided": 1, "budget": 1, "component": 1}
+"""This many clusters of each doubtful verdict are drawn."""
 SCORES = ("label", "precision", "recall", "f1")
 Row = dict[str, Any]
 
 
 class EvaluationScores(Protocol):
-    """What `evaluate` gives."""
+    """Lists the attributes of an `Evaluation` that the report reads."""
 
     @property
     def scores(self) -> Any: ...
@@ -38,8 +38,8 @@ class EvaluationScores(Protocol):
     def warnings(self) -> list[str]: ...
 
 
-class _Kind(NamedTuple):
-    """Seed sets worth a look: those with the lowest keys that are not NaN."""
+class _Criterion(NamedTuple):
+    """Selects the `listed` rows of lowest `key`, other than NaN. The first `drawn` are drawn, tagged with `reason`."""
 
     reason: str
     listed: int
@@ -49,30 +49,33 @@ class _Kind(NamedTuple):
 
 @dataclass(frozen=True)
 class Selection:
+    """Holds the seed sets that the report lists, with their members, and says which of them are drawn."""
+
     rows: list[Row]
-    """Of `clusters`, in the order of the run, each with its `place` there, and its scores and `merged` if any."""
+    """These are rows of `clusters` in the run's order, each with its index `place`, and any scores and `merged`."""
     notable: dict[int, list[str]]
-    """The places of the outliers and doubtful clusters to draw, with the reasons."""
+    """This maps the index of each outlier or doubtful cluster to draw to the reasons for drawing it."""
     members: dict[Any, pa.Table]
-    """By seed set: all members of a cluster that is drawn, and the first `most` of another."""
-    most: int
+    """By seed set, this has all members of a cluster that is drawn, and the first `max_listed` of another."""
+    max_listed: int
 
     @property
     def first(self) -> list[Row]:
-        """The other clusters to draw."""
+        """Return the rows of the first clusters of the run, which have curves, other than the notable ones."""
         return [row for row in self.rows[:CURVES_KEPT] if row["size"] and row["place"] not in self.notable]
 
 
 def select(result: StoredResult, evaluation: EvaluationScores | None) -> Selection:
-    kinds = list(_kinds(_lowest_scores(evaluation) if evaluation else []))
-    whole = result.manifest["seed_sets"] <= MOST_ROWS
-    first = _Kind("", MOST_ROWS if whole else FIRST_ROWS, 0, lambda batch: np.zeros(len(batch)))
-    leading, *found = _lowest(result, "clusters", [first, *kinds])
+    """Choose the seed sets to list and to draw, and read their members, scores and merged clusters."""
+    criteria = list(_criteria(_lowest_f1(evaluation) if evaluation else []))
+    whole = result.manifest["seed_sets"] <= MAX_ROWS
+    first = _Criterion("", MAX_ROWS if whole else FIRST_ROWS, 0, lambda batch: np.zeros(len(batch)))
+    leading, *found = _top_rows(result, "clusters", [first, *criteria])
     rows = sorted({row["place"]: row for some in (leading, *found) for row in some}.values(), key=lambda x: x["place"])
     notable: dict[int, list[str]] = {}
-    for kind, some in zip(kinds, found, strict=True):
-        for row in [row for row in some if row["size"]][: kind.drawn if len(rows) > 1 else 0]:
-            notable.setdefault(row["place"], []).append(kind.reason)
+    for criterion, some in zip(criteria, found, strict=True):
+        for row in [row for row in some if row["size"]][: criterion.drawn if len(rows) > 1 else 0]:
+            notable.setdefault(row["place"], []).append(criterion.reason)
 
     by_name = {row["seed_set"]: row for row in rows}
     if evaluation:
@@ -82,24 +85,26 @@ def select(result: StoredResult, evaluation: EvaluationScores | None) -> Selecti
     if result.manifest.get("merged"):
         for name, table in rows_by(result, "merged_seed_sets", "seed_set", by_name).items():
             by_name[name]["merged"] = table["merged"][0].as_py()
-    most = most_of_each([row["size"] for row in rows])
+    most = members_per_row([row["size"] for row in rows])
     drawn = [row["seed_set"] for row in rows if row["place"] in notable or row["place"] < CURVES_KEPT]
     return Selection(rows, notable, rows_by(result, "members", "seed_set", by_name, most, drawn), most)
 
 
-def most_found(result: StoredResult, count: int) -> list[Row]:
-    """The merged clusters with most seed sets."""
-    return _lowest(result, "merged", [_Kind("", count, 0, lambda batch: -batch.column("seed_sets").to_numpy())])[0]
+def most_found_merged(result: StoredResult, count: int) -> list[Row]:
+    """Return the `count` rows of the table `merged` that have most seed sets."""
+    return _top_rows(result, "merged", [_Criterion("", count, 0, lambda batch: -batch.column("seed_sets").to_numpy())])[
+        0
+    ]
 
 
-def most_of_each(sizes: Sequence[int]) -> int:
-    """The most members to list of each cluster, so that together they are within bounds."""
-    left = MOST_MEMBERS
+def members_per_row(sizes: Sequence[int]) -> int:
+    """Return how many members each cluster may list, so that clusters of these sizes list MAX_MEMBERS at most."""
+    left = MAX_MEMBERS
     for done, size in enumerate(sorted(sizes)):
         if size * (len(sizes) - done) > left:
             return left // (len(sizes) - done)
         left -= size
-    return MOST_MEMBERS
+    return MAX_MEMBERS
 
 
 def rows_by(
@@ -110,7 +115,7 @@ def rows_by(
     most: int | None = None,
     in_full: Collection[Any] = (),
 ) -> dict[Any, pa.Table]:
-    """The rows of some values of a column: the first `most` of each, but all of those `in_full`."""
+    """Return a table's rows for each `wanted` value of the column `key`: the first `most`, or all if `in_full`."""
     found: dict[Any, list[pa.RecordBatch]] = {}
     for batch in result.batches(table):
         column = batch.column(key)
@@ -118,54 +123,63 @@ def rows_by(
         for value in batch.column(key).unique():
             held = found.setdefault(value.as_py(), [])
             room = None if most is None or value.as_py() in in_full else most - sum(map(len, held))
-            if len(at := np.flatnonzero(_flags(pc.equal(batch.column(key), value)))[:room]):
+            if len(at := np.flatnonzero(_to_mask(pc.equal(batch.column(key), value)))[:room]):
                 held.append(batch.take(at))
     return {value: pa.Table.from_batches(held) for value, held in found.items() if held}
 
 
-def _lowest_scores(evaluation: EvaluationScores) -> list[Any]:
+def _lowest_f1(evaluation: EvaluationScores) -> list[Any]:
+    """Return the seed sets of lowest F1 below 1, the worst first."""
     scores = evaluation.scores
-    return [row["seed_set"] for row in scores.where("f1 < 1").orderBy("f1", "seed_set").limit(ROWS_OF_A_KIND).collect()]
+    return [
+        row["seed_set"] for row in scores.where("f1 < 1").orderBy("f1", "seed_set").limit(ROWS_PER_CRITERION).collect()
+    ]
 
 
-def _flags(array: pa.Array) -> np.ndarray:
+def _to_mask(array: pa.Array) -> np.ndarray:
+    """Convert an Arrow array of booleans to numpy, with null as false."""
     return np.asarray(array.fill_null(False).to_numpy(zero_copy_only=False))
 
 
-def _kinds(lowest_scores: list[Any]) -> Iterator[_Kind]:
-    def by(figure: str, sign: int, column: str, value: str) -> Callable[[pa.RecordBatch], np.ndarray]:
+def _criteria(lowest_scores: list[Any]) -> Iterator[_Criterion]:
+    """Yield the criteria for notable seed sets: doubtful verdicts, low F1, a status not ok, and extreme figures."""
+
+    def key_by(figure: str, sign: int, column: str, value: str) -> Callable[[pa.RecordBatch], np.ndarray]:
+        """Return a key that is sign · `figure` in the rows where `column` has `value`, and NaN in the others."""
+
         def key(batch: pa.RecordBatch) -> np.ndarray:
-            chosen = column in batch.schema.names and _flags(pc.equal(batch.column(column), value))
+            chosen = column in batch.schema.names and _to_mask(pc.equal(batch.column(column), value))
             return np.where(chosen, sign * batch.column(figure).to_numpy(zero_copy_only=False), np.nan)
 
         return key
 
-    def score(batch: pa.RecordBatch) -> np.ndarray:
+    def f1_rank(batch: pa.RecordBatch) -> np.ndarray:
+        """Return each row's index in `lowest_scores`, or NaN."""
         names = batch.column("seed_set")
         return np.asarray(pc.index_in(names, pa.array(lowest_scores, names.type)).to_numpy(zero_copy_only=False), float)
 
-    for verdict, drawn in DOUBTFUL.items():
-        yield _Kind(f"verdict {verdict}", ROWS_OF_A_KIND, drawn, by("conductance", -1, "verdict", verdict))
-    yield _Kind("low F1", ROWS_OF_A_KIND, 2, score)
-    yield _Kind(
-        "not ok", NOT_OK_ROWS, 1, lambda batch: np.where(_flags(pc.equal(batch.column("status"), OK)), np.nan, 0)
+    for verdict, drawn in DRAWN_PER_VERDICT.items():
+        yield _Criterion(f"verdict {verdict}", ROWS_PER_CRITERION, drawn, key_by("conductance", -1, "verdict", verdict))
+    yield _Criterion("low F1", ROWS_PER_CRITERION, 2, f1_rank)
+    yield _Criterion(
+        "not ok", NOT_OK_ROWS, 1, lambda batch: np.where(_to_mask(pc.equal(batch.column("status"), OK)), np.nan, 0)
     )
-    yield _Kind("highest conductance", ROWS_OF_A_KIND, 1, by("conductance", -1, "status", OK))
-    yield _Kind("lowest conductance", ROWS_OF_A_KIND, 1, by("conductance", 1, "status", OK))
-    yield _Kind("largest", ROWS_OF_A_KIND, 1, by("size", -1, "status", OK))
-    yield _Kind("smallest", ROWS_OF_A_KIND, 1, by("size", 1, "status", OK))
+    yield _Criterion("highest conductance", ROWS_PER_CRITERION, 1, key_by("conductance", -1, "status", OK))
+    yield _Criterion("lowest conductance", ROWS_PER_CRITERION, 1, key_by("conductance", 1, "status", OK))
+    yield _Criterion("largest", ROWS_PER_CRITERION, 1, key_by("size", -1, "status", OK))
+    yield _Criterion("smallest", ROWS_PER_CRITERION, 1, key_by("size", 1, "status", OK))
 
 
-def _lowest(result: StoredResult, table: str, kinds: list[_Kind]) -> list[list[Row]]:
-    """Each kind's rows by rising key. Of equal keys the earlier wins."""
-    held: list[list[tuple[float, int, Row]]] = [[] for _ in kinds]
+def _top_rows(result: StoredResult, table: str, criteria: list[_Criterion]) -> list[list[Row]]:
+    """Return the rows that each criterion selects from a table, by rising key. Of equal keys the earlier row wins."""
+    held: list[list[tuple[float, int, Row]]] = [[] for _ in criteria]
     before = 0
     for batch in result.batches(table):
-        for kind, best in zip(kinds, held, strict=True):
-            keys = kind.key(batch)
-            at = np.flatnonzero(keys < (best[-1][0] if len(best) == kind.listed else np.inf))
-            at = at[np.argsort(keys[at], kind="stable")[: kind.listed]]
+        for criterion, best in zip(criteria, held, strict=True):
+            keys = criterion.key(batch)
+            at = np.flatnonzero(keys < (best[-1][0] if len(best) == criterion.listed else np.inf))
+            at = at[np.argsort(keys[at], kind="stable")[: criterion.listed]]
             best += zip(keys[at].tolist(), (before + at).tolist(), batch.take(at).to_pylist(), strict=True)
-            best[:] = sorted(best, key=lambda one: one[:2])[: kind.listed]
+            best[:] = sorted(best, key=lambda one: one[:2])[: criterion.listed]
         before += len(batch)
     return [[row | {"place": place} for _, place, row in best] for best in held]

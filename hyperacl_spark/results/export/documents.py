@@ -1,4 +1,4 @@
-"""JSON documents, written an item at a time."""
+"""Writes JSON documents one item at a time, so that memory does not grow with the result."""
 
 import itertools
 import json
@@ -10,22 +10,22 @@ from ...storage.locations import Location
 from .files import text_file
 from .sheets import Sheet, rows
 
-_encoded = json.JSONEncoder(ensure_ascii=False).encode
+_to_json = json.JSONEncoder(ensure_ascii=False).encode
 
 
 def write_document(target: Location, head: Mapping[str, Any], lists: Mapping[str, Iterable[Any]]) -> None:
-    """One object: the keys of `head`, which has some, then lists with an item on each line."""
+    """Write one JSON object: the keys of `head`, which must not be empty, and then lists with an item on each line."""
     with text_file(target) as file:
-        file.write(_encoded(head)[:-1])
+        file.write(_to_json(head)[:-1])
         for name, items in lists.items():
-            file.write(f",\n{_encoded(name)}: [")
-            file.writelines(f"{',' if i else ''}\n{_encoded(item)}" for i, item in enumerate(items))
+            file.write(f",\n{_to_json(name)}: [")
+            file.writelines(f"{',' if i else ''}\n{_to_json(item)}" for i, item in enumerate(items))
             file.write("\n]")
         file.write("}\n")
 
 
-def nested(clusters: Sheet, members: Sheet) -> Iterator[dict[str, Any]]:
-    """Each cluster with its members. Both tables are in the order of the run."""
+def clusters_with_members(clusters: Sheet, members: Sheet) -> Iterator[dict[str, Any]]:
+    """Yield each row of `clusters` with the list of its members. Both tables must be in the same order."""
     listed = rows(members)
     for cluster in rows(clusters):
         own = list(itertools.islice(listed, cluster["size"]))

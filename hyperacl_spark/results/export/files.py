@@ -1,4 +1,4 @@
-"""The file that an export goes to: its format, what it may replace, and writing it whole or not at all."""
+"""Finds an export's format, checks what its file may replace, and writes that file whole or not at all."""
 
 import contextlib
 import io
@@ -13,23 +13,24 @@ from ...storage.locations import Location
 TABLE_FORMATS = ("csv", "xlsx", "json")
 GRAPH_FORMATS = ("graphml", "hif")
 BESIDE = ".hyperacl"
+"""This is added to the name of an exported file to name the folder of its result."""
 MAKER = "hyperacl-spark"
-"""Every format but CSV has a place for this, by which an earlier export is known."""
-OUR_HEADER = re.compile(
+"""Every format but CSV records this name, by which an earlier export is recognised."""
+EXPORTED_CSV_HEADER = re.compile(
     rb"\xef\xbb\xbf((seed_set,|merged,)?vertex,(name,)?(rank,score|pagerank|share)|merged,seed_sets"
     rb"|seed_set,(status,size|alternative,size|size,conductance|merged\r))"
 )
 
 
 def format_of(path: Any) -> str | None:
-    """The format that a file's name asks for, if it is one of ours."""
+    """Return the export format that a file's name ends in, or None if it is not one."""
     name = Location.of(path).name.lower()
     ending = "hif" if name.endswith(".hif.json") else name.rpartition(".")[2] if "." in name else None
     return ending if ending in TABLE_FORMATS + GRAPH_FORMATS else None
 
 
 def folder_behind(path: Any) -> Location:
-    """The folder of a walk or result. `run --output clusters.csv` keeps it beside that file, whose name leads to it."""
+    """Return the folder of a walk or result: `path` itself, or the one that `run --output x.csv` keeps beside x.csv."""
     given = Location.of(path)
     beside = Location(given.text + BESIDE)
     if format_of(given) in TABLE_FORMATS and not given.is_folder() and beside.is_folder():
@@ -37,32 +38,36 @@ def folder_behind(path: Any) -> Location:
     return given
 
 
-def checked_target(path: Any, overwrite: bool, ours: list[Location]) -> tuple[Location, str]:
-    """The place and format of an export that harms nothing. `ours` are the folders that it must stay out of."""
-    target, form = Location.of(path), format_of(path)
-    if form is None:
+def checked_target(path: Any, overwrite: bool, protected: list[Location]) -> tuple[Location, str]:
+    """Return an export's location and format, after checking that writing there would destroy nothing.
+
+    The file must lie outside the `protected` folders, and may replace only an earlier export, with `overwrite`.
+    """
+    target, file_format = Location.of(path), format_of(path)
+    if file_format is None:
         raise HyperACLError(
             f"The name {target.name!r} does not tell the format. End it with .csv, .xlsx or .json for tables, or with "
             ".graphml or .hif for one cluster's subgraph."
         )
     if target.is_folder():
         raise HyperACLError(f"The output {target} is a folder. Name a file.")
-    for folder in ours:
+    for folder in protected:
         if target.lies_in(folder):
             raise HyperACLError(f"{target} would lie among hyperacl's own files in {folder}. Name another place.")
     if target.exists():
-        if not _is_export(target, form):
+        if not _is_export(target, file_format):
             raise HyperACLError(f"{target} is not an export of hyperacl, which replaces no other file. Name another.")
         if not overwrite:
             raise HyperACLError(f"{target} holds an earlier export. Give --overwrite, or another file.")
-    return target, form
+    return target, file_format
 
 
-def _is_export(path: Location, form: str) -> bool:
+def _is_export(path: Location, file_format: str) -> bool:
+    """Return whether an existing file is an export of this package, by its header or its properties."""
     with path.open() as file:
-        if form == "csv":
-            return bool(OUR_HEADER.match(file.read(200)))
-        if form != "xlsx":
+        if file_format == "csv":
+            return bool(EXPORTED_CSV_HEADER.match(file.read(200)))
+        if file_format != "xlsx":
             return bool(re.search(rf'("exported_by": "|<!-- ){MAKER}'.encode(), file.read(200)))
         try:
             with zipfile.ZipFile(file).open("docProps/core.xml") as properties:
@@ -71,8 +76,8 @@ def _is_export(path: Location, form: str) -> bool:
             return False
 
 
-class _Sink(io.RawIOBase):
-    """Lets Python's buffers write to an Arrow stream without closing it."""
+class _UnclosedStream(io.RawIOBase):
+    """Adapts an Arrow output stream to Python's buffered writers, which then cannot close it."""
 
     def __init__(self, stream: Any) -> None:
         self._stream = stream
@@ -86,9 +91,10 @@ class _Sink(io.RawIOBase):
 
 @contextlib.contextmanager
 def binary_file(target: Location) -> Iterator[Any]:
+    """Open a buffered file that appears only when it is complete. A failure to write becomes a HyperACLError."""
     try:
         target.parent.make()
-        with target.create() as stream, io.BufferedWriter(_Sink(stream), 1 << 20) as file:
+        with target.create() as stream, io.BufferedWriter(_UnclosedStream(stream), 1 << 20) as file:
             yield file
     except OSError as error:
         raise HyperACLError(f"Cannot write {target}: {error}") from None
@@ -96,5 +102,6 @@ def binary_file(target: Location) -> Iterator[Any]:
 
 @contextlib.contextmanager
 def text_file(target: Location, encoding: str = "utf-8") -> Iterator[io.TextIOWrapper]:
+    """Open a text file that appears only when it is complete, without translating line ends."""
     with binary_file(target) as binary, io.TextIOWrapper(binary, encoding, newline="") as file:
         yield file

@@ -1,4 +1,4 @@
-"""A cluster's subgraph for other tools: networkx, GraphML for Gephi, and HIF for XGI."""
+"""Converts a cluster's subgraph for other tools: to networkx, to GraphML for Gephi, and to HIF for XGI."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -21,34 +21,38 @@ NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
 def _nodes(cluster: Subgraph, names: Names) -> Iterator[tuple[Any, dict[str, Any]]]:
+    """Yield each member's id and its attributes: label, rank, score and is_seed."""
     for i, vertex in enumerate(cluster.ids):
         yield vertex, {"label": names.label(vertex)} | {key: cluster.members[key][i] for key in list(NODE_TYPES)[1:]}
 
 
-def _listed(entries: Entries) -> Iterator[tuple[int, int, float]]:
+def _triples(entries: Entries) -> Iterator[tuple[int, int, float]]:
+    """Yield the entries of a sparse matrix as (row, column, value), converting a bounded number at a time."""
     for first in range(0, len(entries.row), 100_000):
         yield from zip(*(array[first : first + 100_000].tolist() for array in entries), strict=True)
 
 
 def to_networkx(cluster: Subgraph, names: Names) -> Any:
+    """Return a networkx graph of the members, whose edge weights are the walk's flows between them."""
     try:
         import networkx
     except ImportError:
         raise HyperACLError("to_networkx needs the package networkx: pip install networkx.") from None
     graph = networkx.DiGraph() if cluster.directed else networkx.Graph()
     graph.add_nodes_from(_nodes(cluster, names))
-    graph.add_weighted_edges_from((cluster.ids[u], cluster.ids[v], flow) for u, v, flow in _listed(cluster.links()))
+    graph.add_weighted_edges_from((cluster.ids[u], cluster.ids[v], flow) for u, v, flow in _triples(cluster.links()))
     return graph
 
 
-def _for_xml(value: Any) -> str:
+def _xml_text(value: Any) -> str:
+    """Return a value as text that XML can hold. Text with control characters is given as its Python repr."""
     text = str(value).lower() if isinstance(value, bool) else str(value)
     return repr(text) if NOT_IN_XML.search(text) else text
 
 
 def write_graphml(target: Location, cluster: Subgraph, names: Names) -> None:
-    """The graph of `to_networkx`, written as it is walked."""
-    links, ids = cluster.links(), [quoteattr(_for_xml(vertex)) for vertex in cluster.ids]
+    """Write the members and the flows between them as GraphML, and warn of ids that had to be escaped."""
+    links, ids = cluster.links(), [quoteattr(_xml_text(vertex)) for vertex in cluster.ids]
     keys = [("node", name, kind) for name, kind in NODE_TYPES.items()] + [("edge", "weight", "double")]
     with text_file(target) as file:
         file.write(f'<?xml version="1.0" encoding="UTF-8"?>\n<!-- {MAKER} -->\n')
@@ -56,10 +60,10 @@ def write_graphml(target: Location, cluster: Subgraph, names: Names) -> None:
         file.writelines(f'<key id="{k}" for="{of}" attr.name="{k}" attr.type="{kind}"/>\n' for of, k, kind in keys)
         file.write(f'<graph edgedefault="{"directed" if cluster.directed else "undirected"}">\n')
         for node, (_, about) in zip(ids, _nodes(cluster, names), strict=True):
-            texts = {key: escape(_for_xml(value), {"\r": "&#13;"}) for key, value in about.items()}
+            texts = {key: escape(_xml_text(value), {"\r": "&#13;"}) for key, value in about.items()}
             data = "".join(f'<data key="{key}">{text}</data>' for key, text in texts.items())
             file.write(f"<node id={node}>{data}</node>\n")
-        for u, v, flow in _listed(links):
+        for u, v, flow in _triples(links):
             file.write(f'<edge source={ids[u]} target={ids[v]}><data key="weight">{flow!r}</data></edge>\n')
         file.write("</graph>\n</graphml>\n")
     texts_given = dict.fromkeys(text for vertex in cluster.ids for text in (str(vertex), names.label(vertex)))
@@ -69,15 +73,15 @@ def write_graphml(target: Location, cluster: Subgraph, names: Names) -> None:
 
 
 def write_hif(target: Location, cluster: Subgraph, names: Names, about: Mapping[str, Any]) -> None:
-    """The hyperedges that lead from a member to another or lie wholly inside, cut down to the members."""
-    ids, weights, tails, heads = _as_hyperedges(cluster) if cluster.is_graph else _hyperedges(cluster)
+    """Write the members and their edges in the Hypergraph Interchange Format, with `about` as the metadata."""
+    ids, weights, tails, heads = _graph_incidences(cluster) if cluster.is_graph else _hypergraph_incidences(cluster)
     sides = {"tail": tails, "head": heads} if cluster.directed else {None: heads}
     incidences = (
         {"edge": ids[edge], "node": cluster.ids[member]}
         | ({} if direction == "tail" else {"weight": share})
         | ({"direction": direction} if direction else {})
         for direction, side in sides.items()
-        for member, edge, share in _listed(side)
+        for member, edge, share in _triples(side)
     )
     lists = {
         "nodes": ({"node": vertex, "attrs": attrs} for vertex, attrs in _nodes(cluster, names)),
@@ -88,8 +92,8 @@ def write_hif(target: Location, cluster: Subgraph, names: Names, about: Mapping[
     write_document(target, {"metadata": {"exported_by": MAKER, **about}, "network-type": network}, lists)
 
 
-def _as_hyperedges(cluster: Subgraph) -> tuple[list[Any], list[float], Entries, Entries]:
-    """A graph's links, numbered."""
+def _graph_incidences(cluster: Subgraph) -> tuple[list[Any], list[float], Entries, Entries]:
+    """Return a graph's links as numbered hyperedges: ids, weights, and the incidences of tails and of heads."""
     links = cluster.links()
     edges, ones = np.arange(len(links.row)), np.ones(len(links.row))
     tails, heads = Entries(links.row, edges, ones), Entries(links.column, edges, ones)
@@ -97,17 +101,26 @@ def _as_hyperedges(cluster: Subgraph) -> tuple[list[Any], list[float], Entries, 
     return edges.tolist(), links.value.tolist(), tails, both
 
 
-def _hyperedges(cluster: Subgraph) -> tuple[list[Any], list[float], Entries, Entries]:
-    """Ids, weights, and the tails and heads as (member, place of the hyperedge, share)."""
+def _hypergraph_incidences(cluster: Subgraph) -> tuple[list[Any], list[float], Entries, Entries]:
+    """Return ids, weights, tails and heads of the hyperedges that join two members or lie wholly inside the cluster.
+
+    Tails and heads are entries of (index of the member, index of the hyperedge, transition probability).
+    """
     edges = np.intersect1d(cluster.leave.column, cluster.enter.column)
     edges = edges[cluster.is_hyperedge(edges)]
-    tails, heads = _within(cluster.leave, edges), _within(cluster.enter, edges)
+    tails, heads = _select_columns(cluster.leave, edges), _select_columns(cluster.enter, edges)
     members = np.bincount(Entries.joined([tails, heads]).merged().column, minlength=len(edges))
     edges = edges[(members > 1) | np.isclose(np.bincount(heads.column, heads.value, len(edges)), 1, 0, 1e-11)]
     ids, weights = cluster.hyperedges(edges)
-    return edges.tolist() if None in ids else ids, weights, _within(cluster.leave, edges), _within(cluster.enter, edges)
+    return (
+        edges.tolist() if None in ids else ids,
+        weights,
+        _select_columns(cluster.leave, edges),
+        _select_columns(cluster.enter, edges),
+    )
 
 
-def _within(entries: Entries, edges: np.ndarray) -> Entries:
+def _select_columns(entries: Entries, edges: np.ndarray) -> Entries:
+    """Return the entries in some sorted columns, with those columns numbered from 0."""
     kept = entries.where(np.isin(entries.column, edges))
     return kept._replace(column=edges.searchsorted(kept.column))

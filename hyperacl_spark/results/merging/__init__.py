@@ -1,1 +1,1 @@
-"""Merging the near-duplicate clusters of a batch."""
+"""Merges the near-duplicate clusters of a run."""

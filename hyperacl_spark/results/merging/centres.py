@@ -1,7 +1,8 @@
-"""Which centre each distinct cluster joins. Tasks hold a batch of clusters each; the driver learns only counts.
+"""Assigns each distinct cluster to the first centre that it overlaps enough, in Spark tasks of bounded memory.
 
-Batches follow the order of preference. In round k, each batch from k on gives up the clusters that join a centre of
-batch k − 1, and batch k then settles its own. The outcome is that of one pass over all, however they are cut.
+The clusters are cut into batches in their order of preference. In round k, each batch from k on is compared with the
+centres of batch k − 1, and batch k then chooses centres among its remaining clusters. The outcome is that of one pass
+over all clusters, however they are cut. The driver learns only counts.
 """
 
 from dataclasses import dataclass
@@ -22,80 +23,99 @@ from ...storage.locations import Location
 from ...storage.parquet_parts import write_table
 
 SCRATCH_PER_MEMBER = 24
-"""Bytes, beside two copies of the id."""
+"""Comparing clusters takes this many bytes for each member, beside two copies of its id."""
 CLUSTERS_READ_AT_ONCE = 256
 
 
-class _Clusters(NamedTuple):
+class _ClusterBatch(NamedTuple):
+    """Holds some clusters as flat arrays: each one's place in the order of preference, its size and its members."""
+
     place: np.ndarray
     size: np.ndarray
     vertex: pa.Array
-    """The ids of all members, end to end."""
+    """This has the ids of all clusters' members, end to end."""
 
     @classmethod
-    def joined(cls, parts: "list[_Clusters]") -> "_Clusters":
+    def joined(cls, parts: "list[_ClusterBatch]") -> "_ClusterBatch":
+        """Concatenate batches."""
         return cls(*(arrays.joined(column) for column in zip(*parts, strict=True)))
 
     @classmethod
-    def read(cls, path: Location) -> "_Clusters":
+    def read(cls, path: Location) -> "_ClusterBatch":
+        """Read a batch from a work file."""
         held = arrays.read(path)
         return cls(held["place"], held["size"], to_arrow(held["vertex"]))
 
     def write(self, path: Location) -> None:
+        """Write the batch to a work file."""
         arrays.write(path, [self._asdict()])
 
-    def where(self, chosen: np.ndarray) -> "_Clusters":
+    def where(self, chosen: np.ndarray) -> "_ClusterBatch":
+        """Return the clusters that a boolean mask selects."""
         if chosen.all():
             return self
         members = spans(starts(self.size)[:-1][chosen], self.size[chosen])
-        return _Clusters(self.place[chosen], self.size[chosen], self.vertex.take(to_arrow(members)))
+        return _ClusterBatch(self.place[chosen], self.size[chosen], self.vertex.take(to_arrow(members)))
 
     @property
-    def weight(self) -> int:
-        """The bytes that working on them takes."""
+    def memory_bytes(self) -> int:
+        """Return the bytes of memory that comparing these clusters takes."""
         return int(2 * self.vertex.nbytes + SCRATCH_PER_MEMBER * len(self.vertex))
 
     def centres(self, threshold: float, fixed: int, grow: bool) -> np.ndarray:
+        """Return the index of the centre of each cluster after the first `fixed`, which are known centres.
+
+        With `grow`, a cluster that overlaps no centre by `threshold` becomes one. Without, it gets −1.
+        """
         coded = self.vertex.dictionary_encode()
         found = centres_of(starts(self.size), to_numpy(coded.indices), len(coded.dictionary), threshold, fixed, grow)
         return np.asarray(found[fixed:])
 
 
 class _ClusterFile(NamedTuple):
-    """A work file of clusters that follow each other."""
+    """Describes a work file of consecutive clusters, the first of which has the place `first`."""
 
     first: int
-    weight: int
+    memory_bytes: int
     path: Location
 
 
-def assign(runner: Runner, ranked: Location, folder: Location, threshold: float, room: int, progress: Step) -> int:
-    """From a table of `place` and `members`, write the table folder/joined of `place` and `merged`.
+def assign_to_centres(
+    runner: Runner, ranked: Location, folder: Location, threshold: float, max_bytes: int, progress: Step
+) -> int:
+    """Read the table `ranked` of `place` and `members`, and write the table folder/joined of `place` and `merged`.
 
     Merged clusters are numbered from 1 in the order of their centres, and their count is returned. A batch takes about
-    `room` bytes, and a task holds a batch and the centres of another.
+    `max_bytes`, and a task holds a batch and the centres of another.
     """
     files = [path for path in ranked.children() if path.name.endswith(".parquet")]
     (folder / "joined").make()
-    runs = sorted(run for found in runner.map(_split, len(files), files, folder, room // 4) for run in found)
-    homes = starts([run.weight for run in runs])[:-1] // room
-    batches = [[run.path for _, run in same] for _, same in groupby(zip(homes, runs, strict=True), lambda x: x[0])]
-    before = settled = 0
+    runs = sorted(run for found in runner.map(_split_file, len(files), files, folder, max_bytes // 4) for run in found)
+    batch_of_run = starts([run.memory_bytes for run in runs])[:-1] // max_bytes
+    batches = [
+        [run.path for _, run in same] for _, same in groupby(zip(batch_of_run, runs, strict=True), lambda x: x[0])
+    ]
+    centres_before = centres_after = 0
     progress.total = len(batches)
     for number in range(len(batches)):
-        found = runner.map(_Round(number, batches, folder, threshold, before, settled).take, len(batches) - number)
-        before, settled, progress.done = settled, settled + found[0], number + 1
-    return settled
+        found = runner.map(
+            _MergeRound(number, batches, folder, threshold, centres_before, centres_after).run_task,
+            len(batches) - number,
+        )
+        centres_before, centres_after, progress.done = centres_after, centres_after + found[0], number + 1
+    return centres_after
 
 
-def _split(index: int, files: list[Location], folder: Location, room: int) -> list[_ClusterFile]:
+def _split_file(index: int, files: list[Location], folder: Location, max_bytes: int) -> list[_ClusterFile]:
+    """Copy the clusters of Parquet file `index` to work files that each need about `max_bytes` of memory."""
     runs: list[_ClusterFile] = []
-    held: list[_Clusters] = []
+    held: list[_ClusterBatch] = []
 
     def flush() -> None:
-        clusters, path = _Clusters.joined(held), folder / f"clusters-{index}-{len(runs)}"
+        """Write the clusters read so far to a new work file."""
+        clusters, path = _ClusterBatch.joined(held), folder / f"clusters-{index}-{len(runs)}"
         clusters.write(path)
-        runs.append(_ClusterFile(int(clusters.place[0]), clusters.weight, path))
+        runs.append(_ClusterFile(int(clusters.place[0]), clusters.memory_bytes, path))
         held.clear()
 
     with files[index].open() as file:
@@ -103,8 +123,8 @@ def _split(index: int, files: list[Location], folder: Location, room: int) -> li
             members = batch.column("members")
             kind = pa.int64() if pa.types.is_integer(members.type.value_type) else pa.large_string()
             sizes = to_numpy(pc.list_value_length(members)).astype(np.int64)
-            held.append(_Clusters(to_numpy(batch.column("place")), sizes, members.flatten().cast(kind)))
-            if sum(part.weight for part in held) >= room:
+            held.append(_ClusterBatch(to_numpy(batch.column("place")), sizes, members.flatten().cast(kind)))
+            if sum(part.memory_bytes for part in held) >= max_bytes:
                 flush()
     if held:
         flush()
@@ -112,29 +132,31 @@ def _split(index: int, files: list[Location], folder: Location, room: int) -> li
 
 
 @dataclass(frozen=True)
-class _Round:
+class _MergeRound:
+    """Holds what the tasks of round `number` need to compare their batches with the previous round's centres."""
+
     number: int
     batches: list[list[Location]]
     folder: Location
     threshold: float
-    before: int
-    """How many centres there were before the last round."""
-    settled: int
-    """And after it."""
+    centres_before: int
+    """This many centres existed before the previous round."""
+    centres_after: int
+    """This many centres existed after the previous round."""
 
-    def take(self, index: int) -> int:
-        """The share of batch number + index. Returns how many centres it made."""
+    def run_task(self, index: int) -> int:
+        """Assign the open clusters of batch `number + index`. Only task 0 makes new centres; return how many."""
         batch = self.number + index
-        clusters = _Clusters.joined([_Clusters.read(path) for path in self.batches[batch]])
+        clusters = _ClusterBatch.joined([_ClusterBatch.read(path) for path in self.batches[batch]])
         merged = np.zeros(len(clusters.place), np.int64)
         if self.number > 1:
             merged[:] = arrays.read(self.folder / f"merged-{batch}-{self.number - 1}")["merged"]
         waiting = merged == 0
-        given = [_Clusters.read(self.folder / f"centres-{self.number - 1}")] if self.number else []
-        fixed, clusters, places = self.settled - self.before, clusters.where(waiting), clusters.place
-        centre = _Clusters.joined([*given, clusters]).centres(self.threshold, fixed, grow=index == 0)
+        given = [_ClusterBatch.read(self.folder / f"centres-{self.number - 1}")] if self.number else []
+        fixed, clusters, places = self.centres_after - self.centres_before, clusters.where(waiting), clusters.place
+        centre = _ClusterBatch.joined([*given, clusters]).centres(self.threshold, fixed, grow=index == 0)
         is_centre = centre == np.arange(fixed, fixed + len(centre))
-        numbers = self.before + np.concatenate([np.arange(1, fixed + 1), fixed + np.cumsum(is_centre)])
+        numbers = self.centres_before + np.concatenate([np.arange(1, fixed + 1), fixed + np.cumsum(is_centre)])
         merged[waiting] = np.where(centre < 0, 0, numbers[centre])
         if index:
             arrays.write(self.folder / f"merged-{batch}-{self.number}", [{"merged": merged}])
