@@ -41,6 +41,12 @@ class Held(Location):
 
     content: bytes = field(repr=False)
 
+    @classmethod
+    def copy_of(cls, at: Location) -> "Held":
+        """Read a file into memory."""
+        with at.open() as file:
+            return cls(at.text, file.read())
+
     def open(self) -> pa.NativeFile:
         return pa.BufferReader(self.content)
 

@@ -1,21 +1,24 @@
 """The files that a path stands for: a file, a folder, a pattern, an archive or a workbook, or a part of one."""
 
 import fnmatch
+import itertools
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import pyarrow.fs as pafs
 
 from ..errors import HyperACLError, counted, for_example
 from ..options import Options
 from ..storage.locations import Location
-from . import archives
+from . import archives, lakes
 from .columns import PREVIEW_ROWS, TableRequest
+from .lakes import LakeTable
 from .text.dialect import with_header
 from .text.lines import TextFile
 
 PATTERN = re.compile(r"[*?]|\[.+\]")
-HIDDEN = re.compile(r"(^|/)[._]")
+HIDDEN = re.compile(r"(^|/)(\.|_(?![^/]*=))|_\$folder\$$")
+"""Paths that hold no data. `_day=1` is a partition, and `NAME_$folder$` is how EMR marks a folder."""
 DATA_NAME = re.compile(r"hyperedges|out\.|part-|.*-(nverts|simplices)\.txt", re.IGNORECASE)
 PROSE_NAME = re.compile(r"(readme|licen[cs]e|citation|data-description)\b|.*\.(md|pdf|html)$", re.IGNORECASE)
 COMPANION_NAME = re.compile(
@@ -25,6 +28,8 @@ COMPANION_NAME = re.compile(
 )
 DOCUMENTS = (".gml", ".net", ".paj", ".graphml", ".gexf", ".mtx")
 """A .txt file of the same name describes such a file."""
+NOT_IN_LAKES = re.compile(r"\.(csv|tsv|txt|jsonl?|zip|xlsx)(\.\w+)?$", re.IGNORECASE)
+"""Files that no lake's table keeps its rows in, so they may lie beside its files."""
 SERIAL = re.compile(r"[0-9a-f]{8}(-?[0-9a-f]{4,})*|\d+", re.IGNORECASE)
 
 
@@ -38,6 +43,8 @@ class Listing:
     """No file of that folder was set aside."""
     unlike: list[Location] = field(default_factory=list)
     """Files of that folder whose names differ by more than a number, so they may not be parts of one table."""
+    lake: LakeTable | None = None
+    """The table of a lake that the path is. Only its log tells its files, so `files` then holds the path alone."""
 
     def doubt(self) -> str:
         """What to say of those."""
@@ -46,32 +53,56 @@ class Listing:
 
 
 def listed(at: Location, wanted: TableRequest, options: Options) -> Listing | None:
-    """None if there is nothing at the path."""
+    """List the data at a path, or return None if nothing is there. Columnar files within a lake's table are refused."""
+    found = _listed(at, wanted, options)
+    if found and not found.lake and (stored := [x for x in found.files if not NOT_IN_LAKES.search(x.name)]):
+        lakes.refuse_if_inside([at] if found.folder == at else [x for x in stored if type(x) is Location])
+    return found
+
+
+def _listed(at: Location, wanted: TableRequest, options: Options) -> Listing | None:
     if (inner := archives.ARCHIVE_NAME.fullmatch(at.text)) and Location(inner[1]).info().is_file:
         return _archive(Location(inner[1]), inner[2], wanted, options)
     kind = at.info().type
     if kind == pafs.FileType.Unknown:
         raise HyperACLError(f"{at} is a pipe or a device, which Spark cannot read. Save it as a file.")
+    if kind != pafs.FileType.NotFound and (table := lakes.table_at(at, kind == pafs.FileType.Directory)):
+        return Listing([at], lake=table)
     if kind == pafs.FileType.Directory:
-        if (at / "_delta_log").exists():
-            raise HyperACLError(f"{at} is a Delta table, whose files include deleted rows. Give it alone.")
-        sizes = _below(at)
-        found = _data(at, {at / name: size for name, size in sizes.items() if not HIDDEN.search(name)}, wanted)
-        found.folder = at
-        return _unpacked(found, wanted, options)
+        return _unpacked(_folder(at, wanted), wanted, options)
     if kind == pafs.FileType.File:
         return _unpacked(Listing([at]), wanted, options)
-    matches = _matches(at) if PATTERN.search(at.text) else []
-    return joined([each for match in matches if (each := listed(match, wanted, options))]) if matches else None
+    if not PATTERN.search(at.text) or not (matches := _matches(at)):
+        return None
+    found = joined([each for match in matches if (each := _listed(match, wanted, options))], at)
+    return replace(found, folder=_fixed_start(at), whole=False)
 
 
-def joined(listings: list[Listing]) -> Listing:
-    """Several listings as one, in which no file is read twice."""
+def joined(listings: list[Listing], given: object = "The input") -> Listing:
+    """Several listings as one, in which no file is read twice. `given` names them all in messages."""
     if len(listings) == 1:
         return listings[0]
+    for table in filter(None, (each.lake for each in listings)):
+        raise table.refusal(given)
     files = list(dict.fromkeys(file for each in listings for file in each.files))
     notes, unlike = [note for each in listings for note in each.notes], [x for each in listings for x in each.unlike]
     return Listing(files, notes, unlike=unlike)
+
+
+def _folder(at: Location, wanted: TableRequest) -> Listing:
+    """The data files in and below a folder, which must hold no table of a lake."""
+    sizes = _below(at)
+    markers = (name for name in sizes if not re.match(r"\.|_[^=/]*/", name))
+    if table := lakes.table_among(f"{at}/{name}" for name in markers):
+        raise table.refusal(at)
+    found = _data(at, {at / name: size for name, size in sizes.items() if not HIDDEN.search(name)}, wanted)
+    found.folder, found.whole = at, found.whole and not any(name.endswith("$folder$") for name in sizes)
+    if any(name.startswith("_spark_metadata/") for name in sizes):
+        found.notes.append(
+            f"A stream wrote {at}, so it may hold files of batches that failed. To be sure that those are left out, "
+            "read it with Spark and pass the DataFrame."
+        )
+    return found
 
 
 def empty_parts(names: list[str]) -> list[str]:
@@ -90,19 +121,23 @@ def _below(folder: Location) -> dict[str, int]:
     return {info.path.removeprefix(root).lstrip("/"): info.size for info in infos if info.is_file}
 
 
+def _fixed_start(pattern: Location) -> Location:
+    """The folder that a pattern names before its first wildcard."""
+    steps = itertools.takewhile(lambda step: not PATTERN.search(step), pattern.text.split("/"))
+    return Location("/".join(steps) or "/")
+
+
 def _matches(pattern: Location) -> list[Location]:
     """What a pattern matches, step by step. `**` stands for any folders."""
-    steps = pattern.text.split("/")
-    first = next(index for index, step in enumerate(steps) if PATTERN.search(step))
-    found = [Location("/".join(steps[:first]) or "/")]
-    for step in steps[first:]:
+    found = [start := _fixed_start(pattern)]
+    for step in pattern.text.removeprefix(start.text).strip("/").split("/"):
         folders = [at for at in found if at.is_folder()]
         if step == "**":
             deeper = {(at / name).parent for at in folders for name in _below(at) if not HIDDEN.search(name)}
             found = list({*folders, *deeper})
         else:
             found = [child for at in folders for child in at.children() if fnmatch.fnmatchcase(child.name, step)]
-            found = [at for at in found if HIDDEN.match(step) or not HIDDEN.match(at.name)]
+            found = [at for at in found if HIDDEN.search(step) or not HIDDEN.search(at.name)]
     return _in_order(found)
 
 
@@ -125,7 +160,7 @@ def _data(at: Location, sizes: dict[Location, int], wanted: TableRequest) -> Lis
         read = kept[0].name if len(kept) == 1 else counted(len(kept), "file")
         notes.append(f"Read {read} of {at}. By their names, the others are no part of {wanted.noun}: {others}.")
     unlike = list({SERIAL.sub("", file.name): file for file in kept}.values())
-    return Listing(kept, notes, whole=len(kept) == len(files), unlike=unlike if len(unlike) > 1 else [])
+    return Listing(kept, notes, whole=len(kept) == len(sizes), unlike=unlike if len(unlike) > 1 else [])
 
 
 def _unpacked(found: Listing, wanted: TableRequest, options: Options) -> Listing:
@@ -141,6 +176,8 @@ def _archive(at: Location, inner: str | None, wanted: TableRequest, options: Opt
         return _sheet(at, inner, wanted, options)
     if any(member.inner in ("mimetype", "[Content_Types].xml") for member in members):
         raise HyperACLError(f"{at} is an office document, but no .xlsx workbook. Save it as one, or as CSV.")
+    if table := lakes.table_among(member.text for member in members):
+        raise HyperACLError(f"{at} holds {table}, whose files also hold replaced rows. Unpack it, and give its folder.")
     members = [member for member in members if not HIDDEN.search(member.inner.removeprefix("./"))]
     chosen = [
         x for x in members if not inner or fnmatch.fnmatchcase(x.inner, inner) or f"{x}/".startswith(f"{at}/{inner}/")

@@ -5,24 +5,37 @@ import os
 import re
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from pyspark.errors import PySparkException
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import SparkSession
 
 from ..errors import HyperACLError
 from ..options import Options
 from ..storage.locations import Location
 from ..storage.retries import FAULTS
-from . import listing
+from . import by_spark, lakes, listing, shipping
 from .archives import SheetAsText
 from .columns import TableRequest
-from .formats import delimited, hif, hmetis, hyperedges, jsonl, metis, mtx, networkx_lists, parquet, simplices
+from .formats import (
+    columnar,
+    columnar_frames,
+    delimited,
+    hif,
+    hmetis,
+    hyperedges,
+    jsonl,
+    lake_tables,
+    metis,
+    mtx,
+    networkx_lists,
+    simplices,
+)
+from .lakes import LakeTable
 from .listing import Listing
 from .networks import documents, pajek
 from .records import Records
-from .tables import Table, records
 from .text import document
 from .text.dialect import with_header
 from .text.lines import PROBED_BYTES, TextFile
@@ -42,7 +55,7 @@ class Format(NamedTuple):
 
 
 FORMATS = {
-    "parquet": Format(("parquet", "pq"), None, parts=True),
+    **{form: Format(endings, None, parts=True) for form, endings in columnar.ENDINGS.items()},
     "csv": Format(("csv", "tsv", "tab", "txt"), partial(delimited.read, form="csv"), parts=True),
     "edgelist": Format(("edgelist", "edges", "el"), partial(delimited.read, form="edgelist"), parts=True),
     "networkx": Format((), networkx_lists.read_edges, parts=True, start=networkx_lists.START),
@@ -62,47 +75,46 @@ FORMATS = {
 HYPEREDGES_NAME = re.compile(r".*hyperedges.*\.txt(\.\w+)?")
 TABLE_NAME = re.compile(r"(\w+|`[^`]+`)(\.(\w+|`[^`]+`)){1,2}")
 PREVIEW_FILES = 8
+LOCAL_PATHS = " A path without a scheme is one on the driver's machine. For shared storage, write hdfs:///… or s3a://…."
 
 
 def read(spark: SparkSession, paths: Sequence[Path], wanted: TableRequest, options: Options) -> Records:
-    """Several paths are the parts of one table."""
+    """Read a table from its name, or from one or more paths that are its parts."""
     names = [str(path) if isinstance(path, Location) else os.fspath(path) for path in paths]
     source = names[0] + (f" and {len(names) - 1:,} more" if len(names) > 1 else "")
     form = options.format if wanted.is_input else None
     if not all(map(str.strip, names)):
         raise HyperACLError(f"The path of {wanted.noun} is empty.")
     if form == "table":
-        return _by_spark(lambda: spark.table(source), wanted, source, f"Cannot read the table {source}")
+        return by_spark.read_table(spark, source, wanted, f"Cannot read the table {source}")
     at = Location.of(names[0])
     try:
-        is_folder = at.is_folder()
+        at.is_folder()
     except (HyperACLError, *FAULTS) as error:
         if len(names) > 1:
             raise HyperACLError(
                 f"Cannot read {at}: {error}. Read the files with Spark and pass the DataFrame."
             ) from None
-        return _unreachable(spark, at, form or _ending(at.name) or "parquet", wanted, options, str(error))
+        return by_spark.read_unreachable(spark, at, form or _ending(at.name) or "parquet", wanted, options, str(error))
+
+    def name_of(file: Location) -> str:
+        inside = f"{file}/".startswith(f"{at}/")
+        return names[0].rstrip("/") + file.text.removeprefix(at.text) if inside else file.text
+
     try:
-        if len(names) == 1 and is_folder and (at / "_delta_log").exists():  # its Parquet files include deleted rows
-            failure = f"{source} is a Delta table, which this Spark cannot read"
-            return _by_spark(lambda: spark.read.format("delta").load(at.for_spark), wanted, source, failure)
         listings = []
         for name in names:
             if found := listing.listed(Location.of(name), wanted, options):
                 listings.append(found)
                 continue
             absent = f"There is no file or folder {Location.of(name)}, given as {wanted.noun}"
-            if not form and isinstance(paths[0], str) and TABLE_NAME.fullmatch(source) and not _ending(source):
-                return _by_spark(lambda: spark.table(source), wanted, source, f"{absent}, nor such a table")
-            raise HyperACLError(f"{absent}.")
-        found = listing.joined(listings)
-
-        def name_of(file: Location) -> str:
-            inside = f"{file}/".startswith(f"{at}/")
-            return names[0].rstrip("/") + file.text.removeprefix(at.text) if inside else file.text
-
+            is_name = isinstance(paths[0], str) and TABLE_NAME.fullmatch(source) and not _ending(source)
+            if is_name and form in (None, *lakes.MARKERS):
+                return by_spark.read_table(spark, source, wanted, f"{absent}, nor such a table")
+            raise HyperACLError(f"{absent}.{LOCAL_PATHS * (':' not in name and not shipping.is_local(spark))}")
+        found = listing.joined(listings, source)
         try:
-            result = _found(spark, found, name_of, form, wanted, options, source)
+            result = _read_listed(spark, found, name_of, form, wanted, options, source)
         except HyperACLError as error:
             raise (
                 HyperACLError(f"{error} {found.doubt()}") if found.unlike and " Give " not in str(error) else error
@@ -114,7 +126,26 @@ def read(spark: SparkSession, paths: Sequence[Path], wanted: TableRequest, optio
     return result
 
 
-def _found(
+def _read_lake(spark: SparkSession, found: Listing, table: LakeTable, wanted: TableRequest, source: str) -> Records:
+    """Read the live rows of a lake's table through the session's connector, or else through the format's library."""
+    notes: list[str] = []
+    if table.format == "iceberg":
+        metadata, notes = lakes.iceberg_metadata(table)
+        table = replace(table, metadata=metadata)
+    has_library = lake_tables.has_library(table)
+    may_ship = table.root.on_local_disk and not shipping.is_local(spark)  # which only the library can do
+    try:
+        result = None if has_library and may_ship else by_spark.read_lake(spark, table, wanted, source)
+    except by_spark.SparkReadError as error:
+        if not has_library and by_spark.NO_CONNECTOR not in str(error):
+            raise
+        result = None
+    result = result or columnar_frames.read(spark, lake_tables.open_table(table), found, wanted, source)
+    result.notes[:0] = notes
+    return result
+
+
+def _read_listed(
     spark: SparkSession,
     found: Listing,
     name_of: Callable[[Location], str],
@@ -123,21 +154,29 @@ def _found(
     options: Options,
     source: str,
 ) -> Records:
+    """Tell the format of the listed files, unless it is given, and call its reader."""
     first = found.files[0]
+    if form in lakes.MARKERS and (not found.lake or found.lake.format != form):
+        raise HyperACLError(f"{source} is no {form.title()} table. Give the table's own folder, or leave out --format.")
+    if found.lake:
+        return _read_lake(spark, found, found.lake, wanted, source)
     if form == "simplices" or (wanted.is_input and not form and simplices.pair(found.files)):
         wanted.refuse_mapping(source)
         return simplices.read(spark, found.files, source, options.encoding, wanted.preview)
     if odd := [at for at in found.files if _ending(at.name) != _ending(first.name)]:
         raise HyperACLError(f"{source} holds files of several kinds, such as {first} and {odd[0]}. Give one file.")
-    if form == "parquet" or (not form and (parquet.is_parquet(first) or _ending(first.name) == "parquet")):
-        return parquet.read(spark, found, wanted, source)
+    if wanted.preview and len(found.files) > PREVIEW_FILES:  # from the first to the last, as schemas change over time
+        step = -(-len(found.files) // (PREVIEW_FILES - 1))
+        found = replace(found, files=[*found.files[:-1:step], found.files[-1]], whole=False)
+    if stored := lake_tables.open_columnar(found, form):
+        return columnar_frames.read(spark, stored, found, wanted, source)
     if not form and wanted.is_input and re.search(r"\.hif(\.|$)", first.name.lower()):
         form = "hif"
     if FORMATS[form or _ending(first.name) or "csv"].whole and (form or _ending(first.name) != "json"):
         with first.open() as stream:
             document.check_size(source, stream.size())
 
-    files = _opened(found.files[: PREVIEW_FILES if wanted.preview else None], name_of, options.encoding)
+    files = _opened(found.files, name_of, options.encoding)
     notes = [note for file in files for note in file.notes][:1]
     notes += listing.empty_parts([file.name for file in files if not any(map(str.strip, file.head))])
     if not (files := [file for file in files if any(map(str.strip, file.head))]):
@@ -214,31 +253,3 @@ def _is_record(lines: list[str], wanted: TableRequest) -> bool:
         return False
     columns = [first[key] for key in first if key not in hif.KEYS and wanted.knows(key)]
     return bool(columns) and not (wanted.is_input and document.columns_in(first, wanted.knows))
-
-
-def _unreachable(
-    spark: SparkSession, at: Location, form: str, wanted: TableRequest, options: Options, why: str
-) -> Records:
-    """Spark may have credentials or a file system that Python lacks. Its own readers then serve clean files."""
-    failure = f"Cannot read {at}. Python says: {why.splitlines()[0][:200]}"
-    if form not in ("parquet", "csv", "json", "jsonl"):
-        raise HyperACLError(f"{failure}. Read it with Spark and pass the DataFrame.")
-    delimiter = options.delimiter or ("\t" if ".tsv" in at.name else ",")
-    settings = {"mode": "FAILFAST"} | ({"header": "true", "sep": delimiter, "escape": '"'} if form == "csv" else {})
-    reader = spark.read.format(form.removesuffix("l")).options(**settings)
-    return _by_spark(lambda: reader.load(at.for_spark), wanted, str(at), failure + ". Spark says")
-
-
-def _by_spark(load: Callable[[], DataFrame], wanted: TableRequest, source: str, failure: str) -> Records:
-    from py4j.protocol import Py4JJavaError
-
-    try:
-        table = Table.of(load(), source)
-    except (PySparkException, Py4JJavaError) as error:
-        cause = str(getattr(error, "java_exception", error)).strip().splitlines()[0]
-        raise HyperACLError(
-            f"{failure}." if "TABLE_OR_VIEW_NOT_FOUND" in cause else f"{failure}: {cause[:300]}"
-        ) from None
-    result = records(table, wanted)
-    result.format = "table"
-    return result

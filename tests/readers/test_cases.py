@@ -100,7 +100,7 @@ def test_weights_in_hifs_attrs(spark, prepared):
 @pytest.mark.end_to_end
 def test_members_without_an_id(prepared):
     columns = "edge=id,vertex=authorships.author.id"
-    with pytest.raises(hacl.HyperACLError, match=r"line \d: the vertex is missing.*--missing-ids drop"):
+    with pytest.raises(hacl.HyperACLError, match=r"line \d: the vertex is missing.*missing.ids.*drop"):
         prepared("works.jsonl", columns=columns)
     works = map(json.loads, (CASES / "works.jsonl").read_text().splitlines())
     ids = [each["author"].get("id") for work in works for each in work["authorships"]]

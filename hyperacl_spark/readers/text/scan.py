@@ -3,10 +3,11 @@
 Spark's own text sources know no line numbers and few encodings, and fail a whole job on a damaged file.
 """
 
-import dataclasses
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -14,6 +15,8 @@ from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from ...errors import HyperACLError
+from .. import shipping
+from ..archives import Held
 from ..tables import FAULT, NUMBER, PLACE
 from .fields import Syntax
 from .lines import FileRange, TextFile, Unreadable
@@ -61,7 +64,7 @@ class Scan:
     def __init__(
         self, spark: SparkSession, files: Sequence[TextFile], syntax: Syntax, skips: Sequence[int] | None = None
     ) -> None:
-        self.spark, self.syntax = spark, syntax
+        self.spark, self.files, self.syntax = spark, files, syntax
         self.size = sum(file.size * (4 if file.whole.compression else 1) for file in files)
         step = min(max(PIECE_BYTES, self.size // 256), LARGEST_PIECE_BYTES)
         self.shortened = any(file.shortened for file in files)
@@ -69,7 +72,7 @@ class Scan:
         for file, skip in zip(files, skips or [0] * len(files), strict=True):
             open_quote = syntax.delimiter and any(line.count('"') % 2 for line in file.head)  # a row may span lines
             if file.splittable and file.size > step and not open_quote:
-                pieces = [dataclasses.replace(file.whole, span=(at, at + step)) for at in range(0, file.size, step)]
+                pieces = [replace(file.whole, span=(at, at + step)) for at in range(0, file.size, step)]
             else:
                 pieces = [file.whole]
             self.parts += [Part(piece, file.name, 0 if index else skip) for index, piece in enumerate(pieces)]
@@ -105,20 +108,37 @@ class Scan:
         return f"{name}, line {line}: {cause}"
 
     def _frame(self, before: list[int], expected: tuple[int, str] | None) -> DataFrame:
-        parts, syntax = self.parts, self.syntax
-        # Spark estimates the result's size from the range's, and would broadcast a huge file that looked tiny.
-        stride = self.size // (8 * len(parts)) + 1
+        parts, syntax = self._reachable_parts, self.syntax
 
-        def read(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-            for batch in batches:
-                for index in (start // stride for start in batch[0].to_pylist()):
-                    last = index == len(parts) - 1
-                    yield from _read(parts[index], index, syntax, before[index], expected if last else None)
+        def read(index: int) -> Iterator[pa.RecordBatch]:
+            return _read(parts[index], index, syntax, before[index], expected if index == len(parts) - 1 else None)
 
-        tasks = min(len(parts), self.size // PIECE_BYTES + 1)
-        return (
-            self.spark.range(0, stride * len(parts), 1, tasks).where(F.col("id") % stride == 0).mapInArrow(read, SCHEMA)
-        )
+        return read_in_tasks(self.spark, read, len(parts), self.size, SCHEMA)
+
+    @cached_property
+    def _reachable_parts(self) -> list[Part]:
+        """The parts, which carry their files' bytes if executors may lack those files."""
+        sizes = {file.whole.at: file.size for file in self.files}
+        if not shipping.must_ship(self.spark, list(sizes), sum(sizes.values()), self.files[0].name):
+            return self.parts
+        held = {at: Held.copy_of(at) for at in sizes}
+        return [replace(part, piece=replace(part.piece, at=held[part.piece.at])) for part in self.parts]
+
+
+def read_in_tasks(
+    spark: SparkSession, read: Callable[[int], Iterable[pa.RecordBatch]], count: int, size: int, schema: Any
+) -> DataFrame:
+    """A lazy frame of the rows that `read` gives for each number below `count`. They take about `size` bytes."""
+    # Spark estimates the result's size from the range's, and would broadcast a huge file that looked tiny.
+    stride = size // (8 * max(count, 1)) + 1
+
+    def read_all(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        for batch in batches:
+            for start in batch[0].to_pylist():
+                yield from read(start // stride)
+
+    tasks = max(min(count, size // PIECE_BYTES + 1), 1)
+    return spark.range(0, stride * count, 1, tasks).where(F.col("id") % stride == 0).mapInArrow(read_all, schema)
 
 
 def _read(

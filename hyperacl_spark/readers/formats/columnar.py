@@ -1,0 +1,336 @@
+"""Parquet, ORC and Arrow files as one table under their merged schema. Arrow reads them, and Spark is not needed."""
+
+import contextlib
+import re
+import uuid
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+from urllib.parse import unquote
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from ...errors import HyperACLError
+from ...storage.locations import Location
+
+ENDINGS = {"parquet": ("parquet", "pq"), "orc": ("orc",), "arrow": ("arrow", "arrows", "feather", "ipc")}
+TITLES = {"parquet": "Parquet", "orc": "ORC", "arrow": "an Arrow or Feather file"}
+STARTS = {"parquet": rb"PAR1[\x00-\x1f]", "orc": rb"ORC.*[\x00-\x08]", "arrow": rb"ARROW1\0|FEA1.*\0|\xff{4}.*\0"}
+PIECE_BYTES = 2**25
+BATCH_ROWS = 2**16
+WIDEST_DECIMAL = 38
+UUID_TYPE = "extension<arrow.uuid>"
+
+
+class Piece(Protocol):
+    """Rows that one task reads."""
+
+    @property
+    def size(self) -> int:
+        """The bytes that it takes in storage."""
+
+    def batches(self, names: Sequence[str]) -> Iterator[pa.RecordBatch]:
+        """The rows, with those of the named columns that the piece has."""
+
+
+@dataclass(frozen=True)
+class FilePiece:
+    """One of `count` equal runs of a file's row groups, stripes or batches."""
+
+    at: Location
+    format: str
+    size: int
+    keys: Mapping[str, pa.Scalar] = field(default_factory=dict)
+    """The values of the partition columns, which the file itself does not hold."""
+    index: int = 0
+    count: int = 1
+
+    @classmethod
+    def all_of(cls, at: Location, form: str, size: int, keys: Mapping[str, pa.Scalar]) -> list[Piece]:
+        """Cut a file into pieces of about PIECE_BYTES."""
+        count = size // PIECE_BYTES + 1
+        return [cls(at, form, size // count, keys, index, count) for index in range(count)]
+
+    def batches(self, names: Sequence[str]) -> Iterator[pa.RecordBatch]:
+        with _opened(self.at, self.format) as file:
+            own = {name: found for name in names if (found := spelt_in(file.schema.names, name))}
+            run = range(file.groups * self.index // self.count, file.groups * (self.index + 1) // self.count)
+            for batch in file.read(run, list(dict.fromkeys(own.values())) or file.schema.names[:1]) if run else ():
+                columns = {name: pa.repeat(self.keys[name], len(batch)) for name in names if name in self.keys}
+                columns |= {name: batch.column(found) for name, found in own.items()}
+                yield pa.RecordBatch.from_pydict(columns) if columns else batch
+
+
+@dataclass
+class Part:
+    """Rows that share a schema: a file, or a whole table of a lake."""
+
+    at: Location
+    schema: pa.Schema
+    pieces: list[Piece]
+    empty: bool = False
+    past_int64: frozenset[str] = frozenset()
+    """The columns that hold an unsigned integer of 2⁶³ or more."""
+
+    def type_of(self, name: str) -> pa.DataType | None:
+        """The stored type of a column, or None if the part lacks it."""
+        found = spelt_in(self.schema.names, name)
+        if found and self.schema.names.count(found) > 1:
+            raise HyperACLError(f"{self.at} has several columns called {name!r}. Rename or drop all but one.")
+        return self.schema.field(found).type if found else None
+
+
+@dataclass
+class ColumnarTable:
+    """The parts of one table. An empty part counts only if all are empty, as writers give its columns any type."""
+
+    format: str
+    parts: list[Part]
+    notes: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.parts = [part for part in self.parts if not part.empty] or self.parts[:1]
+
+    @property
+    def names(self) -> list[str]:
+        """The columns of all parts. Names that differ only in case from part to part are one column."""
+        names: list[str] = []
+        for own in dict.fromkeys(tuple(part.schema.names) for part in self.parts):
+            names += [name for name in own if not spelt_in(names, name)]
+        return names
+
+    @property
+    def pieces(self) -> list[Piece]:
+        return [piece for part in self.parts for piece in part.pieces]
+
+    def lacking(self, name: str) -> list[Part]:
+        """The parts that do not have a column."""
+        return [part for part in self.parts if part.type_of(name) is None]
+
+    def schema(self, names: Sequence[str]) -> pa.Schema:
+        """For each column the narrowest type that Spark has and that holds the values of all parts."""
+        return pa.schema([(name, self._merged_type(name)) for name in names])
+
+    def read(self, names: Sequence[str], rows: int | None = None) -> pa.Table:
+        """The columns, read in this process: all rows, or the first so many."""
+        schema, found, count = self.schema(names), [], 0
+        for batch in (batch for piece in self.pieces for batch in piece.batches(names)):
+            found.append(conformed(batch, schema))
+            if rows is not None and (count := count + len(batch)) >= rows:
+                break
+        return pa.Table.from_batches(found, schema).slice(0, rows)
+
+    def _merged_type(self, name: str) -> pa.DataType:
+        stored = {kind: part for part in reversed(self.parts) if (kind := part.type_of(name)) is not None}
+        merged, earlier = pa.null(), self.parts[0]
+        for kind, part in reversed(stored.items()):
+            schemas = [pa.schema([(name, each)]) for each in (merged, with_leaves(kind, _spark_leaf))]
+            try:
+                widened = pa.unify_schemas(schemas, promote_options="permissive").field(0).type
+            except pa.ArrowException:
+                raise HyperACLError(
+                    f"{earlier.at} and {part.at} differ in the column {name!r}, which holds {earlier.type_of(name)} in "
+                    f"the first and {kind} in the second. Write all parts with one type, or give only some."
+                ) from None
+            merged, earlier = widened, earlier if widened == merged else part
+        as_text = any(spelt_in(list(part.past_int64), name) for part in self.parts)
+
+        def settled(leaf: pa.DataType) -> pa.DataType:
+            return pa.string() if leaf == pa.null() or (as_text and leaf == pa.int64()) else _spark_leaf(leaf)
+
+        return with_leaves(merged, settled)
+
+
+def format_of(at: Location) -> str | None:
+    """The columnar format that a file's first bytes show, or else its name."""
+    with at.open() as file:
+        start = file.read(512)
+    shown = (form for form, mark in STARTS.items() if re.match(mark, start, re.DOTALL))
+    named = (form for form, endings in ENDINGS.items() if at.name.lower().endswith(tuple(f".{x}" for x in endings)))
+    return next(shown, None) or next(named, None)
+
+
+def open_files(files: Sequence[Location], form: str, folder: Location | None) -> ColumnarTable:
+    """Read the footer of every file. Folders named `key=value` below `folder` give a column of text."""
+
+    def part(at: Location) -> Part:
+        steps = re.findall(r"/([^/=]+)=([^/]*)(?=/)", at.text.removeprefix(folder.text)) if folder else []
+        values = {unquote(key): None if x == "__HIVE_DEFAULT_PARTITION__" else unquote(x) for key, x in steps}
+        with _opened(at, form) as file:
+            keys = {key: pa.scalar(x, pa.string()) for key, x in values.items() if not spelt_in(file.schema.names, key)}
+            schema = pa.schema([*file.schema, *((key, pa.string()) for key in keys)])
+            unsigned = (each.name for each in file.schema if "uint64" in str(each.type))
+            past_int64 = frozenset(name for name in unsigned if not file.fits_int64(name))
+            return Part(at, schema, FilePiece.all_of(at, form, file.size, keys), file.empty, past_int64)
+
+    with ThreadPoolExecutor(1 if files[0].on_local_disk else 32) as pool:
+        return ColumnarTable(form, list(pool.map(part, files)))
+
+
+def spelt_in(names: Sequence[str], name: str) -> str | None:
+    """The name as a list of columns spells it, which may differ in case."""
+    return name if name in names else next((other for other in names if other.lower() == name.lower()), None)
+
+
+def conformed(batch: pa.RecordBatch, schema: pa.Schema, fills: Mapping[str, Any] | None = None) -> pa.RecordBatch:
+    """The batch under the merged schema. A column that it lacks gets its value in `fills`, or else null."""
+    columns = []
+    for each in schema:
+        if each.name in batch.schema.names:
+            columns.append(_cast(batch.column(each.name), each.type))
+        elif fills and each.name in fills:
+            columns.append(pa.repeat(fills[each.name], len(batch)).cast(each.type))
+        else:
+            columns.append(pa.nulls(len(batch), each.type))
+    return pa.RecordBatch.from_arrays(columns, schema=schema)
+
+
+def with_leaves(kind: pa.DataType, change: Callable[[pa.DataType], pa.DataType]) -> pa.DataType:
+    """The type with plain lists, no dictionary encoding, and `change` applied to each type that holds no others."""
+    if pa.types.is_dictionary(kind):
+        return with_leaves(kind.value_type, change)
+    if pa.types.is_map(kind):
+        return pa.map_(with_leaves(kind.key_type, change), with_leaves(kind.item_type, change))
+    if pa.types.is_list(kind) or pa.types.is_large_list(kind) or pa.types.is_fixed_size_list(kind):
+        return pa.list_(with_leaves(kind.value_type, change))
+    if pa.types.is_struct(kind):
+        return pa.struct([(each.name, with_leaves(each.type, change)) for each in kind])
+    return change(pa.string() if str(kind) in ("large_string", "string_view") else kind)
+
+
+def _spark_leaf(kind: pa.DataType) -> pa.DataType:
+    """The type in which Spark gets a stored one. What it has no type for becomes text."""
+    if str(kind) == UUID_TYPE:
+        return pa.string()
+    if isinstance(kind, pa.BaseExtensionType):
+        return with_leaves(kind.storage_type, _spark_leaf)
+    if pa.types.is_unsigned_integer(kind):
+        return pa.int64()
+    if pa.types.is_float16(kind):
+        return pa.float32()
+    if pa.types.is_decimal(kind):
+        fits = 0 <= kind.scale <= kind.precision <= WIDEST_DECIMAL
+        return pa.decimal128(kind.precision, kind.scale) if fits else pa.string()
+    if pa.types.is_timestamp(kind):
+        return pa.timestamp("us", kind.tz and "UTC")
+    if pa.types.is_temporal(kind):
+        return pa.date32() if pa.types.is_date(kind) else pa.string()
+    return pa.binary() if "binary" in str(kind) else kind
+
+
+def _cast(values: pa.Array, kind: pa.DataType) -> pa.Array:
+    if values.type == pa.null():
+        return pa.nulls(len(values), kind)
+    if UUID_TYPE in str(values.type) and not pa.types.is_struct(kind):
+        return pa.array(map(_uuids_as_text, values.to_pylist()), kind)
+    cast = pc.cast(values, options=pc.CastOptions(kind, allow_time_truncate=True))
+    if pa.types.is_decimal(values.type) and kind == pa.string():  # so that the id 7 is not 7.000…
+        return pc.replace_substring_regex(cast, r"(\.\d*[1-9])0+$|\.0+$|^(0)E-\d+$", r"\1\2")
+    return cast
+
+
+def _uuids_as_text(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _uuids_as_text(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return list(map(_uuids_as_text, value))
+    return str(value) if isinstance(value, uuid.UUID) else value
+
+
+@dataclass
+class _OpenFile:
+    """What the three formats have in common: a schema, and groups of rows that can be read apart."""
+
+    size: int
+    schema: pa.Schema
+    groups: int
+    empty: bool
+    read: Callable[[range, list[str]], Iterator[pa.RecordBatch]]
+    footer: Any = None
+
+    def fits_int64(self, name: str) -> bool:
+        """Whether a column's unsigned integers are all below 2⁶³: by Parquet's statistics, or else by reading them."""
+        if self.footer:
+            leaves = [n for n in _leaves_of(self.footer, name) if self.footer.schema.column(n).physical_type == "INT64"]
+            known = [self.footer.row_group(g).column(n).statistics for g in range(self.groups) for n in leaves]
+            if all(each and each.has_min_max and isinstance(each.max, int) for each in known):
+                return all(each.max < 2**63 for each in known)
+        try:
+            for batch in self.read(range(self.groups), [name]):
+                _cast(batch.column(name), with_leaves(batch.column(name).type, _spark_leaf))
+        except pa.ArrowInvalid:
+            return False
+        return True
+
+
+@contextlib.contextmanager
+def _opened(at: Location, form: str) -> Iterator[_OpenFile]:
+    """Open a file. An error of Arrow's, now or while the file is read, is reported with the file's name."""
+    with at.open() as file:
+        try:
+            yield {"parquet": _parquet, "orc": _orc, "arrow": _arrow}[form](file)
+        except (OSError, pa.ArrowException) as error:
+            raise HyperACLError(f"{at} is not {TITLES[form]}, or is damaged or cut short: {error}") from None
+
+
+def _parquet(file: pa.NativeFile) -> _OpenFile:
+    reader = pq.ParquetFile(file, coerce_int96_timestamp_unit="us")
+    footer, fields = reader.metadata, []
+    for each in reader.schema_arrow:  # Arrow gives an ENUM as bytes, and Spark as the text that it is
+        leaves = _leaves_of(footer, each.name) if "binary" in str(each.type) else []
+        if any(footer.schema.column(n).logical_type.type == "ENUM" for n in leaves):
+            each = each.with_type(with_leaves(each.type, lambda x: pa.string() if x == pa.binary() else x))
+        fields.append(each)
+
+    def read(groups: range, names: list[str]) -> Iterator[pa.RecordBatch]:
+        yield from reader.iter_batches(BATCH_ROWS, groups, names, use_threads=False)
+
+    return _OpenFile(file.size(), pa.schema(fields), footer.num_row_groups, not footer.num_rows, read, footer)
+
+
+def _leaves_of(footer: Any, name: str) -> list[int]:
+    """The numbers of the stored Parquet columns that make up a column, which may be nested."""
+    return [n for n in range(footer.num_columns) if f"{footer.schema.column(n).path}.".startswith(f"{name}.")]
+
+
+def _orc(file: pa.NativeFile) -> _OpenFile:
+    from pyarrow.orc import ORCFile
+
+    reader = ORCFile(file)
+
+    def read(stripes: range, names: list[str]) -> Iterator[pa.RecordBatch]:
+        by_name = not any("." in name for name in names)  # Arrow would take such a name for a nested field
+        for stripe in stripes:
+            yield from _in_batches(reader.read_stripe(stripe, names if by_name else None))
+
+    return _OpenFile(file.size(), reader.schema, reader.nstripes, not reader.nrows, read)
+
+
+def _arrow(file: pa.NativeFile) -> _OpenFile:
+    """Arrow's file format, which is Feather 2; its stream format; or Feather 1. The last two are one group."""
+    start = file.read_at(4, 0)
+    file.seek(0)
+    if start == b"ARRO":
+        reader = pa.ipc.open_file(file)
+        groups, chosen = reader.num_record_batches, lambda numbers: map(reader.get_batch, numbers)
+    elif start == b"FEA1":
+        from pyarrow.feather import read_table
+
+        reader = read_table(file)
+        groups, chosen = 1, lambda _: reader.to_batches()
+    else:
+        reader = pa.ipc.open_stream(file)
+        groups, chosen = 1, lambda _: file.seek(0) or pa.ipc.open_stream(file)
+
+    def read(numbers: range, names: list[str]) -> Iterator[pa.RecordBatch]:
+        for batch in chosen(numbers):
+            yield from _in_batches(batch)
+
+    return _OpenFile(file.size(), reader.schema, groups, not groups, read)
+
+
+def _in_batches(batch: pa.RecordBatch) -> Iterator[pa.RecordBatch]:
+    return (batch.slice(start, BATCH_ROWS) for start in range(0, len(batch), BATCH_ROWS))

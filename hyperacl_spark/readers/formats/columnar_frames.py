@@ -1,0 +1,125 @@
+"""A columnar table as a DataFrame: by Spark's own reader for plain Parquet, and otherwise by Arrow in the tasks."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+
+import pyarrow as pa
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql.pandas.types import from_arrow_schema
+
+from ...errors import HyperACLError, counted
+from .. import shipping
+from ..archives import Held, Member
+from ..columns import IDS, PREVIEW_ROWS, TableRequest, choose, plain
+from ..listing import Listing
+from ..records import GRAPH, Records
+from ..tables import Table, records
+from ..text.scan import read_in_tasks
+from .columnar import ColumnarTable, FilePiece, Piece, conformed, with_leaves
+
+PLAIN_TYPES = {"string", "bool", "int8", "int16", "int32", "int64", "float", "double", "date32[day]"}
+"""The stored types that every supported Spark reads from Parquet as Arrow does."""
+
+
+def read(spark: SparkSession, stored: ColumnarTable, found: Listing, wanted: TableRequest, source: str) -> Records:
+    """Load only the columns in use, so that the others may have any type and may differ between the parts."""
+    names = stored.names
+    choice = choose(names, wanted, source)
+    types = [n for n, name in enumerate(names) if plain(name) == "type" and choice.kind == GRAPH]
+    needed = sorted({*choice.needed(names), *types})
+    schema = stored.schema([names[index] for index in needed])
+    roles = {names[index]: role for role, (index, _) in choice.paths.items()}
+    fills, notes = _for_absent_columns(stored, schema, roles, wanted)
+
+    pieces = stored.pieces
+    if wanted.preview:
+        frame = _by_arrow(spark, [_held(pieces, schema, fills, PREVIEW_ROWS)], schema, fills)
+    elif shipping.must_ship(spark, [part.at for part in stored.parts], sum(piece.size for piece in pieces), source):
+        frame = _by_arrow(spark, [_held(pieces, schema, fills)], schema, fills)
+    elif _spark_reads(stored, schema, found):
+        frame = _by_spark(spark, stored, schema, found)
+    else:
+        frame = _by_arrow(spark, pieces, schema, fills)
+    table = Table(frame.toDF(*(f"c{index}" for index in needed)), names, source, notes=stored.notes + notes)
+    result = records(table, wanted, choice)
+    result.format = stored.format
+    return result
+
+
+def _for_absent_columns(
+    stored: ColumnarTable, schema: pa.Schema, roles: Mapping[str, str], wanted: TableRequest
+) -> tuple[dict[str, int], list[str]]:
+    """The values for the columns that some parts lack, and notes on them. A weight is 1 there, and all else null."""
+    fills, notes = {}, []
+    for each in schema:
+        if not (lacking := stored.lacking(each.name)):
+            continue
+        role = roles.get(each.name, "weight" if plain(each.name) == "weight" else "")
+        fact = f"The column {each.name!r} is absent from {counted(len(lacking), 'part')}, such as {lacking[0].at}"
+        if role in IDS and not wanted.drop_missing:
+            raise HyperACLError(f"{fact}. To leave out the records without an id, give --missing-ids drop.")
+        if "weight" in role and not pa.types.is_nested(each.type):
+            fills[each.name] = 1
+        notes.append(f"{fact}, so it is read as {fills.get(each.name, 'null')} there.")
+    return fills, notes
+
+
+def _spark_reads(stored: ColumnarTable, schema: pa.Schema, found: Listing) -> bool:
+    """Whether Spark's own reader, which is faster, gives exactly these columns of exactly these files."""
+    if stored.format != "parquet" or isinstance(stored.parts[0].at, Member):
+        return False
+    if any(re.search(r":|/[._][^/]*$|\._COPYING_$", part.at.text.rpartition("://")[2]) for part in stored.parts):
+        return False
+    if _partition_columns(stored, schema):
+        below = {re.sub(r"=[^/]*", "=", part.at.parent.text.removeprefix(f"{found.folder}")) for part in stored.parts}
+        if len(below) > 1 or not re.fullmatch(r"(/\w+=)+", below.pop()):
+            return False
+
+    def plain_or_null(leaf: pa.DataType) -> pa.DataType:
+        return leaf if str(leaf) in PLAIN_TYPES else pa.null()
+
+    schemas = {tuple((x.name, x.type) for x in part.schema if x.name in schema.names) for part in stored.parts}
+    expected = {each.name: each.type for each in schema}
+    distinct = len({name.lower() for name in stored.names}) == len(stored.names)
+    return distinct and all({name: with_leaves(x, plain_or_null) for name, x in own} == expected for own in schemas)
+
+
+def _partition_columns(stored: ColumnarTable, schema: pa.Schema) -> bool:
+    """Whether any of the columns comes from the names of folders."""
+    return any(set(piece.keys) & set(schema.names) for piece in stored.pieces if isinstance(piece, FilePiece))
+
+
+def _by_spark(spark: SparkSession, stored: ColumnarTable, schema: pa.Schema, found: Listing) -> DataFrame:
+    partitioned = _partition_columns(stored, schema)
+    reader = spark.read.schema(from_arrow_schema(schema)).option("recursiveFileLookup", not partitioned)
+    places = [part.at for part in stored.parts]
+    if found.folder and found.whole and len(places) == len(found.files):
+        places = [found.folder]  # which Spark lists faster than it looks up each file
+    elif found.folder and partitioned:
+        reader = reader.option("basePath", found.folder.for_spark)
+    frame = reader.parquet(*(at.for_spark for at in places))
+    numbered = frame.toDF(*(f"read{index}" for index in range(len(frame.columns))))  # partition columns come last
+    return numbered.select(*(f"read{frame.columns.index(name)}" for name in schema.names))
+
+
+def _by_arrow(spark: SparkSession, pieces: Sequence[Piece], schema: pa.Schema, fills: Mapping[str, int]) -> DataFrame:
+    numbered = pa.schema([each.with_name(f"read{index}") for index, each in enumerate(schema)])
+
+    def read_piece(index: int) -> Iterator[pa.RecordBatch]:
+        for batch in pieces[index].batches(schema.names):
+            yield pa.RecordBatch.from_arrays(conformed(batch, schema, fills).columns, schema=numbered)
+
+    size = 4 * sum(piece.size for piece in pieces)  # about what the rows take once unpacked
+    return read_in_tasks(spark, read_piece, len(pieces), size, from_arrow_schema(numbered, prefer_timestamp_ntz=True))
+
+
+def _held(pieces: Sequence[Piece], schema: pa.Schema, fills: Mapping[str, int], rows: int | None = None) -> Piece:
+    """Read the pieces here, or their first rows, into a compressed Arrow file that travels to the tasks."""
+    sink, count = pa.BufferOutputStream(), 0
+    with pa.ipc.new_file(sink, schema, options=pa.ipc.IpcWriteOptions(compression="zstd")) as writer:
+        for batch in (batch for piece in pieces for batch in piece.batches(schema.names)):
+            writer.write_batch(conformed(batch, schema, fills))
+            if rows is not None and (count := count + len(batch)) >= rows:
+                break
+    content = sink.getvalue().to_pybytes()
+    return FilePiece(Held("the copy that the driver sent", content), "arrow", len(content))

@@ -1,0 +1,130 @@
+"""The live rows of Delta and Iceberg tables, as the libraries deltalake and pyiceberg find them."""
+
+import importlib.util
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pyarrow as pa
+
+from ...errors import HyperACLError
+from ...storage.locations import Location
+from ..lakes import LakeTable, iceberg_metadata
+from ..listing import Listing
+from . import columnar
+from .columnar import ColumnarTable, FilePiece, Part, Piece
+
+LIBRARIES = {"delta": "deltalake", "iceberg": "pyiceberg"}
+
+
+def open_columnar(found: Listing, form: str | None = None) -> ColumnarTable | None:
+    """The table of a lake or of columnar files that a listing holds; None for text."""
+    if found.lake:
+        return open_table(found.lake)
+    form = form or columnar.format_of(found.files[0])
+    return columnar.open_files(found.files, form, found.folder) if form in columnar.ENDINGS else None
+
+
+def has_library(table: LakeTable) -> bool:
+    """Whether the library that reads the table's format is installed."""
+    return table.format in LIBRARIES and importlib.util.find_spec(LIBRARIES[table.format]) is not None
+
+
+def open_table(table: LakeTable) -> ColumnarTable:
+    """Read the table's log, and no data yet."""
+    library = LIBRARIES.get(table.format)
+    by_spark = f"start Spark with the connector for {table.format.title()}, or pass the table as a DataFrame"
+    if not has_library(table):
+        cure = f"pip install 'hyperacl-spark[{table.format}]'; or {by_spark}" if library else by_spark
+        raise HyperACLError(f"The files of {table} also hold updated and deleted rows. To read its live rows, {cure}.")
+    try:
+        return _delta(table) if table.format == "delta" else _iceberg(table)
+    except HyperACLError:
+        raise
+    except Exception as error:  # the libraries let through whatever their parsers and stores raise
+        cause = " ".join(str(error).split())[:300]
+        raise HyperACLError(f"{library} cannot read {table}: {cause}. If the table is sound, {by_spark}.") from None
+
+
+@dataclass(frozen=True)
+class _DeltaScan:
+    """A whole table with deletion vectors or renamed columns, which only deltalake's own engine can read."""
+
+    root: Location
+    version: int
+    size: int
+
+    def batches(self, names: Sequence[str]) -> Iterator[pa.RecordBatch]:
+        yield from pa.RecordBatchReader.from_stream(_delta_log(self.root, self.version).scan(list(names)))
+
+
+def _delta_log(root: Location, version: int | None = None) -> Any:
+    from deltalake import DeltaTable
+
+    plain_http = os.environ.get("AWS_ENDPOINT_URL", "").startswith("http://") and root.text.startswith("s3")
+    return DeltaTable(root.text, version, {"allow_http": "true"} if plain_http else None)
+
+
+def _delta(table: LakeTable) -> ColumnarTable:
+    import pyarrow.dataset as ds
+    from deltalake.exceptions import DeltaProtocolError
+
+    log = _delta_log(table.root)
+    schema, notes = pa.schema(log.schema().to_arrow()), []
+    actions = pa.table(log.get_add_actions())
+    size = sum(actions["size_bytes"].to_pylist())
+    pieces: list[Piece] = []
+    try:
+        fragments = list(log.to_pyarrow_dataset().get_fragments())
+    except DeltaProtocolError:
+        pieces = [_DeltaScan(table.root, log.version(), size)]
+        if size > 8 * columnar.PIECE_BYTES:
+            notes.append(f"One task reads all of {table}. Spark's connector for Delta would read it in parallel.")
+    else:
+        partitioned_by = log.metadata().partition_columns
+        for fragment in fragments:
+            values = ds.get_partition_keys(fragment.partition_expression)
+            keys = {name: pa.scalar(values.get(name), schema.field(name).type) for name in partitioned_by}
+            at = Location.of(fragment.path) if ":/" in fragment.path else table.root / fragment.path
+            pieces += FilePiece.all_of(at, "parquet", size // len(fragments), keys)
+    return ColumnarTable("delta", [Part(table.root, schema, pieces)], notes)
+
+
+class _IcebergFiles:
+    """Lets pyiceberg open files with the endpoint and the credentials that all other files are read with."""
+
+    def new_input(self, location: str) -> Any:
+        from pyiceberg.io.pyarrow import PyArrowFile
+
+        system, path = Location.of(location).arrow()
+        return PyArrowFile(location, path, system)
+
+
+@dataclass(frozen=True)
+class _IcebergFile:
+    """A data file of an Iceberg table, without the rows that its delete files name."""
+
+    metadata: Any
+    task: Any
+    size: int
+
+    def batches(self, names: Sequence[str]) -> Iterator[pa.RecordBatch]:
+        from pyiceberg.expressions import AlwaysTrue
+        from pyiceberg.io.pyarrow import ArrowScan
+
+        files: Any = _IcebergFiles()
+        scan = ArrowScan(self.metadata, files, self.metadata.schema().select(*names), AlwaysTrue())
+        yield from scan.to_record_batches([self.task])
+
+
+def _iceberg(table: LakeTable) -> ColumnarTable:
+    from pyiceberg.serializers import FromInputFile
+    from pyiceberg.table import DataScan
+
+    at, notes = iceberg_metadata(table)
+    files: Any = _IcebergFiles()
+    metadata = FromInputFile.table_metadata(files.new_input(at.text))
+    tasks = DataScan(metadata, files).plan_files()
+    pieces: list[Piece] = [_IcebergFile(metadata, task, task.file.file_size_in_bytes) for task in tasks]
+    return ColumnarTable("iceberg", [Part(table.root, metadata.schema().as_arrow(), pieces)], notes)

@@ -1,0 +1,36 @@
+"""Files that only the driver has. Here executors lack a file because it is deleted before they run."""
+
+import gzip
+import shutil
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from reading import load, refusal, rows, write
+
+from hyperacl_spark.readers import shipping
+
+pytestmark = pytest.mark.end_to_end
+
+
+@pytest.fixture(autouse=True)
+def on_a_cluster(monkeypatch, tmp_path):
+    monkeypatch.setattr(shipping, "is_local", lambda spark: False)
+    monkeypatch.chdir(tmp_path)
+
+
+def test_small_files_travel_with_the_tasks(spark, tmp_path):
+    write(tmp_path / "in/text/1.csv.gz", gzip.compress(b"src,dst\na,b\n"))
+    write(tmp_path / "in/text/2.csv.gz", gzip.compress(b"src,dst\nb,c\n"))
+    pq.write_table(pa.table({"dst": ["b"]}), write(tmp_path / "in/columnar/src=a/x.parquet", ""))
+    text, columnar = load(spark, "in/text"), load(spark, "in/columnar")
+    shutil.rmtree(tmp_path / "in")
+    assert (rows(text), rows(columnar)) == ([("a", "b"), ("b", "c")], [("a", "b")])
+    assert "on the driver's machine" in refusal(spark, "in/text")
+
+
+def test_a_large_file_must_be_seen_by_the_executors(spark, tmp_path, monkeypatch):
+    monkeypatch.setattr(shipping, "LARGEST_SHIPPED", 4)
+    monkeypatch.setattr(shipping, "executors_see", lambda spark, at: at.name == "shared.csv")
+    assert rows(load(spark, write(tmp_path / "shared.csv", "src,dst\na,b\n"))) == [("a", "b")]
+    assert "Copy it to storage that all machines share" in refusal(spark, write(tmp_path / "x.csv", "src,dst\na,b\n"))
