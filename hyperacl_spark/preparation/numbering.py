@@ -13,6 +13,7 @@ from ..spark.exchange import Exchange, discard, merged
 from ..spark.runner import Runner
 from ..storage.arrays import starts
 from ..storage.locations import Location
+from ..storage.work_arrays import write_arrays
 from ..walk.blocks import Block, Entries
 from ..walk.ids import Ids
 from ..walk.layout import Layout
@@ -20,7 +21,7 @@ from .build import Kind
 from .chunks import HEAD, TAIL, Chunk, read_chunk
 from .id_ranges import distinct, splitters_of
 from .sorting import block_of, gather_entries, post_entries
-from .work_files import part_path, write_arrays
+from .work_files import part_path
 
 LIGHTEST_HEAVY_ROW = 32
 

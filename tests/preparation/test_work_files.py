@@ -7,11 +7,11 @@ import pytest
 from samples import case, phi_of, table
 from without_spark import prepare
 
-from hyperacl_spark.preparation.work_files import read_arrays, write_arrays
 from hyperacl_spark.spark import sizing
 from hyperacl_spark.storage import downloads, stores
 from hyperacl_spark.storage.locations import Location
 from hyperacl_spark.storage.retries import StorageError
+from hyperacl_spark.storage.work_arrays import read_arrays, write_arrays
 
 
 @pytest.fixture

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...storage.locations import Location
+from ...storage.work_arrays import read_arrays, write_arrays
 from ..build import Build
-from ..work_files import part_path, read_arrays, write_arrays
+from ..work_files import part_path
 
 SECONDS_BETWEEN = 60.0
 STORE = "flow"
