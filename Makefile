@@ -1,9 +1,9 @@
 # Each target does its own set-up. Python 3.11+ and Java 17+ are the prerequisites; the JARs also need Maven.
 PYTHON ?= python3
-FLOOR = 'pyspark==3.5.*' 'numpy==1.23.*' 'pyarrow==14.*' 'pandas==1.5.*'
+FLOOR = 'pyspark==3.5.*' 'numpy==1.23.*' 'pyarrow==14.*' 'pandas==1.5.*' 'numba==0.57.*'
 QUICK = tests/methods/test_auto.py tests/methods/test_refinement.py tests/methods/test_paper_facts.py tests/test_promises.py
 
-.PHONY: demo test test-quick test-connect test-floor test-graphframes test-graphframes-floor lint bench wheel wheel-provided java
+.PHONY: demo test test-quick test-connect test-floor test-graphframes test-graphframes-floor lint docs bench wheel wheel-provided java
 
 demo: java .venv/.base
 	.venv/bin/hyperacl demo --output demo --overwrite
@@ -34,6 +34,10 @@ lint: .venv/.lint
 	.venv/bin/ruff format --check
 	.venv/bin/mypy
 	.venv/bin/lint-imports --no-cache
+
+docs: .venv/.docs
+	.venv/bin/python docs/generate.py
+	.venv/bin/pdoc --docformat google --no-show-source --output-directory build/reference hyperacl_spark
 
 bench: java .venv/.bench .jars/spark4
 	.venv/bin/python benchmarks/speed.py

@@ -1,6 +1,6 @@
-"""One cluster, found in this process."""
+"""The public class `Cluster`: one cluster, found in this process."""
 
-import os
+from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..errors import HyperACLError
-from ..methods.answers import Answer
+from ..methods.answers import Answer, Nearby
 from ..methods.in_process import LocalWalk
 from ..methods.sweeps import CURVE, NEVER, Vector, leading
 from ..options import POSITIVE, convert
@@ -17,6 +17,7 @@ from ..report.axes import axes_or_new, say_instead
 from ..results.names import Names, did_you_mean
 from ..walk.excerpt import Excerpt
 from .lookup import load_names, near
+from .public import Path, public
 
 if TYPE_CHECKING:
     import networkx
@@ -28,44 +29,22 @@ if TYPE_CHECKING:
 
 SHOWN_MEMBERS = 8
 FIGURES = ("size", "conductance", "cut", "volume", "alpha", "residual", "stop_reason")
-EVIDENCE = ("verdict", "held_out")
+EVIDENCE = ("verdict", "held_out", "stray_seeds", "enrichment", "p_value")
 RANKING_EPSILON = 1e-6
-"""Method auto stops as soon as it knows the cluster, which leaves most outsiders unreached."""
-
-
-class _Figure:
-    """An attribute that is worked out, with all the others, when the first is asked for."""
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self._name = name
-
-    def __get__(self, cluster: "Cluster | None", owner: type) -> Any:
-        if cluster is None:
-            return self
-        known, summary = vars(cluster), cluster._answer.summary(cluster._rank)
-        for name in FIGURES + EVIDENCE:
-            known.setdefault(name, summary.get(name))
-        return known[self._name]
-
-
-def _figure() -> Any:
-    return _Figure()
+"""The precision at which `why` ranks an outsider that the search itself did not reach."""
 
 
 class Cluster:
-    """A row of `clusters` as attributes, with members in the user's ids. Made by `Walk.cluster` and `Walk.sweep`."""
+    """The cluster around one seed set, as `Walk.cluster` and `Walk.sweep` return it.
 
-    size: int = _figure()
-    conductance: float = _figure()
-    cut: float = _figure()
-    volume: float = _figure()
-    alpha: float | None = _figure()
-    residual: float | None = _figure()
-    stop_reason: str = _figure()
-    verdict: str | None = _figure()
-    """`clear`, `weak`, `component`, `divided` or `budget`. Methods other than auto tell only a component."""
-    held_out: float | None = _figure()
-    """The share of the seeds that the cluster would have held if each were left out."""
+    `len`, `in` and iteration go by its members, in the user's ids. It is always true, even if it is empty. Its figures
+    are None if it is empty.
+
+    Example:
+        >>> one = walk.cluster("bo", nearby=1)
+        >>> len(one), "ann" in one, list(one), one.nearby
+        (3, True, ['bo', 'ann', 'cy'], ['di'])
+    """
 
     def __init__(
         self,
@@ -76,17 +55,93 @@ class Cluster:
         swept: Vector | None = None,
         by_baseline: bool = False,
     ) -> None:
-        """`swept` is the vector that was swept, if the user gave it."""
+        """Wrap cut number `rank` of an answer. `swept` holds the scores that the user gave to `Walk.sweep`."""
         self._walk, self._answer, self._rank, self._given_names, self._swept = walk, answer, rank, names, swept
         self._cut, self._by_baseline = answer.cuts[rank] if answer.cuts else None, by_baseline
         self.status: str = answer.status
+        """`ok`, or the reason why there is no proper cluster."""
         self.missing_seeds: list[Any] = answer.search.seeds.missing
-        if swept is not None:
-            self.alpha = self.residual = None
+        """The seeds that the walk does not have."""
+
+    def __len__(self) -> int:
+        return self.size
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.members)
+
+    def __contains__(self, vertex: object) -> bool:
+        return vertex in self._member_set
+
+    @cached_property
+    def _member_set(self) -> frozenset[Any]:
+        return frozenset(self.members)
+
+    @cached_property
+    def _figures(self) -> dict[str, Any]:
+        """The figures by column name. Scores that the user gave have no restart and no residual."""
+        return self._answer.summary(self._rank) | ({} if self._swept is None else {"alpha": None, "residual": None})
+
+    @cached_property
+    def size(self) -> int:
+        """The number of members."""
+        return self._figures["size"]
+
+    @cached_property
+    def conductance(self) -> float:
+        """The flow that leaves the cluster, over its volume or that of the rest, whichever is smaller."""
+        return self._figures["conductance"]
+
+    @cached_property
+    def cut(self) -> float:
+        """The probability that a step of the stationary walk goes from a member to an outsider."""
+        return self._figures["cut"]
+
+    @cached_property
+    def volume(self) -> float:
+        """The members' share of the stationary distribution φ."""
+        return self._figures["volume"]
+
+    @cached_property
+    def alpha(self) -> float | None:
+        """The restart probability of the PageRank that ranked the members."""
+        return self._figures["alpha"]
+
+    @cached_property
+    def residual(self) -> float | None:
+        """The PageRank mass that was not passed on, which bounds the vector's L1 error."""
+        return self._figures["residual"]
+
+    @cached_property
+    def stop_reason(self) -> str:
+        """Why the ranking was swept no further. It does not say that the cluster was cut short."""
+        return self._figures["stop_reason"]
+
+    @cached_property
+    def verdict(self) -> str | None:
+        """How far to trust the cluster: `clear`, `weak`, `chance`, `component`, `divided` or `budget`."""
+        return self._figures["verdict"]
+
+    @cached_property
+    def held_out(self) -> float | None:
+        """The share of the seeds that the cluster would have held if each were left out."""
+        return self._figures["held_out"]
+
+    @cached_property
+    def enrichment(self) -> float | None:
+        """How many times more held-out seeds lie in the cluster than chance would put there, given their degrees."""
+        return self._figures["enrichment"]
+
+    @cached_property
+    def p_value(self) -> float | None:
+        """The probability that chance would put as many held-out seeds in the cluster."""
+        return self._figures["p_value"]
 
     @cached_property
     def members(self) -> list[Any]:
-        """In the order of the sweep."""
+        """The members' ids, in the order of the ranking."""
         return self._walk.ids.listed(self._cut.members) if self._cut else []
 
     @property
@@ -105,6 +160,31 @@ class Cluster:
         return [] if self._rank else self._walk.ids.listed(self._answer.strays)
 
     @property
+    def nearby(self) -> list[Any]:
+        """The ids of the nearest outsiders in rank order, if `nearby=K` was given."""
+        return self._walk.ids.listed(self._nearby.vertices) if self._nearby else []
+
+    @property
+    def nearby_scores(self) -> list[float]:
+        """The score of each nearest outsider, on the scale of `scores`."""
+        return self._nearby.scores.tolist() if self._nearby else []
+
+    @property
+    def nearby_ties(self) -> list[int]:
+        """For each nearest outsider, the number of hyperedges or arcs that tie it to the members."""
+        return self._nearby.ties.tolist() if self._nearby else []
+
+    @property
+    def ties(self) -> list[int]:
+        """For each member, the number of hyperedges or arcs that tie it to the others, if `nearby=K` was given."""
+        return self._nearby.member_ties.tolist() if self._nearby else []
+
+    @property
+    def _nearby(self) -> Nearby | None:
+        """The answer's nearest outsiders and ties, which an alternative does not have."""
+        return None if self._rank else self._answer.nearby
+
+    @property
     def near_seeds(self) -> dict[Any, list[Any]]:
         """For the first few missing seeds, the walk's ids that look like them or have them as their name."""
         return near(self._walk.ids, self.missing_seeds, self._names)
@@ -116,57 +196,92 @@ class Cluster:
 
     @cached_property
     def _names(self) -> Names:
+        """The user's names, which are read when they are first needed."""
         names = load_names(self._given_names)
         names.note_strangers(self.members)
         return names
 
     @property
     def curve(self) -> dict[str, np.ndarray]:
-        """The sweep: `size`, `conductance`, `cut`, `volume` and PageRank `mass` of each candidate."""
+        """The `size`, `conductance`, `cut`, `volume` and PageRank `mass` of each prefix of the ranking."""
         return (
             self._cut.source.sweep.curve() if self._cut else {name: np.zeros(0, kind) for name, kind in CURVE.items()}
         )
 
     @property
     def alternatives(self) -> "list[Cluster]":
-        """The other clear dips by rising size, if `alternatives=True` was given."""
+        """The clusters at other clear dips of the curve by rising size, if `alternatives=True` was given."""
         ranks = range(1, len(self._answer.cuts)) if self._rank == 0 else ()
         return [Cluster(self._walk, self._answer, rank, self._names) for rank in ranks]
 
+    @public()
     def to_dict(self) -> dict[str, Any]:
-        """Plain values, as `hyperacl query --json` prints them."""
+        """Return the figures and members as plain values, as `hyperacl query --json` prints them."""
         row = self._row()
-        later = {name: row.pop(name) for name in (*EVIDENCE, "stray_seeds")}
+        later = {name: row.pop(name) for name in EVIDENCE}
         row |= {"members": self.members, "scores": self.scores}
         if self.alternatives:
             row["alternatives"] = [other.to_dict() for other in self.alternatives]
+        if self._nearby:
+            later |= {name: getattr(self, name) for name in ("ties", "nearby", "nearby_scores", "nearby_ties")}
         return row | later | ({"names": self.names} if self._names else {})
 
+    @public()
     def to_pandas(self) -> "pandas.DataFrame":
-        """A row for each member: `vertex`, `name` if there are names, `rank`, `score` and `is_seed`."""
+        """Return a row for each member: `vertex`, `rank`, `score`, `is_seed`, and any `name` and `ties`."""
         import pandas
 
         from ..results.export.sheets import named
 
         return pandas.DataFrame(named(self._columns(), self._names))
 
+    @public()
     def to_networkx(self) -> "networkx.Graph":
-        """The members, linked by the share of the cluster's steps that go between them. Needs no Spark."""
+        """Return the members as a graph, whose weights are shares of the cluster's steps."""
         from ..results.export.graphs import to_networkx
 
         return to_networkx(self._subgraph, self._names)
 
-    def export(self, path: "str | os.PathLike[str]", overwrite: bool = False) -> str:
-        """Write the members to .csv, .xlsx or .json, or the subgraph to .graphml or .hif. Returns the full path."""
+    @public()
+    def export(self, path: Path, overwrite: bool = False) -> str:
+        """Write the members to .csv, .xlsx or .json, or the subgraph to .graphml or .hif.
+
+        Args:
+            path: The file, whose ending chooses the format.
+            overwrite: Replace an earlier export.
+
+        Returns:
+            The file's full path.
+
+        Raises:
+            HyperACLError: The ending is unknown, or the file exists.
+
+        Example:
+            >>> walk.cluster("bo").export("bo.csv").endswith("bo.csv")
+            True
+        """
         from ..results.export.contents import export_cluster
 
-        return export_cluster(self._subgraph, self._row(), path, overwrite, self._names).text
+        return export_cluster(self._subgraph, self._row(), path, overwrite, self._names, self._nearby_table()).text
 
+    @public()
     def why(self, vertex: Any = None, top: int = 5) -> "ClusterReasons | VertexReasons":
-        """The `top` edges that hold the cluster together, and those that leak most.
+        """Explain the cluster, or why one vertex is or is not a member.
 
-        Given any vertex, inside or out: its rank, and the edges that tie it to the cluster. The answer prints as text,
-        and has its figures as attributes and by `to_dict()`.
+        Args:
+            vertex: Any vertex, inside or out. Without it, the whole cluster is explained.
+            top: How many edges to list.
+
+        Returns:
+            The edges that hold the cluster together and that leak most; or the vertex's rank and the edges that tie it
+            to the cluster. It prints as text, and has its figures as attributes and by `to_dict()`.
+
+        Raises:
+            HyperACLError: The cluster is empty, or the walk lacks the vertex.
+
+        Example:
+            >>> walk.cluster("bo").why("di").is_member
+            False
         """
         from ..results import reasons
 
@@ -183,28 +298,28 @@ class Cluster:
         return reasons.of_vertex(self._subgraph, number, bool(is_seed), self._rank_of(number), top, self._names)
 
     def _rank_of(self, number: int) -> int | None:
-        """Outsiders follow the members in the order of the sweep and, past its end, in that of PageRank."""
+        """Return a vertex's rank from 1: members, then the rest of the sweep, then the rest by PageRank."""
         assert self._cut is not None
-        order = _then(self._cut.members, self._cut.source.sweep.vertices)
+        order = _followed_by(self._cut.members, self._cut.source.sweep.vertices)
         if number not in order and not self._by_baseline:
             asked = self._cut.source.asked
             asked = asked._replace(epsilon=min(asked.epsilon, RANKING_EPSILON))
             vector = self._swept or self._walk.pagerank(self._answer.search.seeds, asked)
             ranked = leading(vector, NEVER, False)
-            order = _then(order, ranked.vertices[ranked.scores > 0])
+            order = _followed_by(order, ranked.vertices[ranked.scores > 0])
         places = np.flatnonzero(order == number)
         return int(places[0]) + 1 if len(places) else None
 
     def plot_sweep(self, ax: "Axes | None" = None) -> "Axes":
-        """Conductance against size along the sweep, with a dot at this cluster."""
+        """Plot conductance against size along the sweep, with a dot at this cluster, and return the axes."""
         return curves.plot_sweep(self.curve, self._row(), ax)
 
     def plot_lovasz_simonovits(self, ax: "Axes | None" = None) -> "Axes":
-        """PageRank mass against volume along the sweep, with a dot at this cluster."""
+        """Plot PageRank mass against volume along the sweep, with a dot at this cluster, and return the axes."""
         return curves.plot_lovasz_simonovits(self.curve, self._row(), ax)
 
     def draw(self, ax: "Axes | None" = None) -> "Axes":
-        """The seeds, the leading members with their strongest links, and the outsiders that most flow goes to."""
+        """Draw the seeds, the leading members and the outsiders that most flow goes to, and return the axes."""
         from ..report.drawing import draw
         from ..report.sketch import sketch
 
@@ -212,36 +327,47 @@ class Cluster:
             return say_instead(axes_or_new(ax), self.status)
         return draw(sketch(Excerpt(self._walk.stored), self._table()), ax, self._names)
 
+    @public()
     def to_graphframe(self) -> Any:
-        """The members (`id`, `rank`, `score`, `is_seed`) and the steps among them (`src`, `dst`, `probability`)."""
+        """Return a GraphFrame of the members and of the steps among them, each with its `probability`."""
         from ..results.to_graphframe import subgraph
         from ..spark.session import session
 
         return subgraph(session(), self._walk.stored, self._table())
 
     def _row(self) -> dict[str, Any]:
-        """The row that the table `clusters` would have."""
-        return {name: getattr(self, name) for name in ("status", *FIGURES, "missing_seeds", *EVIDENCE, "stray_seeds")}
+        """Return the row that the table `clusters` would have."""
+        return {name: getattr(self, name) for name in ("status", *FIGURES, "missing_seeds", *EVIDENCE)}
 
     def _columns(self) -> dict[str, list[Any]]:
-        """The columns that the table `members` would have."""
+        """Return the columns that the table `members` would have."""
         seeds = set(self.seeds)
         columns = {"vertex": self.members, "rank": list(range(1, self.size + 1)), "score": self.scores}
-        return columns | {"is_seed": [member in seeds for member in self.members]}
+        columns["is_seed"] = [member in seeds for member in self.members]
+        return columns | ({"ties": self.ties} if self._nearby else {})
 
     def _table(self) -> pa.Table:
+        """Return the members' columns as an Arrow table."""
         return pa.table(self._columns())
+
+    def _nearby_table(self) -> pa.Table | None:
+        """Return the rows that the table `nearby` would have, if they were asked for."""
+        ranks = list(range(self.size + 1, self.size + 1 + len(self.nearby)))
+        columns = {"vertex": self.nearby, "rank": ranks, "score": self.nearby_scores, "ties": self.nearby_ties}
+        return pa.table(columns) if self._nearby else None
 
     @cached_property
     def _subgraph(self) -> "Subgraph":
+        """The members with their edges, read from the walk."""
         from ..results.subgraph import Subgraph
 
         return Subgraph(self._walk.stored, self._columns())
 
     def _repr_html_(self) -> str:
+        """Show the cluster in a notebook."""
         from ..report.summaries import cluster_html
 
-        return cluster_html(self._row(), self.curve, self._table(), self._names)
+        return cluster_html(self._row(), self.curve, self._table(), self._names, self._nearby_table())
 
     def __repr__(self) -> str:
         if self._cut is None:
@@ -253,6 +379,6 @@ class Cluster:
         return f"Cluster({status}size={self.size}, conductance={self.conductance:.4f}, members=[{', '.join(shown)}])"
 
 
-def _then(first: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """Some vertices, then the rest of the others in their order."""
+def _followed_by(first: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Return some vertices, followed by the rest of the others in their order."""
     return np.concatenate([first, others[~np.isin(others, first)]])

@@ -1,11 +1,13 @@
-"""The Python interface. Keywords are the options of docs/options.md. Spark is imported only by calls that need it."""
+"""The public functions. Spark is imported only by calls that need it, and only once their options are checked."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 from ..options import DRAW, EVALUATE, GENERATE, PREPARE, RUN, checked
 from ..walk.stored import StoredWalk
-from .results import Result, note_folder
-from .walks import Path, Walk
+from .keywords import DrawOptions, EvaluateOptions, GenerateOptions, PrepareOptions, RunOptions
+from .public import Path, public
+from .results import Result, warn_if_named_like_a_file
+from .walks import Walk
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -13,50 +15,132 @@ if TYPE_CHECKING:
     from ..evaluation.metrics import Evaluation
 
 
-def cluster(incidences: Any, seeds: Any = None, output: Path | None = None, **options: Any) -> Result:
-    """Prepare the walk of a hypergraph or graph, and find the cluster around each seed set.
+@public(*RUN)
+def cluster(incidences: Any, seeds: Any = None, output: Path | None = None, **options: Unpack[RunOptions]) -> Result:
+    """Prepare the walk of a hypergraph or graph, and find the cluster around each seed set, on Spark.
 
-    `incidences` and `seeds` are DataFrames, paths, table names or Python values. Without `output` the result lies in
-    `work_dir` or, on a local Spark, in a temporary folder that goes when Python ends. With `every_vertex=True` there
-    are no `seeds`.
+    Args:
+        incidences: Rows of `edge, vertex` or of `src, dst`, as a DataFrame, a path or a table's name; or a Python
+            value, such as a list of hyperedges or a networkx graph.
+        seeds: Rows of `seed_set, vertex` in the same forms, or a dict from each seed set's name to its ids. Leave it
+            out with `every_vertex=True`.
+        output: The folder for the result, which all executors must see. Without it the result lies in `work_dir` or,
+            on a local Spark, in a temporary folder that is removed when Python ends.
 
-    >>> cluster([["a", "b", "c"], ["c", "d"], ["d", "e", "f"]], {"left": ["a"]})
-    Result(1 seed set, 1 ok, mean size 3.0, mean conductance 0.1250)
+    Returns:
+        The clusters, their members and a summary of the run.
+
+    Raises:
+        HyperACLError: An option, a record or the output is wrong. The message says what to do.
+
+    Example:
+        >>> papers = [["ann", "bo", "cy"], ["ann", "cy"], ["cy", "di"], ["di", "eve", "fay"], ["eve", "fay"]]
+        >>> hacl.cluster(papers, {"left": ["ann"], "right": ["fay"]}, "out")
+        Result(2 seed sets, 2 ok, mean size 3.0, mean conductance 0.0833)
     """
+    settings = checked(options, RUN)
+    warn_if_named_like_a_file(output)
     from .. import pipeline
 
-    settings = checked(options, RUN)
-    note_folder(output)
     return Result(*pipeline.run(incidences, seeds, output, settings))
 
 
-def prepare(incidences: Any, output: Path, **options: Any) -> Walk:
-    """Store the walk of a hypergraph or graph in the folder `output`, to be asked often."""
+@public(*PREPARE)
+def prepare(incidences: Any, output: Path, **options: Unpack[PrepareOptions]) -> Walk:
+    """Store the random walk of a hypergraph or graph, so that many searches can use it.
+
+    Args:
+        incidences: The input, in any form that `cluster` takes.
+        output: The folder for the walk, which all executors must see.
+
+    Returns:
+        The stored walk. `Walk.open(output)` gives it again later.
+
+    Raises:
+        HyperACLError: An option, a record or the output is wrong, or φ did not converge.
+
+    Example:
+        >>> papers = [["ann", "bo", "cy"], ["ann", "cy"], ["cy", "di"], ["di", "eve", "fay"], ["eve", "fay"]]
+        >>> hacl.prepare(papers, "walk")
+        Walk(6 vertices, 5 hyperedges, 12 incidences, 1 component)
+    """
+    settings = checked(options, PREPARE)
     from .. import pipeline
 
-    return Walk(StoredWalk.open(pipeline.prepare(incidences, output, checked(options, PREPARE))))
+    return Walk(StoredWalk.open(pipeline.prepare(incidences, output, settings)))
 
 
-def generate(output: Path, **options: Any) -> None:
-    """Write a hypergraph with planted clusters to output/incidences, with output/labels and output/seeds."""
+@public(*GENERATE)
+def generate(output: Path, **options: Unpack[GenerateOptions]) -> None:
+    """Write a random hypergraph with planted clusters, its labels, and seed sets drawn from them.
+
+    Args:
+        output: The folder for the three Parquet tables `incidences`, `labels` and `seeds`.
+
+    Returns:
+        Nothing.
+
+    Raises:
+        HyperACLError: An option or the output is wrong.
+
+    Example:
+        >>> hacl.generate("data", incidences=4000, seed_sets=5)
+    """
+    settings = checked(options, GENERATE)
     from ..evaluation.generator import write_planted
 
-    write_planted(output, checked(options, GENERATE))
+    write_planted(output, settings)
 
 
-def evaluate(result: Result | Path, labels: Any, output: Path | None = None, **options: Any) -> "Evaluation":
-    """Precision, recall, F1 and conductance of a result's clusters, against a table of `vertex` and `label`.
+@public(*EVALUATE)
+def evaluate(
+    result: Result | Path, labels: Any, output: Path | None = None, **options: Unpack[EvaluateOptions]
+) -> "Evaluation":
+    """Score a result's clusters against true classes, by precision, recall and F1.
 
     A seed set's true class is its label or, if it had none, the label that most of its seeds have.
+
+    Args:
+        result: A result, or its folder.
+        labels: Rows of `vertex, label`, or a dict from ids to labels.
+        output: A folder to store each seed set's scores in.
+
+    Returns:
+        The scores of each seed set, and their means.
+
+    Raises:
+        HyperACLError: The result cannot be opened, or the labels cannot be read.
+
+    Example:
+        >>> labels = {"ann": 1, "bo": 1, "cy": 1, "di": 2, "eve": 2, "fay": 2}
+        >>> hacl.evaluate("out", labels).means["f1"]
+        1.0
     """
+    settings = checked(options, EVALUATE)
     from ..evaluation import metrics
 
-    settings = checked(options, EVALUATE)
     return metrics.evaluate(result if isinstance(result, Result) else Result.open(result), labels, output, settings)
 
 
-def draw_seeds(labels: Any, output: Path | None = None, **options: Any) -> "DataFrame":
-    """Seed sets as the paper draws them: a label at random, then `seeds_per_set` of its vertices."""
+@public(*DRAW)
+def draw_seeds(labels: Any, output: Path | None = None, **options: Unpack[DrawOptions]) -> "DataFrame":
+    """Draw seed sets as the paper does: a label at random, then `seeds_per_set` of its vertices.
+
+    Args:
+        labels: Rows of `vertex, label`, or a dict from ids to labels.
+        output: A folder to store the seed sets in.
+
+    Returns:
+        Rows of `seed_set, vertex, label`, which `cluster` takes as its seeds.
+
+    Raises:
+        HyperACLError: The labels cannot be read, or none has enough vertices.
+
+    Example:
+        >>> hacl.draw_seeds({"ann": 1, "bo": 1, "di": 2, "eve": 2}, seed_sets=3, seeds_per_set=2).count()
+        6
+    """
+    settings = checked(options, DRAW)
     from ..evaluation.labels import draw_seeds
 
-    return draw_seeds(labels, output, checked(options, DRAW))
+    return draw_seeds(labels, output, settings)

@@ -1,4 +1,4 @@
-"""From the ids and names that a user gave to the walk's vertices."""
+"""Loads the names of vertices, and suggests vertices for ids that a walk lacks."""
 
 import os
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ MOST_NAMESAKES = 1000
 
 
 def load_names(source: Any, encoding: str | None = None) -> Names:
-    """From a dict, or a table of `vertex` and `name` or its path, without Spark. None gives no names."""
+    """Read names from a dict, or a table of `vertex` and `name` or its path, without Spark. None gives no names."""
     if source is None or isinstance(source, Names):
         return Names({}) if source is None else source
     from ..readers.small_tables import read_names
@@ -28,7 +28,7 @@ def load_names(source: Any, encoding: str | None = None) -> Names:
 
 
 def near(ids: Ids, unknown: Sequence[Any], names: Names) -> dict[Any, list[Any]]:
-    """For the first few unknown values, the ids that look like them, or that have them in their name."""
+    """For each of the first few unknown values, list the ids that look like it or whose names do."""
     found = {}
     for value in unknown[:EXAMPLES]:
         called = [] if str(value).isdecimal() else names.ids_called(str(value))[:MOST_NAMESAKES]

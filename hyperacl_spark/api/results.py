@@ -1,15 +1,16 @@
-"""A stored result."""
+"""The public class `Result`: the stored clusters of many seed sets."""
 
-import os
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 from ..errors import HyperACLError, counted
-from ..options import EVALUATE, checked, flag
+from ..options import REPORT_LABELS, checked, flag
 from ..progress import warn
 from ..results.export.files import folder_behind, format_of
 from ..storage import manifest
 from ..storage.locations import Location
+from .keywords import ReportOptions
 from .lookup import load_names
+from .public import Path, public
 
 if TYPE_CHECKING:
     import networkx
@@ -23,19 +24,39 @@ OTHER_FILES = (".tsv", ".txt", ".xls", ".jsonl", ".html", ".gexf", ".gml")
 
 
 class Result:
-    """The clusters of many seed sets, as Spark DataFrames over the Parquet tables in `path`."""
+    """The clusters of many seed sets, stored as Parquet tables in `path`.
+
+    Each table is an attribute that gives a Spark DataFrame. `to_pandas`, `export` and `report` need no Spark.
+    """
 
     def __init__(self, folder: Location, spark: Any = None) -> None:
         self._folder, self._spark = folder, spark
         self._manifest = manifest.read("result", folder)
 
     @classmethod
-    def open(cls, path: "str | os.PathLike[str]") -> "Result":
-        """Open the output of `run` or `cluster`. Spark starts only when a table is asked for."""
+    @public()
+    def open(cls, path: Path) -> "Result":
+        """Open a stored result. Spark starts only when a table is asked for.
+
+        Args:
+            path: The output of `cluster` or `Walk.cluster_all`.
+
+        Returns:
+            The result.
+
+        Raises:
+            HyperACLError: The folder holds no finished result.
+
+        Example:
+            >>> result = hacl.Result.open("out")
+            >>> result.summary["statuses"]
+            {'ok': 2}
+        """
         return cls(folder_behind(path))
 
     @property
     def path(self) -> str:
+        """The folder that holds the result."""
         return self._folder.text
 
     @property
@@ -66,6 +87,11 @@ class Result:
         return self._table("alternatives")
 
     @property
+    def nearby(self) -> "DataFrame":
+        """One row for each nearest outsider of each cluster, if `nearby` was given."""
+        return self._table("nearby")
+
+    @property
     def vectors(self) -> "DataFrame":
         """Entries of the PageRank vectors, if `vectors` was given."""
         return self._table("vectors")
@@ -90,93 +116,149 @@ class Result:
         """The merged cluster of each seed set."""
         return self._table("merged_seed_sets")
 
+    @public()
     def to_pandas(self, table: str = "members", seed_set: Any = None, names: Any = None) -> "pandas.DataFrame":
-        """A table, or one seed set's rows of it, with a column `name` if there are `names`. Needs no Spark."""
+        """Read a table into pandas, without Spark.
+
+        Args:
+            table: The table's name, such as `members` or `clusters`.
+            seed_set: Read only this seed set's rows.
+            names: A dict or table of ids and names, which adds a column `name`.
+
+        Returns:
+            The table's rows.
+
+        Raises:
+            HyperACLError: The result lacks the table or the seed set.
+
+        Example:
+            >>> result.to_pandas(seed_set="left")["vertex"].tolist()
+            ['ann', 'bo', 'cy']
+        """
         from ..results.export.sheets import StoredSheet
 
-        parts = self._parts()
+        reader = self._reader()
         if seed_set is not None:
-            parts.cluster_of(seed_set)
-        return StoredSheet(parts, parts.require(table), parts.checked(load_names(names)), seed_set).to_pandas()
+            reader.cluster_of(seed_set)
+        return StoredSheet(reader, reader.require(table), reader.checked(load_names(names)), seed_set).to_pandas()
 
+    @public()
     def to_networkx(self, seed_set: Any, names: Any = None) -> "networkx.Graph":
-        """One seed set's cluster, as `Cluster.to_networkx` gives it. Needs no Spark."""
+        """Return one seed set's cluster as `Cluster.to_networkx` does, without Spark."""
         from ..results.export.contents import subgraph_of
         from ..results.export.graphs import to_networkx
 
-        parts = self._parts()
-        return to_networkx(subgraph_of(parts, parts.cluster_of(seed_set)["seed_set"]), parts.checked(load_names(names)))
+        reader = self._reader()
+        return to_networkx(
+            subgraph_of(reader, reader.cluster_of(seed_set)["seed_set"]), reader.checked(load_names(names))
+        )
 
+    @public()
     def export(
         self,
-        path: "str | os.PathLike[str]",
+        path: Path,
         overwrite: bool = False,
         table: str | None = None,
         seed_set: Any = None,
         names: Any = None,
     ) -> str:
-        """Write tables to .csv, .xlsx or .json, or one seed set's subgraph to .graphml or .hif. Needs no Spark.
+        """Write tables to .csv, .xlsx or .json, or one seed set's subgraph to .graphml or .hif, without Spark.
 
-        Without `table`, a CSV file has the members, and the other two have the clusters as well. Returns the full path.
+        Args:
+            path: The file, whose ending chooses the format.
+            overwrite: Replace an earlier export.
+            table: Write only this table. Without it a CSV file has the members, and the others the clusters too.
+            seed_set: Write only this seed set. A subgraph needs one.
+            names: A dict or table of ids and names, to show beside the ids.
+
+        Returns:
+            The file's full path.
+
+        Raises:
+            HyperACLError: The ending is unknown, the file exists, or the result lacks the table or the seed set.
+
+        Example:
+            >>> result.export("clusters.xlsx").endswith("clusters.xlsx")
+            True
         """
         from ..results.export.contents import export_result
 
-        parts = self._parts()
-        return export_result(parts, path, overwrite, parts.checked(load_names(names)), table, seed_set).text
+        reader = self._reader()
+        return export_result(reader, path, overwrite, reader.checked(load_names(names)), table, seed_set).text
 
     def plot_sizes(self, ax: "Axes | None" = None) -> "Axes":
-        """Size against conductance of all clusters. Needs no Spark."""
+        """Plot size against conductance of all clusters, without Spark, and return the axes."""
         from ..report.sizes import plot_sizes
 
-        return plot_sizes(self._parts(), ax)
+        return plot_sizes(self._reader(), ax)
 
+    @public(*REPORT_LABELS)
     def report(
         self,
-        path: "str | os.PathLike[str]",
+        path: Path,
         overwrite: bool = False,
         names: Any = None,
         labels: Any = None,
-        **options: Any,
+        **options: Unpack[ReportOptions],
     ) -> str:
-        """Write one HTML page to explore, and return its full path.
+        """Write the result as one HTML page to explore. Spark starts only to score it against `labels`.
 
-        Spark starts only to score the clusters against `labels`. The options are then those of `evaluate`.
+        Args:
+            path: The .html file.
+            overwrite: Replace an earlier report.
+            names: A dict or table of ids and names, to show in place of the ids.
+            labels: True classes, as for `evaluate`. The keyword options are for reading them.
+
+        Returns:
+            The file's full path.
+
+        Raises:
+            HyperACLError: The file exists, or the names or labels cannot be read.
+
+        Example:
+            >>> result.report("report.html").endswith("report.html")
+            True
         """
         from ..report.page import write_report
 
-        parts, settings, evaluation = self._parts(), checked(options, EVALUATE), None
+        reader, settings, evaluation = self._reader(), checked(options, REPORT_LABELS), None
         if labels is None and options:
             raise HyperACLError(f"{flag(next(iter(options)))} is for reading --labels, and none were given.")
-        known = parts.checked(load_names(names))
+        known = reader.checked(load_names(names))
         if labels is not None:
             from ..evaluation.metrics import evaluate
 
             evaluation = evaluate(self, labels, None, settings)
-        return write_report(parts, path, overwrite, known, evaluation).text
+        return write_report(reader, path, overwrite, known, evaluation).text
 
+    @public()
     def to_graphframe(self, seed_set: Any) -> Any:
-        """One seed set's cluster, as `Cluster.to_graphframe` gives it."""
+        """Return one seed set's cluster as `Cluster.to_graphframe` does."""
         from ..results.to_graphframe import subgraph
         from ..spark.session import session
 
-        parts = self._parts()
-        parts.cluster_of(seed_set)
-        return subgraph(self._spark or session(), parts.walk(), parts.rows_of("members", seed_set))
+        reader = self._reader()
+        reader.cluster_of(seed_set)
+        return subgraph(self._spark or session(), reader.walk(), reader.rows_of("members", seed_set))
 
-    def _parts(self) -> "StoredResult":
+    def _reader(self) -> "StoredResult":
+        """Return the reader of the result's files, which needs no Spark."""
         from ..results.reader import StoredResult
 
         return StoredResult(self._folder, self._manifest)
 
     def _repr_html_(self) -> str:
+        """Show the result in a notebook."""
         from ..report.summaries import result_html
 
-        return result_html(self._parts())
+        return result_html(self._reader())
 
+    @public()
     def _table(self, name: str) -> "DataFrame":
+        """Return a table as a Spark DataFrame, after checking that all its files are there."""
         from ..spark.session import session
 
-        manifest.check_table(self._folder, self._manifest, self._parts().require(name))
+        manifest.check_table(self._folder, self._manifest, self._reader().require(name))
         return (self._spark or session()).read.parquet((self._folder / name).for_spark)
 
     def __repr__(self) -> str:
@@ -187,7 +269,7 @@ class Result:
         return f"Result({text})"
 
 
-def note_folder(output: Any) -> None:
+def warn_if_named_like_a_file(output: Any) -> None:
     """Warn of an output that is named like a file, since it will be a folder."""
     at = Location.if_path(output)
     if at is not None and (format_of(at) or at.name.lower().endswith(OTHER_FILES)):

@@ -1,11 +1,10 @@
-"""A prepared walk, and the questions that it answers."""
+"""The public class `Walk`: a prepared walk, and the searches in it."""
 
 import math
-import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
@@ -15,36 +14,55 @@ from ..methods.in_process import LocalWalk
 from ..methods.passes import Finished, Pass, Search, pass_with
 from ..methods.seeds import Seeds
 from ..methods.sweeps import Vector, largest, rule_of
-from ..options import BASELINES, CLUSTER, QUERY, Options, checked
+from ..options import BASELINES, CLUSTER, ONE_QUERY, QUERY, Options, checked
 from ..progress import warn
 from ..readers.python.seed_values import seed_set
 from ..results.export.files import folder_behind
 from ..results.names import Names, did_you_mean
 from ..walk.stored import StoredWalk
 from .clusters import Cluster
+from .keywords import BatchOptions, PageRankOptions, QueryOptions, SearchOptions, SweepOptions
 from .lookup import near
-from .results import Result, note_folder
+from .public import Path, public
+from .results import Result, warn_if_named_like_a_file
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
 
-Path = str | os.PathLike[str]
-
-
 class Walk:
-    """A prepared walk. `cluster_all` runs on Spark; the other methods run in this process and need no JVM."""
+    """The stored random walk of a hypergraph or graph, which `prepare` makes and `Walk.open` opens.
+
+    `cluster_all`, `transform` and `vertices` use Spark. All else runs in this process and needs no Java.
+    """
 
     def __init__(self, stored: StoredWalk) -> None:
         self._stored = stored
 
     @classmethod
+    @public()
     def open(cls, path: Path) -> "Walk":
-        """Open the output of `prepare` or of `run`."""
+        """Open a stored walk.
+
+        Args:
+            path: The output of `prepare`, or of `cluster`, which holds its walk.
+
+        Returns:
+            The walk. Its blocks are read only when a search needs them.
+
+        Raises:
+            HyperACLError: The folder holds no finished walk.
+
+        Example:
+            >>> walk = hacl.Walk.open("walk")
+            >>> walk.summary["vertices"]
+            6
+        """
         return cls(StoredWalk.open(folder_behind(path)))
 
     @property
     def path(self) -> str:
+        """The folder that holds the walk."""
         return self._stored.folder.text
 
     @property
@@ -60,52 +78,146 @@ class Walk:
 
     @property
     def vertices(self) -> "DataFrame":
-        """`vertex`, `phi` and `component`."""
+        """A Spark DataFrame of each `vertex`, its stationary probability `phi`, and its `component`."""
         from ..spark.session import session
 
         return session().read.parquet((self._stored.folder / "vertices").for_spark)
 
     @cached_property
     def _local(self) -> LocalWalk:
+        """The walk as this process searches it."""
         return LocalWalk(self._stored)
 
-    def cluster_all(self, seeds: Any = None, output: Path | None = None, **options: Any) -> Result:
-        """The cluster around each of many seed sets. The arguments are those of `hyperacl_spark.cluster`."""
+    @public(*CLUSTER)
+    def cluster_all(self, seeds: Any = None, output: Path | None = None, **options: Unpack[BatchOptions]) -> Result:
+        """Find the cluster around each of many seed sets, on Spark, and store them.
+
+        Args:
+            seeds: Rows of `seed_set, vertex`, as a DataFrame, a path or a table's name; or a dict from each seed set's
+                name to its ids. Leave it out with `every_vertex=True`.
+            output: The folder for the result, as for `hyperacl_spark.cluster`.
+
+        Returns:
+            The clusters, their members and a summary of the run.
+
+        Raises:
+            HyperACLError: An option, a seed's record or the output is wrong. An unknown seed is only listed.
+
+        Example:
+            >>> walk.cluster_all({"left": ["ann"], "typo": ["anne"]})
+            Result(2 seed sets, 1 ok, mean size 3.0, mean conductance 0.0833)
+        """
+        settings = checked(options, CLUSTER)
+        warn_if_named_like_a_file(output)
         from .. import pipeline
 
-        settings = checked(options, CLUSTER)
-        note_folder(output)
         return Result(*pipeline.cluster(self._stored, seeds, output, settings))
 
-    def cluster(self, seeds: Any, **options: Any) -> Cluster:
-        """The cluster around one seed set: an id, some ids, or a dict from ids to weights.
+    @public(*QUERY)
+    def transform(self, frame: "DataFrame", **options: Unpack[SearchOptions]) -> "DataFrame":
+        """Add the cluster of each row's seeds to a Spark DataFrame, which may be a stream, lazily.
 
-        `names`, a dict or table of ids and names, is read when a name is first needed.
+        Args:
+            frame: Rows with a column `seeds`: an array of ids, or a map from ids to weights. An array column `exclude`
+                lists vertices that are known not to belong.
+
+        Returns:
+            The same rows in any order, with `members`, `conductance`, `status`, `verdict` and `missing_seeds`, and
+            `nearby` if that option is given. A row with bad seeds says so in its status.
+
+        Raises:
+            HyperACLError: The frame lacks `seeds` or has one of the added columns, or a host cannot map the walk.
+
+        Example:
+            >>> frame = spark.createDataFrame([(1, ["fay"])], "request int, seeds array<string>")
+            >>> walk.transform(frame).select("request", "members", "status").collect()
+            [Row(request=1, members=['fay', 'eve', 'di'], status='ok')]
         """
-        names, local = options.pop("names", None), self._local
+        settings = checked(options, QUERY)
+        if settings.alternatives:
+            raise HyperACLError("transform gives one cluster for each row. For alternatives, use cluster_all.")
+        if not hasattr(type(frame), "isStreaming"):
+            raise HyperACLError(f"transform takes a Spark DataFrame; got a {type(frame).__name__}. Use cluster_all.")
+        from ..plans.transform import transform
+
+        return transform(self._stored, frame, settings)
+
+    @public(*ONE_QUERY)
+    def cluster(self, seeds: Any, **options: Unpack[QueryOptions]) -> Cluster:
+        """Find the cluster around one seed set, in this process.
+
+        Args:
+            seeds: An id, some ids, or a dict from ids to weights.
+
+        Returns:
+            The cluster. If the walk has none of the seeds it is empty, and its `status` says so.
+
+        Raises:
+            HyperACLError: An option or a weight is wrong, or a seed is also excluded.
+
+        Example:
+            >>> walk.cluster(["bo"])
+            Cluster(size=3, conductance=0.0833, members=['bo', 'ann', 'cy'])
+            >>> "cy" in walk.cluster(["bo"], exclude=["cy"])
+            False
+        """
+        names, exclude, local = options.pop("names", None), options.pop("exclude", None), self._local
         try:
             settings = _query_options(**options)
         except TypeError:  # a value that cannot be a key
             settings = checked(options, QUERY)
-        (answer,) = local.answers([self._seeds(seeds)], settings)
+        known = self._look_up_seeds(seeds)
+        (answer,) = local.answers([known if exclude is None else self._excluding(known, exclude)], settings)
         return Cluster(local, answer, 0, names, by_baseline=settings.method in BASELINES)
 
-    def pagerank(self, seeds: Any, alpha: float, **options: Any) -> dict[Any, float]:
-        """pr = α·s + (1−α)·pr·(I+P)/2 at the vertices reached, largest first. Takes `epsilon` or `exact`."""
-        settings, known = checked(options | {"alpha": alpha}, ["pagerank"]), self._seeds(seeds)
+    @public("epsilon", "exact")
+    def pagerank(self, seeds: Any, alpha: float, **options: Unpack[PageRankOptions]) -> dict[Any, float]:
+        """Compute the lazy personalised PageRank pr = α·s + (1−α)·pr·(I+P)/2, in this process.
+
+        Args:
+            seeds: The start s: an id, some ids, or a dict from ids to weights.
+            alpha: The restart probability α.
+
+        Returns:
+            The PageRank of each vertex that was reached, largest first.
+
+        Raises:
+            HyperACLError: An option is wrong, or the walk has none of the seeds.
+
+        Example:
+            >>> list(walk.pagerank("bo", alpha=0.1))[:3]
+            ['bo', 'cy', 'ann']
+        """
+        settings, known = checked({**options, "alpha": alpha}, ["pagerank"]), self._look_up_seeds(seeds)
         if settings.alpha is None or not len(known.vertices):
             raise HyperACLError(
-                "pagerank needs an alpha." if len(known.vertices) else self._unknown(known.missing, "seed")
+                "pagerank needs an alpha." if len(known.vertices) else self._unknown_ids_message(known.missing, "seed")
             )
-        warn([self._unknown(known.missing, "seed")] if known.missing else [])
+        warn([self._unknown_ids_message(known.missing, "seed")] if known.missing else [])
         vector = self._local.pagerank(known, pass_with(settings.alpha, settings))
         vertices, values = largest(vector.vertices, vector.values, len(vector.values))
         return dict(zip(self._local.ids.listed(vertices), values.tolist(), strict=True))
 
-    def sweep(self, scores: Mapping[Any, float], seeds: Any = (), **options: Any) -> Cluster:
-        """The best prefix of the vertices by falling scores[v] / φ(v), after the `seeds`. Takes the sweep's options."""
-        settings, local, known = checked(options, ["sweep"]), self._local, self._seeds(seeds)
-        given = Seeds.of(*self._known(seed_set(dict(scores), "score")))
+    @public("sweep")
+    def sweep(self, scores: Mapping[Any, float], seeds: Any = (), **options: Unpack[SweepOptions]) -> Cluster:
+        """Rank vertices by falling score over φ, and return the prefix of least conductance.
+
+        Args:
+            scores: A score for each of some ids, such as the result of `pagerank`.
+            seeds: Ids that come first in the ranking.
+
+        Returns:
+            The cluster, without a verdict.
+
+        Raises:
+            HyperACLError: The walk lacks an id, or no score is above 0.
+
+        Example:
+            >>> sorted(walk.sweep(walk.pagerank("bo", alpha=0.1), seeds="bo"))
+            ['ann', 'bo', 'cy']
+        """
+        settings, local, known = checked(options, ["sweep"]), self._local, self._look_up_seeds(seeds)
+        given = Seeds.of(*self._require_known(seed_set(dict(scores), "score")))
         others = np.setdiff1d(given.vertices, known.vertices)
         vertices = np.concatenate([known.vertices, others]).astype(np.uint32)
         if not len(vertices):
@@ -117,33 +229,64 @@ class Walk:
         search = Search(known, found, done=[Finished(Pass(math.nan, 0.0, rule_of(settings)), found, math.nan)])
         return Cluster(local, Answer.of(search, replace(settings, method="paper")), swept=vector)
 
+    @public()
     def conductance(self, vertices: Iterable[Any]) -> float:
-        """Φ(S) = cut(S) / min(vol(S), 1 − vol(S))."""
+        """Compute the conductance Φ(S) = cut(S) / min(vol(S), 1 − vol(S)) of a set of vertices.
+
+        Args:
+            vertices: The ids of the set S.
+
+        Returns:
+            The conductance, from 0 for a set that the walk never leaves to 1.
+
+        Raises:
+            HyperACLError: The set is empty, or the walk lacks an id.
+
+        Example:
+            >>> round(walk.conductance(["ann", "bo", "cy"]), 4)
+            0.0833
+        """
         members = Seeds.of(
-            *self._known((seed_set(list(vertices) if isinstance(vertices, Mapping) else vertices)[0], None))
+            *self._require_known((seed_set(list(vertices) if isinstance(vertices, Mapping) else vertices)[0], None))
         ).vertices
         if not len(members):
             raise HyperACLError("The empty set has no conductance.")
         with self._local.joined.lock:
             return float(self._local.joined.sweeper.measure(members).conductance[0])
 
-    def _seeds(self, seeds: Any) -> Seeds:
+    def _look_up_seeds(self, seeds: Any) -> Seeds:
+        """Look up a seed set that the user gave as a Python value."""
         return self._local.seeds(*seed_set(seeds))
 
-    def _known(self, given: tuple[list[Any], list[float] | None]) -> tuple[list[Any], list[int], list[float] | None]:
+    def _excluding(self, seeds: Seeds, exclude: Any) -> Seeds:
+        """Add the user's excluded ids to a seed set. Warn of those that the walk lacks, and refuse a seed."""
+        ids = seed_set(exclude)[0]
+        places, taken = self._local.ids.match(ids), set(seeds.vertices.tolist())
+        if both := [value for value, place in zip(ids, places, strict=True) if place in taken]:
+            raise HyperACLError(f"--exclude lists {counted(len(both), 'seed')}, {for_example(map(repr, both))}.")
+        if unknown := [value for value, place in zip(ids, places, strict=True) if place < 0]:
+            warn([self._unknown_ids_message(unknown, "excluded vertex", "excluded vertices")])
+        return seeds.without(places)
+
+    def _require_known(
+        self, given: tuple[list[Any], list[float] | None]
+    ) -> tuple[list[Any], list[int], list[float] | None]:
+        """Return ids, their vertex numbers and their weights. Refuse an id that the walk lacks."""
         ids, weights = given
         places = self._local.ids.match(ids)
         if unknown := [value for value, place in zip(ids, places, strict=True) if place < 0]:
-            raise HyperACLError(self._unknown(unknown, "vertex", "vertices"))
+            raise HyperACLError(self._unknown_ids_message(unknown, "vertex", "vertices"))
         return ids, places, weights
 
-    def _unknown(self, ids: list[Any], noun: str, plural: str | None = None) -> str:
+    def _unknown_ids_message(self, ids: list[Any], noun: str, plural: str | None = None) -> str:
+        """Write the sentence that says that the walk lacks some ids, with suggestions."""
         if not ids:
             return f"No {noun} was given."
         hint = did_you_mean(near(self._local.ids, ids, Names({})), Names({}))
         return f"The walk does not have {counted(len(ids), noun, plural)}, {for_example(map(repr, ids))}.{hint}"
 
     def _repr_html_(self) -> str:
+        """Show the walk in a notebook."""
         from ..report.summaries import walk_html
 
         return walk_html(self._stored.manifest, self.path)
@@ -158,4 +301,5 @@ class Walk:
 
 @lru_cache(maxsize=256, typed=True)
 def _query_options(**options: Any) -> Options:
+    """Check the options of a query, once for each combination of values."""
     return checked(options, QUERY)

@@ -1,4 +1,4 @@
-"""What each command does, given its paths and the options that were named. They print the closing summary."""
+"""One function for each command, which takes its paths and options and prints the closing summary."""
 
 import json
 from collections.abc import Callable
@@ -8,17 +8,18 @@ from typing import Any
 import hyperacl_spark as hacl
 
 from ..errors import HyperACLError, counted
-from ..options import DEMO, REPORT, checked
+from ..options import DEMO, NATURAL, REPORT, checked, convert
 from . import closing
+from .terminal import writes_utf8
 
 
 def run(input: str | list[str], output: str, seeds: str | None = None, **options: Any) -> None:
-    """prepare a walk, then find the cluster around each seed set"""
-    _batch(partial(hacl.cluster, input, seeds), output, options, None)
+    """Prepare a walk, then find the cluster around each seed set."""
+    _run_batch(partial(hacl.cluster, input, seeds), output, options, None)
 
 
 def prepare(input: str | list[str], output: str, **options: Any) -> None:
-    """turn records into a stored walk, to be asked often"""
+    """Turn records into a stored walk, to be asked often."""
     walk = hacl.prepare(input, output, **options)
     closing.say_walk(walk)
     print(
@@ -28,12 +29,12 @@ def prepare(input: str | list[str], output: str, **options: Any) -> None:
 
 
 def cluster(walk: str, output: str, seeds: str | None = None, **options: Any) -> None:
-    """find the cluster around each seed set in a stored walk"""
-    _batch(partial(hacl.Walk.open(walk).cluster_all, seeds), output, options, walk)
+    """Find the cluster around each seed set in a stored walk."""
+    _run_batch(partial(hacl.Walk.open(walk).cluster_all, seeds), output, options, walk)
 
 
-def _batch(find: Callable[..., "hacl.Result"], output: str, options: dict[str, Any], walk: str | None) -> None:
-    """Whatever can be refused is refused before the long work. `walk` is None where the run makes its own."""
+def _run_batch(find: Callable[..., "hacl.Result"], output: str, options: dict[str, Any], walk: str | None) -> None:
+    """Check the names and the output, call `find`, and print its result. `walk` is None if the run makes its own."""
     from ..api.lookup import load_names
     from ..results.export import files
     from ..storage.locations import Location
@@ -61,20 +62,22 @@ def _batch(find: Callable[..., "hacl.Result"], output: str, options: dict[str, A
     closing.after_batch(result, output, walk or output, named, exported=file is not None)
 
 
-def query(walk: str, seed: list[str], as_json: bool = False, why: Any = (), **options: Any) -> None:
-    """find one cluster in a stored walk, and say why, without Spark"""
+def query(
+    walk: str, seed: list[str], as_json: bool = False, why: Any = (), seed_weight: Any = None, **options: Any
+) -> None:
+    """Find one cluster in a stored walk, and say why, without Spark."""
     from ..api.lookup import load_names
     from ..results.names import did_you_mean
     from .answer import say_cluster
 
     names = load_names(options.pop("names", None), options.pop("encoding", None))
-    found = hacl.Walk.open(walk).cluster(seed, names=names, **options)
+    found = hacl.Walk.open(walk).cluster(_weighted(seed, seed_weight) if seed_weight else seed, names=names, **options)
     near = did_you_mean(found.near_seeds, names) if found.missing_seeds else ""
     asked = [each for each in (why if isinstance(why, list | tuple) else [why]) if each is not False]
     reasons = [found.why(None if each is True else each) for each in asked] if found.size else []
     if as_json:
         explained = {"why": [each.to_dict() for each in reasons]} if asked else {}
-        print(json.dumps(found.to_dict() | explained, ensure_ascii=False))
+        print(json.dumps(found.to_dict() | explained, ensure_ascii=not writes_utf8()))
     if not found.seeds:
         raise HyperACLError(f"The walk has none of the seeds: {', '.join(map(repr, found.missing_seeds))}.{near}")
     if not as_json:
@@ -83,8 +86,18 @@ def query(walk: str, seed: list[str], as_json: bool = False, why: Any = (), **op
             print(f"\n{each}")
 
 
+def _weighted(seeds: list[str], weights: list[Any]) -> dict[str, float]:
+    """Pair each seed of `query` with its weight. A repeated seed's weights add up."""
+    if not (isinstance(seeds, list) and isinstance(weights, list) and len(seeds) == len(weights)):
+        raise HyperACLError("Give one --seed-weight for each --seed, in the same order.")
+    weighted = dict.fromkeys(seeds, 0.0)
+    for seed, weight in zip(seeds, weights, strict=True):
+        weighted[seed] += convert("--seed-weight", float, weight, NATURAL)
+    return weighted
+
+
 def export(results: str, output: str, **options: Any) -> None:
-    """write a result as a spreadsheet or JSON, or a cluster as a graph, without Spark"""
+    """Write a result as a spreadsheet or JSON, or a cluster as a graph, without Spark."""
     from ..api.lookup import load_names
 
     chosen = {name: options.pop(name, None) for name in ("table", "seed_set")}
@@ -94,14 +107,14 @@ def export(results: str, output: str, **options: Any) -> None:
 
 
 def inspect(input: str | list[str], **options: Any) -> None:
-    """show how an input is understood, from its first records"""
+    """Show how an input is understood, from its first records."""
     from .inspection import show
 
     show(input, options)
 
 
 def evaluate(results: str, labels: str, output: str | None = None, **options: Any) -> None:
-    """score a result's clusters against true classes"""
+    """Score a result's clusters against true classes."""
     found = hacl.evaluate(results, labels, output, **options)
     print(f"Scores:   {repr(found).removeprefix('Evaluation(').removesuffix(')')}")
     if output is not None:
@@ -109,7 +122,7 @@ def evaluate(results: str, labels: str, output: str | None = None, **options: An
 
 
 def report(results: str, output: str, **options: Any) -> None:
-    """write a result as one HTML page to explore; only --labels needs Spark"""
+    """Write a result as one HTML page to explore; only --labels needs Spark."""
     from ..api.lookup import load_names
 
     overwrite = checked({"overwrite": options.pop("overwrite", False)}, REPORT).overwrite
@@ -120,19 +133,19 @@ def report(results: str, output: str, **options: Any) -> None:
 
 
 def draw_seeds(labels: str, output: str, **options: Any) -> None:
-    """draw seed sets from true classes, as the paper does"""
+    """Draw seed sets from true classes, as the paper does."""
     hacl.draw_seeds(labels, output, **options)
     print(f"Output:   seeds in {output}")
 
 
 def generate(output: str, **options: Any) -> None:
-    """make a hypergraph with planted clusters, its labels and seed sets"""
+    """Make a hypergraph with planted clusters, its labels and seed sets."""
     hacl.generate(output, **options)
     print(f"Output:   incidences, labels and seeds in {output}")
 
 
 def demo(output: str, **options: Any) -> None:
-    """generate, run and evaluate a small example"""
+    """Generate, run and evaluate a small example."""
     from ..evaluation.generator import plant
     from ..pipeline import run_into
     from ..results.names import Names

@@ -1,5 +1,6 @@
-"""The command line: flags and config files in, one clear message out when something is wrong."""
+"""The two entry points, which turn flags and a config file into a call of a command."""
 
+import contextlib
 import logging
 import os
 import sys
@@ -7,13 +8,16 @@ from collections.abc import Sequence
 from typing import Any
 
 from .. import options as declared
+from ..api.public import in_shell
 from ..errors import HyperACLError, root_cause
+from .config import read_config
 from .flags import ARGUMENTS, COMMANDS, Command, parser
-from .terminal import on_standard_error
+from .terminal import escape_unwritable_characters, on_standard_error
 
 
 def execute(arguments: Sequence[str] | None = None) -> None:
     """Run one command. It returns on success and raises on failure, as a Databricks task must."""
+    escape_unwritable_characters()
     given = vars(parser().parse_args(arguments))
     name = given.pop("command")
     if "config" in given:
@@ -22,18 +26,33 @@ def execute(arguments: Sequence[str] | None = None) -> None:
     quiet, debug = given.pop("quiet", False), given.pop("debug", False)
     if "json" in given:
         given["as_json"] = given.pop("json")
-    with on_standard_error(quiet, debug):
-        COMMANDS[name].action(**given)
+    given |= {
+        key: list(map(_as_utf8, given[key])) for key in ("seed", "exclude", "why") if type(given.get(key)) is list
+    }
+    token = in_shell.set(True)
+    try:
+        with on_standard_error(quiet, debug):
+            COMMANDS[name].action(**given)
+    finally:
+        in_shell.reset(token)
+
+
+def _as_utf8(value: Any) -> Any:
+    """Decode as UTF-8 the bytes of an id that the locale could not decode."""
+    with contextlib.suppress(UnicodeError, AttributeError):
+        return value.encode(errors="surrogateescape").decode()
+    return value
 
 
 def _configured(path: str, command: Command) -> dict[str, Any]:
-    """What a config file says to this command."""
-    config = declared.read_config(path, ARGUMENTS)
+    """Return the values of a config file that a command takes."""
+    config = read_config(path, ARGUMENTS)
     accepted = ["quiet", "debug", *command.arguments, *declared.names_in(command.groups)]
     return {key: value for key, value in config.items() if key in accepted}
 
 
 def _check_paths(name: str, given: dict[str, Any]) -> None:
+    """Refuse a command whose paths are missing or are no text, and unwrap a list of one input."""
     command = COMMANDS[name]
     needed = [path for path in command.paths if path != "seeds" or "seeds" in given or not given.get("every_vertex")]
     if missing := [f"--{path}" for path in needed if given.get(path, "") == ""]:
@@ -49,7 +68,7 @@ def _check_paths(name: str, given: dict[str, Any]) -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """The command `hyperacl`: exit code 2 for something to put right, 1 for any other failure."""
+    """Run the command `hyperacl`. It exits with 2 for something to put right, and with 1 for any other failure."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # nothing here gains from its threads, which are slow to start
     for name in ("py4j", "DataFrameQueryContextLogger", "SQLQueryContextLogger"):
         logging.getLogger(name).addFilter(lambda _: False)

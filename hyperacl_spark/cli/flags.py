@@ -2,7 +2,6 @@
 
 import argparse
 from collections.abc import Callable
-from fractions import Fraction
 from typing import Any, NamedTuple, NoReturn
 
 from .. import __version__
@@ -12,6 +11,8 @@ from . import commands
 
 
 class Command(NamedTuple):
+    """One command: its function, its required paths, its groups of options, an example, and its other arguments."""
+
     action: Callable[..., None]
     paths: tuple[str, ...]
     groups: tuple[str, ...]
@@ -20,6 +21,7 @@ class Command(NamedTuple):
 
     @property
     def arguments(self) -> tuple[str, ...]:
+        """The names of the command's flags that are no options."""
         return self.paths + self.optional
 
 
@@ -53,9 +55,9 @@ COMMANDS = {
     "query": Command(
         commands.query,
         ("walk", "seed"),
-        (*declared.QUERY, "names", "encoding"),
+        (*declared.ONE_QUERY, "encoding"),
         "--walk walk --seed ann --seed bo --why",
-        ("why", "json"),
+        ("seed_weight", "why", "json"),
     ),
     "export": Command(
         commands.export,
@@ -93,6 +95,7 @@ ARGUMENTS: dict[str, dict[str, Any]] = {
     "results": {"metavar": "DIR", "help": "the output of run, cluster or demo"},
     "output": {"metavar": "PATH", "help": "the folder to write to"},
     "seed": {"metavar": "ID", "action": "append", "help": "a seed; repeat it for more"},
+    "seed_weight": {"metavar": "X", "action": "append", "help": "a seed's weight; give one for each seed, in order"},
     "json": {"action": "store_true", "help": "print the whole answer as JSON"},
     "why": {
         "metavar": "ID",
@@ -115,12 +118,13 @@ TITLES = {
     "input": "reading", "text": "reading", "seeds": "reading", "labels": "reading", "walk": "the walk",
     "method": "the method", "pagerank": "the method", "sweep": "the sweep", "generator": "the data",
     "draw": "the data", "batch": "running", "plan": "running", "spark": "running", "names": "showing",
+    "query": "the method",
 }  # fmt: skip
-METAVARS = {int: "N", float: "X", dict: "PAIRS", object: "PATH", str: "TEXT"}
+METAVARS = {int: "N", float: "X", dict: "PAIRS", tuple: "IDS", object: "PATH", str: "TEXT"}
 
 
 class _Parser(argparse.ArgumentParser):
-    """Its help opens with the description, which holds an example, and the usage follows."""
+    """A parser whose help opens with an example, and whose errors are `HyperACLError`."""
 
     def format_help(self) -> str:
         opening, self.description = self.description, None
@@ -136,15 +140,16 @@ class _Parser(argparse.ArgumentParser):
 
 
 def parser() -> argparse.ArgumentParser:
+    """Build the parser of the whole command line."""
     top = _Parser(prog="hyperacl", description=OPENING)
     top.add_argument("--version", action="version", version=f"hyperacl-spark {__version__}")
     choices = top.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name, command in COMMANDS.items():
-        about = str(command.action.__doc__)
+        about = str(command.action.__doc__).rstrip(".")
         sub = choices.add_parser(
             name,
             help=about,
-            description=f"Example:\n  hyperacl {name} {command.example}\n\n{about[0].upper()}{about[1:]}.",
+            description=f"Example:\n  hyperacl {name} {command.example}\n\n{about}.",
             usage=" ".join(
                 ["%(prog)s", *(f"--{path} {ARGUMENTS[path]['metavar']}" for path in command.paths), "[options]"]
             ),
@@ -160,26 +165,20 @@ def parser() -> argparse.ArgumentParser:
         sub.add_argument("--debug", action="store_true", help="show Spark's log, and the stack trace of a failure")
         sections = {title: sub.add_argument_group(title) for title in dict.fromkeys(TITLES.values())}
         for option in declared.names_in(command.groups):
-            _add_option(sections[TITLES[declared.DECLARED[option].metadata["group"]]], option)
+            _add_option(sections[TITLES[declared.DECLARED[option].group]], option)
     return top
 
 
 def _add_option(section: Any, name: str) -> None:
-    field = declared.DECLARED[name]
-    kind, text, choices = (field.metadata[key] for key in ("kind", "text", "choices"))
-    if kind is bool:
-        action = argparse.BooleanOptionalAction if field.default else "store_true"
-        section.add_argument(
-            declared.flag(name), action=action, help=text + (" (the default)" if field.default else "")
-        )
-        return
-    if field.default is not None:
-        text += f" (default: {_as_typed(field.default)})"
-    section.add_argument(declared.flag(name), metavar="|".join(choices) or METAVARS[kind], help=text)
-
-
-def _as_typed(value: Any) -> str:
-    """A default as one would give it to get the very same value."""
-    if not isinstance(value, float):
-        return str(value)
-    return f"{value:g}" if float(f"{value:g}") == value else str(Fraction(value).limit_denominator(1000))
+    """Add the flag of a declared option to a section of a command's help."""
+    about, settings = declared.DECLARED[name], dict[str, Any]()
+    if about.kind is bool:
+        settings["action"] = argparse.BooleanOptionalAction if about.default else "store_true"
+    elif name == "exclude":
+        settings = {"metavar": "ID", "action": "extend", "nargs": "+"}
+    else:
+        settings["metavar"] = "|".join(about.choices) or METAVARS[about.kind]
+    default = {"True": "on", "False": ""}.get(about.shown_default, about.shown_default)
+    section.add_argument(
+        declared.flag(name), help=about.text + (f" Default: {default}." if default else ""), **settings
+    )

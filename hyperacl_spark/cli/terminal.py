@@ -1,11 +1,14 @@
 """Progress and warnings on standard error: a bar with the time left on a terminal, and plain lines in a log."""
 
+import codecs
 import contextlib
+import io
 import logging
 import os
 import sys
 import threading
 from collections.abc import Iterator
+from typing import Any
 
 from ..progress import Step, display, duration, log, log_lines
 
@@ -13,11 +16,31 @@ PATIENCE_SECONDS = 0.5
 """A step that is over sooner gets no bar."""
 POLL_SECONDS = 1.0
 
+IN_ASCII = {"φ": "phi", "Φ": "Phi", "α": "alpha", "ε": "epsilon", "…": "...", "·": "*", "−": "-", "→": "->"}
+
 _one_bar = threading.Lock()
 
 
+def writes_utf8() -> bool:
+    """Tell whether standard output takes UTF-8."""
+    return codecs.lookup(getattr(sys.stdout, "encoding", None) or "utf-8").name == "utf-8"
+
+
+def escape_unwritable_characters() -> None:
+    """Make both output streams spell out or escape a character that their encoding lacks, rather than fail."""
+
+    def replacement(error: Any) -> tuple[str, int]:
+        unwritable = error.object[error.start : error.end]
+        return "".join(IN_ASCII.get(character, ascii(character)[1:-1]) for character in unwritable), error.end
+
+    codecs.register_error("hyperacl", replacement)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="hyperacl")
+
+
 class _Handler(logging.Handler):
-    """Writes to whatever standard error is now: under a bar, that prints above it."""
+    """Writes log records to the current standard error, which a progress bar redirects to above itself."""
 
     def emit(self, record: logging.LogRecord) -> None:
         with contextlib.suppress(OSError):
@@ -26,7 +49,7 @@ class _Handler(logging.Handler):
 
 
 def bar(current: Step, over: threading.Event) -> None:
-    """Of steps within steps, the outer one has the bar."""
+    """Show a step as a progress bar until `over` is set, unless an enclosing step has one."""
     if over.wait(PATIENCE_SECONDS) or not _one_bar.acquire(blocking=False):
         return
     try:
@@ -36,6 +59,7 @@ def bar(current: Step, over: threading.Event) -> None:
 
 
 def _draw(current: Step, over: threading.Event) -> None:
+    """Draw a step's bar, with the time left, and renew it each second until `over` is set."""
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 

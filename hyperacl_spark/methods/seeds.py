@@ -11,6 +11,8 @@ NO_VERTICES = np.zeros(0, np.int64)
 
 @dataclass(frozen=True)
 class Seeds:
+    """One seed set in the walk's vertex numbers, with the ids that were `missing` from the walk."""
+
     vertices: np.ndarray
     """Distinct and sorted."""
     weights: np.ndarray | None
@@ -20,7 +22,7 @@ class Seeds:
 
     @classmethod
     def of(cls, ids: Sequence[Any], places: Sequence[int], weights: Sequence[float] | None) -> "Seeds":
-        """From ids and their places in the walk, −1 where unknown. A repeated seed counts once; its weights add."""
+        """Make a seed set from ids and their vertex numbers, −1 where unknown. A repeated seed's weights add up."""
         known: dict[int, float] = {}
         missing: dict[Any, None] = {}
         for i, place in enumerate(places):
@@ -40,7 +42,7 @@ class Seeds:
         return replace(self, excluded=np.setdiff1d(np.array(places, np.int64), np.append(self.vertices, -1)))
 
     def mass(self, phi: np.ndarray) -> np.ndarray:
-        """The start of PageRank, given the seeds' φ."""
+        """Return the start distribution of PageRank on the seeds: by their weights, or else by their φ."""
         if len(phi) == 1:
             return np.array([1.0])
         weights = phi if self.weights is None else self.weights / self.weights.max()

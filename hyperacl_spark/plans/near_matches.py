@@ -11,6 +11,7 @@ from ..walk.stored import StoredWalk
 
 
 def near_matches(runner: Runner, walk: StoredWalk, unknown: list[Any]) -> dict[Any, list[Any]]:
+    """Return, for each unknown seed, the walk's ids that look like it."""
     if not unknown:
         return {}
     found = sorted({one for ids in runner.map(_in_block, walk.layout.blocks, walk, unknown) for one in ids})
@@ -19,5 +20,6 @@ def near_matches(runner: Runner, walk: StoredWalk, unknown: list[Any]) -> dict[A
 
 
 def _in_block(index: int, walk: StoredWalk, unknown: list[Any]) -> list[Any]:
+    """List one block's ids that look like any of the unknown seeds."""
     ids = Ids(walk.block(index).ids)
     return [one for value in unknown for one in ids.near(value)]

@@ -1,5 +1,6 @@
 """Display names for ids, and ids as a terminal shows them."""
 
+import difflib
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
@@ -9,6 +10,8 @@ from ..errors import counted, for_example
 from ..progress import warn
 
 MISLEADING = re.compile(r"""^$|^[ '"]| $|  |[,;\[\]\\]""")
+NEAR = 0.85
+"""The least similarity, as difflib measures it, of two spellings of one name."""
 
 
 class Names:
@@ -21,22 +24,37 @@ class Names:
         return len(self.by_id)
 
     def get(self, vertex: Any) -> str | None:
+        """Return a vertex's name, or None."""
         return self.by_id.get(str(vertex))
 
     def label(self, vertex: Any) -> str:
-        """The name or, failing that, the id."""
+        """Return a vertex's name or, failing that, its id."""
         return self.by_id.get(str(vertex), str(vertex))
 
     def shown(self, vertex: Any) -> str:
-        """For a terminal: the name with the id in brackets, or the id alone."""
+        """Write a vertex for a terminal: its name with its id in brackets, or its id alone."""
         name = self.get(vertex)
         return told_apart(vertex) if name is None else f"{told_apart(name)} [{told_apart(vertex)}]"
 
     def ids_called(self, text: str) -> list[str]:
-        """The ids that have this name or, failing any, a name that holds it. Case does not matter."""
+        """List the ids that have this name or, failing any, a name that holds it or is spelt nearly like it.
+
+        Case does not matter, and for a near spelling neither do accents, punctuation and the order of the words.
+        """
         wanted = text.casefold().strip()
         holding = [(vertex, name) for vertex, name in self.by_id.items() if wanted and wanted in name.casefold()]
-        return [vertex for vertex, name in holding if name.casefold() == wanted] or [vertex for vertex, _ in holding]
+        if holding or not wanted:
+            return [vertex for vertex, name in holding if name.casefold() == wanted] or [one for one, _ in holding]
+        # Comparing is slow, so only the names that share the start of a word are compared.
+        words = _words(text)
+        starts = re.compile("|".join(re.escape(word[:3]) for word in words if len(word) > 1) or "$^")
+        matcher, scored = difflib.SequenceMatcher(b=" ".join(words), autojunk=False), []
+        for vertex, name in self.by_id.items():
+            if starts.search(name.casefold()) or not name.isascii():
+                matcher.set_seq1(" ".join(_words(name)))
+                if all(ratio() >= NEAR for ratio in (matcher.real_quick_ratio, matcher.quick_ratio, matcher.ratio)):
+                    scored.append((-matcher.ratio(), vertex))
+        return [vertex for _, vertex in sorted(scored)]
 
     def note_strangers(self, vertices: Sequence[Any]) -> None:
         """Warn, once, if not one of these vertices has a name: the table is then likely one of other ids."""
@@ -46,8 +64,13 @@ class Names:
             warn([f"No member has a name in {self.source}, whose ids look like {theirs!r}. A member's is {ours!r}."])
 
 
+def _words(name: str) -> list[str]:
+    """Return a name's words in alphabetical order, without case and accents."""
+    return sorted(re.findall(r"\w+", re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name.casefold()))))
+
+
 def told_apart(value: Any) -> str:
-    """An id or name for a terminal: bare if nothing in it could mislead, else as Python would write it."""
+    """Write an id or name for a terminal: bare if nothing in it could mislead, else as Python would."""
     text = str(value)
     if not unicodedata.is_normalized("NFC", text):
         return ascii(text)
@@ -55,7 +78,7 @@ def told_apart(value: Any) -> str:
 
 
 def did_you_mean(near: Mapping[Any, Sequence[Any]], names: Names) -> str:
-    """Sentences to follow one about unknown ids, from the near matches of each."""
+    """Write a sentence that suggests ids for each unknown value that has near matches."""
 
     def choice(vertex: Any) -> str:
         name = names.get(vertex)
@@ -67,7 +90,7 @@ def did_you_mean(near: Mapping[Any, Sequence[Any]], names: Names) -> str:
 
 
 def of_missing_seeds(near: Mapping[Any, Sequence[Any]], sets: int, none_known: bool) -> str:
-    """The warning for a run in which `sets` seed sets have unknown seeds, from a few with their near matches."""
+    """Write the warning for a run in which `sets` seed sets have unknown seeds, such as the keys of `near`."""
     examples, hints = for_example(map(repr, near)), did_you_mean(near, Names({}))
     if none_known:
         return (

@@ -13,6 +13,7 @@ from samples import clusters_of, rows_of
 
 import hyperacl_spark as hacl
 from hyperacl_spark import cli, options
+from hyperacl_spark.cli.config import read_config
 
 ROOT = Path(__file__).parents[2]
 BIN = Path(sys.executable).parent
@@ -136,7 +137,7 @@ def test_mistakes_get_one_message(files, tmp_path, capsys, arguments, config, me
 
 @pytest.mark.parametrize("path", sorted((ROOT / "conf").glob("*.toml")), ids=lambda path: path.name)
 def test_config_files_are_valid(path):
-    assert options.checked(options.read_config(str(path), ()), options.RUN) != options.Options()
+    assert options.checked(read_config(str(path), ()), options.RUN) != options.Options()
 
 
 @pytest.mark.end_to_end

@@ -49,7 +49,7 @@ def test_help_opens_with_an_example_that_parses(command, capsys):
         call(capsys, f"{command} --help")
     text = capsys.readouterr().out
     assert cli.parser().parse_args(text.splitlines()[1].split()[1:]).command == (command or "demo")
-    assert command != "query" or "(default: 2/3)" in text
+    assert command != "query" or "Default: 2/3." in " ".join(text.split())
 
 
 def test_a_run_to_a_file_ends_with_members_and_commands_that_work(there, capsys):

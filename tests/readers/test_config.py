@@ -3,8 +3,9 @@
 import pytest
 from reading import write
 
+from hyperacl_spark.cli.config import read_config
 from hyperacl_spark.errors import HyperACLError
-from hyperacl_spark.options import QUERY, checked, read_config
+from hyperacl_spark.options import QUERY, checked
 
 TEXT = 'input = "café.csv"\r\nquiet = true\r\nmin-size = 2\r\n'
 
@@ -35,3 +36,11 @@ def test_a_damping_factor_given_as_alpha(caplog):
     assert not caplog.text
     checked({"alpha": 0.85}, QUERY)
     assert f"α = {0.15 / 1.85:.3f}" in caplog.text
+
+
+def test_a_code_page_matters_only_outside_comments(tmp_path, caplog):
+    assert read_config(write(tmp_path / "x.toml", "# 最初の設定\nmax-size = 4".encode("cp932")), []) == {"max_size": 4}
+    assert not caplog.text
+    for name in "最初", "表":  # cp1252 lacks a byte of the first, and the second ends in a backslash
+        with pytest.raises(HyperACLError, match=r"not Unicode.*name its code page"):
+            read_config(write(tmp_path / "x.toml", f'input = "{name}"'.encode("cp932")), ["input"])

@@ -1,0 +1,97 @@
+"""Adds the cluster of each row's seeds to a DataFrame or a stream. Each Python worker maps the whole walk."""
+
+from functools import partial
+from typing import Any
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+
+from ..errors import HyperACLError
+from ..options import Options
+from ..readers.python.seed_values import seed_set
+from ..spark import workers
+from ..spark.runner import Runner
+from ..storage import manifest
+from ..walk.stored import StoredWalk
+from .choice import choose_plan
+from .replicated import UNKNOWN_SLOTS, _open
+
+BAD_SEEDS = "bad seeds"
+"""The status of a row whose seeds cannot be used. The cause follows it."""
+TASKS_PER_SLOT = 2
+ANSWER = "_hyperacl_answer"
+ID_TYPES = (T.StringType, T.IntegralType, T.FractionalType, T.NullType)
+
+
+def transform(walk: StoredWalk, frame: DataFrame, options: Options) -> DataFrame:
+    """Return the frame with the columns of `_answer_type` added. Nothing of the frame is evaluated."""
+    seeds, answer_type = _list_column(frame, "seeds"), _answer_type(walk, options)
+    if seeds is None:
+        raise HyperACLError(
+            f"transform needs a column 'seeds' that lists ids. The frame has: {', '.join(frame.columns)}."
+        )
+    if taken := [name for name in frame.columns if name.lower() in answer_type.names]:
+        raise HyperACLError(f"transform adds a column {taken[0]!r}, which the frame has. Rename the frame's.")
+    runner = Runner(frame.sparkSession)
+    plan, reason = choose_plan(walk, options, runner)
+    if plan != "replicated":
+        raise HyperACLError(
+            f"transform needs a walk that each host can map, but {reason}. Use cluster_all, which spreads the walk "
+            "over the hosts; for a stream, call it in foreachBatch."
+        )
+    lists = [F.col(name) for name in (seeds, _list_column(frame, "exclude")) if name]
+    # Only these lists go to Python, so the other columns keep their types and watermarks. Spark would call a
+    # deterministic function a second time for a filter on its result.
+    search = F.udf(partial(_answer_row, walk, options), answer_type, useArrow=False).asNondeterministic()  # type: ignore[attr-defined]
+    spread = frame.repartition(TASKS_PER_SLOT * (runner.slots() or UNKNOWN_SLOTS))
+    return spread.withColumn(ANSWER, search(*lists)).select("*", f"{ANSWER}.*").drop(ANSWER)
+
+
+def _list_column(frame: DataFrame, name: str) -> str | None:
+    """Return the frame's spelling of a column, or None if it is absent. Refuse one that lists no ids."""
+    for field in frame.schema:
+        if field.name.lower() == name:
+            kind = field.dataType
+            if not isinstance(getattr(kind, "elementType", None) or getattr(kind, "keyType", None), ID_TYPES):
+                raise HyperACLError(
+                    f"The column {field.name!r} must be an array of ids, or a map from ids to weights, but it is "
+                    f"{kind.simpleString()}. For one id, use pyspark.sql.functions.array."
+                )
+            return field.name
+    return None
+
+
+def _answer_type(walk: StoredWalk, options: Options) -> T.StructType:
+    """Return the columns that `transform` adds."""
+    ids = T.ArrayType(T.StringType() if walk.layout.id_type == "string" else T.LongType())
+    text = T.StringType()
+    columns = {"members": ids, "conductance": T.DoubleType(), "status": text, "verdict": text}
+    columns |= {"missing_seeds": T.ArrayType(text)} | ({"nearby": ids} if options.nearby else {})
+    return T.StructType([T.StructField(name, kind) for name, kind in columns.items()])
+
+
+def _answer_row(walk: StoredWalk, options: Options, seeds: Any, excluded: Any = None) -> dict[str, Any]:
+    """Find one row's cluster. A fault of the row becomes its status, while a fault of the walk is raised."""
+    workers.require([walk.folder / manifest.NAMES["walk"]])
+    local = _open(walk)
+    workers.shorten_next_task()
+    if None in (listed := seeds or []):
+        seeds = [seed for seed in listed if seed is not None]
+    try:
+        given, unwanted = seed_set(seeds or []), seed_set([one for one in excluded or [] if one is not None])[0]
+    except HyperACLError as error:
+        return {"members": [], "status": f"{BAD_SEEDS}: {error}", "missing_seeds": []}
+    known, places = local.seeds(*given), local.ids.match(unwanted)
+    if places and set(places) & set(known.vertices.tolist()):
+        return {"members": [], "status": f"{BAD_SEEDS}: a seed is also excluded", "missing_seeds": []}
+    (answer,) = local.answers([known.without(places)], options)
+    cut = answer.cuts[0] if answer.cuts else None
+    return {
+        "members": local.ids.listed(cut.members) if cut else [],
+        "conductance": float(cut.conductance) if cut else None,
+        "status": answer.status,
+        "verdict": answer.verdict,
+        "missing_seeds": [*map(str, known.missing), *[None] * (None in listed)],
+        "nearby": local.ids.listed(answer.nearby.vertices) if answer.nearby else [],
+    }
