@@ -8,6 +8,8 @@ import pandas
 import pytest
 from matplotlib import pyplot
 
+from hyperacl_spark.report.page import selection
+
 FOLDER = Path(__file__).parents[1] / "notebooks"
 NAMES = ["coauthors", "directed_graph", "quick_start", "size_and_alpha"]
 
@@ -37,11 +39,12 @@ def test_all_are_in_the_source_format_of_databricks_and_use_nothing_that_serverl
 
 
 @pytest.mark.end_to_end
-def test_quick_start(run, tmp_path):
+def test_quick_start(run, tmp_path, monkeypatch):
+    monkeypatch.setattr(selection, "CURVES_KEPT", 1)  # the report then draws only the first cluster and the outliers
     made = run("quick_start")
     assert made["result"].summary["statuses"] == {"ok": 10}
     assert made["evaluation"].means["f1"] > 0.9
-    assert made["one"].size == made["result"].clusters.where("seed_set = 0").first()["size"]
+    assert made["one"].size == made["result"].to_pandas("clusters", seed_set=0)["size"][0]
     assert all((tmp_path / "quick_start" / name).stat().st_size > 10_000 for name in ("report.html", "cluster.png"))
     assert len(pandas.read_excel(tmp_path / "quick_start" / "clusters.xlsx", "members")) == len(made["members"])
     merged = made["everything"].to_pandas("merged")

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
 BLUE, ORANGE, GREY, INK = "#2563a8", "#e8710a", "#98a2b0", "#1f2937"
 BLUES = ("#cfe0f3", "#9cc0e6", "#649bd3", "#2f6fb5", "#123f77")
 VERDICT_COLOURS = {"clear": BLUE, "component": "#0f8b8d", "divided": "#8e44ad", "budget": "#a68500", "weak": "#c8372d"}
+VERDICT_COLOURS["chance"] = "#4b5563"
 
 
 class Tooltip(NamedTuple):

@@ -12,6 +12,7 @@ MAX_CELL_LENGTH = 60
 MAX_ID_LENGTH = 200
 MAX_TEXT_LENGTH = 1000
 MAX_WARNINGS = 50
+FORMATS = dict.fromkeys(("held_out", "precision", "recall", "f1"), ".2f") | {"enrichment": ",.1f", "p_value": ".2g"}
 STYLE = """
 .hyperacl{font:14px/1.5 system-ui,sans-serif;color:#1f2937;background:#fff;padding:12px 16px;border-radius:8px}
 .hyperacl h3{font-size:15px;margin:0 0 8px}
@@ -33,6 +34,9 @@ STYLE = """
 .hyperacl .ids code{display:inline-block;font-size:12px;color:inherit;background:#eef3f9;border-radius:4px;
 padding:0 5px;margin:1px 0;white-space:pre-wrap;overflow-wrap:anywhere}
 .hyperacl .ids small{color:#5b6675;font-size:10px;font-weight:400;margin-left:6px;display:inline-block}
+.hyperacl .ids [data-ties]::after{content:attr(data-ties);color:#414b59;font-size:10px;font-weight:400;margin-left:5px;
+padding-left:5px;border-left:1px solid #b4bdc9;display:inline-block;line-height:1.2}
+.hyperacl .ids.nearby code{background:#fff;box-shadow:inset 0 0 0 1px #b4bdc9}
 .hyperacl .ids .seed{background:#fde3c8;font-weight:600}
 """
 
@@ -42,8 +46,10 @@ def text(value: Any, longest: int = MAX_TEXT_LENGTH) -> str:
     return html.escape(one_line(value, longest))
 
 
-def number(value: float | None) -> str:
-    """Format an integer with commas, a float to four significant digits, and None as a dash."""
+def number(value: float | None, column: str = "") -> str:
+    """Format a value as FORMATS says for its column; else an integer with commas and a float to four digits."""
+    if value is not None and column in FORMATS:
+        return format(value, FORMATS[column])
     return "–" if value is None else f"{value:,}" if isinstance(value, int) else f"{value:#.4g}" if value else "0"
 
 
@@ -68,10 +74,12 @@ def table(columns: Sequence[str], numeric: Sequence[str], rows: Iterable[Mapping
     """Return a table of some columns of the rows. Those in `numeric` are formatted as numbers and aligned right."""
 
     def cell(tag: str, name: str, value: Any) -> str:
+        """Return one escaped cell of the column `name`."""
         return f"<{tag}{' class=number' if name in numeric else ''}>{text(value, MAX_CELL_LENGTH)}</{tag}>"
 
     def line(row: Mapping[str, Any]) -> str:
-        return "".join(cell("td", name, number(row[name]) if name in numeric else row[name]) for name in columns)
+        """Return the cells of one row."""
+        return "".join(cell("td", name, number(row[name], name) if name in numeric else row[name]) for name in columns)
 
     head, body = "".join(cell("th", name, name) for name in columns), "".join(f"<tr>{line(row)}</tr>" for row in rows)
     return f'<div class="rows"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
@@ -97,17 +105,19 @@ def vertex_label(vertex: Any, names: Names | None) -> str:
     return f"{name[0]} ({written})" if name else written
 
 
-def vertex_tags(values: Sequence[Any], is_seed: Iterable[bool], names: Names | None) -> str:
-    """Return vertices as small boxes, with seeds highlighted. A name that repeats has its id beside it."""
-    listed = [list(map(html.escape, id_and_name(vertex, names))) for vertex in values]
+def vertex_tags(rows: Sequence[Mapping[str, Any]], names: Names | None) -> str:
+    """Return rows of `members` or `nearby` as small boxes that mark seeds, and show ties and ids of repeated names."""
+    listed = [list(map(html.escape, id_and_name(row["vertex"], names))) for row in rows]
     uses = Counter(parts[-1] for parts in listed)
 
-    def tag(parts: list[str], seed: bool) -> str:
-        attributes = " class=seed" * seed + f' title="{parts[0]}"' * (len(parts) > 1)
+    def tag(parts: list[str], row: Mapping[str, Any]) -> str:
+        """Return the box of one vertex, given its escaped id and name."""
+        attributes = " class=seed" * bool(row.get("is_seed")) + f' title="{parts[0]}"' * (len(parts) > 1)
+        attributes += f" data-ties={row['ties']:d}" if "ties" in row else ""
         beside = f"<small>{parts[0]}</small>" if len(parts) > 1 and uses[parts[1]] > 1 else ""
         return f"<code{attributes}>{parts[-1]}{beside}</code>"
 
-    return " ".join(tag(parts, seed) for parts, seed in zip(listed, is_seed, strict=True))
+    return " ".join(map(tag, listed, rows))
 
 
 def notebook_html(title: str, *pieces: str) -> str:

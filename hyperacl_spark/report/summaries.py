@@ -7,7 +7,7 @@ from typing import Any
 import pyarrow as pa
 
 from ..errors import counted
-from ..methods.answers import OK
+from ..methods.answers import CHANCE, OK
 from ..results.names import Names
 from ..results.reader import StoredResult
 from . import markup
@@ -19,26 +19,34 @@ SHOWN_MEMBERS = 60
 SHOWN_SEEDS = 5
 SHOWN_ROWS = 10
 NUMERIC = ("size", "conductance", "cut", "volume", "alpha")
+CHANCE_COLUMNS = ("enrichment", "p_value")
+SHOWN_NEARBY = 20
+NEARBY_CAPTION = "Nearest outsiders, in the order of rank. The number after a vertex counts its ties to members."
 Row = Mapping[str, Any]
 
 
-def cluster_html(row: Row, curve: Curve, members: pa.Table, names: Names | None = None) -> str:
-    """Return a notebook's view of one cluster: its figures, warnings, sweep curve and first members."""
+def cluster_html(
+    row: Row, curve: Curve, members: pa.Table, names: Names | None = None, nearby: pa.Table | None = None
+) -> str:
+    """Return a notebook's view of one cluster: its figures, warnings, sweep curve, members and nearest outsiders."""
     warnings = markup.warnings(cluster_warnings(row, names))
     if not row["size"]:
         return markup.notebook_html("Cluster", warnings)
     picture = inline_svg(partial(plot_sweep, curve, row), "Sweep curve", (5.6, 2.6))
     named = {"verdict": row["verdict"]} if row.get("verdict") else {}
-    headline = markup.figures(named | {name: number(row[name]) for name in NUMERIC if row[name] is not None})
-    return markup.notebook_html("Cluster", headline, warnings, picture, _member_list(members, names))
+    named |= {name: number(row[name], name) for name in NUMERIC + CHANCE_COLUMNS if row.get(name) is not None}
+    lists = vertex_list(members, SHOWN_MEMBERS, names) + nearby_list(nearby, names)
+    return markup.notebook_html("Cluster", markup.figures(named), warnings, picture, lists)
 
 
 def result_html(result: StoredResult) -> str:
     """Return a notebook's view of a result: its means, its warnings and the first rows of `clusters`."""
     about, rows = result.manifest, result.head("clusters", SHOWN_ROWS)
     where = f"The first {len(rows):,} of {counted(about['seed_sets'], 'seed set')} in {result.folder}"
-    pieces = result_figures(about), markup.warnings(about["warnings"]), _clusters_table(rows), markup.paragraph(where)
-    return markup.notebook_html("Result", *pieces)
+    verdicts = ", ".join(f"{count:,} {verdict}" for verdict, count in sorted((about.get("verdicts") or {}).items()))
+    headline = result_figures(about) + (markup.paragraph(f"Verdicts: {verdicts}.") if verdicts else "")
+    pieces = markup.warnings(about["warnings"]), _clusters_table(rows), markup.paragraph(where)
+    return markup.notebook_html("Result", headline, *pieces)
 
 
 def walk_html(about: Row, path: str) -> str:
@@ -47,16 +55,23 @@ def walk_html(about: Row, path: str) -> str:
     return markup.notebook_html("Walk", *pieces, markup.facts(walk_facts(about) | {"folder": path}))
 
 
-def _member_list(members: pa.Table, names: Names | None) -> str:
-    """Return a paragraph with a cluster's first members and a count of the rest."""
-    first, more = members.slice(0, SHOWN_MEMBERS).to_pydict(), len(members) - SHOWN_MEMBERS
-    listed = markup.vertex_tags(first["vertex"], first["is_seed"], names)
-    return f'<p class="ids">{listed}{f" and {more:,} more" if more > 0 else ""}</p>'
+def vertex_list(rows: pa.Table, count: int, names: Names | None, kind: str = "ids", opens: str = "") -> str:
+    """Return a paragraph of the first `count` vertices. The count of the rest is a button if it `opens` a table row."""
+    more = f"and {len(rows) - count:,} more" if len(rows) > count else ""
+    more = f'<button class="more" data-row="{opens}">{more}</button>' if more and opens else more
+    return f'<p class="{kind}">{markup.vertex_tags(rows.slice(0, count).to_pylist(), names)} {more}</p>'
+
+
+def nearby_list(nearby: pa.Table | None, names: Names | None) -> str:
+    """Return a caption and a cluster's nearest outsiders with their ties, or nothing if there are none."""
+    return markup.paragraph(NEARBY_CAPTION) + vertex_list(nearby, SHOWN_NEARBY, names, "ids nearby") if nearby else ""
 
 
 def cluster_warnings(row: Row, names: Names | None) -> list[str]:
-    """Return plain sentences on a status other than ok, on unknown seeds and on stray seeds."""
+    """Return plain sentences on a status other than ok, on the verdict `chance`, and on unknown and stray seeds."""
     sentences = [] if row["status"] == OK else [f"Status: {row['status']}."]
+    if row.get("verdict") == CHANCE:
+        sentences.append("No cluster around these seeds beats chance, so do not read these members as a group.")
     kinds = {"Unknown seeds": row["missing_seeds"], "Stray seeds": row.get("stray_seeds")}
     return sentences + [f"{kind}: {_list_seeds(seeds, names)}." for kind, seeds in kinds.items() if seeds]
 
@@ -69,12 +84,13 @@ def _list_seeds(seeds: Sequence[Any], names: Names | None = None) -> str:
 
 def _clusters_table(rows: Sequence[Row]) -> str:
     """Return rows of `clusters` as a table, without the optional columns that are empty in all of them."""
-    sometimes = [name for name in ("verdict", "stop_reason", "missing_seeds") if any(row.get(name) for row in rows)]
+    numeric = [*NUMERIC, *(name for name in CHANCE_COLUMNS if any(row.get(name) is not None for row in rows))]
+    verdict, missing = ([name] * any(row.get(name) for row in rows) for name in ("verdict", "missing_seeds"))
     worded = (
-        {**row, **{name: row[name] or "–" for name in sometimes}, "missing_seeds": _list_seeds(row["missing_seeds"])}
+        {**row, "verdict": row.get("verdict") or "–", "missing_seeds": _list_seeds(row["missing_seeds"])}
         for row in rows
     )
-    return markup.table(["seed_set", "status", *NUMERIC, *sometimes], NUMERIC, worded)
+    return markup.table(["seed_set", "status", *verdict, *numeric, *missing], numeric, worded)
 
 
 def result_figures(about: Row) -> str:

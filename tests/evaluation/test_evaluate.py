@@ -1,6 +1,8 @@
 """`evaluate` against Python sets, and `draw_seeds`."""
 
+import json
 from collections import Counter
+from types import SimpleNamespace
 
 import pytest
 import staged
@@ -9,6 +11,7 @@ from samples import clusters_of, hypergraph, rows_of, table
 
 import hyperacl_spark as hacl
 from hyperacl_spark.cli import execute
+from hyperacl_spark.storage import manifest
 
 ROWS = hypergraph(1, text=False)
 GROUP = [[v * 7919 % 1009 - 500 for v in range(first, 60, 3)] for first in range(3)]
@@ -29,8 +32,8 @@ def labels(tmp_path_factory):
     return path
 
 
-def assert_scores(found, result, truth):
-    clusters, scores = clusters_of(result.path), {row.seed_set: row for row in found.scores.collect()}
+def assert_scores(found, rows, result, truth):
+    clusters, scores, dense = clusters_of(result.path), {row.seed_set: row for row in rows}, Dense.of_hypergraph(ROWS)
     assert scores.keys() == clusters.keys()
     assert {name: row.label for name, row in scores.items() if row.f1 is not None} == truth
     expected = []
@@ -40,7 +43,7 @@ def assert_scores(found, result, truth):
         expected.append((precision, recall, precision and 2 / (1 / precision + 1 / recall)))
         assert (scores[name].precision, scores[name].recall, scores[name].f1) == pytest.approx(expected[-1])
         if members:
-            assert scores[name].conductance == pytest.approx(Dense.of_hypergraph(ROWS).conductance(members))
+            assert scores[name].conductance == pytest.approx(dense.conductance(members))
     means = [sum(column) / len(truth) for column in zip(*expected, strict=True)]
     assert [found.means[name] for name in ("precision", "recall", "f1")] == pytest.approx(means)
     assert found.seed_sets == len(truth)
@@ -57,14 +60,17 @@ def test_given_labels(walk, labels, tmp_path, capsys):
     }
     seeds = [{"seed_set": name, "vertex": v, "label": label} for name, (ids, label) in sets.items() for v in ids]
     result = walk.cluster_all(table(seeds), tmp_path / "result")
-    found = hacl.evaluate(result, labels)
-    assert_scores(found, result, {"right": "0", "wrong": "1", "no cluster": "2", "no label": "1"})
+    command, output = (
+        ["evaluate", "--results", result.path, "--labels", str(labels), "--output"],
+        tmp_path / "scores[1]",
+    )
+    execute([*command, str(output)])
+    found = SimpleNamespace(**json.loads((output / manifest.NAMES["data"]).read_text()))
+    rows = [SimpleNamespace(**row) for row in rows_of(output, "scores")]
+    assert_scores(found, rows, result, {"right": "0", "wrong": "1", "no cluster": "2", "no label": "1"})
     assert found.warnings == ["Left out of the means: 1 seed set with a label that no vertex has, for example '7'."]
-
-    command = ["evaluate", "--results", result.path, "--labels", str(labels), "--output"]
-    execute([*command, str(tmp_path / "scores[1]")])
     assert f"F1 {found.means['f1']:.4f}" in capsys.readouterr().out
-    assert len(rows_of(tmp_path / "scores[1]", "scores")) == len(sets)
+    assert len(rows) == len(sets)
     with pytest.raises(hacl.HyperACLError, match="would delete"):
         execute([*command, result.path, "--overwrite"])
 
@@ -73,7 +79,7 @@ def test_without_labels_most_seeds_decide_then_the_smaller_class(walk, labels, t
     sets = {"most": [*GROUP[1][:2], GROUP[0][1]], "tie": GROUP[2][:2], "unlabelled": GROUP[2][-1:]}
     result = walk.cluster_all(sets, tmp_path)
     found = hacl.evaluate(tmp_path, labels)
-    assert_scores(found, result, {"most": "1", "tie": "007"})
+    assert_scores(found, found.scores.collect(), result, {"most": "1", "tie": "007"})
     assert "neither a label nor a labelled seed" in found.warnings[0]
     with pytest.raises(hacl.HyperACLError, match="Nothing can be scored"):
         hacl.evaluate(result, table([{"vertex": f"0{abs(vertex)}", "label": "a"} for vertex in GROUP[1]]))

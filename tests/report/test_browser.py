@@ -51,7 +51,7 @@ def visit(browser):
 def made(browser, spark, tmp_path_factory):
     """The report's path, the clusters with their scores, and the folder. The last seed set alone is called weak."""
     folder = tmp_path_factory.mktemp("odd") / "out"
-    hacl.cluster(TESTS / "cases" / "odd-ids.csv", None, folder, every_vertex=True, merge=0.6, method="paper")
+    hacl.cluster(TESTS / "cases" / "odd-ids.csv", None, folder, every_vertex=True, merge=0.6, method="paper", nearby=3)
     last, clusters = samples.rows_of(folder, "clusters")[-1]["seed_set"], samples.clusters_of(folder)
     for part in (folder / "clusters").glob("*.parquet"):
         rows = [
@@ -70,7 +70,7 @@ def made(browser, spark, tmp_path_factory):
     table = pa.table({"vertex": list(labels), "label": list(labels.values())})
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(cards, "SHOWN_MEMBERS", 5)
-        patch.setattr(selection, "CURVES_KEPT", 2)  # fewer pictures to wait for
+        patch.setattr(selection, "CURVES_KEPT", 1)  # fewer pictures to wait for
         path = hacl.Result.open(folder).report(folder.parent / "report.html", names=NAMES, labels=table)
     return path, clusters, folder
 
@@ -102,9 +102,15 @@ def test_every_id_stays_text_and_can_be_told_apart(made, visit):
         vertices = {row["vertex"] for row in csv.DictReader(file)}
     assert sorted(column(page, "seed set")) == sorted(map(title, vertices))
     page.locator(f"{SEED_SETS} tr[id]").evaluate_all("rows => rows.forEach(row => row.click())")
-    assert ids_in(page.locator(f"{SEED_SETS} .opened")) == [
+    assert ids_in(page.locator(f"{SEED_SETS} .opened .ids:not(.nearby)")) == [
         spelt(v) for row in clusters.values() for v in row["members"]
     ]
+    assert ids_in(page.locator(".opened .nearby")) == [
+        spelt(row["vertex"]) for row in samples.rows_of(made[2], "nearby")
+    ]
+    for table, tags in (("members", ".ids:not(.nearby) code"), ("nearby", ".nearby code")):
+        ties = page.locator(f".opened {tags}").evaluate_all("tags => tags.map(tag => Number(tag.dataset.ties))")
+        assert ties == [row["ties"] for row in samples.rows_of(made[2], table)] and any(ties)
     assert set(NAMES.values()) <= set(page.locator(".opened code").all_text_contents())
     assert page.locator("i, u, img, td b, code b, svg script").count() == 0
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
@@ -145,7 +151,7 @@ def test_a_weak_cluster_beyond_the_first_is_drawn_and_its_vertices_tell_their_na
     members = {(title(v), f"{'seed' if v == seed else 'member'}, rank {i}") for i, v in enumerate(row["members"], 1)}
     assert members < tips and {role for _, role in tips - members} == {"outside the cluster"}
     card.locator(".more").click()
-    assert ids_in(card) == list(map(spelt, row["members"]))
+    assert ids_in(card.locator(".pictures")) == list(map(spelt, row["members"]))
     assert "Lower is tighter" in tip_at(page, page.locator("th dfn", has_text="conductance"))
 
 
@@ -159,7 +165,7 @@ def test_a_point_tells_its_cluster_and_leads_to_its_members(made, visit):
     assert figures.startswith(f"{weak['size']} members, Φ {weak['conductance']:.3g}")
     page.mouse.down()
     page.mouse.up()
-    assert ids_in(page.locator(".opened")) == list(map(spelt, clusters[name]["members"]))
+    assert ids_in(page.locator(".opened .ids").first) == list(map(spelt, clusters[name]["members"]))
 
 
 def test_merged_clusters_open_to_their_members(made, visit):

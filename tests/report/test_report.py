@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 from html.parser import HTMLParser
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -17,6 +18,7 @@ from matplotlib.figure import Figure
 
 import hyperacl_spark as hacl
 from hyperacl_spark.cli import execute
+from hyperacl_spark.report.page import cards, document
 from hyperacl_spark.storage import manifest
 
 ODD = ["<b>", "$x$", "$\\frac$", '" id="a', "</svg><script>", "&amp;", "漢字"]
@@ -64,7 +66,19 @@ def result(spark, tmp_path_factory):
     edges = [ODD, ODD[:3], ODD[2:], ODD[::2], RIGHT, RIGHT[:5], RIGHT[3:], RIGHT[::2], [ODD[-1], RIGHT[-1]]]
     rows = [{"edge": i, "vertex": v, "vertex_weight": 1.0} for i, members in enumerate(edges) for v in members]
     rows.append({"edge": 0, "vertex": "<em>", "vertex_weight": 0.0})
-    return hacl.cluster(samples.table(rows), SEEDS, tmp_path_factory.mktemp("out"), blocks=2, max_size=10)
+    return hacl.cluster(samples.table(rows), SEEDS, tmp_path_factory.mktemp("out"), blocks=2, max_size=10, nearby=2)
+
+
+@pytest.fixture(scope="module")
+def report(result, tmp_path_factory):
+    return Path(result.report(tmp_path_factory.mktemp("report") / "new folder" / "report.html"))
+
+
+@pytest.fixture
+def blank_pictures(monkeypatch):
+    """Pictures keep their titles and are not rendered, which is most of a report's time."""
+    for module in (cards, document):
+        monkeypatch.setattr(module, "inline_svg", lambda plot, title, *_: f'<svg aria-label="{title}"></svg>')
 
 
 @pytest.fixture
@@ -73,8 +87,8 @@ def copy(result, tmp_path):
 
 
 @pytest.mark.end_to_end
-def test_the_page_stands_alone_and_keeps_ids_as_text(result, tmp_path):
-    page = page_of(result, tmp_path / "new folder" / "report.html")
+def test_the_page_stands_alone_and_keeps_ids_as_text(result, report):
+    page = Page(report.read_text(encoding="utf-8"))
     assert [page.pictures(title) for title in ("Size", "Drawing", "Sweep", "Lovász")] == [1, 3, 3, 3]
     assert page.tags.count("script") == 2 and "<" not in page.texts["script"][0], "the data, and the page's own"
     assert not {"i", "u", "s", "em", "img", "image", "link"} & set(page.tags)
@@ -91,7 +105,49 @@ def test_the_page_stands_alone_and_keeps_ids_as_text(result, tmp_path):
 
     ids, used = page.values("id"), page.values("href") + [value[4:-1] for value in page.values("clip-path")]
     assert len(ids) == len(set(ids)) and used and set(used) <= {f"#{name}" for name in ids}
-    assert not re.search("://|@import|src=", (tmp_path / "new folder" / "report.html").read_text(encoding="utf-8"))
+    assert not re.search("://|@import|src=", report.read_text(encoding="utf-8"))
+
+
+def test_cards_and_notebooks_show_ties_and_the_nearest_outsiders(result, report):
+    def listed(text):
+        found = re.findall(r'<p class="ids nearby">(.*?)</p>', text)
+        return [
+            list(zip(page.texts["code"], map(int, page.values("data-ties")), strict=True)) for page in map(Page, found)
+        ]
+
+    expected = {}
+    for row in samples.rows_of(result.path, "nearby"):
+        expected.setdefault(row["seed_set"], []).append((row["vertex"].replace("\a", "\\x07"), row["ties"]))
+    assert sorted(listed(report.read_text(encoding="utf-8"))) == sorted(expected.values()) and len(expected) > 1
+    one = hacl.Walk.open(result.path).cluster(ODD[:2], max_size=10, nearby=2)
+    assert listed(one._repr_html_()) == [expected["<i>$a$</i>"]]
+    assert Page(one._repr_html_()).values("data-ties")[: one.size] == list(map(str, one.ties))
+
+
+def test_an_answer_that_does_not_beat_chance_is_called_so(copy, tmp_path, blank_pictures):
+    for part in (copy / "clusters").glob("*.parquet"):
+        changed = {"verdict": "chance", "enrichment": 1.25, "p_value": 0.4321}
+        rows = [row | changed if row["seed_set"] == "right" else row for row in pq.read_table(part).to_pylist()]
+        pq.write_table(pa.Table.from_pylist(rows, pq.read_schema(part)), part)
+    rewrite_manifest(copy, verdicts={"clear": 1, "chance": 1})
+    page, cell = page_of(hacl.Result.open(copy), tmp_path / "report.html"), Page(hacl.Result.open(copy)._repr_html_())
+    assert page.says("do not read these members as a group") and "verdict chance" in page.values("class")
+    assert {"enrichment", "p value", "verdict chance"} <= set(page.texts["dt"]) and {"1.2", "0.43"} <= set(
+        page.texts["td"]
+    )
+    assert cell.says("1 chance, 1 clear") and {"chance", "1.2", "0.43"} <= set(cell.texts["td"])
+
+
+@pytest.mark.parametrize("stored", ["format1", "format2"])
+def test_results_of_earlier_releases_are_shown_without_the_columns_that_they_lack(tmp_path, blank_pictures, stored):
+    result = hacl.Result.open(Path(__file__).parents[1] / stored / "result")
+    page, sizes = (
+        page_of(result, tmp_path / "report.html"),
+        {str(size) for size in result.to_pandas("clusters")["size"]},
+    )
+    assert sizes <= set(page.texts["td"]) and sizes <= set(Page(result._repr_html_()).texts["td"])
+    assert page.pictures("Drawing") == page.pictures("Sweep") == result.summary["seed_sets"]
+    assert not {"enrichment", "p value", "ties", "nearby"} & {*page.texts["dt"], *page.texts["dfn"]}
 
 
 def test_notebook_displays_keep_ids_as_text(result):
@@ -111,15 +167,13 @@ def test_the_scatter_has_a_point_for_each_cluster(result):
     assert [size for size, _ in other] == [11]
 
 
-def test_only_a_report_is_replaced_and_only_when_asked(result, tmp_path):
+def test_only_a_report_is_replaced_and_only_when_asked(result, report, tmp_path):
     path, arguments = tmp_path / "page.html", ["report", "--results", result.path, "--output"]
     path.write_text("<!DOCTYPE html>mine")
     with pytest.raises(hacl.HyperACLError, match="not a report of hyperacl"):
         execute([*arguments, str(path), "--overwrite"])
     assert path.read_text() == "<!DOCTYPE html>mine"
-    path.unlink()
-    execute([*arguments, str(path)])
-    first = path.read_bytes()
+    first = report.read_bytes()
     path.write_bytes(first + b"edited")
     with pytest.raises(hacl.HyperACLError, match="Give --overwrite"):
         execute([*arguments, str(path)])
@@ -130,7 +184,7 @@ def test_only_a_report_is_replaced_and_only_when_asked(result, tmp_path):
             result.report(wrong)
 
 
-def test_a_damaged_other_or_missing_walk_costs_only_the_drawings(copy, tmp_path):
+def test_a_damaged_other_or_missing_walk_costs_only_the_drawings(copy, tmp_path, blank_pictures):
     def check(cause):
         page = page_of(hacl.Result.open(copy), tmp_path / "report.html")
         assert page.says(cause) and (page.pictures("Drawing"), page.pictures("Sweep")) == (0, 3)

@@ -13,8 +13,10 @@ from samples import clusters_of, rows_of
 
 import hyperacl_spark as hacl
 from hyperacl_spark.results.export import spreadsheets
+from hyperacl_spark.results.export.contents import export_result
 from hyperacl_spark.results.export.sheets import MemorySheet
-from hyperacl_spark.results.names import told_apart
+from hyperacl_spark.results.names import Names, told_apart
+from hyperacl_spark.results.reader import StoredResult
 from hyperacl_spark.storage.locations import Location
 
 TESTS = Path(__file__).parents[1]
@@ -31,7 +33,7 @@ def result(spark, tmp_path_factory):
     plain = [f"v{i}" for i in range(40)]
     edges = [IDS, IDS[::2], IDS[1::2], plain, plain[::2], plain[1::2], ["7", "v0"]]
     seeds = {"01": ["007", "x, y"], "none": ["nobody"], "plain": ["v3"]}
-    return hacl.cluster(edges, seeds, tmp_path_factory.mktemp("export"), method="paper", batch_size=1)
+    return hacl.cluster(edges, seeds, tmp_path_factory.mktemp("export"), method="paper", batch_size=1, nearby=2)
 
 
 def as_a_spreadsheet_shows(cell):
@@ -53,17 +55,40 @@ def test_csv_keeps_ids_as_text(result, tmp_path, caplog):
         IDS
     )
     assert "would change in a spreadsheet" in caplog.text and "lacks 1 seed set without members" in caplog.text
+    assert [int(row["ties"]) for row in rows] == [row["ties"] for row in stored] and "--table nearby" in caplog.text
+
+
+def test_a_csv_of_members_warns_of_answers_that_do_not_beat_chance(result, tmp_path, caplog):
+    def export(verdicts):
+        stored = StoredResult(Location.of(result.path), result._manifest | {"verdicts": verdicts})
+        export_result(stored, tmp_path / "c.csv", True, Names({}), None, None)
+        return caplog.text
+
+    assert "chance" not in export({"clear": 2})
+    assert "1 seed set for which no cluster beats chance" in export({"clear": 1, "chance": 1})
+
+
+def test_the_nearest_outsiders_are_exported(result, tmp_path):
+    stored = rows_of(result.path, "nearby")
+    assert [(row["vertex"], row["rank"], row["ties"]) for row in stored][::2] == [("v0", len(IDS) + 1, 1), ("7", 41, 1)]
+    assert json.loads(Path(result.export(tmp_path / "c.json")).read_text())["nearby"] == stored
+    for _ in range(2):  # the second time, the file must be recognised as an export
+        path = result.export(tmp_path / "c.csv", overwrite=True, table="nearby", seed_set="plain", names=NAMES)
+    assert Path(path).read_text().splitlines()[1].startswith(f"plain,7,{NAMES['7']},41,")
+    one = hacl.Walk.open(result.path).cluster("v3", method="paper", nearby=2)
+    written = json.loads(Path(one.export(tmp_path / "one.json")).read_text())["nearby"]
+    assert [{"seed_set": "plain"} | row for row in written] == [pytest.approx(row) for row in stored[2:]]
 
 
 def test_a_workbook_keeps_ids_as_text(result, tmp_path):
     book = openpyxl.load_workbook(result.export(tmp_path / "c.xlsx", names=NAMES))
-    assert book.sheetnames == ["clusters", "members"]
+    assert book.sheetnames == ["clusters", "members", "nearby"]
     header, *rows = book["members"].rows
-    assert [cell.value for cell in header] == ["seed_set", "vertex", "name", "rank", "score", "is_seed"]
+    assert [cell.value for cell in header] == ["seed_set", "vertex", "name", "rank", "score", "is_seed", "ties"]
     for cells, row in zip(rows, rows_of(result.path, "members"), strict=True):
         values = [unescape(cell.value) if cell.data_type == "s" else cell.value for cell in cells]
         assert values[:4] == [row["seed_set"], row["vertex"], NAMES.get(row["vertex"]), row["rank"]]
-        assert values[4:] == [pytest.approx(row["score"]), row["is_seed"]]
+        assert values[4:] == [pytest.approx(row["score"]), row["is_seed"], row["ties"]]
         assert "f" not in {cell.data_type for cell in cells}
     header, *rows = book["clusters"].values
     assert [json.loads(row[header.index("missing_seeds")] or "[]") for row in rows] == [["x, y"], ["nobody"], []]
@@ -99,7 +124,9 @@ def test_subgraphs_keep_odd_ids(result, tmp_path, caplog):
     graph = networkx.read_graphml(result.export(tmp_path / "c.graphml", seed_set="01", names=NAMES))
     assert set(graph) == set(IDS) - {"a\vb"} | {r"'a\x0bb'"} and "control characters" in caplog.text
     assert (graph.nodes["7"]["label"], graph.nodes["007"]["is_seed"]) == (NAMES["7"], True)
-    assert set(result.to_networkx("01")) == set(IDS)
+    ties = {row["vertex"]: row["ties"] for row in rows_of(result.path, "members") if row["seed_set"] == "01"}
+    assert dict(result.to_networkx("01").nodes("ties")) == ties and set(ties) == set(IDS)
+    assert graph.nodes["7"]["ties"] == ties["7"] == 2
     read = pytest.importorskip("xgi").read_hif(result.export(tmp_path / "c.hif.json", seed_set="01"))
     assert sorted(map(sorted, read.edges.members())) == sorted(map(sorted, (IDS, IDS[::2], IDS[1::2])))
 
@@ -107,8 +134,8 @@ def test_subgraphs_keep_odd_ids(result, tmp_path, caplog):
 def test_pandas_and_a_single_cluster(result, tmp_path):
     assert result.to_pandas().to_dict("records") == rows_of(result.path, "members")
     assert result.to_pandas("clusters")["size"].tolist() == [len(IDS), 0, 40]
-    assert result.to_pandas(seed_set="none").shape == (0, 5)
-    one = hacl.Walk.open(result.path).cluster("007", method="paper", names=NAMES)
+    assert result.to_pandas(seed_set="none").shape == (0, 6)
+    one = hacl.Walk.open(result.path).cluster("007", method="paper", names=NAMES, nearby=2)
     stored = result.to_pandas(seed_set="01", names=NAMES)
     assert list(stored.columns[1:]) == list(one.to_pandas().columns)
     assert (
@@ -122,7 +149,7 @@ def test_pandas_and_a_single_cluster(result, tmp_path):
 def test_only_an_earlier_export_is_replaced_and_only_on_request(result, tmp_path, ending):
     path, one = tmp_path / f"c.{ending}", hacl.Walk.open(result.path).cluster("v1")
     one.export(path)
-    with pytest.raises(hacl.HyperACLError, match="Give --overwrite"):
+    with pytest.raises(hacl.HyperACLError, match=r"Give .*overwrite"):
         result.export(path, seed_set="plain")
     result.export(path, overwrite=True, seed_set="plain")
     one.export(path, overwrite=True)
@@ -136,10 +163,10 @@ def test_only_an_earlier_export_is_replaced_and_only_on_request(result, tmp_path
     ("name", "keywords", "message"),
     [
         ("c.txt", {}, "does not tell the format"),
-        ("c.hif", {}, "Choose one with --seed-set, for example '01'"),
+        ("c.hif", {}, "Choose one with .*seed.set, for example '01'"),
         ("c.hif", {"seed_set": "none"}, "no members.*no known seed"),
         ("c.csv", {"seed_set": 1}, "no seed set 1"),
-        ("c.csv", {"table": "merged"}, "--merge"),
+        ("c.csv", {"table": "merged"}, "Run again with .*merge"),
         ("c.csv", {"table": "../walk"}, "It has clusters, members"),
         ("{}/members/c.csv", {}, "own files"),
         ("{}/result.json", {"overwrite": True}, "own files"),
@@ -151,8 +178,9 @@ def test_refusals(result, tmp_path, name, keywords, message):
     assert not list(tmp_path.iterdir())
 
 
-def test_a_result_of_format_1_exports(tmp_path, caplog):
-    result = hacl.Result.open(TESTS / "format1" / "result")
+@pytest.mark.parametrize("stored", ["format1", "format2"])
+def test_results_of_earlier_releases_export(tmp_path, caplog, stored):
+    result = hacl.Result.open(TESTS / stored / "result")
     book = openpyxl.load_workbook(result.export(tmp_path / "c.xlsx", names={"ann": "Ann"}))
     assert book.sheetnames == ["clusters", "members", "alternatives"] and result.summary["verdicts"] == {}
     assert caplog.text.count("No member has a name") == 1

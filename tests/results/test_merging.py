@@ -76,7 +76,8 @@ def merged_of(spark, folder, clusters, threshold, **options):
     for name in ("clusters", "members"):
         (folder / name).mkdir()
     rows = [{"seed_set": s, "status": status, "conductance": c, "volume": 0.1} for s, status, c, _ in clusters]
-    pq.write_table(samples.table(rows), folder / "clusters" / "part.parquet")
+    verdicts = pa.array([{"random": "chance", "both": "weak"}.get(row["seed_set"]) for row in rows], pa.string())
+    pq.write_table(samples.table(rows).append_column("verdict", verdicts), folder / "clusters" / "part.parquet")
     rows = [{"seed_set": s, "vertex": v} for s, _, _, members in clusters for v in members]
     pq.write_table(samples.table(rows), folder / "members" / "part.parquet")
     at = Location.of(folder)
@@ -97,8 +98,9 @@ def test_twins_merge_and_neither_a_chain_nor_a_union_joins_strangers(spark, tmp_
     clusters += [(f"left {i}", "ok", 0.2, range(300, 310)) for i in range(3)]
     clusters += [(f"right {i}", "ok", 0.2, range(310, 320)) for i in range(2)]
     clusters += [("both", "ok", 0.1, range(300, 320)), ("bad", "seeds exceed max_volume", 0.0, range(100))]
+    clusters += [("random", "ok", 0.9, range(300, 310))]  # its verdict is chance
     numbers, merged, members = merged_of(spark, tmp_path, clusters, 0.5)
-    expected = {"left": 1, "both": 1, "right": 2, "twin": 3, "bad": None}
+    expected = {"left": 1, "both": 1, "right": 2, "twin": 3, "bad": None, "random": None}
     assert numbers == {s: expected.get(s.split()[0], s[0] == "w" and 4 + int(s[-1]) // 2) for s, *_ in clusters}
     assert [(row["merged"], row["seed_sets"], row["size"]) for row in merged] == [
         *((1, 4, 10), (2, 2, 10), (3, 100, 100)),
@@ -158,8 +160,8 @@ def test_every_vertex_is_answered_as_if_asked_alone_and_merged(spark, tmp_path):
 
 
 def test_seeds_come_from_exactly_one_source(tmp_path):
-    with pytest.raises(hacl.HyperACLError, match="Give --seeds, or --every-vertex"):
+    with pytest.raises(hacl.HyperACLError, match=r"No seeds were given.*every.vertex"):
         hacl.cluster([["a", "b"]], None, tmp_path / "out")
-    with pytest.raises(hacl.HyperACLError, match="--seeds has no effect"):
+    with pytest.raises(hacl.HyperACLError, match=r"seeds\S* has no effect"):
         hacl.cluster([["a", "b"]], {"s": ["a"]}, tmp_path / "out", every_vertex=True)
     assert not (tmp_path / "out").exists()

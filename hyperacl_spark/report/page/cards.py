@@ -83,18 +83,14 @@ class _CardWriter:
             f"{verdict_badge(row['verdict']) if row.get('verdict') and row['status'] == OK else ''}"
             + "".join(f' <span class="reason">{reason}</span>' for reason in reasons)
         )
-        first, more = members.slice(0, SHOWN_MEMBERS).to_pydict(), row["size"] - SHOWN_MEMBERS
-        listed = markup.vertex_tags(first["vertex"], first["is_seed"], self.names)
-        if more > 0:
-            opens = self.chosen.max_listed > SHOWN_MEMBERS
-            listed += (
-                f' <button class="more" data-row="{key}">and {more:,} more</button>' if opens else f" and {more:,} more"
-            )
+        opens = key if self.chosen.max_listed > SHOWN_MEMBERS else ""
+        listed = summaries.vertex_list(members, SHOWN_MEMBERS, self.names, opens=opens)
+        nearby = summaries.nearby_list(self.chosen.nearby.get(row["seed_set"]), self.names)
         notes, pictures = self._pictures(row, members)
         return (
             f'<details id="card-{key}"{" open" * is_open}><summary>{heading}</summary>'
             f"{markup.warnings(summaries.cluster_warnings(row, self.names))}{notes}"
-            f'<div class="pictures of{len(pictures)}">{"".join(pictures)}<p class="ids">{listed}</p></div></details>'
+            f'<div class="pictures of{len(pictures)}">{"".join(pictures)}{listed}</div>{nearby}</details>'
         )
 
     def _pictures(self, row: Row, members: pa.Table) -> tuple[str, list[str]]:
@@ -112,7 +108,6 @@ class _CardWriter:
             plots["Lovász-Simonovits curve"] = partial(plot_lovasz_simonovits, curve, row)
         for title, plot in plots.items():
             tips: list[Tooltip] = []
-            pictures.append(
-                inline_svg(partial(plot, tips=tips), f"{title} of cluster {row['place'] + 1}", PICTURE_INCHES, tips)
-            )
+            label = f"{title} of cluster {row['place'] + 1}"
+            pictures.append(inline_svg(partial(plot, tips=tips), label, PICTURE_INCHES, tips))
         return notes, pictures

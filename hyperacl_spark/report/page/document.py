@@ -107,9 +107,11 @@ def _sections(result: StoredResult, members: listing.MemberLists, evaluation: Ev
     yield from listing.merged_section(result, members)
     yield from listing.seed_sets_section(result, chosen, members)
     yield from drawings_section(result, chosen, members.names)
-    unused = [] if verdicts else ["verdict", "held out", "enrichment", "p value", "stray seeds"]
+    unused = [] if verdicts else ["verdict", "held out", "stray seeds"]
+    unused += [] if any(row.get("p_value") is not None for row in chosen.rows) else ["enrichment", "p value"]
+    unused += [] if chosen.nearby else ["ties", "nearby"]
     unused += [] if evaluation else ["label", "precision", "recall", "F1"]
-    yield glossary([*unused, "ties", "nearby", *([] if about.get("merged") else ["overlap"])])
+    yield glossary(unused if about.get("merged") else [*unused, "overlap"])
     yield _run_section(about)
 
 
@@ -130,6 +132,7 @@ def _sizes_section(result: StoredResult, chosen: Selection, names: Names | None)
     tips: list[Tooltip] = []
 
     def plot(ax: Any) -> None:
+        """Plot the clusters, and put the listed clusters' tooltips before those of the grid."""
         plot_sizes(result, ax, tips)
         rows = [row for row in chosen.rows if row["size"]]
         if tips:  # a grid, on which only the clusters that are drawn get a point

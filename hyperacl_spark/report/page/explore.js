@@ -1,41 +1,47 @@
-// Sorting, search, member lists and tooltips. Users' text enters the page only as text nodes.
+// Adds sorting, search, member lists and tooltips to the report. Users' text enters the page only as text nodes.
 "use strict";
-const { vertices, rows } = JSON.parse(document.getElementById("members").textContent);
+const { vertices, rows, nearbyCaption } = JSON.parse(document.getElementById("members").textContent);
 const LEADING = 12;
 const NEAR_PIXELS = 22;
-const inOrder = new Intl.Collator("en", { numeric: true });
-const plain = (text) => text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase();
-const searchable = vertices.map((parts) => parts.map(plain));
+const collator = new Intl.Collator("en", { numeric: true });
+const normalised = (text) => text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase();
+const searchable = vertices.map((parts) => parts.map(normalised));
 const uses = new Map(); // of each name: one that repeats needs its id beside it
 for (const parts of vertices) uses.set(parts.at(-1), (uses.get(parts.at(-1)) ?? 0) + 1);
-const written = (count) => count.toLocaleString("en");
+const withCommas = (count) => count.toLocaleString("en");
 
+// Return a new element with some properties and children.
 function element(tag, properties, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
   made.append(...children);
   return made;
 }
 
-// Some members of a row, by their places in its list. `found` holds the vertices that the search matches.
-function chips(row, places, found) {
+// Return a box for each of some vertices of a list, given by index. Those in `found`, the search's matches, are marked.
+function vertexTags(row, places, found) {
   const seeds = new Set(row.seeds);
   return places.flatMap((place) => {
     const [id, name] = vertices[row.members[place]];
-    const chip = element("code", name === undefined ? {} : { title: id }, name ?? id);
-    if (name !== undefined && (uses.get(name) > 1 || found.has(row.members[place]))) chip.append(element("small", {}, id));
-    chip.classList.toggle("seed", seeds.has(place));
-    chip.classList.toggle("found", found.has(row.members[place]));
-    return [chip, " "];
+    const tag = element("code", name === undefined ? {} : { title: id }, name ?? id);
+    const isFound = found.has(row.members[place]);
+    if (name !== undefined && (uses.get(name) > 1 || isFound)) tag.append(element("small", {}, id));
+    if (row.ties) tag.dataset.ties = row.ties[place];
+    tag.classList.toggle("seed", seeds.has(place));
+    tag.classList.toggle("found", isFound);
+    return [tag, " "];
   });
 }
 
-function allMembers(row, found) {
-  const list = element("p", { className: "ids" });
-  for (const piece of chips(row, [...row.members.keys()], found)) list.append(piece);
-  if (row.size > row.members.length) list.append(`and ${written(row.size - row.members.length)} more, not listed here`);
+// Return a paragraph with all vertices of a list that the page holds, and a count of those that it does not.
+function vertexList(row, found, className = "ids") {
+  const list = element("p", { className });
+  for (const piece of vertexTags(row, [...row.members.keys()], found)) list.append(piece);
+  const unlisted = row.size - row.members.length;
+  if (unlisted > 0) list.append(`and ${withCommas(unlisted)} more, not listed here`);
   return list;
 }
 
+// Makes a table sortable and searchable, and lets its rows open to their members.
 class Listing {
   constructor(root) {
     this.body = root.querySelector("tbody");
@@ -45,7 +51,7 @@ class Listing {
     this.lines = [...this.body.rows];
     this.opened = new Map();
     this.words = this.lines.map((line) =>
-      [...line.querySelectorAll("td:not(.number)")].map((cell) => plain(cell.textContent)),
+      [...line.querySelectorAll("td:not(.number)")].map((cell) => normalised(cell.textContent)),
     );
     for (const line of this.lines) {
       line.tabIndex = 0;
@@ -59,9 +65,9 @@ class Listing {
     this.search();
   }
 
-  // A whole id, name or cell wins over parts of others, so that 17 does not bring up 170.
+  // Show only the rows that match the search. A whole match hides partial ones, so that 17 does not bring up 170.
   search() {
-    const query = plain(this.input.value.trim());
+    const query = normalised(this.input.value.trim());
     for (const matches of [(text) => text === query, (text) => text.includes(query)]) {
       this.found = new Set(query ? [...searchable.keys()].filter((vertex) => searchable[vertex].some(matches)) : []);
       this.lines.forEach((line, i) => {
@@ -70,17 +76,18 @@ class Listing {
         const hits = places.filter((place) => this.found.has(row.members[place]));
         line.hidden = Boolean(query) && !hits.length && !this.words[i].some(matches);
         if (line.hidden) return;
-        line.lastChild.replaceChildren(...chips(row, (hits.length ? hits : places).slice(0, LEADING), this.found));
+        line.lastChild.replaceChildren(...vertexTags(row, (hits.length ? hits : places).slice(0, LEADING), this.found));
       });
       if (this.lines.some((line) => !line.hidden)) break;
     }
     for (const line of [...this.opened.keys()]) this.show(line, !line.hidden);
     const count = this.lines.filter((line) => !line.hidden).length;
     this.status.textContent = query
-      ? `${written(count)} of ${written(this.lines.length)} rows`
+      ? `${withCommas(count)} of ${withCommas(this.lines.length)} rows`
       : "Click a heading to sort, and a row to see its members.";
   }
 
+  // Sort the rows by a column, rising at first and falling on the next call. Empty cells come last.
   sort(column) {
     const heading = this.headings[column];
     const sign = heading.getAttribute("aria-sort") === "ascending" ? -1 : 1;
@@ -90,13 +97,14 @@ class Listing {
     const number = (line) => Number(text(line).replaceAll(",", ""));
     const whole = this.lines.every((line) => /^-?\d+$/.test(text(line)));
     const numeric = whole || heading.classList.contains("number");
-    const compare = (a, b) => (numeric && number(a) - number(b)) || inOrder.compare(text(a), text(b));
+    const compare = (a, b) => (numeric && number(a) - number(b)) || collator.compare(text(a), text(b));
     const empty = (line) => text(line) === "–";
     for (const line of [...this.lines].sort((a, b) => empty(a) - empty(b) || sign * compare(a, b))) {
       this.body.append(line, this.opened.get(line) ?? "");
     }
   }
 
+  // Open or close the members, nearest outsiders and notes below a row.
   show(line, open) {
     this.opened.get(line)?.remove();
     this.opened.delete(line);
@@ -105,12 +113,18 @@ class Listing {
     const row = rows[line.id];
     const notes = element("p", { className: "note" }, row.notes.join(" "), " ");
     const card = document.getElementById(`card-${line.id}`);
-    if (card) notes.append(element("a", { href: `#${card.id}`, onclick: () => void (card.open = true) }, "See its drawing"));
-    const cell = element("td", { colSpan: line.cells.length }, allMembers(row, this.found), notes);
+    const onclick = () => void (card.open = true);
+    if (card) notes.append(element("a", { href: `#${card.id}`, onclick }, "See its drawing"));
+    const cell = element("td", { colSpan: line.cells.length }, vertexList(row, this.found));
+    if (row.nearby) {
+      cell.append(element("p", { className: "note" }, nearbyCaption), vertexList(row.nearby, this.found, "ids nearby"));
+    }
+    cell.append(notes);
     this.opened.set(line, element("tr", { className: "opened" }, cell));
     line.after(this.opened.get(line));
   }
 
+  // Clear the search, open a row and scroll to it.
   goTo(line) {
     this.input.value = "";
     this.search();
@@ -122,7 +136,7 @@ class Listing {
 
 const listings = [...document.querySelectorAll(".listing")].map((root) => new Listing(root));
 for (const button of document.querySelectorAll(".more")) {
-  button.onclick = () => button.parentNode.replaceWith(allMembers(rows[button.dataset.row], new Set()));
+  button.onclick = () => button.parentNode.replaceWith(vertexList(rows[button.dataset.row], new Set()));
 }
 
 const tip = document.body.appendChild(element("div", { id: "tip", role: "tooltip", hidden: true }));
@@ -130,6 +144,7 @@ const ring = document.body.appendChild(element("div", { id: "ring", hidden: true
 const hideTip = () => void (tip.hidden = ring.hidden = true);
 const moveTo = (box, x, y) => Object.assign(box.style, { left: `${x}px`, top: `${y}px` });
 
+// Show the tooltip beside a point of the window, without letting it leave the window.
 function showTip(text, x, y) {
   Object.assign(tip, { textContent: text, className: text.includes("\n") ? "titled" : "", hidden: false });
   moveTo(tip, 0, 0);

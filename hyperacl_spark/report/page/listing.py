@@ -4,20 +4,22 @@ import json
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import pyarrow as pa
+
 from ...errors import counted
-from ...methods.answers import OK
+from ...methods.answers import CHANCE, OK
 from ...results.names import Names
 from ...results.reader import StoredResult
 from .. import markup
-from ..summaries import cluster_warnings
+from ..summaries import CHANCE_COLUMNS, NEARBY_CAPTION, SHOWN_NEARBY, cluster_warnings
 from . import selection
 from .selection import Row, Selection
-from .terms import term
+from .terms import STOP_REASONS, term
 
 MAX_MERGED_ROWS = 200
-HEADINGS = {"held_out": "held out", "f1": "F1", "merged": "merged into"}
+HEADINGS = {"f1": "F1", "merged": "merged into"}
 TEXT_COLUMNS = ("seed_set", "status", "verdict", "label")
-OPTIONAL_COLUMNS = ("held_out", "merged", "label", "precision", "recall", "f1")
+OPTIONAL_COLUMNS = ("held_out", *CHANCE_COLUMNS, "merged", "label", "precision", "recall", "f1")
 
 
 class MemberLists:
@@ -28,17 +30,24 @@ class MemberLists:
         self._numbers: dict[Any, int] = {}
         self._rows: dict[str, dict[str, Any]] = {}
 
-    def add(self, key: str, vertices: list[Any], is_seed: Sequence[bool], size: int, notes: list[str]) -> None:
-        """Record the listed members, the full size and the notes of the table row whose HTML id is `key`."""
-        numbers = [self._numbers.setdefault(vertex, len(self._numbers)) for vertex in vertices]
-        seeds = [i for i, seed in enumerate(is_seed) if seed]
-        self._rows[key] = {"members": numbers, "seeds": seeds, "size": size, "notes": notes}
+    def add(self, key: str, listed: pa.Table | None, size: int, notes: list[str], nearby: pa.Table | None) -> None:
+        """Record the listed members, full size, notes and nearest outsiders of the table row whose HTML id is `key`."""
+        self._rows[key] = self._encode(listed) | {"size": size, "notes": notes}
+        if nearby:
+            self._rows[key]["nearby"] = self._encode(nearby)
+
+    def _encode(self, rows: pa.Table | None) -> dict[str, Any]:
+        """Return rows of vertices as lists: their numbers in the page, the indices of the seeds, and any ties."""
+        columns = rows.to_pydict() if rows else {}
+        numbers = [self._numbers.setdefault(vertex, len(self._numbers)) for vertex in columns.get("vertex", ())]
+        seeds = [i for i, seed in enumerate(columns.get("is_seed", ())) if seed]
+        return {"members": numbers, "seeds": seeds} | ({"ties": columns["ties"]} if "ties" in columns else {})
 
     def as_html(self) -> str:
         """Return all that was added as a JSON script element, with `<` escaped so that no id can end it."""
         vertices = [markup.id_and_name(vertex, self.names) for vertex in self._numbers]
-        data = json.dumps({"vertices": vertices, "rows": self._rows}, ensure_ascii=False, separators=(",", ":"))
-        inert = data.replace("<", "\\u003c")
+        data = {"vertices": vertices, "rows": self._rows, "nearbyCaption": NEARBY_CAPTION}
+        inert = json.dumps(data, ensure_ascii=False, separators=(",", ":")).replace("<", "\\u003c")
         return f'<script type="application/json" id="members">{inert}</script>'
 
 
@@ -57,20 +66,16 @@ def seed_sets_section(result: StoredResult, chosen: Selection, members: MemberLi
     rows, total, names = chosen.rows, result.manifest["seed_sets"], members.names
     for row in rows:
         held = chosen.members.get(row["seed_set"])
-        first = held.slice(0, chosen.max_listed).to_pydict() if held else {"vertex": [], "is_seed": []}
         figures = ", ".join(f"{name} {row[name]:.3g}" for name in ("cut", "volume", "alpha") if row[name] is not None)
-        notes = [f"{figures}; stop reason: {row['stop_reason']}".capitalize() + "."] if row["size"] else []
-        members.add(
-            f"s{row['place']}", first["vertex"], first["is_seed"], row["size"], notes + cluster_warnings(row, names)
-        )
+        notes = cluster_warnings(row, names)
+        notes += [f"{figures.capitalize()}.", STOP_REASONS.get(row["stop_reason"], "")] if row["size"] else []
+        listed = held.slice(0, chosen.max_listed) if held else None
+        members.add(f"s{row['place']}", listed, row["size"], notes, chosen.nearby.get(row["seed_set"]))
 
     columns = ["seed_set", *(["verdict"] if any(row.get("verdict") for row in rows) else [])]
     columns += ["status"] if any(row["status"] != OK for row in rows) else []
-    columns += [
-        "size",
-        "conductance",
-        *(name for name in OPTIONAL_COLUMNS if any(row.get(name) is not None for row in rows)),
-    ]
+    columns += ["size", "conductance"]
+    columns += [name for name in OPTIONAL_COLUMNS if any(row.get(name) is not None for row in rows)]
     titled = {
         f"s{row['place']}": row
         if isinstance(row["seed_set"], int) and not names
@@ -88,6 +93,8 @@ def seed_sets_section(result: StoredResult, chosen: Selection, members: MemberLi
             f"{selection.ROWS_PER_CRITERION} at each extreme of size and conductance"
             f"{', of each doubtful verdict' * ('verdict' in columns)}{', of the lowest F1' * ('f1' in columns)}."
         )
+    if (result.manifest["options"].get("nearby") or 0) > SHOWN_NEARBY:
+        left_out.append(f"Only the first {SHOWN_NEARBY} nearest outsiders of a cluster are listed.")
     yield '<h2 id="seed-sets">Seed sets</h2>'
     yield _sortable_table(columns, titled, left_out + _truncation_note(rows, chosen.max_listed), "seed set")
 
@@ -101,7 +108,7 @@ def merged_section(result: StoredResult, members: MemberLists) -> Iterator[str]:
     most = selection.members_per_row([row["size"] for row in rows])
     found = selection.rows_by(result, "merged_members", "merged", [row["merged"] for row in rows], most)
     for row in rows:
-        members.add(f"m{row['merged']}", found[row["merged"]]["vertex"].to_pylist(), [], row["size"], [])
+        members.add(f"m{row['merged']}", found[row["merged"]], row["size"], [], None)
     left_out = [f"Of {about['clusters']:,}, this table holds the {len(rows):,} with most seed sets."] * (
         about["clusters"] > len(rows)
     )
@@ -109,6 +116,8 @@ def merged_section(result: StoredResult, members: MemberLists) -> Iterator[str]:
     yield markup.paragraph(
         f"Clusters that overlap the same centre by {about['overlap']:g} or more are merged. "
         "The members are the vertices that they agree on."
+        + " Answers with the verdict chance are left out."
+        * bool(result.manifest["verdicts"].get(CHANCE))
     )
     yield _sortable_table(
         ["number", "seed_sets", "size", "mean_conductance"],
@@ -128,12 +137,12 @@ def _sortable_table(columns: Sequence[str], rows: Mapping[str, Row], left_out: l
     """Return a table with a search box. `rows` is keyed by HTML id, and `left_out` says what the table omits."""
 
     def heading(name: str) -> str:
-        words = term(HEADINGS.get(name, name.replace("_", " ")))
-        return (
-            f"<th{'' if name in TEXT_COLUMNS or name == columns[0] else ' class=number'}><button>{words}</button></th>"
-        )
+        """Return a column's heading as a button that sorts."""
+        style = "" if name in TEXT_COLUMNS or name == columns[0] else " class=number"
+        return f"<th{style}><button>{term(HEADINGS.get(name, name.replace('_', ' ')))}</button></th>"
 
     def line(key: str, row: Row) -> str:
+        """Return one table row, with an empty last cell that the script fills with members."""
         first, *rest = (row.get(name) for name in columns)
         cells = "".join(_cell(name, value) for name, value in zip(columns[1:], rest, strict=True))
         return f"<tr id={key}><td>{markup.text(first)}</td>{cells}<td></td></tr>"
@@ -151,8 +160,7 @@ def _sortable_table(columns: Sequence[str], rows: Mapping[str, Row], left_out: l
 def _cell(name: str, value: Any) -> str:
     """Return a value of the column `name` as a table cell."""
     if name not in TEXT_COLUMNS:
-        is_share = name in OPTIONAL_COLUMNS and isinstance(value, float)
-        return f"<td class=number>{f'{value:.2f}' if is_share else markup.number(value)}</td>"
+        return f"<td class=number>{markup.number(value, name)}</td>"
     if value is None:
         return "<td>–</td>"
     return f"<td>{verdict_badge(value) if name == 'verdict' else markup.text(value, markup.MAX_ID_LENGTH)}</td>"

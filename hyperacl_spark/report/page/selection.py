@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from ...methods.answers import OK
 from ...results.reader import StoredResult
 from ...results.writer import CURVES_KEPT
+from ..summaries import SHOWN_NEARBY
 
 MAX_ROWS = 1000
 """A run of up to this many seed sets is listed whole."""
@@ -19,7 +20,7 @@ NOT_OK_ROWS = 100
 ROWS_PER_CRITERION = 25
 MAX_MEMBERS = 30_000
 """A table lists at most this many members over all its rows."""
-DRAWN_PER_VERDICT = {"weak": 3, "divided": 1, "budget": 1, "component": 1}
+DRAWN_PER_VERDICT = {"weak": 3, "chance": 1, "divided": 1, "budget": 1, "component": 1}
 """This many clusters of each doubtful verdict are drawn."""
 SCORES = ("label", "precision", "recall", "f1")
 Row = dict[str, Any]
@@ -58,6 +59,8 @@ class Selection:
     members: dict[Any, pa.Table]
     """By seed set, this has all members of a cluster that is drawn, and the first `max_listed` of another."""
     max_listed: int
+    nearby: dict[Any, pa.Table]
+    """By seed set, this has the first rows of the table `nearby`, if the result has that table."""
 
     @property
     def first(self) -> list[Row]:
@@ -87,14 +90,15 @@ def select(result: StoredResult, evaluation: EvaluationScores | None) -> Selecti
             by_name[name]["merged"] = table["merged"][0].as_py()
     most = members_per_row([row["size"] for row in rows])
     drawn = [row["seed_set"] for row in rows if row["place"] in notable or row["place"] < CURVES_KEPT]
-    return Selection(rows, notable, rows_by(result, "members", "seed_set", by_name, most, drawn), most)
+    has_nearby = "nearby" in result.manifest["tables"]
+    nearby = rows_by(result, "nearby", "seed_set", by_name, SHOWN_NEARBY) if has_nearby else {}
+    return Selection(rows, notable, rows_by(result, "members", "seed_set", by_name, most, drawn), most, nearby)
 
 
 def most_found_merged(result: StoredResult, count: int) -> list[Row]:
     """Return the `count` rows of the table `merged` that have most seed sets."""
-    return _top_rows(result, "merged", [_Criterion("", count, 0, lambda batch: -batch.column("seed_sets").to_numpy())])[
-        0
-    ]
+    most_seed_sets = _Criterion("", count, 0, lambda batch: -batch.column("seed_sets").to_numpy())
+    return _top_rows(result, "merged", [most_seed_sets])[0]
 
 
 def members_per_row(sizes: Sequence[int]) -> int:

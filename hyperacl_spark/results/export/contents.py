@@ -3,7 +3,10 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import pyarrow as pa
+
 from ...errors import HyperACLError, counted
+from ...methods.answers import CHANCE
 from ...progress import Step, step, warn
 from ...storage.locations import Location
 from ..names import Names
@@ -22,7 +25,8 @@ ONLY_ON_REQUEST = ("curves", "vectors", "seed_labels")
 def subgraph_of(result: StoredResult, seed_set: Any) -> Subgraph:
     """Return the subgraph of a seed set's cluster. It is empty if the seed set has no cluster."""
     found = result.rows_of("members", seed_set)
-    return Subgraph(result.walk(), {name: [] if found is None else found[name].to_pylist() for name in MEMBER_COLUMNS})
+    members = {name: [] for name in MEMBER_COLUMNS} if found is None else found.drop(["seed_set"]).to_pydict()
+    return Subgraph(result.walk(), members)
 
 
 def export_result(
@@ -46,14 +50,29 @@ def export_result(
         titles = ["members"] if file_format == "csv" else ["clusters", "members", *others]
     _write_tables(target, file_format, [StoredSheet(result, title, names, seed_set) for title in titles])
     if file_format == "csv" and table is None:
-        sizes = [[row["size"]]] if row else (b["size"].to_pylist() for b in result.batches("clusters", ["size"]))
-        if empty := sum(part.count(0) for part in sizes):
-            warn([f"{target.name} lacks {counted(empty, 'seed set')} without members. --table clusters says why."])
+        warn(_members_csv_warnings(result, row, target.name))
     return target
 
 
-def export_cluster(cluster: Subgraph, row: dict[str, Any], path: Any, overwrite: bool, names: Names) -> Location:
-    """Write a cluster that was found in this process to a file. `row` is its row of the table `clusters`."""
+def _members_csv_warnings(result: StoredResult, row: dict[str, Any] | None, file: str) -> list[str]:
+    """Return sentences on what a CSV file of members hides. `row` is the cluster exported, or None for all."""
+    sizes = [[row["size"]]] if row else (b["size"].to_pylist() for b in result.batches("clusters", ["size"]))
+    verdicts = {row.get("verdict"): 1} if row else result.manifest.get("verdicts", {})
+    warnings = []
+    if empty := sum(part.count(0) for part in sizes):
+        warnings.append(f"{file} lacks {counted(empty, 'seed set')} without members. --table clusters says why.")
+    if count := verdicts.get(CHANCE):
+        sets = counted(count, "seed set")
+        warnings.append(f"{file} holds {sets} for which no cluster beats chance. --table clusters has the verdicts.")
+    if "nearby" in result.manifest["tables"]:
+        warnings.append(f"{file} holds only members. Export --table nearby for the nearest outsiders.")
+    return warnings
+
+
+def export_cluster(
+    cluster: Subgraph, row: dict[str, Any], path: Any, overwrite: bool, names: Names, nearby: pa.Table | None = None
+) -> Location:
+    """Write a cluster that was found in this process to a file, given its rows of `clusters` and `nearby`."""
     walk = cluster.walk.stored
     target, file_format = checked_target(path, overwrite, [walk.folder / name for name in walk.manifest["contents"]])
     if file_format in GRAPH_FORMATS:
@@ -61,7 +80,8 @@ def export_cluster(cluster: Subgraph, row: dict[str, Any], path: Any, overwrite:
     else:
         figures = MemorySheet("clusters", {name: [value] for name, value in row.items()})
         members = MemorySheet("members", named(dict(cluster.members), names))
-        _write_tables(target, file_format, [members] if file_format == "csv" else [figures, members])
+        outsiders = [] if nearby is None else [MemorySheet("nearby", named(nearby.to_pydict(), names))]
+        _write_tables(target, file_format, [members] if file_format == "csv" else [figures, members, *outsiders])
     return target
 
 

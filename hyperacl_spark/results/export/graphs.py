@@ -16,14 +16,15 @@ from ..subgraph import Subgraph
 from .documents import write_document
 from .files import MAKER, text_file
 
-NODE_TYPES = {"label": "string", "rank": "long", "score": "double", "is_seed": "boolean"}
+NODE_TYPES = {"label": "string", "rank": "long", "score": "double", "is_seed": "boolean", "ties": "long"}
 NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
 def _nodes(cluster: Subgraph, names: Names) -> Iterator[tuple[Any, dict[str, Any]]]:
-    """Yield each member's id and its attributes: label, rank, score and is_seed."""
+    """Yield each member's id and its attributes: label, rank, score, is_seed and any ties."""
+    keys = [key for key in NODE_TYPES if key in cluster.members]
     for i, vertex in enumerate(cluster.ids):
-        yield vertex, {"label": names.label(vertex)} | {key: cluster.members[key][i] for key in list(NODE_TYPES)[1:]}
+        yield vertex, {"label": names.label(vertex)} | {key: cluster.members[key][i] for key in keys}
 
 
 def _triples(entries: Entries) -> Iterator[tuple[int, int, float]]:
@@ -53,7 +54,8 @@ def _xml_text(value: Any) -> str:
 def write_graphml(target: Location, cluster: Subgraph, names: Names) -> None:
     """Write the members and the flows between them as GraphML, and warn of ids that had to be escaped."""
     links, ids = cluster.links(), [quoteattr(_xml_text(vertex)) for vertex in cluster.ids]
-    keys = [("node", name, kind) for name, kind in NODE_TYPES.items()] + [("edge", "weight", "double")]
+    keys = [("node", name, kind) for name, kind in NODE_TYPES.items() if name in ("label", *cluster.members)]
+    keys.append(("edge", "weight", "double"))
     with text_file(target) as file:
         file.write(f'<?xml version="1.0" encoding="UTF-8"?>\n<!-- {MAKER} -->\n')
         file.write('<graphml xmlns="http://graphml.graphdrawing.org/xmlns">\n')

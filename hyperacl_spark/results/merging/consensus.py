@@ -4,6 +4,8 @@ Distinct clusters are put in order: the one that most seed sets found first, the
 volume. Each joins the first centre that it overlaps enough, or else becomes a centre. So every cluster is near its own
 centre, and a chain of overlaps joins nothing. A merged cluster holds the vertices that its seed sets agree on.
 
+Seed sets whose status is not ok, or whose verdict is `chance`, take no part.
+
 Ids decide only between clusters that tie in all four figures, such as mirror images. No rule can do without: of the
 equal windows on a ring, it could only merge all or none.
 """
@@ -11,7 +13,7 @@ equal windows on a ring, it could only merge all or none.
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from ...methods.answers import OK
+from ...methods.answers import CHANCE, OK
 from ...options import Options
 from ...progress import step
 from ...spark.frames import write_frame, write_parts
@@ -40,7 +42,8 @@ def merge(
 
     with step(f"Merging clusters that overlap by {threshold:g} or more") as progress:
         clusters = read(result / "clusters")
-        write_frame(_distinct_in_order(clusters, read(result / "members")), work.make() / "ranked")
+        eligible = clusters.where((F.col("status") == OK) & ~F.col("verdict").eqNullSafe(CHANCE))
+        write_frame(_distinct_in_order(eligible, read(result / "members")), work.make() / "ranked")
         count = assign_to_centres(runner, work / "ranked", work, threshold, batch_bytes, progress)
         joined = read(work / "ranked")
         joined = (
@@ -52,7 +55,7 @@ def merge(
             F.sum("found").alias("seed_sets"),
             (F.sum(F.col("found") * F.col("conductance")) / F.sum("found")).alias("mean_conductance"),
         )
-        _require_none_lost(clusters, joined, work)
+        _require_none_lost(eligible, joined, work)
 
         files, by_number = {}, F.floor((F.col("merged") - 1) / MERGED_PER_FILE)
         # Each cluster holds a share `threshold` of its centre, so some vertex reaches that share.
@@ -82,7 +85,7 @@ def merge(
 
 def _require_none_lost(clusters: DataFrame, joined: DataFrame, work: Location) -> None:
     """Raise an error if `joined` lacks clusters, as it would where a store's listing of the work files lags."""
-    given = clusters.where(F.col("status") == OK).select(F.lit(1).alias("found"))
+    given = clusters.select(F.lit(1).alias("found"))
     if lost := given.union(joined.select(-F.col("found"))).agg(F.sum("found")).collect()[0][0]:
         raise OSError(f"{work} does not list all files that were written to it: {lost:,} clusters are missing.")
 
@@ -96,8 +99,7 @@ def _distinct_in_order(clusters: DataFrame, members: DataFrame) -> DataFrame:
     """Return the distinct clusters with their seed sets, and a `place` that rises along the order of preference."""
     sets = members.groupBy("seed_set").agg(F.sort_array(F.collect_list("vertex")).alias("members"))
     return (
-        clusters.where(F.col("status") == OK)
-        .join(sets, "seed_set", "inner")
+        clusters.join(sets, "seed_set", "inner")
         .groupBy("members")
         .agg(
             F.count("*").alias("found"),
