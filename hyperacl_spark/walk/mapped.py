@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.local.source import Source
+from .loops import loopless_phi_of
 from .packing import StoredBlock
 from .stored_rows import Csr
 
@@ -20,8 +21,12 @@ def source_of(
     phi: Sequence[np.ndarray],
     jump: int,
     held: np.ndarray | None = None,
+    *,
+    loopless_phi: Sequence[np.ndarray] | None = None,
+    partial: np.ndarray | None = None,
+    two_way: bool = False,
 ) -> Source:
-    """From each factor's blocks' own and shared matrix. The caller keeps the arrays alive."""
+    """Make a Source of matrices[factor][block][own or shared]. The caller keeps the arrays alive."""
     table = np.zeros((2, len(phi), 2, 4), np.int64)
     for factor, blocks in enumerate(matrices):
         for index, parts in enumerate(blocks):
@@ -29,16 +34,21 @@ def source_of(
                 assert column.dtype == np.uint32 and value.dtype == np.float64
                 values = value.ctypes.data if len(value) else 0
                 table[factor, index, part] = start.ctypes.data, column.ctypes.data, values, start.itemsize == 8
-    addresses = np.array([one.ctypes.data for one in phi], np.int64)
+    addresses = (np.array([one.ctypes.data for one in arrays], np.int64) for arrays in (phi, loopless_phi or phi))
+    partial = np.zeros((2, 0), np.int64) if partial is None else np.ascontiguousarray(partial, np.int64)
     held = np.zeros(0, np.bool_) if held is None else held
-    return Source(table, np.array(cuts, np.int64), np.array(heavy, np.int64), addresses, held, len(matrices) == 1, jump)
+    layout = table, np.array(cuts, np.int64), np.array(heavy, np.int64)
+    return Source(*layout, next(addresses), next(addresses), partial, held, len(matrices) == 1, jump, two_way)
 
 
 def mapped_source(blocks: Sequence[StoredBlock], jump: int) -> Source:
+    """Make the Source of all blocks of a stored walk."""
     layout = blocks[0].layout
     matrices = [[(block.rows(name).own, block.rows(name).shared) for block in blocks] for name in layout.factors]
-    heavy = layout.hubs + [layout.vertices + edge for edge in layout.giants]
-    return source_of(matrices, [layout.vertex_cuts, layout.edge_cuts], heavy, [block.phi for block in blocks], jump)
+    cuts, heavy = [layout.vertex_cuts, layout.edge_cuts], layout.hubs + [layout.vertices + e for e in layout.giants]
+    phi, loopless = [block.phi for block in blocks], [loopless_phi_of(block) for block in blocks]
+    two_way = not any(block.has("enter") for block in blocks)
+    return source_of(matrices, cuts, heavy, phi, jump, loopless_phi=loopless, two_way=two_way)
 
 
 class Census(NamedTuple):

@@ -29,7 +29,7 @@ def empty_side(near: Neighbourhood) -> Side:
 def move(near: Neighbourhood, side: Side, vertex: int, sign: float) -> float:
     """Let a vertex join, for sign 1, or leave, for −1. Returns how the cut changes, but for the teleport."""
     inside, inflow = side
-    flow, within = sign * near.phi[vertex], 0.0
+    flow, within = sign * near.loopless_phi[vertex], 0.0
     for k in range(np.uint64(near.first[vertex]), np.uint64(near.end[vertex])):
         within += near.value[k] * inside[near.target[k]]
         inflow[near.target[k]] += flow * near.value[k]
@@ -44,6 +44,30 @@ def move(near: Neighbourhood, side: Side, vertex: int, sign: float) -> float:
 
 
 @kernel_helper
+def own_return(near: Neighbourhood, vertex: int) -> float:
+    """Return the chance that a step which is no jump leads a vertex back to itself. The vertex has its row."""
+    chance, k = 0.0, near.entered[vertex]
+    while k >= 0:
+        near.place[near.edge[k]], k = k + 1, near.earlier[k]
+    for k in range(near.first[vertex], near.end[vertex]):
+        link = near.place[near.target[k]]
+        chance += near.value[k] * (near.value[link - 1] if link else near.target[k] == vertex)
+    k = near.entered[vertex]
+    while k >= 0:
+        near.place[near.edge[k]], k = 0, near.earlier[k]
+    return chance
+
+
+@kernel_helper
+def inflow_from_members(near: Neighbourhood, side: Side, vertex: int) -> float:
+    """Return the flow from the members into a vertex, its own included. Members may have joined by fractions."""
+    inflow, k = side.inflow[vertex], near.entered[vertex]
+    while k >= 0:
+        inflow, k = inflow + side.inflow[near.edge[k]] * near.value[k], near.earlier[k]
+    return inflow  # type: ignore[no-any-return]
+
+
+@kernel_helper
 def _is_closed(near: Neighbourhood, side: Side, members: np.ndarray, size: int) -> bool:
     """Whether no step leaves the first `size` members. Unlike a sum of flows, that has no rounding."""
     closed = True
@@ -52,6 +76,8 @@ def _is_closed(near: Neighbourhood, side: Side, members: np.ndarray, size: int) 
             node = near.target[k]
             if near.phi[node]:
                 closed &= side.inside[node] > 0
+            elif near.first[node] < 0:  # an unread giant, which only its share of members can tell of
+                closed &= side.inside[node] > 1 - TIE
             elif not near.place[node]:  # a hyperedge is checked once
                 near.place[node] = 1
                 for j in range(near.first[node], near.end[node]):
@@ -72,25 +98,25 @@ def conductance_of(cut: float, volume: float) -> float:
 def curve(
     near: Neighbourhood, order: np.ndarray, group: np.ndarray, forced: int, n: int, max_size: int, max_volume: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """As `sweep` without patience, in a walk of `n` vertices. Returns the sizes, and cuts, volumes and conductances."""
-    sizes, figures, side = np.empty(len(order), np.int64), np.empty((3, len(order))), empty_side(near)
-    points, stepping, jumping, volume = 0, 0.0, 0.0, 0.0
+    """Sweep as `sweep` does without patience, in a walk of `n` vertices.
+
+    Returns the sizes and six rows: cut, volume and conductance; then cut, loopless volume and their ratio.
+    """
+    sizes, figures, side = np.empty(len(order), np.int64), np.empty((6, len(order))), empty_side(near)
+    points, stepping, jumping, volume, loopless = 0, 0.0, 0.0, 0.0, 0.0
     for size in range(1, min(len(order), max(max_size, forced)) + 1):
         vertex = order[size - 1]
         stepping += move(near, side, vertex, 1.0)
-        jumping += near.phi[vertex] * near.jump[vertex]
-        volume += near.phi[vertex]
+        jumping += near.loopless_phi[vertex] * near.jump[vertex]
+        volume, loopless = volume + near.phi[vertex], loopless + near.loopless_phi[vertex]
         if size > forced and (volume > max_volume * (1 + TIE) or size == n):
             break
         if size >= forced and (size in (forced, max_size, len(order)) or group[size] != group[size - 1]):
-            cut = stepping + jumping * (1 - size / n)
-            if cut < TIE * volume and not jumping and _is_closed(near, side, order, size):
+            cut = max(stepping + jumping * (1 - size / n), 0.0)
+            if cut < TIE * loopless and not jumping and _is_closed(near, side, order, size):
                 cut = 0.0
             sizes[points] = size
-            figures[0, points], figures[1, points], figures[2, points] = (
-                max(cut, 0.0),
-                volume,
-                conductance_of(cut, volume),
-            )
+            figures[0, points], figures[1, points], figures[2, points] = cut, volume, conductance_of(cut, volume)
+            figures[3, points], figures[4, points], figures[5, points] = cut, loopless, cut / loopless
             points += 1
     return sizes[:points], figures[:, :points]

@@ -3,6 +3,9 @@
 A node has a lane for each fold, and their sum in the last. That sum is PageRank from all seeds, and alone decides who
 is active, by the rule of `frontier_pagerank`. What the teleport takes is not followed.
 
+A hyperedge passes on at once all that it gets, but a lazy giant holds it until it is above limit times the stationary
+flow through the giant. So all giants together owe a vertex at most about limit·φ.
+
 Contract: `push` goes on from the residuals that an earlier call left, to a lower limit.
 Invariant: a vertex is listed when its sum crosses limit·φ, so never twice. A vertex without a row keeps its residual.
 Cost: one vector operation for each entry of an active row.
@@ -52,7 +55,7 @@ def _take(lanes: Lanes, node: int, i: int, share: float) -> None:
 @kernel_helper
 def _send(near: Neighbourhood, lanes: Lanes, count: int, limit: float, listed_before: int) -> int:
     """Send what the active nodes have moving. Returns how many nodes are then listed."""
-    residual, target, value, phi = lanes.residual, near.target, near.value, near.phi
+    residual, target, value, phi = lanes.residual, near.target, near.value, near.loopless_phi
     listed, far, last = np.uint64(listed_before), near.counts[NODES] > CACHED_NODES, np.uint64(len(target) - 1)
     for i in range(count):
         for k in range(np.uint64(near.first[lanes.active[i]]), np.uint64(near.end[lanes.active[i]])):
@@ -67,20 +70,30 @@ def _send(near: Neighbourhood, lanes: Lanes, count: int, limit: float, listed_be
 
 
 @inline
+def _hand_on_discount(near: Neighbourhood, lanes: Lanes, giant: int) -> None:
+    """Give a giant's heads the discount on the seeds' first step, which is its `sent` until it first pushes."""
+    for k in range(near.first[giant], near.end[giant]):
+        add_lanes(lanes.sent, LANES * np.int64(near.target[k]), lanes.sent, LANES * giant, near.value[k])
+
+
+@inline
 def _round(near: Neighbourhood, lanes: Lanes, listed: int, c: float, limit: float) -> int:
     """Let the listed vertices push. Returns how many are listed for the next round."""
     _zero_new(near, lanes)
     count = 0
     for i in range(listed):
-        if near.first[lanes.listed[i]] >= 0:
-            lanes.active[count] = lanes.listed[i]
-            _take(lanes, lanes.listed[i], count, 1 - c)
+        node = lanes.listed[i]
+        if near.first[node] >= 0:
+            if not near.phi[node] and not lanes.sent[node, SUM]:
+                _hand_on_discount(near, lanes, node)
+            lanes.active[count] = node
+            _take(lanes, node, count, 1 - c if near.phi[node] else 1.0)
             count += 1
     crossed = _send(near, lanes, count, limit, 0)
     listed = count = 0
-    for i in range(crossed):  # a large hyperedge passes on at once all that it gets
+    for i in range(crossed):
         node = lanes.listed[i]
-        if near.phi[node]:
+        if near.loopless_phi[node]:
             lanes.listed[listed], listed = node, listed + 1
         else:
             lanes.active[count] = node
@@ -105,7 +118,7 @@ def push(source: Source, near: Neighbourhood, lanes: Lanes, seeds: int, c: float
     listed = 0
     for node in range(lanes.zeroed[0]):
         lanes.listed[listed] = node
-        listed += node < seeds or lanes.residual[node, SUM] > limit * near.phi[node] + FLOOR
+        listed += node < seeds or lanes.residual[node, SUM] > limit * near.loopless_phi[node] + FLOOR
     while listed:
         unread = 0
         for i in range(listed):

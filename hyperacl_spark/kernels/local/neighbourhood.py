@@ -3,8 +3,12 @@
 A node is a vertex or a large hyperedge. A small hyperedge is multiplied out, so a vertex's row holds its row of P
 but for what goes through large hyperedges and the teleport. Many hyperedges on few vertices thus shrink to P.
 
-Contract: nodes are numbered as they are met. `load` gives a vertex its row, unless the source does not hold it.
-Invariant: a large hyperedge has its row from the start. `place` is all zeros between calls.
+Method auto asks for two changes. LOOPLESS: rows are those of the walk without loops (walk/loops.py), so the flow along
+an entry is `loopless_phi` times its value. LAZY: a giant hyperedge stays UNREAD until `load` is given its node.
+
+Contract: nodes are numbered as they are met. `load` gives a node its row, unless the source does not hold it.
+Invariant: a vertex that has its row is linked to all hyperedge nodes that lead to it, read or not. Every hyperedge but
+a lazy giant has its row from the start. `place` is all zeros between calls.
 Cost: the entries read. Arrays are touched from their start, so memory follows the search whatever their length.
 """
 
@@ -12,68 +16,79 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import inline, kernel_helper, kernel_no_alloc
+from ..jit import inline, kernel_helper, kernel_no_alloc, narrow_at, prefetch_address, real_at
 from .source import (
     ARRIVE,
+    GIANT_EDGE,
     LEAVE,
-    SHARED,
     Source,
-    expect_entries,
-    expect_start,
+    arrival_chance,
+    edge_size,
     heavy_place,
-    narrow_at,
     own_span,
-    phi_address,
-    prefetch_address,
-    real_at,
-    span,
+    part_count,
+    part_span,
+    partial_size,
+    phi_addresses,
+    prefetch_bounds,
+    prefetch_entries,
 )
 
 SMALL_EDGE = 8
+"""A hyperedge with at most so many heads is multiplied out."""
 TOGETHER = 16
-"""Memory is asked for so many vertices' rows before the first is read."""
+"""So many vertices' rows are prefetched before the first is read."""
 FEWEST_SLOTS = 1 << 12
 
-NODES, ENTRIES, SLOTS, FULL, WANTED = range(5)
+NODES, ENTRIES, SLOTS, FULL, WANTED, GIANTS, LOOPLESS, LAZY = range(8)
 UNREAD, ABSENT = -1, -2
 
 
 class Neighbourhood(NamedTuple):
+    """Arrays by node, from `name` to `place`, and by entry, from `target` on."""
+
     counts: np.ndarray
-    """The NODES, ENTRIES and SLOTS in use; whether the arrays were too short, or FULL; how many rows are WANTED."""
+    """The NODES, ENTRIES and SLOTS in use; whether the arrays were too short, or FULL; how many absent rows are
+    WANTED; how many lazy GIANTS were met; and the flags LOOPLESS and LAZY."""
     slots: np.ndarray
     """A hash table, with a name in a slot's low 33 bits and its node's number plus 1 above them."""
     name: np.ndarray
     """A vertex's number in the source. Edge e is the number of vertices plus e."""
     phi: np.ndarray
     """0 for a hyperedge."""
+    loopless_phi: np.ndarray
+    """What push thresholds and flows are multiples of: φ itself, unless rows are loopless. For a lazy giant it is an
+    estimate of the stationary flow through it, and for any other hyperedge 0."""
     jump: np.ndarray
+    """The chance to teleport, of a vertex that has its row."""
     first: np.ndarray
     """Where the node's entries begin; or UNREAD; or ABSENT, if the source does not hold them."""
     end: np.ndarray
     entered: np.ndarray
-    """The last entry of a large hyperedge that leads to the vertex, or −1."""
+    """The vertex's latest link, or −1. A link is an entry from a hyperedge node to a vertex."""
     place: np.ndarray
+    """While a row is written: one more than its entry for this node, or 0."""
     target: np.ndarray
     value: np.ndarray
     earlier: np.ndarray
-    """For an entry of a large hyperedge: the one before it that leads to the same vertex, or −1."""
+    """For a link: the same vertex's link before it, or −1."""
     edge: np.ndarray
-    """And its hyperedge."""
+    """For a link: its hyperedge."""
 
 
 def neighbourhood(nodes: int, entries: int) -> Neighbourhood:
-    """An empty one, with room for so many."""
+    """Return an empty neighbourhood with room for so many nodes and entries."""
     slots = np.empty(max(4 << nodes.bit_length(), FEWEST_SLOTS), np.uint64)
-    by_node = [np.empty(nodes + 1, kind) for kind in (np.int64, np.float64, np.float64, *[np.int64] * 4)]
+    by_node = [np.empty(nodes + 1, kind) for kind in (np.int64, *[np.float64] * 3, *[np.int64] * 4)]
     by_entry = [np.empty(entries + 1, kind) for kind in (np.uint32, np.float64, np.int64, np.uint32)]
-    made = Neighbourhood(np.zeros(5, np.int64), slots, *by_node, *by_entry)
+    made = Neighbourhood(np.zeros(8, np.int64), slots, *by_node, *by_entry)
     clear(made)
     return made
 
 
-def clear(near: Neighbourhood) -> None:
-    near.counts[:] = 0, 0, FEWEST_SLOTS, 0, 0
+def clear(near: Neighbourhood, loopless: bool = False, lazy: bool = False) -> None:
+    """Forget all nodes, and set the flags LOOPLESS and LAZY."""
+    near.counts[:] = 0, 0, FEWEST_SLOTS, 0, 0, 0, loopless, lazy
     near.slots[:FEWEST_SLOTS] = 0
 
 
@@ -89,7 +104,7 @@ def _filled(name: int, node: int) -> np.uint64:
 
 @kernel_helper
 def _make_room(near: Neighbourhood, nodes: int, entries: int) -> bool:
-    """Whether so many more fit. The hash table then stays at most half full."""
+    """Return whether so many more nodes and entries fit. Grow the hash table so that it stays at most half full."""
     counts = near.counts
     if counts[NODES] + nodes >= len(near.name) or counts[ENTRIES] + entries >= len(near.target):
         counts[FULL] = 1
@@ -109,7 +124,7 @@ def _make_room(near: Neighbourhood, nodes: int, entries: int) -> bool:
 
 @inline
 def _node_of(near: Neighbourhood, name: int) -> int:
-    """A new node's φ is left to `_read_phi`."""
+    """Return the node of a name, and make it if it is new. A new vertex's φ is left to `_read_phi`."""
     slots = near.counts[SLOTS]
     slot = _first_slot(name, slots)
     while True:
@@ -128,12 +143,15 @@ def _node_of(near: Neighbourhood, name: int) -> int:
 
 @kernel_helper
 def _read_phi(source: Source, near: Neighbourhood, known: int) -> None:
-    n, last = source.cuts[LEAVE, -1], near.counts[NODES] - 1
+    """Give φ to the vertices among the nodes from `known` on."""
+    n, last, loopless = source.cuts[LEAVE, -1], near.counts[NODES] - 1, near.counts[LOOPLESS] or source.condensed
     for node in range(known - TOGETHER, last + 1):
-        prefetch_address(phi_address(source, min(near.name[min(node + TOGETHER, last)], n - 1)))
-        if node >= known:
-            near.phi[node] = real_at(phi_address(source, near.name[node]), 0) if near.name[node] < n else 0.0
-            near.jump[node] = 0
+        true, without_loops = phi_addresses(source, min(near.name[min(node + TOGETHER, last)], n - 1))
+        prefetch_address(true)
+        prefetch_address(without_loops)
+        if node >= known and near.name[node] < n:
+            true, without_loops = phi_addresses(source, near.name[node])
+            near.phi[node], near.loopless_phi[node] = real_at(true, 0), real_at(without_loops if loopless else true, 0)
 
 
 @kernel_helper
@@ -155,106 +173,199 @@ def _add(near: Neighbourhood, columns: int, values: int, count: int, factor: flo
     near.counts[ENTRIES] = at
 
 
-@inline
-def _parts(source: Source, place: int) -> int:
-    return 1 if place < 0 else 1 + len(source.phi)
-
-
-@inline
-def _part(source: Source, factor: int, row: int, place: int, piece: int) -> tuple[int, int, int]:
-    """A heavy row has its owner's span, and then one in each block."""
-    return span(source, factor, piece - 1, SHARED, place) if piece else own_span(source, factor, row)
-
-
 @kernel_helper
 def _add_row(source: Source, near: Neighbourhood, factor: int, row: int, weight: float) -> None:
     """Add a row whose columns are vertices."""
     place = heavy_place(source, factor, row)
-    for piece in range(_parts(source, place)):
-        columns, values, count = _part(source, factor, row, place, piece)
+    for piece in range(part_count(source, place)):
+        columns, values, count = part_span(source, factor, row, place, piece)
         _add(near, columns, values, count, weight, 0)
 
 
 @kernel_helper
-def _add_steps(source: Source, near: Neighbourhood, vertex: int) -> float:
-    """Add a vertex's steps through its edges. Returns its chance to jump."""
-    place, jump = heavy_place(source, LEAVE, vertex), 0.0
-    for piece in range(_parts(source, place)):
-        edges, chances, count = _part(source, LEAVE, vertex, place, piece)
+def _add_steps(source: Source, near: Neighbourhood, vertex: int) -> tuple[float, bool]:
+    """Add a vertex's steps through its edges. Returns its chance to jump, and whether a loop was left out."""
+    place, jump, loops = heavy_place(source, LEAVE, vertex), 0.0, False
+    plain = not len(source.heavy) and not source.partial.size
+    for piece in range(part_count(source, place)):
+        edges, chances, count = part_span(source, LEAVE, vertex, place, piece)
         for k in range(count):
             if count > 2 * TOGETHER:
-                expect_start(source, ARRIVE, narrow_at(edges, min(k + 2 * TOGETHER, count - 1)))
-                expect_entries(source, ARRIVE, narrow_at(edges, min(k + TOGETHER, count - 1)))
+                prefetch_bounds(source, ARRIVE, narrow_at(edges, min(k + 2 * TOGETHER, count - 1)))
+                prefetch_entries(source, ARRIVE, narrow_at(edges, min(k + TOGETHER, count - 1)))
             edge, chance = np.int64(narrow_at(edges, k)), real_at(chances, k) if chances else 1 / count
             if edge == source.jump:
                 jump = chance
                 continue
             columns, values, size = own_span(source, ARRIVE, edge)
-            whole, spread = size, heavy_place(source, ARRIVE, edge)
-            for block in range(_parts(source, spread) - 1):
-                whole += span(source, ARRIVE, block, SHARED, spread)[2]
+            whole = size if plain else edge_size(source, edge)
             if whole > SMALL_EDGE:
                 _add(near, edges + 4 * k, 0, 1, chance, source.cuts[LEAVE, -1])
-            elif spread < 0:
+            elif whole == 1 and near.counts[LOOPLESS] and arrival_chance(source, edge, vertex):
+                loops = True
+            elif whole == size:
                 _add(near, columns, values, size, chance, 0)
             else:
                 _add_row(source, near, ARRIVE, edge, chance)
-    return jump
+    return jump, loops
 
 
 @inline
 def _close_row(near: Neighbourhood, node: int, first: int) -> None:
+    """Give a node the entries from `first` on as its row."""
     near.first[node], near.end[node] = first, near.counts[ENTRIES]
     for k in range(first, near.counts[ENTRIES]):
         near.place[near.target[k]] = 0
 
 
 @kernel_helper
-def _expect_rows(source: Source, near: Neighbourhood, nodes: np.ndarray, first: int, end: int) -> None:
-    """Ask memory for each link of the chain in turn: bounds, entries, the edges' bounds, the edges' entries."""
+def _prefetch_rows(source: Source, near: Neighbourhood, nodes: np.ndarray, first: int, end: int) -> None:
+    """Prefetch, for some vertices, first their bounds, then their entries, their edges' bounds and those entries."""
     for link in range(2 if source.direct else 4):
         for i in range(first, end):
-            vertex = near.name[nodes[i]]
+            vertex = min(near.name[nodes[i]], source.cuts[LEAVE, -1] - 1)
             if link == 0:
-                expect_start(source, LEAVE, vertex)
+                prefetch_bounds(source, LEAVE, vertex)
             elif link == 1:
-                expect_entries(source, LEAVE, vertex)
+                prefetch_entries(source, LEAVE, vertex)
             else:
                 edges, _, count = own_span(source, LEAVE, vertex)
                 for k in range(min(count, 2 * TOGETHER)):
                     if link == 2:
-                        expect_start(source, ARRIVE, narrow_at(edges, k))
+                        prefetch_bounds(source, ARRIVE, narrow_at(edges, k))
                     else:
-                        expect_entries(source, ARRIVE, narrow_at(edges, k))
+                        prefetch_entries(source, ARRIVE, narrow_at(edges, k))
+
+
+@inline
+def _link(near: Neighbourhood, edge: int, entry: int) -> None:
+    """Make an entry the latest link of its target."""
+    near.earlier[entry], near.edge[entry] = near.entered[near.target[entry]], edge
+    near.entered[near.target[entry]] = entry
+
+
+@kernel_helper
+def _link_to_giant(near: Neighbourhood, giant: int, node: int, chance: float) -> None:
+    """Link a vertex to an unread giant that leads to it with this chance, by an entry that is in no row."""
+    if chance and _make_room(near, 0, 1):
+        at = near.counts[ENTRIES]
+        near.target[at], near.value[at], near.counts[ENTRIES] = node, chance, at + 1
+        _link(near, giant, at)
+
+
+@inline
+def _mark_absent(near: Neighbourhood, node: int) -> None:
+    near.first[node] = near.end[node] = ABSENT
+    near.counts[WANTED] += 1
+
+
+@kernel_helper
+def _read_edge(source: Source, near: Neighbourhood, node: int, giant: bool) -> None:
+    """Read a hyperedge's row, and link its heads. Those that have their rows are already linked to a lazy `giant`."""
+    edge, first = near.name[node] - source.cuts[LEAVE, -1], near.counts[ENTRIES]
+    if partial_size(source, edge):
+        _mark_absent(near, node)
+        return
+    _add_row(source, near, ARRIVE, edge, 1.0)
+    _close_row(near, node, first)
+    for k in range(first, near.counts[ENTRIES]):
+        if not giant or near.first[near.target[k]] < 0:
+            _link(near, node, k)
+
+
+@inline
+def _rescale_without_loops(near: Neighbourhood, node: int, first: int) -> None:
+    """Make the row that is being written sum to 1 again, and shrink φ to match. A row of loops alone gets one back."""
+    moving = near.jump[node]
+    for k in range(first, near.counts[ENTRIES]):
+        moving += near.value[k]
+    if moving:
+        near.jump[node], near.loopless_phi[node] = near.jump[node] / moving, near.phi[node] * moving
+        for k in range(first, near.counts[ENTRIES]):
+            near.value[k] /= moving
+    elif _make_room(near, 0, 1):
+        near.target[first], near.value[first], near.counts[ENTRIES] = node, 1.0, first + 1
+
+
+@kernel_helper
+def _read_vertex(source: Source, near: Neighbourhood, node: int) -> None:
+    """Read a vertex's row, and the rows of the hyperedges that it is the first to meet, but for lazy giants."""
+    n, known, first = source.cuts[LEAVE, -1], near.counts[NODES], near.counts[ENTRIES]
+    if source.direct:
+        _add_row(source, near, LEAVE, near.name[node], 1.0)
+        near.jump[node], loops = 0.0, near.place[node] > 0 and near.counts[LOOPLESS] > 0 and not source.condensed
+        if loops:
+            near.value[near.place[node] - 1] = 0
+    else:
+        near.jump[node], loops = _add_steps(source, near, near.name[node])
+    if loops:
+        _rescale_without_loops(near, node, first)
+    _close_row(near, node, first)
+    for new in range(known, near.counts[NODES]):
+        if near.name[new] >= n:
+            near.phi[new] = near.loopless_phi[new] = 0
+            if near.counts[LAZY] and edge_size(source, near.name[new] - n) > GIANT_EDGE:
+                near.counts[GIANTS] += 1
+            else:
+                _read_edge(source, near, new, False)
+
+
+@kernel_helper
+def _meet_giants(source: Source, near: Neighbourhood, node: int, known: int) -> None:
+    """Link a vertex to the unread giants in its row, and estimate the flow through those from node `known` on.
+
+    In a reversible walk that flow is the vertex's flow into the giant over the chance to arrive back.
+    """
+    n = source.cuts[LEAVE, -1]
+    for k in range(near.first[node], near.end[node]):
+        giant = np.int64(near.target[k])
+        if near.name[giant] >= n and near.first[giant] < 0:
+            chance = arrival_chance(source, near.name[giant] - n, near.name[node])
+            if source.two_way:
+                _link_to_giant(near, giant, node, chance)
+            if giant >= known:
+                through = (
+                    near.loopless_phi[node] * near.value[k] / max(chance, 1 / edge_size(source, near.name[giant] - n))
+                )
+                near.loopless_phi[giant] = max(near.loopless_phi[giant], through)
+
+
+@kernel_helper
+def _link_heads(source: Source, near: Neighbourhood, nodes: np.ndarray, count: int, known: int) -> None:
+    """In a directed hypergraph, look up the vertices just read in each unread giant, and in a new one all that are."""
+    n = source.cuts[LEAVE, -1]
+    for giant in range(near.counts[NODES]):
+        if near.name[giant] >= n and near.first[giant] < 0:
+            for i in range(count if giant < known else known):
+                node = nodes[i] if giant < known else i
+                if near.name[node] < n and near.first[node] >= 0:
+                    _link_to_giant(near, giant, node, arrival_chance(source, near.name[giant] - n, near.name[node]))
 
 
 @kernel_no_alloc
 def load(source: Source, near: Neighbourhood, nodes: np.ndarray, count: int) -> None:
-    """Read the rows of the first `count` of `nodes`, which are distinct vertices whose rows are UNREAD."""
-    n, oldest = source.cuts[LEAVE, -1], near.counts[NODES]
+    """Read the rows of the first `count` of `nodes`, which are distinct and UNREAD: vertices, or lazy giants."""
+    if not count:
+        return
+    n, known = source.cuts[LEAVE, -1], near.counts[NODES]
+    for i in range(count):
+        if near.name[nodes[i]] >= n:
+            _read_edge(source, near, nodes[i], True)
     for i in range(count):
         if i % TOGETHER == 0:
-            _expect_rows(source, near, nodes, i, min(i + TOGETHER, count))
-        node, vertex, known, first = nodes[i], near.name[nodes[i]], near.counts[NODES], near.counts[ENTRIES]
-        if len(source.held) and not source.held[vertex]:
-            near.first[node] = near.end[node] = ABSENT
-            near.counts[WANTED] += 1
+            _prefetch_rows(source, near, nodes, i, min(i + TOGETHER, count))
+        node = nodes[i]
+        if near.name[node] >= n:
             continue
-        if source.direct:
-            _add_row(source, near, LEAVE, vertex, 1.0)
-        else:
-            near.jump[node] = _add_steps(source, near, vertex)
-        _close_row(near, node, first)
-        for new in range(known, near.counts[NODES]):
-            if near.name[new] >= n:
-                first = near.counts[ENTRIES]
-                _add_row(source, near, ARRIVE, near.name[new] - n, 1.0)
-                _close_row(near, new, first)
-                for k in range(first, near.counts[ENTRIES]):
-                    near.earlier[k], near.edge[k] = near.entered[near.target[k]], new
-                    near.entered[near.target[k]] = k
-    if count:
-        _read_phi(source, near, oldest)
+        if len(source.held) and not source.held[near.name[node]]:
+            _mark_absent(near, node)
+            continue
+        _read_vertex(source, near, node)
+        if near.counts[GIANTS]:
+            _meet_giants(source, near, node, known)
+    if near.counts[GIANTS] and not source.two_way:
+        _link_heads(source, near, nodes, count, known)
+    _read_phi(source, near, known)
 
 
 @kernel_no_alloc

@@ -20,13 +20,14 @@ SAME = 1e-7
 @kernel
 def deal(near: Neighbourhood, seeds: int) -> tuple[np.ndarray, bool]:
     """A fold for each seed, in turn by their φ and their neighbours', so that ids never decide; and whether one step
-    joins each seed to another."""
+    that passes no giant joins each seed to another."""
     key, linked, taken_by = np.empty(seeds), np.zeros(seeds, np.int64), np.zeros(near.counts[NODES], np.int64)
     for seed in range(seeds):
-        phi, mark = near.phi[seed], 0.0
+        phi, mark = near.loopless_phi[seed], 0.0
         for k in range(near.first[seed], near.end[seed]):
             node, chance = np.int64(near.target[k]), near.value[k]
-            mark += chance * (chance + (node < seeds) + phi / (phi + near.phi[node]))
+            other = near.loopless_phi[node] if near.phi[node] else 0.0
+            mark += chance * (chance + (node < seeds) + phi / (phi + other))
             taken_by[node] = -1 if taken_by[node] else seed + 1
             if node < seeds and node != seed:
                 linked[node] = linked[seed] = True
@@ -34,7 +35,7 @@ def deal(near: Neighbourhood, seeds: int) -> tuple[np.ndarray, bool]:
     for seed in range(seeds):
         k = near.entered[seed]
         while k >= 0:
-            linked[seed] |= taken_by[near.edge[k]] != seed + 1
+            linked[seed] |= near.first[near.edge[k]] >= 0 and taken_by[near.edge[k]] != seed + 1
             k = near.earlier[k]
     fold, order, turn = np.empty(seeds, np.int64), np.empty(seeds, np.int64), 0
     _sort(key, order)
@@ -84,8 +85,13 @@ def leading(
             sent, left = lanes.sent[node, SUM], lanes.residual[node, SUM]
             reached += sent + left > 0
             if sent > 0 or node < seeds:
-                nodes[count], scores[count] = node, scale * _support(lanes, node, -1, discount) / near.phi[node]
+                nodes[count], scores[count] = (
+                    node,
+                    scale * _support(lanes, node, -1, discount) / near.loopless_phi[node],
+                )
                 count, kept = count + 1, kept + c * sent
+        else:
+            reached += near.first[node] < 0  # an unread giant counts as one, so the search is not exhausted
     names = np.empty(count, np.int64)
     for i in range(count):
         names[i] = near.name[nodes[i]] << 31 | nodes[i]
@@ -113,7 +119,10 @@ def held_out(near: Neighbourhood, lanes: Lanes, fold: np.ndarray, discount: floa
     seeds = len(fold)
     ranks, own = np.empty(seeds, np.int64), np.empty(seeds)
     for seed in range(seeds):
-        ranks[seed], own[seed] = UNREACHED, _support(lanes, seed, fold[seed], discount) / near.phi[seed] * (1 - TIE)
+        ranks[seed], own[seed] = (
+            UNREACHED,
+            _support(lanes, seed, fold[seed], discount) / near.loopless_phi[seed] * (1 - TIE),
+        )
     # The seeds of fold f that were reached are mine[first[f] : first[f + 1]], by rising score.
     order, mine, first = np.empty(seeds, np.int64), np.empty(seeds, np.int64), np.zeros(FOLDS + 1, np.int64)
     _sort(own, order)
@@ -125,8 +134,8 @@ def held_out(near: Neighbourhood, lanes: Lanes, fold: np.ndarray, discount: floa
                 first[lane + 1] += 1
     passed = np.zeros(seeds, np.int64)
     for node in range(seeds, lanes.zeroed[0]):
-        phi = near.phi[node]
-        if phi:
+        phi = near.loopless_phi[node]
+        if near.phi[node]:
             for lane in range(FOLDS):
                 low, high = first[lane], first[lane + 1]
                 if low < high and lanes.sent[node, SUM] + lanes.residual[node, SUM] > own[mine[low]] * phi:

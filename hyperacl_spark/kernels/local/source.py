@@ -4,14 +4,14 @@ Contract: whoever makes a Source keeps its arrays alive, and has checked them. N
 Cost: finding a row takes log2(blocks) steps.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numba
 import numpy as np
-from llvmlite import ir
-from numba.extending import intrinsic
 
-from ..jit import emit_prefetch, inline, kernel_no_alloc
+from ..jit import inline, kernel_helper, kernel_no_alloc, narrow_at, prefetch_address, real_at, wide_at
+
+GIANT_EDGE = 256
+"""A hyperedge with more heads is a giant. Method auto reads its row only once enough mass has entered it."""
 
 LEAVE, ARRIVE = 0, 1
 OWN, SHARED = 0, 1
@@ -19,6 +19,8 @@ START, COLUMN, VALUE, WIDE = range(4)
 
 
 class Source(NamedTuple):
+    """The addresses of a walk's arrays, or of the part of it that a task has gathered."""
+
     matrices: np.ndarray
     """[factor, block, OWN or SHARED]: the addresses of START, COLUMN and VALUE, and whether starts are WIDE, of 64
     bits. Columns have 32 bits, and are numbers of the whole walk. Without values, a row's entries share 1 evenly."""
@@ -28,43 +30,25 @@ class Source(NamedTuple):
     """The rows that all blocks have a SHARED part of, rising. Edge e counts as the number of vertices plus e."""
     phi: np.ndarray
     """[block]: the address of its vertices' φ."""
+    loopless_phi: np.ndarray
+    """[block]: the address of its vertices' φ in the walk without loops; see walk/loops.py."""
+    partial: np.ndarray
+    """Two rows: the giants whose rows have only the entries of held vertices, rising; and their true sizes."""
     held: np.ndarray
     """Which vertices have their rows here. If it is empty, all have."""
     direct: bool
     """The columns of `leave` are vertices, or else the number of vertices plus an edge."""
     jump: int
     """The edge of the teleport, or −1."""
-
-
-def _reader(kind: Any) -> Any:
-    @intrinsic
-    def read(_typing: Any, address: Any, index: Any) -> Any:
-        def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-            array = builder.inttoptr(values[0], context.get_data_type(kind).as_pointer())
-            return builder.load(builder.gep(array, [values[1]]), align=1)
-
-        return kind(numba.int64, numba.int64), generate
-
-    return read
-
-
-@intrinsic
-def _expect(_typing: Any, address: Any) -> Any:
-    """Ask for the cache line at any address."""
-
-    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        emit_prefetch(builder, builder.inttoptr(values[0], ir.IntType(8).as_pointer()))
-        return context.get_dummy_value()
-
-    return numba.void(numba.int64), generate
-
-
-narrow_at, wide_at, real_at = _reader(numba.uint32), _reader(numba.int64), _reader(numba.float64)
-prefetch_address: Any = _expect
+    two_way: bool
+    """Every head of an edge is also one of its tails, so a vertex's row names all edges that lead to it."""
+    condensed: bool = False
+    """The rows of `leave` are those of a neighbourhood without loops: small hyperedges are multiplied out."""
 
 
 @inline
 def _owner(cuts: np.ndarray, width: int, row: int) -> int:
+    """Return the last of the first `width` rising cuts that is at most `row`, or 0."""
     low = 0
     while width > 1:
         half = width >> 1
@@ -75,6 +59,7 @@ def _owner(cuts: np.ndarray, width: int, row: int) -> int:
 
 @inline
 def block_of(source: Source, factor: int, row: int) -> int:
+    """Return the block that owns a row."""
     return _owner(source.cuts[factor], len(source.phi), row)  # type: ignore[no-any-return]
 
 
@@ -108,14 +93,61 @@ def heavy_place(source: Source, factor: int, row: int) -> int:
 
 
 @inline
-def expect_start(source: Source, factor: int, row: int) -> None:
+def part_count(source: Source, place: int) -> int:
+    """Return the number of spans of a row with this `heavy_place`: its owner's, and if heavy one in each block."""
+    return 1 if place < 0 else 1 + len(source.phi)
+
+
+@inline
+def part_span(source: Source, factor: int, row: int, place: int, piece: int) -> tuple[int, int, int]:
+    """Return one of the `part_count` spans of a row."""
+    return span(source, factor, piece - 1, SHARED, place) if piece else own_span(source, factor, row)
+
+
+@inline
+def partial_size(source: Source, edge: int) -> int:
+    """Return an edge's true number of heads if the source holds only a part of its row, and otherwise 0."""
+    count = source.partial.shape[1]
+    at = _owner(source.partial[0], count, edge)
+    return source.partial[1, at] if count and source.partial[0, at] == edge else 0  # type: ignore[no-any-return]
+
+
+@kernel_helper
+def edge_size(source: Source, edge: int) -> int:
+    """Return an edge's number of heads."""
+    place, size = heavy_place(source, ARRIVE, edge), 0
+    for piece in range(part_count(source, place)):
+        size += part_span(source, ARRIVE, edge, place, piece)[2]
+    return max(size, partial_size(source, edge))  # type: ignore[no-any-return]
+
+
+@kernel_helper
+def arrival_chance(source: Source, edge: int, vertex: int) -> float:
+    """Return the chance that a step through an edge arrives at a vertex, by binary search in the edge's row."""
+    place = heavy_place(source, ARRIVE, edge)
+    for piece in range(part_count(source, place)):
+        columns, values, count = part_span(source, ARRIVE, edge, place, piece)
+        at, width = 0, count
+        while width > 1:
+            half = width >> 1
+            at += half * (narrow_at(columns, at + half) <= vertex)
+            width -= half
+        if count and narrow_at(columns, at) == vertex:
+            return real_at(values, at) if values else 1 / count  # type: ignore[no-any-return]
+    return 0.0
+
+
+@inline
+def prefetch_bounds(source: Source, factor: int, row: int) -> None:
+    """Start loading the cache line that says where a row begins."""
     block = block_of(source, factor, row)
     width = 4 << source.matrices[factor, block, OWN, WIDE]
     prefetch_address(source.matrices[factor, block, OWN, START] + width * (row - source.cuts[factor, block]))
 
 
 @inline
-def expect_entries(source: Source, factor: int, row: int) -> None:
+def prefetch_entries(source: Source, factor: int, row: int) -> None:
+    """Start loading a row's first columns, and its first and last values."""
     columns, values, count = own_span(source, factor, row)
     prefetch_address(columns)
     if values:
@@ -124,9 +156,11 @@ def expect_entries(source: Source, factor: int, row: int) -> None:
 
 
 @inline
-def phi_address(source: Source, vertex: int) -> int:
+def phi_addresses(source: Source, vertex: int) -> tuple[int, int]:
+    """Return the addresses of a vertex's φ and of its loopless φ."""
     block = block_of(source, LEAVE, vertex)
-    return source.phi[block] + 8 * (vertex - source.cuts[LEAVE, block])  # type: ignore[no-any-return]
+    offset = 8 * (vertex - source.cuts[LEAVE, block])
+    return source.phi[block] + offset, source.loopless_phi[block] + offset
 
 
 @kernel_no_alloc

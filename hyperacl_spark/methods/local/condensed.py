@@ -18,19 +18,23 @@ FEWEST_INCIDENCES_A_VERTEX = 100
 
 
 def is_worth_condensing(walk: StoredWalk) -> bool:
+    """Return whether a walk is a hypergraph without teleport that has few vertices and many incidences."""
     n, plain = walk.layout.vertices, not walk.layout.direct and walk.jump < 0
     return plain and n <= MOST_VERTICES and walk.manifest["incidences"] >= FEWEST_INCIDENCES_A_VERTEX * n
 
 
 def condensed(scope: Scope, walk: StoredWalk) -> Scope:
-    """The same walk, with rows as a neighbourhood holds them: a column names a vertex or a large hyperedge."""
+    """Return the same walk with a neighbourhood's loopless rows, whose columns are vertices or large hyperedges."""
     space, layout = Workspace(), walk.layout
-    space.run(lambda _: space.begin(scope.source, np.arange(scope.n)), math.inf)
+    space.run(lambda _: space.begin(scope.source, np.arange(scope.n), loopless=True), math.inf)
     near, first, end = space.near, space.near.first[: scope.n], space.near.end[: scope.n]
     entries = spans(first, end - first)
     start, column, value = starts(end - first), near.name[near.target[entries]].astype(np.uint32), near.value[entries]
     leave = [[Csr(start[cut:], column, value)] for cut in layout.vertex_cuts[:-1]]
     arrive = [[block.rows("arrive").own, block.rows("arrive").shared] for block in walk.blocks()]
     giants, phi = [scope.n + edge for edge in layout.giants], [block.phi for block in walk.blocks()]
-    source = source_of([leave, arrive], [layout.vertex_cuts, layout.edge_cuts], giants, phi, -1)
-    return replace(scope, source=source._replace(direct=True), arrays=(scope.arrays, leave))
+    loopless = near.loopless_phi[: scope.n].copy()
+    cuts, by_block = [layout.vertex_cuts, layout.edge_cuts], [loopless[cut:] for cut in layout.vertex_cuts[:-1]]
+    source = source_of([leave, arrive], cuts, giants, phi, -1, loopless_phi=by_block, two_way=scope.source.two_way)
+    source = source._replace(direct=True, condensed=True)
+    return replace(scope, source=source, arrays=(scope.arrays, leave, loopless))

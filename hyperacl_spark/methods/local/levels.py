@@ -40,7 +40,7 @@ class Level(NamedTuple):
     figures: np.ndarray
     """Each point's cut, volume and conductance in the true walk, as three rows. These are reported."""
     loopless: np.ndarray
-    """The same three rows in the walk without self-loops and one-member hyperedges. The cut is chosen on these."""
+    """Its cut, its volume without loops (walk/loops.py) and their ratio. Such volumes sum to less than 1."""
 
     @property
     def exhausted(self) -> bool:
@@ -60,11 +60,11 @@ class Levels:
         self.scope, self.space, self.seeds, self.asked, self.most_nodes = scope, space, seeds, asked, most_nodes
         self._count = count = len(seeds.vertices)
         self._forced = count if keep_seeds else 0
-        space.begin(scope.source, scope.inward(seeds.vertices))
+        space.begin(scope.source, scope.inward(seeds.vertices), loopless=True, lazy=True)
         self.fold, self.linked = ranks.deal(space.near, count)
         """Each seed's fold, and whether one step joins every seed to another."""
         self.folds = len(set(self.fold.tolist()))
-        self.first_limit = FIRST_LIMIT / float(space.near.phi[:count].sum())
+        self.first_limit = FIRST_LIMIT / float(space.near.loopless_phi[:count].sum())
         self._discount = DISCOUNT if self.folds > 1 else 0.0
         folds.start(space.near, space.lanes, self.fold, seeds.mass(np.ones(count)))
         if self.folds == 1:
@@ -103,7 +103,7 @@ class Levels:
         """Return the level of any order of vertices that have pushed."""
         near, max_size = self.space.near, self.asked.rule.max_size
         size, figures = curve(near, nodes, group, self._forced, self.scope.n, max_size, max_volume)
-        return Level(limit, nodes, scores, group, reached, residual, size, figures, figures)
+        return Level(limit, nodes, scores, group, reached, residual, size, figures[:3], figures[3:])
 
     def vertices(self, nodes: np.ndarray) -> np.ndarray:
         """Return the walk's numbers of some nodes."""
@@ -130,6 +130,6 @@ class Levels:
     def finished(self, level: Level) -> Finished:
         """Return a level as a pass, in the walk's own numbers and with the true walk's figures."""
         nodes, (cut, volume, conductance) = level.nodes[: level.size[-1]], level.figures
-        members = self.vertices(nodes), level.scores[: len(nodes)], self.space.near.phi[nodes]
+        members = self.vertices(nodes), level.scores[: len(nodes)], self.space.near.loopless_phi[nodes]
         sweep = Sweep(*members, level.size, cut, volume, conductance, -1, self.stop_reason(level))
         return Finished(self.asked._replace(epsilon=level.limit / self.scope.n), sweep, level.residual)

@@ -12,6 +12,8 @@ from ...walk.mapped import Census
 
 @dataclass(frozen=True)
 class Scope:
+    """The rows that a search may read, and the few facts about the whole walk that it needs."""
+
     source: Source
     arrays: Any
     """Keeps alive what the source points into."""
@@ -24,8 +26,9 @@ class Scope:
     """The walk's numbers of the source's vertices, rising. None if they are the same."""
 
     def inward(self, vertices: np.ndarray) -> np.ndarray:
-        """From the walk's numbers to the source's."""
+        """Return the source's numbers of some of the walk's vertices."""
         return vertices.astype(np.int64) if self.vertices is None else self.vertices.searchsorted(vertices)
 
     def outward(self, names: np.ndarray) -> np.ndarray:
+        """Return the walk's numbers of some of the source's vertices."""
         return names if self.vertices is None else self.vertices[names]

@@ -16,7 +16,6 @@ FIRST_NODES = 1 << 18
 """Pages that no search touches cost nothing."""
 ENTRIES_A_NODE = 12
 GROWTH = 4
-LOOK_AHEAD = 4
 
 
 class WorkspaceFull(Exception):
@@ -24,11 +23,22 @@ class WorkspaceFull(Exception):
 
 
 class RowsMissing(Exception):
-    """The source does not hold the rows of some vertices, which are the argument."""
+    """The source does not hold some rows.
+
+    `names` are its vertices, or its number of vertices plus an edge. `limit` is the threshold of the push, or 0.
+    """
+
+    def __init__(self, names: np.ndarray, limit: float = 0.0) -> None:
+        super().__init__(names, limit)
+        self.names, self.limit = names, limit
 
 
 class Workspace:
+    """A neighbourhood and its lanes."""
+
     def __init__(self) -> None:
+        self.look_ahead = 4.0
+        """A push that lacks rows goes on to a threshold this many times lower, to name more of them at once."""
         self._make(FIRST_NODES)
 
     def _make(self, nodes: int) -> None:
@@ -37,34 +47,36 @@ class Workspace:
         residual, sent, moving = (aligned_zeros(nodes + 1, LANES) for _ in range(3))
         self.lanes = Lanes(residual, sent, moving, *lists, np.zeros(1, np.int64))
 
-    def begin(self, source: Source, vertices: np.ndarray) -> None:
-        """Start anew, with some vertices as the first nodes."""
-        clear(self.near)
+    def begin(self, source: Source, vertices: np.ndarray, loopless: bool = False, lazy: bool = False) -> None:
+        """Start anew, with some vertices as the first nodes. The flags are the neighbourhood's LOOPLESS and LAZY."""
+        clear(self.near, loopless, lazy)
         enter(source, self.near, vertices)
         self.require_room()
         load(source, self.near, np.arange(len(vertices)), len(vertices))
         self.require_room()
 
     def push(self, source: Source, seeds: int, c: float, limit: float) -> None:
-        """Go on to a lower limit. Where rows are missing, a little further, so that fewer hops are needed."""
+        """Push on to a lower limit. Raises RowsMissing or WorkspaceFull."""
         push(source, self.near, self.lanes, seeds, c, limit)
         if self.near.counts[WANTED] and not self.near.counts[FULL]:
-            push(source, self.near, self.lanes, seeds, c, limit / LOOK_AHEAD)
+            push(source, self.near, self.lanes, seeds, c, limit / self.look_ahead)
             self.near.counts[FULL] = 0
-        self.require_rows()
+        self.require_rows(limit)
 
     def require_room(self) -> None:
+        """Raise WorkspaceFull if a row did not fit."""
         if self.near.counts[FULL]:
             raise WorkspaceFull
 
-    def require_rows(self) -> None:
+    def require_rows(self, limit: float = 0.0) -> None:
+        """Raise RowsMissing if the source lacked a row that was asked for."""
         self.require_room()
         if self.near.counts[WANTED]:
             nodes = self.near.counts[NODES]
-            raise RowsMissing(self.near.name[:nodes][self.near.first[:nodes] == ABSENT])
+            raise RowsMissing(self.near.name[:nodes][self.near.first[:nodes] == ABSENT], limit)
 
     def run(self, work: Callable[[bool], T], most: float) -> T:
-        """work(last), again in longer arrays while it raises WorkspaceFull. `last` says that they have `most` nodes."""
+        """Return work(last), run again in longer arrays while they fill up. `last` says that they have `most` nodes."""
         while True:
             try:
                 return work(self.nodes >= most)
