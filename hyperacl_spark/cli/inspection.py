@@ -3,14 +3,17 @@
 from typing import Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyspark.sql.pandas.types import to_arrow_schema
 
 from ..errors import HyperACLError, counted
-from ..options import INSPECT, checked
+from ..options import INSPECT, Options, checked
 from ..preparation.chunks import SHOWN, Reading, examined
+from ..preparation.id_ranges import keys_of
 from ..readers import GRAPH, PROBLEM, Records, doubts, read_input
 from ..readers.checks import reading
 from ..readers.columns import PREVIEW_ROWS
+from ..readers.odd_ids import OddIds, has_joined_ids
 from ..spark.session import session
 from ..storage.locations import Location
 
@@ -21,16 +24,13 @@ SHOWN_CHARACTERS = 40
 def show(source: Any, given: dict[str, Any]) -> None:
     """Print the format, columns, first records and warnings. Records that a run would refuse are refused."""
     options = checked(given, INSPECT)
-    records = read_input(session(options.master, source), source, options, preview=True)
-    with reading(records.source):
-        rows = [row.asDict() for row in records.table.limit(PREVIEW_ROWS).collect()]
-    table = pa.Table.from_pylist(
-        rows, pa.schema([each.with_nullable(True) for each in to_arrow_schema(records.table.schema)])
-    )
+    records, table = _first_records(source, options)
+    rows = table.to_pylist()
     graph, undirected = records.kind == GRAPH, options.undirected or records.undirected
     directed = not undirected and (graph or "direction" in table.column_names)
-    how = Reading(Location(""), graph, undirected, options.negative_weights == "drop", len(rows), records.drop_missing)
-    found = examined(how, table)
+    drop_negative = options.negative_weights == "drop"
+    how = Reading(Location(""), graph, undirected, drop_negative, len(rows), records.drop_missing, options.drop_ids)
+    found, kept = examined(how, table)
 
     parts = [
         name for name in table.column_names if name in SHOWN and not (name == "position" and records.implied_position)
@@ -40,34 +40,57 @@ def show(source: Any, given: dict[str, Any]) -> None:
     print(f"Read as:  {'a directed' if directed else 'an undirected'} {records.kind}, with {ids} ids")
     print(f"Columns:  {', '.join(_origin(part, records) for part in parts)}")
     print(f"Checked:  the first {counted(len(rows), 'record')}\n")
-    usable = [row for row in rows if not row.get(PROBLEM)]
+    usable = [row for row in kept.to_pylist() if not row.get(PROBLEM)]
     print(_aligned([parts, *([_cell(row[part]) for part in parts] for row in usable[:SHOWN_RECORDS])]), end="\n\n")
-    warnings = (
-        records.notes + found.dropped.sentences(records.source, records.locate) + _of_shape(usable, graph, directed)
-    )
+    warnings = records.notes + found.dropped.sentences(records.source, records.locate)
+    warnings += _of_ids(kept, graph, has_joined_ids(options.columns)) + _of_shape(usable, graph, directed)
+    if options.where and not rows:
+        warnings.append("None of the first rows meets --where.")
     print("\n".join(f"Warning: {warning}" for warning in warnings) or "No warnings.", flush=True)
     found.errors.refuse(records.source, records.locate, advise=True)
-    if not rows:
+    if not rows and not options.where:
         raise HyperACLError(f"{records.source} is empty: it has no usable record.")
 
 
+def _first_records(source: Any, options: Options) -> tuple[Records, pa.Table]:
+    """Read the first records."""
+    records = read_input(session(options.master, source), source, options, preview=True)
+    with reading(records.source):
+        rows = [row.asDict() for row in records.table.limit(PREVIEW_ROWS).collect()]
+    schema = pa.schema([each.with_nullable(True) for each in to_arrow_schema(records.table.schema)])
+    return records, pa.Table.from_pylist(rows, schema)
+
+
+def _of_ids(table: pa.Table, graph: bool, joined: bool) -> list[str]:
+    """Return the warnings on placeholders and look-alike ids among some records."""
+    warnings = []
+    for side, ends in ({"vertex": ("src", "dst")} if graph else {"vertex": ("vertex",), "edge": ("edge",)}).items():
+        column = pa.chunked_array([chunk for end in ends for chunk in table[end].chunks], table[ends[0]].type)
+        ids = pc.unique(column.drop_null())
+        warnings += OddIds.among(keys_of(pa.chunked_array([ids.sort()])), joined).warnings(side)
+    return warnings
+
+
 def _origin(part: str, records: Records) -> str:
+    """Return a part's name with the user's column that it is read from."""
     name = records.columns.get(part, part)
     return part if name == part else f"{part} from {f'field {name}' if name.isdecimal() else repr(name)}"
 
 
 def _cell(value: Any) -> str:
+    """Return a value as a short text."""
     shown = "null" if value is None else repr(value)
     return shown if len(shown) <= SHOWN_CHARACTERS else shown[: SHOWN_CHARACTERS - 1] + "…"
 
 
 def _aligned(rows: list[list[str]]) -> str:
+    """Return rows of cells as lines in which the columns line up."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
 def _of_shape(rows: list[dict[str, Any]], graph: bool, directed: bool) -> list[str]:
-    """The first records prove nothing of the whole, as it may be sorted."""
+    """Return the warnings on the shape of the first records, which prove nothing of the whole."""
     if not graph:
         found = doubts.of_shape(False, len({row["edge"] for row in rows}), len(rows), 0)
         return [f"Among these records: {warning[0].lower()}{warning[1:]}" for warning in found]

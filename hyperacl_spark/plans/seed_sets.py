@@ -166,7 +166,7 @@ def _without_id(table: pa.Table) -> tuple[np.ndarray, np.ndarray]:
 
 def _write(folder: Location, drop: bool, table: pa.Table) -> _File:
     file = _File(str(folder / uuid.uuid4().hex), 0, checks.digest_of(table))
-    if drop and not len(table := checks.without_null_ids(table, _without_id(table)[0], file.dropped, SHOWN)):
+    if drop and not len(table := checks.without(table, _without_id(table)[0], file.dropped, SHOWN)):
         return file
     sizes, (null, empty) = np.diff(_set_starts(table)), _without_id(table)
     file.sets = len(sizes)

@@ -14,12 +14,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ..options import Options
 from ..readers import checks, doubts
 from ..readers.checks import Findings
 from ..storage import arrays
 from ..storage.locations import Location
+from ..storage.work_arrays import read_arrays, write_arrays
+from ..walk.ids import as_id
 from .id_ranges import Sample, distinct, keys_of, sample_of
-from .work_files import read_arrays, write_arrays
 
 TAIL, HEAD = 1, 2
 SHOWN = ("edge", "vertex", "src", "dst", "weight", "edge_weight", "vertex_weight", "position", "direction")
@@ -35,6 +37,7 @@ class Reading:
     drop_negative: bool
     chunk_rows: int
     drop_missing: bool = False
+    drop_ids: tuple[str, ...] = ()
 
 
 @dataclass
@@ -49,6 +52,12 @@ class Chunk:
     path: Location | None = None
     records: int = 0
     samples: dict[str, Sample] = field(default_factory=dict)
+
+
+def recorded_options(options: Options) -> dict[str, Any]:
+    """Return those of the options that select the input's records which were given, for the walk's manifest."""
+    given = {"where": options.where, "drop_ids": list(options.drop_ids), "max_edge_size": options.max_edge_size}
+    return {name: value for name, value in given.items() if value}
 
 
 def spool(reading: Reading, batches: Iterable[pa.RecordBatch]) -> Iterator[Chunk]:
@@ -69,11 +78,10 @@ def read_chunk(path: Location) -> dict[str, Any]:
     return read_arrays(path, "")
 
 
-def examined(reading: Reading, table: pa.Table) -> Chunk:
-    """What is wrong with some records, and what would be dropped. Nothing is written."""
+def examined(reading: Reading, table: pa.Table) -> tuple[Chunk, pa.Table]:
+    """Return the findings on some records, and the records that are not dropped for their ids. Nothing is written."""
     chunk = Chunk(len(table), 0)
-    _check(reading, table, chunk)
-    return chunk
+    return chunk, _check(reading, table, chunk)[0]
 
 
 def _check(
@@ -81,11 +89,13 @@ def _check(
 ) -> tuple[pa.Table, list[np.ndarray], np.ndarray, np.ndarray]:
     """Note the findings in the chunk. Returns the records, their weights and roles, and which of them are kept."""
     ids = ("src", "dst") if reading.graph else ("vertex", "edge")
+    table = _without_named_ids(table, ids, reading.drop_ids, chunk.dropped)
     null = checks.is_null(table, ids[0]) | checks.is_null(table, ids[1])
     if reading.drop_missing:
-        table = checks.without_null_ids(table, null, chunk.dropped, SHOWN)
+        table = checks.without(table, null, chunk.dropped, SHOWN)
     else:
         chunk.errors.note(checks.NULL_ID, null, checks.describer(table, SHOWN))
+    table = _without_large_edges(table, chunk.dropped)
     describe = checks.describer(table, SHOWN)
     names = ("weight", "src_weight", "dst_weight") if reading.graph else ("edge_weight", "vertex_weight")
     weights = [checks.numbers(table, name) for name in names]
@@ -109,6 +119,25 @@ def _check(
         role = (place.fill_null(-1).to_numpy() + 1).astype(np.int8)
         chunk.errors.note("whose direction is neither 'head' nor 'tail'", role == 0, describe)
     return table, weights, role, ~(negative | zero)
+
+
+def _without_named_ids(table: pa.Table, ends: Iterable[str], drop_ids: Iterable[str], dropped: Findings) -> pa.Table:
+    """Drop and count the records with an empty id, and those with an id that `--drop-ids` names."""
+    for end in ends:
+        text = not pa.types.is_integer(table[end].type)
+        if text and pc.min(lengths := pc.binary_length(table[end])).as_py() == 0:
+            table = checks.without(table, pc.equal(lengths, 0).fill_null(False).to_numpy(), dropped, SHOWN)
+        if named := [found for given in drop_ids if (found := as_id(given, text)) is not None]:
+            found = pc.is_in(table[end].cast(pa.large_string() if text else pa.int64()), pa.array(named)).to_numpy()
+            table = checks.without(table, found, dropped, SHOWN, checks.NAMED_ID)
+    return table
+
+
+def _without_large_edges(table: pa.Table, dropped: Findings) -> pa.Table:
+    """Drop and count the records that `weights.weighted` has marked with the size of their too large hyperedge."""
+    if "members" not in table.column_names:
+        return table
+    return checks.without(table, ~checks.is_null(table, "members"), dropped, ("edge", "members"), checks.LARGE_EDGE)
 
 
 def _chunk(reading: Reading, table: pa.Table) -> Chunk:

@@ -1,4 +1,4 @@
-"""The weights that need a join or a window: by position, and a graph's vertex weights."""
+"""Adds to the records what needs a join or a window: weights by position, vertex weights, and hyperedge sizes."""
 
 from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
@@ -14,12 +14,14 @@ POSITION_FLOOR = 1e-12
 
 
 def weighted(records: Records, vertex_weights: Records | None, options: Options) -> tuple[DataFrame, list[str]]:
-    """The records with their final weights, and warnings.
+    """Return the records with their final weights, and warnings.
 
     A hypergraph may gain `vertex_weight`, and keeps `position` only if that is where it came from. A graph may gain
-    `src_weight` and `dst_weight`.
+    `src_weight` and `dst_weight`. With `--max-edge-size`, `members` is the size of a hyperedge that is to be dropped.
     """
     if records.kind == GRAPH:
+        if options.max_edge_size is not None:
+            raise HyperACLError(f"--max-edge-size drops large hyperedges, but {records.source} is a graph.")
         if options.position_base is not None:
             raise HyperACLError(f"--position-base weighs the members of hyperedges, but {records.source} is a graph.")
         return _with_vertex_weights(records.table, vertex_weights) if vertex_weights else (records.table, [])
@@ -28,6 +30,8 @@ def weighted(records: Records, vertex_weights: Records | None, options: Options)
             f"--vertex-weights is for graphs, but {records.source} is a hypergraph. Give it a vertex_weight column."
         )
     table, base = records.table, options.position_base
+    if options.max_edge_size is not None:
+        table = _with_large_edges_marked(table, options.max_edge_size, options.drop_ids)
     has_positions, has_weights = "position" in table.columns, "vertex_weight" in table.columns
     if base is None and (has_weights or records.implied_position or not has_positions):
         return table.drop("position"), []
@@ -37,8 +41,17 @@ def weighted(records: Records, vertex_weights: Records | None, options: Options)
     return _by_position(table, base or POSITION_BASE), notes
 
 
+def _with_large_edges_marked(table: DataFrame, most: int, drop_ids: tuple[str, ...]) -> DataFrame:
+    """Add the column `members`: the number of distinct members of a hyperedge that has more than `most`, else null."""
+    members = table.where(~F.col("vertex").cast("string").isin("", *map(str, drop_ids)))
+    if "vertex_weight" in table.columns:
+        members = members.where(F.col("vertex_weight") > 0)
+    sizes = members.groupBy("edge").agg(F.count_distinct("vertex").alias("members"))
+    return table.join(sizes.where(F.col("members") > most), "edge", "left")
+
+
 def _by_position(table: DataFrame, base: float) -> DataFrame:
-    """base^floor(|x − (k−1)/2|), relative to the hyperedge's largest. Only the order of the positions matters."""
+    """Weigh member x of k, in the order of their positions, by base^floor(|x − (k−1)/2|) relative to the heaviest."""
     ordered = Window.partitionBy("edge").orderBy("position")
     whole = ordered.rowsBetween(Window.unboundedPreceding, Window.unboundedFollowing)
     table = table.withColumn("place", F.dense_rank().over(ordered) - 1)
@@ -49,6 +62,7 @@ def _by_position(table: DataFrame, base: float) -> DataFrame:
 
 
 def _with_vertex_weights(arcs: DataFrame, weights: Records) -> tuple[DataFrame, list[str]]:
+    """Join the weights of both ends to each arc. A vertex without a weight gets 1, with a warning."""
     with reading(weights.source):
         _check_vertex_weights(weights)
     table = weights.table
@@ -68,6 +82,7 @@ def _with_vertex_weights(arcs: DataFrame, weights: Records) -> tuple[DataFrame, 
 
 
 def _check_vertex_weights(weights: Records) -> None:
+    """Refuse vertex weights that are unreadable, negative, not finite or given twice with different values."""
     table, weight = weights.table, F.col("weight")
     if PROBLEM in table.columns and (
         rows := (bad := table.where(F.col(PROBLEM).isNotNull())).limit(EXAMPLES).collect()

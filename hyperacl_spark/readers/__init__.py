@@ -1,4 +1,4 @@
-"""Whatever users have, as lazy tables in the standard columns. docs/formats.md is the manual.
+"""Reads files, tables and Python values as lazy tables in the standard columns. See docs/formats.md and tables.md.
 
 Importing this loads no Spark, and `small_tables` and `python.seed_values` never do.
 """
@@ -13,7 +13,7 @@ from ..errors import HyperACLError
 from ..options import Options
 from ..storage.locations import Location
 from .columns import LABELS, NUMBERS, SEEDS, WEIGHTS, TableRequest
-from .records import GRAPH, HYPERGRAPH, PROBLEM, Records
+from .records import GRAPH, HYPERGRAPH, PROBLEM, NeedsSpark, Records
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -30,38 +30,56 @@ __all__ = [
 ]
 
 
-def read_input(spark: SparkSession, source: Any, options: Options, preview: bool = False) -> Records:
-    """A hypergraph's incidences or a graph's arcs. A `preview` has only the first, and is quick on any size."""
+def read_input(spark: SparkSession | None, source: Any, options: Options, preview: bool = False) -> Records:
+    """Return a hypergraph's incidences or a graph's arcs.
+
+    A `preview` has only the first records, and is quick on any size. Without a session it is made in this process, or
+    else `NeedsSpark` is raised.
+    """
     given = dict(options.columns or {})
     unused = tuple(part for part in NUMBERS if given.get(part, "").lower() == "none")
     given = {part: name for part, name in given.items() if part not in unused}
     wanted = TableRequest(
-        (HYPERGRAPH, GRAPH), "the input", "--columns", given, unused, undirected=options.undirected, preview=preview
+        (HYPERGRAPH, GRAPH),
+        "the input",
+        "--columns",
+        given,
+        unused,
+        undirected=options.undirected,
+        preview=preview,
+        without_spark=spark is None,
+        where=options.where,
+        drop_ids=tuple(map(str, options.drop_ids)),
     )
     records = _read(spark, source, wanted, options)
-    records.table = records.table.drop(*unused) if unused else records.table
+    if options.where and not records.filtered:
+        from .conditions import records_where
+
+        records.table = records_where(records.table, options.where, records.source)
+    if unused and spark is not None:
+        records.table = records.table.drop(*unused)
     return records
 
 
 def read_seeds(spark: SparkSession, source: Any, options: Options) -> Records:
-    """Rows of seed_set, vertex, [weight], [label]. An empty seed set is a row with a null vertex."""
+    """Return rows of seed_set, vertex, [weight], [label], [exclude]. An empty seed set is a row with a null vertex."""
     return _read(
         spark, source, TableRequest((SEEDS,), "the seeds", "--seed-columns", options.seed_columns or {}), options
     )
 
 
 def read_labels(spark: SparkSession, source: Any, options: Options) -> Records:
-    """Rows of vertex and label."""
+    """Return rows of vertex and label."""
     wanted = TableRequest((LABELS,), "the labels", "--label-columns", options.label_columns or {})
     return _read(spark, source, wanted, options)
 
 
 def read_vertex_weights(spark: SparkSession, source: Any, options: Options) -> Records:
-    """Rows of vertex and weight."""
+    """Return rows of vertex and weight."""
     return _read(spark, source, TableRequest((WEIGHTS,), "the vertex weights"), options)
 
 
-def _read(spark: SparkSession, source: Any, wanted: TableRequest, options: Options) -> Records:
+def _read(spark: Any, source: Any, wanted: TableRequest, options: Options) -> Records:
     from . import paths  # these load Spark
     from .networks import libraries
     from .python import objects
@@ -71,6 +89,8 @@ def _read(spark: SparkSession, source: Any, wanted: TableRequest, options: Optio
         records = paths.read(spark, places, wanted, options)
     elif wanted.is_input and options.format not in (None, "table"):
         raise HyperACLError(f"--format {options.format} is for files, and the input is a {type(source).__name__}.")
+    elif spark is None:
+        raise NeedsSpark
     else:
         records = libraries.read(spark, source, wanted) or objects.read(spark, source, wanted, options)
     records.drop_missing = wanted.drop_missing
@@ -78,7 +98,7 @@ def _read(spark: SparkSession, source: Any, wanted: TableRequest, options: Optio
 
 
 def _paths(source: Any, wanted: TableRequest) -> list[Any]:
-    """The paths that a source is. A list of texts given as seeds is a list of ids."""
+    """Return the paths that a source consists of, if any. A list of texts given as seeds is a list of ids."""
     if isinstance(source, str | os.PathLike | Location):
         return [source]
     kinds = os.PathLike | Location if wanted.kinds == (SEEDS,) else str | os.PathLike | Location

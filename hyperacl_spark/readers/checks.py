@@ -16,6 +16,8 @@ UNREADABLE = "could not be read"
 NEGATIVE = "with a negative weight"
 NULL_ID = "with a null id"
 NO_ID = "dropped for a missing id"
+NAMED_ID = "dropped for an id that --drop-ids names"
+LARGE_EDGE = "dropped for a hyperedge above --max-edge-size"
 ADVICE = {
     NEGATIVE: "To leave such records out, give --negative-weights drop.",
     NULL_ID: "To leave out and count the records without an id, give --missing-ids drop.",
@@ -48,7 +50,7 @@ class Findings:
     def add(self, other: "Findings") -> None:
         for cause, count in other.counts.items():
             self.counts[cause] = self.counts.get(cause, 0) + count
-            self.examples[cause] = (self.examples.get(cause, []) + other.examples[cause])[:EXAMPLES]
+            self.examples[cause] = list(dict.fromkeys(self.examples.get(cause, []) + other.examples[cause]))[:EXAMPLES]
 
     @classmethod
     def total(cls, parts: "Iterable[Findings]") -> "Findings":
@@ -118,11 +120,13 @@ def note_remarks(table: pa.Table, doubts: Findings) -> None:
             doubts.note(cause, found, lambda row: remarks[row].as_py())
 
 
-def without_null_ids(table: pa.Table, null: np.ndarray, dropped: Findings, shown: Iterable[str]) -> pa.Table:
-    """Drop and count the records that are marked. Those that could not be read stay, to be refused."""
-    null = null & is_null(table, "problem") if "problem" in table.column_names else null
-    dropped.note(NO_ID, null, describer(table, shown))
-    return table.filter(pa.array(~null)) if null.any() else table
+def without(
+    table: pa.Table, marked: np.ndarray, dropped: Findings, shown: Iterable[str], cause: str = NO_ID
+) -> pa.Table:
+    """Drop the marked records and count them under a cause. Those that could not be read stay, to be refused."""
+    marked = marked & is_null(table, "problem") if "problem" in table.column_names else marked
+    dropped.note(cause, marked, describer(table, shown))
+    return table.filter(pa.array(~marked)) if marked.any() else table
 
 
 def note_weights(weights: list[np.ndarray], errors: Findings, describe: Callable[[int], str]) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""What every reader gives."""
+"""Defines the records that every reader returns."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -11,6 +11,13 @@ HYPERGRAPH = "hypergraph"
 GRAPH = "graph"
 PROBLEM = "problem"
 REMARK = "remark"
+PLACE = "place"
+NUMBER = "number"
+FAULT = "fault"
+
+
+class NeedsSpark(Exception):
+    """A preview was asked for without a Spark session, and this source cannot give one."""
 
 
 @dataclass
@@ -30,6 +37,7 @@ class Records:
     """
 
     table: "DataFrame"
+    """In a preview without Spark, an Arrow table."""
     kind: str
     source: str
     """The input's name in messages."""
@@ -48,3 +56,5 @@ class Records:
     format: str | None = None
     columns: dict[str, str] = field(default_factory=dict)
     """For each part, the user's column."""
+    filtered: bool = False
+    """`--where` has been applied."""

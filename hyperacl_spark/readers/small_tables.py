@@ -1,17 +1,17 @@
-"""A table of names or labels that fits this process, read without Spark or pandas."""
+"""Reads a table of names or labels in this process, without Spark or pandas."""
 
 import re
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
-
-import pyarrow as pa
 
 from ..errors import HyperACLError, counted, for_example
 from ..options import Options
 from ..progress import warn
 from ..storage.locations import Location
+from ..walk.ids import as_id, joined_id
 from . import listing
-from .columns import LABELS, NAMES, TableRequest, choose, fits, plain
+from .columns import LABELS, NAMES, PARTS, Choice, Pick, TableRequest, choose, fits, nested_fields, plain
 from .python.frames import columns_of, listed
 from .text import dialect, document
 from .text.lines import TextFile, readable
@@ -22,10 +22,12 @@ BY_LINE = re.compile(r"node-(names|labels)", re.IGNORECASE)
 
 
 def read_names(source: Any, options: Options | None = None) -> dict[str, str]:
-    """Each vertex's name, by `str(id)`. The source is a path, a table, a dict or a Series."""
+    """Return each vertex's name, by `str(id)`. The source is a path, a table, a dict or a Series."""
+    options = options or Options()
+    wanted = TableRequest((NAMES,), "the names", "--name-columns", getattr(options, "name_columns", None) or {})
     names: dict[str, str] = {}
     twice = []
-    for vertex, name in _pairs(source, TableRequest((NAMES,), "the names"), options or Options()):
+    for vertex, name in _pairs(source, wanted, options):
         if names.setdefault(vertex, name) != name:
             twice.append(repr(vertex))
     if twice:
@@ -34,7 +36,7 @@ def read_names(source: Any, options: Options | None = None) -> dict[str, str]:
 
 
 def read_label_pairs(source: Any, options: Options | None = None) -> list[tuple[str, str]]:
-    """Pairs of `str(id)` and label, from the same kinds of source."""
+    """Return pairs of `str(id)` and label, from the same kinds of source as names."""
     options = options or Options()
     return _pairs(
         source, TableRequest((LABELS,), "the labels", "--label-columns", options.label_columns or {}), options
@@ -42,6 +44,7 @@ def read_label_pairs(source: Any, options: Options | None = None) -> list[tuple[
 
 
 def _pairs(source: Any, wanted: TableRequest, options: Options) -> list[tuple[str, str]]:
+    """Return a source's pairs of id and value as text, without those that lack either."""
     pairs: Iterable[Any]
     if (at := Location.if_path(source)) is not None:
         pairs = _of_path(at, wanted, options)
@@ -56,51 +59,132 @@ def _pairs(source: Any, wanted: TableRequest, options: Options) -> list[tuple[st
 
 
 def _text(value: Any) -> str:
-    if isinstance(value, float):
-        return "" if value != value else str(int(value) if value.is_integer() else value)
-    return "" if value is None or type(value).__name__ == "NAType" else str(value)
+    """Return a cell as text, or '' if it is missing."""
+    if type(value) is str:
+        return value
+    if value is None or type(value).__name__ == "NAType" or (isinstance(value, float) and value != value):
+        return ""
+    return str(as_id(value, text=True) or value)
 
 
 def _of_columns(columns: list[tuple[str, Any]], wanted: TableRequest, source: str) -> Iterable[Any]:
-    indices = _indices([name for name, _ in columns], wanted, source)
-    return zip(*(listed(columns[index][1]) for index in indices), strict=True)
+    """Return the pairs of id and value in a table's columns."""
+    nested = nested_fields({name: _unwrapped(listed(values[:20])) for name, values in columns})
+    choice = _choice([name for name, _ in columns], nested, wanted, source)
+    return _picked({index: listed(columns[index][1]) for index in choice.indices()}, choice, source)
 
 
-def _indices(names: list[str], wanted: TableRequest, source: str) -> list[int]:
-    """The columns of the vertex and of its value. Two columns of unknown names can only be these."""
-    if len(names) == 2 and not wanted.given and not fits(names, wanted):
-        return [1, 0] if plain(names[0]) in ("name", "label") or plain(names[1]) in ("id", "vertex") else [0, 1]
-    paths = choose(names, wanted, source).paths
-    return [paths.pop("vertex")[0], paths.popitem()[1][0]]
+def _choice(names: list[str], nested: list[str], wanted: TableRequest, source: str) -> Choice:
+    """Choose the columns of the id and of its value, among the nested fields too if no column has their names."""
+    kind = wanted.kinds[0]
+    if not wanted.given:
+        mappings = _nested_mappings(names, nested, wanted)
+        flags = [f"{wanted.flag} {','.join(map('='.join, mapping.items()))}" for mapping in mappings]
+        if fits(names, wanted):
+            warn([f"{source} also has nested {kind}. To read those, give {flag}." for flag in flags[:1]])
+        elif len(mappings) > 1:
+            raise HyperACLError(f"{source} has {kind} in several fields. Choose with {' or '.join(flags[:3])}.")
+        elif mappings:
+            wanted = replace(wanted, given=mappings[0])
+        elif len(names) == 2 and not nested:  # two columns of unknown names can only be these
+            reverse = plain(names[0]) in ("name", "label") or plain(names[1]) in ("id", "vertex")
+            return Choice(kind, names, [Pick("vertex", int(reverse)), Pick(PARTS[kind][1], int(not reverse))])
+    return choose(names, wanted, source, nested)
+
+
+def _nested_mappings(names: list[str], nested: list[str], wanted: TableRequest) -> list[dict[str, str]]:
+    """Return a mapping for each struct that holds a value and its id, or a value for the id of its row."""
+    structs: dict[str, list[str]] = {}
+    for path in nested:
+        structs.setdefault(path.rpartition(".")[0], []).append(path)
+    found = []
+    for paths in structs.values():
+        last = [path.rpartition(".")[2] for path in paths]
+        for own, full in ((last, paths), ([*last, *names], [*paths, *names])):
+            if fits(own, wanted) and (own is last or not fits(names, wanted)):
+                found.append({pick.part: full[pick.column] for pick in choose(own, wanted, wanted.noun).picks})
+                break
+    return found
+
+
+def _picked(columns: Mapping[int, list[Any]], choice: Choice, source: str) -> Iterable[Any]:
+    """Return the pairs of id and value from the chosen columns, with a pair for each member of a list of ids."""
+    cells = {}
+    for part in PARTS[choice.kind]:
+        (picks,) = choice.spaces(part).values()
+        pieces = [[_field(x, p.steps) for x in columns[p.column]] if p.steps else columns[p.column] for p in picks]
+        if lacking := [p for p, some in zip(picks, pieces, strict=True) if p.steps and not any(map(_flat, some))]:
+            raise HyperACLError(f"{source} has no value in the field {choice.name_of(lacking[0])!r}.")
+        cells[part] = pieces[0] if len(pieces) == 1 else list(map(_joined, *pieces))
+    for vertex, value in zip(*cells.values(), strict=True):
+        if not isinstance(vertex, list):
+            yield vertex, value
+        else:
+            yield from zip(vertex, value if isinstance(value, list) else [value] * len(vertex), strict=False)
+
+
+def _unwrapped(value: Any) -> Any:
+    """Return Spark's rows as dicts and numpy's arrays as lists, at any depth."""
+    value = value.asDict() if hasattr(value, "asDict") else value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, Mapping):
+        return {key: _unwrapped(each) for key, each in value.items()}
+    return list(map(_unwrapped, value)) if isinstance(value, list) else value
+
+
+def _field(value: Any, steps: tuple[str, ...]) -> Any:
+    """Return the field of a cell at a path; through lists, one flat list with None where the field is absent."""
+    value = value if type(value) in (dict, list) else _unwrapped(value)
+    if isinstance(value, list):
+        found = [_field(each, steps) for each in value]
+        return [x for each in found for x in (each if isinstance(each, list) else [each])]
+    if not steps:
+        return value
+    fields = value if isinstance(value, Mapping) else {}
+    key = steps[0] if steps[0] in fields else next((x for x in fields if plain(str(x)) == plain(steps[0])), None)
+    return _field(fields.get(key), steps[1:])
+
+
+def _flat(cell: Any) -> list[Any]:
+    """Return the values that a cell holds, as a list without None."""
+    return [x for x in (cell if isinstance(cell, list) else [cell]) if x is not None]
+
+
+def _joined(*pieces: Any) -> Any:
+    """Return the id that some cells make together, or a list of ids if all of them are lists."""
+    if all(isinstance(piece, list) for piece in pieces):
+        return list(map(_joined, *pieces))
+    return joined_id(texts) if all(texts := list(map(_text, pieces))) else None
 
 
 def _of_path(at: Location, wanted: TableRequest, options: Options) -> Iterable[Any]:
+    """Return the pairs of id and value in a file, a folder or a lake's table."""
+    from .formats.lake_tables import open_columnar
+
     if not (found := listing.listed(at, wanted, options)):
         raise HyperACLError(f"There is no file or folder {at}, given as {wanted.noun}.")
     warn(found.notes)
+    if stored := open_columnar(found):
+        warn(stored.notes)
+        kinds = {name: stored.parts[0].type_of(name) for name in stored.names}
+        choice = _choice(stored.names, nested_fields(kinds), wanted, str(at))
+        table = stored.read([stored.names[index] for index in sorted(set(choice.indices()))])
+        return _picked({index: table[stored.names[index]].to_pylist() for index in choice.indices()}, choice, str(at))
     return [pair for file in found.files for pair in _of_file(file, wanted, options)]
 
 
 def _of_file(at: Location, wanted: TableRequest, options: Options) -> Iterable[Any]:
-    with at.open() as stream:
-        if re.match(rb"PAR1[\x00-\x1f]", stream.read(5)):
-            import pyarrow.parquet as pq
-
-            try:
-                return _of_columns(columns_of(pq.ParquetFile(stream).read()) or [], wanted, str(at))
-            except (OSError, pa.ArrowException) as error:
-                raise HyperACLError(f"{at} is damaged or cut short: {error}") from None
+    """Return the pairs of id and value in a file of JSON or of delimited text."""
     file = TextFile.open(at, str(at), options.encoding)
     warn(list(file.notes))
     return _of_json(file, wanted) if JSON_NAME.search(at.name) else _of_text(file, wanted, options)
 
 
 def _of_json(file: TextFile, wanted: TableRequest) -> Iterable[Any]:
-    """A dict by id, a table's columns, or its rows: in one list, or one a line."""
+    """Return the pairs in JSON: an object by id, a table's columns, or its rows, in one list or one a line."""
     value = document.load(file, lines=True)
     if columns := document.columns_in(value, wanted.knows):
         return _of_columns(columns, wanted, file.name)
-    if isinstance(value, dict) and not fits(list(value), wanted):
+    if isinstance(value, dict) and not fits(list(value), wanted) and not nested_fields(value):
         return value.items()
     rows = [value] if isinstance(value, dict) else value
     if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
@@ -110,6 +194,7 @@ def _of_json(file: TextFile, wanted: TableRequest) -> Iterable[Any]:
 
 
 def _of_text(file: TextFile, wanted: TableRequest, options: Options) -> Iterable[Any]:
+    """Return the pairs in delimited text, or in a file whose line n holds the value of vertex n."""
     layout = dialect.with_header(file, wanted, options)
     with readable(file.name):
         if not layout and BY_LINE.match(file.whole.at.name):
@@ -117,12 +202,14 @@ def _of_text(file: TextFile, wanted: TableRequest, options: Options) -> Iterable
             return list(enumerate(lines, 1))
         layout = layout or dialect.without_header(file, options)
         names = dialect.likely_header(layout)
-        indices, pairs = _indices(names, wanted, file.name), []
+        choice = _choice(names, [], wanted, file.name)
+        columns: dict[int, list[Any]] = {index: [] for index in choice.indices()}
         for line, row in layout.syntax.records(file.whole.blocks(), layout.skip):
             if any(row[len(names) :]):
                 raise HyperACLError(
                     f"{file.name}, line {line}: it has {len(row)} fields, not {len(names)}; "
                     "a value that holds the delimiter needs quotes."
                 )
-            pairs.append([row[index] if index < len(row) else None for index in indices])
-    return pairs
+            for index, column in columns.items():
+                column.append(row[index] if index < len(row) else None)
+    return _picked(columns, choice, file.name)

@@ -1,15 +1,17 @@
-"""Users' ids. Vertices are numbered in the order of their ids, so a look-up is a binary search."""
+"""Converts and looks up users' ids. Vertices are numbered in the order of their ids, so look-up is binary search."""
 
 import bisect
 import difflib
 import functools
 import itertools
+import math
 import numbers
 import re
 import string
 import unicodedata
 import uuid
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -22,19 +24,56 @@ PADDED_INTEGER = re.compile(r"\+?0*([0-9]{1,19})(?:[.,]0*)?")
 SPACES = " \u00a0\u1680\u202f\u205f\u3000" + "".join(map(chr, range(0x2000, 0x200B)))
 FEW_IDS = 1000
 LONGEST_COMPARED = 200
+PRINTABLE_UTF8 = (
+    r"\A(?:[\x20-\x7e]|[\xc2-\xdf][\x80-\xbf]|(?!\xe0[\x80-\x9f]|\xed[\xa0-\xbf])[\xe0-\xef][\x80-\xbf]{2}"
+    r"|(?!\xf0[\x80-\x8f]|\xf4[\x90-\xbf])[\xf0-\xf4][\x80-\xbf]{3})*+(?![\s\S])"
+)
+"""Matches bytes, read as Latin-1, that are UTF-8 text without ASCII control characters. Java reads it alike."""
 
 
 def as_id(value: Any, text: bool) -> Any:
-    """A value as an id of a walk with text or integer ids, or None if it cannot be one. '007' is not 7."""
+    """Return a value as an id of a walk with text or integer ids, or None if it cannot be one. '007' is not 7."""
     if type(value) is int and not text:
         return value if -(2**63) <= value < 2**63 else None
-    if type(value) is not str and isinstance(value, numbers.Real) and not isinstance(value, bool) and value % 1 == 0:
-        value = str(int(value))  # type: ignore[call-overload]
-    if not isinstance(value, str):
-        return str(value) if text and isinstance(value, uuid.UUID) else None
+    if type(value) is not str and (value := _as_text(value)) is None:
+        return None
     if text:
         return value
     return int(value) if INTEGER.fullmatch(value) and -(2**63) <= int(value) < 2**63 else None
+
+
+def _as_text(value: Any) -> str | None:
+    """Return the text that a value has as an id, or None for a fraction, a rounded float or any other object."""
+    if isinstance(value, str | uuid.UUID):
+        return value if isinstance(value, str) else str(value)
+    if isinstance(value, bytes):
+        return id_of_bytes(value)
+    if isinstance(value, tuple):
+        pieces = list(map(_as_text, value))
+        return joined_id(pieces) if len(pieces) > 1 and None not in pieces else None
+    if isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool) and not may_be_rounded(value):
+        return str(int(value)) if math.isfinite(value) and value == int(value) else None  # type: ignore[arg-type]
+    return None
+
+
+def may_be_rounded(value: Any) -> bool:
+    """Return whether a value is a float so large that several whole numbers round to it."""
+    return isinstance(value, float | np.floating) and abs(value) >= (2**24 if type(value) is np.float32 else 2**53)
+
+
+def id_of_bytes(value: bytes) -> str:
+    """Return bytes as the text that they spell, or else as 0x and their hexadecimal digits."""
+    return value.decode() if re.match(PRINTABLE_UTF8, value.decode("latin-1")) else "0x" + value.hex()
+
+
+def joined_id(pieces: Iterable[Any]) -> str:
+    """Return the id made of several columns' values: joined by +, with a backslash before each + and backslash."""
+    return "+".join(str(piece).replace("\\", "\\\\").replace("+", "\\+") for piece in pieces)
+
+
+def column_prefix(name: str) -> str:
+    """Return what begins the ids from one of several edge columns, such as 'device='."""
+    return name.replace("\\", "\\\\").replace("=", "\\=") + "="
 
 
 class Ids:
@@ -55,22 +94,22 @@ class Ids:
         return bytes(self._data[self._offsets[index] : self._offsets[index + 1]])
 
     def rank(self, value: Any) -> int:
-        """How many ids sort before this one."""
+        """Return how many ids sort before this one."""
         if self.text:
             return bisect.bisect_left(range(len(self)), value.encode(errors="surrogatepass"), key=self._bytes)
         return int(self.values.searchsorted(value))
 
     def find(self, values: Sequence[Any]) -> list[int]:
-        """The place of each value, or −1."""
+        """Return the place of each value among the ids, or −1 where it is none of them."""
         return [self.place_of(as_id(value, self.text)) for value in values]
 
     def place_of(self, wanted: Any) -> int:
-        """As `find`, for one value of `as_id`."""
+        """Return the place of one value that `as_id` has converted, or −1."""
         place = len(self) if wanted is None else self.rank(wanted)
         return place if place < len(self) and self._at(place) == wanted else -1
 
     def match(self, values: Sequence[Any]) -> list[int]:
-        """As `find`, but another Unicode form or kind of space will do where only one id has it."""
+        """Return places as `find` does, but accept the one id that differs only in Unicode form or kind of space."""
         places = self.find(values)
         if self.text and -1 in places:
             for i, place in enumerate(places):
@@ -79,7 +118,7 @@ class Ids:
         return places
 
     def equivalents(self, value: Any) -> list[int]:
-        """The places of the ids that differ from the value at most in Unicode form or in the kind of their spaces.
+        """Return the places of the ids that differ from the value at most in Unicode form or kind of space.
 
         The value is spelt letter by letter in every way, and a spelling is given up once no id starts with it.
         """
@@ -94,7 +133,7 @@ class Ids:
         return sorted({place for place in self.find(starts) if place >= 0})
 
     def near(self, value: Any, count: int = 3) -> list[Any]:
-        """Ids that may have been meant by a value, best first. Of many ids, only the neighbours of guesses count."""
+        """Return the ids that a mistyped value may have meant, best first."""
         text = str(value)[:LONGEST_COMPARED]
         folded = _folded(text)
         if number := PADDED_INTEGER.fullmatch(folded):  # 124 is no slip for 123, but 007 and 7.0 may be for 7
@@ -103,7 +142,7 @@ class Ids:
             return [self._at(place) for place in places if place >= 0][:count]
         if not self.text:
             return []
-        others = [self._at(place) for place in self._around(text)]
+        others = [self._at(place) for place in self._candidates(text)]
         matcher, scored = difflib.SequenceMatcher(b=folded, autojunk=False), []
         for other in others:
             matcher.set_seq1(_folded(other[:LONGEST_COMPARED]))
@@ -111,7 +150,8 @@ class Ids:
                 scored.append((-matcher.ratio(), other))
         return [other for score, other in sorted(scored)[:count] if score <= -0.75]
 
-    def _around(self, text: str) -> set[int]:
+    def _candidates(self, text: str) -> set[int]:
+        """Return the places worth comparing with a text: all of few ids, or those beside its likely corrections."""
         if len(self) <= FEW_IDS:
             return set(range(len(self)))
         text = " ".join(text.split())
@@ -135,16 +175,16 @@ class Ids:
         return self._bytes(place).decode() if self.text else int(self.values[place])
 
     def take(self, places: np.ndarray) -> Any:
-        """The ids at some places, in the form that they are kept in."""
+        """Return the ids at some places, in the form that they are kept in."""
         return self.values.take(to_arrow(places)) if self.text else self.values[places]
 
     def listed(self, places: np.ndarray) -> list[Any]:
-        """The ids at some places, as Python values."""
+        """Return the ids at some places, as Python values."""
         return self.take(places).to_pylist() if self.text else self.values[places].tolist()
 
 
 def _letters(text: str) -> list[str]:
-    """The composed text, cut before each character that is no accent."""
+    """Return the composed text, cut before each character that is no accent."""
     letters: list[str] = []
     for character in unicodedata.normalize("NFC", text):
         if letters and unicodedata.combining(character):
@@ -156,7 +196,7 @@ def _letters(text: str) -> list[str]:
 
 @functools.lru_cache(4096)
 def _spellings(letter: str) -> tuple[str, ...]:
-    """The ways to write a composed letter: any part of its accents may stand apart, in any order that means it."""
+    """Return the ways to write a composed letter, with any of its accents as characters of their own."""
     if letter in SPACES:
         return tuple(SPACES)
     base, *marks = list(unicodedata.normalize("NFD", letter))
@@ -169,7 +209,7 @@ def _spellings(letter: str) -> tuple[str, ...]:
 
 @functools.cache
 def _aliases() -> dict[str, list[str]]:
-    """The characters that composing replaces, such as the ohm sign, by what they become."""
+    """Return the characters that composing replaces, such as the ohm sign, by what they become."""
     found: dict[str, list[str]] = {}
     for character in map(chr, [*range(0x340, 0x1000), *range(0x1F00, 0x2B00), *range(0xF900, 0xFB50)]):
         if (composed := unicodedata.normalize("NFC", character)) != character:
@@ -178,7 +218,7 @@ def _aliases() -> dict[str, list[str]]:
 
 
 def _folded(text: str) -> str:
-    """Text without case, accents, invisible characters and surplus spaces."""
+    """Return text without case, accents, invisible characters and surplus spaces."""
     if not text.isascii():
         text = "".join(x for x in unicodedata.normalize("NFKD", text) if unicodedata.category(x) not in ("Mn", "Cf"))
     return " ".join(text.casefold().split())

@@ -1,4 +1,4 @@
-"""The ids of all blocks as one sorted sequence. None is copied, and a block is mapped only when it is asked."""
+"""Finds ids in a stored walk. No id is copied, and a block is mapped only when it is needed."""
 
 import bisect
 from collections.abc import Sequence
@@ -13,8 +13,33 @@ from .blocks import owners
 from .ids import Ids, as_id
 from .stored import StoredWalk
 
+MOST_EDGE_COLUMNS = 100
+
+
+def edges_called(stored: StoredWalk, value: Any) -> list[Any]:
+    """Return the hyperedges that a value names: by their id, or by their cell in one of several edge columns."""
+    text, found = as_id(value, text=True), []
+    for index in range(stored.layout.blocks if text and stored.manifest["kind"] != "graph" else 0):
+        if (edge_ids := stored.block(index).edge_ids) is not None:
+            ids = Ids(edge_ids)
+            guesses = [text, *(prefix + text for prefix in _column_prefixes(ids))]
+            found += ids.listed(np.array([place for place in ids.find(guesses) if place >= 0], np.int64))
+    return found
+
+
+def _column_prefixes(ids: Ids) -> list[str]:
+    """Return the beginnings such as 'device=' that sorted ids have, by a binary search past each."""
+    found: list[str] = []
+    place = 0
+    while ids.text and place < len(ids) and len(found) < MOST_EDGE_COLUMNS and "=" in (first := ids._at(place)):
+        found.append(first[: first.index("=") + 1])
+        place = ids.rank(found[-1][:-1] + chr(ord("=") + 1))
+    return found
+
 
 class WalkIds(Ids):
+    """Looks up the vertex ids of a stored walk, in whichever block holds them."""
+
     def __init__(self, stored: StoredWalk) -> None:
         self._stored, self._cuts, self._splitters = stored, stored.layout.vertex_cuts, stored.layout.splitters
         self._parts: dict[int, Ids] = {}

@@ -10,7 +10,8 @@ import hyperacl_spark as hacl
 DENSE = Dense.of_hypergraph([{"edge": edge, "vertex": vertex} for edge, vertex in PAIRS])
 
 
-@pytest.mark.parametrize("form", WRITERS)
+# One format for each shape of records. That the others give the same records is tested in test_read_formats.py.
+@pytest.mark.parametrize("form", ["parquet lists", "jsonl", "hyperedges", "simplices", "hif", "hmetis", "mtx", "scipy"])
 def test_every_format_gives_the_same_clusters(spark, tmp_path, form):
     source, options = WRITERS[form](spark, tmp_path)
     walk = hacl.prepare(source, tmp_path / "walk", **options)

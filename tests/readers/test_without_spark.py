@@ -5,6 +5,7 @@ import subprocess
 import sys
 import unicodedata
 import uuid
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,9 @@ import pytest
 from reading import workbook, write
 
 from hyperacl_spark.errors import HyperACLError
-from hyperacl_spark.readers.python.seed_values import seed_set
+from hyperacl_spark.options import Options
+from hyperacl_spark.readers.odd_ids import OddIds, giant_warnings
+from hyperacl_spark.readers.python.seed_values import excluded_in, seed_set
 from hyperacl_spark.readers.small_tables import read_label_pairs, read_names
 from hyperacl_spark.readers.text.code_pages import guess
 from hyperacl_spark.walk.ids import Ids
@@ -77,6 +80,9 @@ def test_a_number_is_near_only_to_its_other_spellings():
         (pd.DataFrame({"who": ["a"]}), (["a"], None), False),
         (pd.DataFrame({"seed_set": [1, 1], "vertex": [4, 5], "weight": [1, 3]}), ([4, 5], [1, 3]), False),
         (pa.table({"node": [4], "score": [2]}), ([4], None), True),
+        (pa.table({"node": [4], "city": ["Oslo"]}), ([4], None), True),
+        (pd.DataFrame({"vertex": [4, 5, 6], "exclude": [False, True, None]}), ([4, 6], None), False),
+        ([("a+", 1), Decimal("7.00"), b"ab", b"\xff"], (["a\\++1", "7", "ab", "0xff"], None), False),
     ],
 )
 def test_one_seed_set(given, expected, warns, caplog):
@@ -87,6 +93,81 @@ def test_one_seed_set(given, expected, warns, caplog):
 def test_many_seed_sets_are_not_one(given):
     with pytest.raises(HyperACLError, match="use cluster_all"):
         seed_set(given)
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        (float(2**53 + 1), "no exact whole number"),
+        ({float(2**53 + 1): 2.0}, "no exact whole number"),
+        (np.array([2**24 + 1], np.float32), "no exact whole number"),
+        (pd.DataFrame({"vertex": [4, 5], "is_fraud": [1, 0]}), r"'is_fraud' .* which rows are seeds"),
+        (pd.DataFrame({"vertex": [4, 5], "exclude": ["no", "maybe"]}), "'maybe' is neither true nor false"),
+    ],
+)
+def test_seeds_that_would_be_misread_are_refused(given, message):
+    with pytest.raises(HyperACLError, match=message):
+        seed_set(given)
+
+
+def test_excluded_rows_of_a_table():
+    table = pa.table({"vertex": [4, 5], "Exclude": ["yes", ""]})
+    assert [excluded_in(given) for given in (table, table.to_pandas(), [4, 5])] == [[4], [4], []]
+    assert Ids(np.array([7, 2**53])).find([Decimal(7), float(2**53), Decimal("7.5"), Decimal("NaN")]) == [0, -1, -1, -1]
+
+
+@pytest.mark.parametrize(
+    ("ids", "joined", "expected"),
+    [
+        (
+            ["\\N", "NULL", "n/a", "0000000000", " ", "Nanette", "x=none"],
+            False,
+            [" ", "0000000000", "NULL", "\\N", "n/a"],
+        ),
+        (["0000", "0001", "0", "9999999", "9999998"], False, []),
+        (["card=N/A", "b+\\\\N", "phone=0000", "phone=0001", "name=Nan Li"], True, ["N/A", "\\N"]),
+        ([-999, 0, 1], False, ["-999"]),
+        ([-2, -1, 0], False, []),
+    ],
+)
+def test_placeholders(ids, joined, expected):
+    keys = pa.array(sorted(ids), pa.large_string()) if isinstance(ids[0], str) else np.array(ids)
+    assert OddIds.among(keys, joined).placeholders == expected
+
+
+@pytest.mark.parametrize(
+    "twin", ["Zoë Li ", " Zoë Li", "Zoë  Li", "Zoë\u00a0Li", "Zoe\u0308 Li", "Zoë\tLi", "\ufeffZoë Li", "Zoë L\u200bi"]
+)
+def test_look_alike_ids(twin):
+    assert OddIds.among(ids_of(twin, "Zoë Li", "Zoe Li", "zoë li").values, False).twins == {
+        "Zoë Li": sorted([twin, "Zoë Li"])
+    }
+    assert not OddIds.among(ids_of(twin, "Zoe Li").values, False).twins
+
+
+def test_giants_are_far_larger_than_all_others():
+    (warning,) = giant_warnings([(900, "x"), (400, "y"), (9, "a"), (8, "b")], 50)
+    assert "--drop-ids x,y or --max-edge-size 9" in warning
+    assert not giant_warnings([(900, "x"), (400, "y"), (50, "a"), (8, "b")], 50)
+    assert not giant_warnings([(900, "x"), (9, "a")], 2)
+
+
+def test_names_in_nested_fields(tmp_path, caplog):
+    works = [{"work": 1, "by": [{"author": {"id": "a", "name": "Ann"}}, {"author": None}]}]
+    works += [{"work": 2, "by": [{"author": {"id": "b", "name": "Bo"}}]}]
+    pq.write_table(pa.Table.from_pylist(works), tmp_path / "works.parquet")
+    lines = write(tmp_path / "works.jsonl", "\n".join(map(json.dumps, works)))
+    for source in [lines, tmp_path / "works.parquet", pd.read_parquet(tmp_path / "works.parquet")]:
+        assert read_names(source) == {"a": "Ann", "b": "Bo"}
+    assert read_names(pa.Table.from_pylist([{"id": 7, "profile": {"name": "Cy"}}])) == {"7": "Cy"}
+    titled = pa.Table.from_pylist([work | {"id": work["work"], "title": "T"} for work in works])
+    assert read_names(titled) == {"1": "T", "2": "T"} and "vertex=by.author.id,name=by.author.name" in caplog.text
+    by_field = Options(label_columns={"vertex": "by.author.id", "label": "work"})
+    assert read_label_pairs(titled, by_field) == [("a", "1"), ("b", "2")]
+    with pytest.raises(HyperACLError, match=r"no value in the field 'by.nope'"):
+        read_label_pairs(titled, Options(label_columns={"vertex": "by.nope", "label": "work"}))
+    accounts = write(tmp_path / "x.csv", "bank,account,label\nnorth,1,x\n")
+    assert read_label_pairs(accounts, Options(label_columns={"vertex": "bank+account"})) == [("north+1", "x")]
 
 
 def test_names_from_every_kind_of_table(tmp_path):

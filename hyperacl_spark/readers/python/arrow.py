@@ -1,8 +1,10 @@
-"""Tables in this process, Arrow's and pandas', handed to Spark with their exact types."""
+"""Hands tables of this process, such as Arrow's and pandas', to Spark with their exact types."""
 
+import functools
 import itertools
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
+from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any
 
@@ -13,34 +15,46 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.pandas.types import from_arrow_schema
 
 from ...errors import HyperACLError
-from ..columns import PARTS, TableRequest, choose
-from ..records import Records
-from ..tables import NUMBER, TYPES_SAMPLED, Table, arc_types, records
+from ...walk.ids import as_id
+from ..arc_types import TYPES_SAMPLED, arc_types
+from ..columns import PARTS, PREVIEW_ROWS, TableRequest, choose, nested_fields
+from ..records import NUMBER, Records
+from ..tables import Table, records
 
 BATCH_ROWS = 200_000
 
 
 def read(spark: SparkSession, columns: Iterable[tuple[Any, Any]], wanted: TableRequest, source: str) -> Records:
-    """Records from pairs of name and values. Only the columns in use are converted, so the others may hold anything."""
+    """Return records from pairs of name and values. Only the columns in use are converted; others may hold anything."""
     pairs = list(columns)
     names = [str(name) for name, _ in pairs]
-    choice = choose(names, wanted, source)
+    kinds = {name: getattr(values, "type", None) for name, (_, values) in zip(names, pairs, strict=True)}
+    choice = choose(names, wanted, source, nested_fields(kinds))
     types = arc_types(names, choice, lambda index: itertools.islice(pairs[index][1], TYPES_SAMPLED))
     needed = sorted({*choice.needed(names), *([] if types is None else [types])})
-    arrays = {f"c{index}": array(pairs[index][1], f"{names[index]!r} of {source}") for index in needed}
-    if PARTS[choice.kind][0] not in choice.paths:
+    arrays = {
+        f"c{index}": array(pairs[index][1], f"{names[index]!r} of {source}", keep_times=index not in choice.indices())
+        for index in needed
+    }
+    if PARTS[choice.kind][0] not in choice.parts:
         arrays[NUMBER] = np.arange(len(pairs[0][1]), dtype=np.int64)
-    frame = to_spark(spark, pa.table(arrays))
-    return records(Table(frame, names, source, numbered=lambda: frame, arc_types=types), wanted, choice)
+    table = pa.table(arrays)
+    frame = functools.cache(lambda: to_spark(spark, table))
+    return records(
+        Table(frame, names, source, frame, arc_types=types, head=lambda: table[:PREVIEW_ROWS]), wanted, choice
+    )
 
 
 def read_named(spark: SparkSession, columns: Mapping[str, Any], kind: str, source: str) -> Records:
-    """Records from values that already go by the standard names."""
+    """Return records from values that already go by the standard names."""
     return read(spark, columns.items(), TableRequest((kind,), source), source)
 
 
-def array(values: Any, name: str) -> Any:
-    """Values as an Arrow array of a type that Spark has. A mix of text and integers becomes text."""
+def array(values: Any, name: str, keep_times: bool = False) -> Any:
+    """Return values as an Arrow array of a type that Spark has.
+
+    A mix of text and integers becomes text, and so do integers beyond 64 bits and, without `keep_times`, dates.
+    """
     try:
         if not isinstance(values, pa.Array | pa.ChunkedArray):
             try:
@@ -51,16 +65,22 @@ def array(values: Any, name: str) -> Any:
             values = pa.array([_text(value) for value in values.to_pylist()])
         if pa.types.is_dictionary(values.type):
             values = values.cast(values.type.value_type)
+        if keep_times and pa.types.is_timestamp(values.type):
+            return values.cast(pa.timestamp("us", values.type.tz), safe=False)
+        if keep_times and pa.types.is_date(values.type):
+            return values.cast(pa.date32())
+        if pa.types.is_decimal256(values.type):
+            values = pa.array([None if x is None else _digits(x) for x in values.to_pylist()], pa.string())
         try:
-            return values.cast(_spark_type(values.type))
+            return values.cast(spark_type(values.type))
         except pa.ArrowInvalid:  # unsigned integers past 2⁶³
-            return values.cast(pa.string())
+            return values.cast(spark_type(values.type, unsigned=pa.string()))
     except (pa.ArrowException, TypeError) as error:
         raise HyperACLError(f"Cannot read the column {name}: {error}.") from None
 
 
 def to_spark(spark: SparkSession, table: pa.Table) -> DataFrame:
-    """Spark 3 takes no Arrow table, and its way through pandas turns integers with nulls into floats."""
+    """Return an Arrow table as a DataFrame. Spark 3 takes none, and through pandas would make floats of integers."""
     if not spark_version.startswith("3.") and len(table):
         return spark.createDataFrame(table)
     schema = table.schema
@@ -70,33 +90,45 @@ def to_spark(spark: SparkSession, table: pa.Table) -> DataFrame:
         for batch in batches:
             yield from (pa.ipc.read_record_batch(pa.py_buffer(one), schema) for one in batch[0].to_pylist())
 
-    return spark.createDataFrame(packed, "batch binary").mapInArrow(unpack, from_arrow_schema(schema))
+    return spark.createDataFrame(packed, "batch binary").mapInArrow(unpack, from_arrow_schema(schema, True))
 
 
 def _text(value: Any) -> Any:
+    """Return an id, a number or a list of them as text."""
     if isinstance(value, list | tuple | set | frozenset | np.ndarray):
         return [_text(member) for member in value]
     if value is None or isinstance(value, str):
         return value
-    if isinstance(value, uuid.UUID):
-        return str(value)
+    if isinstance(value, uuid.UUID | bytes):
+        return as_id(value, text=True)
+    if isinstance(value, Decimal):
+        return _digits(value)
     if isinstance(value, Real):
         exact = isinstance(value, Integral) or float(value).is_integer()
         return None if value != value else str(int(value) if exact else value)  # type: ignore[call-overload]
     raise TypeError(f"{value!r:.60} is neither text nor a number")
 
 
-def _spark_type(kind: pa.DataType) -> pa.DataType:
+def _digits(value: Decimal) -> str:
+    """Return a decimal's exact text, without zeros at the end of its fraction."""
+    text = f"{value:f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def spark_type(kind: pa.DataType, unsigned: pa.DataType | None = None) -> pa.DataType:
+    """Return the nearest Arrow type that Spark has. Unsigned integers become `unsigned`, or else int64."""
     if pa.types.is_list(kind) or pa.types.is_large_list(kind) or pa.types.is_fixed_size_list(kind):
-        return pa.list_(_spark_type(kind.value_type))
+        return pa.list_(spark_type(kind.value_type, unsigned))
     if pa.types.is_dictionary(kind):
-        return _spark_type(kind.value_type)
+        return spark_type(kind.value_type, unsigned)
     if pa.types.is_struct(kind):
-        return pa.struct([(each.name, _spark_type(each.type)) for each in kind])
+        return pa.struct([(each.name, spark_type(each.type, unsigned)) for each in kind])
     if pa.types.is_float16(kind):
         return pa.float32()
     if pa.types.is_unsigned_integer(kind):
-        return pa.int64()
+        return pa.int64() if unsigned is None else unsigned
+    if pa.types.is_fixed_size_binary(kind) or str(kind) in ("large_binary", "binary_view"):
+        return pa.binary()
     if pa.types.is_null(kind) or pa.types.is_temporal(kind) or str(kind) in ("large_string", "string_view"):
         return pa.string()
     return kind

@@ -12,6 +12,7 @@ import pyarrow as pa
 from pyspark.sql import SparkSession
 
 from ...errors import HyperACLError, counted
+from ...walk.ids import as_id
 from ..columns import LABELS, MOST_COLUMNS, SEEDS, WEIGHTS, TableRequest
 from ..records import HYPERGRAPH, Records
 from . import arrow
@@ -142,6 +143,8 @@ def _lists(keys: Any, groups: list[Any], name: str, weight: str, source: str) ->
     kinds = _types(groups)
     lists = groups if kinds <= {list, tuple, dict} else list(map(_members, groups))
     members = list(itertools.chain.from_iterable(lists))
+    if name == "seed_set" and tuple in _types(members):  # ids of several columns
+        members = [as_id(x, text=True) or x if type(x) is tuple else x for x in members]
     if any(map(_holds_many, _types(members))):
         key, member = next((key, x) for key, some in zip(keys, lists, strict=True) for x in some if is_group(x))
         advice = f" {AS_GRAPH}" if isinstance(member, Mapping) else ""

@@ -30,7 +30,7 @@ def meaning(shape: tuple[int, int], wanted: TableRequest, source: str) -> tuple[
             raise HyperACLError(f"{source} is {size}, so it is no graph. Say what its rows are: {AS_INCIDENCE}.")
         note = f"Read {source} as arcs from row to column. For a hypergraph, give {AS_INCIDENCE}."
         return GRAPH, ("src", "dst", "weight"), [note]
-    parts = {AXES.get(axis.lower()): part for part, axis in wanted.given.items()}
+    parts = {AXES.get(str(axis).lower()): part for part, axis in wanted.given.items()}
     if set(parts) == {"row", "column"} and len(wanted.given) == 2:
         if set(wanted.given) == {"edge", "vertex"}:
             return HYPERGRAPH, (parts["row"], parts["column"], "vertex_weight"), []
@@ -54,4 +54,23 @@ def read(spark: SparkSession, matrix: Any, wanted: TableRequest) -> Records:
     vertices = [(ids, count) for part, ids, count in zip(parts, arrays, matrix.shape, strict=False) if part != "edge"]
     if unused := vertices[0][1] - len(np.unique(np.concatenate([ids for ids, _ in vertices]))):
         result.notes.append(f"Left out of {source}: {unused:,} of its vertices, which have no entry.")
+    return result
+
+
+def is_edge_index(array: np.ndarray, wanted: TableRequest) -> bool:
+    """Return whether an array is 2 × N with a pair of ids in each column, as PyTorch Geometric keeps its edges."""
+    rows = wanted.field_numbers
+    fits = array.ndim == 2 and array.shape[0] == 2 < array.shape[1] and array.dtype.kind in "iu"
+    return fits and rows is not None and set(rows) <= {1, 2}
+
+
+def read_edge_index(spark: SparkSession, array: np.ndarray, wanted: TableRequest) -> Records:
+    """Return the records of a 2 × N array. `--columns` counts its rows, which are src and dst unless it is given."""
+    source = "the array given as the input"
+    names = ("1", "2") if wanted.given else ("src", "dst")
+    result = arrow.read(spark, zip(names, array, strict=True), wanted, source)
+    result.notes.append(
+        f"Read {source} as an edge index: each of its {array.shape[1]:,} columns is a pair of ids. If each of its two "
+        "rows is a record, pass array.tolist()."
+    )
     return result

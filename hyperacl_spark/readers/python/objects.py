@@ -30,6 +30,10 @@ def read(spark: SparkSession, given: Any, wanted: TableRequest, options: Options
         return records(table, wanted)
     if wanted.is_input and hasattr(given, "tocoo"):
         return matrix.read(spark, given, wanted)
+    if "torch" in library_of(given) and hasattr(given, "numpy"):
+        given = given.detach().cpu().numpy()
+    if wanted.is_input and isinstance(given, np.ndarray) and matrix.is_edge_index(given, wanted):
+        return matrix.read_edge_index(spark, given, wanted)
     if (columns := columns_of(given)) is not None:
         if wanted.is_input and not wanted.given and _is_matrix(given):
             raise HyperACLError(f"The table given as the input looks like an adjacency matrix. {AS_LIST}")

@@ -1,23 +1,28 @@
-"""One seed set given as a Python value, as ids and weights. It loads neither Spark nor pandas."""
+"""Reads one seed set, given as a Python value, as ids and weights. It loads neither Spark nor pandas."""
 
+import itertools
 import math
 import numbers
 import sys
-import uuid
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
+
 from ...errors import HyperACLError, counted, for_example
 from ...progress import warn
-from ..columns import SEEDS, TableRequest, choose, is_weight_like
+from ...walk.ids import as_id, may_be_rounded
+from ..columns import SEEDS, Choice, TableRequest, choose, is_weight_like, plain
+from ..numerals import FALSE, TRUE
 from .frames import columns_of, listed
 
 PLAIN = {int, str}
 WANTED = TableRequest((SEEDS,), "the seeds")
+SOURCE = "the table given as the seeds"
 
 
 def seed_set(given: Any, noun: str = "seed weight") -> tuple[list[Any], list[float] | None]:
-    """The ids, and their weights or None, of an id, some ids, a dict or Series of weights, or a table.
+    """Return the ids, and their weights or None, of an id, some ids, a dict or Series of weights, or a table.
 
     Ids of weight 0 are left out. `noun` is what a message calls a weight.
     """
@@ -25,6 +30,8 @@ def seed_set(given: Any, noun: str = "seed weight") -> tuple[list[Any], list[flo
         return [given], None
     if type(given) in (list, tuple):
         return _ids(given), None
+    if isinstance(given, np.floating) or (isinstance(given, np.ndarray) and given.dtype == np.float32):
+        _ids(np.ravel(given))  # as Python's floats they would no longer show how few digits they hold
     if isinstance(given, Mapping):
         return _weighted(given.items(), noun)
     if is_series(given):
@@ -43,7 +50,7 @@ def is_series(value: Any) -> bool:
 
 
 def holds_weights(series: Any) -> tuple[bool, list[str]]:
-    """Whether a Series maps ids to weights, and is no column of ids; with a note where it could be either."""
+    """Return whether a Series maps ids to weights rather than lists ids, and a note where it could be either."""
     if series.dtype.kind not in "iuf" or not len(series):
         return False, []
     floats = series.dtype.kind == "f"
@@ -63,15 +70,21 @@ def holds_weights(series: Any) -> tuple[bool, list[str]]:
 
 
 def _ids(values: Iterable[Any]) -> list[Any]:
+    """Return values as ids. A tuple is an id of several columns; a float that may have been rounded is refused."""
     ids = list(values)
     if set(map(type, ids)) <= PLAIN:
         return ids
-    if strange := [value for value in ids if not isinstance(value, str | numbers.Real | uuid.UUID)]:
-        raise HyperACLError(f"Ids are strings or integers; got {strange[0]!r:.80}. For many seed sets use cluster_all.")
-    return [str(value) if isinstance(value, uuid.UUID) else value for value in ids]
+    if rounded := [value for value in ids if may_be_rounded(value)]:
+        raise HyperACLError(f"The id {rounded[0]} is no exact whole number; store ids as integers or text.")
+    found = [x if isinstance(x, str | numbers.Real) else as_id(x, text=True) for x in ids]
+    if None in found:
+        strange = ids[found.index(None)]
+        raise HyperACLError(f"Ids are strings or integers; got {strange!r:.80}. For many seed sets use cluster_all.")
+    return found
 
 
 def _weighted(given: Iterable[tuple[Any, Any]], noun: str) -> tuple[list[Any], list[float]]:
+    """Return the ids and weights of the pairs whose weight is above 0."""
     pairs = list(given)
     if bad := [pair for pair in pairs if not (isinstance(pair[1], numbers.Real) and 0 <= pair[1] < math.inf)]:  # type: ignore[operator]
         many = isinstance(bad[0][1], list | tuple | set | Mapping)
@@ -81,16 +94,49 @@ def _weighted(given: Iterable[tuple[Any, Any]], noun: str) -> tuple[list[Any], l
     return _ids(key for key, _ in used), [float(weight) for _, weight in used]
 
 
+def excluded_in(given: Any) -> list[Any]:
+    """Return the ids of the rows that the column `exclude` of a table of seeds marks. Any other value has none."""
+    if not any(plain(str(name)) == "exclude" for name in getattr(given, "column_names", getattr(given, "columns", ()))):
+        return []
+    parts = _parts(columns_of(given) or [])[1]
+    return _ids(itertools.compress(parts["vertex"], parts["exclude"]))
+
+
+def _parts(columns: list[tuple[str, Any]]) -> tuple[Choice, dict[str, list[Any]]]:
+    """Return the choice among the columns of a table of seeds, and each part's values."""
+    choice = choose([name for name, _ in columns], WANTED, SOURCE)
+    parts = {pick.part: listed(columns[pick.column][1]) for pick in choice.picks}
+    flags = list(map(_flag, parts.get("exclude", [False] * len(parts["vertex"]))))
+    if None in flags:
+        raise HyperACLError(f"{SOURCE}: the exclude {parts['exclude'][flags.index(None)]!r} is neither true nor false.")
+    return choice, parts | {"exclude": flags}
+
+
+def _flag(value: Any) -> bool | None:
+    """Return a value as true or false, or None if it is neither. A missing value is false."""
+    text = str(value).strip().lower()
+    return True if text in TRUE else False if text in (*FALSE, "none", "nan", "<na>") else None
+
+
 def _of_table(columns: list[tuple[str, Any]], noun: str) -> tuple[list[Any], list[float] | None]:
+    """Return the ids and weights in a table. A column that may say which rows are seeds is refused."""
     if len(columns) == 1:
         return _ids(listed(columns[0][1])), None
-    source = "the table given as the seeds"
-    choice = choose([name for name, _ in columns], WANTED, source)
-    parts = {part: listed(columns[index][1]) for part, (index, _) in choice.paths.items()}
+    choice, parts = _parts(columns)
     if (sets := len(set(parts.get("seed_set", ())))) > 1:
-        raise HyperACLError(f"There are {sets:,} seed sets in {source}. For many seed sets use cluster_all.")
+        raise HyperACLError(f"There are {sets:,} seed sets in {SOURCE}. For many seed sets use cluster_all.")
+    is_result = {"rank", "is_seed"} <= set(choice.names)  # the members of an earlier cluster
+    for name, values in (column for index, column in enumerate(columns) if index not in choice.indices()):
+        if "seed_set" not in parts and not is_result and set(map(_flag, listed(values))) == {True, False}:
+            raise HyperACLError(
+                f"The column {name!r} of {SOURCE} may say which rows are seeds. Pass only the rows that are, "
+                "or leave that column out."
+            )
+        if "weight" not in parts and is_weight_like(name):
+            warn([f"The column {name!r} of {SOURCE} is not used. To weigh the seeds, call it 'weight'."])
+        elif "seed_set" not in parts and not is_result:
+            warn([f"The column {name!r} of {SOURCE} is not used: all rows are the seeds of one set."])
+    rows = [row for row, excluded in enumerate(parts["exclude"]) if not excluded]
     if "weight" in parts:
-        return _weighted(zip(parts["vertex"], parts["weight"], strict=True), noun)
-    unused = [name for name, _ in columns if is_weight_like(name)]
-    warn([f"The column {name!r} of {source} is not used. To weigh the seeds, call it 'weight'." for name in unused])
-    return _ids(parts["vertex"]), None
+        return _weighted([(parts["vertex"][row], parts["weight"][row]) for row in rows], noun)
+    return _ids(parts["vertex"][row] for row in rows), None

@@ -1,0 +1,156 @@
+"""Finds ids that are probably not what the user means: placeholders, look-alikes, and giant hyperedges."""
+
+import re
+import shlex
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..errors import EXAMPLES, for_example
+from ..walk.ids import Ids
+
+PLACEHOLDER = (
+    r"(?i:\\{1,2}N|[<(]?(?:null|none|nan|nat|na|nil|n/a|#n/a|n\.a\.|unknown|undefined|missing|blank|empty)[>)]?)"
+    r"|-{1,3}|\?{1,3}| +|0{4,}|9{7,}|-1|-9{2,5}|0\.0\.0\.0|0{2,}(?:[-: ]0{2,}){2,}"
+)
+NUMERIC_PLACEHOLDERS = (-1, -99, -999, -9999, -99999, *(10**digits - 1 for digits in range(7, 19)))
+MAYBE_IRREGULAR = (
+    r"^ | $|  | [=+]|[=+] |[^\P{Z} ]"
+    r"|[\p{Cc}\p{Cf}\p{M}\x{374}\x{37e}\x{387}\x{1100}-\x{11ff}\x{1f71}-\x{1ffd}\x{2126}-\x{212b}\x{f900}-\x{fb4f}]"
+)
+"""Matches every id that `plain_form` may change, and few others."""
+INVISIBLE = re.compile("[\x00\x1a\xad\u200b-\u200f\u202a-\u202e\u2060-\u2069\ufeff]")
+MOST_IRREGULAR = 100_000
+"""So many ids of a block that are not in their plain form are compared with the others."""
+MOST_SHOWN = 10
+GIANT_RATIO, SMALLEST_GIANT, MOST_GIANTS, FEWEST_OTHERS = 10, 30, 5, 5
+NOUNS = {"vertex": "vertices", "edge": "hyperedges"}
+
+
+@dataclass
+class OddIds:
+    """What stands out among the ids of some vertices, or of some hyperedges."""
+
+    placeholders: list[str] = field(default_factory=list)
+    twins: dict[str, list[str]] = field(default_factory=dict)
+    """For a few plain forms, the different ids that have it."""
+    strays: list[str] = field(default_factory=list)
+    """Ids whose plain form sorts outside these ids, so that a twin may be in another block."""
+
+    @classmethod
+    def among(cls, ids: Any, joined: bool, others: Sequence[str] = (), shared: np.ndarray | None = None) -> "OddIds":
+        """Examine sorted distinct ids, and compare them with the `others`, which are another block's strays.
+
+        `joined` says that ids may be made of several columns or begin with a column's name. Where `shared` is given,
+        only the ids that it marks can be placeholders.
+        """
+        found = cls(_placeholders(ids, joined, shared))
+        if not isinstance(ids, pa.Array) or not len(ids):
+            return found
+        groups: dict[str, set[str]] = {}
+        irregular = _irregular(ids, joined)
+        for text, form in [*irregular.items(), *((text, plain_form(text, joined)) for text in others)]:
+            groups.setdefault(form, set()).add(text)
+        for form in ids.filter(pc.is_in(ids, pa.array(list(groups), ids.type))).to_pylist() if groups else []:
+            groups[form].add(form)
+        twinned = sorted(form for form, texts in groups.items() if len(texts) > 1)
+        found.twins = {form: sorted(groups[form]) for form in twinned[:EXAMPLES]}
+        first, last = ids[0].as_py(), ids[-1].as_py()
+        found.strays = [text for text, form in irregular.items() if not first <= form <= last]
+        return found
+
+    @classmethod
+    def total(cls, parts: "Iterable[OddIds]") -> "OddIds":
+        total = cls()
+        for part in parts:
+            total.placeholders += part.placeholders
+            total.strays += part.strays
+            for form, texts in part.twins.items():
+                total.twins[form] = sorted({*texts, *total.twins.get(form, ())})
+        return total
+
+    def warnings(self, side: str) -> list[str]:
+        """Word the findings on the ids of one side, 'vertex' or 'edge'."""
+        found = []
+        if shown := sorted(set(self.placeholders))[:MOST_SHOWN]:
+            named = " and ".join(f"'{text}'" for text in shown)
+            found.append(
+                f"Among the ids of the {NOUNS[side]}, {named} may stand for a missing value, and so join vertices "
+                f"that have nothing in common. If so, give {_drop_ids_flag(shown)}."
+            )
+        if self.twins:
+            pairs = (" and ".join(map(ascii, self.twins[form][:2])) for form in sorted(self.twins))
+            found.append(
+                f"Some ids of {NOUNS[side]} differ only in Unicode form or in invisible space, and are kept apart, "
+                f"{for_example(pairs)}. If they mean the same, trim them and normalise them to NFC first."
+            )
+        return found
+
+
+def has_joined_ids(columns: Mapping[str, Any] | None) -> bool:
+    """Return whether `--columns` gives several edge columns, or an id of several columns."""
+    return any(not isinstance(given, str) or "+" in given for given in (columns or {}).values())
+
+
+def plain_form(text: str, joined: bool) -> str:
+    """Return an id in composed form, without invisible characters, and with single plain spaces between its words."""
+    text = " ".join(unicodedata.normalize("NFC", INVISIBLE.sub("", text)).split())
+    return re.sub(r" ?([=+]) ?", r"\1", text) if joined else text
+
+
+def giant_warnings(largest: list[tuple[int, Any]], edges: int) -> list[str]:
+    """Warn if the few largest hyperedges, given as pairs of size and id, are far larger than all others."""
+    largest = sorted(largest, key=lambda pair: (-pair[0], pair[1]))
+    for count in range(min(MOST_GIANTS, edges - FEWEST_OTHERS, len(largest) - 1), 0, -1):
+        giants, following = largest[:count], largest[count][0]
+        if giants[-1][0] >= max(GIANT_RATIO * following, SMALLEST_GIANT):
+            named = " and ".join(f"{edge!r} has {size:,} members" for size, edge in giants)
+            return [
+                f"The hyperedge {named}; no other has more than {following:,}. If that stands for a missing or a "
+                f"default value, give {_drop_ids_flag(edge for _, edge in giants)} or --max-edge-size {following}."
+            ]
+    return []
+
+
+def _drop_ids_flag(ids: Iterable[Any]) -> str:
+    """Return the flag that drops some ids, as a shell takes it."""
+    value = ",".join(map(str, ids))
+    return f"--drop-ids{'=' if value.startswith('-') else ' '}{shlex.quote(value)}"
+
+
+def _placeholders(ids: Any, joined: bool, shared: np.ndarray | None) -> list[str]:
+    """Return the ids, or pieces of ids, that are common ways to write 'no value'.
+
+    A number such as 0000 or -1 is none if the number beside it is an id too.
+    """
+    lookup = Ids(ids)
+    pattern = rf"(?:^|[=+])({PLACEHOLDER})(?:$|\+)" if joined else rf"^({PLACEHOLDER})$"
+    if lookup.text:
+        places = np.flatnonzero(pc.match_substring_regex(ids, pattern).to_numpy(zero_copy_only=False))
+    else:
+        places = np.array([place for place in lookup.find(NUMERIC_PLACEHOLDERS) if place >= 0], np.int64)
+    found = set()
+    for text in map(str, lookup.listed((places if shared is None else places[shared[places]])[:1000])):
+        if match := re.search(pattern, text):
+            last = match.end(1) - 1
+            beside = text[:last] + {"0": "1", "1": "2", "9": "8"}.get(text[last], "") + text[last + 1 :]
+            if not re.fullmatch(r"-?\d+", match[1]) or lookup.find([beside]) == [-1]:
+                found.add(match[1].replace("\\\\", "\\") if joined else match[1])
+    return sorted(found)[:MOST_SHOWN]
+
+
+def _irregular(ids: pa.Array, joined: bool) -> dict[str, str]:
+    """Return the plain form of each id that differs from it, for about `MOST_IRREGULAR` ids at most."""
+    candidates = ids.filter(pc.match_substring_regex(ids, MAYBE_IRREGULAR))
+    found: dict[str, str] = {}
+    for first in range(0, len(candidates), MOST_IRREGULAR):
+        texts = candidates[first : first + MOST_IRREGULAR].to_pylist()
+        found |= {text: form for text in texts if (form := plain_form(text, joined)) != text}
+        if len(found) >= MOST_IRREGULAR:
+            break
+    return found
