@@ -54,6 +54,7 @@ def packed(parts: Mapping[str, Any]) -> dict[str, Any]:
     names, first, code = np.unique(vertices["component"], return_index=True, return_inverse=True)
     found = {"ids": vertices["ids"], "phi": vertices["phi"], "component": _narrowest(code, "u1", "u2", "u4")}
     found |= {"component_name": names, "component_size": vertices["component_size"][first]}
+    found |= {name: vertices[name] for name in ["loopless_phi"] if name in vertices}
     found["edge_weight"] = _narrowest(edges["weight"], "u1", "u2", "f4")
     if "ids" in edges:
         found["edge_ids"] = edges["ids"] if isinstance(edges["ids"], pa.Array) else _narrowest(edges["ids"], "i4")
