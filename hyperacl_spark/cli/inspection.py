@@ -1,4 +1,4 @@
-"""`hyperacl inspect`: an input as the readers understand it, from its first records."""
+"""`hyperacl inspect` prints how an input is understood, from its first records."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Seed sets, grouped by Spark and kept in work files. The driver learns only their number."""
+"""Groups seed sets with Spark and keeps them in work files. The driver learns only their number."""
 
 import uuid
 from collections.abc import Iterable, Iterator
@@ -24,7 +24,7 @@ SHOWN = ("seed_set", "vertex", "weight")
 
 
 class SeedSetRange(NamedTuple):
-    """Seed sets first … end of a work file."""
+    """The seed sets of a work file from number `first` up to, but without, `end`."""
 
     path: str
     first: int
@@ -40,7 +40,7 @@ class SeedSetRange(NamedTuple):
 
 @dataclass(frozen=True)
 class SeedSets:
-    """The seed sets of some pieces."""
+    """Some seed sets in memory, with their ids as the user gave them."""
 
     names: pa.Array
     ids: list[list[Any]]
@@ -87,7 +87,9 @@ class SeedSets:
 
 
 @dataclass
-class _File:
+class SeedFile:
+    """What the driver learns of one work file of seed sets."""
+
     path: str
     sets: int
     digest: int
@@ -97,6 +99,8 @@ class _File:
 
 @dataclass(frozen=True)
 class SpooledSeeds:
+    """All seed sets of a run, checked and written to work files."""
+
     folder: Location
     files: list[SeedSetRange]
     digest: int
@@ -124,7 +128,7 @@ def spool_seeds(runner: Runner, records: Any, folder: Location) -> SpooledSeeds:
 
 
 def window(pieces: list[SeedSetRange], first: int, end: int) -> list[SeedSetRange]:
-    """Seed sets first … end of the pieces laid end to end."""
+    """Return the ranges that hold seed sets `first` to `end`, counted through all the pieces."""
     found, before = [], 0
     for piece in pieces:
         if before < end and first < before + piece.size:
@@ -139,12 +143,14 @@ def _is_excluded(table: pa.Table) -> np.ndarray:
 
 
 def _set_starts(table: pa.Table) -> np.ndarray:
+    """Return the row at which each seed set begins in a sorted table, and then its length."""
     names = table["seed_set"]
     changes = pc.not_equal(names[1:], names[:-1]).fill_null(True).to_numpy() if len(table) > 1 else []
     return np.concatenate([[0], np.flatnonzero(changes) + 1, [len(table)]])
 
 
-def _spool(folder: Location, drop: bool, batches: Iterable[pa.RecordBatch]) -> Iterator[_File]:
+def _spool(folder: Location, drop: bool, batches: Iterable[pa.RecordBatch]) -> Iterator[SeedFile]:
+    """In a task: write a partition's sorted seeds to files that each hold whole sets."""
     held: list[pa.RecordBatch] = []
     for batch in batches:
         held.append(batch)
@@ -158,14 +164,15 @@ def _spool(folder: Location, drop: bool, batches: Iterable[pa.RecordBatch]) -> I
 
 
 def _without_id(table: pa.Table) -> tuple[np.ndarray, np.ndarray]:
-    """The rows that lack an id, and those that stand for a set without seeds."""
+    """Return which rows lack an id, and which stand for a set without seeds."""
     sizes = np.diff(_set_starts(table))
     empty = checks.is_null(table, "vertex") & np.repeat(sizes == 1, sizes)
     return checks.is_null(table, "seed_set") | (checks.is_null(table, "vertex") & ~empty), empty
 
 
-def _write(folder: Location, drop: bool, table: pa.Table) -> _File:
-    file = _File(str(folder / uuid.uuid4().hex), 0, checks.digest_of(table))
+def _write(folder: Location, drop: bool, table: pa.Table) -> SeedFile:
+    """Check some whole seed sets and write them to a file. With `drop`, rows without an id are left out."""
+    file = SeedFile(str(folder / uuid.uuid4().hex), 0, checks.digest_of(table))
     if drop and not len(table := checks.without(table, _without_id(table)[0], file.dropped, SHOWN)):
         return file
     sizes, (null, empty) = np.diff(_set_starts(table)), _without_id(table)

@@ -1,4 +1,4 @@
-"""The one pass over the input: check its records, and write them as chunks in which ids are small numbers.
+"""Makes the one pass over the input: checks its records, and writes them as chunks in which ids are small numbers.
 
 A chunk holds its distinct ids, sorted, with what its records say of each, and for each record:
 `vertex` and `edge` (for an arc its tail and head), `leave` and `arrive` (the weights), and `role`.
@@ -29,7 +29,7 @@ SHOWN = ("edge", "vertex", "src", "dst", "weight", "edge_weight", "vertex_weight
 
 @dataclass(frozen=True)
 class Reading:
-    """How records are to be taken."""
+    """Says how records are checked, and where their chunks are written."""
 
     folder: Location
     graph: bool
@@ -42,7 +42,7 @@ class Reading:
 
 @dataclass
 class Chunk:
-    """What the driver learns of a chunk."""
+    """What the driver learns of a chunk: its size, its findings, and a sample of its ids."""
 
     rows: int
     digest: int
@@ -61,7 +61,7 @@ def recorded_options(options: Options) -> dict[str, Any]:
 
 
 def spool(reading: Reading, batches: Iterable[pa.RecordBatch]) -> Iterator[Chunk]:
-    """Spool one partition. Names are unique, and only those that a finished task reports are ever read."""
+    """Write one partition's records as chunks. Only those that a finished task reports are ever read."""
     held: list[pa.RecordBatch] = []
     rows = 0
     for batch in batches:
@@ -141,6 +141,7 @@ def _without_large_edges(table: pa.Table, dropped: Findings) -> pa.Table:
 
 
 def _chunk(reading: Reading, table: pa.Table) -> Chunk:
+    """Check some records and, unless any is refused, write them as one chunk."""
     chunk = Chunk(len(table), checks.digest_of(table))
     table, weights, role, kept = _check(reading, table, chunk)
     if chunk.errors.counts or not len(table):
@@ -156,6 +157,7 @@ def _chunk(reading: Reading, table: pa.Table) -> Chunk:
 
 
 def _arcs(mirror: bool, table: pa.Table, weights: list[np.ndarray], kept: np.ndarray) -> dict[str, Any]:
+    """Return the arrays of a chunk of arcs. With `mirror`, each arc also goes the other way."""
     keys, places = distinct(arrays.joined([keys_of(table[end].filter(pa.array(kept))) for end in ("src", "dst")]))
     tail, head = np.split(places, 2)
     weight, at_tail, at_head = (array[kept] for array in weights)
@@ -171,6 +173,7 @@ def _arcs(mirror: bool, table: pa.Table, weights: list[np.ndarray], kept: np.nda
 
 
 def _incidences(role: np.ndarray, table: pa.Table, weights: list[np.ndarray], kept: np.ndarray) -> dict[str, Any]:
+    """Return the arrays of a chunk of incidences."""
     edge_keys, edge = distinct(keys_of(table["edge"]))  # dropped records too: their edge weight must agree
     low, high = np.full(len(edge_keys), np.inf), np.full(len(edge_keys), -np.inf)
     if "edge_weight" in table.column_names:

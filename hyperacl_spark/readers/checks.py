@@ -1,4 +1,4 @@
-"""Counts and examples of bad or dropped records, gathered in the one pass over a table."""
+"""Counts bad and dropped records, with examples, during the one pass over a table."""
 
 import contextlib
 import re
@@ -37,12 +37,13 @@ CURES = {
 
 @dataclass
 class Findings:
-    """By cause: how many records, and the first few."""
+    """For each cause, how many records have it, and a description of the first few."""
 
     counts: dict[str, int] = field(default_factory=dict)
     examples: dict[str, list[str]] = field(default_factory=dict)
 
     def note(self, cause: str, found: np.ndarray, describe: Callable[[int], str]) -> None:
+        """Count the rows that `found` marks under a cause, and describe the first few."""
         places = np.flatnonzero(found)
         if len(places):
             self.add(Findings({cause: len(places)}, {cause: [describe(int(i)) for i in places[:EXAMPLES]]}))
@@ -60,7 +61,7 @@ class Findings:
         return total
 
     def sentences(self, source: str, locate: Callable[[str], str] = str) -> list[str]:
-        """One sentence a cause."""
+        """Return a sentence for each cause. `locate` turns a row's place into its file and line."""
         if UNREADABLE in self.counts:  # their fields are null, which the other causes would only repeat
             examples = for_example(map(locate, self.examples[UNREADABLE]))
             return [f"{source}: {counted(self.counts[UNREADABLE], 'record')} {UNREADABLE}, {examples}."]
@@ -80,11 +81,12 @@ class Findings:
 
 
 def lacks_id(problems: Iterable[str]) -> bool:
+    """Return whether any of some rows' problems is a missing id."""
     return any(re.search(r"the (edge|vertex|src|dst|seed_set) is missing$", problem) for problem in problems)
 
 
 def describer(table: pa.Table, names: Iterable[str]) -> Callable[[int], str]:
-    """Words a row of the table by those of the named columns that it has."""
+    """Return a function that describes a row by those of the named columns that the table has."""
     shown = [name for name in names if name in table.column_names]
 
     def describe(row: int) -> str:
@@ -99,11 +101,12 @@ def is_null(table: pa.Table, name: str) -> np.ndarray:
 
 
 def numbers(table: pa.Table, name: str) -> np.ndarray:
-    """A column of doubles, with NaN for null; ones if the table does not have it."""
+    """Return a column of doubles with NaN for null, or ones if the table does not have it."""
     return table[name].to_numpy() if name in table.column_names else np.ones(len(table))
 
 
 def note_unreadable(table: pa.Table, errors: Findings) -> None:
+    """Count the lines that have a `problem` as errors."""
     if "problem" in table.column_names and table["problem"].null_count < len(table):
         problems = table["problem"].drop_null()
         places = pc.struct_field(pc.extract_regex(problems, r"^(?P<place>\d+) "), 0).cast(pa.int64())
@@ -113,6 +116,7 @@ def note_unreadable(table: pa.Table, errors: Findings) -> None:
 
 
 def note_remarks(table: pa.Table, doubts: Findings) -> None:
+    """Count the lines that have a `remark`, which are kept but may have been misread."""
     if "remark" in table.column_names and table["remark"].null_count < len(table):
         remarks = table["remark"].drop_null().unique()
         for cause, start in REMARKS.items():
@@ -137,13 +141,13 @@ def note_weights(weights: list[np.ndarray], errors: Findings, describe: Callable
 
 
 def digest_of(table: pa.Table) -> int:
-    """The sum of the rows' hashes, which does not depend on their order."""
+    """Return the sum of the rows' hashes, which does not depend on their order."""
     return int(table["digest"].to_numpy().view(np.uint64).sum())
 
 
 @contextlib.contextmanager
 def reading(source: str) -> Iterator[None]:
-    """Name the input when Spark fails while evaluating it."""
+    """Turn a failure of Spark, while it evaluates an input, into an error that names the input."""
     from py4j.protocol import Py4JJavaError
     from pyspark.errors import PySparkException
 

@@ -1,4 +1,4 @@
-"""Signs that an input was read, but not as it was meant. Each warning names the likely cause and the cure."""
+"""Finds signs that an input was misread. Each warning names the likely cause and the cure."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ DATES = [(1900, 2060), (19000101, 20601231), (19000101e6, 20601231e6)]
 
 
 def like_times(weights: np.ndarray) -> bool:
-    """Whether all of some different weights could be moments, years or days such as 20240131."""
+    """Return whether weights that differ could all be moments, years or days such as 20240131."""
     if not len(weights) or not (low := weights.min()) < (high := weights.max()):
         return False
     if any(first <= low and high <= last for first, last in TIMES):
@@ -18,7 +18,7 @@ def like_times(weights: np.ndarray) -> bool:
 
 
 def of_shape(graph: bool, edges: int, incidences: int, dropped: int) -> list[str]:
-    """What the counts of a whole input show. An arc that is dropped has no reverse."""
+    """Warn if nearly all arcs were dropped for lack of a reverse, or nearly all hyperedges have one member."""
     if graph and dropped >= NEARLY_ALL * incidences:
         return [
             f"Dropped {dropped:,} of {incidences:,} arcs ({dropped / incidences:.1%}), which join different strongly "

@@ -1,4 +1,4 @@
-"""Numbers as people write them: the decimal mark, and separators of thousands."""
+"""Recognises numbers as people write them, with a decimal mark and separators of thousands."""
 
 import re
 from collections.abc import Iterable
@@ -10,7 +10,7 @@ TRUE, FALSE = ("true", "t", "yes", "y", "1", "1.0"), ("false", "f", "no", "n", "
 
 
 def with_thousands(mark: str, proven: bool = False) -> str:
-    """A pattern of the numbers that have thousands separators and this decimal mark, be it only implied.
+    """Return a pattern for numbers that have thousands separators and this decimal mark, even if only implied.
 
     With `proven`, only of those that cannot be read otherwise, which leaves out 1,200.
     """
@@ -20,7 +20,7 @@ def with_thousands(mark: str, proven: bool = False) -> str:
 
 
 def marks_shown(texts: Iterable[str]) -> set[str]:
-    """The decimal marks that some numbers prove."""
+    """Return the decimal marks that some numbers prove."""
     marks = set()
     for text in set(texts):
         fitting = [mark for mark in ".," if re.match(with_thousands(mark, proven=True), text)]

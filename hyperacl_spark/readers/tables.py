@@ -317,7 +317,7 @@ def _checked_columns(
         if part == "edge" and several:
             columns[part] = F.array(*(values.edge_of_column(*space, wanted.drop_ids) for space in spaces.items()))
         else:
-            columns[part] = values.joined(*spaces.values(), wanted.drop_ids)
+            columns[part] = values.joined(spaces.popitem()[1], wanted.drop_ids)
     if "direction" in columns:
         columns["direction"] = F.lower(columns["direction"].cast("string"))
     if choice.kind == GRAPH and kinds["src"] != kinds["dst"]:

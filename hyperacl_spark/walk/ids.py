@@ -58,7 +58,9 @@ def _as_text(value: Any) -> str | None:
 
 def may_be_rounded(value: Any) -> bool:
     """Return whether a value is a float so large that several whole numbers round to it."""
-    return isinstance(value, float | np.floating) and abs(value) >= (2**24 if type(value) is np.float32 else 2**53)
+    return isinstance(value, float | np.floating) and abs(float(value)) >= (
+        2**24 if type(value) is np.float32 else 2**53
+    )
 
 
 def id_of_bytes(value: bytes) -> str:

@@ -1,4 +1,4 @@
-"""Python's own lists and dicts."""
+"""Reads Python's lists and dicts as hyperedges, seed sets, labels or weights."""
 
 import itertools
 import uuid
@@ -23,7 +23,7 @@ AS_GRAPH = "For a graph with attributes, pass the graph itself."
 
 
 def read(spark: SparkSession, given: Any, wanted: TableRequest, source: str) -> Records:
-    """Records from a dict, or from any other iterable as from a list.
+    """Return records from a dict, or from any other iterable as from a list.
 
     There may be millions of items, so they are told apart by their few types, not one by one.
     """
@@ -77,7 +77,7 @@ def read(spark: SparkSession, given: Any, wanted: TableRequest, source: str) -> 
 
 
 def weighted_seeds(spark: SparkSession, pairs: Iterable[tuple[Any, Any]], wanted: TableRequest, source: str) -> Records:
-    """One seed set, called 0, from pairs of id and weight."""
+    """Return one seed set, called 0, from pairs of id and weight."""
     wanted.refuse_mapping(source)
     vertices, weights = map(list, zip(*pairs, strict=True))
     return arrow.read_named(
@@ -86,10 +86,12 @@ def weighted_seeds(spark: SparkSession, pairs: Iterable[tuple[Any, Any]], wanted
 
 
 def is_group(value: Any) -> bool:
+    """Return whether a value holds several values, as a list does and text does not."""
     return _holds_many(type(value))
 
 
 def _holds_many(kind: type) -> bool:
+    """Return whether a type is iterable, and is neither text nor bytes."""
     return issubclass(kind, Iterable) and not issubclass(kind, str | bytes)
 
 
@@ -98,14 +100,14 @@ def _types(values: Iterable[Any]) -> set[type]:
 
 
 def _members(group: Any) -> list[Any]:
-    """The members in their order; a set has none, so it is sorted to make runs agree."""
+    """Return a group's members in order. A set has no order, so it is sorted to make runs agree."""
     if isinstance(group, set | frozenset):
         return sorted(group, key=str)
     return list(group) if is_group(group) else [group]
 
 
 def _trailing_number(groups: list[Any], ids: int) -> Any:
-    """A number that looks like a weight: the first groups each begin with so many texts, and go on with numbers."""
+    """Return a likely weight, if the first groups each begin with `ids` texts and go on with numbers."""
     some = groups[:SAMPLED]
     if not _types(some) <= {list, tuple} or not _types(x for group in some for x in group[:ids]) <= {str}:
         return None
@@ -114,7 +116,7 @@ def _trailing_number(groups: list[Any], ids: int) -> Any:
 
 
 def _is_adjacency(given: Mapping[Any, Any]) -> bool:
-    """Whether the first members are keys too, as a graph's neighbours are. Numbers may be by chance, unless mutual."""
+    """Return whether a dict looks like a graph's neighbours: its members are keys too, and mutual if numbers."""
     pairs = [(key, x) for key in itertools.islice(given, SAMPLED) if is_group(given[key]) for x in given[key]]
     others = [(key, x) for key, x in pairs if x != key]
     if len(others) < 3 or 2 * (len(pairs) - len(others)) > min(len(given), SAMPLED):  # hyperedges named after a member
@@ -123,7 +125,7 @@ def _is_adjacency(given: Mapping[Any, Any]) -> bool:
 
 
 def _rows(items: list[Any], wanted: TableRequest) -> list[Mapping[Any, Any]]:
-    """The items as rows, if they are dicts or named tuples with known column names."""
+    """Return the items as rows, if they are dicts or named tuples with known column names."""
     if not all(issubclass(x, Mapping) or hasattr(x, "asDict") or hasattr(x, "_asdict") for x in _types(items)):
         return []
     rows = [getattr(item, "asDict", getattr(item, "_asdict", lambda item=item: item))() for item in items]
@@ -132,6 +134,7 @@ def _rows(items: list[Any], wanted: TableRequest) -> list[Mapping[Any, Any]]:
 
 
 def _columns(rows: list[Any], width: int, source: str) -> list[list[Any]]:
+    """Return rows that each have `width` values as columns."""
     for row in rows:
         if not is_group(row) or len(row) != width:
             raise HyperACLError(f"Each item of {source} must be a row of {width or 'several'} values; got {row!r:.60}.")
@@ -139,7 +142,7 @@ def _columns(rows: list[Any], width: int, source: str) -> list[list[Any]]:
 
 
 def _lists(keys: Any, groups: list[Any], name: str, weight: str, source: str) -> tuple[dict[str, Any], list[Any]]:
-    """A row per group with a list of its members, and all members. A group that is a dict gives their weights."""
+    """Return columns with a row for each group, and all members. A group that is a dict gives its members' weights."""
     kinds = _types(groups)
     lists = groups if kinds <= {list, tuple, dict} else list(map(_members, groups))
     members = list(itertools.chain.from_iterable(lists))
@@ -170,12 +173,13 @@ def _lists(keys: Any, groups: list[Any], name: str, weight: str, source: str) ->
 
 
 def _seeds(spark: SparkSession, keys: list[Any], groups: list[Any], source: str) -> Records:
+    """Return a seed set for each group, named by its key."""
     columns, _ = _lists(keys, groups, "seed_set", "weight", source)
     return arrow.read_named(spark, columns, SEEDS, source)
 
 
 def _numbers_by_key(spark: SparkSession, given: Mapping[Any, Any], wanted: TableRequest, source: str) -> Records:
-    """Floats and counts weigh the seeds of one set. Integers may as well be the seeds of as many sets."""
+    """Read a dict of numbers: floats and counts weigh the seeds of one set; integers are each the seed of a set."""
     if isinstance(given, Counter) or not all(issubclass(kind, Integral) for kind in _types(given.values())):
         result = weighted_seeds(spark, given.items(), wanted, source)
         note = f"Read {source} as the ids and weights of one seed set. For a set of each item, pass {{name: [id]}}."
@@ -190,6 +194,7 @@ def _numbers_by_key(spark: SparkSession, given: Mapping[Any, Any], wanted: Table
 
 
 def _hyperedges(spark: SparkSession, keys: Any, groups: list[Any], wanted: TableRequest, source: str) -> Records:
+    """Return a hyperedge for each group, with a note if the groups look like arcs."""
     kinds = _types(groups)
     if wanted.split and kinds == {str}:
         return arrow.read(spark, [("edge", keys), ("vertex", groups)], wanted.standard(HYPERGRAPH), source)

@@ -1,4 +1,4 @@
-"""The tables of pandas, Polars, Arrow and Spark as named columns. No library is imported just to tell them apart."""
+"""Opens the tables of pandas, Polars, Arrow and Spark as named columns, without importing those libraries."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ import pyarrow as pa
 
 
 def library_of(value: Any) -> set[str]:
-    """The packages that a value's class and its bases come from."""
+    """Return the packages that a value's class and its bases come from."""
     return {kind.__module__.partition(".")[0] for kind in type(value).__mro__}
 
 
@@ -15,7 +15,7 @@ def is_spark_frame(value: Any) -> bool:
 
 
 def columns_of(table: Any) -> list[tuple[str, Any]] | None:
-    """A table's names and values, or None for anything else. A Spark table is collected."""
+    """Return a table's names and values, or None for anything else. A Spark table is collected."""
     if is_spark_frame(table):
         rows = table.collect()
         return [(name, [row[index] for row in rows]) for index, name in enumerate(table.columns)]
@@ -32,7 +32,7 @@ def columns_of(table: Any) -> list[tuple[str, Any]] | None:
 
 
 def listed(values: Any) -> list[Any]:
-    """A column or any other iterable, as Python's own values."""
+    """Return a column, or any other iterable, as a list of Python's own values."""
     for method in ("to_pylist", "tolist", "to_list"):
         if hasattr(values, method):
             return list(getattr(values, method)())

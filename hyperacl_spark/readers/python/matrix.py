@@ -1,4 +1,4 @@
-"""A sparse matrix, from scipy or a file, as a graph's adjacency or a hypergraph's incidence matrix."""
+"""Reads a sparse matrix as a graph's adjacency or a hypergraph's incidence matrix, and a 2 × N array as pairs."""
 
 from typing import Any
 
@@ -23,7 +23,7 @@ AS_INCIDENCE = "--columns vertex=row,edge=column or --columns edge=row,vertex=co
 
 
 def meaning(shape: tuple[int, int], wanted: TableRequest, source: str) -> tuple[str, tuple[str, str, str], list[str]]:
-    """The kind, the parts that row, column and value play, and notes."""
+    """Return the kind of input that a matrix is, the parts that its row, column and value play, and notes."""
     size = f"{shape[0]:,} × {shape[1]:,}"
     if not wanted.given:
         if shape[0] != shape[1]:
@@ -42,7 +42,7 @@ def meaning(shape: tuple[int, int], wanted: TableRequest, source: str) -> tuple[
 
 
 def read(spark: SparkSession, matrix: Any, wanted: TableRequest) -> Records:
-    """From a scipy matrix or array. Ids are the indices, from 0."""
+    """Return the records of a scipy matrix or array. Ids are the indices, from 0."""
     source = "the matrix given as the input"
     if len(matrix.shape) != 2 or matrix.dtype.kind == "c":
         raise HyperACLError(f"Cannot read {source}: it must have two dimensions and real entries.")

@@ -1,4 +1,4 @@
-"""From a Python object to the reader of its type. Nothing is imported just to find that out."""
+"""Hands a Python object to the reader of its type. No library is imported just to find that out."""
 
 import contextlib
 from collections.abc import Sized
@@ -23,6 +23,7 @@ LONG = 100_000
 
 
 def read(spark: SparkSession, given: Any, wanted: TableRequest, options: Options) -> Records:
+    """Return the records of a table, a matrix, a GraphFrame, a Series, an array, a list or a dict."""
     source = f"the table given as {wanted.noun}"
     if is_spark_frame(given):
         table = Table.of(given, source)
@@ -66,10 +67,12 @@ def read(spark: SparkSession, given: Any, wanted: TableRequest, options: Options
 
 
 def _is_matrix(table: Any) -> bool:
+    """Return whether a pandas table names its rows as it does its columns."""
     return "pandas" in library_of(table) and len(table) > 2 and bool(table.index.equals(table.columns))
 
 
 def _graph_frame(graph: Any, wanted: TableRequest) -> Records:
+    """Return a GraphFrame's arcs, with the weights of its vertices if it has any."""
     arcs = replace(wanted, kinds=(GRAPH,)) if GRAPH in wanted.possible else wanted
     result = records(Table.of(graph.edges, "the edges of the GraphFrame"), arcs)
     vertices = Table.of(graph.vertices, "the vertices of the GraphFrame")
