@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 from pyspark.sql import SparkSession
 from pyspark.sql import functions as F
@@ -20,12 +21,14 @@ from ..storage.arrays import to_arrow
 from ..storage.locations import Location
 from ..storage.outputs import Output
 from ..storage.parquet_parts import write_table
+from ..walk import loops
 from ..walk.layout import ID_TYPES, Layout
 from ..walk.packing import write_block
 from .build import Build, Kind
-from .chunks import Chunk, Reading, spool
+from .chunks import Chunk, Reading, recorded_options, spool
 from .components.labelling import check_components, write_labels
 from .factors import write_factors, write_factors_within_components, write_raw
+from .id_warnings import id_warnings
 from .numbering import cut_blocks
 from .stationary import checkpoint
 from .stationary.phi import write_phi
@@ -54,7 +57,8 @@ class Spooled:
 
 
 def _settings(options: Options) -> dict[str, Any]:
-    return {name: value for name, value in options.of("walk").items() if name not in ("vertex_weights", "phi_rounds")}
+    walk = {name: value for name, value in options.of("walk").items() if name not in ("vertex_weights", "phi_rounds")}
+    return walk | recorded_options(options)
 
 
 class Input:
@@ -76,7 +80,7 @@ class Input:
         kind = Kind.of(columns, undirected, options.teleport)
         rows = max(sizing.capacity(options) // (4 if graph else 2), 10_000)
         folder, drop_negative = (output.attempt / "records").make(), options.negative_weights == "drop"
-        how = Reading(folder, graph, undirected, drop_negative, rows, drop_missing=options.missing_ids == "drop")
+        how = Reading(folder, graph, undirected, drop_negative, rows, options.missing_ids == "drop", options.drop_ids)
         with step(f"Reading {records.source}"), reading(records.source):
             chunks = runner.scan(table.withColumn("digest", F.xxhash64(*columns)), partial(spool, how))
         Findings.total(chunk.errors for chunk in chunks).refuse(records.source, records.locate, advise=True)
@@ -112,7 +116,8 @@ def build_walk(runner: Runner, spooled: Spooled, output: Output, folder: Locatio
     parts = ["vertices", "edges", "leave", *(() if layout.direct else ("arrive", "enter"))]
     parts += ["dropped"] if kind.graph and kind.loses_arcs else []
     homes = (folder / "blocks").make(), (folder / "vertices").make()
-    files = output.once("files", lambda: runner.map(_finish, layout.blocks, walk, parts, *homes))
+    odd_ids = output.once("ids", lambda: id_warnings(runner, walk, options))
+    files = output.once("files", lambda: _store_blocks(runner, walk, parts, *homes))
     walk.folder.remove()
     doubted = doubts.of_shape(kind.graph, cut["edges"], cut["incidences"], dropped)
     return {
@@ -127,7 +132,9 @@ def build_walk(runner: Runner, spooled: Spooled, output: Output, folder: Locatio
         "dropped": dropped + cut["headless"],
         "phi": solved["phi"],
         "options": _settings(options) | ({"undirected": not kind.directed} if kind.graph else {}),  # or as declared
-        "warnings": spooled.warnings + warn(doubted or _losses(kind, cut, dropped, solved["alone"], layout.vertices)),
+        "warnings": spooled.warnings
+        + warn(odd_ids)
+        + warn(doubted or _losses(kind, cut, dropped, solved["alone"], layout.vertices)),
         "layout": cut["layout"],
         "files": {part: [block[part] for block in files] for part in files[0]},
     }
@@ -164,9 +171,23 @@ def _losses(kind: Kind, cut: dict[str, Any], dropped: int, alone: int, vertices:
     ]
 
 
-def _finish(index: int, walk: WorkFiles, parts: list[str], folder: Location, table: Location) -> dict[str, list[int]]:
+def _store_blocks(runner: Runner, walk: WorkFiles, parts: list[str], folder: Location, table: Location) -> list[dict]:
+    """Write the stored blocks and the table of vertices. Returns the blocks' fingerprints."""
+    blocks = walk.layout.blocks
+    hubs = np.sum(runner.map(_hub_chances, blocks, walk), axis=0) if walk.layout.hubs else np.zeros((2, 0))
+    return runner.map(_finish, blocks, walk, parts, hubs, folder, table)
+
+
+def _hub_chances(index: int, walk: WorkFiles) -> np.ndarray:
+    return loops.hub_chances(walk.factor("leave", index), None if walk.layout.direct else walk.factor("enter", index))
+
+
+def _finish(
+    index: int, walk: WorkFiles, parts: list[str], hubs: np.ndarray, folder: Location, table: Location
+) -> dict[str, list[int]]:
     vertices = walk.read("vertices", index)
     columns = {"vertex": to_arrow(vertices["ids"]).cast(ID_TYPES[walk.layout.id_type])}
     write_table(table, index, pa.table(columns | {name: to_arrow(vertices[name]) for name in ("phi", "component")}))
     held = {part: (walk.read if part in ("vertices", "edges") else walk.factor)(part, index) for part in parts}
+    held["vertices"] = vertices | loops.loopless_column(vertices["phi"], held["leave"], held.get("enter"), hubs)
     return write_block(folder, index, held)
