@@ -61,7 +61,7 @@ def plot_lovasz_simonovits(
 
 
 def _index_on_curve(curve: Curve, row: Mapping[str, Any]) -> int | None:
-    """Return the index of the curve's point that is the cluster, or None if members were moved after the sweep."""
+    """Return the index of the curve's point that is the cluster, or None if the cluster is no prefix of the sweep."""
     same = (curve["size"] == row["size"]) & np.isclose(curve["conductance"], row["conductance"], 1e-9, 1e-15)
     return int(same.argmax()) if same.any() else None
 

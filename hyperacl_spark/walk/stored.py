@@ -71,6 +71,7 @@ class StoredWalk:
         shape = self.layout.shape(name)
 
         def write(folder: Path) -> None:
+            """Convert the block's rows, and store them in a folder of the host's cache."""
             Block.of(shape, index, self.block(index).rows(name).entries()).write(Location(str(folder / BLOCK)))
 
         folder = host_copy(self.manifest["checksum"], f"slots-{name}-{index}", write)
@@ -81,6 +82,7 @@ class StoredWalk:
         path, expected = block_path(self.folder / "blocks", part, index), self.manifest["files"][part][index]
 
         def check() -> None:
+            """Raise an error if the file's size or checksum is not the manifest's."""
             if fingerprint(path) != expected:
                 raise manifest.damaged("walk", self.folder, f"blocks/{path.name} does not match its checksum")
 
@@ -98,6 +100,7 @@ class StoredWalk:
             return self._pack_format_1(index, files)
 
         def write(folder: Path) -> None:
+            """Convert the block, and store it in a folder of the host's cache."""
             arrays.write(Location(str(folder / BLOCK)), [self._pack_format_1(index, files)])
 
         folder = host_copy(self.manifest["checksum"], f"{BLOCK}-{index}", write)

@@ -152,6 +152,7 @@ def _criteria(lowest_scores: list[Any]) -> Iterator[_Criterion]:
         """Return a key that is sign · `figure` in the rows where `column` has `value`, and NaN in the others."""
 
         def key(batch: pa.RecordBatch) -> np.ndarray:
+            """Return the key of each row of a batch."""
             chosen = column in batch.schema.names and _to_mask(pc.equal(batch.column(column), value))
             return np.where(chosen, sign * batch.column(figure).to_numpy(zero_copy_only=False), np.nan)
 

@@ -91,17 +91,13 @@ def assign_to_centres(
     files = [path for path in ranked.children() if path.name.endswith(".parquet")]
     (folder / "joined").make()
     runs = sorted(run for found in runner.map(_split_file, len(files), files, folder, max_bytes // 4) for run in found)
-    batch_of_run = starts([run.memory_bytes for run in runs])[:-1] // max_bytes
-    batches = [
-        [run.path for _, run in same] for _, same in groupby(zip(batch_of_run, runs, strict=True), lambda x: x[0])
-    ]
+    numbered = zip(starts([run.memory_bytes for run in runs])[:-1] // max_bytes, runs, strict=True)
+    batches = [[run.path for _, run in same] for _, same in groupby(numbered, lambda pair: pair[0])]
     centres_before = centres_after = 0
     progress.total = len(batches)
     for number in range(len(batches)):
-        found = runner.map(
-            _MergeRound(number, batches, folder, threshold, centres_before, centres_after).run_task,
-            len(batches) - number,
-        )
+        task = _MergeRound(number, batches, folder, threshold, centres_before, centres_after).run_task
+        found = runner.map(task, len(batches) - number)
         centres_before, centres_after, progress.done = centres_after, centres_after + found[0], number + 1
     return centres_after
 
@@ -145,19 +141,22 @@ class _MergeRound:
     """This many centres existed after the previous round."""
 
     def run_task(self, index: int) -> int:
-        """Assign the open clusters of batch `number + index`. Only task 0 makes new centres; return how many."""
+        """Assign the clusters of batch `number + index` that have no centre yet, and return the count of new centres.
+
+        Only task 0 makes new centres. Its batch is then finished, and goes to the table `joined`.
+        """
         batch = self.number + index
         clusters = _ClusterBatch.joined([_ClusterBatch.read(path) for path in self.batches[batch]])
         merged = np.zeros(len(clusters.place), np.int64)
         if self.number > 1:
             merged[:] = arrays.read(self.folder / f"merged-{batch}-{self.number - 1}")["merged"]
-        waiting = merged == 0
+        unassigned = merged == 0
         given = [_ClusterBatch.read(self.folder / f"centres-{self.number - 1}")] if self.number else []
-        fixed, clusters, places = self.centres_after - self.centres_before, clusters.where(waiting), clusters.place
+        fixed, clusters, places = self.centres_after - self.centres_before, clusters.where(unassigned), clusters.place
         centre = _ClusterBatch.joined([*given, clusters]).centres(self.threshold, fixed, grow=index == 0)
         is_centre = centre == np.arange(fixed, fixed + len(centre))
         numbers = self.centres_before + np.concatenate([np.arange(1, fixed + 1), fixed + np.cumsum(is_centre)])
-        merged[waiting] = np.where(centre < 0, 0, numbers[centre])
+        merged[unassigned] = np.where(centre < 0, 0, numbers[centre])
         if index:
             arrays.write(self.folder / f"merged-{batch}-{self.number}", [{"merged": merged}])
         else:
