@@ -153,6 +153,9 @@ class Options:
 
     exclude: Any = option("query", object, None, "Ids of vertices that are known not to belong to the cluster.")
     names: Any = option("names", object, None, "Table of vertex and name, to show names for ids.")
+    name_columns: Mapping[str, str] | None = option(
+        "names", dict, None, "The names' column or nested field for each role, as vertex=authors.id,name=authors.name."
+    )
 
     vectors: int | None = option(
         "batch", int, None, "Also write so many leading entries of each PageRank vector, or 'all'.", POSITIVE

@@ -17,14 +17,17 @@ class Dense:
         leave = leave * (arrive.sum(axis=1) > 0)
         if directed and not teleport:
             label = connected_components(leave @ arrive > 0, connection="strong")[1]
-            steps = np.zeros((n, n))
+            steps, loops = np.zeros((n, n)), np.zeros(n)
             for component in set(label):
                 inside = label == component
                 heads = arrive * inside
                 steps[inside] = (leave[inside] * (heads.sum(axis=1) > 0)) @ stochastic(heads)
+                loops[inside] = loop_weights(leave, heads)[inside]
         else:
-            steps = leave @ stochastic(arrive)
+            steps, loops = leave @ stochastic(arrive), loop_weights(leave, arrive)
         self.P, stuck = stochastic(steps), steps.sum(axis=1) == 0
+        self.loops = (1 - (teleport or 0)) * loops / (steps.sum(axis=1) + stuck)
+        """Each vertex's chance to take a self-loop, or a hyperedge whose only head it is."""
         if teleport:
             self.P[stuck] = 1 / n
             self.P = (1 - teleport) * self.P + teleport / n
@@ -134,6 +137,11 @@ class Dense:
                 best = found
             alpha = found[1]
         return best
+
+
+def loop_weights(leave, arrive):
+    heads = arrive > 0
+    return (leave * heads.T * (heads.sum(axis=1) == 1)).sum(axis=1)
 
 
 def stochastic(matrix):

@@ -63,17 +63,17 @@ WALK = "input format columns undirected vertex-weights position-base negative-we
 WALK += " phi-tolerance phi-rounds where drop-ids max-edge-size"
 QUERY = "method size-hint alternatives alpha epsilon exact patience min-size max-size max-volume"
 QUERY += " keep-seeds no-keep-seeds refine budget nearby"
-BATCH = f"seeds seed-columns vectors batch-size output-table every-vertex merge names {QUERY}"
+BATCH = f"seeds seed-columns vectors batch-size output-table every-vertex merge names name-columns {QUERY}"
 DATA = f"output incidences cluster-size mixing seed-sets random-state {SPARK}"
 FLAGS = {
     "run": f"output {WALK} {BATCH} {PLAN}",
     "prepare": f"output {WALK} {PLAN}",
     "cluster": f"output walk {BATCH} {PLAN}",
-    "query": f"walk seed json names encoding why exclude seed-weight {QUERY}",
+    "query": f"walk seed json names name-columns encoding why exclude seed-weight {QUERY}",
     "inspect": f"input format columns undirected negative-weights master where drop-ids max-edge-size {TEXT}",
-    "export": "results output overwrite table seed-set names encoding",
+    "export": "results output overwrite table seed-set names name-columns encoding",
     "evaluate": f"results labels output label-columns {TEXT} {SPARK}",
-    "report": f"results output names labels label-columns {TEXT} {SPARK}",
+    "report": f"results output names name-columns labels label-columns {TEXT} {SPARK}",
     "draw-seeds": f"labels output label-columns seed-sets seeds-per-set random-state {TEXT} {SPARK}",
     "generate": DATA,
     "demo": f"{DATA} method size-hint alternatives refine budget nearby",

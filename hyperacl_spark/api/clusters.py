@@ -187,7 +187,7 @@ class Cluster:
     @property
     def near_seeds(self) -> dict[Any, list[Any]]:
         """For the first few missing seeds, the walk's ids that look like them or have them as their name."""
-        return near(self._walk.ids, self.missing_seeds, self._names)
+        return near(self._walk, self.missing_seeds, self._names)
 
     @property
     def names(self) -> list[str | None]:
@@ -292,7 +292,7 @@ class Cluster:
             return reasons.of_cluster(self._subgraph, top, self._names)
         (number,) = self._walk.ids.match([vertex])
         if number < 0:
-            hint = did_you_mean(near(self._walk.ids, [vertex], self._names), self._names)
+            hint = did_you_mean(near(self._walk, [vertex], self._names), self._names)
             raise HyperACLError(f"The walk has no vertex {vertex!r}.{hint}")
         is_seed = number in self._answer.search.seeds.vertices
         return reasons.of_vertex(self._subgraph, number, bool(is_seed), self._rank_of(number), top, self._names)
@@ -371,8 +371,10 @@ class Cluster:
 
     def __repr__(self) -> str:
         if self._cut is None:
-            alike = {seed: ids for seed, ids in self.near_seeds.items() if ids}
+            suggested = near(self._walk, self.missing_seeds, self._names)
+            alike = {seed: ids for seed, ids in suggested.items() if ids}
             hint = f", near_seeds={alike!r}" if alike else ""
+            hint += f", hyperedges_given_as_seeds={suggested.hyperedges!r}" if suggested.hyperedges else ""
             return f"Cluster(status={self.status!r}, missing_seeds={self.missing_seeds!r}{hint})"
         shown = [*map(repr, self._walk.ids.listed(self._cut.members[:SHOWN_MEMBERS])), "…"][: self.size]
         status = "" if self.status == "ok" else f"status={self.status!r}, "

@@ -24,8 +24,8 @@ def cluster(incidences: Any, seeds: Any = None, output: Path | None = None, **op
             value, such as a list of hyperedges or a networkx graph.
         seeds: Rows of `seed_set, vertex` in the same forms, or a dict from each seed set's name to its ids. Leave it
             out with `every_vertex=True`.
-        output: The folder for the result, which all executors must see. Without it the result lies in `work_dir` or,
-            on a local Spark, in a temporary folder that is removed when Python ends.
+        output: The folder for the result, which all executors must see. Without it the result lies in `work_dir`, or
+            else in a temporary folder that is removed when Python ends.
 
     Returns:
         The clusters, their members and a summary of the run.

@@ -60,6 +60,8 @@ class QueryOptions(SearchOptions, total=False):
     """Ids of vertices that are known not to belong to the cluster."""
     names: Any
     """Table of vertex and name, to show names for ids."""
+    name_columns: str | Mapping[str, str | Sequence[str]] | None
+    """The names' column or nested field for each role, as vertex=authors.id,name=authors.name."""
 
 
 class _SessionOptions(TypedDict, total=False):

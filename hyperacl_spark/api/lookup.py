@@ -2,36 +2,43 @@
 
 import os
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..errors import EXAMPLES
-from ..options import Options
+from ..options import checked
 from ..progress import warn
-from ..results.names import Names
-from ..walk.ids import Ids
+from ..results.names import Names, Suggestions
+
+if TYPE_CHECKING:
+    from ..methods.in_process import LocalWalk
 
 MOST_NAMESAKES = 1000
 
 
-def load_names(source: Any, encoding: str | None = None) -> Names:
+def load_names(source: Any, encoding: str | None = None, columns: Any = None) -> Names:
     """Read names from a dict, or a table of `vertex` and `name` or its path, without Spark. None gives no names."""
     if source is None or isinstance(source, Names):
         return Names({}) if source is None else source
     from ..readers.small_tables import read_names
 
     where = str(source) if isinstance(source, str | os.PathLike) else "the names"
-    if not (by_id := read_names(source, Options(encoding=encoding))):
+    if not (
+        by_id := read_names(source, checked({"encoding": encoding, "name_columns": columns}, ["encoding", "names"]))
+    ):
         warn([f"There is no id with a name in {where}."])
     return Names(by_id, where)
 
 
-def near(ids: Ids, unknown: Sequence[Any], names: Names) -> dict[Any, list[Any]]:
+def near(walk: "LocalWalk", unknown: Sequence[Any], names: Names) -> Suggestions:
     """For each of the first few unknown values, list the ids that look like it or whose names do."""
-    found = {}
+    from ..walk.walk_ids import edges_called  # it loads numba, which an export does without
+
+    ids, found = walk.ids, Suggestions()
     for value in unknown[:EXAMPLES]:
         called = [] if str(value).isdecimal() else names.ids_called(str(value))[:MOST_NAMESAKES]
         places = np.array(ids.find(called), np.int64)
         found[value] = list(dict.fromkeys(ids.near(value) + ids.listed(places[places >= 0])))[:EXAMPLES]
+        found.hyperedges += [value] if edges_called(walk.stored, value) else []
     return found

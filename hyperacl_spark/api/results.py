@@ -256,10 +256,11 @@ class Result:
     @public()
     def _table(self, name: str) -> "DataFrame":
         """Return a table as a Spark DataFrame, after checking that all its files are there."""
+        from ..spark.frames import read_frame
         from ..spark.session import session
 
         manifest.check_table(self._folder, self._manifest, self._reader().require(name))
-        return (self._spark or session()).read.parquet((self._folder / name).for_spark)
+        return read_frame(self._spark or session(), self._folder / name)
 
     def __repr__(self) -> str:
         about = self._manifest

@@ -16,13 +16,13 @@ from ..methods.seeds import Seeds
 from ..methods.sweeps import Vector, largest, rule_of
 from ..options import BASELINES, CLUSTER, ONE_QUERY, QUERY, Options, checked
 from ..progress import warn
-from ..readers.python.seed_values import seed_set
+from ..readers.python.seed_values import excluded_in, seed_set
 from ..results.export.files import folder_behind
 from ..results.names import Names, did_you_mean
 from ..walk.stored import StoredWalk
 from .clusters import Cluster
 from .keywords import BatchOptions, PageRankOptions, QueryOptions, SearchOptions, SweepOptions
-from .lookup import near
+from .lookup import load_names, near
 from .public import Path, public
 from .results import Result, warn_if_named_like_a_file
 
@@ -79,9 +79,10 @@ class Walk:
     @property
     def vertices(self) -> "DataFrame":
         """A Spark DataFrame of each `vertex`, its stationary probability `phi`, and its `component`."""
+        from ..spark.frames import read_frame
         from ..spark.session import session
 
-        return session().read.parquet((self._stored.folder / "vertices").for_spark)
+        return read_frame(session(), self._stored.folder / "vertices")
 
     @cached_property
     def _local(self) -> LocalWalk:
@@ -162,12 +163,16 @@ class Walk:
             False
         """
         names, exclude, local = options.pop("names", None), options.pop("exclude", None), self._local
+        if columns := options.pop("name_columns", None):
+            names = load_names(names, columns=columns)
         try:
             settings = _query_options(**options)
         except TypeError:  # a value that cannot be a key
             settings = checked(options, QUERY)
         known = self._look_up_seeds(seeds)
-        (answer,) = local.answers([known if exclude is None else self._excluding(known, exclude)], settings)
+        if unwanted := excluded_in(seeds) + ([] if exclude is None else seed_set(exclude)[0]):
+            known = self._excluding(known, unwanted)
+        (answer,) = local.answers([known], settings)
         return Cluster(local, answer, 0, names, by_baseline=settings.method in BASELINES)
 
     @public("epsilon", "exact")
@@ -258,9 +263,8 @@ class Walk:
         """Look up a seed set that the user gave as a Python value."""
         return self._local.seeds(*seed_set(seeds))
 
-    def _excluding(self, seeds: Seeds, exclude: Any) -> Seeds:
+    def _excluding(self, seeds: Seeds, ids: list[Any]) -> Seeds:
         """Add the user's excluded ids to a seed set. Warn of those that the walk lacks, and refuse a seed."""
-        ids = seed_set(exclude)[0]
         places, taken = self._local.ids.match(ids), set(seeds.vertices.tolist())
         if both := [value for value, place in zip(ids, places, strict=True) if place in taken]:
             raise HyperACLError(f"--exclude lists {counted(len(both), 'seed')}, {for_example(map(repr, both))}.")
@@ -282,7 +286,7 @@ class Walk:
         """Write the sentence that says that the walk lacks some ids, with suggestions."""
         if not ids:
             return f"No {noun} was given."
-        hint = did_you_mean(near(self._local.ids, ids, Names({})), Names({}))
+        hint = did_you_mean(near(self._local, ids, Names({})), Names({}))
         return f"The walk does not have {counted(len(ids), noun, plural)}, {for_example(map(repr, ids))}.{hint}"
 
     def _repr_html_(self) -> str:

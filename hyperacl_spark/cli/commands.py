@@ -40,7 +40,8 @@ def _run_batch(find: Callable[..., "hacl.Result"], output: str, options: dict[st
     from ..storage.locations import Location
 
     given_names, overwrite = options.pop("names", None), options.get("overwrite", False)
-    names, file = load_names(given_names, options.get("encoding")), None
+    name_columns = options.pop("name_columns", None)
+    names, file = load_names(given_names, options.get("encoding"), name_columns), None
     if files.format_of(output) in files.TABLE_FORMATS and not Location.of(output).is_folder():
         file = files.checked_target(output, overwrite, [])[0]
         output = output.rstrip("/") + files.BESIDE
@@ -59,6 +60,7 @@ def _run_batch(find: Callable[..., "hacl.Result"], output: str, options: dict[st
             raise HyperACLError(f"The result is whole in {output}, for 'hyperacl export'. {error}") from None
     named = ["--names", given_names] if isinstance(given_names, str) else []
     named += ["--encoding", options["encoding"]] if named and options.get("encoding") else []
+    named += ["--name-columns", name_columns] if named and isinstance(name_columns, str) else []
     closing.after_batch(result, output, walk or output, named, exported=file is not None)
 
 
@@ -70,7 +72,7 @@ def query(
     from ..results.names import did_you_mean
     from .answer import say_cluster
 
-    names = load_names(options.pop("names", None), options.pop("encoding", None))
+    names = load_names(options.pop("names", None), options.pop("encoding", None), options.pop("name_columns", None))
     found = hacl.Walk.open(walk).cluster(_weighted(seed, seed_weight) if seed_weight else seed, names=names, **options)
     near = did_you_mean(found.near_seeds, names) if found.missing_seeds else ""
     asked = [each for each in (why if isinstance(why, list | tuple) else [why]) if each is not False]
@@ -101,7 +103,9 @@ def export(results: str, output: str, **options: Any) -> None:
     from ..api.lookup import load_names
 
     chosen = {name: options.pop(name, None) for name in ("table", "seed_set")}
-    chosen["names"] = load_names(options.pop("names", None), options.pop("encoding", None))
+    chosen["names"] = load_names(
+        options.pop("names", None), options.pop("encoding", None), options.pop("name_columns", None)
+    )
     overwrite = checked(options, REPORT).overwrite
     print(f"Output:   {hacl.Result.open(results).export(output, overwrite, **chosen)}")
 
@@ -126,7 +130,7 @@ def report(results: str, output: str, **options: Any) -> None:
     from ..api.lookup import load_names
 
     overwrite = checked({"overwrite": options.pop("overwrite", False)}, REPORT).overwrite
-    names = load_names(options.pop("names", None), options.get("encoding"))
+    names = load_names(options.pop("names", None), options.get("encoding"), options.pop("name_columns", None))
     if "labels" not in options:  # a config file that serves other commands too may hold their options
         options = {}
     print(f"Output:   {hacl.Result.open(results).report(output, overwrite, names, **options)}")

@@ -14,6 +14,15 @@ NEAR = 0.85
 """The least similarity, as difflib measures it, of two spellings of one name."""
 
 
+class Suggestions(dict[Any, list[Any]]):
+    """For each value that is no vertex, the vertices that it may have meant."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.hyperedges: list[Any] = []
+        """The values that are the id of a hyperedge."""
+
+
 class Names:
     """Ids and their names. The integer 7 and the text '7' are one id here, and '007' is another."""
 
@@ -84,9 +93,10 @@ def did_you_mean(near: Mapping[Any, Sequence[Any]], names: Names) -> str:
         name = names.get(vertex)
         return repr(vertex) if name is None else f"{vertex!r} ({told_apart(name)})"
 
-    return "".join(
-        f" For {given!r}, did you mean {' or '.join(map(choice, ids))}?" for given, ids in near.items() if ids
-    )
+    hints = [f" For {given!r}, did you mean {' or '.join(map(choice, ids))}?" for given, ids in near.items() if ids]
+    for given in near.hyperedges[:1] if isinstance(near, Suggestions) else []:
+        hints.append(f" {given!r} is a hyperedge, and seeds are vertices: give its members, or swap the two columns.")
+    return "".join(hints)
 
 
 def of_missing_seeds(near: Mapping[Any, Sequence[Any]], sets: int, none_known: bool) -> str:

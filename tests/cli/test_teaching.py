@@ -99,6 +99,25 @@ def test_query_prints_a_table_and_reasons(there, capsys):
         call(capsys, "query --walk walk --seed 'lee, ann'")
 
 
+def test_a_hyperedge_given_as_a_seed_gets_a_hint(there, capsys):
+    with pytest.raises(hacl.HyperACLError, match="'q' is a hyperedge, and seeds are vertices"):
+        call(capsys, "query --walk walk --seed q")
+    walk = hacl.Walk.open("walk")
+    assert "hyperedges_given_as_seeds=['q']" in repr(walk.cluster("q"))
+    assert "'q' is a hyperedge" in " ".join(walk.cluster_all({"s": ["q"]}, "hinted").warnings)
+
+
+def test_query_takes_weights_excluded_vertices_and_nested_names(there, capsys):
+    (there / "works.jsonl").write_text('{"by": [{"key": "e", "called": "Eve"}, {"key": "f", "called": "Fay"}]}')
+    line = "query --walk walk --json --seed e --seed 007 --seed-weight 9 --seed-weight 1 --exclude d --method paper"
+    found = json.loads(call(capsys, f"{line} --names works.jsonl --name-columns vertex=by.key,name=by.called"))
+    expected = hacl.Walk.open("walk").cluster({"e": 9, "007": 1}, exclude=["d"], method="paper")
+    assert (found["members"], found["scores"]) == (expected.members, expected.scores)
+    assert "d" not in found["members"] and "Eve" in found["names"]
+    with pytest.raises(hacl.HyperACLError, match="one --seed-weight for each --seed"):
+        call(capsys, f"{line} --seed f")
+
+
 def test_a_config_file_can_ask_for_quiet(tmp_path, capsys):
     results = os.path.join(os.path.dirname(__file__), "..", "format1", "result")
     for quiet, lines in (("true", 0), ("false", 1)):
