@@ -18,8 +18,9 @@
       <id>minicluster</id>
       <dependencies>
         <dependency><groupId>org.apache.hadoop</groupId><artifactId>hadoop-client-minicluster</artifactId><version>${hadoop}</version></dependency>
-        <!-- MiniDFSCluster calls these, and its own pom leaves them out. -->
+        <!-- The minicluster calls these, and its own pom leaves them out. -->
         <dependency><groupId>org.junit.jupiter</groupId><artifactId>junit-jupiter-api</artifactId><version>5.13.3</version></dependency>
+        <dependency><groupId>org.bouncycastle</groupId><artifactId>bcpkix-jdk18on</artifactId><version>1.82</version></dependency>
         <dependency><groupId>org.mockito</groupId><artifactId>mockito-core</artifactId><version>4.11.0</version></dependency>
       </dependencies>
     </profile>
