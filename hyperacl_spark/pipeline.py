@@ -11,6 +11,7 @@ from typing import Any
 from pyspark.sql import SparkSession
 
 from .compiling import Compiler
+from .errors import HyperACLError
 from .host import SERVERLESS_MIB, is_serverless
 from .options import BASELINES, QUERY, Options
 from .plans.every_vertex import require_seeds
@@ -20,8 +21,9 @@ from .preparation.stages import Input, Spooled, build_walk
 from .progress import log
 from .readers import read_seeds
 from .results.catalog import check_tables
-from .spark.runner import Runner
-from .spark.session import is_on_this_host, session
+from .spark.executors import yarn_worker_memory
+from .spark.runner import MOST_DRIVER_ROWS, Runner
+from .spark.session import is_on_this_host, pass_on_credentials, running_session, session
 from .storage import manifest
 from .storage.locations import Location
 from .storage.outputs import Output
@@ -31,7 +33,7 @@ from .walk.stored import StoredWalk
 def prepare(source: Any, folder: Any, options: Options) -> Location:
     """Store the walk of an input in a folder."""
     options = _within_platform(options)
-    with Output(folder, options.overwrite, options.work_dir, [source, options.vertex_weights]) as output:
+    with _output(Location.of(folder), options, source, options.vertex_weights) as output:
         spark = session(options.master, source)
         runner = _runner(spark, output, options)
         spooled = Input(spark, source, options).spool(runner, output)
@@ -51,6 +53,8 @@ def cluster(walk: StoredWalk, seeds: Any, folder: Any, options: Options) -> tupl
     with _output(folder, options, seeds, walk.folder) as output, Compiler(options) as compiler:
         spark = _session_for_clusters(compiler, options, seeds)
         runner = _runner(spark, output, options, walk.folder / manifest.NAMES["walk"])
+        if runner.unshared and about["incidences"] > MOST_DRIVER_ROWS:
+            raise HyperACLError(f"{runner.unshared} The walk is too large for the driver alone.")
         spooled = _spooled(spark, runner, seeds, output, options)
         output.bind({"walk": walk.manifest["checksum"]} | _key(spooled, options))
         compiler.wait()
@@ -85,6 +89,7 @@ def run_into(output: Output, source: Any, seeds: Any, options: Options, keep: Lo
 
 
 def _session_for_clusters(compiler: Compiler, options: Options, *tables: Any) -> SparkSession:
+    """Return the session, once its catalog is checked. The compiler goes on only if the tasks run on this host."""
     spark = session(options.master, *tables)
     if is_on_this_host(spark):
         compiler.announce()
@@ -122,13 +127,25 @@ def _within_platform(options: Options) -> Options:
 
 
 def _runner(spark: SparkSession, output: Output, options: Options, *shared: Location) -> Runner:
-    """A runner whose tasks must see the output and the `shared` files."""
-    runner = Runner(spark, (*output.probes, *shared), options.exchange)
+    """Return a runner whose tasks see the output and the `shared` files: the executors', or else this process's."""
+    runner = Runner(spark, (*output.probes, *shared), options.exchange).checked_on_executors()
+    if runner.unshared and (options.merge or options.components == "graphframes"):
+        raise HyperACLError(runner.unshared)
+    if runner.unshared:
+        log.warning("%s As it is, the driver does the work alone, if the input is small.", runner.unshared)
+    if (each := yarn_worker_memory(runner.cluster_settings)) is not None and each >> 20 < options.worker_memory:
+        log.warning(
+            "YARN leaves a Python worker %s MiB and kills a container that takes more, but --worker-memory is %s. "
+            "Raise spark.executor.memoryOverhead, or lower --worker-memory.",
+            each >> 20,
+            options.worker_memory,
+        )
     output.spread = runner.map
     return runner
 
 
 def _spooled(spark: SparkSession, runner: Runner, seeds: Any, output: Output, options: Options) -> SpooledSeeds | None:
+    """Check the seeds and write them to work files. Without seeds, each vertex is a seed set."""
     return None if seeds is None else spool_seeds(runner, read_seeds(spark, seeds, options), output.attempt / "seeds")
 
 
@@ -140,6 +157,7 @@ def _files_of_walk(content: dict[str, Any]) -> dict[str, int]:
 
 def _output(folder: Any, options: Options, *inputs: Any) -> Output:
     """The output named; else a new one in the work folder; else a temporary one."""
+    pass_on_credentials(running_session())
     if folder is None and options.work_dir:
         folder = Location.of(options.work_dir) / f"result-{uuid.uuid4().hex[:12]}"
     elif folder is None:
@@ -149,6 +167,7 @@ def _output(folder: Any, options: Options, *inputs: Any) -> Output:
 
 
 def _key(seeds: SpooledSeeds | None, options: Options) -> dict[str, Any]:
+    """Return what a run's seeds and options must share with an unfinished run's to resume it."""
     return {
         "seeds": seeds.digest if seeds else "every vertex",
         "cluster options": options.of(*QUERY) | {"vectors": options.vectors, "plan": options.plan},

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from .. import host
 from ..errors import counted
 from ..options import BASELINES, Options
+from ..spark.executors import yarn_worker_memory
 from ..spark.runner import Runner
 from ..spark.session import is_on_this_host
 from ..storage import downloads
@@ -17,6 +18,8 @@ SHARE_FOR_THE_WALK = 0.75
 ALWAYS_FITS = 64 << 20
 """For a walk of so few bytes no job is spent on asking."""
 ASKED_WITHOUT_SLOTS = 16
+IDLE_WORKER_BYTES = 256 << 20
+"""What a Python worker keeps resident once it has loaded the kernels."""
 
 
 class HostCapacity(NamedTuple):
@@ -30,6 +33,7 @@ class HostCapacity(NamedTuple):
 
 
 def room_here(_task: int = 0) -> HostCapacity:
+    """Measure what this host has for a walk."""
     memory = int(SHARE_FOR_THE_WALK * host.mappable_memory())
     return HostCapacity(memory, downloads.room(), shutil.disk_usage(host.host_folder()).free)
 
@@ -43,6 +47,8 @@ def least_room(runner: Runner | None) -> HostCapacity:
     least = HostCapacity(*map(min, zip(*rooms, strict=True)))
     if host.is_serverless():  # there the cap is kept from outside, and a worker may see the whole machine
         return least._replace(memory=min(least.memory, int(SHARE_FOR_THE_WALK * (host.SERVERLESS_MIB << 20))))
+    if runner is not None and (each := yarn_worker_memory(runner.cluster_settings)) is not None:
+        return least._replace(memory=min(least.memory, int(SHARE_FOR_THE_WALK * max(each - IDLE_WORKER_BYTES, 0))))
     return least
 
 

@@ -61,11 +61,15 @@ def _answer(
     done: Location,
     options: Options,
 ) -> dict[str, Any]:
+    """Answer and write one share of the seed sets, and return its tally. A finished share leaves that in `done`."""
     if (done / index).exists():
         return dict((done / index).read_json())
     local, first = _open(walk), index * share
     sets = SeedSets.read(window(pieces, first, first + share))
-    seeds = [local.seeds(*given) for given in zip(sets.ids, sets.weights, strict=True)]
+    seeds = [
+        local.seeds(ids, weights).without(local.ids.match(excluded) if excluded else [])
+        for ids, weights, excluded in zip(sets.ids, sets.weights, sets.excluded, strict=True)
+    ]
     group = EXACT_LANES if options.exact else 1  # exact vectors share passes over the walk
     answers: list[Answer] = []
     tallies, written, held = [], 0, 0
@@ -84,6 +88,7 @@ def _answer(
 
 
 def _write(local: LocalWalk, writer: Writer, answers: list[Answer], options: Options) -> dict[str, Any]:
+    """Write some answers, with their vectors if those are wanted, and return their tally."""
     if options.vectors:
         found = [i for i, answer in enumerate(answers) if answer.cuts]
         wanted = [(answers[i].search.seeds, answers[i].cuts[0].source.asked) for i in found]

@@ -1,4 +1,4 @@
-"""Storing a DataFrame in an output."""
+"""Storing a DataFrame in an output, and reading it from there."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -8,17 +8,40 @@ from itertools import groupby, pairwise
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
-from pyspark.sql import Column, DataFrame
-from pyspark.sql.pandas.types import to_arrow_schema
+import pyspark
+from pyspark.sql import Column, DataFrame, SparkSession
+from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 
+from ..errors import HyperACLError
 from ..storage.arrays import to_numpy
 from ..storage.locations import Location
 from ..storage.parquet_parts import write_table
 from .runner import Runner
+from .session import is_on_this_host
+from .workers import NotSharedError
+
+MOST_SENT_BYTES = 128 << 20
+"""Of Parquet files that the driver reads for the executors."""
+
+
+def read_frame(spark: SparkSession, folder: Location) -> DataFrame:
+    """Return a folder of Parquet files as a DataFrame. The driver reads one that the executors cannot see."""
+    if folder.on_local_disk and not is_on_this_host(spark):
+        sizes = {folder / name: size for name, size in folder.files().items() if not name.startswith((".", "_"))}
+        runner = Runner(spark, tuple(sizes)[:1])
+        try:
+            runner.map(abs, runner.slots() or 1)
+        except NotSharedError as error:
+            if sum(sizes.values()) > MOST_SENT_BYTES:
+                raise HyperACLError(f"{error} The table is too large to send from the driver.") from None
+            table = pa.concat_tables(pq.ParquetFile(file.text).read() for file in sizes)
+            rows = table.to_pylist() if pyspark.__version__.startswith("3.") else table
+            return spark.createDataFrame(rows, from_arrow_schema(table.schema))
+    return spark.read.parquet(folder.for_spark)
 
 
 def write_frame(frame: DataFrame, folder: Location) -> None:
-    """Spark's readers take a path as a pattern, so `for_spark` escapes it; its writers take it literally."""
+    """Have Spark write Parquet files. Its writers take a path literally, so the escapes of `for_spark` go."""
     frame.write.mode("overwrite").parquet(re.sub(r"\\(.)", r"\1", folder.for_spark))
 
 

@@ -3,7 +3,7 @@
 import io
 import pickle
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, TypeVar
 
@@ -11,31 +11,63 @@ import pyarrow as pa
 from pyspark import cloudpickle
 from pyspark.sql import DataFrame, SparkSession
 
-from ..errors import HyperACLError
+from ..errors import HyperACLError, root_cause
+from ..progress import step
 from ..storage.arrays import to_numpy
 from ..storage.locations import Location
-from . import messages, workers
+from . import executors, messages, workers
 from .exchange import Exchange, discard
 from .routes.by_frames import ByFrames
 from .routes.by_rdds import ByRdds
 from .routes.route import InMemory, Route, checked
-from .session import is_connect, is_on_this_host, parallelism
+from .session import is_connect, is_on_this_host
 
 T = TypeVar("T")
+MOST_DRIVER_ROWS = 2_000_000
+"""The most records or seeds that the driver works on alone, where the executors cannot reach the output."""
+VOLUMES = "/Volumes/"
 
 
 @dataclass(frozen=True)
 class Runner:
+    """Runs tasks on a Spark session, or in this process."""
+
     spark: SparkSession | None
     """None runs the tasks in this process, which is faster for a small input than starting a job."""
     probes: tuple[Location, ...] = ()
     """Files that the driver sees and that every task must see too."""
     exchange: str = "auto"
     """The option of that name. Without a session, memory stands in for the shuffle."""
+    unshared: str | None = None
+    """Why the executors cannot do the work, if `checked_on_executors` has left it to this process."""
+
+    def checked_on_executors(self) -> "Runner":
+        """Return this runner if a first job finds that the executors can use the probes, else one for this process."""
+        if self.spark is None or is_on_this_host(self.spark):
+            return self
+        try:
+            with step("Waiting for the executors") as progress:
+                progress.state = executors.why_none_started(self.cluster_settings)
+                self.map(abs, self.slots() or 1)
+        except workers.NotSharedError as error:
+            return replace(self, spark=None, unshared=str(error))
+        except Exception as error:
+            if "No module named" not in str(error):
+                raise
+            raise HyperACLError(
+                f"The executors' Python lacks a package ({root_cause(error)}). Install hyperacl-spark on every machine "
+                "and set PYSPARK_PYTHON to that Python, or ship a packed environment with --archives."
+            ) from error
+        return self
+
+    @cached_property
+    def cluster_settings(self) -> dict[str, str]:
+        """The settings of a classic session on a cluster, and none otherwise."""
+        return {} if self.spark is None else executors.cluster_settings(self.spark)
 
     def slots(self) -> int | None:
         """How many tasks run at once, where that is known."""
-        return 1 if self.spark is None else parallelism(self.spark)
+        return 1 if self.spark is None else executors.task_slots(self.spark, self.cluster_settings)
 
     def shuffles(self, scratch: Location) -> bool:
         """Whether the exchanges below a folder go through the shuffle, and not through files."""
@@ -45,14 +77,20 @@ class Runner:
 
     @cached_property
     def _may_share_a_disk(self) -> bool:
-        """Connect does not say where its tasks run. If they see a disk of this machine, as the probes check, here."""
+        """Whether tasks that see a disk of this machine run here. Connect does not say, so it is assumed."""
         return self.spark is None or is_connect(self.spark) or is_on_this_host(self.spark)
+
+    @cached_property
+    def _has_rdds(self) -> bool:
+        """Whether to use RDDs. Connect has none, and on Databricks their tasks may be denied access to Volumes."""
+        assert self.spark is not None
+        return not is_connect(self.spark) and not any(probe.text.startswith(VOLUMES) for probe in self.probes)
 
     @cached_property
     def _route(self) -> Route:
         if self.spark is None:
             return InMemory()
-        return ByFrames(self.spark) if is_connect(self.spark) else ByRdds(self.spark.sparkContext)
+        return ByRdds(self.spark.sparkContext) if self._has_rdds else ByFrames(self.spark)
 
     def map(
         self, task: Callable[..., T], count: int, *arguments: Any, uneven: bool = False, spent: Iterable[Exchange] = ()
@@ -75,7 +113,7 @@ class Runner:
             return [task(index, *arguments) for index in range(count)]
         slots = count if uneven else self.slots()
         parts, each = slots and min(slots, count), partial(_each, task, arguments)
-        if is_connect(self.spark):
+        if not self._has_rdds:
             pairs = self.scan(self.spark.range(0, count, 1, parts), lambda batches: each(_indices(batches)))
         else:  # planning would be half of a short job
             indices = self.spark.sparkContext.parallelize(range(count), parts)
@@ -96,6 +134,8 @@ class Runner:
 
     def scan(self, table: DataFrame, task: Callable[[Iterable[pa.RecordBatch]], Iterable[T]]) -> list[T]:
         """All that `task` yields for the table's partitions. The table is evaluated once."""
+        if self.unshared:
+            return list(task(_fetched(table, self.unshared)))
         rows = table.mapInArrow(partial(_serve_batches, task, self.probes), "result binary").collect()
         return checked([pickle.loads(row[0]) for row in rows])
 
@@ -128,6 +168,25 @@ class _Finder(cloudpickle.CloudPickler):
         return super().reducer_override(value)
 
 
+def _fetched(table: DataFrame, unshared: str) -> Iterator[pa.RecordBatch]:
+    """Yield a table's batches in this process, one partition after another. Refuse a table of too many rows."""
+    rows = 0
+    for (pickled,) in table.mapInArrow(_pickled_batches, "batch binary").toLocalIterator():
+        batch = pickle.loads(pickled)
+        if (rows := rows + len(batch)) > MOST_DRIVER_ROWS:
+            raise HyperACLError(f"{unshared} The driver alone takes no more than {MOST_DRIVER_ROWS:,} rows.")
+        yield batch
+
+
+def _pickled_batches(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    """Yield each batch of a partition as one row, until there are more rows than the driver takes."""
+    rows = 0
+    for batch in batches:
+        yield pa.RecordBatch.from_arrays([pa.array([pickle.dumps(batch)], pa.binary())], ["batch"])
+        if (rows := rows + len(batch)) > MOST_DRIVER_ROWS:
+            return
+
+
 def _probed(index: int, probes: tuple[Location, ...], task: Callable[..., T], arguments: tuple) -> T:
     workers.require(probes)
     return task(index, *arguments)
@@ -146,6 +205,7 @@ def _each(task: Callable[..., T], arguments: tuple, indices: Iterable[int]) -> I
 
 
 def _serve(task: Callable, probes: tuple[Location, ...], given: Iterable) -> list:
+    """Return all that a task yields in a worker, or else its HyperACLError, which the driver raises."""
     try:
         workers.require(probes)
         results = list(task(given))

@@ -1,6 +1,7 @@
 """The Spark session: the caller's own where there is one, otherwise an embedded one."""
 
 import contextlib
+import json
 import logging
 import os
 import re
@@ -15,8 +16,11 @@ from typing import Any
 from ..errors import HyperACLError, root_cause
 from ..host import host_folder, total_memory
 from ..progress import log
+from ..storage import credentials, stores
 
 try:
+    import pyspark
+    from pyspark.errors import PySparkException
     from pyspark.sql import SparkSession
 except ImportError:
     raise HyperACLError("This needs Spark. Run it where Spark is provided, or: pip install 'pyspark>=3.5'") from None
@@ -25,26 +29,54 @@ OLDEST_JAVA = 17
 
 
 def session(master: str | None = None, *tables: Any) -> SparkSession:
-    """The session of the first DataFrame or GraphFrame among `tables`, or the active one, or a new one."""
+    """The session of the first DataFrame or GraphFrame among `tables`, or this process's, or a new one."""
     if spark := _given(tables):
         if master and not is_connect(spark) and master != spark.sparkContext.master:
             log.warning("--master %s has no effect: the session on %s is used.", master, spark.sparkContext.master)
-        return spark
-    if master and master.startswith("sc://"):
-        return SparkSession.builder.remote(master).getOrCreate()
-    return _embedded(master or "local[*]")
+    elif master and master.startswith("sc://"):
+        spark = SparkSession.builder.remote(master).getOrCreate()
+    else:
+        spark = _embedded(master or "local[*]")
+    pass_on_credentials(spark)
+    return spark
 
 
 def _given(tables: tuple) -> SparkSession | None:
+    """Return the session of a table, or one that the user or the platform has set up, whose settings must stay."""
     for table in tables:
         for frame in (table, getattr(table, "_edges", None)):
             if hasattr(type(frame), "sparkSession"):
                 return frame.sparkSession  # type: ignore[no-any-return, union-attr]
-    if active := SparkSession.getActiveSession():
-        return active
-    if any(name in os.environ for name in ("PYSPARK_GATEWAY_PORT", "SPARK_REMOTE", "DATABRICKS_RUNTIME_VERSION")):
+    if running := running_session():
+        return running
+    provided = any(
+        name in os.environ for name in ("PYSPARK_GATEWAY_PORT", "SPARK_REMOTE", "DATABRICKS_RUNTIME_VERSION")
+    )
+    if provided or getattr(getattr(pyspark, "SparkContext", None), "_active_spark_context", None):
         return SparkSession.builder.getOrCreate()
     return None
+
+
+def running_session() -> SparkSession | None:
+    """Return this thread's active session, or else the one that another thread of this process started."""
+    with contextlib.suppress(PySparkException):
+        spark = SparkSession.active()
+        if is_connect(spark) or spark.sparkContext._jsc is not None:  # its context may have been stopped
+            return spark
+    return None
+
+
+def pass_on_credentials(spark: SparkSession | None) -> None:
+    """Give this process and the Python workers the session's Hadoop settings for stores, if they have changed."""
+    if spark is None or is_connect(spark):
+        return
+    settings, variables = (
+        json.dumps(credentials.settings_of_session(spark), sort_keys=True),
+        spark.sparkContext.environment,
+    )
+    if settings != variables.get(credentials.WORKERS_VARIABLE, "{}"):
+        variables[credentials.WORKERS_VARIABLE] = settings
+        stores.file_system.cache_clear()
 
 
 def is_connect(spark: SparkSession) -> bool:
@@ -56,12 +88,8 @@ def is_on_this_host(spark: SparkSession) -> bool:
     return not is_connect(spark) and str(spark.sparkContext.master).startswith("local")
 
 
-def parallelism(spark: SparkSession) -> int | None:
-    """The number of task slots, where the session tells."""
-    return None if is_connect(spark) else spark.sparkContext.defaultParallelism
-
-
 def _embedded(master: str) -> SparkSession:
+    """Start a session, with settings for one machine if the master is local."""
     _require_java()
     log.info("Starting Spark")
     warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas")
@@ -100,7 +128,7 @@ def _embedded(master: str) -> SparkSession:
 
 
 def _end_unfinished_launch(error: BaseException) -> None:
-    """A JVM that pyspark stops waiting for ignores Ctrl-C and never ends. Only the frame that launched it knows it."""
+    """Kill a JVM whose start was interrupted, as it would never end. Only the frame that launched it has it."""
     for frame, _ in traceback.walk_tb(error.__traceback__):
         for value in list(frame.f_locals.values()):
             if isinstance(value, subprocess.Popen) and getattr(value, "pid", None):

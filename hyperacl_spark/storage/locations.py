@@ -8,6 +8,7 @@ import errno
 import json
 import os
 import re
+import stat
 import uuid
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -17,7 +18,7 @@ from typing import Any, TypeVar
 import pyarrow as pa
 import pyarrow.fs as pafs
 
-from . import remote, stores
+from . import hdfs, remote, stores
 from .retries import FAULTS, FullDiskError, pauses, retried
 
 T = TypeVar("T")
@@ -107,14 +108,18 @@ class Location:
         if store.maps:
             return action(system, path)
         if store is stores.HDFS and verb != "write":
-            action = partial(remote.minding_absence, action)
+            action = partial(hdfs.telling_missing_paths, action)
         return retried(lambda: action(system, path), f"{verb} {self}")
 
     def info(self) -> pafs.FileInfo:
         try:
-            return self._request("look for", lambda system, path: system.get_file_info(path))
+            return self._request("look for", self._info)
         except FileNotFoundError:
             return pafs.FileInfo(self.arrow()[1], pafs.FileType.NotFound)
+
+    def _info(self, system: pafs.FileSystem, path: str) -> pafs.FileInfo:
+        is_hdfs = not self.is_local and self.store is stores.HDFS
+        return hdfs.file_info(system, path) if is_hdfs else system.get_file_info(path)
 
     def exists(self) -> bool:
         return bool(self.info().type != pafs.FileType.NotFound)
@@ -122,25 +127,38 @@ class Location:
     def is_folder(self) -> bool:
         return bool(self.info().type == pafs.FileType.Directory)
 
-    def _listing(self, recursive: bool) -> list[pafs.FileInfo]:
-        selector = pafs.FileSelector(self.arrow()[1], allow_not_found=True, recursive=recursive)
+    def _listing(self, recursive: bool) -> dict[str, pafs.FileInfo]:
+        """Return the entries below the folder, by their paths from there. A missing folder has none."""
+        store, root = self.store, self.arrow()[1]
+        deep = recursive or not store.lists_folders
+        selector = pafs.FileSelector(root, store is not stores.HDFS, deep)  # libhdfs takes any failure for "not found"
         try:
-            return self._request("list", lambda system, _: list(system.get_file_info(selector)))
+            infos = self._request("list", lambda system, _: list(system.get_file_info(selector)))
         except FileNotFoundError:
-            return []
+            return {}
+        found = {info.path[len(root.rstrip("/")) + 1 :] if deep else info.base_name: info for info in infos}
+        if not store.lists_folders:
+            folders = {path[: slash.start()] for path in found for slash in re.finditer("/", path)}
+            found |= {path: pafs.FileInfo(f"{root}/{path}", pafs.FileType.Directory) for path in folders}
+        return {path: found[path] for path in sorted(found) if recursive or "/" not in path}
 
     def children(self) -> list["Location"]:
         """What the folder holds, sorted; nothing if there is no such folder."""
-        return [self / name for name in sorted(info.base_name for info in self._listing(False))]
+        return [self / name for name in self._listing(False)]
 
     def tree(self) -> dict[str, bool]:
         """All that lies below the folder, by its path from there, and whether it is a folder."""
-        start = len(self.arrow()[1].rstrip("/")) + 1
-        return dict(sorted((info.path[start:], info.type == pafs.FileType.Directory) for info in self._listing(True)))
+        return {path: info.type == pafs.FileType.Directory for path, info in self._listing(True).items()}
+
+    def files(self) -> dict[str, int]:
+        """The sizes of all files below the folder, by their paths from there."""
+        return {path: info.size for path, info in self._listing(True).items() if info.is_file}
 
     def make(self) -> "Location":
         """Create the folder and its parents, where the store has folders."""
-        if not self.store.holds_objects:
+        if self.store.maps:
+            _make_like_parent(self.text)
+        elif not self.store.holds_objects:
             self._request("write", lambda system, path: system.create_dir(path))
         return self
 
@@ -150,27 +168,27 @@ class Location:
         A speculative task may still be writing in a folder, which is then renamed, to take it from under the task.
         Where that cannot be done, what the task keeps there is left, or with `strictly` an error.
         """
-        doomed = self
+        target = self
         for last in pauses(PAUSES_FOR_A_WRITER):
             try:
-                return doomed._request("delete", doomed._delete)
+                return target._request("delete", target._delete)
             except OSError as error:
                 if not isinstance(error, FileNotFoundError) and error.errno not in STILL_IN_USE:
                     raise
-                if not doomed.exists():
+                if not target.exists():
                     return
-                if doomed is self and self.store.renames_folders:
+                if target is self and self.store.renames_folders:
                     with contextlib.suppress(OSError):
                         self._move_in_one(aside := self._hidden())
-                        doomed = aside
-                if last and strictly and doomed is self:
+                        target = aside
+                if last and strictly and target is self:
                     raise
 
     def _hidden(self) -> "Location":
         return self.parent / f".{self.name}.{uuid.uuid4().hex}"
 
     def _delete(self, system: pafs.FileSystem, path: str) -> None:
-        kind = pafs.FileType.File if self.is_local and os.path.islink(path) else system.get_file_info(path).type
+        kind = pafs.FileType.File if self.is_local and os.path.islink(path) else self._info(system, path).type
         if kind == pafs.FileType.Directory:
             system.delete_dir(path)
         elif kind != pafs.FileType.NotFound:
@@ -278,3 +296,27 @@ class Location:
     def write_json(self, value: Any) -> None:
         with self.create() as file:
             file.write(json.dumps(value, indent=1, ensure_ascii=False).encode())
+
+
+def _make_like_parent(path: str) -> None:
+    """Create a local folder and its parents. Each is open to the group or the others who may write in its parent.
+
+    So executors that run as another user can write there. It gives them no more than they have, as they could replace
+    the new folder. They could not in a sticky parent, such as /tmp, so that passes nothing on.
+    """
+    if os.path.isdir(path):
+        return
+    if not os.path.exists(parent := os.path.dirname(path)):
+        _make_like_parent(parent)
+    try:
+        os.mkdir(path)
+    except FileExistsError:
+        if os.path.isdir(path):  # another task was quicker
+            return
+        raise
+    with contextlib.suppress(OSError):  # a file system without modes
+        above, own = os.stat(parent), os.stat(path)
+        shared = stat.S_IRWXG if above.st_mode & stat.S_IWGRP and above.st_gid == own.st_gid else 0
+        shared |= stat.S_IRWXG | stat.S_IRWXO if above.st_mode & stat.S_IWOTH else 0
+        if shared and not above.st_mode & stat.S_ISVTX:
+            os.chmod(path, stat.S_IMODE(own.st_mode) | shared)

@@ -1,53 +1,27 @@
-"""What a remote store needs and a disk does not: reads that outlast a failure, and a way to tell a missing path."""
+"""Reading a file of a remote store, in which a request that fails is repeated."""
 
-import contextlib
-import errno
 import io
 import os
-from collections.abc import Callable
-from typing import TypeVar
 
 import pyarrow as pa
 import pyarrow.fs as pafs
 
 from .retries import retried
 
-T = TypeVar("T")
 READ_WHOLE = 4 << 20
 """A file up to this size is fetched in one request."""
 
 
 def opened(name: str, system: pafs.FileSystem, path: str) -> pa.NativeFile:
-    """A file for random access. `name` is for messages."""
+    """Open a file for random access. `name` is for messages."""
     file = system.open_input_file(path)
     if file.size() > READ_WHOLE:
-        return pa.PythonFile(_PatientFile(file, name), "r")
+        return pa.PythonFile(_RetryingFile(file, name), "r")
     with file:
         return pa.BufferReader(file.read_buffer(file.size()))
 
 
-def minding_absence(action: Callable[[pafs.FileSystem, str], T], system: pafs.FileSystem, path: str) -> T:
-    """For HDFS, which reports a missing path as it does a fault."""
-    try:
-        return action(system, path)
-    except OSError as error:
-        if error.errno == errno.EIO and _absent(system, path):
-            raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), path) from None
-        raise
-
-
-def _absent(system: pafs.FileSystem, path: str) -> bool:
-    """Whether a path is known not to exist: by its own entry, or else by the nearest folder that can be listed."""
-    with contextlib.suppress(OSError):
-        return bool(system.get_file_info(path).type == pafs.FileType.NotFound)
-    while path.strip("/"):
-        path, _, name = path.rpartition("/")
-        with contextlib.suppress(OSError):
-            return all(info.base_name != name for info in system.get_file_info(pafs.FileSelector(path or "/")))
-    return False
-
-
-class _PatientFile(io.RawIOBase):
+class _RetryingFile(io.RawIOBase):
     """A large remote file, each read of which is repeated if it fails."""
 
     def __init__(self, file: pa.NativeFile, name: str) -> None:

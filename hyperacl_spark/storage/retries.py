@@ -1,4 +1,4 @@
-"""Which failures of storage pass, and how long to keep trying."""
+"""Which failures of storage are worth another attempt, and how long to keep trying."""
 
 import errno
 import random
@@ -7,16 +7,22 @@ import time
 from collections.abc import Callable, Iterator
 from typing import TypeVar
 
+import pyarrow as pa
+
 T = TypeVar("T")
 PAUSES = (0.1, 0.2, 0.4, 0.8, 1.6, 3.2, 6.4)
 """Seconds between the attempts at one request."""
 
 FULL = re.compile(r"No space left on device|Disk quota exceeded|DSQuotaExceededException")
-LASTING_CODES = {errno.ENOENT, errno.EEXIST, errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOTDIR, errno.EISDIR}
-LASTING_CODES |= {errno.ENOTSUP, errno.ENOSYS, errno.EXDEV, errno.EINVAL, errno.ENAMETOOLONG, errno.ENOTEMPTY}
-LASTING_WORDS = re.compile(
+PERMANENT_CODES = {errno.ENOENT, errno.EEXIST, errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOTDIR, errno.EISDIR}
+PERMANENT_CODES |= {errno.ENOTSUP, errno.ENOSYS, errno.EXDEV, errno.EINVAL, errno.ENAMETOOLONG, errno.ENOTEMPTY}
+PERMANENT_WORDS = re.compile(
     r"ACCESS_DENIED|NO_SUCH_BUCKET|INVALID_ACCESS_KEY_ID|SIGNATURE_DOES_NOT_MATCH|Bucket '.*' not found"
     r"|PERMISSION_DENIED|Authorization\w*(Failure|Mismatch)|CannotVerifyCopySource|Unable to load lib(hdfs|jvm)"
+)
+NO_AZURE_CREDENTIALS = (
+    "Azure gave no credentials. Set AZURE_STORAGE_CONNECTION_STRING or fs.azure.account.key.*, or sign in as a "
+    "service principal or managed identity, on the driver and the executors"
 )
 
 
@@ -28,7 +34,7 @@ class StorageError(Exception):
 
 
 class FullDiskError(OSError):
-    """It names the file that could not be written."""
+    """A disk is full. The message names the file that could not be written."""
 
 
 FAULTS = (OSError, StorageError)
@@ -43,22 +49,28 @@ def pauses(seconds: tuple[float, ...] | None = None) -> Iterator[bool]:
     yield True
 
 
-def lasts(error: OSError) -> bool:
+def is_permanent(error: OSError) -> bool:
     """Whether asking again cannot help."""
-    if isinstance(error, FileNotFoundError | PermissionError) or error.errno in LASTING_CODES:
+    if isinstance(error, FileNotFoundError | PermissionError) or error.errno in PERMANENT_CODES:
         return True
-    return bool(LASTING_WORDS.search(str(error)) or FULL.search(str(error)))
+    return bool(PERMANENT_WORDS.search(str(error)) or FULL.search(str(error)))
 
 
 def retried(action: Callable[[], T], doing: str) -> T:
-    """What `action` returns. It must be safe to repeat. `doing` completes "Storage failed to …"."""
-    failures = []
+    """Return the result of `action`, which must be safe to repeat. `doing` completes "Storage failed to …"."""
+    failures: list[Exception] = []
     for _ in pauses():
         try:
             return action()
         except OSError as error:
-            if lasts(error):
+            if is_permanent(error):
                 raise
+            failures.append(error)
+        except pa.ArrowException as error:
+            if type(error) is not pa.ArrowException:
+                raise
+            if "AuthenticationException" in str(error):  # Azure's own exceptions arrive as an "unknown error"
+                raise PermissionError(f"{NO_AZURE_CREDENTIALS} ({error})") from None
             failures.append(error)
     raise StorageError(f"Storage failed to {doing}, {len(failures)} times in a row: {failures[-1]}") from failures[-1]
 

@@ -7,13 +7,13 @@ import sys
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any
 from urllib.parse import quote
 
 import pyarrow as pa
 import pyarrow.fs as pafs
 
 from ..errors import HyperACLError
+from . import credentials, hdfs
 from .retries import retried
 
 LOCAL = pafs.LocalFileSystem()
@@ -25,15 +25,19 @@ NETWORK_TYPES = ("nfs", "cifs", "smb", "lustre", "ceph", "gpfs", "beegfs")
 
 @dataclass(frozen=True)
 class Store:
+    """A kind of storage, by what it can do."""
+
     name: str
     maps: bool = False
-    """Files can be memory-mapped and locked, and a failure is no passing matter of the network."""
+    """Files can be memory-mapped and locked, and a failure is not worth a second attempt."""
     renames_folders: bool = False
     """A folder is renamed in one step, whatever it holds."""
     holds_objects: bool = False
     """There are no folders but as the beginnings of names, and a file appears whole when its stream closes."""
     copies: bool = False
     """A copy is made within the store, and does not pass through the process that asks for it."""
+    lists_folders: bool = True
+    """pyarrow's listings show a folder that exists only as the beginning of files' names."""
 
 
 DISK = Store("local disk", maps=True, renames_folders=True)
@@ -41,9 +45,10 @@ NETWORK = Store("network mount", maps=True, renames_folders=True)
 FUSE = Store("mounted object store")
 HDFS = Store("HDFS", renames_folders=True)
 OBJECTS = Store("object store", holds_objects=True, copies=True)
+GCS = Store("Google Cloud Storage", holds_objects=True, copies=True, lists_folders=False)
 AZURE = Store("Azure", copies=True)
 OTHER = Store("remote store")
-BY_SCHEME = {"s3": OBJECTS, "gs": OBJECTS, "gcs": OBJECTS, "hdfs": HDFS, "viewfs": HDFS, "abfs": AZURE, "abfss": AZURE}
+BY_SCHEME = {"s3": OBJECTS, "gs": GCS, "gcs": GCS, "hdfs": HDFS, "viewfs": HDFS, "abfs": AZURE, "abfss": AZURE}
 
 
 def store_of(text: str) -> Store:
@@ -76,7 +81,7 @@ def _mounts(table: str) -> list[tuple[str, Store]]:
 
 @cache
 def _require_dbfs(mount: str) -> None:
-    """Without this, files would go to a plain folder of that name on each machine."""
+    """Refuse dbfs:/ where it is not mounted, as files would go to a plain folder of that name on each machine."""
     try:
         os.scandir(mount).close()
     except OSError:
@@ -98,16 +103,19 @@ def file_system(root: str) -> tuple[pafs.FileSystem, str]:
 def _connect(root: str) -> tuple[pafs.FileSystem, str]:
     scheme, _, authority = root.partition("://")
     scheme = ARROW_SCHEMES.get(scheme, scheme)
-    if scheme in ("hdfs", "viewfs") and not authority:  # from_uri would not look up fs.defaultFS
-        return pafs.HadoopFileSystem("default", 0), "/"
-    if scheme != "s3" or "@" in authority:
+    container, _, host = authority.rpartition("@")
+    if scheme in ("hdfs", "viewfs"):
+        return hdfs.connect(scheme, authority), "/"
+    if scheme in ("gs", "gcs") and (google := credentials.gcs_settings()):
+        return pafs.GcsFileSystem(**google), authority
+    if scheme in ("abfs", "abfss") and container and (azure := credentials.azure_settings(host)):
+        if not hasattr(pafs, "AzureFileSystem"):
+            raise HyperACLError(f"{root} needs pyarrow 18 or newer, and this is {pa.__version__}. Upgrade pyarrow.")
+        return pafs.AzureFileSystem(**azure), container
+    if scheme != "s3" or container:
         return pafs.FileSystem.from_uri(f"{scheme}://{quote(authority, safe=':@')}/")  # type: ignore[no-any-return]
-    settings: dict[str, Any] = {}
-    if endpoint := os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL"):
-        protocol, _, host = endpoint.rpartition("://")  # older pyarrow would ask Amazon all the same
-        region = os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION") or "us-east-1"
-        settings = {"endpoint_override": host, "scheme": protocol or "https", "region": region}
-    settings = settings or {"region": pafs.resolve_s3_region(authority)}
+    settings = credentials.s3_settings(authority)
+    settings["region"] = settings.get("region") or pafs.resolve_s3_region(authority)
     try:
         return pafs.S3FileSystem(**settings, allow_delayed_open=True), authority  # a small file in one request
     except TypeError:  # older pyarrow, which takes three

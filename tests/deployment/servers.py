@@ -1,6 +1,6 @@
 """Real HDFS and YARN, and the emulators of Google Cloud Storage and Azure, each on a host of `hosts.py`.
 
-Each function starts a server, makes a place to write, and returns that place's URI with the variables that a client needs.
+Each function starts a server, makes a place to write, and returns its URI with the variables that a client needs.
 """
 
 import base64
@@ -20,7 +20,9 @@ runpy.run_module("gcp_storage_emulator", run_name="__main__")
 
 def start_hadoop(host, client):
     """Start HDFS and YARN, and give the host `client` their settings."""
-    path = ":".join(map(str, [*SPARK_HOME.glob("jars/log4j-[1acs]*"), *SPARK_HOME.glob("jars/slf4j-api*"), JARS / "minicluster/*"]))
+    path = ":".join(
+        map(str, [*SPARK_HOME.glob("jars/log4j-[1acs]*"), *SPARK_HOME.glob("jars/slf4j-api*"), JARS / "minicluster/*"])
+    )
     opens = "--add-opens=java.base/java.lang=ALL-UNNAMED"
     server = host.start("java", "-Xmx1g", opens, "-cp", path, ROOT / "tests/deployment/MiniHadoop.java", host.address)
     wait_until(lambda: (host.tmp / "site.xml").exists() or server.poll() is not None, "HDFS and YARN")

@@ -132,3 +132,11 @@ def test_the_executors_are_asked_and_not_the_driver(spark, machine, monkeypatch)
     assert choice.choose_plan(walk_of(0.1), Options())[0] == "partitioned"
     assert choice.choose_plan(walk_of(0.1), Options(), Runner(spark))[0] == "replicated"
     assert choice.choose_plan(walk_of(1 << 20), Options(), Runner(spark))[0] == "partitioned"
+
+
+def test_on_yarn_each_worker_of_a_container_pays_for_the_walk(machine):
+    runner = Runner(None)
+    runner.cluster_settings.update({"spark.master": "yarn", "spark.executor.memoryOverhead": "8g"})
+    assert choice.choose_plan(walk_of(2), Options(), runner)[0] == "replicated"
+    runner.cluster_settings["spark.executor.cores"] = "4"
+    assert choice.choose_plan(walk_of(2), Options(), runner)[0] == "partitioned"

@@ -1,4 +1,4 @@
-"""Stores that cannot run here, imitated on a local folder with the habits that their pyarrow file systems have."""
+"""Stores imitated on a local folder, to inject failures. `make test-stores` checks the same habits on real servers."""
 
 import collections
 import errno
@@ -145,9 +145,9 @@ class Upload(io.BytesIO):
 
 
 class Objects(Plain):
-    """S3 and GCS: a file needs no folder, and only files can be moved."""
+    """S3: a file needs no folder, and only files can be moved."""
 
-    scheme = "gs"
+    scheme = "s3"
 
     def do_put(self, path, content):
         (self.folder / path).parent.mkdir(parents=True, exist_ok=True)
@@ -156,6 +156,19 @@ class Objects(Plain):
     def do_move(self, source, target):
         self.do_copy(source, target)
         self.do_delete(source)
+
+
+class Gcs(Objects):
+    """A listing shows no folders."""
+
+    scheme = "gs"
+
+    def do_list(self, selector):
+        return [info for info in super().do_list(selector) if info.is_file]
+
+    def do_delete_folder(self, path):
+        super().do_delete_folder(path)
+        raise FileNotFoundError(errno.ENOENT, "the folder itself is no object")
 
 
 class FlatAzure(Plain):
@@ -186,19 +199,31 @@ class Volume(Plain):
 
 
 class Hdfs(Plain):
-    """Whatever is asked of a missing path fails with EIO."""
+    """libhdfs: a status that fails says "not found", and moving or deleting a missing file fails with EIO."""
 
     scheme = "hdfs"
+
+    def get_file_info(self, paths):
+        try:
+            return super().get_file_info(paths)
+        except OSError:
+            return [pafs.FileInfo(path, pafs.FileType.NotFound) for path in paths]
+
+    def get_file_info_selector(self, selector):
+        try:
+            return super().get_file_info_selector(selector)
+        except OSError:
+            if selector.allow_not_found:
+                return []
+            raise
 
     def request(self, name, *paths):
         try:
             return super().request(name, *paths)
         except FileNotFoundError:
-            raise OSError(errno.EIO, f"HDFS {name} failed") from None
-
-    def do_info(self, path):
-        (self.folder / path).stat()
-        return super().do_info(path)
+            if name in ("move", "delete"):
+                raise OSError(errno.EIO, f"HDFS {name} failed") from None
+            raise
 
     def do_list(self, selector):
         return super().do_list(pafs.FileSelector(selector.base_dir, False, selector.recursive))
@@ -207,4 +232,4 @@ class Hdfs(Plain):
         shutil.rmtree(self.folder / path)
 
 
-ALL = [Objects, FlatAzure, Volume, Hdfs]
+ALL = [Objects, Gcs, FlatAzure, Volume, Hdfs]

@@ -6,6 +6,8 @@ import itertools
 import json
 import os
 import shutil
+import stat
+import sys
 import threading
 
 import platforms
@@ -175,7 +177,7 @@ def test_a_listing_that_never_agrees_is_not_sealed(mount):
 def test_a_store_that_stays_down_is_no_users_error_and_a_refusal_is_not_repeated(mount):
     store, root = mount(platforms.Objects)
     store.failing = 1
-    with pytest.raises(StorageError, match="failed to write gs://imitated/a, 8 times") as raised:
+    with pytest.raises(StorageError, match="failed to write s3://imitated/a, 8 times") as raised:
         (root / "a").write_json(1)
     assert not isinstance(raised.value, HyperACLError)
 
@@ -184,7 +186,7 @@ def test_a_store_that_stays_down_is_no_users_error_and_a_refusal_is_not_repeated
 
     store.failing, store.do_put = 0, refuse
     store.requests.clear()
-    with pytest.raises(HyperACLError, match=r"Cannot write to gs://imitated/out: .*ACCESS_DENIED"):
+    with pytest.raises(HyperACLError, match=r"Cannot write to s3://imitated/out: .*ACCESS_DENIED"):
         write(root / "out", "one")
     assert store.requests["put"] == 1
 
@@ -273,11 +275,44 @@ def test_mounts_are_told_apart(tmp_path, monkeypatch):
 @pytest.mark.parametrize("path", ["hdfs:///a/out", "hdfs:/a/out"])
 def test_hdfs_without_a_host_is_the_sites_default(tmp_path, monkeypatch, path):
     store, hosts = platforms.Hdfs(tmp_path / "store"), []
+    monkeypatch.setitem(sys.modules, "hdfs_native", None)
     monkeypatch.setattr(pafs, "HadoopFileSystem", lambda host, port: hosts.append(host) or pafs.PyFileSystem(store))
     monkeypatch.setattr(stores, "file_system", functools.cache(stores.file_system.__wrapped__))
     write(path, "one")
     assert_holds(store.folder / "a/out", "one")
     assert hosts == ["default"]
+
+
+def test_a_failing_hdfs_is_not_taken_for_an_empty_one(mount):
+    store, root = mount(platforms.Hdfs)
+    ((root / "a").make() / "b").write_json(1)
+    store.failing = 1
+    for ask in ((root / "a/b").exists, (root / "a").children):
+        with pytest.raises(StorageError):
+            ask()
+
+
+def test_missing_azure_credentials_are_named_at_once(mount):
+    store, root = mount(platforms.FlatAzure)
+
+    def refuse(_):
+        raise pa.ArrowException("Unknown error: N5Azure4Core11Credentials23AuthenticationExceptionE: unavailable")
+
+    store.do_info = refuse
+    with pytest.raises(HyperACLError, match=r"Azure gave no credentials\. Set AZURE_STORAGE_CONNECTION_STRING"):
+        write(root / "out", "one")
+    assert store.requests.total() == 1
+
+
+@pytest.mark.parametrize(("parent", "made"), [(0o2775, 0o2775), (0o777, 0o777), (0o1777, 0o755), (0o755, 0o755)])
+def test_a_new_folder_is_open_to_those_who_could_replace_it(tmp_path, parent, made):
+    tmp_path.chmod(parent)
+    before = os.umask(0o022)
+    try:
+        Location.of(tmp_path / "a/b").make()
+    finally:
+        os.umask(before)
+    assert stat.S_IMODE((tmp_path / "a/b").stat().st_mode) == made
 
 
 def test_a_record_that_a_power_cut_emptied_is_named(tmp_path):

@@ -1,4 +1,4 @@
-"""The driver's books on stages and exchanges, which all routes keep alike; and the route within one process."""
+"""Tracks the stages that are pending and the exchanges that are live, for all routes; and the route in one process."""
 
 import pickle
 import uuid

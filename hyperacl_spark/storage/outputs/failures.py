@@ -7,23 +7,24 @@ from collections.abc import Iterator
 
 from ...errors import HyperACLError, root_cause
 from ..locations import Location
-from ..retries import FullDiskError, is_full_disk
+from ..retries import NO_AZURE_CREDENTIALS, FullDiskError, is_full_disk
 
 
 @contextlib.contextmanager
 def writing(folder: Location, flag: str) -> Iterator[None]:
-    """Word a failure to begin writing in a folder."""
+    """Turn a failure to begin writing in a folder into an error that names the folder and its flag."""
     try:
         yield
     except OSError as error:
         if is_full_disk(error):
             raise
         reason = os.strerror(error.errno) if error.errno else str(error)
-        raise HyperACLError(f"Cannot write to {folder}: {reason}. Give {flag} a folder that you may write.") from None
+        advice = "" if NO_AZURE_CREDENTIALS in reason else f" Give {flag} a folder that you may write."
+        raise HyperACLError(f"Cannot write to {folder}: {reason}.{advice}") from None
 
 
 def no_room(error: BaseException, output: Location, work_dir: Location | None) -> HyperACLError:
-    """For a failure that a full disk caused."""
+    """Return the error to show for a failure that a full disk caused."""
     while (cause := error.__cause__) is not None and is_full_disk(cause) and not isinstance(error, FullDiskError):
         error = cause
     places = f"the output {output}" + (f", the work folder {work_dir}" if work_dir else "")

@@ -35,6 +35,8 @@ class Lease:
         self._own: Location | None = None
         self._lock: int | None = None
         self._over, self._lost = threading.Event(), False
+        self._rewriting = threading.Lock()
+        """Held while the lease's file is rewritten, which on HDFS removes it for a moment."""
         self._thread = threading.Thread(target=self._keep_beating, daemon=True)
 
     def acquire(self) -> None:
@@ -48,7 +50,8 @@ class Lease:
     def is_held(self, ask: bool = False) -> bool:
         """False once another run took this one for dead. With `ask`, that is looked up now."""
         if ask and self._own is not None and not self._lost:
-            self._lost = not self._own.exists()
+            with self._rewriting:
+                self._lost = not self._own.exists()
         return not self._lost
 
     def remove_folder(self) -> None:
@@ -77,7 +80,7 @@ class Lease:
             with contextlib.suppress(*FAULTS):
                 self._own.remove()
         with contextlib.suppress(OSError):
-            _witness(self._token).unlink()
+            _host_lock_file(self._token).unlink()
         if self._lock is not None:
             os.close(self._lock)
         self._own = self._lock = None
@@ -89,7 +92,7 @@ class Lease:
         )
 
     def _lock_on_disk(self) -> bool:
-        """False if the file system has no locks."""
+        """Take the output's file lock, or refuse if another run has it. False if the file system has no locks."""
         path = f"{self._private}/lock"
         while True:
             self._private.make()
@@ -107,9 +110,10 @@ class Lease:
             self.release()
 
     def _announce(self) -> None:
+        """Write this run's lease file, and keep it once no living run has another."""
         runs = (self._private / "runs").make()
         self._own = runs / self._token
-        self._lock = os.open(_witness(self._token), os.O_RDWR | os.O_CREAT, 0o600)
+        self._lock = os.open(_host_lock_file(self._token), os.O_RDWR | os.O_CREAT, 0o600)
         fcntl.flock(self._lock, fcntl.LOCK_EX)
         gone = {self._own}
         for _ in pauses():
@@ -120,12 +124,12 @@ class Lease:
                 return
             self._own.remove()
             for other in others:
-                if self._outlive(other):
+                if self._wait_until_gone(other):
                     gone.add(other)
         raise self._refusal()
 
-    def _outlive(self, other: Location) -> bool:
-        """Refuse if the run is alive. True if it was dead, and False if it has stepped back or ended."""
+    def _wait_until_gone(self, other: Location) -> bool:
+        """Watch another run's lease, and refuse if it is renewed. True if the run was dead, False if it withdrew."""
         first, alive = _read(other), _alive_on_this_host(other.name)
         if first is None:
             return False
@@ -143,12 +147,13 @@ class Lease:
                 if now != first:
                     raise self._refusal(now)
         other.remove()
-        _witness(other.name).unlink(missing_ok=True)
+        _host_lock_file(other.name).unlink(missing_ok=True)
         return True
 
     def _beat(self) -> None:
         assert self._own is not None
-        self._own.write_json(self._about | {"beat": uuid.uuid4().hex})
+        with self._rewriting:
+            self._own.write_json(self._about | {"beat": uuid.uuid4().hex})
 
     def _keep_beating(self) -> None:
         while not self._over.wait(BEAT_SECONDS):
@@ -167,15 +172,15 @@ def _read(run: Location) -> dict[str, Any] | None:
         return {}
 
 
-def _witness(token: str) -> Path:
+def _host_lock_file(token: str) -> Path:
     """A file that a run locks on its own host, so that a successor there need not wait to learn of its death."""
     return host_folder() / f"run-{token}"
 
 
 def _alive_on_this_host(token: str) -> bool | None:
-    """None for a run of another host."""
+    """Whether a run of this host still holds its lock file; None for a run of another host."""
     try:
-        with open(_witness(token)) as file:
+        with open(_host_lock_file(token)) as file:
             fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
     except FileNotFoundError:
         return None

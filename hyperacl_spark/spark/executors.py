@@ -1,0 +1,74 @@
+"""What a session's settings say of its executors: how many tasks they run, and how much memory a worker has."""
+
+import re
+from collections.abc import Mapping
+
+from pyspark.sql import SparkSession
+
+from .session import is_connect, is_on_this_host
+
+MOST_EXPECTED_SLOTS = 64
+"""Under dynamic allocation, whose upper bound often is far more than the cluster has."""
+LEAST_OVERHEAD = 384 << 20
+
+
+def cluster_settings(spark: SparkSession) -> dict[str, str]:
+    """Return the settings of a classic session on a cluster, and none of any other."""
+    return {} if is_connect(spark) or is_on_this_host(spark) else dict(spark.sparkContext.getConf().getAll())
+
+
+def task_slots(spark: SparkSession, settings: Mapping[str, str]) -> int | None:
+    """Return the number of task slots, with those of executors that are yet to start; None for Connect."""
+    if is_connect(spark):
+        return None
+    registered = spark.sparkContext.defaultParallelism
+    if "spark.default.parallelism" in settings:
+        return registered
+    return max(max(registered, expected_cores(settings)) // int(settings.get("spark.task.cpus", 1)), 1)
+
+
+def expected_cores(settings: Mapping[str, str]) -> int:
+    """Return the cores that the application asks for; 0 where it takes whatever a standalone cluster has."""
+    each, standalone = (
+        int(settings.get("spark.executor.cores", 1)),
+        settings.get("spark.master", "").startswith("spark:"),
+    )
+    asked = (
+        int(settings.get("spark.cores.max", 0))
+        if standalone
+        else int(settings.get("spark.executor.instances", 0)) * each
+    )
+    if settings.get("spark.dynamicAllocation.enabled", "").lower() != "true":
+        return asked
+    most = min(int(settings.get("spark.dynamicAllocation.maxExecutors", 2**31)) * each, MOST_EXPECTED_SLOTS)
+    return min(most, asked or most) if standalone else max(most, asked)
+
+
+def yarn_worker_memory(settings: Mapping[str, str]) -> int | None:
+    """Return the bytes that each Python worker may keep resident in a YARN container; None on other clusters.
+
+    YARN adds up the resident memory of a container's processes, so a file that several workers map counts for each.
+    """
+    if settings.get("spark.master") != "yarn":
+        return None
+    heap = _bytes(settings.get("spark.executor.memory", "1g"))
+    least = _bytes(settings.get("spark.executor.minMemoryOverhead", "")) or LEAST_OVERHEAD
+    default = max(int(float(settings.get("spark.executor.memoryOverheadFactor", 0.1)) * heap), least)
+    beside_heap = _bytes(settings.get("spark.executor.memoryOverhead", "")) or default
+    beside_heap += _bytes(settings.get("spark.executor.pyspark.memory", ""))
+    return beside_heap // max(
+        int(settings.get("spark.executor.cores", 1)) // int(settings.get("spark.task.cpus", 1)), 1
+    )
+
+
+def _bytes(size: str) -> int:
+    """Parse one of Spark's memory settings, which is in MiB unless it has a unit. An empty one is 0."""
+    found = re.match(r"\s*(\d+)\s*([bkmgt]?)", size.lower())
+    return int(found[1]) << 10 * "bkmgt".index(found[2] or "m") if found else 0
+
+
+def why_none_started(settings: Mapping[str, str]) -> str:
+    """Return what to tell a user whose first job has no executor yet."""
+    names = [f"spark.executor.{name}" for name in ("cores", "memory", "memoryOverhead")]
+    asked = ", ".join(f"{name}={settings[name]}" for name in names if name in settings) or "Spark's default size"
+    return f"no task has ended yet. Each executor asks for {asked}: lower that if no machine has so much free"
