@@ -53,8 +53,8 @@ def _settings(server, folder, timed):
     if not timed:  # Java's optimising compiler would take nearly half of a short run
         settings |= {f"spark.{role}.extraJavaOptions": "-XX:TieredStopAtLevel=1" for role in ("driver", "executor")}
     if not any(JARS.glob("hadoop-aws*.jar")):
-        fetch = ["mvn", "-q", "-B", "-f", ROOT / "tests" / "deployment" / "s3.xml", "dependency:copy-dependencies"]
-        subprocess.run([*fetch, f"-DoutputDirectory={JARS}"], check=True)
+        fetch = ["mvn", "-q", "-B", "-f", ROOT / "tests" / "deployment" / "jars.xml", "-P", "s3"]
+        subprocess.run([*fetch, "dependency:copy-dependencies", f"-DoutputDirectory={JARS}"], check=True)
     settings |= {f"spark.{role}.extraClassPath": f"{JARS}/*" for role in ("driver", "executor")}  # the same cluster
     if server is None:
         return settings

@@ -59,6 +59,15 @@ def is_listening(address, port):
         return probe.connect_ex((address, port)) == 0
 
 
+def java_home():
+    return Path(os.environ.get("JAVA_HOME") or Path(shutil.which("java")).resolve().parents[1])
+
+
+def shared_kernels():
+    """Return the mount that gives a host this machine's compiled kernels, so that it need not compile its own."""
+    return {"/tmp/.cache/hyperacl-kernels": compiled_folder()}
+
+
 def _ip(*commands):
     subprocess.run(["ip", "-batch", "-"], input="\n".join(commands), text=True, check=True)
 
@@ -121,9 +130,10 @@ class Host:
         names = folder / f"{self.name}.hosts"
         names.write_text("127.0.0.1 localhost\n" + "".join(f"{at} {name}\n" for name, at in ADDRESSES.items()))
         commands = [["hostname", self.name], ["mount", "--bind", names, "/etc/hosts"]]
-        java = Path(os.environ.get("JAVA_HOME") or Path(shutil.which("java")).resolve().parents[1])
-        software = {path: path for path in sorted({ROOT, Path(sys.prefix), Path(sys.base_prefix), java})}
-        for point, source in (software | {Path(point): source for point, source in mounts.items()}).items():
+        software = {path: path for path in sorted({ROOT, Path(sys.prefix), Path(sys.base_prefix), java_home()})}
+        for point, source in (
+            software | {Path(point): Path(source).resolve() for point, source in mounts.items()}
+        ).items():
             for hidden in filter(point.is_relative_to, own):
                 inside = own[hidden] / point.relative_to(hidden)
                 mode = "ro" if point in software else "rw"
@@ -232,7 +242,7 @@ class Cluster:
         self.workers.remove(host)
 
     def _host(self, user=None, cpu=None):
-        kernels = {"/tmp/.cache/hyperacl-kernels": compiled_folder()} if user is None else {}
+        kernels = shared_kernels() if user is None else {}
         host = Host(NAMES[self._made], self.folder, self._mounts | kernels, user, cpu)
         self._stack.callback(host.kill)
         self._made += 1

@@ -6,6 +6,7 @@ import pytest
 from samples import clusters_of
 
 import hyperacl_spark as hacl
+from hyperacl_spark import pipeline
 from hyperacl_spark.spark import executors, frames, runner
 from hyperacl_spark.spark.session import session
 from hyperacl_spark.storage.locations import Location
@@ -92,3 +93,16 @@ def test_no_rdd_is_used_on_a_volume(spark, tmp_path, monkeypatch):
     seeds = spark.sql("SELECT 'left' AS seed_set, 'ann' AS vertex")
     result = walk.cluster_all(seeds, tmp_path / "out", plan="partitioned", exchange="shuffle", alpha=0.3, epsilon=0.1)
     assert clusters_of(result.path)["left"]["members"] == walk.cluster(["ann"], alpha=0.3, epsilon=0.1).members
+
+
+def test_a_missing_file_is_refused_before_spark_starts(tmp_path, monkeypatch):
+    monkeypatch.setattr(pipeline, "running_session", lambda: None)
+    monkeypatch.setattr(pipeline, "session", lambda *_: 1 / 0)
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "data.zip").touch()
+    for source, seeds, role in [("absent.csv", ["a"], "input"), (PAPERS, tmp_path / "absent", "seeds")]:
+        with pytest.raises(hacl.HyperACLError, match=f"no file or folder .*absent.*, given as the {role}"):
+            hacl.cluster(source, seeds, "out")
+    for source in "main.papers", "part-*.csv", "data.zip/papers.csv":
+        with pytest.raises(ZeroDivisionError):
+            hacl.prepare(source, "out")

@@ -26,7 +26,7 @@ def test_an_earlier_output_is_kept_until_a_run_with_overwrite_succeeds(spark, tm
     hacl.cluster(EDGES, {"old": ["a"]}, tmp_path, vectors=2)
     (tmp_path / "notes.txt").write_text("mine")
     before = snapshot(tmp_path)
-    with pytest.raises(hacl.HyperACLError, match="Give (--)?overwrite"):
+    with pytest.raises(hacl.HyperACLError, match=r"Give (--)?overwrite"):
         hacl.cluster(EDGES, {"new": ["f"]}, tmp_path)
     with pytest.raises(hacl.HyperACLError, match="null id"):
         hacl.cluster([["a", None]], {"new": ["f"]}, tmp_path, overwrite=True)
