@@ -22,6 +22,7 @@ from .formats import (
     columnar,
     columnar_frames,
     delimited,
+    gmt,
     hif,
     hmetis,
     hyperedges,
@@ -30,6 +31,7 @@ from .formats import (
     metis,
     mtx,
     networkx_lists,
+    sif,
     simplices,
 )
 from .lakes import LakeTable
@@ -37,6 +39,7 @@ from .listing import Listing
 from .networks import documents, pajek
 from .records import Records
 from .text import document
+from .text.code_pages import UnknownEncodingError
 from .text.dialect import with_header
 from .text.lines import PROBED_BYTES, TextFile
 
@@ -62,6 +65,8 @@ FORMATS = {
     "adjlist": Format(("adjlist",), networkx_lists.read_neighbours, parts=True, start=r"#.*\n# GMT .*\n#"),
     "jsonl": Format(("jsonl", "ndjson"), jsonl.read, parts=True),
     "hyperedges": Format(("hyperedges",), hyperedges.read, parts=True),
+    "sif": Format(("sif",), sif.read, parts=True),
+    "gmt": Format(("gmt",), gmt.read, parts=True),
     "hmetis": Format(("hgr", "hmetis"), hmetis.read),
     "metis": Format(("metis", "graph"), metis.read),
     "mtx": Format(("mtx", "mm"), mtx.read),
@@ -196,17 +201,23 @@ def _read_listed(
 
 
 def _opened(found: list[Location], name_of: Callable[[Location], str], encoding: str | None) -> list[TextFile]:
-    """The parts of one table share a code page, so the first guess holds for all."""
+    """Open the parts of one table. They share a code page, so the first guess holds for all."""
+    unknown: list[UnknownEncodingError] = []
 
-    def opened(encoding: str | None, at: Location) -> TextFile:
-        return TextFile.open(at, name_of(at), encoding, PROBED_BYTES // len(found))
+    def opened(encoding: str | None, at: Location) -> TextFile | None:
+        try:
+            return TextFile.open(at, name_of(at), encoding, PROBED_BYTES // len(found))
+        except UnknownEncodingError as error:
+            unknown.append(error)
+            return None
 
     with ThreadPoolExecutor(8) as pool:
         files = list(pool.map(partial(opened, encoding), found))
-    if guessed := next((file for file in files if file.notes), None):
-        page = guessed.whole.fallback
-        return [file if file.whole.fallback == page else opened(page, file.whole.at) for file in files]
-    return files
+    if page := next((file.whole.fallback for file in files if file and file.notes), None):
+        files = [x if x and x.whole.fallback == page else opened(page, at) for x, at in zip(files, found, strict=True)]
+    elif unknown:
+        raise unknown[0]
+    return [file for file in files if file]
 
 
 def _ending(name: str) -> str | None:
@@ -227,7 +238,7 @@ def _recognised(file: TextFile, given: str | None, wanted: TableRequest, options
     if ending in ("json", "hif") or (lines and re.match(r'\{\s*("|$)|\[\s*([{\[]|$)', lines[0])):
         return "jsonl" if _is_record(lines, wanted) else "json"
     if not wanted.is_input:
-        return "csv"
+        return "gmt" if ending == "gmt" else "csv"
     if mtx.banner(file) is not None:
         return "mtx"
     if marked := [form for form, about in FORMATS.items() if about.start and re.match(about.start, start)]:

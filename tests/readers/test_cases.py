@@ -9,7 +9,7 @@ from reading import load, noted, refusal, rows, write
 
 import hyperacl_spark as hacl
 from hyperacl_spark.cli import inspection
-from hyperacl_spark.readers import GRAPH, HYPERGRAPH, read_labels, read_seeds
+from hyperacl_spark.readers import GRAPH, HYPERGRAPH, read_input, read_labels, read_seeds
 
 CASES = Path(__file__).parents[1] / "cases"
 
@@ -61,6 +61,32 @@ def test_edges_that_are_declared_undirected(prepared, name, members, conductance
     walk = prepared(name)
     assert (walk.summary["directed"], walk.conductance(members)) == (False, pytest.approx(conductance))
     assert not walk.cluster(members).to_networkx().is_directed()
+
+
+@pytest.mark.parametrize("name", ["network.sif", "network-multi.sif"])
+def test_sif_is_undirected_and_keeps_every_target(spark, name):
+    records = load(spark, CASES / name)
+    assert records.undirected and sorted(map("".join, rows(records))) == ["ab", "ac", "bc", "cd", "de", "df", "ef"]
+    assert "second field is the type" in refusal(spark, CASES / name, columns="src=1,dst=2")
+
+
+def test_gmt_as_seed_sets_hyperedges_and_labels(spark):
+    sets = [("left", "a"), ("left", "b"), ("left", "c"), ("right", "e"), ("right", "f")]
+    for reader, column in ((read_seeds, "seed_set"), (read_input, "edge"), (read_labels, "label")):
+        assert rows(load(spark, CASES / "gene-sets.gmt", reader), column, "vertex") == sets
+
+
+def test_baskets_without_a_header_are_refused_with_the_cure(spark):
+    assert "--format hyperedges" in refusal(spark, CASES / "baskets.csv")
+    assert len(rows(load(spark, CASES / "baskets.csv", format="hyperedges"))) == 6
+
+
+def test_a_code_page_from_few_words_is_right_or_asked_for(spark, tmp_path):
+    assert ("Самара", "Lyon", 2.5) in rows(load(spark, CASES / "cp1251.tsv"))
+    write(tmp_path / "1.csv", "src,dst\n北京,a\n".encode("gb18030"))
+    assert "--encoding gb18030 gives '北京,a'" in refusal(spark, tmp_path)
+    write(tmp_path / "2.csv", "src,dst\n张伟,王小明\n".encode("gb18030"))
+    assert rows(load(spark, tmp_path)) == [("北京", "a"), ("张伟", "王小明")]
 
 
 def test_metis_is_not_taken_for_hmetis(spark, tmp_path):

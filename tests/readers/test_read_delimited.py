@@ -8,7 +8,8 @@ import pytest
 from reading import load, noted, refusal, rows, write
 
 from hyperacl_spark.readers import GRAPH, read_labels, read_seeds, read_vertex_weights
-from hyperacl_spark.readers.text import scan
+from hyperacl_spark.readers.text import fields, scan
+from hyperacl_spark.readers.text.lines import Unreadable
 
 CLEAN = "edge,vertex,vertex_weight\np1,José,1.5\np1,007,2\np2,NA,0.25\np2,1e3,1\np2,Ann Lee,3\n"
 RECORDS = [("p1", "007", 2.0), ("p1", "José", 1.5), ("p2", "1e3", 1.0), ("p2", "Ann Lee", 3.0), ("p2", "NA", 0.25)]
@@ -93,6 +94,22 @@ def test_edge_lists(spark, tmp_path):
     assert rows(load(spark, tags, format="edgelist")) == [("#spark", "ann"), ("ann", "#ml")]
 
 
+@pytest.mark.parametrize(
+    "header",
+    ['"# FromNodeId"\t"ToNodeId"', '"# FromNodeId\tToNodeId"', '"# one"\t"other"', '"#FromNodeId"\t"ToNodeId"'],
+)
+def test_a_snap_file_whose_comments_a_spreadsheet_quoted(spark, tmp_path, header):
+    text = f'"# Undirected graph: a, b"\t\n"# Nodes: 3 Edges: 2"\t\n{header}\n"1"\t"2"\n"2"\t"3"\n'
+    records = load(spark, write(tmp_path / "a.txt", text))
+    assert (records.undirected, rows(records)) == (True, [("1", "2"), ("2", "3")])
+
+
+def test_a_cell_over_the_limit_is_refused_as_such():
+    text = f'a,b\na,"x,{"y" * fields.LONGEST_CELL}"\n'
+    with pytest.raises(Unreadable, match=r"2, .a cell is over the limit of 16,777,216 characters"):
+        list(fields.Syntax(",").rows(iter([(1, text)])))
+
+
 def test_fields_by_number(spark, tmp_path):
     records = load(
         spark, write(tmp_path / "a.csv", "7,1,10,99\n4,1,-2,98\n"), columns="vertex=1,edge=2,vertex_weight=3"
@@ -109,6 +126,8 @@ def test_a_folder_of_parts_is_one_table(spark, tmp_path):
     assert rows(load(spark, tmp_path)) == [("a", "b"), ("b", "c")]
     write(tmp_path / "part-2.csv", "dst,src\nc,d\n")
     assert "part-2.csv does not have the header" in refusal(spark, tmp_path)
+    write(tmp_path / "part-2.csv", "src,dst,weight\nc,d,2\n")
+    assert "part-0.csv: it adds the column 'weight'" in refusal(spark, tmp_path)
 
 
 @pytest.mark.end_to_end

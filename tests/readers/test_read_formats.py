@@ -142,6 +142,7 @@ def test_hif_weights_and_directions(spark, tmp_path):
 
 
 MANY = '{"src":1,"dst":2}\n' * 9000
+DEEP = "[" * 20_000 + "]" * 20_000
 
 
 @pytest.mark.parametrize(
@@ -160,6 +161,15 @@ MANY = '{"src":1,"dst":2}\n' * 9000
         ("x.jsonl", MANY + '{"src":"a","dst":2}', "line 9001: it is not valid JSON, or a value's type"),
         ("x.jsonl", MANY + '{"src":1,"dst":2,"weight":3}', "line 9001: it has a weight"),
         ("x.jsonl", MANY + '{"src":1,"dst":2}{"src":1,"dst":3}', "line 9001: it holds more than one record"),
+        ("x.jsonl", MANY + '{"src":1,"dst":2,"x":' + DEEP + "}", "line 9001: it is nested too deeply"),
+        ("x.jsonl", '{"src":1,"dst":2,"x":' + DEEP + "}", "line 1: it is nested too deeply"),
+        ("x.jsonl", '{"src":1,"dst":' + "[" * 400 + "1" + "]" * 400 + "}", "The dst is nested in over 20"),
+        ("x.json", DEEP, "nested too deeply; the limit is about 1,000 levels"),
+        ("x.json", "[" * 400 + "1" + "]" * 400, "x.json"),
+        ("x.sif", "a pp b\nb c\n", "line 2: it is not a node, a type and at least one node"),
+        ("x.sif", "a,pp,b\n", "hold no SIF edge"),
+        ("x.sif", "source\ttype\ttarget\na\tpp\tb\n", "has a header"),
+        ("x.gmt", "left first a b\n", "line 1: it is not a name, a description and members"),
         ("x.json", '{"a": [1],\n"a": [2]}', "the key 'a' twice"),
         ("x.json", json.dumps(hif({"edge": 1, "node": 1}, {"edge": 1, "node": "1"})), "both the node 1"),
         ("x.parquet", b"PAR1\x15 and no more", "damaged or cut short"),
@@ -168,6 +178,19 @@ MANY = '{"src":1,"dst":2}\n' * 9000
 )
 def test_a_broken_file_is_refused_with_its_cause(spark, tmp_path, name, content, message):
     assert message in refusal(spark, write(tmp_path / name, content))
+
+
+def test_a_key_that_only_a_later_part_has_is_not_ignored(spark, tmp_path):
+    write(tmp_path / "1.jsonl", '{"src":1,"dst":2}\n')
+    write(tmp_path / "2.jsonl", '{"src":2,"dst":1,"Weight":3}\n')
+    assert "1.jsonl, line 1: the weight is missing" in refusal(spark, tmp_path)
+
+
+def test_sif_with_tabs_repeats_and_a_lone_node(spark, tmp_path):
+    path = write(tmp_path / "x.sif", "p 53\tpp\tb\tc\np 53\tpp\tb\nlone\nb\tpd\tc\n")
+    records = load(spark, path)
+    assert rows(records) == [("b", "c"), ("p 53", "b"), ("p 53", "c")] and noted(records, "several types")
+    assert not load(spark, path, columns="src=1,dst=3").undirected
 
 
 def test_simplices_must_add_up(spark, tmp_path):

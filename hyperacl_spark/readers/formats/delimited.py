@@ -23,7 +23,8 @@ from ..text.scan import FIELDS, Scan, field
 from ..values import says
 
 KONECT = re.compile(r"\s*%\s*(sym|asym|bip)(?:\s+(\w*weighted|positive|\w*signed|dynamic)\b|\s+\w+\s*$|\s*$)")
-SNAP_UNDIRECTED = re.compile(r"\s*#\s*Undirected graph\b", re.IGNORECASE)
+AS_HYPEREDGES = "if each line lists the members of a hyperedge, give --format hyperedges"
+SNAP_UNDIRECTED = re.compile(r'\s*"?#\s*Undirected graph\b', re.IGNORECASE)
 
 
 def read(
@@ -128,7 +129,13 @@ def _same_header(
     other = layouts.with_header(file, wanted, options)
     shapes = [(each.syntax, [plain(name) for name in each.header or []]) for each in (layout, other) if each]
     if not other or shapes[0] != shapes[1]:
-        raise HyperACLError(f"{file.name} does not have the header of {first.name}. A folder must hold one table.")
+        ours, theirs = layout.header or [], layouts.likely_header(other or layouts.without_header(file, options))
+        lacking = [f"it lacks the column {x!r}" for x in ours if plain(x) not in map(plain, theirs)]
+        added = [f"it adds the column {x!r}" for x in theirs if plain(x) not in map(plain, ours)]
+        cause = [*lacking, *added, "its delimiter or the order of its columns differs"][0]
+        raise HyperACLError(
+            f"{file.name} does not have the header of {first.name}: {cause}. Parts of text must share one header."
+        )
     return other
 
 
@@ -175,7 +182,8 @@ def _obvious(layout: TextLayout, wanted: TableRequest, source: str, form: str) -
     if layout.header or not layouts.NUMERIC.fullmatch(layout.rows[0][0]):
         names = layouts.likely_header(layout)
         numbers = f" If it has no header, add one or give field numbers: {_example(wanted, layout)}."
-        raise HyperACLError(f"{missing(names, wanted, source)}{numbers * bool(wanted.flag)}{one_id}")
+        lists = f" Or, {AS_HYPEREDGES}." * (wanted.is_input and not layout.header)
+        raise HyperACLError(f"{missing(names, wanted, source)}{numbers * bool(wanted.flag)}{lists}{one_id}")
     if kind == LABELS and width == 2:
         return PARTS[LABELS]
     weighted = width == 3 and layout.is_numeric(2) and not all(x.lstrip("+-").isdecimal() for x in layout.column(2))
@@ -201,7 +209,7 @@ def _is_matrix(layout: TextLayout) -> bool:
 
 def _formats(layout: TextLayout, regular: bool, by_columns: str) -> str:
     """Advice on the formats that the first rows could have."""
-    lists = "if each line lists the members of a hyperedge, give --format hyperedges"
+    lists = AS_HYPEREDGES
     first, rest = layout.rows[0], layout.rows[1:]
     if len(first) in (2, 3) and all(text.isdecimal() and len(text) < 20 for text in first) and rest:
         edges, vertices, mode = [*map(int, first), 0][:3]

@@ -13,13 +13,17 @@ from ...options import Options
 from ..columns import NUMBERS, PARTS, TableRequest, choose, plain
 from ..records import Records
 from ..tables import FAULT, NUMBER, PLACE, Table, arc_types, records
+from ..text.document import DEEPEST_JSON, TOO_DEEP
 from ..text.fields import Syntax
-from ..text.lines import TextFile
+from ..text.lines import LONGEST_LINE, TextFile
 from ..text.scan import Scan, field
 from ..values import says
 
 SYNTAX = Syntax(None, "#|//")
 CORRUPT = "_corrupt_record"
+PARSER = {"columnNameOfCorruptRecord": CORRUPT, "maxNestingDepth": f"{DEEPEST_JSON}", "maxStringLen": f"{LONGEST_LINE}"}
+LATER_LINES = 20
+DEEPEST_COLUMN = 20
 
 
 def read(
@@ -27,6 +31,8 @@ def read(
 ) -> Records:
     """Each line is an object, or each is a list of vertices."""
     sample = [_value(text, line, files[0].name) for line, (text,) in SYNTAX.sample(files[0].head)]
+    for file in files[1:]:  # a later part may have more keys
+        sample += [_value(text, line, file.name) for line, (text,) in SYNTAX.sample(file.head[:LATER_LINES])]
     if not sample:
         raise HyperACLError(f"{source} has no records.")
     text = field(0)
@@ -49,7 +55,7 @@ def read(
     def parsed(rows: DataFrame) -> DataFrame:
         kept = [name for name in (PLACE, NUMBER) if name in rows.columns]
         # Without the explode, Spark would parse a line again for each key that is picked from it.
-        row = F.explode(F.array(F.from_json(text, schema, {"columnNameOfCorruptRecord": CORRUPT})))
+        row = F.explode(F.array(F.from_json(text, schema, PARSER)))
         rows = rows.select(*kept, FAULT, field(0).alias("text"), row.alias("row"))
         cells = [F.col("row")[names[index]].alias(f"c{index}") for index in needed]
         return rows.select(*kept, F.coalesce(FAULT, *_faults(sorted(late))).alias(FAULT), *cells)
@@ -64,25 +70,29 @@ def read(
 def _value(text: str, line: int, name: str) -> Any:
     try:
         return json.loads(text)
-    except (ValueError, RecursionError) as error:
+    except RecursionError:
+        raise HyperACLError(f"{name}, line {line}: {TOO_DEEP}.") from None
+    except ValueError as error:
         raise HyperACLError(
             f"{name}, line {line}: not valid JSON ({getattr(error, 'msg', error)}). Each line must be one whole record."
         ) from None
 
 
-def _type(values: list[Any], paths: dict[str, list[str]]) -> T.DataType:
+def _type(values: list[Any], paths: dict[str, list[str]], depth: int = 0) -> T.DataType:
     """The type that holds the values, for each part's path into them. Text holds anything."""
     values = [value for value in values if value is not None]
     if not paths or not values:
         return T.StringType()
+    if depth > DEEPEST_COLUMN:
+        raise HyperACLError(f"The {next(iter(paths))} is nested in over {DEEPEST_COLUMN} lists or objects. Flatten it.")
     if any(isinstance(value, list) for value in values):
-        return T.ArrayType(_type([x for value in values if isinstance(value, list) for x in value], paths))
+        return T.ArrayType(_type([x for value in values if isinstance(value, list) for x in value], paths, depth + 1))
     if objects := [value for value in values if isinstance(value, dict)]:
         paths = {part: steps or ["id"] for part, steps in paths.items()}
         fields = []
         for key in dict.fromkeys(key for each in objects for key in each):
             below = {part: steps[1:] for part, steps in paths.items() if plain(steps[0]) == plain(key)}
-            fields.append(T.StructField(key, _type([each.get(key) for each in objects], below)))
+            fields.append(T.StructField(key, _type([each.get(key) for each in objects], below, depth + 1)))
         return T.StructType(fields)
     if any(type(value) not in (int, float) for value in values):
         return T.StringType()
@@ -94,11 +104,13 @@ def _type(values: list[Any], paths: dict[str, list[str]]) -> T.DataType:
 def _faults(late: list[str]) -> list[Column]:
     text, row = F.col("text"), F.col("row")
     outside_strings = F.regexp_replace(text, r'"(?:[^"\\]++|\\.)*+"', "")
+    brackets = F.regexp_extract_all(outside_strings, F.lit(r"[\[\]{}]"), 0)
+    depth = F.aggregate(  # it stays at the first level past the limit
+        brackets, F.lit(0), lambda n, x: F.when(n > DEEPEST_JSON, n).when(x.isin("[", "{"), n + 1).otherwise(n - 1)
+    )
+    invalid = says("it is not valid JSON, or a value's type is not that of the first lines: ", text)
     return [
-        F.when(
-            row.isNull() | row[CORRUPT].isNotNull(),
-            says("it is not valid JSON, or a value's type is not that of the first lines: ", text),
-        ),
+        F.when(row.isNull() | row[CORRUPT].isNotNull(), F.when(depth > DEEPEST_JSON, TOO_DEEP).otherwise(invalid)),
         F.when(text.rlike(r"[}\]]\s*[{\[]") & outside_strings.rlike(r"[}\]]\s*[{\[]"), "it holds more than one record"),
         *(
             F.when(row[key].isNotNull(), f"it has a {key}, which the first lines lack; give all or none")

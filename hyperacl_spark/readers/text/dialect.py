@@ -17,7 +17,8 @@ DELIMITERS = ("\t", ";", ",", "|")
 TITLE_LINES = 30
 SAMPLE_LINES = 500
 NUMERIC = re.compile(r"[+-]?(\d+([.,]\d+)?|\.\d+)([eE][+-]?\d+)?")
-ANY_COMMENT = "[#%]"
+ANY_COMMENT = '"?[#%]'
+"""The start of a comment where ids are numbers. A spreadsheet saves some comments in quotes."""
 SPACED_COMMENT = r"[#%]+(?:\s|$)"
 
 
@@ -56,13 +57,14 @@ def with_header(file: TextFile, wanted: TableRequest, options: Options) -> TextL
     lines = [(number, line) for number, line in enumerate(file.head, 1) if number > skip and line.strip(PADDING)]
     candidates = []
     for place, (number, line) in enumerate(lines[:TITLE_LINES]):
-        commented = re.match(r"\s*[#%]+\s*(?=[\w\"])", line)
+        commented = re.match(r"\s*(\"?)[#%]+(?(1)\s+|\s*)(?=[\w\"])", line)
+        bare = commented[1] + line[commented.end() :] if commented else line
         above = [text for _, text in lines[:place] if not re.match(rf"\s*{ANY_COMMENT}", text)]
         settled = False
         for delimiter in [given] if given else [*DELIMITERS, "::", SPACES]:
             if delimiter == SPACES and settled:  # then spaces are part of names and ids
                 break
-            names = _split(line[commented.end() :] if commented else line, delimiter)
+            names = _split(bare, delimiter)
             known = sum(map(wanted.knows, names))
             if not known or not fits(names, wanted) or any(_is_data(_split(x, delimiter), len(names)) for x in above):
                 continue

@@ -12,6 +12,9 @@ from .lines import TextFile, readable
 LARGEST_DOCUMENT = 2**27
 LARGEST_NETWORK = 2**26
 """For the formats that become a Python object for each node and edge."""
+DEEPEST_JSON = 1000
+"""The levels of nesting that Spark's parser is allowed. Python's own limit on recursion is about the same."""
+TOO_DEEP = f"it is nested too deeply; the limit is about {DEEPEST_JSON:,} levels of lists and objects"
 
 
 def check_size(name: str, size: int, limit: int = LARGEST_DOCUMENT) -> None:
@@ -49,11 +52,16 @@ def load(file: TextFile, lines: bool = False) -> Any:
     try:
         return json.loads(text, object_pairs_hook=unique)
     except json.JSONDecodeError as error:
+        advice = " If each line is one record, name the file .jsonl." * (error.msg == "Extra data" and error.colno == 1)
         raise HyperACLError(
-            f"{file.name}, line {error.lineno}: not valid JSON ({error.msg}, column {error.colno})."
+            f"{file.name}, line {error.lineno}: not valid JSON ({error.msg}, column {error.colno}).{advice}"
         ) from None
     except RecursionError:
-        raise HyperACLError(f"{file.name} is nested too deeply to read.") from None
+        raise HyperACLError(f"{file.name}: {TOO_DEEP}.") from None
+    except HyperACLError:
+        raise
+    except ValueError:  # the only other cause
+        raise HyperACLError(f"{file.name} has a number of thousands of digits. Write it as text, in quotes.") from None
 
 
 def columns_in(value: Any, is_known: Callable[[str], bool]) -> list[tuple[str, list[Any]]]:

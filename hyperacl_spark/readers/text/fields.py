@@ -17,6 +17,7 @@ SPACES = " "
 """As a delimiter: any run of spaces and tabs."""
 PADDING = " \t\f\v\x1a\u00a0\u200b\u202f\u3000\ufeff"
 QUOTED_ROWS = 50_000
+LONGEST_CELL = 2**24
 STAND_IN = "\x1f"
 """For a delimiter of several characters, which the csv module does not take."""
 
@@ -107,14 +108,19 @@ class Syntax:
                         line = line.replace(given, delimiter)
                         yield (padded.sub(r"\1", line) if self.delimiter and '" ' in line else line) + "\n"
 
-        csv.field_size_limit(max(csv.field_size_limit(), 2**24))
+        csv.field_size_limit(max(csv.field_size_limit(), LONGEST_CELL))
         try:
             rows = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True, strict=True)
             for fields in rows if self.delimiter else ([line[:-1]] for line in lines()):
                 yield start, [field.replace(delimiter, given) for field in fields] if given != delimiter else fields
                 start = 0
-        except csv.Error:
+        except csv.Error as error:
             cause = 'a quoted field does not end at a delimiter; close its quote, and write a quote inside it as ""'
+            if "field limit" in str(error):
+                cause = (
+                    f"a cell is over the limit of {csv.field_size_limit():,} characters; drop its column, use Parquet, "
+                    "or, if a quote was left open here, close it"
+                )
             raise Unreadable(start, cause) from None
 
 

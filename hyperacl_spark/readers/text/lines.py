@@ -141,7 +141,7 @@ class TextFile:
         if fallback and fallback.startswith(("utf-16", "utf-32")):
             wide, fallback = wide or (fallback if b"\0" in start else None), None
         notes: tuple[str, ...] = ()
-        if not wide and not fallback and b"\0" not in start and (guessed := code_pages.guess(probed)):
+        if not wide and not fallback and b"\0" not in start and (guessed := code_pages.guess(probed, name)):
             fallback, line = guessed
             notes = (
                 f"{name} is not Unicode, so it is read as {fallback}, which gives {line[:60]!r}. "
