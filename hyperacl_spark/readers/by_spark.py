@@ -12,7 +12,7 @@ from ..storage.locations import Location
 from . import lakes
 from .columns import TableRequest
 from .lakes import LakeTable
-from .records import Records
+from .records import NeedsSpark, Records
 from .tables import Table, records
 
 SOURCES = {"parquet": "parquet", "orc": "orc", "csv": "csv", "json": "json", "jsonl": "json"}
@@ -26,6 +26,8 @@ class SparkReadError(HyperACLError):
 
 def read_table(spark: SparkSession, name: str, wanted: TableRequest, failure: str) -> Records:
     """Read a table or a view of the session's catalog. `failure` begins the error message."""
+    if wanted.without_spark:
+        raise NeedsSpark
     return _records(_loaded(lambda: spark.table(name), failure), wanted, name, "table")
 
 
@@ -41,6 +43,8 @@ def read_unreachable(
     spark: SparkSession, at: Location, form: str, wanted: TableRequest, options: Options, why: str
 ) -> Records:
     """Read a path for which only Spark has the credentials or the file system. Text must then be clean."""
+    if wanted.without_spark:
+        raise NeedsSpark
     failure = f"Cannot read {at}. Python says: {why.splitlines()[0][:200]}"
     if form in lakes.MARKERS:
         return read_lake(spark, LakeTable(form, at), wanted, str(at))

@@ -37,7 +37,7 @@ from .formats import (
 from .lakes import LakeTable
 from .listing import Listing
 from .networks import documents, pajek
-from .records import Records
+from .records import NeedsSpark, Records
 from .text import document
 from .text.code_pages import UnknownEncodingError
 from .text.dialect import with_header
@@ -102,6 +102,8 @@ def read(spark: SparkSession, paths: Sequence[Path], wanted: TableRequest, optio
             ) from None
         return by_spark.read_unreachable(spark, at, form or _ending(at.name) or "parquet", wanted, options, str(error))
 
+    on_cluster = not wanted.without_spark and not shipping.is_local(spark)
+
     def name_of(file: Location) -> str:
         inside = f"{file}/".startswith(f"{at}/")
         return names[0].rstrip("/") + file.text.removeprefix(at.text) if inside else file.text
@@ -116,7 +118,7 @@ def read(spark: SparkSession, paths: Sequence[Path], wanted: TableRequest, optio
             is_name = isinstance(paths[0], str) and TABLE_NAME.fullmatch(source) and not _ending(source)
             if is_name and form in (None, *lakes.MARKERS):
                 return by_spark.read_table(spark, source, wanted, f"{absent}, nor such a table")
-            raise HyperACLError(f"{absent}.{LOCAL_PATHS * (':' not in name and not shipping.is_local(spark))}")
+            raise HyperACLError(f"{absent}.{LOCAL_PATHS * (on_cluster and ':' not in name)}")
         found = listing.joined(listings, source)
         try:
             result = _read_listed(spark, found, name_of, form, wanted, options, source)
@@ -133,6 +135,8 @@ def read(spark: SparkSession, paths: Sequence[Path], wanted: TableRequest, optio
 
 def _read_lake(spark: SparkSession, found: Listing, table: LakeTable, wanted: TableRequest, source: str) -> Records:
     """Read the live rows of a lake's table through the session's connector, or else through the format's library."""
+    if wanted.without_spark:  # only the session can tell whether it has the connector
+        raise NeedsSpark
     notes: list[str] = []
     if table.format == "iceberg":
         metadata, notes = lakes.iceberg_metadata(table)
@@ -167,6 +171,8 @@ def _read_listed(
         return _read_lake(spark, found, found.lake, wanted, source)
     if form == "simplices" or (wanted.is_input and not form and simplices.pair(found.files)):
         wanted.refuse_mapping(source)
+        if wanted.without_spark:
+            raise NeedsSpark
         return simplices.read(spark, found.files, source, options.encoding, wanted.preview)
     if odd := [at for at in found.files if _ending(at.name) != _ending(first.name)]:
         raise HyperACLError(f"{source} holds files of several kinds, such as {first} and {odd[0]}. Give one file.")
@@ -193,6 +199,8 @@ def _read_listed(
         raise HyperACLError(f"{source} holds {len(files):,} files, and the format {form} has one. Give that file.")
     if wanted.preview and not chosen.whole:
         files = [file.previewed() for file in files]
+    if wanted.without_spark and form not in ("csv", "edgelist"):
+        raise NeedsSpark
     assert chosen.read
     result = chosen.read(spark, files, wanted, options, source)
     result.format = result.format or form

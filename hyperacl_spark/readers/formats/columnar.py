@@ -114,11 +114,11 @@ class ColumnarTable:
         """For each column the narrowest type that Spark has and that holds the values of all parts."""
         return pa.schema([(name, self._merged_type(name)) for name in names])
 
-    def read(self, names: Sequence[str], rows: int | None = None) -> pa.Table:
+    def read(self, names: Sequence[str], rows: int | None = None, fills: Mapping[str, Any] | None = None) -> pa.Table:
         """The columns, read in this process: all rows, or the first so many."""
         schema, found, count = self.schema(names), [], 0
         for batch in (batch for piece in self.pieces for batch in piece.batches(names)):
-            found.append(conformed(batch, schema))
+            found.append(conformed(batch, schema, fills))
             if rows is not None and (count := count + len(batch)) >= rows:
                 break
         return pa.Table.from_batches(found, schema).slice(0, rows)

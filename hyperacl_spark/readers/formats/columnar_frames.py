@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
 
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
@@ -10,7 +11,7 @@ from pyspark.sql.pandas.types import from_arrow_schema
 from ...errors import HyperACLError, counted
 from .. import shipping
 from ..archives import Held, Member
-from ..columns import IDS, PREVIEW_ROWS, TableRequest, choose, plain
+from ..columns import IDS, PREVIEW_ROWS, Choice, TableRequest, choose, nested_fields, plain
 from ..listing import Listing
 from ..records import GRAPH, Records
 from ..tables import Table, records
@@ -24,39 +25,43 @@ PLAIN_TYPES = {"string", "bool", "int8", "int16", "int32", "int64", "float", "do
 def read(spark: SparkSession, stored: ColumnarTable, found: Listing, wanted: TableRequest, source: str) -> Records:
     """Load only the columns in use, so that the others may have any type and may differ between the parts."""
     names = stored.names
-    choice = choose(names, wanted, source)
+    choice = choose(names, wanted, source, nested_fields(stored.parts[0].schema))
     types = [n for n, name in enumerate(names) if plain(name) == "type" and choice.kind == GRAPH]
-    needed = sorted({*choice.needed(names), *types})
-    schema = stored.schema([names[index] for index in needed])
-    roles = {names[index]: role for role, (index, _) in choice.paths.items()}
-    fills, notes = _for_absent_columns(stored, schema, roles, wanted)
+    needed = {f"c{index}": names[index] for index in sorted({*choice.needed(names), *types})}
+    schema, pieces = stored.schema(list(needed.values())), stored.pieces
+    fills, notes = _for_absent_columns(stored, schema, choice, wanted)
 
-    pieces = stored.pieces
-    if wanted.preview:
-        frame = _by_arrow(spark, [_held(pieces, schema, fills, PREVIEW_ROWS)], schema, fills)
-    elif shipping.must_ship(spark, [part.at for part in stored.parts], sum(piece.size for piece in pieces), source):
-        frame = _by_arrow(spark, [_held(pieces, schema, fills)], schema, fills)
-    elif _spark_reads(stored, schema, found):
-        frame = _by_spark(spark, stored, schema, found)
-    else:
-        frame = _by_arrow(spark, pieces, schema, fills)
-    table = Table(frame.toDF(*(f"c{index}" for index in needed)), names, source, notes=stored.notes + notes)
-    result = records(table, wanted, choice)
+    @cache
+    def head() -> pa.Table:
+        return stored.read(schema.names, PREVIEW_ROWS, fills).rename_columns(list(needed))
+
+    def frame() -> DataFrame:
+        size = sum(piece.size for piece in pieces)
+        if wanted.preview or shipping.must_ship(spark, [part.at for part in stored.parts], size, source):
+            rows = head().rename_columns(schema.names) if wanted.preview else stored.read(schema.names, None, fills)
+            return _by_arrow(spark, [_in_memory(rows)], schema, fills).toDF(*needed)
+        if _spark_reads(stored, schema, found):
+            return _by_spark(spark, stored, schema, found).toDF(*needed)
+        return _by_arrow(spark, pieces, schema, fills).toDF(*needed)
+
+    result = records(Table(frame, names, source, notes=stored.notes + notes, head=head), wanted, choice)
     result.format = stored.format
     return result
 
 
 def _for_absent_columns(
-    stored: ColumnarTable, schema: pa.Schema, roles: Mapping[str, str], wanted: TableRequest
+    stored: ColumnarTable, schema: pa.Schema, choice: Choice, wanted: TableRequest
 ) -> tuple[dict[str, int], list[str]]:
     """The values for the columns that some parts lack, and notes on them. A weight is 1 there, and all else null."""
     fills, notes = {}, []
+    roles = {choice.names[pick.column]: pick.part for pick in choice.picks}
     for each in schema:
         if not (lacking := stored.lacking(each.name)):
             continue
         role = roles.get(each.name, "weight" if plain(each.name) == "weight" else "")
         fact = f"The column {each.name!r} is absent from {counted(len(lacking), 'part')}, such as {lacking[0].at}"
-        if role in IDS and not wanted.drop_missing:
+        optional = role == "edge" and len(choice.spaces("edge")) > 1
+        if role in IDS and not (optional or wanted.drop_missing):
             raise HyperACLError(f"{fact}. To leave out the records without an id, give --missing-ids drop.")
         if "weight" in role and not pa.types.is_nested(each.type):
             fills[each.name] = 1
@@ -113,13 +118,10 @@ def _by_arrow(spark: SparkSession, pieces: Sequence[Piece], schema: pa.Schema, f
     return read_in_tasks(spark, read_piece, len(pieces), size, from_arrow_schema(numbered, prefer_timestamp_ntz=True))
 
 
-def _held(pieces: Sequence[Piece], schema: pa.Schema, fills: Mapping[str, int], rows: int | None = None) -> Piece:
-    """Read the pieces here, or their first rows, into a compressed Arrow file that travels to the tasks."""
-    sink, count = pa.BufferOutputStream(), 0
-    with pa.ipc.new_file(sink, schema, options=pa.ipc.IpcWriteOptions(compression="zstd")) as writer:
-        for batch in (batch for piece in pieces for batch in piece.batches(schema.names)):
-            writer.write_batch(conformed(batch, schema, fills))
-            if rows is not None and (count := count + len(batch)) >= rows:
-                break
+def _in_memory(rows: pa.Table) -> Piece:
+    """Pack rows as a compressed Arrow file that travels to the tasks."""
+    sink = pa.BufferOutputStream()
+    with pa.ipc.new_file(sink, rows.schema, options=pa.ipc.IpcWriteOptions(compression="zstd")) as writer:
+        writer.write_table(rows)
     content = sink.getvalue().to_pybytes()
     return FilePiece(Held("the copy that the driver sent", content), "arrow", len(content))

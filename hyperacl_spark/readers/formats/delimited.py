@@ -3,7 +3,9 @@
 import dataclasses
 import re
 from collections.abc import Sequence
+from functools import cache, partial
 
+import pyarrow as pa
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
@@ -11,11 +13,25 @@ from ...errors import HyperACLError
 from ...options import Options
 from ..archives import SheetAsText
 from ..checks import SWALLOWED, THOUSANDS
-from ..columns import AS_LIST, IDS, LABELS, NUMBERS, PARTS, SEEDS, WEIGHTS, TableRequest, choose, missing, plain
+from ..columns import (
+    AS_LIST,
+    IDS,
+    LABELS,
+    NUMBERS,
+    PARTS,
+    PREVIEW_ROWS,
+    SEEDS,
+    WEIGHTS,
+    Choice,
+    TableRequest,
+    choose,
+    missing,
+    plain,
+)
 from ..listing import empty_parts
 from ..numerals import GROUPED
 from ..records import GRAPH, HYPERGRAPH, REMARK, Records
-from ..tables import FAULT, NUMBER, PLACE, Table, arc_types, records
+from ..tables import FAULT, NUMBER, PLACE, Table, records
 from ..text import dialect as layouts
 from ..text.dialect import TextLayout
 from ..text.lines import TextFile
@@ -49,11 +65,10 @@ def read(
     if len(files) > 1:
         layout.notes += empty_parts([file.name for file, part in zip(files, parts, strict=True) if not part.rows])
     choice = choose(names, wanted, source)
-    used = {part: index for part, (index, _) in choice.paths.items()}
-    if odd := layout.rewritten([index for part, index in used.items() if part in IDS]):
+    if odd := layout.rewritten(choice.indices(*IDS)):
         layout.notes.append(f"{source} has ids such as {odd!r}. Ids are text, so it matches no id spelt as an integer.")
 
-    numbers = [index for part, index in used.items() if part in NUMBERS]
+    numbers = choice.indices(*NUMBERS)
     typed = isinstance(files[0].whole.at, SheetAsText)  # its numbers were written here, with a point
     decimal = layout.decimal(numbers) if typed else options.decimal or layout.decimal(numbers)
     doubted = [] if decimal or typed else numbers
@@ -63,17 +78,17 @@ def read(
             "thousands, give --decimal comma; --decimal point confirms this reading."
         )
         doubted = []
-    remarks = [_remark(layout, used, doubted)] if wanted.is_input and not typed else []
-
     scan = Scan(spark, files, layout.syntax, [part.skip for part in parts])
-    fault = F.coalesce(FAULT, *_faults(names, layout, used)).alias(FAULT)
-    cells = [field(index).alias(f"c{index}") for index in range(len(names))]
 
-    def cut(rows: DataFrame) -> DataFrame:
-        return rows.select(*(name for name in (PLACE, NUMBER) if name in rows.columns), fault, *remarks, *cells)
+    def frame(numbered: bool) -> DataFrame:
+        fault = F.coalesce(FAULT, *_faults(len(names), layout, choice)).alias(FAULT)
+        remarks = [_remark(layout, choice, doubted)] if wanted.is_input and not typed else []
+        cells = [field(index).alias(f"c{index}") for index in range(len(names))]
+        rows = scan.numbered() if numbered else scan.frame()
+        return rows.select(PLACE, *[NUMBER] * numbered, fault, *remarks, *cells)
 
-    table = Table(cut(scan.frame()), names, source, lambda: cut(scan.numbered()), decimal, layout.notes, scan.locate)
-    table.arc_types = arc_types(names, choice, layout.column)
+    table = Table(partial(frame, False), names, source, partial(frame, True), decimal, layout.notes, scan.locate)
+    table.head = cache(partial(_first_rows, scan, layout, choice))
     result = records(table, wanted, choice)
     if declared:
         result.format, result.undirected = "konect", declared[1] == "sym" and result.kind == GRAPH
@@ -109,14 +124,14 @@ def _as_declared(layout: TextLayout, wanted: TableRequest, source: str, shape: s
     weighted = (
         len(layout.rows[0]) > 2
         and not {*wanted.given, *wanted.unused} & set(NUMBERS)
-        and "3" not in wanted.given.values()
+        and 3 not in (wanted.field_numbers or [])
     )
     return dataclasses.replace(wanted, given={**ends, **({weight: "3"} if weighted else {}), **wanted.given})
 
 
-def _remark(layout: TextLayout, used: dict[str, int], doubted: list[int]) -> Column:
+def _remark(layout: TextLayout, choice: Choice, doubted: list[int]) -> Column:
     """What may be wrong with a row that can be read."""
-    ids = [field(index) for part, index in used.items() if part in IDS]
+    ids = map(field, choice.indices(*IDS))
     mark = layout.syntax.delimiter or ","
     doubts = [F.when(x.contains("\n") & x.contains(mark), says(SWALLOWED, F.translate(x, "\n", "⏎"), "'")) for x in ids]
     doubts += [F.when(x.contains(".") & x.rlike(GROUPED), says(THOUSANDS, x, "'")) for x in map(field, doubted)]
@@ -144,12 +159,13 @@ def _by_number(layout: TextLayout, wanted: TableRequest, source: str, form: str)
     if not layout.rows:
         raise HyperACLError(f"{source} has no records.")
     width = len(layout.rows[0])
-    if wanted.given and not all(name.isdecimal() for name in wanted.given.values()):
+    if wanted.field_numbers is None:
         choose(layouts.likely_header(layout), wanted, source)
         raise missing(layouts.likely_header(layout), wanted, source)
     obvious = () if wanted.given else _obvious(layout, wanted, source, form)
     given = wanted.given or {part: str(n) for n, part in enumerate(obvious, 1) if part not in wanted.unused}
-    width = max(width, min(max(map(int, given.values())), max(map(len, layout.rows))))
+    used = dataclasses.replace(wanted, given=given).field_numbers or []
+    width = max(width, min(max(used), max(map(len, layout.rows))))
     if not wanted.given and width > 1:
         advice = f" {wanted.flag} names them otherwise, by number." if wanted.flag else ""
         layout.notes.append(f"{source} has no known header, so its fields are read as {', '.join(given)}.{advice}")
@@ -157,7 +173,7 @@ def _by_number(layout: TextLayout, wanted: TableRequest, source: str, form: str)
         layout.notes.append(f"Each line of {source} is read as one id, from {layout.rows[0][0][:60]!r} on.")
     elif not layout.header and not any(layouts.NUMERIC.fullmatch(text) for text in layout.rows[0]):
         layout.notes.append(f"The first line of {source} is read as data: {', '.join(layout.rows[0])[:60]!r}.")
-    unused = [str(n) for n in range(1, width + 1) if str(n) not in given.values() and layout.is_numeric(n - 1)]
+    unused = [str(n) for n in range(1, width + 1) if n not in used and layout.is_numeric(n - 1)]
     if unused and wanted.kinds != (LABELS,):
         layout.notes.append(
             f"The numbers in field {' and '.join(unused)} of {source} are not used, as weights or otherwise."
@@ -233,19 +249,34 @@ def _example(wanted: TableRequest, layout: TextLayout) -> str:
     return " or ".join(f"{wanted.flag} {pair}" for pair in pairs) + (", with weight=3 if that is one" if third else "")
 
 
-def _faults(names: list[str], layout: TextLayout, used: dict[str, int]) -> list[Column]:
-    """What makes a row no record, beyond a missing value."""
-    size, width = F.size(FIELDS), len(names)
+def _faults(width: int, layout: TextLayout, choice: Choice) -> list[Column]:
+    """Return the causes for which a row is no record: too many fields, too few, or a repeat of the header."""
+    size = F.size(FIELDS)
     surplus = F.when(size > width, F.concat_ws("", F.slice(FIELDS, F.lit(width + 1), size)) != "")
     too_many = says("it has ", size, f" fields, not {width}; a value that holds the delimiter needs quotes")
-    faults = [F.when(surplus, too_many)]
-    needed = max(index for part, index in used.items() if part != "label") + 1
-    faults.append(
-        F.when(size < needed, says("it has ", size, f" of {width} fields: '", F.array_join(FIELDS, " "), "'"))
-    )
+    too_few = says("it has ", size, f" of {width} fields: '", F.array_join(FIELDS, " "), "'")
+    needed = max(pick.column for pick in choice.picks if pick.part not in ("label", "exclude")) + 1
+    faults = [F.when(surplus, too_many), F.when(size < needed, too_few)]
     if layout.header:
         is_header = F.lit(True)
-        for index in used.values():
+        for index in choice.indices():
             is_header &= field(index) == layout.header[min(index, len(layout.header) - 1)]
         faults.append(F.when(is_header, "it repeats the header; remove it, or keep the parts as files in a folder"))
     return faults
+
+
+def _first_rows(scan: Scan, layout: TextLayout, choice: Choice) -> pa.Table:
+    """Read the first rows in this process. `doubtful` marks each for which `_faults` or `_remark` may find a cause."""
+    rows, width = scan.first_rows(PREVIEW_ROWS), len(choice.names)
+    first, header = choice.indices()[0], layout.header or []
+
+    def is_doubtful(row: list[str]) -> bool:
+        misfit = len(row) < width or any(row[width:])
+        return misfit or row[first] in header or any("\n" in row[index] for index in choice.indices())
+
+    types = [index for index, name in enumerate(choice.names) if plain(name) == "type"]
+    cells = {
+        f"c{index}": pa.array([row[index] or None if index < len(row) else None for row in rows], pa.string())
+        for index in {*choice.needed(choice.names), *types}
+    }
+    return pa.table(cells | {"doubtful": pa.array(map(is_doubtful, rows), pa.bool_())})

@@ -10,9 +10,10 @@ from pyspark.sql import types as T
 
 from ...errors import HyperACLError
 from ...options import Options
-from ..columns import NUMBERS, PARTS, TableRequest, choose, plain
+from ..arc_types import arc_types
+from ..columns import NUMBERS, PARTS, TableRequest, choose, nested_fields, plain
 from ..records import Records
-from ..tables import FAULT, NUMBER, PLACE, Table, arc_types, records
+from ..tables import FAULT, NUMBER, PLACE, Table, records
 from ..text.document import DEEPEST_JSON, TOO_DEEP
 from ..text.fields import Syntax
 from ..text.lines import LONGEST_LINE, TextFile
@@ -40,14 +41,15 @@ def read(
         sample, text = [{"vertex": members} for members in sample], F.concat(F.lit('{"vertex":'), text, F.lit("}"))
     sample = [row for row in sample if isinstance(row, dict)]
     names = list(dict.fromkeys(key for row in sample for key in row))
-    choice = choose(names, wanted, source)
+    choice = choose(names, wanted, source, nested_fields(sample))
 
     types = arc_types(names, choice, lambda index: (row.get(names[index]) for row in sample))
     needed, kinds = sorted({*choice.needed(names), *([] if types is None else [types])}), {}
     for index in needed:
-        paths = {part: steps for part, (at, steps) in choice.paths.items() if at == index} or {"weight": []}
-        kinds[names[index]] = _type([row.get(names[index]) for row in sample], paths)
-    late = [part for part in {*PARTS[choice.kind], "weight"} - set(choice.paths) if part not in map(str.lower, names)]
+        values, picks = [row.get(names[index]) for row in sample], [x for x in choice.picks if x.column == index]
+        paths = [(pick.part, pick.steps) for pick in picks] or [("" if index in choice.filtered else "weight", ())]
+        kinds[names[index]] = _type(values, paths, index in choice.filtered)
+    late = [part for part in {*PARTS[choice.kind], "weight"} - choice.parts if part not in map(str.lower, names)]
     kinds |= dict.fromkeys([*sorted(late), CORRUPT], T.StringType())
     schema = T.StructType([T.StructField(name, kind) for name, kind in kinds.items()])
     scan = Scan(spark, files, SYNTAX)
@@ -78,25 +80,32 @@ def _value(text: str, line: int, name: str) -> Any:
         ) from None
 
 
-def _type(values: list[Any], paths: dict[str, list[str]], depth: int = 0) -> T.DataType:
-    """The type that holds the values, for each part's path into them. Text holds anything."""
+def _type(values: list[Any], paths: list[tuple[str, tuple[str, ...]]], whole: bool, depth: int = 0) -> T.DataType:
+    """Return the Spark type for sampled values, along each part's path into them. Text holds anything else.
+
+    With `whole`, every nested field gets its own type, as a condition may name any.
+    """
     values = [value for value in values if value is not None]
-    if not paths or not values:
+    if not (paths or whole) or not values:
         return T.StringType()
     if depth > DEEPEST_COLUMN:
-        raise HyperACLError(f"The {next(iter(paths))} is nested in over {DEEPEST_COLUMN} lists or objects. Flatten it.")
+        raise HyperACLError(f"A column in use is nested in over {DEEPEST_COLUMN} lists or objects. Flatten it.")
     if any(isinstance(value, list) for value in values):
-        return T.ArrayType(_type([x for value in values if isinstance(value, list) for x in value], paths, depth + 1))
+        members = [x for value in values if isinstance(value, list) for x in value]
+        return T.ArrayType(_type(members, paths, whole, depth + 1))
     if objects := [value for value in values if isinstance(value, dict)]:
-        paths = {part: steps or ["id"] for part, steps in paths.items()}
         fields = []
         for key in dict.fromkeys(key for each in objects for key in each):
-            below = {part: steps[1:] for part, steps in paths.items() if plain(steps[0]) == plain(key)}
-            fields.append(T.StructField(key, _type([each.get(key) for each in objects], below, depth + 1)))
+            below = [(part, steps[1:]) for part, steps in paths if part and plain([*steps, "id"][0]) == plain(key)]
+            fields.append(T.StructField(key, _type([each.get(key) for each in objects], below, whole, depth + 1)))
         return T.StructType(fields)
+    parts = {part for part, _ in paths if part}
+    if not parts and all(isinstance(value, bool) for value in values):
+        return T.BooleanType()
     if any(type(value) not in (int, float) for value in values):
         return T.StringType()
-    if set(paths) <= set(NUMBERS) or any(isinstance(value, float) for value in values):
+    exact = not parts and any(abs(value) > 2**53 for value in values)  # as a condition on a long id must be
+    if (parts <= set(NUMBERS) and not exact) or any(isinstance(value, float) for value in values):
         return T.DoubleType()
     return T.LongType() if all(-(2**63) <= value < 2**63 for value in values) else T.StringType()
 

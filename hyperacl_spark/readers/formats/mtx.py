@@ -7,10 +7,11 @@ from pyspark.sql import functions as F
 
 from ...errors import HyperACLError
 from ...options import Options
+from ..arc_types import mirrored
 from ..columns import TableRequest
 from ..python.matrix import meaning
 from ..records import GRAPH, Records
-from ..tables import mirrored, placed
+from ..tables import placed
 from ..text.fields import SPACES, Syntax
 from ..text.lines import TextFile
 from ..text.scan import FIELDS, Scan, check_declared, field

@@ -92,6 +92,21 @@ class Scan:
         before = [0, *itertools.accumulate(counts.get(index, 0) for index in range(len(self.parts) - 1))]
         return self._frame(before, None if self.shortened else expected)
 
+    def first_rows(self, count: int) -> list[list[str]]:
+        """Read up to `count` rows from the files' first lines, without Spark. An unreadable row gives an empty one."""
+        rows: list[list[str]] = []
+        skips = (part.skip for part in self.parts if not part.piece.span or not part.piece.span[0])
+        for file, skip in zip(self.files, skips, strict=True):
+            try:
+                blocks = file.previewed().whole.blocks()
+                for _, row in itertools.islice(self.syntax.records(blocks, skip), count - len(rows)):
+                    rows.append(row)
+            except Unreadable:
+                rows.append([])
+            if len(rows) >= count or not file.complete:
+                break
+        return rows
+
     def locate(self, problem: str) -> str:
         """Put file and line in front of a cause."""
         place, _, cause = problem.partition(" ")
