@@ -31,18 +31,18 @@ class Member(Location):
     size: int
 
     def open(self) -> pa.NativeFile:
-        with _zip(self.archive) as archive, archive.open(self.inner) as file:
+        with _opened_zip(self.archive) as archive, archive.open(self.inner) as file:
             return pa.BufferReader(file.read(self.size))
 
 
 @dataclass(frozen=True)
-class Held(Location):
+class MemoryFile(Location):
     """A file in memory, which travels to the tasks that read it."""
 
     content: bytes = field(repr=False)
 
     @classmethod
-    def copy_of(cls, at: Location) -> "Held":
+    def copy_of(cls, at: Location) -> "MemoryFile":
         """Read a file into memory."""
         with at.open() as file:
             return cls(at.text, file.read())
@@ -51,22 +51,25 @@ class Held(Location):
         return pa.BufferReader(self.content)
 
 
-class SheetAsText(Held):
+class SheetAsText(MemoryFile):
     """A sheet as tab-separated text, whose lines are its rows."""
 
 
 def is_zip(at: Location) -> bool:
+    """Return whether a file starts as a zip archive or a workbook does."""
     with at.open() as file:
         return file.read(4) in (b"PK\x03\x04", b"PK\x05\x06")
 
 
 def members(at: Location) -> list[Member]:
-    with _zip(at) as archive:
+    """Return the files in a zip archive."""
+    with _opened_zip(at) as archive:
         infos = [info for info in archive.infolist() if not info.is_dir()]
     return [Member(f"{at}/{info.filename}", at, info.filename, info.file_size) for info in infos]
 
 
 def is_workbook(found: list[Member]) -> bool:
+    """Return whether the files of an archive are those of an Excel workbook."""
     return any(member.inner == "xl/workbook.xml" for member in found)
 
 
@@ -79,7 +82,7 @@ def check_unpacked(found: list[Member], source: str, workbook: bool = False) -> 
 
 
 def sheets(at: Location, only: str | None = None, rows: int | None = None) -> Iterator[SheetAsText]:
-    """The visible sheets that hold anything, or the one named; at most so many rows of each."""
+    """Return the visible sheets that hold anything, or the one named, with at most so many rows of each."""
     from openpyxl.reader.excel import ExcelReader
 
     check_unpacked(members(at), str(at), workbook=True)
@@ -90,7 +93,9 @@ def sheets(at: Location, only: str | None = None, rows: int | None = None) -> It
             reader.read()
             book, parts = reader.wb, {sheet.name: link.target for sheet, link in reader.parser.find_sheets()}
             chosen = [x for x in book.worksheets if (x.title == only if only else x.sheet_state == "visible")]
-            contents = [(x.title, _text(x, rows, _merged(reader.archive.read(parts[x.title])))) for x in chosen]
+            contents = [
+                (x.title, _sheet_text(x, rows, _merged_cells(reader.archive.read(parts[x.title])))) for x in chosen
+            ]
         except HyperACLError:
             raise
         except Exception as error:  # openpyxl lets through whatever its parsers raise
@@ -100,8 +105,8 @@ def sheets(at: Location, only: str | None = None, rows: int | None = None) -> It
     return (SheetAsText(f"{at}/{title}", content) for title, content in contents if content.strip())
 
 
-def _merged(sheet: bytes) -> dict[int, list[tuple[int, int]]]:
-    """By their first row, the column index and last row of merged cells. openpyxl skips them when it streams."""
+def _merged_cells(sheet: bytes) -> dict[int, list[tuple[int, int]]]:
+    """Return, by first row, the column and last row of merged cells, which openpyxl skips when it streams."""
     from openpyxl.utils import column_index_from_string
 
     found: dict[int, list[tuple[int, int]]] = {}
@@ -110,13 +115,13 @@ def _merged(sheet: bytes) -> dict[int, list[tuple[int, int]]]:
     return found
 
 
-def _text(sheet: Any, rows: int | None, merged: dict[int, list[tuple[int, int]]]) -> bytes:
-    """A cell that is merged over several rows counts in each that holds anything else."""
+def _sheet_text(sheet: Any, rows: int | None, merged: dict[int, list[tuple[int, int]]]) -> bytes:
+    """Write a sheet as tab-separated text. A cell merged over rows counts in each that holds anything else."""
     sheet.reset_dimensions()  # some programs declare too few rows, and others a million empty ones
     found, width, characters = [], 0, 0
     above: dict[int, tuple[str, int]] = {}
     for number, row in enumerate(sheet.iter_rows(max_row=rows, values_only=True), 1):
-        cells = list(map(_cell, row))
+        cells = list(map(_cell_text, row))
         above = {column: held for column, held in above.items() if number <= held[1]}
         for column, (text, _) in above.items() if any(cells) else ():
             cells += [""] * (column + 1 - len(cells))
@@ -133,14 +138,15 @@ def _text(sheet: Any, rows: int | None, merged: dict[int, list[tuple[int, int]]]
     return out.getvalue().encode()
 
 
-def _cell(value: Any) -> str:
-    """A whole number is written as an integer as far as a sheet keeps all its digits."""
+def _cell_text(value: Any) -> str:
+    """Write a cell as text. A whole number is an integer as far as a sheet keeps all its digits."""
     whole = isinstance(value, float) and value.is_integer() and abs(value) < 1e15
     return "" if value is None else str(int(value) if whole else value)
 
 
 @contextlib.contextmanager
-def _zip(at: Location) -> Iterator[zipfile.ZipFile]:
+def _opened_zip(at: Location) -> Iterator[zipfile.ZipFile]:
+    """Open a zip archive, and refuse it by name if it is damaged or locked."""
     try:
         with at.open() as file, zipfile.ZipFile(file) as archive:
             yield archive

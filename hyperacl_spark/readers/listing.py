@@ -35,6 +35,8 @@ SERIAL = re.compile(r"[0-9a-f]{8}(-?[0-9a-f]{4,})*|\d+", re.IGNORECASE)
 
 @dataclass
 class Listing:
+    """The data files at a path, and notes on the files that were left out."""
+
     files: list[Location] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     folder: Location | None = None
@@ -47,7 +49,7 @@ class Listing:
     """The table of a lake that the path is. Only its log tells its files, so `files` then holds the path alone."""
 
     def doubt(self) -> str:
-        """What to say of those."""
+        """Return the warning that files with unlike names are read as one table."""
         names = ", ".join(file.name for file in self.unlike[:6])
         return f"The files {names} are read as parts of one table. If they are not, give one, as in '{self.unlike[0]}'."
 
@@ -61,6 +63,7 @@ def listed(at: Location, wanted: TableRequest, options: Options) -> Listing | No
 
 
 def _listed(at: Location, wanted: TableRequest, options: Options) -> Listing | None:
+    """List a file, a folder, a lake's table, the matches of a pattern, or a part of an archive."""
     if (inner := archives.ARCHIVE_NAME.fullmatch(at.text)) and Location(inner[1]).info().is_file:
         return _archive(Location(inner[1]), inner[2], wanted, options)
     kind = at.info().type
@@ -79,7 +82,7 @@ def _listed(at: Location, wanted: TableRequest, options: Options) -> Listing | N
 
 
 def joined(listings: list[Listing], given: object = "The input") -> Listing:
-    """Several listings as one, in which no file is read twice. `given` names them all in messages."""
+    """Combine listings so that no file is read twice. `given` names them all in messages."""
     if len(listings) == 1:
         return listings[0]
     for table in filter(None, (each.lake for each in listings)):
@@ -90,12 +93,12 @@ def joined(listings: list[Listing], given: object = "The input") -> Listing:
 
 
 def _folder(at: Location, wanted: TableRequest) -> Listing:
-    """The data files in and below a folder, which must hold no table of a lake."""
-    sizes = _below(at)
+    """List the data files in and below a folder, which must hold no table of a lake."""
+    sizes = _sizes_below(at)
     markers = (name for name in sizes if not re.match(r"\.|_[^=/]*/", name))
     if table := lakes.table_among(f"{at}/{name}" for name in markers):
         raise table.refusal(at)
-    found = _data(at, {at / name: size for name, size in sizes.items() if not HIDDEN.search(name)}, wanted)
+    found = _data_files(at, {at / name: size for name, size in sizes.items() if not HIDDEN.search(name)}, wanted)
     found.folder, found.whole = at, found.whole and not any(name.endswith("$folder$") for name in sizes)
     if any(name.startswith("_spark_metadata/") for name in sizes):
         found.notes.append(
@@ -106,34 +109,37 @@ def _folder(at: Location, wanted: TableRequest) -> Listing:
 
 
 def empty_parts(names: list[str]) -> list[str]:
+    """Return a warning on the named parts, which hold no record."""
     if not names:
         return []
     return [f"No record is in {counted(len(names), 'part')}, {for_example(names)}. Was a copy or an export cut short?"]
 
 
 def _in_order(files: list[Location]) -> list[Location]:
+    """Sort files by path, so that part-2 comes before part-10."""
     return sorted(files, key=lambda at: [int(x) if i % 2 else x for i, x in enumerate(re.split(r"(\d+)", at.text))])
 
 
-def _below(folder: Location) -> dict[str, int]:
+def _sizes_below(folder: Location) -> dict[str, int]:
+    """Return the size of each file in and below a folder, by its path from there."""
     system, root = folder.arrow()
     infos = system.get_file_info(pafs.FileSelector(root, recursive=True))
     return {info.path.removeprefix(root).lstrip("/"): info.size for info in infos if info.is_file}
 
 
 def _fixed_start(pattern: Location) -> Location:
-    """The folder that a pattern names before its first wildcard."""
+    """Return the folder that a pattern names before its first wildcard."""
     steps = itertools.takewhile(lambda step: not PATTERN.search(step), pattern.text.split("/"))
     return Location("/".join(steps) or "/")
 
 
 def _matches(pattern: Location) -> list[Location]:
-    """What a pattern matches, step by step. `**` stands for any folders."""
+    """Return what a pattern matches. `**` stands for any folders."""
     found = [start := _fixed_start(pattern)]
     for step in pattern.text.removeprefix(start.text).strip("/").split("/"):
         folders = [at for at in found if at.is_folder()]
         if step == "**":
-            deeper = {(at / name).parent for at in folders for name in _below(at) if not HIDDEN.search(name)}
+            deeper = {(at / name).parent for at in folders for name in _sizes_below(at) if not HIDDEN.search(name)}
             found = list({*folders, *deeper})
         else:
             found = [child for at in folders for child in at.children() if fnmatch.fnmatchcase(child.name, step)]
@@ -141,8 +147,8 @@ def _matches(pattern: Location) -> list[Location]:
     return _in_order(found)
 
 
-def _data(at: Location, sizes: dict[Location, int], wanted: TableRequest) -> Listing:
-    """Of the files in a folder or an archive, those that hold the table."""
+def _data_files(at: Location, sizes: dict[Location, int], wanted: TableRequest) -> Listing:
+    """Pick the files of a folder or an archive that hold the table, by their names and sizes."""
     files = _in_order([file for file, size in sizes.items() if size])
     if not files:
         raise HyperACLError(f"{at} holds no data.")
@@ -164,6 +170,7 @@ def _data(at: Location, sizes: dict[Location, int], wanted: TableRequest) -> Lis
 
 
 def _unpacked(found: Listing, wanted: TableRequest, options: Options) -> Listing:
+    """Replace the zip archives and workbooks of a listing by what they hold."""
     if not archives.is_zip(found.files[0]):
         return found
     opened = [_archive(at, None, wanted, options) if archives.is_zip(at) else Listing([at]) for at in found.files]
@@ -171,6 +178,7 @@ def _unpacked(found: Listing, wanted: TableRequest, options: Options) -> Listing
 
 
 def _archive(at: Location, inner: str | None, wanted: TableRequest, options: Options) -> Listing:
+    """List the data in a zip archive or a workbook, or only that at the path `inner`."""
     members = archives.members(at)
     if archives.is_workbook(members):
         return _sheet(at, inner, wanted, options)
@@ -184,7 +192,7 @@ def _archive(at: Location, inner: str | None, wanted: TableRequest, options: Opt
     ]
     if inner and not chosen:
         raise HyperACLError(f"{at} holds no {inner}. It holds: {', '.join(x.inner for x in members[:10])}.")
-    found = _data(at, {member: member.size for member in chosen}, wanted)
+    found = _data_files(at, {member: member.size for member in chosen}, wanted)
     archives.check_unpacked([member for member in chosen if member in found.files], str(at))
     if (
         len(found.files) == 1
@@ -196,7 +204,7 @@ def _archive(at: Location, inner: str | None, wanted: TableRequest, options: Opt
 
 
 def _sheet(at: Location, title: str | None, wanted: TableRequest, options: Options) -> Listing:
-    """The sheet whose header fits best, or else the first."""
+    """List the sheet that is named, or else the one whose header fits best."""
     sheets = list(archives.sheets(at, title, PREVIEW_ROWS if wanted.preview else None))
     if not sheets:
         raise HyperACLError(f"{at} is empty.")

@@ -47,6 +47,8 @@ Path = str | os.PathLike[str] | Location
 
 
 class Format(NamedTuple):
+    """A format's file endings, its reader if it is text, and what that reader can take."""
+
     endings: tuple[str, ...]
     read: Callable[[SparkSession, Sequence[TextFile], TableRequest, Options, str], Records] | None
     parts: bool = False
@@ -100,7 +102,9 @@ def read(spark: SparkSession, paths: Sequence[Path], wanted: TableRequest, optio
             raise HyperACLError(
                 f"Cannot read {at}: {error}. Read the files with Spark and pass the DataFrame."
             ) from None
-        return by_spark.read_unreachable(spark, at, form or _ending(at.name) or "parquet", wanted, options, str(error))
+        return by_spark.read_unreachable(
+            spark, at, form or _format_by_ending(at.name) or "parquet", wanted, options, str(error)
+        )
 
     on_cluster = not wanted.without_spark and not shipping.is_local(spark)
 
@@ -115,7 +119,7 @@ def read(spark: SparkSession, paths: Sequence[Path], wanted: TableRequest, optio
                 listings.append(found)
                 continue
             absent = f"There is no file or folder {Location.of(name)}, given as {wanted.noun}"
-            is_name = isinstance(paths[0], str) and TABLE_NAME.fullmatch(source) and not _ending(source)
+            is_name = isinstance(paths[0], str) and TABLE_NAME.fullmatch(source) and not _format_by_ending(source)
             if is_name and form in (None, *lakes.MARKERS):
                 return by_spark.read_table(spark, source, wanted, f"{absent}, nor such a table")
             raise HyperACLError(f"{absent}.{LOCAL_PATHS * (on_cluster and ':' not in name)}")
@@ -174,7 +178,7 @@ def _read_listed(
         if wanted.without_spark:
             raise NeedsSpark
         return simplices.read(spark, found.files, source, options.encoding, wanted.preview)
-    if odd := [at for at in found.files if _ending(at.name) != _ending(first.name)]:
+    if odd := [at for at in found.files if _format_by_ending(at.name) != _format_by_ending(first.name)]:
         raise HyperACLError(f"{source} holds files of several kinds, such as {first} and {odd[0]}. Give one file.")
     if wanted.preview and len(found.files) > PREVIEW_FILES:  # from the first to the last, as schemas change over time
         step = -(-len(found.files) // (PREVIEW_FILES - 1))
@@ -183,7 +187,9 @@ def _read_listed(
         return columnar_frames.read(spark, stored, found, wanted, source)
     if not form and wanted.is_input and re.search(r"\.hif(\.|$)", first.name.lower()):
         form = "hif"
-    if FORMATS[form or _ending(first.name) or "csv"].whole and (form or _ending(first.name) != "json"):
+    if FORMATS[form or _format_by_ending(first.name) or "csv"].whole and (
+        form or _format_by_ending(first.name) != "json"
+    ):
         with first.open() as stream:
             document.check_size(source, stream.size())
 
@@ -193,7 +199,7 @@ def _read_listed(
     if not (files := [file for file in files if any(map(str.strip, file.head))]):
         raise HyperACLError(f"{source} is empty.")
     if form in (None, "edgelist"):
-        form = _recognised(files[0], form, wanted, options)
+        form = _text_format(files[0], form, wanted, options)
     chosen = FORMATS[form]
     if len(files) > 1 and not chosen.parts:
         raise HyperACLError(f"{source} holds {len(files):,} files, and the format {form} has one. Give that file.")
@@ -228,18 +234,18 @@ def _opened(found: list[Location], name_of: Callable[[Location], str], encoding:
     return [file for file in files if file]
 
 
-def _ending(name: str) -> str | None:
-    """The format that a name's ending stands for."""
+def _format_by_ending(name: str) -> str | None:
+    """Return the format that a name's ending stands for."""
     ending = re.sub(r"\.(gz|bz2|zst)$", "", name.lower()).rpartition(".")[2] if "." in name else None
     return next((form for form, about in FORMATS.items() if ending in about.endings), None)
 
 
-def _recognised(file: TextFile, given: str | None, wanted: TableRequest, options: Options) -> str:
-    """The format by content where that tells, otherwise by name."""
+def _text_format(file: TextFile, given: str | None, wanted: TableRequest, options: Options) -> str:
+    """Return a text file's format: by its content where that tells, and otherwise by its name."""
     name, start = file.whole.at.name.lower(), "\n".join(file.head)
     if given or isinstance(file.whole.at, SheetAsText):
         return "networkx" if given and re.match(networkx_lists.START, start) else given or "csv"
-    ending = _ending(name)
+    ending = _format_by_ending(name)
     lines = [text for _, (text,) in jsonl.SYNTAX.sample(file.head)]
     if ending == "jsonl":
         return "json" if lines and re.match(r"\[\s*(\{|$)", lines[0]) else "jsonl"
@@ -261,7 +267,7 @@ def _recognised(file: TextFile, given: str | None, wanted: TableRequest, options
 
 
 def _is_record(lines: list[str], wanted: TableRequest) -> bool:
-    """Whether the first line is one of many records, and not the start or the whole of a document."""
+    """Return whether the first line is one of many JSON records, and not the start or the whole of a document."""
     try:
         first = json.loads(lines[0]) if lines and len(lines[0]) < 2**24 else None
     except (ValueError, RecursionError):

@@ -7,7 +7,7 @@ from pyspark.sql import SparkSession
 
 from ..errors import HyperACLError
 from ..storage.locations import Location
-from .archives import Held, Member
+from .archives import Member, MemoryFile
 
 LARGEST_SHIPPED = 2**25
 PROBING_TASKS = 16
@@ -18,7 +18,7 @@ def must_ship(spark: SparkSession, files: Sequence[Location], size: int, source:
 
     Files too large for that are refused, unless the executors see them.
     """
-    paths = [at.archive if isinstance(at, Member) else at for at in files if not isinstance(at, Held)]
+    paths = [at.archive if isinstance(at, Member) else at for at in files if not isinstance(at, MemoryFile)]
     local = [at for at in paths if at.is_local]
     if not local or is_local(spark):
         return False

@@ -25,7 +25,7 @@ WIDEST_DECIMAL = 38
 UUID_TYPE = "extension<arrow.uuid>"
 
 
-class Piece(Protocol):
+class ColumnarPiece(Protocol):
     """Rows that one task reads."""
 
     @property
@@ -49,7 +49,7 @@ class FilePiece:
     count: int = 1
 
     @classmethod
-    def all_of(cls, at: Location, form: str, size: int, keys: Mapping[str, pa.Scalar]) -> list[Piece]:
+    def all_of(cls, at: Location, form: str, size: int, keys: Mapping[str, pa.Scalar]) -> list[ColumnarPiece]:
         """Cut a file into pieces of about PIECE_BYTES."""
         count = size // PIECE_BYTES + 1
         return [cls(at, form, size // count, keys, index, count) for index in range(count)]
@@ -65,12 +65,12 @@ class FilePiece:
 
 
 @dataclass
-class Part:
+class ColumnarPart:
     """Rows that share a schema: a file, or a whole table of a lake."""
 
     at: Location
     schema: pa.Schema
-    pieces: list[Piece]
+    pieces: list[ColumnarPiece]
     empty: bool = False
     past_int64: frozenset[str] = frozenset()
     """The columns that hold an unsigned integer of 2⁶³ or more."""
@@ -88,7 +88,7 @@ class ColumnarTable:
     """The parts of one table. An empty part counts only if all are empty, as writers give its columns any type."""
 
     format: str
-    parts: list[Part]
+    parts: list[ColumnarPart]
     notes: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -103,10 +103,10 @@ class ColumnarTable:
         return names
 
     @property
-    def pieces(self) -> list[Piece]:
+    def pieces(self) -> list[ColumnarPiece]:
         return [piece for part in self.parts for piece in part.pieces]
 
-    def lacking(self, name: str) -> list[Part]:
+    def lacking(self, name: str) -> list[ColumnarPart]:
         """The parts that do not have a column."""
         return [part for part in self.parts if part.type_of(name) is None]
 
@@ -156,7 +156,7 @@ def format_of(at: Location) -> str | None:
 def open_files(files: Sequence[Location], form: str, folder: Location | None) -> ColumnarTable:
     """Read the footer of every file. Folders named `key=value` below `folder` give a column of text."""
 
-    def part(at: Location) -> Part:
+    def part(at: Location) -> ColumnarPart:
         steps = re.findall(r"/([^/=]+)=([^/]*)(?=/)", at.text.removeprefix(folder.text)) if folder else []
         values = {unquote(key): None if x == "__HIVE_DEFAULT_PARTITION__" else unquote(x) for key, x in steps}
         with _opened(at, form) as file:
@@ -164,7 +164,7 @@ def open_files(files: Sequence[Location], form: str, folder: Location | None) ->
             schema = pa.schema([*file.schema, *((key, pa.string()) for key in keys)])
             unsigned = (each.name for each in file.schema if "uint64" in str(each.type))
             past_int64 = frozenset(name for name in unsigned if not file.fits_int64(name))
-            return Part(at, schema, FilePiece.all_of(at, form, file.size, keys), file.empty, past_int64)
+            return ColumnarPart(at, schema, FilePiece.all_of(at, form, file.size, keys), file.empty, past_int64)
 
     with ThreadPoolExecutor(1 if files[0].on_local_disk else 32) as pool:
         return ColumnarTable(form, list(pool.map(part, files)))

@@ -10,13 +10,13 @@ from pyspark.sql.pandas.types import from_arrow_schema
 
 from ...errors import HyperACLError, counted
 from .. import shipping
-from ..archives import Held, Member
+from ..archives import Member, MemoryFile
 from ..columns import IDS, PREVIEW_ROWS, Choice, TableRequest, choose, nested_fields, plain
 from ..listing import Listing
 from ..records import GRAPH, Records
 from ..tables import Table, records
 from ..text.scan import read_in_tasks
-from .columnar import ColumnarTable, FilePiece, Piece, conformed, with_leaves
+from .columnar import ColumnarPiece, ColumnarTable, FilePiece, conformed, with_leaves
 
 PLAIN_TYPES = {"string", "bool", "int8", "int16", "int32", "int64", "float", "double", "date32[day]"}
 """The stored types that every supported Spark reads from Parquet as Arrow does."""
@@ -107,7 +107,9 @@ def _by_spark(spark: SparkSession, stored: ColumnarTable, schema: pa.Schema, fou
     return numbered.select(*(f"read{frame.columns.index(name)}" for name in schema.names))
 
 
-def _by_arrow(spark: SparkSession, pieces: Sequence[Piece], schema: pa.Schema, fills: Mapping[str, int]) -> DataFrame:
+def _by_arrow(
+    spark: SparkSession, pieces: Sequence[ColumnarPiece], schema: pa.Schema, fills: Mapping[str, int]
+) -> DataFrame:
     numbered = pa.schema([each.with_name(f"read{index}") for index, each in enumerate(schema)])
 
     def read_piece(index: int) -> Iterator[pa.RecordBatch]:
@@ -118,10 +120,10 @@ def _by_arrow(spark: SparkSession, pieces: Sequence[Piece], schema: pa.Schema, f
     return read_in_tasks(spark, read_piece, len(pieces), size, from_arrow_schema(numbered, prefer_timestamp_ntz=True))
 
 
-def _in_memory(rows: pa.Table) -> Piece:
+def _in_memory(rows: pa.Table) -> ColumnarPiece:
     """Pack rows as a compressed Arrow file that travels to the tasks."""
     sink = pa.BufferOutputStream()
     with pa.ipc.new_file(sink, rows.schema, options=pa.ipc.IpcWriteOptions(compression="zstd")) as writer:
         writer.write_table(rows)
     content = sink.getvalue().to_pybytes()
-    return FilePiece(Held("the copy that the driver sent", content), "arrow", len(content))
+    return FilePiece(MemoryFile("the copy that the driver sent", content), "arrow", len(content))

@@ -46,26 +46,26 @@ SNAP_UNDIRECTED = re.compile(r'\s*"?#\s*Undirected graph\b', re.IGNORECASE)
 def read(
     spark: SparkSession, files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str, form: str
 ) -> Records:
-    """`form` is 'csv', or 'edgelist' where fields without a header are known to be src, dst and weight."""
+    """Read a table of delimited text. With `form` 'edgelist', fields without a header are src, dst and weight."""
     first = next(filter(str.strip, files[0].head))
     declared = KONECT.match(first) if wanted.is_input else None
     layout = None if declared else layouts.with_header(files[0], wanted, options)
     if layout:
-        parts = [layout, *(_same_header(file, files[0], layout, wanted, options) for file in files[1:])]
+        parts = [layout, *(_layout_of_part(file, files[0], layout, wanted, options) for file in files[1:])]
         names = layout.header or []
     else:
         layout = layouts.without_header(files[0], options)
         if wanted.kinds == (SEEDS,) and not wanted.given:
-            layout = layouts.of_names(files[0], layout)
+            layout = layouts.as_list_of_names(files[0], layout)
         if declared and layout.rows:
-            wanted = _as_declared(layout, wanted, source, *declared.groups())
-        wanted, names = _by_number(layout, wanted, source, form)
+            wanted = _konect_mapping(layout, wanted, source, *declared.groups())
+        wanted, names = _numbered_fields(layout, wanted, source, form)
         parts = [layout, *(layouts.without_header(file, options) for file in files[1:])]
         layout.notes += [note for part in parts[1:] if part.skip for note in part.notes][:1]
     if len(files) > 1:
         layout.notes += empty_parts([file.name for file, part in zip(files, parts, strict=True) if not part.rows])
     choice = choose(names, wanted, source)
-    if odd := layout.rewritten(choice.indices(*IDS)):
+    if odd := layout.id_saved_as_float(choice.indices(*IDS)):
         layout.notes.append(f"{source} has ids such as {odd!r}. Ids are text, so it matches no id spelt as an integer.")
 
     numbers = choice.indices(*NUMBERS)
@@ -99,8 +99,8 @@ def read(
     return result
 
 
-def _as_declared(layout: TextLayout, wanted: TableRequest, source: str, shape: str, weights: str) -> TableRequest:
-    """KONECT's first line gives the kind of network. A third field is a weight or a count, a fourth a time."""
+def _konect_mapping(layout: TextLayout, wanted: TableRequest, source: str, shape: str, weights: str) -> TableRequest:
+    """Map the fields as KONECT's first line declares. A third field is a weight or a count, a fourth a time."""
     layout.notes.clear()  # that line is no mere comment
     if weights == "dynamic" and not wanted.given:
         raise HyperACLError(
@@ -130,7 +130,7 @@ def _as_declared(layout: TextLayout, wanted: TableRequest, source: str, shape: s
 
 
 def _remark(layout: TextLayout, choice: Choice, doubted: list[int]) -> Column:
-    """What may be wrong with a row that can be read."""
+    """Return the column that marks readable rows with a stray quote or an ambiguous number."""
     ids = map(field, choice.indices(*IDS))
     mark = layout.syntax.delimiter or ","
     doubts = [F.when(x.contains("\n") & x.contains(mark), says(SWALLOWED, F.translate(x, "\n", "⏎"), "'")) for x in ids]
@@ -138,9 +138,10 @@ def _remark(layout: TextLayout, choice: Choice, doubted: list[int]) -> Column:
     return F.concat(F.col(PLACE).cast("string"), F.lit(" "), F.coalesce(*doubts)).alias(REMARK)
 
 
-def _same_header(
+def _layout_of_part(
     file: TextFile, first: TextFile, layout: TextLayout, wanted: TableRequest, options: Options
 ) -> TextLayout:
+    """Return the layout of a later part, which is refused unless it has the first part's header."""
     other = layouts.with_header(file, wanted, options)
     shapes = [(each.syntax, [plain(name) for name in each.header or []]) for each in (layout, other) if each]
     if not other or shapes[0] != shapes[1]:
@@ -154,15 +155,17 @@ def _same_header(
     return other
 
 
-def _by_number(layout: TextLayout, wanted: TableRequest, source: str, form: str) -> tuple[TableRequest, list[str]]:
-    """The mapping and the names for a file without a known header."""
+def _numbered_fields(
+    layout: TextLayout, wanted: TableRequest, source: str, form: str
+) -> tuple[TableRequest, list[str]]:
+    """Return the mapping and the column names, '1', '2', …, for a file without a known header."""
     if not layout.rows:
         raise HyperACLError(f"{source} has no records.")
     width = len(layout.rows[0])
     if wanted.field_numbers is None:
         choose(layouts.likely_header(layout), wanted, source)
         raise missing(layouts.likely_header(layout), wanted, source)
-    obvious = () if wanted.given else _obvious(layout, wanted, source, form)
+    obvious = () if wanted.given else _likely_parts(layout, wanted, source, form)
     given = wanted.given or {part: str(n) for n, part in enumerate(obvious, 1) if part not in wanted.unused}
     used = dataclasses.replace(wanted, given=given).field_numbers or []
     width = max(width, min(max(used), max(map(len, layout.rows))))
@@ -181,8 +184,8 @@ def _by_number(layout: TextLayout, wanted: TableRequest, source: str, form: str)
     return dataclasses.replace(wanted, given=given), [str(n) for n in range(1, width + 1)]
 
 
-def _obvious(layout: TextLayout, wanted: TableRequest, source: str, form: str) -> tuple[str, ...]:
-    """The parts of a headerless file's fields, where there is just one likely reading."""
+def _likely_parts(layout: TextLayout, wanted: TableRequest, source: str, form: str) -> tuple[str, ...]:
+    """Return the part that each field of a headerless file plays, or refuse if several readings are likely."""
     kind, width = wanted.kinds[-1], len(layout.rows[0])
     widths = [len(row) for row in layout.rows]
     regular = widths.count(width) >= 0.9 * len(widths)
@@ -197,7 +200,7 @@ def _obvious(layout: TextLayout, wanted: TableRequest, source: str, form: str) -
     one_id = " If each line is one id, put the line 'vertex' above them." * (kind == SEEDS)
     if layout.header or not layouts.NUMERIC.fullmatch(layout.rows[0][0]):
         names = layouts.likely_header(layout)
-        numbers = f" If it has no header, add one or give field numbers: {_example(wanted, layout)}."
+        numbers = f" If it has no header, add one or give field numbers: {_example_mapping(wanted, layout)}."
         lists = f" Or, {AS_HYPEREDGES}." * (wanted.is_input and not layout.header)
         raise HyperACLError(f"{missing(names, wanted, source)}{numbers * bool(wanted.flag)}{lists}{one_id}")
     if kind == LABELS and width == 2:
@@ -207,9 +210,9 @@ def _obvious(layout: TextLayout, wanted: TableRequest, source: str, form: str) -
         return PARTS[GRAPH][:width]
     ways = "Add the header vertex,weight"
     if wanted.flag:
-        ways = f"Add one, or give field numbers: {_example(wanted, layout)}"
+        ways = f"Add one, or give field numbers: {_example_mapping(wanted, layout)}"
     if wanted.is_input:
-        ways = _formats(layout, regular, ways)
+        ways = _format_advice(layout, regular, ways)
     elif kind == SEEDS:
         ways += "; or, if all are seeds of one set, write each on its own line"
     raise HyperACLError(
@@ -218,13 +221,13 @@ def _obvious(layout: TextLayout, wanted: TableRequest, source: str, form: str) -
 
 
 def _is_matrix(layout: TextLayout) -> bool:
-    """Whether the rows are named as the columns are."""
+    """Return whether the rows are named as the columns are, as in an adjacency matrix."""
     header, *rows = [layout.header, *layout.rows] if layout.header else layout.rows
     return len(rows) > 2 and [row[0] for row in rows] == header[1 : len(rows) + 1]
 
 
-def _formats(layout: TextLayout, regular: bool, by_columns: str) -> str:
-    """Advice on the formats that the first rows could have."""
+def _format_advice(layout: TextLayout, regular: bool, by_columns: str) -> str:
+    """Return advice on the formats that the first rows could have."""
     lists = AS_HYPEREDGES
     first, rest = layout.rows[0], layout.rows[1:]
     if len(first) in (2, 3) and all(text.isdecimal() and len(text) < 20 for text in first) and rest:
@@ -243,7 +246,8 @@ def _formats(layout: TextLayout, regular: bool, by_columns: str) -> str:
     return f"{by_columns}; or, {lists}"
 
 
-def _example(wanted: TableRequest, layout: TextLayout) -> str:
+def _example_mapping(wanted: TableRequest, layout: TextLayout) -> str:
+    """Return an example of the option that maps fields by number."""
     pairs = (",".join(f"{part}={n}" for n, part in enumerate(PARTS[kind][:2], 1)) for kind in wanted.kinds)
     third = wanted.is_input and layout.column(2) and layout.is_numeric(2)
     return " or ".join(f"{wanted.flag} {pair}" for pair in pairs) + (", with weight=3 if that is one" if third else "")

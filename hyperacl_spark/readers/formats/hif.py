@@ -29,20 +29,21 @@ RULES = {
 
 
 def check(document: Any, source: str) -> None:
-    _check(document, KEYS, ("incidences",), "the document", source)
+    """Refuse a document that breaks a rule of the HIF schema."""
+    _check_object(document, KEYS, ("incidences",), "the document", source)
     for section, fields in FIELDS.items():
         required = tuple(name for name in fields if name in ("edge", "node"))
         for index, item in enumerate(document.get(section, [])):
-            _check(item, fields, required, f"{section}[{index}]", source)
+            _check_object(item, fields, required, f"{section}[{index}]", source)
 
 
 def read(spark: SparkSession, document: Any, wanted: TableRequest, source: str) -> Records:
-    """An incidence's weight times its node's is the vertex weight. Absent weights are 1."""
+    """Read a checked document. An incidence's weight times its node's is the vertex weight; absent ones are 1."""
     wanted.refuse_mapping(source, but=("edge_weight", "vertex_weight"))
     if not document["incidences"]:
         raise HyperACLError(f"{source} has no incidences, so there is nothing to cluster.")
 
-    notes = _unused(document, source)
+    notes = _notes_on_unused(document, source)
     document = _with_attrs(document, wanted, source, notes)
     incidences = _directed(document, source, wanted.undirected, notes)
     columns = {"edge": _ids(incidences, "edge", source), "vertex": _ids(incidences, "node", source)}
@@ -61,7 +62,9 @@ def read(spark: SparkSession, document: Any, wanted: TableRequest, source: str) 
     return result
 
 
-def _check(item: Any, allowed: tuple[str, ...], required: tuple[str, ...], where: str, source: str) -> None:
+def _check_object(item: Any, allowed: tuple[str, ...], required: tuple[str, ...], where: str, source: str) -> None:
+    """Refuse an object that lacks a required field, has an unknown one, or holds a value of the wrong type."""
+
     def invalid(cause: str) -> HyperACLError:
         return HyperACLError(f"{source} is not valid HIF: {where} {cause}.")
 
@@ -78,7 +81,7 @@ def _check(item: Any, allowed: tuple[str, ...], required: tuple[str, ...], where
 
 
 def _with_attrs(document: dict[str, Any], wanted: TableRequest, source: str, notes: list[str]) -> dict[str, Any]:
-    """The document with the weights that `attrs` hold: those that the user names, or `weight` where there is none."""
+    """Return the document with the weights in `attrs`: those that the user names, or else `weight`."""
     changed, unmet = dict(document), dict(wanted.given)
     for section in FIELDS:
         part, items = "edge_weight" if section == "edges" else "vertex_weight", document.get(section, [])
@@ -112,6 +115,7 @@ def _with_attrs(document: dict[str, Any], wanted: TableRequest, source: str, not
 
 
 def _ids(incidences: list[dict[str, Any]], key: str, source: str) -> list[Any]:
+    """Return each incidence's edge or node. Ids that differ only in type, as 1 and "1" do, are refused."""
     ids = [int(item[key]) if isinstance(item[key], float) else item[key] for item in incidences]
     distinct = set(ids)
     for one in distinct:
@@ -123,6 +127,7 @@ def _ids(incidences: list[dict[str, Any]], key: str, source: str) -> list[Any]:
 
 
 def _weights(document: dict[str, Any], key: str, source: str) -> dict[Any, float]:
+    """Return the weights that the section of edges or of nodes gives, by id."""
     weights: dict[Any, float] = {}
     for item in document.get(f"{key}s", []):
         if "weight" in item:
@@ -133,7 +138,7 @@ def _weights(document: dict[str, Any], key: str, source: str) -> dict[Any, float
 
 
 def _directed(document: dict[str, Any], source: str, undirected: bool, notes: list[str]) -> list[dict[str, Any]]:
-    """The incidences, all with a direction or all without."""
+    """Return the incidences so that either all have a direction or none has."""
     incidences, network = document["incidences"], document.get("network-type")
     lacking = [item for item in incidences if "direction" not in item]
     if len(lacking) == len(incidences):
@@ -150,7 +155,8 @@ def _directed(document: dict[str, Any], source: str, undirected: bool, notes: li
     return list(incidences)
 
 
-def _unused(document: dict[str, Any], source: str) -> list[str]:
+def _notes_on_unused(document: dict[str, Any], source: str) -> list[str]:
+    """Return notes on the nodes, edges and faces that do not become part of the hypergraph."""
     notes = []
     for key in ("node", "edge"):
         declared = {item[key] for item in document.get(f"{key}s", [])}

@@ -22,7 +22,7 @@ SYNTAX = Syntax(SPACES, "[%#]")
 def read(
     spark: SparkSession, files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str
 ) -> Records:
-    """Hyperedges and vertices keep the file's numbers, from 1."""
+    """Read an hMETIS file. Hyperedges and vertices keep the file's numbers, from 1."""
     wanted.refuse_mapping(source)
     file, decimal = files[0], options.decimal
     line, header = next(iter(SYNTAX.sample(file.head)), (1, []))

@@ -17,7 +17,7 @@ from ..text.scan import FIELDS, Scan
 def read(
     spark: SparkSession, files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str
 ) -> Records:
-    """The hyperedges are numbered from 1 in the order of their lines."""
+    """Read each line as a hyperedge, numbered from 1 in the order of the lines."""
     wanted.refuse_mapping(source)
     layouts = [without_header(file, options, ragged=True) for file in files]
     widest = max(layouts, key=lambda layout: max(map(len, layout.rows), default=0))

@@ -30,10 +30,10 @@ DEEPEST_COLUMN = 20
 def read(
     spark: SparkSession, files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str
 ) -> Records:
-    """Each line is an object, or each is a list of vertices."""
-    sample = [_value(text, line, files[0].name) for line, (text,) in SYNTAX.sample(files[0].head)]
+    """Read files in which each line is an object, or each is a list of vertices."""
+    sample = [_parsed_line(text, line, files[0].name) for line, (text,) in SYNTAX.sample(files[0].head)]
     for file in files[1:]:  # a later part may have more keys
-        sample += [_value(text, line, file.name) for line, (text,) in SYNTAX.sample(file.head[:LATER_LINES])]
+        sample += [_parsed_line(text, line, file.name) for line, (text,) in SYNTAX.sample(file.head[:LATER_LINES])]
     if not sample:
         raise HyperACLError(f"{source} has no records.")
     text = field(0)
@@ -69,7 +69,8 @@ def read(
     return records(table, wanted, choice)
 
 
-def _value(text: str, line: int, name: str) -> Any:
+def _parsed_line(text: str, line: int, name: str) -> Any:
+    """Parse one line, or refuse it with its file and number."""
     try:
         return json.loads(text)
     except RecursionError:
@@ -111,6 +112,7 @@ def _type(values: list[Any], paths: list[tuple[str, tuple[str, ...]]], whole: bo
 
 
 def _faults(late: list[str]) -> list[Column]:
+    """Return the causes for which a line is no record. `late` has standard keys that the first lines lack."""
     text, row = F.col("text"), F.col("row")
     outside_strings = F.regexp_replace(text, r'"(?:[^"\\]++|\\.)*+"', "")
     brackets = F.regexp_extract_all(outside_strings, F.lit(r"[\[\]{}]"), 0)

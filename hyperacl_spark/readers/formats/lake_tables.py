@@ -13,7 +13,7 @@ from ...storage.locations import Location
 from ..lakes import LakeTable, iceberg_metadata
 from ..listing import Listing
 from . import columnar
-from .columnar import ColumnarTable, FilePiece, Part, Piece
+from .columnar import ColumnarPart, ColumnarPiece, ColumnarTable, FilePiece
 
 LIBRARIES = {"delta": "deltalake", "iceberg": "pyiceberg"}
 
@@ -74,7 +74,7 @@ def _delta(table: LakeTable) -> ColumnarTable:
     schema, notes = pa.schema(log.schema().to_arrow()), []
     actions = pa.table(log.get_add_actions())
     size = sum(actions["size_bytes"].to_pylist())
-    pieces: list[Piece] = []
+    pieces: list[ColumnarPiece] = []
     try:
         fragments = list(log.to_pyarrow_dataset().get_fragments())
     except DeltaProtocolError:
@@ -88,7 +88,7 @@ def _delta(table: LakeTable) -> ColumnarTable:
             keys = {name: pa.scalar(values.get(name), schema.field(name).type) for name in partitioned_by}
             at = Location.of(fragment.path) if ":/" in fragment.path else table.root / fragment.path
             pieces += FilePiece.all_of(at, "parquet", size // len(fragments), keys)
-    return ColumnarTable("delta", [Part(table.root, schema, pieces)], notes)
+    return ColumnarTable("delta", [ColumnarPart(table.root, schema, pieces)], notes)
 
 
 class _IcebergFiles:
@@ -126,5 +126,5 @@ def _iceberg(table: LakeTable) -> ColumnarTable:
     files: Any = _IcebergFiles()
     metadata = FromInputFile.table_metadata(files.new_input(at.text))
     tasks = DataScan(metadata, files).plan_files()
-    pieces: list[Piece] = [_IcebergFile(metadata, task, task.file.file_size_in_bytes) for task in tasks]
-    return ColumnarTable("iceberg", [Part(table.root, metadata.schema().as_arrow(), pieces)], notes)
+    pieces: list[ColumnarPiece] = [_IcebergFile(metadata, task, task.file.file_size_in_bytes) for task in tasks]
+    return ColumnarTable("iceberg", [ColumnarPart(table.root, metadata.schema().as_arrow(), pieces)], notes)

@@ -23,7 +23,9 @@ SYNTAX = Syntax(SPACES, "[%#]", BLANK)
 HEADER = re.compile(r"(\d{1,30}) (\d{1,30})(?: ([01]{1,3})(?: (\d{1,3}))?)?")
 
 
-class Header(NamedTuple):
+class MetisHeader(NamedTuple):
+    """The number of a METIS file's first line, and what that line declares."""
+
     line: int
     vertices: int
     edges: int
@@ -34,7 +36,7 @@ class Header(NamedTuple):
 
 
 def is_likely(file: TextFile, named: bool) -> bool:
-    """Whether the first lines list each edge at both its ends. Lines of equal length may as well be arcs."""
+    """Return whether the first lines list each edge at both ends. Lines of equal length may as well be arcs."""
     if not (header := _header(file)):
         return False
     rows = [line.split() for line in file.head[header.line :] if not re.match(r"\s*[%#]", line)]
@@ -52,7 +54,7 @@ def is_likely(file: TextFile, named: bool) -> bool:
 def read(
     spark: SparkSession, files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str
 ) -> Records:
-    """Vertices keep the file's numbers, from 1. Checking that the two ends of each edge agree takes a job."""
+    """Read a METIS graph, with vertices numbered from 1. Checking that both ends list each edge takes a job."""
     wanted.refuse_mapping(source)
     file = files[0]
     if not (header := _header(file)):
@@ -100,10 +102,11 @@ def read(
     return Records(table, GRAPH, file.name, notes=notes, locate=scan.locate, undirected=True)
 
 
-def _header(file: TextFile) -> Header | None:
+def _header(file: TextFile) -> MetisHeader | None:
+    """Parse the first line that is no comment, or return None if it is no METIS header."""
     lines = ((number, " ".join(line.split())) for number, line in enumerate(file.head, 1))
     number, text = next(((number, text) for number, text in lines if text and text[0] not in "%#"), (0, ""))
     if not (found := HEADER.fullmatch(text)):
         return None
     sized, weighed, weighted = map(int, (found[3] or "").zfill(3))
-    return Header(number, int(found[1]), int(found[2]), sized + weighed * int(found[4] or 1), 1 + weighted)
+    return MetisHeader(number, int(found[1]), int(found[2]), sized + weighed * int(found[4] or 1), 1 + weighted)

@@ -21,7 +21,7 @@ SYNTAX = Syntax(SPACES, "[%#]")
 
 
 def banner(file: TextFile) -> list[str] | None:
-    """The words after %%MatrixMarket, if the file starts so."""
+    """Return the words after %%MatrixMarket, if the file starts so."""
     lines = (line.lower().split() for line in file.head[:30])
     return next((words[1:] for words in lines if words and words[0].lstrip("%") == "matrixmarket"), None)
 
@@ -29,7 +29,7 @@ def banner(file: TextFile) -> list[str] | None:
 def read(
     spark: SparkSession, files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str
 ) -> Records:
-    """Ids are the file's row and column numbers, from 1."""
+    """Read a matrix as arcs or incidences, whose ids are the row and column numbers, from 1."""
     file = files[0]
     words = banner(file) or []
     allowed = (("matrix",), ("coordinate",), ("real", "double", "integer", "pattern"), ("general", "symmetric"))

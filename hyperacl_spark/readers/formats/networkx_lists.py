@@ -24,7 +24,7 @@ LINES = Syntax(None, SPACED_COMMENT)
 def read_edges(
     spark: SparkSession, files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str
 ) -> Records:
-    """An edge without the attribute weighs 1, as it does in networkx."""
+    """Read lines of two ids and a dict. An edge without the weight attribute weighs 1, as in networkx."""
     wanted.refuse_mapping(source, but=("weight",))
     lines = [text for _, (text,) in LINES.sample(files[0].head)]
     mark = re.search(r"([,;|\t]) *\{", lines[0])
@@ -45,7 +45,7 @@ def read_edges(
         *(F.regexp_extract(text, pattern, end + 1).alias(f"c{end}") for end in (0, 1)),
         F.when(weight != "", weight).otherwise("1").alias("c2"),
     )
-    notes = _undeclared(source, wanted) + [
+    notes = _direction_note(source, wanted) + [
         f"The attribute {key!r} of {source} is not used as a weight. To use it, give --columns weight={key}."
         for key in keys
         if key != name and is_weight_like(key)
@@ -57,17 +57,18 @@ def read_edges(
 def read_neighbours(
     spark: SparkSession, files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str
 ) -> Records:
-    """A line is a vertex, and then the heads of its arcs."""
+    """Read lines that each hold a vertex and then the heads of its arcs."""
     wanted.refuse_mapping(source)
     scan = Scan(spark, files, Syntax(without_header(files[0], options, ragged=True).syntax.delimiter, "#"))
     attributes = F.when(F.exists(FIELDS, lambda x: x.startswith("{")), "it has attributes; write an edge list instead")
     rows = scan.frame().where(F.col(FAULT).isNotNull() | (F.size(F.array_compact(FIELDS)) > 1))
     heads = F.array_compact(fields_from(1))
     frame = rows.select(PLACE, F.coalesce(FAULT, attributes).alias(FAULT), field(0).alias("c0"), heads.alias("c1"))
-    table = Table(frame, ["src", "dst"], source, notes=_undeclared(source, wanted), locate=scan.locate)
+    table = Table(frame, ["src", "dst"], source, notes=_direction_note(source, wanted), locate=scan.locate)
     return records(table, wanted.standard(GRAPH))
 
 
-def _undeclared(source: str, wanted: TableRequest) -> list[str]:
+def _direction_note(source: str, wanted: TableRequest) -> list[str]:
+    """Return the note that the file is read as directed, unless the user has said otherwise."""
     note = f"{source} does not say whether it is directed, and is read as arcs. For a Graph, give --undirected."
     return [] if wanted.undirected else [note]

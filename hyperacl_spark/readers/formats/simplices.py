@@ -23,7 +23,7 @@ BUCKET_BITS = 20
 
 
 def pair(files: Sequence[Location]) -> tuple[Location, Location] | None:
-    """The files of sizes and of members, from either of them or among those of a folder."""
+    """Find the file of sizes and that of members, given either of them or the files of their folder."""
     own = NAME.fullmatch(files[0].name) if len(files) == 1 else None
     if own:
         siblings = (
@@ -38,7 +38,7 @@ def pair(files: Sequence[Location]) -> tuple[Location, Location] | None:
 
 
 def read(spark: SparkSession, files: Sequence[Location], source: str, encoding: str | None, preview: bool) -> Records:
-    """The hyperedges are numbered from 1. Summing their sizes takes a job."""
+    """Read the pair of files, with hyperedges numbered from 1. Summing their sizes takes a job."""
     found = pair(files)
     if not found:
         raise HyperACLError(f"{source} is not one pair of files NAME-nverts.txt and NAME-simplices.txt, side by side.")
@@ -72,6 +72,7 @@ def read(spark: SparkSession, files: Sequence[Location], source: str, encoding: 
 
 
 def _numbers(rows: DataFrame, part: str) -> DataFrame:
+    """Parse each line as one whole number, in a column called `part`."""
     value = F.when(F.size(FIELDS) == 1, whole(field(0)))
     cause = F.when(value.isNull(), says(f"the {part} '", F.array_join(FIELDS, " "), "' is not one whole number"))
     return rows.select(NUMBER, value.alias(part), placed(cause))

@@ -27,12 +27,13 @@ Files = Sequence[TextFile]
 
 
 def read_graphml(spark: SparkSession, files: Files, wanted: TableRequest, options: Options, source: str) -> Records:
+    """Read a GraphML file that holds one flat graph."""
     from networkx.readwrite.graphml import GraphMLReader
 
     reader = GraphMLReader(force_multigraph=True)
-    text = re.sub(r"<graphml\s*>", f'<graphml xmlns="{reader.NS_GRAPHML}">', _xml(files[0]), count=1)
+    text = re.sub(r"<graphml\s*>", f'<graphml xmlns="{reader.NS_GRAPHML}">', _xml_text(files[0]), count=1)
     with _parsing(source, "GraphML"):
-        text = _of_one_kind(text, "edgedefault", "directed", wanted)
+        text = _with_one_direction(text, "edgedefault", "directed", wanted)
         graphs = list(reader(string=text))
     if len(graphs) != 1:
         raise HyperACLError(f"{source} holds {len(graphs)} GraphML graphs. It must hold one.")
@@ -43,19 +44,21 @@ def read_graphml(spark: SparkSession, files: Files, wanted: TableRequest, option
 
 
 def read_gexf(spark: SparkSession, files: Files, wanted: TableRequest, options: Options, source: str) -> Records:
+    """Read a GEXF file of any version."""
     import networkx
 
     # Nodes and edges are the same in all versions, of which networkx knows only some.
     def known(tag: re.Match[str]) -> str:
         return re.sub(r"""\sxmlns=["'][^"']*["']""", "", tag[0]) + ' xmlns="http://www.gexf.net/1.2draft"'
 
-    text = re.sub(r"<gexf\b[^>]*", known, _xml(files[0]), count=1)
+    text = re.sub(r"<gexf\b[^>]*", known, _xml_text(files[0]), count=1)
     with _parsing(source, "GEXF"):
-        graph = networkx.read_gexf(io.BytesIO(_of_one_kind(text, "defaultedgetype", "type", wanted).encode()))
+        graph = networkx.read_gexf(io.BytesIO(_with_one_direction(text, "defaultedgetype", "type", wanted).encode()))
     return network.read(spark, Network.of_networkx(graph), wanted, source)
 
 
 def read_gml(spark: SparkSession, files: Files, wanted: TableRequest, options: Options, source: str) -> Records:
+    """Read a GML file, whose nodes go by their labels if each has its own."""
     import networkx
 
     text = document.text_of(files[0], document.LARGEST_NETWORK)
@@ -67,11 +70,12 @@ def read_gml(spark: SparkSession, files: Files, wanted: TableRequest, options: O
 
 
 def read_hif(spark: SparkSession, files: Files, wanted: TableRequest, options: Options, source: str) -> Records:
-    return _hif(spark, document.load(files[0]), wanted, source)
+    """Read a file in the Hypergraph Interchange Format."""
+    return _read_hif_value(spark, document.load(files[0]), wanted, source)
 
 
 def read_json(spark: SparkSession, files: Files, wanted: TableRequest, options: Options, source: str) -> Records:
-    """HIF, xgi-data, a graph as networkx or D3 write it, or else a plain list or dict."""
+    """Read a JSON document: a table, HIF, xgi-data, a graph of networkx or D3, or else a plain list or dict."""
     value = document.load(files[0])
     if columns := document.columns_in(value, wanted.knows):
         return arrow.read(spark, columns, wanted, source)
@@ -79,8 +83,8 @@ def read_json(spark: SparkSession, files: Files, wanted: TableRequest, options: 
         return containers.read(spark, value, wanted, source)
     if isinstance(value.get("edge-dict"), dict):
         with _parsing(source, "xgi-data JSON"):
-            converted = _xgi_data(value)
-        return _called("xgi-data JSON", _hif(spark, converted, wanted, source))
+            converted = _xgi_data_as_hif(value)
+        return _with_format("xgi-data JSON", _read_hif_value(spark, converted, wanted, source))
     if "incidences" not in value:
         with _parsing(source, "a graph in JSON"):
             graph = _json_graph(value)
@@ -89,23 +93,26 @@ def read_json(spark: SparkSession, files: Files, wanted: TableRequest, options: 
             result.notes += [f'{source} lacks "directed": true, so it is read as undirected.'] * (
                 "directed" not in value
             )
-            return _called("node-link JSON", result)
+            return _with_format("node-link JSON", result)
     if not value or set(value) & set(hif.KEYS):
-        return _hif(spark, value, wanted, source)
+        return _read_hif_value(spark, value, wanted, source)
     return containers.read(spark, value, wanted, source)
 
 
-def _called(form: str, result: Records) -> Records:
+def _with_format(form: str, result: Records) -> Records:
+    """Set the name of the format that the records came from."""
     result.format = form
     return result
 
 
-def _hif(spark: SparkSession, value: Any, wanted: TableRequest, source: str) -> Records:
+def _read_hif_value(spark: SparkSession, value: Any, wanted: TableRequest, source: str) -> Records:
+    """Check and read a parsed HIF document."""
     hif.check(value, source)
-    return _called("hif", hif.read(spark, value, wanted, source))
+    return _with_format("hif", hif.read(spark, value, wanted, source))
 
 
-def _xgi_data(value: dict[str, Any]) -> dict[str, Any]:
+def _xgi_data_as_hif(value: dict[str, Any]) -> dict[str, Any]:
+    """Convert a document of the xgi-data collection to HIF."""
     if odd := [edge for edge, members in value["edge-dict"].items() if not isinstance(members, list)]:
         raise ValueError(f"the members of the edge {odd[0]!r} are no list")
     return {
@@ -116,6 +123,8 @@ def _xgi_data(value: dict[str, Any]) -> dict[str, Any]:
 
 
 def _json_graph(value: dict[str, Any]) -> Network | None:
+    """Return the graph in node-link, adjacency or Cytoscape JSON, or None for any other document."""
+
     def leads(key: str, field: str) -> bool:
         return (
             isinstance(some := value.get(key), list) and bool(some) and isinstance(some[0], dict) and field in some[0]
@@ -140,8 +149,8 @@ def _json_graph(value: dict[str, Any]) -> Network | None:
     return None
 
 
-def _of_one_kind(text: str, default: str, own: str, wanted: TableRequest) -> str:
-    """The XML with only arcs or only edges, as networkx needs it. Among arcs, an edge becomes two.
+def _with_one_direction(text: str, default: str, own: str, wanted: TableRequest) -> str:
+    """Return the XML with only arcs or only edges, as networkx needs it. Among arcs, an edge becomes two.
 
     `default` is the graph's attribute that tells the direction, and `own` that of an edge.
     """
@@ -160,8 +169,8 @@ def _of_one_kind(text: str, default: str, own: str, wanted: TableRequest) -> str
     return ElementTree.tostring(root, "unicode")
 
 
-def _xml(file: TextFile) -> str:
-    """The text without its declaration, whose encoding no longer holds."""
+def _xml_text(file: TextFile) -> str:
+    """Return the file's text without its declaration, whose encoding no longer holds. Entities are refused."""
     text = document.text_of(file, document.LARGEST_NETWORK)
     if "<!ENTITY" in text:
         raise HyperACLError(f"{file.name} defines XML entities, which can unpack to any size. Save it without them.")
@@ -170,6 +179,7 @@ def _xml(file: TextFile) -> str:
 
 @contextlib.contextmanager
 def _parsing(source: str, form: str) -> Iterator[None]:
+    """Show progress while a library parses the file, and turn its errors into a refusal that names the file."""
     try:
         with step(f"Parsing {source}"), warnings.catch_warnings():
             warnings.simplefilter("ignore")

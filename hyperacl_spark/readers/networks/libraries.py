@@ -15,7 +15,7 @@ from .network import Network
 
 
 def read(spark: SparkSession, given: Any, wanted: TableRequest) -> Records | None:
-    """None for any other object, such as a view of a graph's edges."""
+    """Read a library's graph or hypergraph. Return None for any other object, such as a view of a graph's edges."""
     libraries = library_of(given) if wanted.is_input else set()
     for library, (sign, convert) in LIBRARIES.items():
         if library in libraries and hasattr(type(given), sign):
@@ -28,13 +28,15 @@ def read(spark: SparkSession, given: Any, wanted: TableRequest) -> Records | Non
     return None
 
 
-def _igraph(graph: Any) -> Network:
+def _from_igraph(graph: Any) -> Network:
+    """Convert a graph of igraph, whose nodes go by their names if they have any."""
     nodes = {node.index: node.attributes() for node in graph.vs}
     edges = [(edge.source, edge.target, edge.attributes()) for edge in graph.es]
     return Network(nodes, edges, graph.is_directed(), named_by=("name",))
 
 
-def _xgi(hypergraph: Any) -> dict[str, Any]:
+def _from_xgi(hypergraph: Any) -> dict[str, Any]:
+    """Convert a hypergraph of XGI to a HIF document."""
     import xgi
 
     if not hasattr(xgi, "to_hif_dict"):
@@ -42,8 +44,8 @@ def _xgi(hypergraph: Any) -> dict[str, Any]:
     return {"incidences": [], **xgi.to_hif_dict(hypergraph)}
 
 
-def _hypernetx(hypergraph: Any) -> dict[str, Any]:
-    """Its own export to HIF would fetch the schema from the web."""
+def _from_hypernetx(hypergraph: Any) -> dict[str, Any]:
+    """Convert a hypergraph of HyperNetX to HIF. Its own export would fetch the schema from the web."""
     document: dict[str, Any] = {}
     for section, keys in (("incidences", ("edge", "node")), ("edges", ("edge",)), ("nodes", ("node",))):
         table = getattr(hypergraph, section).to_dataframe
@@ -61,8 +63,8 @@ def _hypernetx(hypergraph: Any) -> dict[str, Any]:
 
 LIBRARIES: dict[str, tuple[str, Any]] = {
     "networkx": ("is_directed", Network.of_networkx),
-    "igraph": ("is_directed", _igraph),
-    "xgi": ("add_edge", _xgi),
-    "hypernetx": ("incidences", _hypernetx),
+    "igraph": ("is_directed", _from_igraph),
+    "xgi": ("add_edge", _from_xgi),
+    "hypernetx": ("incidences", _from_hypernetx),
 }
 """For each, an attribute that only its graphs have, and how to get a Network or a HIF document."""

@@ -18,6 +18,8 @@ NAMING = ("name", "label")
 
 @dataclass
 class Network:
+    """A graph in memory, with the attributes of each node and each edge."""
+
     nodes: Mapping[Any, Mapping[Any, Any]]
     edges: list[tuple[Any, Any, Mapping[Any, Any]]]
     directed: bool
@@ -33,7 +35,7 @@ class Network:
 
 
 def read(spark: SparkSession, network: Network, wanted: TableRequest, source: str) -> Records:
-    """`--columns` may name the edges' attribute for `weight`, and one of the nodes for both `src` and `dst`."""
+    """Read a graph's arcs. `--columns` may name an attribute of edges for `weight`, and one of nodes for the ids."""
     wanted.refuse_mapping(source, but=("src", "dst", "weight"))
     if not network.edges:
         raise HyperACLError(f"{source} has no edges, so there is nothing to cluster.")
@@ -62,7 +64,7 @@ def read(spark: SparkSession, network: Network, wanted: TableRequest, source: st
 
 
 def _ids(network: Network, wanted: TableRequest, source: str, notes: list[str]) -> dict[Any, Any]:
-    """The ids of the nodes that go by an attribute."""
+    """Return each node's id if the nodes go by an attribute, and otherwise an empty dict."""
 
     def by(key: str) -> dict[Any, Any]:
         names = {node: about.get(key) for node, about in network.nodes.items()}
@@ -88,6 +90,7 @@ def _ids(network: Network, wanted: TableRequest, source: str, notes: list[str]) 
 
 
 def _weight_key(network: Network, wanted: TableRequest, source: str, notes: list[str]) -> str | None:
+    """Return the edges' attribute that is the weight, if any, and note other attributes that look like one."""
     if "weight" in wanted.unused:
         return None
     present = {*network.defaults, *(key for _, _, about in network.edges for key in about)}

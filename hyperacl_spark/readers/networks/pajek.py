@@ -23,7 +23,9 @@ SECTIONS = ("*vertices", "*edges", "*arcs", "*edgeslist", "*arcslist", "*matrix"
 
 
 @dataclass
-class _Content:
+class _PajekContent:
+    """The vertices and links of a Pajek file."""
+
     count: int = 0
     first_mode: int = 0
     """How many vertices are of the first kind, in a network of two."""
@@ -36,7 +38,7 @@ class _Content:
 def read(
     spark: SparkSession, files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str
 ) -> Records:
-    """Vertices go by their labels, or else by their numbers, as text. A network of two modes is a hypergraph."""
+    """Read a Pajek file. Vertices go by their labels, or else their numbers. Two modes give a hypergraph."""
     content = _parsed(document.text_of(files[0], document.LARGEST_NETWORK), source)
     if content.first_mode and content.links and HYPERGRAPH in wanted.possible:
         result = _two_modes(spark, content, wanted, source)
@@ -54,7 +56,8 @@ def read(
     return result
 
 
-def _two_modes(spark: SparkSession, content: _Content, wanted: TableRequest, source: str) -> Records:
+def _two_modes(spark: SparkSession, content: _PajekContent, wanted: TableRequest, source: str) -> Records:
+    """Read a network of two modes as a hypergraph, in which one mode is the vertices and the other the hyperedges."""
     if wanted.given not in ({}, {"vertex": "1", "edge": "2"}, {"edge": "1", "vertex": "2"}):
         raise HyperACLError(f"{source} has two modes. --columns takes only vertex=1,edge=2 or edge=1,vertex=2.")
     pairs = [sorted(link[:2]) for link in content.links]
@@ -78,8 +81,9 @@ def _two_modes(spark: SparkSession, content: _Content, wanted: TableRequest, sou
     return result
 
 
-def _parsed(text: str, source: str) -> _Content:
-    content, section, row = _Content(), "", 0
+def _parsed(text: str, source: str) -> _PajekContent:
+    """Parse the file's sections up to the first that is not about the network."""
+    content, section, row = _PajekContent(), "", 0
     for number, line in enumerate(text.split("\n"), 1):
         fields = [quoted or bare for quoted, bare in FIELD.findall(line)]
         if not fields or fields[0].startswith(("%", "#")):
@@ -101,8 +105,8 @@ def _parsed(text: str, source: str) -> _Content:
     return content
 
 
-def _links(content: _Content, section: str, row: int, fields: list[str]) -> Iterator[tuple[int, int, float, bool]]:
-    """The links of one line. A line about a vertex gives none, and its label is kept."""
+def _links(content: _PajekContent, section: str, row: int, fields: list[str]) -> Iterator[tuple[int, int, float, bool]]:
+    """Yield the links of one line. A line about a vertex gives none, and its label is kept."""
 
     def vertex(text: str | int) -> int:
         if not 1 <= int(text) <= content.count:

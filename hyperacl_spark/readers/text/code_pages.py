@@ -33,7 +33,7 @@ class UnknownEncodingError(HyperACLError):
 
 
 def guess(data: bytes, name: str = "The text") -> tuple[str, str] | None:
-    """The likeliest code page and a line as it reads, or None for UTF-8, even if that is damaged."""
+    """Return the likeliest code page and a line as it reads, or None for UTF-8, even if that is damaged."""
     if data.isascii() or data.startswith(b"\xef\xbb\xbf") or _decoded(data, "utf-8") is not None:
         return None
     lines = [line for line in data.splitlines() if not line.isascii()][:SAMPLE_LINES]
@@ -58,7 +58,7 @@ def guess(data: bytes, name: str = "The text") -> tuple[str, str] | None:
 
 
 def _by_form_of_words(sample: bytes, pages: list[str], latin: str, name: str) -> str:
-    """The one code page in which a few words look like words. Without just one, ask for the encoding."""
+    """Return the one code page in which a few words look like words, or else ask for the encoding."""
 
     def fits(page: str) -> bool:
         if page in COMMON_CHARACTERS:
@@ -85,6 +85,7 @@ def _by_form_of_words(sample: bytes, pages: list[str], latin: str, name: str) ->
 
 
 def _decoded(data: bytes, page: str) -> str | None:
+    """Decode the bytes, or return None if they are not text in that code page."""
     try:
         return data.decode(page)
     except UnicodeDecodeError:

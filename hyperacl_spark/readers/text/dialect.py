@@ -24,7 +24,7 @@ SPACED_COMMENT = r"[#%]+(?:\s|$)"
 
 @dataclass
 class TextLayout:
-    """The data begin below line `skip`, and `rows` are the first of them."""
+    """How a delimited file is laid out. The data begin below line `skip`, and `rows` are the first of them."""
 
     syntax: Syntax
     skip: int
@@ -33,18 +33,20 @@ class TextLayout:
     notes: list[str]
 
     def column(self, index: int) -> list[str]:
+        """Return a column's cells in the first rows, without the empty ones."""
         return [row[index] for row in self.rows if index < len(row) and row[index]]
 
     def is_numeric(self, index: int) -> bool:
+        """Return whether the first rows hold only numbers in a column."""
         return all(map(NUMERIC.fullmatch, self.column(index)))
 
-    def rewritten(self, indices: list[int]) -> str | None:
-        """An id in some columns that looks like an integer saved as a float, by pandas or a spreadsheet."""
+    def id_saved_as_float(self, indices: list[int]) -> str | None:
+        """Return an id in some columns that looks like an integer that pandas or a spreadsheet saved as a float."""
         found = (text for index in indices for text in self.column(index))
         return next((text for text in found if re.fullmatch(r"\d+[.,]0+|\d[.,]\d+[eE]\+\d+", text)), None)
 
     def decimal(self, indices: list[int]) -> str | None:
-        """The decimal mark that some columns show. 1,234 shows none, and where semicolons separate nor does 1.234."""
+        """Return the decimal mark that some columns show. 1,234 shows none; between semicolons, nor does 1.234."""
         marks = marks_shown(text for index in indices for text in self.column(index))
         if len(marks) == 1:
             return "comma" if "," in marks else "point"
@@ -52,7 +54,7 @@ class TextLayout:
 
 
 def with_header(file: TextFile, wanted: TableRequest, options: Options) -> TextLayout | None:
-    """The layout below the line that best names the wanted columns, if any does."""
+    """Return the layout below the line that best names the wanted columns, if any line does."""
     given, skip = _given_delimiter(file, options)
     lines = [(number, line) for number, line in enumerate(file.head, 1) if number > skip and line.strip(PADDING)]
     candidates = []
@@ -69,10 +71,10 @@ def with_header(file: TextFile, wanted: TableRequest, options: Options) -> TextL
             if not known or not fits(names, wanted) or any(_is_data(_split(x, delimiter), len(names)) for x in above):
                 continue
             syntax = Syntax(delimiter if len(names) > 1 or given else ",", SPACED_COMMENT if commented else None)
-            rows = _rows(file, syntax, number)
+            rows = _first_rows(file, syntax, number)
             agrees = not rows or len(rows[0]) == len(_trimmed(names))
             if agrees or known == len(names) or not (commented or delimiter == SPACES):  # otherwise it is prose
-                layout = TextLayout(syntax, number, names, rows, _skipped(file, above, "above the header"))
+                layout = TextLayout(syntax, number, names, rows, _note_on_skipped(file, above, "above the header"))
                 candidates.append(((known, agrees, not commented), layout))
                 cells = [x for row in rows for x in row]
                 in_words = any(" " in x for x in names) or not all(map(NUMERIC.fullmatch, " ".join(cells).split()))
@@ -81,7 +83,7 @@ def with_header(file: TextFile, wanted: TableRequest, options: Options) -> TextL
 
 
 def without_header(file: TextFile, options: Options, ragged: bool = False) -> TextLayout:
-    """The layout of a file that names no known column. Only above rows of numbers can words be told from data."""
+    """Return the layout of a file that names no known column. Words are a title only above rows of numbers."""
     given, skip = _given_delimiter(file, options)
     lines = [(number, line.strip(PADDING)) for number, line in enumerate(file.head[:SAMPLE_LINES], 1) if number > skip]
     lines = [(number, line) for number, line in lines if line.strip(",;|") and not re.match(SPACED_COMMENT, line)]
@@ -91,21 +93,21 @@ def without_header(file: TextFile, options: Options, ragged: bool = False) -> Te
     title = words if numbered and len(unmarked) >= 2 * len(words) else []
     body = [line for _, line in (unmarked[len(title) :] if numbered else lines)]
     # Where ids are words, #name may be one of them.
-    syntax = Syntax(given or _delimiter(body, ragged), ANY_COMMENT if numbered else SPACED_COMMENT)
+    syntax = Syntax(given or _likely_delimiter(body, ragged), ANY_COMMENT if numbered else SPACED_COMMENT)
     skip = title[-1][0] if title else skip
-    rows = _rows(file, syntax, skip)
+    rows = _first_rows(file, syntax, skip)
     names = _split(title[-1][1], syntax.delimiter or ",") if title else []
     header = names if rows and len(_trimmed(names)) == len(rows[0]) else None
-    notes = _skipped(file, [line for _, line in title], "of words above the data")
+    notes = _note_on_skipped(file, [line for _, line in title], "of words above the data")
     if numbered and (marked := [line for _, line in lines if re.match(ANY_COMMENT, line)]):
         notes.append(f"Lines of {file.name} such as {marked[0][:60]!r} are skipped as comments.")
     return TextLayout(syntax, skip, header, rows, notes)
 
 
-def of_names(file: TextFile, layout: TextLayout) -> TextLayout:
-    """A bare list such as 'Ann Lee' or 'Lee, Ann' as one field a line. Any other layout stays as it is."""
+def as_list_of_names(file: TextFile, layout: TextLayout) -> TextLayout:
+    """Read a bare list such as 'Ann Lee' or 'Lee, Ann' as one field a line. Any other layout stays as it is."""
     lines = Syntax("\t", layout.syntax.comment)
-    rows, widest = _rows(file, lines, layout.skip), max(map(len, layout.rows), default=0)
+    rows, widest = _first_rows(file, lines, layout.skip), max(map(len, layout.rows), default=0)
     if widest < 2 or any(len(row) > 1 for row in rows) or layout.syntax.delimiter not in (SPACES, ","):
         return layout
     if layout.syntax.delimiter == "," and any(re.search(r",\S", row[0]) for row in rows):
@@ -120,7 +122,7 @@ def of_names(file: TextFile, layout: TextLayout) -> TextLayout:
 
 
 def likely_header(layout: TextLayout) -> list[str]:
-    """The names to list when a column is missing: the first row of the usual width."""
+    """Return the names to list when a column is missing: the header, or the first row of the usual width."""
     if layout.header or not layout.rows:
         return layout.header or []
     width = Counter(map(len, layout.rows)).most_common(1)[0][0]
@@ -128,7 +130,7 @@ def likely_header(layout: TextLayout) -> list[str]:
 
 
 def _given_delimiter(file: TextFile, options: Options) -> tuple[str | None, int]:
-    """The delimiter that the user or Excel's `sep=` line names, and the lines that this takes."""
+    """Return the delimiter that the user or Excel's `sep=` line names, and how many lines that takes."""
     if isinstance(file.whole.at, SheetAsText):
         return "\t", 0
     if hint := re.fullmatch(r'"?sep=(.)"?[,;\s]*', file.head[0] if file.head else "", re.IGNORECASE):
@@ -144,7 +146,8 @@ def _given_delimiter(file: TextFile, options: Options) -> tuple[str | None, int]
     return (delimiter if any(delimiter in line for line in file.head) else None), 0
 
 
-def _delimiter(lines: list[str], ragged: bool) -> str:
+def _likely_delimiter(lines: list[str], ragged: bool) -> str:
+    """Guess the delimiter of lines without a header. With `ragged`, one line that holds it is enough."""
     if lines and all(re.match(r"\d+::", line) for line in lines):
         return "::"
     tokens = [line.split() for line in lines]
@@ -161,6 +164,7 @@ def _delimiter(lines: list[str], ragged: bool) -> str:
 
 
 def _split(line: str, delimiter: str) -> list[str]:
+    """Cut one line into fields without padding."""
     line = " ".join(line.split()) if delimiter == SPACES else line
     if len(delimiter) > 1:
         line, delimiter = line.replace(delimiter, STAND_IN), STAND_IN
@@ -170,18 +174,21 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def _trimmed(row: list[str]) -> list[str]:
+    """Return the row without its last empty fields."""
     return row[: max((index + 1 for index, text in enumerate(row) if text), default=0)]
 
 
-def _rows(file: TextFile, syntax: Syntax, skip: int) -> list[list[str]]:
+def _first_rows(file: TextFile, syntax: Syntax, skip: int) -> list[list[str]]:
+    """Return the file's first rows below line `skip`."""
     return [_trimmed(row) for _, row in syntax.sample(file.head[: skip + SAMPLE_LINES], skip)]
 
 
 def _is_data(row: list[str], width: int) -> bool:
-    """Whether a line above a supposed header is more likely a record than a title."""
+    """Return whether a line above a supposed header is more likely a record than a title."""
     return len(row) == width and all(text and " " not in text and not text.endswith(":") for text in row)
 
 
-def _skipped(file: TextFile, lines: list[str], where: str) -> list[str]:
+def _note_on_skipped(file: TextFile, lines: list[str], where: str) -> list[str]:
+    """Return a note on skipped lines, unless all are blank."""
     lines = [line for line in lines if line.strip(PADDING + ",;|")]
     return [f"Skipped {counted(len(lines), 'line')} {where} in {file.name}: {lines[0][:60]!r}."] if lines else []

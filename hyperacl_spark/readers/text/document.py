@@ -18,6 +18,7 @@ TOO_DEEP = f"it is nested too deeply; the limit is about {DEEPEST_JSON:,} levels
 
 
 def check_size(name: str, size: int, limit: int = LARGEST_DOCUMENT) -> None:
+    """Refuse a document that is too large to be read whole."""
     if size > limit:
         raise HyperACLError(
             f"{name} is one document, which must be read whole, and it is over the limit of "
@@ -26,7 +27,7 @@ def check_size(name: str, size: int, limit: int = LARGEST_DOCUMENT) -> None:
 
 
 def text_of(file: TextFile, limit: int = LARGEST_DOCUMENT) -> str:
-    """The file's text. Unpacking stops at the limit."""
+    """Return the file's text. Unpacking stops at the limit."""
     check_size(file.name, file.size, limit)
     blocks, size = [], 0
     with readable(file.name):
@@ -37,7 +38,7 @@ def text_of(file: TextFile, limit: int = LARGEST_DOCUMENT) -> str:
 
 
 def load(file: TextFile, lines: bool = False) -> Any:
-    """The value of a JSON file. With `lines`, one that has an object on each line gives their list."""
+    """Parse a JSON file. With `lines`, one that has an object on each line gives their list."""
 
     def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         if len(found := dict(pairs)) < len(pairs):
@@ -65,7 +66,7 @@ def load(file: TextFile, lines: bool = False) -> Any:
 
 
 def columns_in(value: Any, is_known: Callable[[str], bool]) -> list[tuple[str, list[Any]]]:
-    """The names and values of a table that is written by columns, or as pandas' `split`. Of anything else, none."""
+    """Return the names and values of a table written by columns or as pandas' `split`, and otherwise nothing."""
     if not isinstance(value, dict) or len(value) > MOST_COLUMNS:
         return []
     if set(value) - {"index"} == {"columns", "data"} and all(isinstance(x, list) for x in value.values()):

@@ -27,7 +27,7 @@ Rows = tuple[np.ndarray, pa.ListArray]
 
 @dataclass(frozen=True)
 class Syntax:
-    """How to read a line. Without a delimiter it is one field, quotes and all."""
+    """Says how to cut a line into fields. Without a delimiter it is one field, quotes and all."""
 
     delimiter: str | None
     comment: str | None = None
@@ -36,7 +36,7 @@ class Syntax:
     """What to read in place of a blank line, where those count."""
 
     def rows(self, blocks: Iterator[tuple[int, str]], skip: int = 0) -> Iterator[Rows]:
-        """The rows below line `skip` that are neither blank nor comments."""
+        """Yield, as Arrow arrays, the rows below line `skip` that are neither blank nor comments."""
         for first, block in blocks:
             if self.blank:
                 block = re.sub(rf"(?m)^[{PADDING}]*\n", self.blank + "\n", block)
@@ -53,10 +53,10 @@ class Syntax:
                     yield from self._quoted_rows(itertools.chain([(first, block)], blocks), skip)
                     return
                 values = pc.if_else(quoted, pc.utf8_trim(values, PADDING + '"'), values)
-            yield _filled(numbers[wanted], fields.offsets, values)
+            yield _without_empty(numbers[wanted], fields.offsets, values)
 
     def sample(self, lines: list[str], skip: int = 0) -> list[tuple[int, list[str]]]:
-        """The numbered rows of a file's first lines, as far as they can be read. An empty field is ''."""
+        """Return the numbered rows of a file's first lines, as far as they can be read. An empty field is ''."""
         found: list[tuple[int, list[str]]] = []
         with contextlib.suppress(Unreadable):  # the scan of the whole file reports it
             for record in self.records([(1, "\n".join(lines) + "\n")], skip):
@@ -64,12 +64,13 @@ class Syntax:
         return found
 
     def records(self, blocks: Iterable[tuple[int, str]], skip: int = 0) -> Iterator[tuple[int, list[str]]]:
-        """The same rows as Python values, which is slower but spares the import of pandas. An empty field is ''."""
+        """Yield what `rows` does as lists of text, which is slower but does not import pandas. An empty field is ''."""
         for number, fields in self._records(blocks, skip):
             if any(row := [field.strip(PADDING) for field in fields]):
                 yield number, row
 
     def _split(self, lines: pa.Array) -> pa.ListArray:
+        """Cut lines at every delimiter, without regard to quotes."""
         if self.delimiter is None:
             return pa.ListArray.from_arrays(np.arange(len(lines) + 1, dtype=np.int32), lines)
         if self.delimiter == SPACES:
@@ -77,19 +78,21 @@ class Syntax:
         return pc.split_pattern(lines, self.delimiter)
 
     def _quoted_rows(self, blocks: Iterable[tuple[int, str]], skip: int) -> Iterator[Rows]:
+        """Yield batches of rows that the csv module has parsed. The rows before an unreadable line come first."""
         records: list[tuple[int, list[str]]] = []
         try:
             for record in self._records(blocks, skip):
                 records.append(record)
                 if len(records) == QUOTED_ROWS:
-                    yield _gathered(records)
+                    yield _as_arrow(records)
                     records = []
         except Unreadable:
-            yield _gathered(records)
+            yield _as_arrow(records)
             raise
-        yield _gathered(records)
+        yield _as_arrow(records)
 
     def _records(self, blocks: Iterable[tuple[int, str]], skip: int) -> Iterator[tuple[int, list[str]]]:
+        """Parse the lines with the csv module, and yield each record with the number of its first line."""
         given = self.delimiter or ","
         delimiter = given if len(given) == 1 else STAND_IN
         mark = re.escape(delimiter)
@@ -124,13 +127,14 @@ class Syntax:
             raise Unreadable(start, cause) from None
 
 
-def _gathered(records: list[tuple[int, list[str]]]) -> Rows:
+def _as_arrow(records: list[tuple[int, list[str]]]) -> Rows:
+    """Convert numbered records to Arrow rows."""
     fields = pa.array([fields for _, fields in records], pa.list_(pa.string()))
     numbers = np.array([number for number, _ in records], dtype=np.int64)
-    return _filled(numbers, fields.offsets, pc.utf8_trim(fields.values, PADDING))
+    return _without_empty(numbers, fields.offsets, pc.utf8_trim(fields.values, PADDING))
 
 
-def _filled(numbers: np.ndarray, offsets: pa.Array, values: pa.Array) -> Rows:
+def _without_empty(numbers: np.ndarray, offsets: pa.Array, values: pa.Array) -> Rows:
     """Make empty fields null, and drop the rows that have no other."""
     filled = pc.not_equal(values, "")
     if filled.false_count:

@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from ...errors import HyperACLError
 from ...storage.locations import Location
-from ..archives import Held, Member
+from ..archives import Member, MemoryFile
 from . import code_pages
 
 HEAD_CHARACTERS = 2**17
@@ -42,7 +42,7 @@ WIDE_ENCODINGS = {  # by byte-order mark, or by the zero bytes of ASCII characte
 
 
 class Unreadable(Exception):
-    """Reading ends at a line, counted from the start of the piece."""
+    """Says that a line cannot be read, and why. The line is counted from the start of the piece."""
 
     def __init__(self, line: int, cause: str) -> None:
         super().__init__(line, cause)
@@ -61,7 +61,7 @@ class FileRange:
     span: tuple[int, int] | None = None
 
     def blocks(self, characters: int = BLOCK_CHARACTERS) -> Iterator[tuple[int, str]]:
-        """Runs of whole lines, each ended by a line feed, with the number of the first."""
+        """Yield runs of whole lines, each ended by a line feed, with the number of the first."""
         line = 1
         errors = "surrogateescape" if self.encoding == "utf-8" else "strict"
         try:
@@ -77,12 +77,14 @@ class FileRange:
             raise Unreadable(line, f"the file is damaged or cut short at or after this line ({error})") from None
 
     def _bytes(self, file: pa.NativeFile) -> io.BytesIO:
+        """Return a stream of the range's bytes, unpacked."""
         if self.span:
             start, end = (_line_start(file, offset) for offset in self.span)
             return io.BytesIO(file.read_at(end - start, start) if end > start else b"")
         return pa.CompressedInputStream(file, self.compression) if self.compression else file
 
     def _decoded(self, block: str, line: int) -> str:
+        """Decode a block with the fallback encoding if it was not UTF-8. A zero byte is refused."""
         if (zero := block.find("\0")) >= 0:
             raise Unreadable(line + block.count("\n", 0, zero), "it holds a zero byte; the file is damaged or not text")
         if block.isascii() or not re.search("[\udc80-\udcff]", block):
@@ -100,7 +102,7 @@ class FileRange:
 
 @dataclass(frozen=True)
 class TextFile:
-    """A file, and its first lines."""
+    """A text file with its encoding, its compression and its first lines, which are called its head."""
 
     whole: FileRange
     name: str
@@ -122,14 +124,14 @@ class TextFile:
         try:
             with at.open() as file:
                 size, start = file.size(), file.read(HEAD_CHARACTERS)
-                compression = _marked(start, COMPRESSIONS)
+                compression = _meaning_of_start(start, COMPRESSIONS)
                 file.seek(0)
                 stream = pa.CompressedInputStream(file, compression) if compression else file
                 start = stream.read(512) if compression else start
                 probed = b"" if encoding else _whole_lines(stream, start if compression else b"", probe)
         except (OSError, pa.ArrowException) as error:
             raise HyperACLError(f"Cannot read {name}: {error}") from None
-        if foreign := _marked(start, FOREIGN):
+        if foreign := _meaning_of_start(start, FOREIGN):
             raise HyperACLError(f"{name} is {foreign}.")
         if declared := XML_ENCODING.match(start):
             with contextlib.suppress(HyperACLError):
@@ -137,7 +139,7 @@ class TextFile:
                     None if declared[1].lower().startswith(b"utf") else _codec(declared[1].decode())
                 )
         fallback = _codec(encoding)
-        wide = _marked(start, WIDE_ENCODINGS)
+        wide = _meaning_of_start(start, WIDE_ENCODINGS)
         if fallback and fallback.startswith(("utf-16", "utf-32")):
             wide, fallback = wide or (fallback if b"\0" in start else None), None
         notes: tuple[str, ...] = ()
@@ -155,12 +157,12 @@ class TextFile:
         return cls(whole, name, size, head, splittable, complete, notes)
 
     def previewed(self) -> "TextFile":
-        """The file as far as its head goes, without a last row that ends within quotes."""
+        """Return the file cut down to its head, without a last row that ends within quotes."""
         if self.complete:
             return self
         quotes = itertools.accumulate(line.count('"') for line in self.head)
         end = max((number for number, count in enumerate(quotes, 1) if count % 2 == 0), default=len(self.head))
-        held = Held(self.whole.at.text, "\n".join(self.head[:end]).encode())
+        held = MemoryFile(self.whole.at.text, "\n".join(self.head[:end]).encode())
         return replace(
             self,
             whole=replace(self.whole, at=held, compression=None, encoding="utf-8"),
@@ -170,7 +172,7 @@ class TextFile:
 
     @property
     def most_lines(self) -> int:
-        """A bound on the lines that fit the file; deflate packs at most 1,032 bytes into one."""
+        """The most lines that the file can hold; deflate packs at most 1,032 bytes into one."""
         if self.shortened:  # its compression is no longer known
             return (self.size + 1) * 25_000
         return (self.size + 1) * {None: 1, "gzip": 1032}.get(self.whole.compression, 50_000) // 2
@@ -186,7 +188,7 @@ def readable(name: str) -> Iterator[None]:
 
 
 def _whole_lines(stream: pa.NativeFile, data: bytes, most: int) -> bytes:
-    """About so many bytes, after those already read."""
+    """Return `data` and about `most` more bytes of the stream, up to the end of a line."""
     parts = [data]
     with contextlib.suppress(OSError, pa.ArrowException):  # the scan reports the damage, with its line
         for _ in range(most // HEAD_CHARACTERS + 1):
@@ -197,11 +199,13 @@ def _whole_lines(stream: pa.NativeFile, data: bytes, most: int) -> bytes:
     return data[: max(data.rfind(b"\n"), data.rfind(b"\r"), 0)]
 
 
-def _marked(start: bytes, marks: dict[bytes, str]) -> str | None:
+def _meaning_of_start(start: bytes, marks: dict[bytes, str]) -> str | None:
+    """Return the meaning of the first pattern that matches a file's first bytes."""
     return next((meaning for mark, meaning in marks.items() if re.match(mark, start, re.DOTALL)), None)
 
 
 def _codec(encoding: str | None) -> str | None:
+    """Return Python's name for a text encoding, or refuse an unknown one."""
     try:
         return encoding and "a".encode(encoding) and codecs.lookup(encoding).name  # type: ignore[return-value]
     except LookupError:
@@ -209,7 +213,7 @@ def _codec(encoding: str | None) -> str | None:
 
 
 def _line_start(file: pa.NativeFile, offset: int) -> int:
-    """The first offset from `offset` on at which a line starts, or the file ends."""
+    """Return the first offset from `offset` on at which a line starts, or the file ends."""
     while 0 < offset < file.size():
         data = file.read_at(min(2**16, file.size() - offset + 1), offset - 1)
         if (found := data.find(b"\n")) >= 0:

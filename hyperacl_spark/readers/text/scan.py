@@ -16,7 +16,7 @@ from pyspark.sql import functions as F
 
 from ...errors import HyperACLError
 from .. import shipping
-from ..archives import Held
+from ..archives import MemoryFile
 from ..tables import FAULT, NUMBER, PLACE
 from .fields import Syntax
 from .lines import FileRange, TextFile, Unreadable
@@ -30,11 +30,12 @@ SCHEMA = f"{PLACE} long, {NUMBER} long, {FIELDS} array<string>, {FAULT} string"
 
 
 def field(index: int) -> Column:
-    """A row's field, counted from 0; null where the row is shorter."""
+    """Return a row's field, counted from 0, or null where the row is shorter."""
     return F.get(FIELDS, index)
 
 
 def fields_from(index: int) -> Column:
+    """Return a row's fields from one on, counted from 0."""
     return F.slice(FIELDS, F.lit(index + 1), F.size(FIELDS))
 
 
@@ -50,8 +51,8 @@ def check_declared(file: TextFile, line: int, rows: int, *counts: int) -> None:
 
 
 @dataclass(frozen=True)
-class Part:
-    """What one task reads."""
+class TextPiece:
+    """The lines of one file that one task reads, below the first `skip`."""
 
     piece: FileRange
     name: str
@@ -59,7 +60,7 @@ class Part:
 
 
 class Scan:
-    """The rows of some files below their first `skips` lines."""
+    """Reads the rows of some text files below their first `skips` lines."""
 
     def __init__(
         self, spark: SparkSession, files: Sequence[TextFile], syntax: Syntax, skips: Sequence[int] | None = None
@@ -75,14 +76,14 @@ class Scan:
                 pieces = [replace(file.whole, span=(at, at + step)) for at in range(0, file.size, step)]
             else:
                 pieces = [file.whole]
-            self.parts += [Part(piece, file.name, 0 if index else skip) for index, piece in enumerate(pieces)]
+            self.parts += [TextPiece(piece, file.name, 0 if index else skip) for index, piece in enumerate(pieces)]
 
     def frame(self) -> DataFrame:
-        """Columns place, fields and fault. It is lazy: no job runs."""
+        """Return the columns place, fields and fault. No job runs yet."""
         return self._frame([0] * len(self.parts), None).drop(NUMBER)
 
     def numbered(self, expected: tuple[int, str] | None = None) -> DataFrame:
-        """The same with each row's `number` from 1. Several pieces are first counted in a job.
+        """Return `frame` with each row's `number` from 1. Several pieces are first counted in a job.
 
         `expected` is the number of rows that there must be, and who says so.
         """
@@ -123,27 +124,30 @@ class Scan:
         return f"{name}, line {line}: {cause}"
 
     def _frame(self, before: list[int], expected: tuple[int, str] | None) -> DataFrame:
+        """Return the lazy frame, given how many rows precede each piece."""
         parts, syntax = self._reachable_parts, self.syntax
 
         def read(index: int) -> Iterator[pa.RecordBatch]:
-            return _read(parts[index], index, syntax, before[index], expected if index == len(parts) - 1 else None)
+            return _read_piece(
+                parts[index], index, syntax, before[index], expected if index == len(parts) - 1 else None
+            )
 
         return read_in_tasks(self.spark, read, len(parts), self.size, SCHEMA)
 
     @cached_property
-    def _reachable_parts(self) -> list[Part]:
+    def _reachable_parts(self) -> list[TextPiece]:
         """The parts, which carry their files' bytes if executors may lack those files."""
         sizes = {file.whole.at: file.size for file in self.files}
         if not shipping.must_ship(self.spark, list(sizes), sum(sizes.values()), self.files[0].name):
             return self.parts
-        held = {at: Held.copy_of(at) for at in sizes}
+        held = {at: MemoryFile.copy_of(at) for at in sizes}
         return [replace(part, piece=replace(part.piece, at=held[part.piece.at])) for part in self.parts]
 
 
 def read_in_tasks(
     spark: SparkSession, read: Callable[[int], Iterable[pa.RecordBatch]], count: int, size: int, schema: Any
 ) -> DataFrame:
-    """A lazy frame of the rows that `read` gives for each number below `count`. They take about `size` bytes."""
+    """Return a lazy frame of the rows that `read` gives for each number below `count`, about `size` bytes in all."""
     # Spark estimates the result's size from the range's, and would broadcast a huge file that looked tiny.
     stride = size // (8 * max(count, 1)) + 1
 
@@ -156,9 +160,10 @@ def read_in_tasks(
     return spark.range(0, stride * count, 1, tasks).where(F.col("id") % stride == 0).mapInArrow(read_all, schema)
 
 
-def _read(
-    part: Part, index: int, syntax: Syntax, count: int, expected: tuple[int, str] | None
+def _read_piece(
+    part: TextPiece, index: int, syntax: Syntax, count: int, expected: tuple[int, str] | None
 ) -> Iterator[pa.RecordBatch]:
+    """Yield a piece's rows, numbered on from `count`. An unreadable line gives a last row that has the cause."""
     names = [PLACE, NUMBER, FIELDS, FAULT]
     try:
         for lines, fields in syntax.rows(part.piece.blocks(), part.skip):
