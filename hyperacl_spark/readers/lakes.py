@@ -1,6 +1,7 @@
 """Recognises Delta, Iceberg and Hudi tables. They keep replaced files, so only their logs tell what to read."""
 
 import contextlib
+import os
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -70,6 +71,7 @@ def folders_above(at: Location) -> list[Location]:
 
 def refuse_if_inside(paths: Iterable[Location]) -> None:
     """Refuse files or folders that lie in a table. A folder that we may not look into counts as no table."""
+    paths = [Location(os.path.realpath(path.text)) if path.is_local else path for path in paths]  # past any link
     held = {folder: path for path in paths for folder in folders_above(path)}
     for folder, path in held.items():
         table = None

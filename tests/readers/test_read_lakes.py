@@ -67,11 +67,19 @@ def test_a_delta_table_that_may_have_deletion_vectors(spark, tmp_path):
     assert rows(load(spark, as_delta(tmp_path, **{"delta.enableDeletionVectors": "true"}))) == LIVE
 
 
-def test_paths_in_and_around_a_table_are_refused_with_the_cure(spark, table):
+def test_paths_in_and_around_a_table_are_refused_with_the_cure(spark, table, tmp_path):
     partition = next(table.rglob("day=1"))
     assert f"Give {table} alone, with --where \"day = '1'\"" in refusal(spark, partition)
     file = next(partition.iterdir())
-    for path in (file, table / "**" / "*.parquet", table.parent, table.parent / "*" / "d*", [table, table]):
+    (tmp_path / "link").symlink_to(partition)
+    for path in (
+        file,
+        tmp_path / "link",
+        table / "**" / "*.parquet",
+        table.parent,
+        table.parent / "*" / "d*",
+        [table, table],
+    ):
         assert f"table {table}, whose files also hold updated and deleted rows" in refusal(spark, path)
 
 

@@ -3,6 +3,7 @@
 import gzip
 import json
 from collections import Counter
+from dataclasses import replace
 
 import networkx as nx
 import pandas as pd
@@ -51,15 +52,10 @@ def arcs_of(graph):
     return found
 
 
-@pytest.fixture(scope="module")
-def clusters(spark, tmp_path_factory):
-    walk = hacl.prepare(KARATE, tmp_path_factory.mktemp("karate"))
-    return {seed: walk.cluster(seed, method="paper") for seed in ("v5", "v16", "v26", "v33")}
-
-
-def test_conductance_is_that_of_networkx(clusters):
+def test_conductance_is_that_of_networkx(spark, tmp_path):
+    walk = hacl.prepare(KARATE, tmp_path)
     mirrored = KARATE.to_directed()
-    for found in clusters.values():
+    for found in (walk.cluster(seed, method="paper") for seed in ("v5", "v16", "v26", "v33")):
         cut = nx.cut_size(KARATE, found.members, weight="weight")
         volumes = [nx.volume(mirrored, side, "weight") for side in (found.members, set(KARATE) - set(found.members))]
         assert found.conductance == pytest.approx(cut / min(volumes))
@@ -67,12 +63,11 @@ def test_conductance_is_that_of_networkx(clusters):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("name", WRITERS)
-def test_one_graph_in_each_format_gives_the_same_clusters(tmp_path, clusters, name):
+def test_one_graph_in_each_format_gives_the_same_arcs(spark, tmp_path, name):
     WRITERS[name](KARATE, tmp_path / name)
-    walk = hacl.prepare(tmp_path / name, tmp_path / "walk", undirected=name.endswith(("txt", "edgelist")))
-    for seed, expected in clusters.items():
-        found = walk.cluster(seed, method="paper")
-        assert (set(found.members), found.conductance) == (set(expected.members), pytest.approx(expected.conductance))
+    records = load(spark, tmp_path / name)
+    assert records.undirected != name.endswith(("txt", "edgelist"))  # only these do not declare it
+    assert arcs(replace(records, undirected=True)) == arcs_of(KARATE)
 
 
 @pytest.mark.parametrize("name", [name for name in WRITERS if name != "weighted.edgelist"])
