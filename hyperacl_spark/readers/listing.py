@@ -94,7 +94,7 @@ def joined(listings: list[Listing], given: object = "The input") -> Listing:
 
 def _folder(at: Location, wanted: TableRequest) -> Listing:
     """List the data files in and below a folder, which must hold no table of a lake."""
-    sizes = _sizes_below(at)
+    sizes = at.files()
     markers = (name for name in sizes if not re.match(r"\.|_[^=/]*/", name))
     if table := lakes.table_among(f"{at}/{name}" for name in markers):
         raise table.refusal(at)
@@ -120,13 +120,6 @@ def _in_order(files: list[Location]) -> list[Location]:
     return sorted(files, key=lambda at: [int(x) if i % 2 else x for i, x in enumerate(re.split(r"(\d+)", at.text))])
 
 
-def _sizes_below(folder: Location) -> dict[str, int]:
-    """Return the size of each file in and below a folder, by its path from there."""
-    system, root = folder.arrow()
-    infos = system.get_file_info(pafs.FileSelector(root, recursive=True))
-    return {info.path.removeprefix(root).lstrip("/"): info.size for info in infos if info.is_file}
-
-
 def _fixed_start(pattern: Location) -> Location:
     """Return the folder that a pattern names before its first wildcard."""
     steps = itertools.takewhile(lambda step: not PATTERN.search(step), pattern.text.split("/"))
@@ -139,7 +132,7 @@ def _matches(pattern: Location) -> list[Location]:
     for step in pattern.text.removeprefix(start.text).strip("/").split("/"):
         folders = [at for at in found if at.is_folder()]
         if step == "**":
-            deeper = {(at / name).parent for at in folders for name in _sizes_below(at) if not HIDDEN.search(name)}
+            deeper = {(at / name).parent for at in folders for name in at.files() if not HIDDEN.search(name)}
             found = list({*folders, *deeper})
         else:
             found = [child for at in folders for child in at.children() if fnmatch.fnmatchcase(child.name, step)]

@@ -76,7 +76,8 @@ def test_gmt_as_seed_sets_hyperedges_and_labels(spark):
         assert rows(load(spark, CASES / "gene-sets.gmt", reader), column, "vertex") == sets
 
 
-def test_baskets_without_a_header_are_refused_with_the_cure(spark):
+def test_baskets_and_nested_members_are_refused_with_the_cure(spark):
+    assert "vertex=authors.id" in refusal(spark, CASES / "nested.jsonl")
     assert "--format hyperedges" in refusal(spark, CASES / "baskets.csv")
     assert len(rows(load(spark, CASES / "baskets.csv", format="hyperedges"))) == 6
 

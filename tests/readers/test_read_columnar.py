@@ -13,6 +13,8 @@ import pytest
 from reading import load, noted, refusal, rows, write
 
 from hyperacl_spark.errors import HyperACLError
+from hyperacl_spark.options import Options
+from hyperacl_spark.readers import read_input
 from hyperacl_spark.readers.formats import columnar
 from hyperacl_spark.storage.locations import Location
 
@@ -118,6 +120,10 @@ def test_files_as_warehouses_write_them(spark):
     assert pairs(load(spark, CASES / "links.orc")) == TRIANGLES
     wide = load(spark, CASES / "bignumeric.parquet")
     assert set(rows(wide, "weight")) == {(1e18,)}
+    digests = pq.read_table(CASES / "binary-ids.parquet")["vertex"].to_pylist()
+    assert sorted(rows(load(spark, CASES / "binary-ids.parquet"), "vertex")) == sorted(
+        (f"0x{x.hex()}",) for x in digests
+    )
     stored = pq.read_table(CASES / "uint64-ids.parquet")["vertex"].to_pylist()
     assert sorted(rows(load(spark, CASES / "uint64-ids.parquet"), "vertex")) == sorted((str(x),) for x in stored)
 
@@ -133,6 +139,21 @@ def test_partition_folders_give_the_same_columns_by_either_reader(spark, tmp_pat
     assert rows(records) == expected and not records.notes
     saved(tmp_path / "_edge=007" / "year=2020" / "part.parquet", vertex=pa.array([1], pa.uint8()))
     assert rows(load(spark, tmp_path / "*" / "year=*")) == expected
+
+
+def test_an_edge_column_that_was_added_later_and_a_condition_on_a_time(spark, tmp_path):
+    moments = pa.array([datetime.datetime(2024, month, 15) for month in (1, 6)], pa.timestamp("ns"))
+    saved(tmp_path / "1.parquet", account=["a", "b"], card=[7, 7], seen=moments)
+    saved(tmp_path / "2.parquet", account=["c"], card=[8], phone=[7], seen=moments[1:])
+    records = load(spark, tmp_path, columns="vertex=account,edge=card,edge=phone", where="month(seen) > 3")
+    found = [(vertex, edge) for vertex, edge in rows(records, "vertex", "edge") if edge]
+    assert [vertex for vertex, _ in found] == ["b", "c", "c"] and len({edge for _, edge in found}) == 3
+
+
+@pytest.mark.parametrize("form", ["parquet", "orc", "arrow"])
+def test_the_first_records_need_no_spark(tmp_path, form):
+    records = read_input(None, saved(tmp_path / "x", form, src=[1], dst=[2]), Options(), preview=True)
+    assert (records.format, records.table.to_pylist()) == (form, [{"src": 1, "dst": 2}])
 
 
 def test_files_that_spark_would_not_open(spark, tmp_path):

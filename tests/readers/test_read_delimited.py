@@ -1,13 +1,16 @@
 """CSV and edge lists as people save them."""
 
 import bz2
+import contextlib
 import csv
 import gzip
 
 import pytest
 from reading import load, noted, refusal, rows, write
 
-from hyperacl_spark.readers import GRAPH, read_labels, read_seeds, read_vertex_weights
+from hyperacl_spark.options import Options
+from hyperacl_spark.readers import GRAPH, read_input, read_labels, read_seeds, read_vertex_weights
+from hyperacl_spark.readers.records import NeedsSpark
 from hyperacl_spark.readers.text import fields, scan
 from hyperacl_spark.readers.text.lines import Unreadable
 
@@ -31,7 +34,19 @@ SAVED = {
 
 @pytest.mark.parametrize("content", SAVED.values(), ids=SAVED)
 def test_a_file_as_saved_gives_the_clean_records(spark, tmp_path, content):
-    assert rows(load(spark, write(tmp_path / "in.csv", content))) == RECORDS
+    path = write(tmp_path / "in.csv", content)
+    assert rows(load(spark, path)) == RECORDS
+    with contextlib.suppress(NeedsSpark):
+        first = read_input(None, path, Options(), preview=True).table
+        assert sorted(tuple(row.values()) for row in first.to_pylist()) == RECORDS
+        return
+    assert content.startswith("sep=;")  # only Spark parses a decimal comma
+
+
+@pytest.mark.parametrize("last", ["c", "c,d,e", "src,dst", '"c\n,",d', '"c,d'])
+def test_a_doubtful_row_is_left_to_spark(tmp_path, last):
+    with pytest.raises(NeedsSpark):
+        read_input(None, write(tmp_path / "in.csv", f"src,dst\na,b\n{last}\n"), Options(), preview=True)
 
 
 @pytest.mark.end_to_end

@@ -163,9 +163,9 @@ DEEP = "[" * 20_000 + "]" * 20_000
         ("x.jsonl", MANY + '{"src":1,"dst":2}{"src":1,"dst":3}', "line 9001: it holds more than one record"),
         ("x.jsonl", MANY + '{"src":1,"dst":2,"x":' + DEEP + "}", "line 9001: it is nested too deeply"),
         ("x.jsonl", '{"src":1,"dst":2,"x":' + DEEP + "}", "line 1: it is nested too deeply"),
-        ("x.jsonl", '{"src":1,"dst":' + "[" * 400 + "1" + "]" * 400 + "}", "The dst is nested in over 20"),
+        ("x.jsonl", '{"src":1,"dst":' + "[" * 99 + "1" + "]" * 99 + "}", "is nested in over 20"),
         ("x.json", DEEP, "nested too deeply; the limit is about 1,000 levels"),
-        ("x.json", "[" * 400 + "1" + "]" * 400, "x.json"),
+        ("x.json", "[" * 400 + "1" + "]" * 400, "Ids must be text or integers"),
         ("x.sif", "a pp b\nb c\n", "line 2: it is not a node, a type and at least one node"),
         ("x.sif", "a,pp,b\n", "hold no SIF edge"),
         ("x.sif", "source\ttype\ttarget\na\tpp\tb\n", "has a header"),
@@ -184,6 +184,13 @@ def test_a_key_that_only_a_later_part_has_is_not_ignored(spark, tmp_path):
     write(tmp_path / "1.jsonl", '{"src":1,"dst":2}\n')
     write(tmp_path / "2.jsonl", '{"src":2,"dst":1,"Weight":3}\n')
     assert "1.jsonl, line 1: the weight is missing" in refusal(spark, tmp_path)
+
+
+def test_a_condition_sees_the_types_of_json_and_sifs_interaction(spark, tmp_path):
+    arcs = [{"src": n, "dst": 9, "by": {"n": 9 + n, "ok": n < 3}, "key": 2**60 + n} for n in range(4)]
+    path = write(tmp_path / "x.jsonl", lines([json.dumps(arc)] for arc in arcs))
+    assert rows(load(spark, path, where=f"by.n >= 10 and by.ok and key != {2**60 + 1}")) == [(2, 9)]
+    assert rows(load(spark, write(tmp_path / "x.sif", "a pp b\nb pd c\n"), where="interaction = 'pd'")) == [("b", "c")]
 
 
 def test_sif_with_tabs_repeats_and_a_lone_node(spark, tmp_path):

@@ -30,8 +30,8 @@ from ..columns import (
 )
 from ..listing import empty_parts
 from ..numerals import GROUPED
-from ..records import GRAPH, HYPERGRAPH, REMARK, Records
-from ..tables import FAULT, NUMBER, PLACE, Table, records
+from ..records import FAULT, GRAPH, HYPERGRAPH, NUMBER, PLACE, REMARK, Records
+from ..tables import Table, records
 from ..text import dialect as layouts
 from ..text.dialect import TextLayout
 from ..text.lines import TextFile

@@ -9,8 +9,8 @@ from pyspark.sql import functions as F
 from ...errors import HyperACLError
 from ...options import Options
 from ..columns import LABELS, SEEDS, TableRequest
-from ..records import HYPERGRAPH, Records
-from ..tables import FAULT, PLACE, Table, records
+from ..records import FAULT, HYPERGRAPH, PLACE, Records
+from ..tables import Table, records
 from ..text.dialect import SPACED_COMMENT
 from ..text.fields import Syntax
 from ..text.lines import TextFile

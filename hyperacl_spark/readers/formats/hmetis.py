@@ -8,8 +8,8 @@ from pyspark.sql import functions as F
 from ...errors import HyperACLError, counted
 from ...options import Options
 from ..columns import TableRequest
-from ..records import HYPERGRAPH, PROBLEM, Records
-from ..tables import FAULT, NUMBER, PLACE, placed
+from ..records import FAULT, HYPERGRAPH, NUMBER, PLACE, PROBLEM, Records
+from ..tables import placed
 from ..text.fields import SPACES, Syntax
 from ..text.lines import TextFile
 from ..text.scan import FIELDS, Scan, check_declared, field, fields_from

@@ -7,8 +7,8 @@ from pyspark.sql import functions as F
 
 from ...options import Options
 from ..columns import TableRequest
-from ..records import Records
-from ..tables import FAULT, NUMBER, PLACE, Table, records
+from ..records import FAULT, NUMBER, PLACE, Records
+from ..tables import Table, records
 from ..text.dialect import without_header
 from ..text.lines import TextFile
 from ..text.scan import FIELDS, Scan

@@ -12,8 +12,8 @@ from ...errors import HyperACLError
 from ...options import Options
 from ..arc_types import arc_types
 from ..columns import NUMBERS, PARTS, TableRequest, choose, nested_fields, plain
-from ..records import Records
-from ..tables import FAULT, NUMBER, PLACE, Table, records
+from ..records import FAULT, NUMBER, PLACE, Records
+from ..tables import Table, records
 from ..text.document import DEEPEST_JSON, TOO_DEEP
 from ..text.fields import Syntax
 from ..text.lines import LONGEST_LINE, TextFile

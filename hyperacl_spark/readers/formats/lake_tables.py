@@ -1,7 +1,6 @@
 """The live rows of Delta and Iceberg tables, as the libraries deltalake and pyiceberg find them."""
 
 import importlib.util
-import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 import pyarrow as pa
 
 from ...errors import HyperACLError
+from ...storage import credentials
 from ...storage.locations import Location
 from ..lakes import LakeTable, iceberg_metadata
 from ..listing import Listing
@@ -16,6 +16,13 @@ from . import columnar
 from .columnar import ColumnarPart, ColumnarPiece, ColumnarTable, FilePiece
 
 LIBRARIES = {"delta": "deltalake", "iceberg": "pyiceberg"}
+DELTA_S3_OPTIONS = {
+    "access_key": "aws_access_key_id",
+    "secret_key": "aws_secret_access_key",
+    "session_token": "aws_session_token",
+    "region": "aws_region",
+}
+"""deltalake's name for each of pyarrow's settings."""
 
 
 def open_columnar(found: Listing, form: str | None = None) -> ColumnarTable | None:
@@ -60,13 +67,27 @@ class _DeltaScan:
 
 
 def _delta_log(root: Location, version: int | None = None) -> Any:
+    """Open a Delta table with the same address and keys of S3, or key of Azure, as all other files."""
     from deltalake import DeltaTable
 
-    plain_http = os.environ.get("AWS_ENDPOINT_URL", "").startswith("http://") and root.text.startswith("s3")
-    return DeltaTable(root.text, version, {"allow_http": "true"} if plain_http else None)
+    scheme, _, rest = root.text.partition("://")
+    authority, options = rest.partition("/")[0], {}
+    if scheme.startswith("s3"):
+        settings = credentials.s3_settings(authority)
+        options = {theirs: settings[name] for name, theirs in DELTA_S3_OPTIONS.items() if name in settings}
+        if "endpoint_override" in settings:
+            options |= {
+                "aws_endpoint_url": f"{settings['scheme']}://{settings['endpoint_override']}",
+                "allow_http": "true",
+            }
+    elif scheme.startswith("abfs"):
+        settings = credentials.azure_settings(authority.rpartition("@")[2])
+        options = {name: settings[name] for name in ("account_name", "account_key") if name in settings}
+    return DeltaTable(root.text, version, options or None)
 
 
 def _delta(table: LakeTable) -> ColumnarTable:
+    """List the live files of a Delta table, with their partition values."""
     import pyarrow.dataset as ds
     from deltalake.exceptions import DeltaProtocolError
 
@@ -119,6 +140,7 @@ class _IcebergFile:
 
 
 def _iceberg(table: LakeTable) -> ColumnarTable:
+    """List the live data files of an Iceberg table, each with its delete files."""
     from pyiceberg.serializers import FromInputFile
     from pyiceberg.table import DataScan
 

@@ -11,8 +11,8 @@ from ...errors import HyperACLError
 from ...options import Options
 from ..checks import reading
 from ..columns import TableRequest
-from ..records import GRAPH, PROBLEM, Records
-from ..tables import FAULT, NUMBER, PLACE, placed
+from ..records import FAULT, GRAPH, NUMBER, PLACE, PROBLEM, Records
+from ..tables import placed
 from ..text.fields import SPACES, Syntax
 from ..text.lines import TextFile
 from ..text.scan import FIELDS, Scan, check_declared, field, fields_from

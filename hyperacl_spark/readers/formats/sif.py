@@ -8,8 +8,8 @@ from pyspark.sql import functions as F
 from ...errors import HyperACLError
 from ...options import Options
 from ..columns import TableRequest, fits
-from ..records import GRAPH, Records
-from ..tables import FAULT, PLACE, Table, records
+from ..records import FAULT, GRAPH, PLACE, Records
+from ..tables import Table, records
 from ..text.dialect import SPACED_COMMENT
 from ..text.fields import SPACES, Syntax
 from ..text.lines import TextFile

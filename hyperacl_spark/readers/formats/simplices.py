@@ -10,8 +10,8 @@ from pyspark.sql import functions as F
 from ...errors import HyperACLError
 from ...storage.locations import Location
 from .. import archives
-from ..records import HYPERGRAPH, PROBLEM, Records
-from ..tables import NUMBER, placed
+from ..records import HYPERGRAPH, NUMBER, PROBLEM, Records
+from ..tables import placed
 from ..text.fields import SPACES, Syntax
 from ..text.lines import TextFile
 from ..text.scan import FIELDS, Scan, field

@@ -17,7 +17,7 @@ from pyspark.sql import functions as F
 from ...errors import HyperACLError
 from .. import shipping
 from ..archives import MemoryFile
-from ..tables import FAULT, NUMBER, PLACE
+from ..records import FAULT, NUMBER, PLACE
 from .fields import Syntax
 from .lines import FileRange, TextFile, Unreadable
 
