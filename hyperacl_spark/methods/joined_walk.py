@@ -16,7 +16,7 @@ from ..walk.stored import StoredWalk
 from . import exact
 from .passes import Finished, Pass, Search, begin, next_passes
 from .seeds import Seeds
-from .sweeps import NEVER, WIDER, Sweep, Sweeper, Vector, first_count, leading
+from .sweeps import NEVER, Sweep, Sweeper, Vector
 
 KEPT_BYTES = 30 << 20
 """Once glibc has freed a block of this size, it reuses smaller ones, and a call no longer faults its pages in anew."""
@@ -26,7 +26,7 @@ FEWEST_LANES = 3
 
 
 class JoinedWalk:
-    """The whole walk and its scratch. Threads take turns."""
+    """The whole walk as joined arrays, and the scratch of one pass. A lock lets one thread use it at a time."""
 
     def __init__(self, stored: StoredWalk) -> None:
         found = whole_arrays(stored)
@@ -50,6 +50,7 @@ class JoinedWalk:
 
     @cached_property
     def _tails(self) -> Matrix:
+        """`leave` transposed: each edge's tails."""
         from scipy.sparse import csr_array
 
         start, column, value = self._near[0]
@@ -57,6 +58,7 @@ class JoinedWalk:
         return matrix(by_edge.indptr, by_edge.indices, by_edge.data)
 
     def pagerank(self, seeds: Seeds, asked: Pass) -> Vector:
+        """Compute one pass's vector."""
         mass = seeds.mass(self.phi[seeds.vertices])
         rounds = NEVER if asked.epsilon else asked.exact_rounds
         first, limit = self._position[seeds.vertices], asked.epsilon * self.n
@@ -67,11 +69,11 @@ class JoinedWalk:
         return Vector(vertices, values, scores, len(seeds.vertices), residual)
 
     def exact_lanes(self, memory: int) -> int:
-        """How many exact vectors run side by side, in at most half of `memory` MiB."""
+        """Return how many exact vectors run side by side, in at most half of `memory` MiB."""
         return min(EXACT_LANES, (memory << 19) // (16 * self.n) // dense.LANES * dense.LANES)
 
     def pageranks(self, wanted: Sequence[tuple[Seeds, Pass]], memory: int) -> Iterator[tuple[int, Vector]]:
-        """Many vectors, each with its place in `wanted`."""
+        """Compute many vectors, and yield each with its place in `wanted`."""
         if len(wanted) < FEWEST_LANES:
             yield from enumerate(self.pagerank(*one) for one in wanted)
             return
@@ -92,6 +94,7 @@ class JoinedWalk:
             yield from zip(group, self._exact_lanes([wanted[i] for i in group]), strict=True)
 
     def _exact_lanes(self, wanted: Sequence[tuple[Seeds, Pass]]) -> Iterator[Vector]:
+        """Compute exact vectors side by side, in one dense array."""
         starts = exact.Starts(
             self._position[np.concatenate([seeds.vertices for seeds, _ in wanted])],
             np.repeat(np.arange(len(wanted)), [len(seeds.vertices) for seeds, _ in wanted]),
@@ -117,23 +120,31 @@ class JoinedWalk:
             yield Vector(vertices, values, values / self.phi[vertices], len(seeds.vertices), exact.residual(asked))
 
     def sweep(self, vector: Vector, rule: Rule, keep_seeds: bool) -> Sweep:
-        count = first_count(rule)
+        """Rank a vector's vertices by score, and sweep them."""
         with self.lock:
-            while (found := self.sweeper.sweep(leading(vector, count, keep_seeds), rule)) is None:
-                count *= WIDER
-        return found
+            return self.sweeper.rank_and_sweep(vector, rule, keep_seeds)
 
     def begin(self, seeds: Seeds, options: Options) -> Search:
+        """Start a search, with the seeds' own conductance if the method takes α from it."""
         measured = options.method == "paper" and options.alpha is None
         with self.lock:
             return begin(seeds, self.sweeper, self.stored.manifest["directed"], measured)
 
     def finish(self, searches: Sequence[Search], options: Options) -> None:
-        """Run the passes that the method asks for."""
+        """Run the passes that the method asks for. Exact passes of different searches run side by side."""
+        if not options.exact:
+            for search in searches:
+                while passes := next_passes(search, options):
+                    for asked in passes:
+                        search.done.append(self._swept(search, asked, self.pagerank(search.seeds, asked), options))
+            return
         while wave := [(search, asked) for search in searches for asked in next_passes(search, options)]:
-            finished = {}
-            for i, vector in self.pageranks([(search.seeds, asked) for search, asked in wave], options.worker_memory):
-                asked, vector = wave[i][1], vector.without(wave[i][0].seeds.excluded)
-                finished[i] = Finished(asked, self.sweep(vector, asked.rule, options.keep_seeds), vector.residual)
+            vectors = self.pageranks([(search.seeds, asked) for search, asked in wave], options.worker_memory)
+            finished = {i: self._swept(*wave[i], vector, options) for i, vector in vectors}
             for i, (search, _) in enumerate(wave):
                 search.done.append(finished[i])
+
+    def _swept(self, search: Search, asked: Pass, vector: Vector, options: Options) -> Finished:
+        """Sweep a pass's vector, without the search's excluded vertices."""
+        sweep = self.sweep(vector.without(search.seeds.excluded), asked.rule, options.keep_seeds)
+        return Finished(asked, sweep, vector.residual)

@@ -1,10 +1,11 @@
-"""From a vector's leading entries to a sweep curve. Both plans come through here."""
+"""From a vector's leading entries to a sweep curve. Both plans use this code."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from ..kernels import ranked_sweep
 from ..kernels import sweep as kernel
 from ..kernels.order import in_sweep_order
 from ..kernels.radix import highest
@@ -14,8 +15,7 @@ from ..options import Options
 NEVER = 2**62
 WHOLE_SET = Rule(NEVER, 0.0, 1, NEVER, 1.0)
 CURVE = {"size": np.int64} | dict.fromkeys(("conductance", "cut", "volume", "mass"), np.float64)
-WIDER = 4
-"""A sweep that runs out of candidates starts again with this many times more."""
+WIDER = ranked_sweep.WIDER
 
 
 class Vector(NamedTuple):
@@ -61,7 +61,7 @@ class Sweep:
     stop_reason: str
 
     def curve(self) -> dict[str, np.ndarray]:
-        """The columns of CURVE. `mass` is the vector's sum over the set: with `volume`, the Lovász-Simonovits curve."""
+        """Return the columns of CURVE. `mass`, the vector's sum, and `volume` make the Lovász-Simonovits curve."""
         mass = np.cumsum(self.scores * self.phi)[self.size - 1]
         return {
             "size": self.size,
@@ -73,28 +73,29 @@ class Sweep:
 
 
 def rule_of(options: Options) -> Rule:
+    """Return the options' rule for ending a sweep."""
     patience, max_size = (min(value or NEVER, NEVER) for value in (options.patience, options.max_size))
     return Rule(patience, 0.0, min(options.min_size, NEVER), max_size, options.max_volume)
 
 
 def first_count(rule: Rule) -> int:
-    """How many candidates to try first."""
+    """Return how many candidates a sweep tries first."""
     return min(max(2 * rule.patience + 400, 2 * rule.min_size, 512), rule.max_size + 64)
 
 
 def top(scores: np.ndarray, count: int) -> np.ndarray:
-    """The places of the `count` highest scores, in no order."""
+    """Return the places of the `count` highest scores, in no order."""
     return np.arange(len(scores)) if count >= len(scores) else highest(scores.view(np.int64), count)
 
 
 def largest(vertices: np.ndarray, values: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """The `count` largest entries of a vector, falling. Ties are in the order of ids."""
+    """Return the `count` largest entries of a vector, falling. Ties are in the order of ids."""
     order = leading(Vector(vertices, values, values, 0, 0.0), len(values), False)
     return order.vertices[:count], order.scores[:count]
 
 
 def leading(vector: Vector, count: int, keep_seeds: bool, more: bool = False) -> Candidates:
-    """The seeds, if they are kept, and the `count` best others. Ties are in the order of ids."""
+    """Return the seeds, if they are kept, and the `count` best others. Ties are in the order of ids."""
     forced = vector.seeds if keep_seeds else 0
     vertices, scores = vector.vertices, vector.scores
     if forced + count < len(scores):
@@ -105,7 +106,7 @@ def leading(vector: Vector, count: int, keep_seeds: bool, more: bool = False) ->
 
 
 def as_one_set(vertices: np.ndarray) -> Candidates:
-    """Candidates whose sweep has one point: the set itself."""
+    """Return candidates whose sweep has one point: the set itself."""
     return Candidates(vertices, np.ones(len(vertices)), np.zeros(len(vertices), np.int64), len(vertices), False)
 
 
@@ -118,11 +119,11 @@ class Sweeper:
         self._inside = np.zeros(n if rows.reversible else 0, np.uint8)
 
     def places(self, vertices: np.ndarray) -> np.ndarray:
-        """Where vertices stand in `rows`."""
+        """Return where vertices stand in `rows`."""
         return (vertices if self._held is None else np.searchsorted(self._held, vertices)).astype(np.uint32, copy=False)
 
     def sweep(self, candidates: Candidates, rule: Rule) -> Sweep | None:
-        """The curve, or None if the candidates ran out before the rule ended it."""
+        """Return the curve, or None if the candidates ran out before the rule ended it."""
         order = self.places(candidates.vertices)
         size, (cut, volume, conductance), phi, best, stop = kernel.sweep(
             self.rows,
@@ -140,8 +141,15 @@ class Sweeper:
         vertices, scores = candidates.vertices[: len(phi)], candidates.scores[: len(phi)]
         return Sweep(vertices, scores, phi, size, cut, volume, conductance, best, kernel.STOPS[stop])
 
+    def rank_and_sweep(self, vector: Vector, rule: Rule, keep_seeds: bool) -> Sweep:
+        """Return the curve of a vector whose vertices are uint32. The sweeper must have the rows of all vertices."""
+        forced, count = vector.seeds if keep_seeds else 0, first_count(rule)
+        entries, scratch = (vector.vertices, vector.scores), (self._flows, self._inside)
+        found = ranked_sweep.sweep_by_score(self.rows, *entries, forced, count, rule, *scratch)
+        return Sweep(*found[:-1], kernel.STOPS[found[-1]])  # type: ignore[call-arg, arg-type]
+
     def measure(self, vertices: np.ndarray) -> Sweep:
-        """The one-point curve of a set that is not empty."""
+        """Return the one-point curve of a set that is not empty."""
         found = self.sweep(as_one_set(vertices), WHOLE_SET)
         assert found is not None
         return found
