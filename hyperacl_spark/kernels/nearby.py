@@ -9,11 +9,12 @@ from .jit import kernel, prefetch
 from .sparse import AHEAD, Matrix, fetch_row
 
 VOTERS = 12
+"""The most columns of a row whose labels are counted."""
 
 
 @kernel
 def adopt_labels(m: Matrix, of_column: np.ndarray, of_row: np.ndarray) -> None:
-    """Give each row the label that weighs most among its columns. A long row asks only some, evenly spaced."""
+    """Give each row the label that weighs most among its columns. Of a long row only some count, evenly spaced."""
     start, column, value = m
     labels, weights, last = np.empty(VOTERS, np.uint32), np.empty(VOTERS), len(column) - 1
     for row in range(len(of_row)):

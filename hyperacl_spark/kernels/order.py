@@ -18,7 +18,7 @@ NEAR = 3
 
 @inline
 def _are_tied(runs: np.ndarray, scores: np.ndarray, places: np.ndarray, at: int) -> bool:
-    """Whether the run that ends before `at` and the one that begins there are one group."""
+    """Return whether the run that ends before `at` and the one that begins there are one group."""
     above, below, i, j = np.inf, 0.0, at - 1, at
     while i >= 0 and runs[places[i]] == runs[places[at - 1]]:
         above, i = min(above, scores[places[i]]), i - 1
@@ -54,7 +54,7 @@ def _arrange(numbers: np.ndarray, runs: np.ndarray, scores: np.ndarray, places: 
 
 @kernel
 def in_sweep_order(vertices: np.ndarray, scores: np.ndarray, forced: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The vertices, their scores, and numbers that are equal within a group. The first `forced` stay first."""
+    """Sort vertices by falling score, with the first `forced` ahead. Returns them, their scores and their groups."""
     count, patterns = len(scores), scores.view(np.int64)
     numbers, runs, places = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count, np.uint32)
     for i in range(count):

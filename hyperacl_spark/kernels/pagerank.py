@@ -29,9 +29,11 @@ FLOOR = 1e-270
 """Added to every threshold, so that the traces on a vertex never make it active."""
 
 CACHED_VERTICES = 100_000
+"""The state of more vertices outgrows the processor's cache, and is prefetched."""
 CACHED_REACHED = 50_000
 """In a graph, so many reached vertices stay in the cache however large the walk is."""
 SCAN = 3
+"""Scanning this many columns costs about as much as listing one entry's."""
 
 
 class Scratch(NamedTuple):
@@ -47,6 +49,7 @@ class Scratch(NamedTuple):
 
 
 def scratch_for(phi: np.ndarray, edges: int) -> Scratch:
+    """Allocate the scratch for a walk with this φ and so many edges."""
     n = len(phi)
     state = np.zeros((n, 2))
     state[:, 1] = phi
@@ -56,7 +59,7 @@ def scratch_for(phi: np.ndarray, edges: int) -> Scratch:
 
 @inline
 def _is_dense(m: Matrix, rows: np.ndarray, count: int, columns: int) -> bool:
-    """Whether scanning the columns beats listing them. In a large walk few rows are not worth counting."""
+    """Return whether scanning the columns beats listing them. In a large walk few rows are not worth counting."""
     return count * 256 > columns and row_entries(m, rows, count) * SCAN > columns
 
 

@@ -9,11 +9,14 @@ import numpy as np
 from .jit import kernel, kernel_helper
 
 DIGIT = 11
+"""The most bits that one pass sorts by."""
 FEW = 24
+"""So many places are sorted by insertion."""
 
 
 @kernel_helper
 def _bit_length(number: int) -> int:
+    """Return the number of bits of an integer that is not negative."""
     length = 0
     while number >> length:
         length += 1
@@ -22,6 +25,7 @@ def _bit_length(number: int) -> int:
 
 @kernel_helper
 def _extremes(values: np.ndarray) -> tuple[int, int]:
+    """Return the lowest and the highest value."""
     low = high = values[0]
     for i in range(len(values)):
         low, high = min(low, values[i]), max(high, values[i])
@@ -29,7 +33,7 @@ def _extremes(values: np.ndarray) -> tuple[int, int]:
 
 
 @kernel_helper
-def _deal(keys: np.ndarray, shift: int, counts: np.ndarray, out: np.ndarray) -> None:
+def _counting_pass(keys: np.ndarray, shift: int, counts: np.ndarray, out: np.ndarray) -> None:
     """Copy the keys in the order of their digit at `shift`, which has len(counts) values."""
     mask, total = np.uint64(len(counts) - 1), np.uint32(0)
     for digit in range(len(counts)):
@@ -67,7 +71,7 @@ def sort_by(values: np.ndarray, places: np.ndarray) -> None:
         digit = -(-width // max(passes, 1))
         counts = np.empty(1 << digit, np.uint32)
         for turn in range(passes):
-            _deal(keys, bits + turn * digit, counts, spare)
+            _counting_pass(keys, bits + turn * digit, counts, spare)
             keys, spare = spare, keys
         for i in range(count):
             places[i] = keys[i] & ((1 << bits) - 1)
@@ -78,7 +82,7 @@ def sort_by(values: np.ndarray, places: np.ndarray) -> None:
 
 @kernel
 def highest(values: np.ndarray, count: int) -> np.ndarray:
-    """The places of the `count` highest values, in no order. There are more values than that."""
+    """Return the places of the `count` highest values, in no order. There are more values than that."""
     chosen, found = np.empty(count, np.int64), 0
     places = np.empty(0, np.int64)  # of the values still in question, unless these are all
     while True:

@@ -1,7 +1,8 @@
 """The incremental sweep: conductance of each prefix of an order, with early stop.
 
 Contract: the first `forced` vertices are the first candidate. Then vertices enter in groups of tied scores.
-Invariant: flows[e] = (a_e, b_e) for the vertices added so far, and cut = Σ a_e·(1 − b_e). All zeros between calls.
+Invariant: flows[e] = (a, b), where a is the flow from the vertices added so far into edge e, and b is the share of e
+that arrives at them; so cut = Σ a·(1 − b). All zeros between calls.
 Cost: the incidences of the vertices added.
 """
 
@@ -46,7 +47,8 @@ class Rule(NamedTuple):
 
 
 @inline
-def _fetch_ahead(rows: Rows, order: np.ndarray, i: int) -> None:
+def _prefetch_rows(rows: Rows, order: np.ndarray, i: int) -> None:
+    """Prefetch the rows of the vertices that follow order[i]."""
     later = order[min(i + 2 * AHEAD, len(order) - 1)]
     prefetch(rows.leave.start, later)
     prefetch(rows.phi, later)
@@ -63,7 +65,7 @@ def _add(rows: Rows, order: np.ndarray, first: int, end: int, flows: np.ndarray,
     """Add order[first:end] to the set, and note in `steps` how each changes the volume and the cut."""
     leave, enter = rows.leave, rows.enter
     for i in range(first, end):
-        _fetch_ahead(rows, order, i)
+        _prefetch_rows(rows, order, i)
         v = order[i]
         phi, change = rows.phi[v], 0.0
         for k in range(leave.start[v], leave.start[v + 1]):
@@ -82,7 +84,7 @@ def _add(rows: Rows, order: np.ndarray, first: int, end: int, flows: np.ndarray,
 
 @inline
 def _sum_at(marks: np.ndarray, column: np.ndarray, k: np.uint64, end: np.uint64) -> int:
-    """The sum of marks[column[k:end]], which is not empty. Most rows are short, and take no branch by their length."""
+    """Sum marks[column[k:end]], which is not empty. Most rows are short, and take no branch by their length."""
     total, one, four = 0, np.uint64(1), np.uint64(4)
     while k + four < end:
         for j in range(four):
@@ -95,10 +97,10 @@ def _sum_at(marks: np.ndarray, column: np.ndarray, k: np.uint64, end: np.uint64)
 
 @kernel_no_alloc
 def _add_reversible(rows: Rows, order: np.ndarray, first: int, end: int, inside: np.ndarray, steps: np.ndarray) -> None:
-    """As `_add`, where what flows to a member also flows back, and so counts twice. A self-loop counts once."""
+    """Do as `_add`, where what flows to a member also flows back, and so counts twice. A self-loop counts once."""
     start, column, value = rows.leave
     for i in range(first, end):
-        _fetch_ahead(rows, order, i)
+        _prefetch_rows(rows, order, i)
         v = order[i]
         inside[v], within = 1, 0.0
         if rows.unweighted:
@@ -112,6 +114,7 @@ def _add_reversible(rows: Rows, order: np.ndarray, first: int, end: int, inside:
 
 @kernel_no_alloc
 def _clear(rows: Rows, added: np.ndarray, flows: np.ndarray, inside: np.ndarray) -> None:
+    """Set back to zero what adding some vertices has written."""
     if rows.reversible:
         for v in added:
             inside[v] = 0
@@ -128,7 +131,7 @@ def _clear(rows: Rows, added: np.ndarray, flows: np.ndarray, inside: np.ndarray)
 
 @kernel
 def _is_closed(rows: Rows, members: np.ndarray) -> bool:
-    """Whether nothing leaves the set. That holds for whole components alone, and counting them has no rounding."""
+    """Return whether nothing leaves the set. Only whole components are closed, and counting has no rounding."""
     first = rows.component[members[0]]
     seen, total = {first}, rows.component_size[members[0]]
     for v in members:

@@ -27,9 +27,10 @@ class Starts:
 
 
 def schedule(passes: Sequence[Pass]) -> tuple[np.ndarray, np.ndarray]:
-    """Each lane's restart and number of rounds."""
+    """Return each lane's restart and number of rounds."""
     return np.array([one.restart for one in passes]), np.array([one.exact_rounds for one in passes])
 
 
 def residual(asked: Pass) -> float:
+    """Return the mass that an exact pass leaves unsent."""
     return float((1 - asked.restart) ** asked.exact_rounds)

@@ -26,17 +26,22 @@ from .sweeps import Vector
 
 
 class LocalWalk:
-    """Method auto and refinement read the blocks where they lie. All else joins them first. Threads take turns."""
+    """Answers seed sets on one walk. Locks let one thread use its scratch at a time.
+
+    Method auto and refinement read the blocks where they lie. The other methods join them first.
+    """
 
     def __init__(self, stored: StoredWalk) -> None:
         self.stored, self.ids, self._lock = stored, WalkIds(stored), threading.Lock()
 
     @cached_property
     def joined(self) -> JoinedWalk:
+        """The walk as whole arrays."""
         return JoinedWalk(self.stored)
 
     @cached_property
     def _local(self) -> tuple[Scope, Workspace]:
+        """The scope of all blocks, and the workspace that its searches share."""
         require_narrow(self.stored)
         stored, blocks = self.stored, self.stored.blocks()
         source, census = mapped_source(blocks, stored.jump), Census.total(map(Census.of, blocks))
@@ -44,14 +49,17 @@ class LocalWalk:
         return condensed(scope, stored) if is_worth_condensing(stored) else scope, Workspace()
 
     def _components(self, vertices: np.ndarray) -> tuple[list[int], list[int]]:
+        """Return the components of some vertices, and the sizes of those."""
         cuts = self.stored.layout.vertex_cuts
         pairs = [self.stored.block(bisect.bisect_right(cuts, v) - 1).component_of(v) for v in vertices.tolist()]
         return [name for name, _ in pairs], [size for _, size in pairs]
 
     def seeds(self, ids: Sequence[Any], weights: Sequence[float] | None = None) -> Seeds:
+        """Look up the ids of a seed set."""
         return Seeds.of(ids, self.ids.match(ids), weights)
 
     def pagerank(self, seeds: Seeds, asked: Pass) -> Vector:
+        """Compute one pass's vector."""
         return self.joined.pagerank(seeds, asked)
 
     def answers(self, seed_sets: Sequence[Seeds], options: Options) -> list[Answer]:
@@ -74,6 +82,7 @@ class LocalWalk:
         return answers
 
     def _begin(self, seeds: Seeds, options: Options) -> Search:
+        """Start a search. Method auto runs to its end here, and the others are left to their passes."""
         if not len(seeds.vertices):
             return Search(seeds)
         if not options.is_local:

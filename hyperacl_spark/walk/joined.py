@@ -20,13 +20,14 @@ from .host_copies import host_copy
 from .stored import StoredWalk
 
 IN_MEMORY_ENTRIES = 500_000
+"""A walk with more incidences is joined into files."""
 LABEL_PASSES = 6
 
 Allocate = Callable[[str, int, Any], np.ndarray]
 
 
 def joined_bytes(walk: StoredWalk, options: Options) -> int:
-    """About what a host maps beside the stored walk, to answer with these options."""
+    """Estimate what a host maps beside the stored walk, to answer with these options."""
     layout, entries = walk.layout, walk.manifest["incidences"]
     if options.is_local and not (options.exact or options.vectors):
         return 0
@@ -34,7 +35,7 @@ def joined_bytes(walk: StoredWalk, options: Options) -> int:
 
 
 def whole_arrays(walk: StoredWalk) -> dict[str, np.ndarray]:
-    """Arrays by name: phi, component, component_size, even, and each factor's start, column and value.
+    """Return arrays by name: phi, component, component_size, even, and each factor's start, column and value.
 
     `leave` and `arrive` are there once more, as near_leave and near_arrive, numbered for speed: neighbours lie close,
     and rows of one length together. Vertex v is position[v] there, and original[position[v]] is v.
@@ -61,16 +62,18 @@ def whole_arrays(walk: StoredWalk) -> dict[str, np.ndarray]:
 
 
 def require_narrow(walk: StoredWalk) -> None:
+    """Refuse a walk whose vertex or edge numbers do not fit 32 bits."""
     if max(walk.layout.vertices, walk.layout.edge_cuts[-1]) >= 2**32 - 1:
         raise HyperACLError("A walk with 2³² vertices or edges cannot be asked in one process. Use --plan partitioned.")
 
 
 def whole_factor(found: dict[str, np.ndarray], name: str) -> Matrix:
-    """A factor among `whole_arrays`; one without rows if it is the identity."""
+    """Return a factor among `whole_arrays`; one without rows if it is the identity."""
     return matrix(*(found[f"{name}_{part}"] for part in Matrix._fields)) if f"{name}_start" in found else NO_ROWS
 
 
 def _fill(walk: StoredWalk, found: dict[str, np.ndarray], allocate: Allocate, label_passes: int) -> None:
+    """Allocate and fill all of `whole_arrays`."""
     for block in walk.blocks():
         for name, values in block.about().items():
             whole = found[name] if block.index else allocate(name, walk.layout.vertices, values.dtype)
@@ -86,6 +89,7 @@ def _fill(walk: StoredWalk, found: dict[str, np.ndarray], allocate: Allocate, la
 
 
 def _renumber(walk: StoredWalk, found: dict[str, np.ndarray], allocate: Allocate, label_passes: int) -> None:
+    """Write the factors once more, numbered so that neighbours lie close in memory."""
     leave, arrive = whole_factor(found, "leave"), whole_factor(found, "arrive")
     of_vertex = np.arange(walk.layout.vertices, dtype=np.uint32) * bool(label_passes)
     of_edge = of_vertex if walk.layout.direct else np.zeros(walk.layout.edge_cuts[-1], np.uint32)
@@ -106,7 +110,7 @@ def _renumber(walk: StoredWalk, found: dict[str, np.ndarray], allocate: Allocate
 
 
 def _by_label(labels: np.ndarray, m: Matrix) -> tuple[np.ndarray, np.ndarray]:
-    """The rows by label and then by length, and the inverse of that order."""
+    """Return the rows by label and then by length, and the inverse of that order."""
     by_length = np.argsort(np.minimum(np.diff(m.start), 255).astype(np.uint8), kind="stable")
     keys = labels[by_length].astype(np.uint64) << np.uint64(32) | np.arange(len(labels), dtype=np.uint64)
     keys.sort()
@@ -116,6 +120,7 @@ def _by_label(labels: np.ndarray, m: Matrix) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _join_factor(walk: StoredWalk, name: str, allocate: Allocate) -> None:
+    """Write a factor's rows from all blocks as one matrix."""
     shape = walk.layout.shape(name)
     start = allocate(f"{name}_start", int(shape.row_cuts[-1]) + 1, np.uint64)
     start[:] = 0

@@ -16,12 +16,15 @@ from .neighbourhood import NODES, Neighbourhood
 
 
 class Side(NamedTuple):
+    """A set of vertices, by the two arrays of this file's invariant."""
+
     inside: np.ndarray
     inflow: np.ndarray
 
 
 @kernel
 def empty_side(near: Neighbourhood) -> Side:
+    """Return the Side of the empty set."""
     return Side(np.zeros(near.counts[NODES]), np.zeros(near.counts[NODES]))
 
 
@@ -69,14 +72,14 @@ def inflow_from_members(near: Neighbourhood, side: Side, vertex: int) -> float:
 
 @kernel_helper
 def _is_closed(near: Neighbourhood, side: Side, members: np.ndarray, size: int) -> bool:
-    """Whether no step leaves the first `size` members. Unlike a sum of flows, that has no rounding."""
+    """Return whether no step leaves the first `size` members. Unlike a sum of flows, that has no rounding."""
     closed = True
     for i in range(size - 1, -1, -1):
         for k in range(near.first[members[i]], near.end[members[i]]):
             node = near.target[k]
             if near.phi[node]:
                 closed &= side.inside[node] > 0
-            elif near.first[node] < 0:  # an unread giant, which only its share of members can tell of
+            elif near.first[node] < 0:  # an unread giant: nearly all of it must arrive at members
                 closed &= side.inside[node] > 1 - TIE
             elif not near.place[node]:  # a hyperedge is checked once
                 near.place[node] = 1
@@ -91,6 +94,7 @@ def _is_closed(near: Neighbourhood, side: Side, members: np.ndarray, size: int) 
 
 @inline
 def conductance_of(cut: float, volume: float) -> float:
+    """Return cut / min(volume, 1 − volume), kept within 0 and 1."""
     return cut / max(min(volume, 1 - volume), cut) if cut > 0 else 0.0
 
 

@@ -23,21 +23,27 @@ from .source import Source
 
 FOLDS = SUM = LANES - 1
 CACHED_NODES = 10_000
+"""The lanes of more nodes outgrow the processor's cache, and are prefetched."""
 
 
 class Lanes(NamedTuple):
+    """The folds' PageRank, with a row of LANES numbers for each node, and the lists of a round."""
+
     residual: np.ndarray
     sent: np.ndarray
+    """All that a node has pushed."""
     moving: np.ndarray
     """What the active nodes send in this round."""
     active: np.ndarray
     listed: np.ndarray
+    """The nodes that are above their threshold."""
     zeroed: np.ndarray
     """One number: how many nodes have lanes."""
 
 
 @inline
 def _zero_new(near: Neighbourhood, lanes: Lanes) -> None:
+    """Give lanes of zeros to the nodes that were met since the last call."""
     for node in range(lanes.zeroed[0], near.counts[NODES]):
         for lane in range(LANES):
             lanes.residual[node, lane] = lanes.sent[node, lane] = 0
@@ -46,6 +52,7 @@ def _zero_new(near: Neighbourhood, lanes: Lanes) -> None:
 
 @inline
 def _take(lanes: Lanes, node: int, i: int, share: float) -> None:
+    """Move a node's residual into its `sent`, and a share of it into row i of `moving`."""
     for lane in range(LANES):
         lanes.sent[node, lane] += lanes.residual[node, lane]
         lanes.moving[i, lane] = share * lanes.residual[node, lane]
@@ -53,8 +60,39 @@ def _take(lanes: Lanes, node: int, i: int, share: float) -> None:
 
 
 @kernel_helper
+def _list_above(near: Neighbourhood, lanes: Lanes, limit: float, seeds: int) -> int:
+    """List the first `seeds` nodes and all others whose residual is above their threshold. Returns how many."""
+    listed = np.uint64(0)
+    for node in range(np.uint64(lanes.zeroed[0])):
+        lanes.listed[listed] = node
+        listed += np.uint64((node < seeds) | (lanes.residual[node, SUM] > limit * near.loopless_phi[node] + FLOOR))
+    return np.int64(listed)  # type: ignore[return-value]
+
+
+@kernel_helper
+def _send_unlisted(near: Neighbourhood, lanes: Lanes, count: int) -> None:
+    """Send what the active nodes have moving, and check no threshold."""
+    residual, moving, target, value = lanes.residual, lanes.moving, near.target, near.value
+    far, last = near.counts[NODES] > CACHED_NODES, np.uint64(len(target) - 1)
+    for i in range(count):
+        for k in range(np.uint64(near.first[lanes.active[i]]), np.uint64(near.end[lanes.active[i]])):
+            if far:
+                prefetch(residual, LANES * np.int64(target[min(k + np.uint64(12), last)]))
+            add_lanes(residual, LANES * np.int64(target[k]), moving, LANES * i, value[k])
+
+
+@kernel_helper
 def _send(near: Neighbourhood, lanes: Lanes, count: int, limit: float, listed_before: int) -> int:
-    """Send what the active nodes have moving. Returns how many nodes are then listed."""
+    """Send what the active nodes have moving. Returns how many nodes are then listed.
+
+    With more entries than there are nodes, one scan of the nodes afterwards is cheaper than a check at each entry.
+    """
+    entries = 0
+    for i in range(count):
+        entries += near.end[lanes.active[i]] - near.first[lanes.active[i]]
+    if entries > lanes.zeroed[0]:
+        _send_unlisted(near, lanes, count)
+        return _list_above(near, lanes, limit, 0)  # type: ignore[no-any-return]
     residual, target, value, phi = lanes.residual, near.target, near.value, near.loopless_phi
     listed, far, last = np.uint64(listed_before), near.counts[NODES] > CACHED_NODES, np.uint64(len(target) - 1)
     for i in range(count):
@@ -104,7 +142,7 @@ def _round(near: Neighbourhood, lanes: Lanes, listed: int, c: float, limit: floa
 
 @kernel_no_alloc
 def start(near: Neighbourhood, lanes: Lanes, fold: np.ndarray, mass: np.ndarray) -> None:
-    """The seeds are the first nodes."""
+    """Put each seed's mass into the lane of its fold. The seeds are the first nodes."""
     lanes.zeroed[0] = 0
     _zero_new(near, lanes)
     for node in range(len(fold)):
@@ -115,10 +153,7 @@ def start(near: Neighbourhood, lanes: Lanes, fold: np.ndarray, mass: np.ndarray)
 def push(source: Source, near: Neighbourhood, lanes: Lanes, seeds: int, c: float, limit: float) -> None:
     """Run rounds until no residual is above limit·φ. The first `seeds` nodes are active whatever they hold."""
     limit *= 1 + TIE  # a start that is a power of 2 times the limit must not be left to rounding
-    listed = 0
-    for node in range(lanes.zeroed[0]):
-        lanes.listed[listed] = node
-        listed += node < seeds or lanes.residual[node, SUM] > limit * near.loopless_phi[node] + FLOOR
+    listed = _list_above(near, lanes, limit, seeds)
     while listed:
         unread = 0
         for i in range(listed):

@@ -94,11 +94,13 @@ def clear(near: Neighbourhood, loopless: bool = False, lazy: bool = False) -> No
 
 @inline
 def _first_slot(name: int, slots: int) -> np.uint64:
-    return (np.uint64(name) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(32)) & np.uint64(slots - 1)
+    """Return where the search for a name begins. Fibonacci hashing spreads a range of names almost evenly."""
+    return (np.uint64(name) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(32)) * np.uint64(slots) >> np.uint64(32)
 
 
 @inline
 def _filled(name: int, node: int) -> np.uint64:
+    """Return the content of a slot that holds a node."""
     return np.uint64(node + 1) << np.uint64(33) | np.uint64(name)
 
 
@@ -123,9 +125,8 @@ def _make_room(near: Neighbourhood, nodes: int, entries: int) -> bool:
 
 
 @inline
-def _node_of(near: Neighbourhood, name: int) -> int:
+def _node_of(near: Neighbourhood, name: int, slots: int) -> int:
     """Return the node of a name, and make it if it is new. A new vertex's φ is left to `_read_phi`."""
-    slots = near.counts[SLOTS]
     slot = _first_slot(name, slots)
     while True:
         held = near.slots[slot]
@@ -154,39 +155,45 @@ def _read_phi(source: Source, near: Neighbourhood, known: int) -> None:
             near.phi[node], near.loopless_phi[node] = real_at(true, 0), real_at(without_loops if loopless else true, 0)
 
 
-@kernel_helper
-def _add(near: Neighbourhood, columns: int, values: int, count: int, factor: float, before: int) -> None:
-    """Add factor · a span to the row that is being written. A column's name is `before` plus its number."""
+@inline
+def _add(near: Neighbourhood, span: tuple[int, int, int], factor: float, before: int, merge: bool) -> None:
+    """Add factor · a span to the row that is being written. A column's name is `before` plus its number.
+
+    With `merge`, a node that the row already has gets no second entry, and `place` is left for the caller to clear.
+    """
+    columns, values, count = span
     at, nodes = near.counts[ENTRIES], near.counts[NODES] + count
     crowded = 2 * nodes > near.counts[SLOTS] or nodes >= len(near.name) or at + count >= len(near.target)
     if crowded and not _make_room(near, count, count):
         return
-    share = factor if values else factor / count
+    share, slots = factor if values else factor / count, near.counts[SLOTS]
     for k in range(count):
-        node = np.uint64(_node_of(near, before + narrow_at(columns, k)))
+        node = np.uint64(_node_of(near, before + narrow_at(columns, k), slots))
         amount = share * real_at(values, k) if values else share
-        if near.place[node]:
-            near.value[near.place[node] - 1] += amount
+        if merge:  # without a branch, which would be mispredicted half of the time
+            fresh = near.place[node] == 0
+            entry = np.uint64(near.place[node] - 1 + fresh * (at + 1))
+            near.value[np.uint64(at)] = 0
+            near.target[entry], near.value[entry] = node, near.value[entry] + amount
+            near.place[node], at = np.int64(entry) + 1, at + fresh
         else:
-            near.target[at], near.value[at] = node, amount
-            at = near.place[node] = at + 1
+            near.target[np.uint64(at)], near.value[np.uint64(at)], at = node, amount, at + 1
     near.counts[ENTRIES] = at
 
 
 @kernel_helper
-def _add_row(source: Source, near: Neighbourhood, factor: int, row: int, weight: float) -> None:
-    """Add a row whose columns are vertices."""
+def _add_row(source: Source, near: Neighbourhood, factor: int, row: int, weight: float, merge: bool) -> None:
+    """Add all spans of a row whose columns are vertices."""
     place = heavy_place(source, factor, row)
     for piece in range(part_count(source, place)):
-        columns, values, count = part_span(source, factor, row, place, piece)
-        _add(near, columns, values, count, weight, 0)
+        _add(near, part_span(source, factor, row, place, piece), weight, 0, merge)
 
 
 @kernel_helper
 def _add_steps(source: Source, near: Neighbourhood, vertex: int) -> tuple[float, bool]:
     """Add a vertex's steps through its edges. Returns its chance to jump, and whether a loop was left out."""
     place, jump, loops = heavy_place(source, LEAVE, vertex), 0.0, False
-    plain = not len(source.heavy) and not source.partial.size
+    n, first = source.cuts[LEAVE, -1], near.counts[ENTRIES]
     for piece in range(part_count(source, place)):
         edges, chances, count = part_span(source, LEAVE, vertex, place, piece)
         for k in range(count):
@@ -197,25 +204,19 @@ def _add_steps(source: Source, near: Neighbourhood, vertex: int) -> tuple[float,
             if edge == source.jump:
                 jump = chance
                 continue
-            columns, values, size = own_span(source, ARRIVE, edge)
-            whole = size if plain else edge_size(source, edge)
-            if whole > SMALL_EDGE:
-                _add(near, edges + 4 * k, 0, 1, chance, source.cuts[LEAVE, -1])
-            elif whole == 1 and near.counts[LOOPLESS] and arrival_chance(source, edge, vertex):
+            heads = own_span(source, ARRIVE, edge)
+            in_parts = heavy_place(source, ARRIVE, edge) >= 0 or partial_size(source, edge) > 0
+            size = edge_size(source, edge) if in_parts else heads[2]
+            if size == 1 and near.counts[LOOPLESS] and arrival_chance(source, edge, vertex):
                 loops = True
-            elif whole == size:
-                _add(near, columns, values, size, chance, 0)
+            elif in_parts and size <= SMALL_EDGE:
+                _add_row(source, near, ARRIVE, edge, chance, True)
             else:
-                _add_row(source, near, ARRIVE, edge, chance)
-    return jump, loops
-
-
-@inline
-def _close_row(near: Neighbourhood, node: int, first: int) -> None:
-    """Give a node the entries from `first` on as its row."""
-    near.first[node], near.end[node] = first, near.counts[ENTRIES]
+                large = size > SMALL_EDGE
+                _add(near, (edges + 4 * k, 0, 1) if large else heads, chance, n * large, True)
     for k in range(first, near.counts[ENTRIES]):
         near.place[near.target[k]] = 0
+    return jump, loops
 
 
 @kernel_helper
@@ -255,6 +256,7 @@ def _link_to_giant(near: Neighbourhood, giant: int, node: int, chance: float) ->
 
 @inline
 def _mark_absent(near: Neighbourhood, node: int) -> None:
+    """Note that the source lacks a node's row."""
     near.first[node] = near.end[node] = ABSENT
     near.counts[WANTED] += 1
 
@@ -266,11 +268,22 @@ def _read_edge(source: Source, near: Neighbourhood, node: int, giant: bool) -> N
     if partial_size(source, edge):
         _mark_absent(near, node)
         return
-    _add_row(source, near, ARRIVE, edge, 1.0)
-    _close_row(near, node, first)
+    _add_row(source, near, ARRIVE, edge, 1.0, False)
+    near.first[node], near.end[node] = first, near.counts[ENTRIES]
     for k in range(first, near.counts[ENTRIES]):
         if not giant or near.first[near.target[k]] < 0:
             _link(near, node, k)
+
+
+@inline
+def _zero_self_loop(near: Neighbourhood, node: int, first: int) -> bool:
+    """Set a vertex's entry for itself to 0, in the row that is being written. Returns whether there is one."""
+    entries, found = near.target[first : near.counts[ENTRIES]], False
+    for k in range(len(entries)):
+        found |= entries[k] == node
+    for k in range(len(entries) * found):
+        near.value[first + k] *= entries[k] != node
+    return found
 
 
 @inline
@@ -292,15 +305,15 @@ def _read_vertex(source: Source, near: Neighbourhood, node: int) -> None:
     """Read a vertex's row, and the rows of the hyperedges that it is the first to meet, but for lazy giants."""
     n, known, first = source.cuts[LEAVE, -1], near.counts[NODES], near.counts[ENTRIES]
     if source.direct:
-        _add_row(source, near, LEAVE, near.name[node], 1.0)
-        near.jump[node], loops = 0.0, near.place[node] > 0 and near.counts[LOOPLESS] > 0 and not source.condensed
-        if loops:
-            near.value[near.place[node] - 1] = 0
+        _add_row(source, near, LEAVE, near.name[node], 1.0, False)
+        near.jump[node], loops = 0.0, False
+        if near.counts[LOOPLESS] and not source.condensed:
+            loops = _zero_self_loop(near, node, first)
     else:
         near.jump[node], loops = _add_steps(source, near, near.name[node])
     if loops:
         _rescale_without_loops(near, node, first)
-    _close_row(near, node, first)
+    near.first[node], near.end[node] = first, near.counts[ENTRIES]
     for new in range(known, near.counts[NODES]):
         if near.name[new] >= n:
             near.phi[new] = near.loopless_phi[new] = 0
@@ -373,5 +386,5 @@ def enter(source: Source, near: Neighbourhood, vertices: np.ndarray) -> None:
     """Make distinct vertices of the source the first nodes of an empty neighbourhood."""
     if _make_room(near, len(vertices), 0):
         for vertex in vertices:
-            _node_of(near, vertex)
+            _node_of(near, vertex, near.counts[SLOTS])
         _read_phi(source, near, 0)

@@ -1,6 +1,7 @@
-"""What the lanes say: the order of the vertices that have pushed, and each seed's rank without its own fold.
+"""Ranks from the lanes: the order of the vertices that have pushed, and each seed's rank without its own fold.
 
 A vertex that has not pushed scores at most c·limit, and one that has scores more, so these lead the ranking.
+`excluded` marks the nodes that are in no ranking. It is empty if there is none.
 Cost: a few passes over the neighbourhood.
 """
 
@@ -13,14 +14,16 @@ from .belief import UNREACHED
 from .folds import FOLDS, SUM, Lanes
 from .neighbourhood import NODES, Neighbourhood
 
-SAME = 1e-7
-"""Seeds that are so alike go into one fold. That is far above the error of φ."""
+ALIKE_SEEDS = 1e-7
+"""Of many seeds, those whose keys differ by less, relatively, share a fold. That is far above the error of φ."""
 
 
 @kernel
 def deal(near: Neighbourhood, seeds: int) -> tuple[np.ndarray, bool]:
-    """A fold for each seed, in turn by their φ and their neighbours', so that ids never decide; and whether one step
-    that passes no giant joins each seed to another."""
+    """Deal the seeds to the folds in turn, in the order of their φ and their neighbours', so that ids never decide.
+
+    Returns each seed's fold, and whether one step that passes no giant joins each seed to another.
+    """
     key, linked, taken_by = np.empty(seeds), np.zeros(seeds, np.int64), np.zeros(near.counts[NODES], np.int64)
     for seed in range(seeds):
         phi, mark = near.loopless_phi[seed], 0.0
@@ -41,7 +44,7 @@ def deal(near: Neighbourhood, seeds: int) -> tuple[np.ndarray, bool]:
     _sort(key, order)
     all_linked = True
     for i in range(seeds):
-        turn += i > 0 and (seeds <= FOLDS or key[order[i]] > key[order[i - 1]] * (1 + SAME))
+        turn += i > 0 and (seeds <= FOLDS or key[order[i]] > key[order[i - 1]] * (1 + ALIKE_SEEDS))
         fold[order[i]] = turn % FOLDS
         all_linked &= linked[i] > 0
     return fold, all_linked
@@ -63,8 +66,8 @@ def _sort(values: np.ndarray, order: np.ndarray) -> None:
 
 
 @kernel_helper
-def _support(lanes: Lanes, node: int, without: int, discount: float) -> float:
-    """What a vertex got from all folds but one, less a share of what the strongest gave."""
+def _discounted_mass(lanes: Lanes, node: int, without: int, discount: float) -> float:
+    """Return what a vertex got from all folds but `without`, less a share of what the strongest of them gave."""
     total = most = 0.0
     for lane in range(FOLDS):
         amount = (lanes.sent[node, lane] + lanes.residual[node, lane]) * (lane != without)
@@ -74,22 +77,34 @@ def _support(lanes: Lanes, node: int, without: int, discount: float) -> float:
 
 @kernel
 def leading(
-    near: Neighbourhood, lanes: Lanes, seeds: int, forced: int, c: float, discount: float, scale: float
+    near: Neighbourhood,
+    lanes: Lanes,
+    excluded: np.ndarray,
+    seeds: int,
+    forced: int,
+    c: float,
+    discount: float,
+    scale: float,
 ) -> tuple:
-    """The vertices that have pushed, in the order of a sweep: their nodes, scores and groups. Then how many vertices
-    were reached, and the sum of the residuals."""
+    """Rank the vertices that have pushed, with the first `forced` nodes ahead.
+
+    Returns their nodes, scores and groups of ties; how many vertices were reached; and the sum of the residuals.
+    """
     nodes, scores = np.empty(lanes.zeroed[0], np.int64), np.empty(lanes.zeroed[0])
     count, reached, kept = 0, 0, 0.0
     for node in range(lanes.zeroed[0]):
         if near.phi[node]:
             sent, left = lanes.sent[node, SUM], lanes.residual[node, SUM]
+            kept += c * sent
+            if len(excluded) and excluded[node]:
+                continue
             reached += sent + left > 0
             if sent > 0 or node < seeds:
                 nodes[count], scores[count] = (
                     node,
-                    scale * _support(lanes, node, -1, discount) / near.loopless_phi[node],
+                    scale * _discounted_mass(lanes, node, -1, discount) / near.loopless_phi[node],
                 )
-                count, kept = count + 1, kept + c * sent
+                count += 1
         else:
             reached += near.first[node] < 0  # an unread giant counts as one, so the search is not exhausted
     names = np.empty(count, np.int64)
@@ -102,8 +117,8 @@ def leading(
 
 
 @kernel_helper
-def _passed(scores: np.ndarray, rising: np.ndarray, low: int, high: int, score: float) -> int:
-    """The first place from `low` to `high` whose score is not below this one."""
+def _first_not_below(scores: np.ndarray, rising: np.ndarray, low: int, high: int, score: float) -> int:
+    """Return the first place in `rising`, from `low` to `high`, whose score is not below this one."""
     while low < high:
         middle = (low + high) // 2
         if scores[rising[middle]] < score:
@@ -114,14 +129,14 @@ def _passed(scores: np.ndarray, rising: np.ndarray, low: int, high: int, score: 
 
 
 @kernel
-def held_out(near: Neighbourhood, lanes: Lanes, fold: np.ndarray, discount: float) -> np.ndarray:
-    """For each seed, how many vertices that are no seeds score at least as high without its fold; or UNREACHED."""
+def held_out(near: Neighbourhood, lanes: Lanes, excluded: np.ndarray, fold: np.ndarray, discount: float) -> np.ndarray:
+    """Count, for each seed, the other vertices that score at least as high without its fold; or give UNREACHED."""
     seeds = len(fold)
     ranks, own = np.empty(seeds, np.int64), np.empty(seeds)
     for seed in range(seeds):
         ranks[seed], own[seed] = (
             UNREACHED,
-            _support(lanes, seed, fold[seed], discount) / near.loopless_phi[seed] * (1 - TIE),
+            _discounted_mass(lanes, seed, fold[seed], discount) / near.loopless_phi[seed] * (1 - TIE),
         )
     # The seeds of fold f that were reached are mine[first[f] : first[f + 1]], by rising score.
     order, mine, first = np.empty(seeds, np.int64), np.empty(seeds, np.int64), np.zeros(FOLDS + 1, np.int64)
@@ -135,11 +150,11 @@ def held_out(near: Neighbourhood, lanes: Lanes, fold: np.ndarray, discount: floa
     passed = np.zeros(seeds, np.int64)
     for node in range(seeds, lanes.zeroed[0]):
         phi = near.loopless_phi[node]
-        if near.phi[node]:
+        if near.phi[node] and not (len(excluded) and excluded[node]):
             for lane in range(FOLDS):
                 low, high = first[lane], first[lane + 1]
                 if low < high and lanes.sent[node, SUM] + lanes.residual[node, SUM] > own[mine[low]] * phi:
-                    below = _passed(own, mine, low, high, _support(lanes, node, lane, discount) / phi)
+                    below = _first_not_below(own, mine, low, high, _discounted_mass(lanes, node, lane, discount) / phi)
                     passed[below - 1] += below > low
     for lane in range(FOLDS):
         count = 0

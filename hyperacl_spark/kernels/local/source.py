@@ -65,7 +65,7 @@ def block_of(source: Source, factor: int, row: int) -> int:
 
 @inline
 def span(source: Source, factor: int, block: int, part: int, row: int) -> tuple[int, int, int]:
-    """The addresses of the columns and values of a row, which is numbered within its matrix; and their number."""
+    """Return the addresses of a row's columns and values, and their number. The row is numbered within its matrix."""
     start, value = source.matrices[factor, block, part, START], source.matrices[factor, block, part, VALUE]
     if source.matrices[factor, block, part, WIDE]:
         first, end = wide_at(start, row), wide_at(start, row + 1)
@@ -76,14 +76,14 @@ def span(source: Source, factor: int, block: int, part: int, row: int) -> tuple[
 
 @inline
 def own_span(source: Source, factor: int, row: int) -> tuple[int, int, int]:
-    """The `span` of a row in the block that owns it."""
+    """Return the `span` of a row in the block that owns it."""
     block = block_of(source, factor, row)
     return span(source, factor, block, OWN, row - source.cuts[factor, block])
 
 
 @inline
 def heavy_place(source: Source, factor: int, row: int) -> int:
-    """The row's number in the SHARED matrices, or −1."""
+    """Return a row's number in the SHARED matrices, or −1 if it is not heavy."""
     before, place = factor * source.cuts[LEAVE, -1], 0
     for other in source.heavy:
         if other == before + row:

@@ -23,6 +23,7 @@ ONLY_SEEDS = 1e200
 """A threshold that no vertex passes, so that the seeds alone push."""
 DISCOUNT = 0.9
 """A score loses this share of what the strongest fold gave, so a member must be near several seeds."""
+NO_MARKS = np.zeros(0, np.bool_)
 
 
 class Level(NamedTuple):
@@ -65,6 +66,7 @@ class Levels:
         """Each seed's fold, and whether one step joins every seed to another."""
         self.folds = len(set(self.fold.tolist()))
         self.first_limit = FIRST_LIMIT / float(space.near.loopless_phi[:count].sum())
+        self._excluded = NO_MARKS
         self._discount = DISCOUNT if self.folds > 1 else 0.0
         folds.start(space.near, space.lanes, self.fold, seeds.mass(np.ones(count)))
         if self.folds == 1:
@@ -83,12 +85,16 @@ class Levels:
         if max(near.counts[NODES], near.counts[ENTRIES] // ENTRIES_A_NODE) > self.most_nodes:
             raise WorkspaceFull
         scale = c / (1 - self._discount / self.folds)  # where all folds agree, a score is PageRank over φ
-        ranking = ranks.leading(near, space.lanes, self._count, self._forced, c, self._discount, scale)
+        self._mark_excluded()
+        ranking = ranks.leading(near, space.lanes, self._excluded, self._count, self._forced, c, self._discount, scale)
         nodes, scores, group, reached, residual = ranking
-        if len(self.seeds.excluded):
-            kept = ~np.isin(self.vertices(nodes), self.seeds.excluded)
-            nodes, scores, group, reached = nodes[kept], scores[kept], group[kept], reached - int((~kept).sum())
         return self.swept(limit, nodes, scores, group, reached, residual, max_volume)
+
+    def _mark_excluded(self) -> None:
+        """Mark the nodes that are excluded vertices, if the seed set has any."""
+        if len(self.seeds.excluded):
+            self._excluded = self.space.near.phi[: self.space.near.counts[NODES]] > 0
+            self._excluded[self._excluded] = np.isin(self.vertices(np.flatnonzero(self._excluded)), self.seeds.excluded)
 
     def swept(
         self,
@@ -120,7 +126,7 @@ class Levels:
         """Rank each seed, at the latest level, by the other folds alone. `components` are those of the seeds."""
         if self.folds == 1:
             return NO_STRAYS
-        found: np.ndarray = ranks.held_out(self.space.near, self.space.lanes, self.fold, self._discount)
+        found: np.ndarray = ranks.held_out(self.space.near, self.space.lanes, self._excluded, self.fold, self._discount)
         if len(set(components)) > 1:
             pairs = set(zip(components, self.fold.tolist(), strict=True))
             names, counts = np.unique([name for name, _ in pairs], return_counts=True)

@@ -13,11 +13,12 @@ from .workspace import Workspace
 
 
 def pagerank(scope: Scope, space: Workspace, seeds: Seeds, asked: Pass) -> Vector:
-    """The scope holds the seeds' rows. Raises RowsMissing for others that it lacks."""
+    """Compute a pass's vector. The scope holds the seeds' rows. Raises RowsMissing for others that it lacks."""
     return space.run(lambda _: _pagerank(scope, space, seeds, asked), math.inf)
 
 
 def _pagerank(scope: Scope, space: Workspace, seeds: Seeds, asked: Pass) -> Vector:
+    """Compute the vector in the workspace as it is. Raises WorkspaceFull."""
     count, near, lanes = len(seeds.vertices), space.near, space.lanes
     space.begin(scope.source, scope.inward(seeds.vertices))
     folds.start(near, lanes, np.zeros(count, np.int64), seeds.mass(near.phi[:count]))

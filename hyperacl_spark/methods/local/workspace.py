@@ -13,13 +13,13 @@ from ...kernels.local.source import Source
 
 T = TypeVar("T")
 FIRST_NODES = 1 << 18
-"""Pages that no search touches cost nothing."""
+"""The room of a new workspace. Pages that no search touches cost nothing."""
 ENTRIES_A_NODE = 12
 GROWTH = 4
 
 
 class WorkspaceFull(Exception):
-    """The arrays are too short."""
+    """A search needs more nodes or entries than the workspace has room for."""
 
 
 class RowsMissing(Exception):
@@ -42,6 +42,7 @@ class Workspace:
         self._make(FIRST_NODES)
 
     def _make(self, nodes: int) -> None:
+        """Allocate the arrays, with room for so many nodes."""
         self.nodes, self.near = nodes, neighbourhood(nodes, ENTRIES_A_NODE * nodes)
         lists = np.empty(nodes + 1, np.int64), np.empty(nodes + 1, np.int64)
         residual, sent, moving = (aligned_zeros(nodes + 1, LANES) for _ in range(3))

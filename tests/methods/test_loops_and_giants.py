@@ -1,0 +1,153 @@
+"""Method auto is blind to loops, and leaves a giant hyperedge unread until it matters. Its figures stay exact."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import staged
+from oracle import Dense
+from samples import clusters_of, graph, hypergraph, stored_of, table
+
+from hyperacl_spark.kernels.local import cuts
+from hyperacl_spark.kernels.local.neighbourhood import NODES
+from hyperacl_spark.kernels.local.source import GIANT_EDGE
+from hyperacl_spark.methods import dip
+from hyperacl_spark.methods.local.levels import DISCOUNT, Levels
+from hyperacl_spark.methods.passes import Pass
+from hyperacl_spark.methods.sweeps import WHOLE_SET
+
+CASES = Path(__file__).parents[1] / "cases"
+C = 2 * dip.ALPHA / (1 + dip.ALPHA)
+GROUP, VERTICES = 20, 1200
+
+
+def with_giants(directed):
+    """Groups in a ring, and two overlapping giants with uneven weights. Vertex 0 has nothing but a giant."""
+    random = np.random.default_rng(3)
+    edges = [[v, v // GROUP * GROUP + (v + 1) % GROUP or 1] for v in range(1, VERTICES)]
+    edges += [[v, (v + GROUP) % VERTICES] for v in range(1, VERTICES, GROUP)]
+    edges += [[v, *(v // GROUP * GROUP + 1 + random.choice(GROUP - 1, 3))] for v in range(1, VERTICES)]
+    edges += [list(range(0, VERTICES, 2)), list(range(3, VERTICES, 3))]
+    rows = []
+    for edge, members in enumerate(edges):
+        giant = len(members) > GIANT_EDGE
+        for place, vertex in enumerate(members):
+            row = {"edge": edge, "vertex": int(vertex), "edge_weight": 0.2 if giant else 1.0}
+            row["vertex_weight"] = random.uniform(0.5, 2)
+            sides = (["head"], ["tail"], ["head", "tail"], ["head"])[(place + 2) % 4] if giant else ["tail", "head"]
+            rows += [row | {"direction": side} for side in sides] if directed else [row]
+    return rows
+
+
+@pytest.fixture(scope="module", params=[False, True], ids=["undirected", "directed"])
+def giants(request, spark, tmp_path_factory):
+    rows = with_giants(request.param)
+    walk = staged.prepare(spark, table(rows), tmp_path_factory.mktemp("giants"), blocks=2 if request.param else 5)
+    return walk, Dense.of_hypergraph(rows)
+
+
+def unread_hyperedges(walk):
+    near = walk._local._local[1].near
+    return int(((near.phi == 0) & (near.first < 0))[: near.counts[NODES]].sum())
+
+
+def test_every_cut_is_exact_whether_or_not_a_giant_was_read(giants):
+    walk, dense = giants
+    unread = []
+    for seeds in [42, 45, 54], [606], [0], [30, 700]:
+        for epsilon in 2e-2, None, 2e-6:
+            found = walk.cluster(seeds, epsilon=epsilon)
+            unread.append(unread_hyperedges(walk))
+            sweep = found._cut.source.sweep
+            for size, cut in list(zip(sweep.size, sweep.cut, strict=True))[:: len(sweep.size) // 10 + 1]:
+                inside = dense.indicator(walk._local.ids.listed(sweep.vertices[:size]))
+                assert cut == pytest.approx(dense.flow(inside, ~inside), rel=1e-7)
+    assert unread[0] == 2 and unread[2] == 0
+    assert set(walk.cluster([42, 45, 54]).members) == set(range(40, 60))
+    assert walk.cluster(0).size > 1
+
+
+def test_scores_through_giants_against_a_dense_solve(giants):
+    walk, dense = giants
+    found, seed = walk.cluster(606, epsilon=1e-13, min_size=300), dense.place[606]
+    vector = np.linalg.solve((np.eye(len(dense.phi)) - (1 - C) * dense.P).T, C * dense.indicator([606]))
+    score = (vector - DISCOUNT * C * (1 - C) * dense.P[seed]) / dense.phi
+    assert found.scores == pytest.approx(score[[dense.place[member] for member in found.members]], rel=1e-6)
+
+
+def test_both_plans_agree_beside_giants(giants, spark, tmp_path):
+    walk, sets = giants[0], {"group": [42, 45, 54], "one": [606], "only a giant": [0]}
+    staged.partitioned(spark, walk, sets, tmp_path)
+    for name, row in clusters_of(tmp_path).items():
+        expected = walk.cluster(sets[name])
+        assert (row["members"], row["cut"]) == (expected.members, pytest.approx(expected.cut))
+
+
+def test_the_inflow_from_fractions_of_members(giants):
+    walk, dense = giants
+    scope, space = walk._local._local
+    vertices, share = np.arange(30, 70), np.random.default_rng(0).random(40)
+    space.begin(scope.source, vertices, loopless=True, lazy=True)
+
+    @cuts.kernel
+    def inflows(near, share):
+        side = cuts.empty_side(near)
+        for node in range(len(share)):
+            cuts.move(near, side, node, share[node])
+        return [(cuts.inflow_from_members(near, side, node), cuts.own_return(near, node)) for node in range(len(share))]
+
+    places = [dense.place[vertex] for vertex in walk._local.ids.listed(vertices)]
+    steps, (inflow, returning) = dense.P[np.ix_(places, places)], np.transpose(inflows(space.near, share))
+    assert inflow == pytest.approx(share * dense.phi[places] @ steps, rel=1e-7)
+    assert returning == pytest.approx(np.diag(steps))
+
+
+def second_level(walk, seeds):
+    """The ranking, and the curve that auto chooses on."""
+    levels = Levels(*walk._local._local, walk._local.seeds(seeds), Pass(dip.ALPHA, 0, WHOLE_SET), True, 10**6)
+    levels.run(levels.first_limit, 1.0)
+    level = levels.run(levels.first_limit / 3, 1.0)
+    return levels.vertices(level.nodes).tolist(), level.loopless[2]
+
+
+@pytest.mark.parametrize("kind", ["graph", "hypergraph"])
+def test_loops_of_any_weight_change_neither_ranking_nor_curve(kind, spark, tmp_path):
+    random = np.random.default_rng(1)
+    rows, options = (graph(2), {"undirected": True}) if kind == "graph" else (hypergraph(2), {})
+    vertices = sorted({row["src" if kind == "graph" else "vertex"] for row in rows})
+    loops = [(vertex, 10 ** random.uniform(-2, 6)) for vertex in vertices if random.random() < 0.5 or vertex == 0]
+    if kind == "graph":
+        more = [{"src": vertex, "dst": vertex, "weight": weight} for vertex, weight in loops]
+        dense = Dense.of_graph(rows + more, undirected=True)
+    else:
+        more = [{"edge": -1 - i, "vertex": v, "edge_weight": w, "vertex_weight": 1.0} for i, (v, w) in enumerate(loops)]
+        dense = Dense.of_hypergraph(rows + more)
+    plain = staged.prepare(spark, table(rows), tmp_path / "plain", **options)
+    looped = staged.prepare(spark, table(rows + more), tmp_path / "looped", blocks=9, **options)
+    assert stored_of(looped).layout.hubs
+    largest = [v for v in vertices if dense.component[dense.place[v]] == np.bincount(dense.component).argmax()]
+    for count in 1, 1, 2, 3, 5:
+        seeds = [largest[i] for i in random.choice(len(largest), count, replace=False)]
+        (order, heights), (plain_order, plain_heights) = second_level(looped, seeds), second_level(plain, seeds)
+        assert order == plain_order and heights == pytest.approx(plain_heights, rel=1e-5)
+        found = looped.cluster(seeds, max_volume=1)
+        assert found.conductance == pytest.approx(dense.conductance(found.members), rel=1e-6)
+        assert found.volume == pytest.approx(dense.phi[dense.indicator(found.members)].sum())
+
+
+@pytest.mark.parametrize("name", ["self-loops", "private-identifiers"])
+def test_loops_do_not_hide_a_group(name, spark, tmp_path):
+    walk = staged.prepare(spark, CASES / f"{name}.csv", tmp_path, undirected=name == "self-loops")
+    assert set(walk.cluster(["g1_0", "g1_1", "g1_2"]).members) == {f"g1_{i}" for i in range(20)}
+
+
+def test_excluded_vertices_are_in_no_ranking_and_no_held_out_rank(giants):
+    local, asked = giants[0]._local, Pass(dip.ALPHA, 0, WHOLE_SET)
+    seeds, found = local.seeds([42, 45, 54]), []
+    for excluded in [], [43, 44, *range(46, 54), 900]:
+        levels = Levels(*local._local, seeds.without(local.ids.match(excluded)), asked, True, 10**6)
+        level = levels.run(levels.first_limit / 30, 1.0)
+        found.append((local.ids.listed(levels.vertices(level.nodes)), levels.held_out([0, 0, 0])))
+    (order, ranks), (order_without, ranks_without) = found
+    assert order_without == [vertex for vertex in order if vertex not in excluded] != order
+    assert (ranks_without <= ranks).all() and ranks_without.sum() < ranks.sum()
