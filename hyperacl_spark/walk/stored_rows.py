@@ -6,31 +6,56 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..storage.arrays import spans
+from ..storage.arrays import joined, spans
 from .blocks import Entries, Shape
 
 
+class RowList(NamedTuple):
+    """Some rows, end to end: row[i] has the next length[i] entries. If `value` is empty, those share 1 evenly."""
+
+    row: np.ndarray
+    length: np.ndarray
+    column: np.ndarray
+    value: np.ndarray
+
+    @property
+    def values(self) -> np.ndarray:
+        """A value for every entry, also where rows are even."""
+        return self.value if len(self.value) else np.repeat(1 / np.maximum(self.length, 1), self.length)
+
+    @classmethod
+    def joined(cls, parts: "list[RowList]") -> "RowList":
+        """Lay lists end to end. Values are left out only if all lists leave them out."""
+        if any(len(part.value) for part in parts):
+            parts = [part._replace(value=part.values) for part in parts]
+        return cls(*map(joined, zip(*parts, strict=True)))
+
+    def entries(self) -> Entries:
+        """Return the rows with a row number and a value for every entry."""
+        return Entries(np.repeat(self.row, self.length), self.column.astype(np.int64), self.values)
+
+
 class Csr(NamedTuple):
-    """Columns rise within a row. If `value` is empty, a row's entries share 1 evenly."""
+    """A sparse matrix by rows. Columns rise within a row. If `value` is empty, a row's entries share 1 evenly."""
 
     start: np.ndarray
     column: np.ndarray
     value: np.ndarray
 
     def bounds(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Where rows begin, and their lengths."""
+        """Return where some rows begin, and their lengths."""
         first = self.start[rows].astype(np.int64)
         return first, self.start[rows + 1].astype(np.int64) - first
 
-    def entries(self, rows: np.ndarray | None = None) -> Entries:
+    def take(self, rows: np.ndarray | None = None) -> RowList:
+        """Return some rows, or all."""
         every = np.arange(len(self.start) - 1) if rows is None else rows
         first, counts = self.bounds(every)
         at: Any = slice(None) if rows is None else spans(first, counts)
-        value = self.value[at] if len(self.value) else np.repeat(1 / np.maximum(counts, 1), counts)
-        return Entries(np.repeat(every, counts), self.column[at].astype(np.int64), value)
+        return RowList(every, counts, self.column[at], self.value[at] if len(self.value) else self.value)
 
     def values(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """The values of entries that are there, by one binary search for all."""
+        """Return the values of some entries, which must exist. All are found by one binary search."""
         at, counts = self.bounds(rows)
         if not len(self.value):
             return np.asarray(1 / counts)
@@ -43,6 +68,8 @@ class Csr(NamedTuple):
 
 @dataclass(frozen=True)
 class StoredRows:
+    """The entries of a factor that live in block `index`."""
+
     shape: Shape
     index: int
     own: Csr
@@ -51,32 +78,57 @@ class StoredRows:
 
     @classmethod
     def among(cls, arrays: Mapping[str, Any], name: str, shape: Shape, index: int) -> "StoredRows":
+        """Find the factor of this name among a stored block's arrays."""
         own, shared = (Csr(*(arrays[f"{name}_{part}{x}"] for x in Csr._fields)) for part in ("", "shared_"))
         return cls(shape, index, own, shared)
 
     @property
     def first(self) -> int:
+        """The number of the block's first row."""
         return int(self.shape.row_cuts[self.index])
 
     def _owns(self, rows: np.ndarray) -> np.ndarray:
         return (rows >= self.first) & (rows < self.shape.row_cuts[self.index + 1])
 
-    def lengths(self, rows: np.ndarray) -> int:
-        """How many entries `entries` would give."""
-        own = self.own.bounds(rows[self._owns(rows)] - self.first)[1]
-        return int(own.sum() + self.shared.bounds(np.flatnonzero(np.isin(self.shape.heavy, rows)))[1].sum())
+    def owned(self, rows: np.ndarray) -> np.ndarray:
+        """Return those of some rows that the block owns."""
+        return rows[self._owns(rows)]  # type: ignore[no-any-return]
+
+    def _split(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return where some sorted rows stand in `own`, and where in `shared`. Others are left out."""
+        owned = self._owns(rows)
+        return rows[owned].astype(np.int64) - self.first, np.flatnonzero(np.isin(self.shape.heavy, rows[~owned]))
+
+    def sizes(self, rows: np.ndarray, heavy_sizes: np.ndarray) -> np.ndarray:
+        """Return the whole lengths of rows that the block owns or that are heavy, given those of all heavy rows."""
+        found, heavy = np.empty(len(rows), np.int64), np.isin(rows, self.shape.heavy)
+        found[heavy] = heavy_sizes[self.shape.heavy.searchsorted(rows[heavy])]
+        found[~heavy] = self.own.bounds(rows[~heavy] - self.first)[1]
+        return found
+
+    def count(self, rows: np.ndarray) -> int:
+        """Count the entries that the block holds of some sorted rows."""
+        own, shared = self._split(rows)
+        return int(self.own.bounds(own)[1].sum() + self.shared.bounds(shared)[1].sum())
+
+    def columns(self, rows: np.ndarray) -> np.ndarray:
+        """Return the columns of the entries that the block holds of some sorted rows."""
+        pairs = zip((self.own, self.shared), self._split(rows), strict=True)
+        return np.concatenate([m.column[spans(*m.bounds(places))] for m, places in pairs])
+
+    def take(self, rows: np.ndarray | None = None) -> RowList:
+        """Return what the block holds of some sorted rows, or of all: first its own rows, then the shared ones."""
+        places = (None, None) if rows is None else self._split(rows)
+        own, shared = self.own.take(places[0]), self.shared.take(places[1])
+        own = own._replace(row=own.row + self.first)
+        return RowList.joined([own, shared._replace(row=self.shape.heavy[shared.row])]) if len(shared.column) else own
 
     def entries(self, rows: np.ndarray | None = None) -> Entries:
-        """What the block holds of some sorted rows, or of all: first its own rows, then the shared ones."""
-        row, column, value = self.own.entries(None if rows is None else rows[self._owns(rows)] - self.first)
-        own = Entries(row + self.first, column, value)
-        place, column, value = self.shared.entries(
-            None if rows is None else np.flatnonzero(np.isin(self.shape.heavy, rows))
-        )
-        return Entries.joined([own, Entries(self.shape.heavy[place], column, value)]) if len(place) else own
+        """As `take`, with a row number and a value for every entry."""
+        return self.take(rows).entries()
 
     def values(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """The values of some entries that live in this block."""
+        """Return the values of some entries that live in this block."""
         found, own = np.empty(len(rows)), self._owns(rows)
         found[own] = self.own.values(rows[own] - self.first, columns[own])
         found[~own] = self.shared.values(self.shape.heavy.searchsorted(rows[~own]), columns[~own])

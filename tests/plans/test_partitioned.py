@@ -5,7 +5,8 @@ import contextlib
 import pyarrow as pa
 import pytest
 import staged
-from samples import assert_same_clusters, case, clusters_of, seed_sets, table
+from in_driver import Recording, assert_plans_agree, run
+from samples import assert_same_clusters, case, clusters_of, rows_of, seed_sets, table
 
 import hyperacl_spark as hacl
 from hyperacl_spark.plans import seed_sets as spooling
@@ -61,10 +62,7 @@ def test_repeated_and_late_tasks_do_no_harm(spark, tmp_path, monkeypatch, kind, 
     rows, _, dense = case(kind, 4)
     sets, options = seed_sets(dense, 4), options | {"epsilon": 1e-3}
     walk = staged.prepare(spark, table(rows), tmp_path / "walk", Repeating(None), blocks=2, plan="partitioned")
-    staged.partitioned(spark, walk, sets, tmp_path / "a", Repeating(None), batch_size=4, **options)
-    assert_same_clusters(
-        clusters_of(tmp_path / "a"), clusters_of(hacl.cluster(table(rows), sets, tmp_path / "b", **options).path)
-    )
+    assert_plans_agree(walk, sets, tmp_path, Repeating(None), batch_size=4, **options)
 
 
 @pytest.mark.parametrize("accuracy", [{"epsilon": 1e-9}, {"exact": True}], ids=str)
@@ -79,24 +77,24 @@ def test_a_hundred_rounds_do_not_grow_the_work_folder(spark, tmp_path, monkeypat
     walk = staged.prepare(spark, table(rows), tmp_path / "walk", Watching(None), blocks=2, plan="partitioned")
     assert len(files) > 80 and max(files[60:-10]) <= max(files[:60])
     files.clear()
-    staged.partitioned(
-        spark, walk, seed_sets(dense, 0), tmp_path / "out", Watching(None), alpha=0.04, vectors=1, **accuracy
-    )
+    run("partitioned", walk, seed_sets(dense, 0), tmp_path / "out", Watching(None), alpha=0.04, vectors=1, **accuracy)
     assert len(files) > 200 and max(files[40:180]) <= max(files[:40])
 
 
-@pytest.mark.parametrize("accuracy", [{"epsilon": 1e-4}, {"exact": True}], ids=str)
-def test_batches_fit_the_memory(spark, tmp_path, accuracy):
-    hacl.generate(tmp_path / "data", incidences=20_000, seed_sets=24)
-    walk, seeds = (
-        hacl.prepare(tmp_path / "data" / "incidences", tmp_path / "walk", blocks=2),
-        tmp_path / "data" / "seeds",
-    )
-    options = {"alpha": 0.3} | accuracy
-    assert staged.partitioned(spark, walk, seeds, tmp_path / "a", worker_memory=3, **options)["batches"] > 1
-    roomy = walk.cluster_all(seeds, tmp_path / "b", **options)
-    assert_same_clusters(clusters_of(tmp_path / "a"), clusters_of(roomy.path))
-    assert roomy.summary["plan"] == "replicated"
+@pytest.fixture(scope="module")
+def planted(spark, tmp_path_factory):
+    """A planted walk in two blocks, and its seed sets."""
+    folder = tmp_path_factory.mktemp("planted")
+    hacl.generate(folder / "data", incidences=20_000, seed_sets=16)
+    sets = {}
+    for row in rows_of(folder / "data", "seeds"):
+        sets.setdefault(row["seed_set"], []).append(row["vertex"])
+    return hacl.prepare(folder / "data" / "incidences", folder / "walk", blocks=2), sets
+
+
+@pytest.mark.parametrize("options", [{}, {"alpha": 0.5, "epsilon": 1e-4}, {"alpha": 0.5, "exact": True}], ids=str)
+def test_batches_fit_the_memory(planted, tmp_path, options):
+    assert assert_plans_agree(*planted, tmp_path, worker_memory=3, **options)["batches"] > 1
 
 
 def test_seed_sets_are_never_split_between_work_files(spark, tmp_path):
@@ -108,39 +106,31 @@ def test_seed_sets_are_never_split_between_work_files(spark, tmp_path):
     assert sum(len(row["missing_seeds"]) for row in found.values()) == rows - 6
 
 
-class Counting(Runner):
-    """Notes the stages' names and counts the jobs, with memory standing in for the shuffle."""
-
-    def __init__(self):
-        super().__init__(None, exchange="shuffle")
-        vars(self).update(stages=set(), jobs=[])
-
-    def defer(self, task, *arguments):
-        self.stages.add(task.__name__)
-        return super().defer(task, *arguments)
-
-    def finish(self):
-        self.jobs.append(None)
-        super().finish()
-
-
 @pytest.mark.parametrize("kind", ["hypergraph", "directed hypergraph", "vertex-weighted graph"])
 def test_passes_go_by_hops_and_by_rounds_once_they_outgrow_a_task(spark, tmp_path, monkeypatch, kind):
     rows, options, dense = case(kind, 6)
-    walk, sets = staged.prepare(spark, table(rows), tmp_path / "walk", blocks=5, **options), seed_sets(dense, 6)
+    walk, sets = staged.prepare(spark, table(rows), tmp_path / "walk", blocks=3, **options), seed_sets(dense, 6, 4)
     for way in "hops", "rounds":
-        staged.partitioned(spark, walk, sets, tmp_path / way, runner := Counting(), method="paper", epsilon=1e-3)
-        assert "tell_leaving" in runner.stages and ("_push" in runner.stages) == (way == "rounds")
+        run("partitioned", walk, sets, tmp_path / way, runner := Recording(), method="paper", epsilon=1e-3)
+        assert "deliver" in runner.stages and ("push_round" in runner.stages) == (way == "rounds")
         for name, row in clusters_of(tmp_path / way).items():
             members, conductance = dense.paper(sets[name], 1e-3)
             assert (set(row["members"]), row["conductance"]) == (members, pytest.approx(conductance, abs=1e-9))
-        monkeypatch.setattr("hyperacl_spark.plans.partitioned.gathered.BYTES_PER_ENTRY", 2**30)
+        monkeypatch.setattr("hyperacl_spark.plans.partitioned.gatherer.BYTES_PER_ENTRY", 2**30)
 
 
-def test_the_default_method_takes_few_jobs_and_its_batches_shrink_to_fit(spark, tmp_path):
-    hacl.generate(tmp_path / "data", incidences=40_000, seed_sets=8)
-    walk, seeds = hacl.prepare(tmp_path / "data/incidences", tmp_path / "walk", blocks=2), tmp_path / "data/seeds"
-    assert staged.partitioned(spark, walk, seeds, tmp_path / "a", runner := Counting())["batches"] == 1
-    assert len(runner.jobs) < 20 and "_push" not in runner.stages
-    assert staged.partitioned(spark, walk, seeds, tmp_path / "b", Counting(), worker_memory=3)["batches"] > 1
-    assert_same_clusters(clusters_of(tmp_path / "b"), clusters_of(tmp_path / "a"))
+def test_the_default_method_takes_one_batch_and_a_job_for_each_hop(planted, tmp_path):
+    runner = Recording()
+    assert assert_plans_agree(*planted, tmp_path, runner)["batches"] == 1
+    hops = runner.stages.count("deliver")
+    assert hops < 10 and len(runner.stages) == 4 * hops + 6 and len(runner.jobs) <= hops + 3
+
+
+@pytest.mark.parametrize("overflowing", ["hops", "gatherer"])
+def test_a_search_that_outgrows_a_block_or_its_holder_is_left_to_passes(planted, tmp_path, monkeypatch, overflowing):
+    walk, seeds = planted[0], planted[1][0]
+    monkeypatch.setattr(f"hyperacl_spark.plans.partitioned.{overflowing}.BYTES_PER_ENTRY", 2**20)
+    run("partitioned", walk, {"a": seeds}, tmp_path, alpha=0.3, size_hint=100)
+    found = clusters_of(tmp_path)["a"]
+    assert found["verdict"] == "budget"
+    assert found["members"] == walk.cluster(seeds, method="dip", alpha=0.3, size_hint=100).members

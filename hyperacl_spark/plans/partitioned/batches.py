@@ -1,5 +1,7 @@
-"""The partitioned plan: seed sets in batches, each as large as the one before shows that a task can hold."""
+"""The batches of a run, each as large as a task's memory allows, so that many seed sets share every hop."""
 
+import math
+from functools import partial
 from typing import Any
 
 from ...options import Options
@@ -9,39 +11,53 @@ from ...spark.runner import Runner
 from ...storage.outputs import Output
 from ...walk.stored import StoredWalk
 from ..seed_sets import SeedSetRange
-from .batch import Batch
-from .rounds import Overflow
+from .batch import Batch, PartitionedRun
+from .stages import BatchTooLarge
 
-FIRST_BATCH = 64
-"""The first batch is small. What it needed sizes the next."""
-LARGEST_BATCH = 16384
+BYTES_A_SEARCH = 256 << 10
+"""The first batch supposes that a search of method auto needs so much, as one for a cluster of a hundred does."""
+FIRST_BATCH_OF_PASSES = 64
+"""A pass may reach much of the walk, so a run of passes begins with a small batch."""
+MOST_SETS_A_HOLDER = 8192
 TARGET_LOAD = 0.75
+"""A batch is sized to take this share of the memory that it may have."""
 
 
 def cluster_partitioned(
     runner: Runner, walk: StoredWalk, pieces: list[SeedSetRange], output: Output, options: Options, progress: Step
 ) -> dict[str, Any]:
-    """Answer all seed sets. A batch that an earlier attempt finished is not done again."""
-    total, most = sum(piece.size for piece in pieces), options.batch_size or LARGEST_BATCH
-    first, size = 0, min(FIRST_BATCH, most)
-    batches: list[dict[str, Any]] = []
-
-    def fitted() -> dict[str, Any]:
-        count = min(size, total - first)
-        while True:
-            batch = Batch(runner, walk, pieces, first, count, output, options, progress)
-            batch.by_hops &= all(earlier["by_hops"] for earlier in batches[-1:])
-            progress.done, progress.total = first, total
-            progress.state = batch.title = f"seed sets {first + 1:,} to {first + count:,} of {total:,}"
-            try:
-                return {"count": count, "tally": batch.run(), "load": batch.load, "by_hops": batch.by_hops}
-            except Overflow as overflow:
-                count = max(int(count / max(2, overflow.args[0])), 1)
-            finally:
-                batch.close()
-
+    """Answer all seed sets, and return their tally. A batch that an earlier attempt finished is not done again."""
+    run, total = PartitionedRun(runner, walk, pieces, output, options), sum(piece.size for piece in pieces)
+    most, needs_rounds = options.batch_size or MOST_SETS_A_HOLDER * walk.layout.blocks, options.exact or options.vectors
+    size = FIRST_BATCH_OF_PASSES
+    if options.is_local and not needs_rounds:
+        size = max(size, int(run.budget / BYTES_A_SEARCH) * walk.layout.blocks)
+    by_hops = walk.jump < 0 and options.alpha != 1 and not (options.is_local or needs_rounds)
+    first, batches = 0, []
     while first < total:
-        batches.append(output.once(f"batch {first}", fitted))
-        first += batches[-1]["count"]
-        size = min(max(int(batches[-1]["count"] * TARGET_LOAD / max(batches[-1]["load"], 1e-9)), 1), most)
-    return added([batch["tally"] for batch in batches]) | {"batches": len(batches)}
+        left = total - first
+        count = math.ceil(left / math.ceil(left / min(size, most)))  # no small batch is left over
+        progress.done, progress.total = first, total
+        batch = output.once(f"batch {first}", partial(_run_batch, run, first, count, by_hops, progress))
+        batches.append(batch["tally"])
+        first, by_hops = first + batch["count"], batch["by_hops"]
+        size = max(int(batch["count"] * TARGET_LOAD / max(batch["load"], 1e-9)), 1)
+    return added(batches) | {"batches": len(batches)}
+
+
+def _run_batch(run: PartitionedRun, first: int, count: int, by_hops: bool, progress: Step) -> dict[str, Any]:
+    """Answer `count` seed sets from number `first` on, or as many as fit. Returns what sizes the next batch."""
+
+    def report(state: str) -> None:
+        progress.state = f"seed sets {first + 1:,} to {first + count:,} of {progress.total:,}, {state}"
+
+    while True:
+        report("beginning")
+        batch = Batch(run, first, count, by_hops, report)
+        try:
+            return {"count": count, "tally": batch.run(), "load": batch.stages.load, "by_hops": batch.waves.by_hops}
+        except BatchTooLarge as error:
+            # The need was measured when it first passed the budget, and would have grown further.
+            count = max(int(count / (2 * error.factor)), 1)
+        finally:
+            batch.stages.close()

@@ -1,0 +1,94 @@
+"""Put rows that were gathered from the blocks into one matrix, in numbers of their own.
+
+Contract: a number's place is its position among some sorted, distinct numbers, so places rise with the numbers.
+Every number that is looked up must be among them. Nothing here checks a bound.
+Cost: the numbers and entries given, whatever the size of the walk.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .jit import inline, kernel_no_alloc
+from .sparse import frozen
+
+BUCKETS_A_NUMBER = 4
+
+
+class Places(NamedTuple):
+    """Sorted distinct numbers, with an index: those equal to b after `>> shift` begin at place bucket_start[b]."""
+
+    numbers: np.ndarray
+    bucket_start: np.ndarray
+    shift: int
+
+    @classmethod
+    def among(cls, numbers: np.ndarray) -> "Places":
+        """Index some sorted, distinct numbers."""
+        largest = int(numbers[-1]) if len(numbers) else 0
+        shift = (largest // (BUCKETS_A_NUMBER * len(numbers) + 1)).bit_length()
+        made = cls(frozen(numbers), np.empty((largest >> shift) + 2, np.uint32), shift)
+        _fill_buckets(made)
+        return made
+
+    def of(self, numbers: np.ndarray) -> np.ndarray:
+        """Return the place of each number."""
+        found = np.empty(len(numbers), np.uint32)
+        _find(self, frozen(numbers, self.numbers.dtype.type), found)
+        return found
+
+
+@kernel_no_alloc
+def _fill_buckets(places: Places) -> None:
+    """Count the numbers in each bucket, and sum the counts."""
+    start = places.bucket_start
+    for bucket in range(len(start)):
+        start[bucket] = 0
+    for number in places.numbers:
+        start[(number >> places.shift) + 1] += 1
+    for bucket in range(1, len(start)):
+        start[bucket] += start[bucket - 1]
+
+
+@inline
+def _place(places: Places, number: int) -> int:
+    """Find a number by a binary search within its bucket."""
+    bucket = number >> places.shift
+    low = np.int64(places.bucket_start[bucket])
+    width = places.bucket_start[bucket + 1] - low
+    while width > 1:
+        half = width >> 1
+        low += half * (places.numbers[low + half] <= number)
+        width -= half
+    return low  # type: ignore[return-value]
+
+
+@kernel_no_alloc
+def _find(places: Places, numbers: np.ndarray, found: np.ndarray) -> None:
+    for i in range(len(numbers)):
+        found[i] = _place(places, numbers[i])
+
+
+@kernel_no_alloc
+def append_rows(
+    row: np.ndarray,
+    length: np.ndarray,
+    column: np.ndarray,
+    value: np.ndarray,
+    row_end: np.ndarray,
+    columns: np.ndarray,
+    values: np.ndarray,
+) -> None:
+    """Copy length[i] entries, in turn, to where row[i] of a matrix ends so far, and move `row_end` on.
+
+    If `value` is empty, the entries of each part share 1 evenly. If `values` is empty, none are written.
+    """
+    first = 0
+    for i in range(len(row)):
+        at, count = row_end[row[i]], np.int64(length[i])
+        for k in range(count):
+            columns[at + k] = column[first + k]
+        if len(values):
+            for k in range(count):
+                values[at + k] = value[first + k] if len(value) else 1 / count
+        row_end[row[i]], first = at + count, first + count

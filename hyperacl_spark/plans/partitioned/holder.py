@@ -1,0 +1,110 @@
+"""A holder: the task that has a share of a batch's seed sets, from their ids to their answers.
+
+Its rows and jobs are in a `Gatherer`, and its passes in a `Wave`. A method here is one step of a stage.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ...methods.answers import Answer
+from ...methods.local import auto, completion
+from ...methods.local.scope import Scope
+from ...methods.local.workspace import Workspace
+from ...methods.passes import Finished, Pass, Search
+from ...methods.seeds import Seeds
+from ...methods.sweeps import Candidates
+from ...options import Options
+from ...storage.locations import Location
+from ...walk.stored import StoredWalk
+from ..seed_sets import SeedSetRange, SeedSets, window
+from .gatherer import Gatherer, Job
+
+
+class Lane(NamedTuple):
+    """A pass of one of a holder's searches."""
+
+    search: int
+    asked: Pass
+
+
+@dataclass
+class Wave:
+    """The passes that a holder's searches run side by side, and what is known of them so far, by place in `lanes`."""
+
+    lanes: list[Lane] = field(default_factory=list)
+    candidates: dict[int, Candidates] = field(default_factory=dict)
+    residuals: dict[int, float] = field(default_factory=dict)
+    finished: dict[int, Finished] = field(default_factory=dict)
+
+
+@dataclass
+class Holder:
+    """Holder `index` of a batch. Its first seed set is number `first` of the run."""
+
+    index: int
+    first: int
+    sets: SeedSets
+    walk: StoredWalk
+    options: Options
+    gatherer: Gatherer
+    wave: Wave = field(default_factory=Wave)
+    places: list[int] = field(default_factory=list)
+    """The vertex of each id of the seed sets, end to end; −1 where the walk has none."""
+    searches: list[Search] = field(default_factory=list)
+    answers: list[Answer] = field(default_factory=list)
+    vectors: dict[int, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
+    """By search, the vertices and values of the leading entries that are to be written."""
+    named: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
+    """The vertices whose ids it has asked for, sorted."""
+
+    @classmethod
+    def new(
+        cls, pieces: list[SeedSetRange], cuts: list[int], walk: StoredWalk, options: Options, work: Location, index: int
+    ) -> "Holder":
+        """Read seed sets cuts[index] … cuts[index + 1] of the run. The holder's work files go below `work`."""
+        sets = SeedSets.read(window(pieces, *cuts[index : index + 2]))
+        return cls(index, cuts[index], sets, walk, options, Gatherer(index, walk, work))
+
+    def begin_auto(self) -> None:
+        """Make a job of method auto for each seed set that has a known seed."""
+        known = {i: search.seeds for i, search in enumerate(self.searches) if len(search.seeds.vertices)}
+        self.gatherer.begin(
+            {i: Job(_search, (seeds, self.options), seeds.vertices, seeds.excluded) for i, seeds in known.items()}
+        )
+
+    def end_auto(self) -> None:
+        """Take the searches from their jobs. One that has no result is left to the passes of method dip."""
+        found = self.gatherer.results()
+        for i, search in enumerate(self.searches):
+            if len(search.seeds.vertices):
+                self.searches[i] = found.get(i) or Search(search.seeds, evidence=auto.OUTGROWN)
+        self.gatherer.begin({})
+
+    def choose_answers(self) -> list[Pass]:
+        """Choose each search's answer. The passes that won become the wave, in case their vectors are wanted."""
+        self.answers = [Answer.of(search, self.options).trimmed() for search in self.searches]
+        self.searches = [answer.search for answer in self.answers]
+        self.wave = Wave([Lane(i, answer.cuts[0].source.asked) for i, answer in enumerate(self.answers) if answer.cuts])
+        return [lane.asked for lane in self.wave.lanes]
+
+    def begin_completion(self) -> None:
+        """Make a job for each cluster, to refine it or to list its nearest outsiders."""
+        options, jobs = self.options, {}
+        for i, answer in enumerate(self.answers):
+            if answer.cuts:
+                vertices, excluded = completion.first_vertices(answer, options), answer.search.seeds.excluded
+                jobs[i] = Job(completion.completed, (answer, options, self.walk.manifest), vertices, excluded)
+        self.gatherer.begin(jobs)
+
+    def end_completion(self) -> None:
+        """Take the completed answers from their jobs."""
+        completed = self.gatherer.results()
+        self.answers, self.searches = [completed.get(i, answer) for i, answer in enumerate(self.answers)], []
+
+
+def _search(scope: Scope, space: Workspace, seeds: Seeds, options: Options) -> Search | None:
+    """Run method auto, and give up if no neighbourhood can hold the search."""
+    found = auto.search(scope, space, seeds, options)
+    return None if found.evidence and found.evidence.outgrown else found

@@ -1,0 +1,70 @@
+"""Either plan with its stages run in this process, so that a run costs no Spark job; and results compared whole."""
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from samples import rows_of, stored_of
+
+from hyperacl_spark.options import RUN, checked
+from hyperacl_spark.plans.partitioned.batches import cluster_partitioned
+from hyperacl_spark.plans.replicated import cluster_replicated
+from hyperacl_spark.plans.seed_sets import SeedSetRange
+from hyperacl_spark.progress import Step
+from hyperacl_spark.results.writer import table_names
+from hyperacl_spark.spark.runner import Runner
+from hyperacl_spark.storage.outputs import Output
+
+
+class Recording(Runner):
+    """Notes the name of each stage and counts the jobs, with memory standing in for the shuffle."""
+
+    def __init__(self):
+        super().__init__(None, exchange="shuffle")
+        vars(self).update(stages=[], jobs=[])
+
+    def defer(self, task, *arguments):
+        self.stages.append(task.__name__)
+        return super().defer(task, *arguments)
+
+    def finish(self):
+        self.jobs.append(None)
+        super().finish()
+
+
+def run(plan, walk, sets, folder, runner=None, excluded=None, **keywords):
+    """Answer seed sets, which are lists of ids by name, as are the `excluded` ids. Returns the tally."""
+    rows = [
+        {"seed_set": name, "vertex": vertex, "exclude": exclude, "number": number}
+        for number, name in enumerate(sets)
+        for exclude, vertices in ((False, sets[name]), (True, (excluded or {}).get(name, [])))
+        for vertex in vertices
+    ]
+    options, cluster = checked(keywords, RUN), cluster_partitioned if plan == "partitioned" else cluster_replicated
+    with Output(folder, False) as output:
+        output.bind({})
+        pq.write_table(pa.Table.from_pylist(rows), seeds := str(output.attempt / "seeds"))
+        for name in table_names(options, False):
+            (output.staged / name).make()
+        pieces = [SeedSetRange(seeds, 0, len(sets))]
+        tally = cluster(runner or Recording(), stored_of(walk), pieces, output, options, Step())
+        assert {child.name for child in output.attempt.children()} <= {"probe", "seeds"}
+        output.publish("result", {})
+    return tally
+
+
+def assert_plans_agree(walk, sets, folder, runner=None, **keywords):
+    """Run both plans, and compare every cell of every table. Returns the partitioned plan's tally."""
+    tally = run("partitioned", walk, sets, folder / "partitioned", runner, **keywords)
+    run("replicated", walk, sets, folder / "replicated", **keywords)
+    for table in (path.name for path in (folder / "replicated").iterdir() if any(path.glob("*.parquet"))):
+        found, expected = (sorted(rows_of(folder / plan, table), key=_key) for plan in ("partitioned", "replicated"))
+        assert list(map(_key, found)) == list(map(_key, expected)), table
+        for row, other in zip(found, expected, strict=True):
+            for column in (name for name, value in other.items() if isinstance(value, float)):
+                assert row[column] == pytest.approx(other[column], rel=1e-7, abs=1e-10), (table, column, other)
+    return tally
+
+
+def _key(row):
+    """Return all of a row but its floats."""
+    return repr([value for value in row.values() if not isinstance(value, float)])
