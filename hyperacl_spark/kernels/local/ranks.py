@@ -13,6 +13,7 @@ from ..sweep import TIE
 from .belief import UNREACHED
 from .folds import FOLDS, SUM, Lanes
 from .neighbourhood import NODES, Neighbourhood
+from .source import GIANT_EDGE
 
 ALIKE_SEEDS = 1e-7
 """Of many seeds, those whose keys differ by less, relatively, share a fold. That is far above the error of φ."""
@@ -105,8 +106,8 @@ def leading(
                     scale * _discounted_mass(lanes, node, -1, discount) / near.loopless_phi[node],
                 )
                 count += 1
-        else:
-            reached += near.first[node] < 0  # an unread giant counts as one, so the search is not exhausted
+        elif near.first[node] < 0:  # an unread giant counts as the largest hyperedge that is read at once
+            reached += GIANT_EDGE
     names = np.empty(count, np.int64)
     for i in range(count):
         names[i] = near.name[nodes[i]] << 31 | nodes[i]
