@@ -184,6 +184,10 @@ def _write(folder: Location, drop: bool, table: pa.Table) -> SeedFile:
         checks.NEGATIVE, checks.note_weights([np.where(empty, 1, weight)], file.errors, describe), describe
     )
     file.dropped.note("dropped for a weight of 0", weight == 0, describe)
+    if "exclude" in table.column_names:
+        marks = table.group_by(["seed_set", "vertex"]).aggregate([("exclude", "any"), ("exclude", "all")])
+        both = marks["exclude_any"].to_numpy() & ~marks["exclude_all"].to_numpy()
+        file.dropped.note("ignored for excluding a seed of the same set", both, checks.describer(marks, SHOWN))
     kept = table.select([name for name in (*SHOWN, "label", "exclude") if name in table.column_names])
     with Location(file.path).create() as stream:
         pq.write_table(kept.append_column("number", pa.array(np.repeat(np.arange(len(sizes)), sizes))), stream)

@@ -89,7 +89,7 @@ def _check(
 ) -> tuple[pa.Table, list[np.ndarray], np.ndarray, np.ndarray]:
     """Note the findings in the chunk. Returns the records, their weights and roles, and which of them are kept."""
     ids = ("src", "dst") if reading.graph else ("vertex", "edge")
-    table = _without_named_ids(table, ids, reading.drop_ids, chunk.dropped)
+    table = without_named_ids(table, ids, reading.drop_ids, chunk.dropped)
     null = checks.is_null(table, ids[0]) | checks.is_null(table, ids[1])
     if reading.drop_missing:
         table = checks.without(table, null, chunk.dropped, SHOWN)
@@ -121,7 +121,7 @@ def _check(
     return table, weights, role, ~(negative | zero)
 
 
-def _without_named_ids(table: pa.Table, ends: Iterable[str], drop_ids: Iterable[str], dropped: Findings) -> pa.Table:
+def without_named_ids(table: pa.Table, ends: Iterable[str], drop_ids: Iterable[str], dropped: Findings) -> pa.Table:
     """Drop and count the records with an empty id, and those with an id that `--drop-ids` names."""
     for end in ends:
         text = not pa.types.is_integer(table[end].type)

@@ -61,10 +61,10 @@ SQL_TOKEN = re.compile(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|\.\w+|`((?:[^`]|`
 
 
 def plain(name: str) -> str:
-    """Return a name without case, spaces and separators, so that 'Seed Set' matches seed_set."""
+    """Return a name without case, separators and Neo4j's marks, so that 'Seed Set' matches seed_set."""
     if "_ID" in name and (end := NEO4J_END.fullmatch(name)):
         return "src" if end[1] == "START" else "dst"
-    return re.sub(r"[\s_\-\ufeff]", "", name).casefold()
+    return re.sub(r"[\s_\-\ufeff]|:(int|long|float|double)$", "", name).casefold()
 
 
 def is_weight_like(name: str) -> bool:
@@ -345,7 +345,7 @@ def _mapped(names: Sequence[str], part: str, wanted: TableRequest, source: str) 
                 f"{source} has no column {lacking[0]!r}, which {wanted.flag} names for {part}. "
                 f"Found: {listed_names(names)}."
             )
-        if len(paths) > 1 and part not in (*IDS, "label"):
+        if len(paths) > 1 and part not in IDS:
             raise HyperACLError(f"{wanted.flag} gives {part}={text}, but only an id can be made of several columns.")
         spaces.append(paths)
     return [
