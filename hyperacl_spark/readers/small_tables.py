@@ -24,7 +24,7 @@ BY_LINE = re.compile(r"node-(names|labels)", re.IGNORECASE)
 def read_names(source: Any, options: Options | None = None) -> dict[str, str]:
     """Return each vertex's name, by `str(id)`. The source is a path, a table, a dict or a Series."""
     options = options or Options()
-    wanted = TableRequest((NAMES,), "the names", "--name-columns", getattr(options, "name_columns", None) or {})
+    wanted = TableRequest((NAMES,), "the names", "--name-columns", options.name_columns or {})
     names: dict[str, str] = {}
     twice = []
     for vertex, name in _pairs(source, wanted, options):

@@ -1,7 +1,7 @@
 """Finds ids in a stored walk. No id is copied, and a block is mapped only when it is needed."""
 
 import bisect
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,10 +16,12 @@ from .stored import StoredWalk
 MOST_EDGE_COLUMNS = 100
 
 
-def edges_called(stored: StoredWalk, value: Any) -> list[Any]:
-    """Return the hyperedges that a value names: by their id, or by their cell in one of several edge columns."""
+def edges_called(stored: StoredWalk, value: Any, blocks: Iterable[int] | None = None) -> list[Any]:
+    """Return the hyperedges, of some blocks or all, that a value names by their id or by their cell in an edge column."""
     text, found = as_id(value, text=True), []
-    for index in range(stored.layout.blocks if text and stored.manifest["kind"] != "graph" else 0):
+    if not text or stored.manifest["kind"] == "graph":
+        return []
+    for index in range(stored.layout.blocks) if blocks is None else blocks:
         if (edge_ids := stored.block(index).edge_ids) is not None:
             ids = Ids(edge_ids)
             guesses = [text, *(prefix + text for prefix in _column_prefixes(ids))]
