@@ -14,6 +14,7 @@ from ..readers import GRAPH, PROBLEM, Records, doubts, read_input
 from ..readers.checks import reading
 from ..readers.columns import PREVIEW_ROWS
 from ..readers.odd_ids import OddIds, has_joined_ids
+from ..readers.records import NeedsSpark
 from ..spark.session import session
 from ..storage.locations import Location
 
@@ -53,8 +54,12 @@ def show(source: Any, given: dict[str, Any]) -> None:
 
 
 def _first_records(source: Any, options: Options) -> tuple[Records, pa.Table]:
-    """Read the first records."""
-    records = read_input(session(options.master, source), source, options, preview=True)
+    """Read the first records: in this process if they are plain enough, otherwise by Spark."""
+    try:
+        records = read_input(None, source, options, preview=True)
+        return records, records.table[:PREVIEW_ROWS]
+    except NeedsSpark:
+        records = read_input(session(options.master, source), source, options, preview=True)
     with reading(records.source):
         rows = [row.asDict() for row in records.table.limit(PREVIEW_ROWS).collect()]
     schema = pa.schema([each.with_nullable(True) for each in to_arrow_schema(records.table.schema)])

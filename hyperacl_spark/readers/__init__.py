@@ -5,6 +5,7 @@ Importing this loads no Spark, and `small_tables` and `python.seed_values` never
 
 from __future__ import annotations
 
+import contextlib
 import os
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -23,6 +24,7 @@ __all__ = [
     "HYPERGRAPH",
     "PROBLEM",
     "Records",
+    "check_files",
     "read_input",
     "read_labels",
     "read_seeds",
@@ -47,7 +49,6 @@ def read_input(spark: SparkSession | None, source: Any, options: Options, previe
         unused,
         undirected=options.undirected,
         preview=preview,
-        without_spark=spark is None,
         where=options.where,
         drop_ids=tuple(map(str, options.drop_ids)),
     )
@@ -61,7 +62,7 @@ def read_input(spark: SparkSession | None, source: Any, options: Options, previe
     return records
 
 
-def read_seeds(spark: SparkSession, source: Any, options: Options) -> Records:
+def read_seeds(spark: SparkSession | None, source: Any, options: Options) -> Records:
     """Return rows of seed_set, vertex, [weight], [label], [exclude]. An empty seed set is a row with a null vertex."""
     return _read(
         spark, source, TableRequest((SEEDS,), "the seeds", "--seed-columns", options.seed_columns or {}), options
@@ -79,12 +80,22 @@ def read_vertex_weights(spark: SparkSession, source: Any, options: Options) -> R
     return _read(spark, source, TableRequest((WEIGHTS,), "the vertex weights"), options)
 
 
+def check_files(options: Options, source: Any = None, seeds: Any = None) -> None:
+    """Before Spark starts, refuse a local input or file of seeds that is absent or lacks a column."""
+    for read, given in ((read_input, source), (read_seeds, seeds)):
+        if isinstance(given, str | os.PathLike) and os.fspath(given).strip() and Location.of(given).is_local:
+            with contextlib.suppress(NeedsSpark):
+                read(None, given, options)
+
+
 def _read(spark: Any, source: Any, wanted: TableRequest, options: Options) -> Records:
     from . import paths  # these load Spark
     from .networks import libraries
     from .python import objects
 
     wanted = replace(wanted, split=options.split, drop_missing=options.missing_ids == "drop")
+    if spark is None:
+        wanted = replace(wanted, preview=True, without_spark=True)
     if places := _paths(source, wanted):
         records = paths.read(spark, places, wanted, options)
     elif wanted.is_input and options.format not in (None, "table"):

@@ -172,10 +172,6 @@ class Choice:
     def parts(self) -> set[str]:
         return {pick.part for pick in self.picks}
 
-    @property
-    def paths(self) -> dict[str, tuple[int, list[str]]]:
-        return {pick.part: (pick.column, list(pick.steps)) for pick in self.picks if pick.alias == pick.part}
-
     def indices(self, *parts: str) -> list[int]:
         """Return the columns that play some parts, or any part if none is named."""
         return [pick.column for pick in self.picks if pick.part in parts or not parts]
@@ -272,22 +268,13 @@ def nested_fields(value: Any, path: str = "") -> list[str]:
     """Return the paths, such as 'authors.id', of the nested fields in JSON rows or in an Arrow or Spark schema."""
     value = getattr(value, "elementType", getattr(value, "value_type", value))
     if isinstance(value, list):
-        return list(dict.fromkeys(found for each in value[:20] for found in nested_fields(each, path)))
+        rows = [each for each in value[:20] if not isinstance(each, list)]
+        return list(dict.fromkeys(found for each in rows for found in nested_fields(each, path)))
     if type(value).__name__ in ("StructType", "Schema"):
         value = {each.name: each.dataType if hasattr(each, "dataType") else each.type for each in value}
     if not isinstance(value, Mapping) or path.count(".") > 5:
         return [path[1:]] if path.count(".") > 1 else []
     return [found for name, each in value.items() for found in nested_fields(each, f"{path}.{name}")]
-
-
-def refuse_other_columns(choice: Choice, source: str) -> None:
-    """Refuse seeds without `seed_set` that have an unknown column, which may tell sets apart or flag the seeds."""
-    if others := [name for index, name in enumerate(choice.names) if name and index not in choice.indices()]:
-        raise HyperACLError(
-            f"{source} has no column seed_set, but has {others[0]!r}. If that tells the seed sets apart, give "
-            f"--seed-columns seed_set={others[0]}; if it says which rows are seeds, leave the others out; if neither, "
-            f"give --seed-columns vertex={choice.described['vertex']}."
-        )
 
 
 def unused_weights(choice: Choice, wanted: TableRequest, source: str) -> list[str]:

@@ -16,7 +16,7 @@ from pyspark.sql import types as T
 from ..errors import HyperACLError
 from ..options import SPELT
 from . import conditions, preview, values
-from .arc_types import ARC_TYPE, TYPES_SAMPLED, apply_arc_types, arc_types, mirrored
+from .arc_types import ARC_TYPE, TYPES_SAMPLED, apply_arc_types, arc_types
 from .checks import reading
 from .columns import (
     IDS,
@@ -34,12 +34,9 @@ from .columns import (
     missing,
     nested_fields,
     plain,
-    refuse_other_columns,
     unused_weights,
 )
 from .records import FAULT, GRAPH, HYPERGRAPH, NUMBER, PLACE, PROBLEM, REMARK, NeedsSpark, Records
-
-__all__ = ["FAULT", "NUMBER", "PLACE", "Table", "arc_types", "mirrored", "placed", "records"]
 
 Typed = tuple[Column, T.DataType]
 
@@ -240,8 +237,13 @@ def _check_singular(choice: Choice, wanted: TableRequest, source: str) -> None:
 
 def _without_seed_set(choice: Choice, wanted: TableRequest, source: str) -> str:
     """Return the note on how seeds without a column `seed_set` form sets, unless another column may name the sets."""
-    if "vertex" not in wanted.given:
-        refuse_other_columns(choice, source)
+    others = [name for index, name in enumerate(choice.names) if name and index not in choice.indices()]
+    if others and "vertex" not in wanted.given:
+        raise HyperACLError(
+            f"{source} has no column seed_set, but has {others[0]!r}. If that tells the seed sets apart, give "
+            f"--seed-columns seed_set={others[0]}; if it says which rows are seeds, leave the others out; if neither, "
+            f"give --seed-columns vertex={choice.described['vertex']}."
+        )
     rule = "each label is a seed set" if "label" in choice.parts else "all its vertices are one seed set, called 0"
     return f"{source} has no column seed_set, so {rule}."
 

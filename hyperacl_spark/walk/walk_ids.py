@@ -17,7 +17,7 @@ MOST_EDGE_COLUMNS = 100
 
 
 def edges_called(stored: StoredWalk, value: Any, blocks: Iterable[int] | None = None) -> list[Any]:
-    """Return the hyperedges, of some blocks or all, that a value names by their id or by their cell in an edge column."""
+    """Return the hyperedges, of some blocks or all, that a value names by their id or by an edge column's cell."""
     text, found = as_id(value, text=True), []
     if not text or stored.manifest["kind"] == "graph":
         return []

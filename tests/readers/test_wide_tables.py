@@ -17,7 +17,7 @@ import hyperacl_spark as hacl
 from hyperacl_spark.cli import inspection
 from hyperacl_spark.options import INSPECT, Options, checked
 from hyperacl_spark.plans.seed_sets import SeedSets, spool_seeds
-from hyperacl_spark.readers import read_input, read_seeds
+from hyperacl_spark.readers import check_files, read_input, read_seeds
 from hyperacl_spark.readers.records import NeedsSpark
 from hyperacl_spark.spark.runner import Runner
 from hyperacl_spark.storage.locations import Location
@@ -228,3 +228,12 @@ def test_inspect_warns_of_ids_and_starts_no_spark(monkeypatch, capsys, name, war
     monkeypatch.delattr(inspection, "session")
     inspection.show(CASES / name, {})
     assert warning in capsys.readouterr().out
+
+
+def test_files_are_refused_before_spark_starts(tmp_path):
+    check_files(Options(), CASES / "graph.csv", CASES / "people-seeds.txt")
+    check_files(Options(), "catalog.table", ["a"])
+    with pytest.raises(hacl.HyperACLError, match="lacks a column"):
+        check_files(Options(), CASES / "several-identifiers.csv")
+    with pytest.raises(hacl.HyperACLError, match=r"no file or folder .* given as the seeds"):
+        check_files(Options(), seeds=tmp_path / "seeds.csv")

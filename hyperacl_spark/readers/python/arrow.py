@@ -1,6 +1,5 @@
 """Hands tables of this process, such as Arrow's and pandas', to Spark with their exact types."""
 
-import functools
 import itertools
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
@@ -17,7 +16,7 @@ from pyspark.sql.pandas.types import from_arrow_schema
 from ...errors import HyperACLError
 from ...walk.ids import as_id
 from ..arc_types import TYPES_SAMPLED, arc_types
-from ..columns import PARTS, PREVIEW_ROWS, TableRequest, choose, nested_fields
+from ..columns import PARTS, TableRequest, choose, nested_fields
 from ..records import NUMBER, Records
 from ..tables import Table, records
 
@@ -38,11 +37,8 @@ def read(spark: SparkSession, columns: Iterable[tuple[Any, Any]], wanted: TableR
     }
     if PARTS[choice.kind][0] not in choice.parts:
         arrays[NUMBER] = np.arange(len(pairs[0][1]), dtype=np.int64)
-    table = pa.table(arrays)
-    frame = functools.cache(lambda: to_spark(spark, table))
-    return records(
-        Table(frame, names, source, frame, arc_types=types, head=lambda: table[:PREVIEW_ROWS]), wanted, choice
-    )
+    frame = to_spark(spark, pa.table(arrays))
+    return records(Table(frame, names, source, numbered=lambda: frame, arc_types=types), wanted, choice)
 
 
 def read_named(spark: SparkSession, columns: Mapping[str, Any], kind: str, source: str) -> Records:
