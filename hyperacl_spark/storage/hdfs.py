@@ -11,9 +11,11 @@ from typing import Any, TypeVar
 import pyarrow as pa
 import pyarrow.fs as pafs
 
+from ..errors import HyperACLError
 from .credentials import hadoop_settings
 
 T = TypeVar("T")
+DEFAULT_PORT = 8020
 ADVICE = "Install hyperacl-spark's extra 'hdfs' on the driver and the executors, or give them libhdfs and CLASSPATH."
 
 
@@ -86,7 +88,12 @@ class NativeHdfs(pafs.FileSystemHandler):
     @_as_os_errors()
     def __init__(self, root: str) -> None:
         self._library = importlib.import_module("hdfs_native")
-        self._client = self._library.Client(root or None)
+        try:
+            self._client = self._library.Client(root or None)
+        except RuntimeError as error:  # it takes a name without a port for a name service
+            if not root:
+                raise HyperACLError(f"HDFS has no default address: {error}. Write hdfs://HOST:PORT/…") from None
+            self._client = self._library.Client(f"{root.rstrip('/')}:{DEFAULT_PORT}")
 
     @staticmethod
     def _entry(status: Any) -> pafs.FileInfo:

@@ -27,6 +27,9 @@ public class MiniHadoop {
 
     YarnConfiguration settings = new YarnConfiguration();
     settings.set("fs.defaultFS", hdfs.get("fs.defaultFS"));
+    settings.set("yarn.resourcemanager.hostname", address);
+    settings.set("yarn.minicluster.fixed.ports", "true");
+    settings.set("yarn.minicluster.use-rpc", "true");
     settings.set("yarn.minicluster.control-resource-monitoring", "true");
     settings.set("yarn.minicluster.yarn.nodemanager.resource.memory-mb", "8192");
     settings.set("yarn.nodemanager.vmem-check-enabled", "false");
