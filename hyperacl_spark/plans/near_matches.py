@@ -5,21 +5,27 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from ..results.names import Suggestions
 from ..spark.runner import Runner
 from ..walk.ids import Ids
 from ..walk.stored import StoredWalk
+from ..walk.walk_ids import edges_called
 
 
-def near_matches(runner: Runner, walk: StoredWalk, unknown: list[Any]) -> dict[Any, list[Any]]:
-    """Return, for each unknown seed, the walk's ids that look like it."""
-    if not unknown:
-        return {}
-    found = sorted({one for ids in runner.map(_in_block, walk.layout.blocks, walk, unknown) for one in ids})
-    ids = Ids(pa.array(found, pa.large_string()) if walk.layout.id_type == "string" else np.array(found, np.int64))
-    return {value: ids.near(value) for value in unknown}
+def near_matches(runner: Runner, walk: StoredWalk, unknown: list[Any]) -> Suggestions:
+    """Return, for each unknown seed, the walk's ids that look like it, and note the seeds that are hyperedges."""
+    suggested = Suggestions()
+    if unknown:
+        by_block = runner.map(_in_block, walk.layout.blocks, walk, unknown)
+        found = sorted({one for alike, _ in by_block for one in alike})
+        ids = Ids(pa.array(found, pa.large_string()) if walk.layout.id_type == "string" else np.array(found, np.int64))
+        suggested.update({value: ids.near(value) for value in unknown})
+        suggested.hyperedges = [value for value in unknown if any(value in edges for _, edges in by_block)]
+    return suggested
 
 
-def _in_block(index: int, walk: StoredWalk, unknown: list[Any]) -> list[Any]:
-    """List one block's ids that look like any of the unknown seeds."""
+def _in_block(index: int, walk: StoredWalk, unknown: list[Any]) -> tuple[list[Any], list[Any]]:
+    """List one block's ids that look like an unknown seed, and the unknown seeds that are its hyperedges."""
     ids = Ids(walk.block(index).ids)
-    return [one for value in unknown for one in ids.near(value)]
+    alike = [one for value in unknown for one in ids.near(value)]
+    return alike, [value for value in unknown if edges_called(walk, value, [index])]
