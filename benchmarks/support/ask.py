@@ -1,4 +1,4 @@
-"""Time `Walk.cluster` of whichever version is on the path. A walk, seed sets and options come as JSON on stdin.
+"""Time `Walk.cluster` in a process of its own. A walk, seed sets and options come as JSON on stdin.
 
 The first half of the seed sets only maps the walk's pages. The second half is timed, members included.
 """

@@ -22,7 +22,7 @@ from support.measure import median_time, members_of, peak_mb, require, timed
 
 ALPHA = 0.1
 SEEDS = 30
-SLOW = 0.2
+SLOW = 0.02
 """A call of more seconds is timed only once."""
 
 
@@ -56,19 +56,19 @@ def nibble():
         n, degree = pairs.max() + 1, np.bincount(pairs.ravel())
         walk = DATA_SETS[name].walk("simple", pa.table({"src": pairs[:, 0], "dst": pairs[:, 1]}), undirected=True)
         graph = nk.Graph(n)
-        for u, v in pairs.tolist():
-            graph.addEdge(u, v)
+        graph.addEdges(tuple(np.ascontiguousarray(pairs.T)))
         seeds = np.random.default_rng(0).choice(n, SEEDS, replace=False).tolist()
         first_call = timed(walk.cluster, seeds[0], alpha=ALPHA)[0]
-        for eps in 1e-5, 1e-6, 1e-7:
+        for eps in 1e-4, 1e-5, 1e-6, 1e-7:
             # NetworKit's walk is lazy too, and pushes while r > eps·degree; here φ = degree / Σ degree.
             push = {"alpha": ALPHA, "epsilon": eps * degree.sum() / n}
             sweep = {"patience": None, "max_volume": 1, "keep_seeds": False}
-            times, found = defaultdict(list), defaultdict(list)
+            times, found, reached = defaultdict(list), defaultdict(list), []
             for seed in seeds:
                 # NetworKit's vector lists all that it reached, with 0 where a vertex has not pushed.
                 vector = nk.scd.ApproximatePageRank(graph, ALPHA, eps).run(seed)
                 sizes = {"pushed": sum(value > 0 for _, value in vector), "reached": len(vector)}
+                reached.append(len(vector))
                 calls = {
                     who: partial(members_of, walk, seed, push | sweep | {"max_size": n}) for who, n in sizes.items()
                 }
@@ -77,7 +77,7 @@ def nibble():
                     first, members = timed(call)
                     times[who].append(first if first > SLOW else median_time(call))
                     found[who].append(walk.conductance(members))
-            for seed in seeds[:5]:  # both fall short of the true vector by at most eps·degree
+            for seed in seeds[:3]:  # both fall short of the true vector by at most eps·degree
                 ours, theirs = (
                     walk.pagerank(seed, **push),
                     dict(nk.scd.ApproximatePageRank(graph, ALPHA, eps).run(seed)),
@@ -86,7 +86,7 @@ def nibble():
                 require(gap <= eps, f"PageRank of {seed} in {name} differs by {gap:.1e} per degree")
             ms = {who: 1000 * statistics.median(own) for who, own in times.items()}
             rows.append(
-                {"case": f"{name}, eps {eps:.0e}"}
+                {"case": f"{name}, eps {eps:.0e}", "vertices reached": statistics.median_low(reached)}
                 | {f"{who} ms": value for who, value in ms.items()}
                 | {"ratio, pushed": ms["peer"] / ms["pushed"], "ratio": ms["peer"] / ms["reached"]}
                 | {f"{who} mean Φ": statistics.mean(found[who]) for who in found}

@@ -76,7 +76,8 @@ def graphframes():
     gap = both.select(F.sum(F.abs(F.col("pagerank") - F.col("theirs")))).first()[0]
     require(gap < 32e-7, f"the vectors differ by {gap:.1e} in all")  # the peer's are good to about 1e-8 each
     row = {"case": f"{ITERATIONS} iterations, vectors written", "ours s": seconds, "peer s": peer_seconds}
-    row |= {"ratio": peer_seconds / seconds, "prepare s": preparing, "start-up s": start_up, "first call s": first_call}
+    row |= {"ratio": peer_seconds / seconds, "ratio with preparing": peer_seconds / (seconds + preparing)}
+    row |= {"prepare s": preparing, "start-up s": start_up, "first call s": first_call}
     return [
         row
         | {
