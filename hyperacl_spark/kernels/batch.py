@@ -15,35 +15,38 @@ from .sparse import TRACE, Matrix, spread_listed, take_listed
 
 
 class SparseVectors(NamedTuple):
+    """A batch, or with one row of `start` for each sender, several batches end to end."""
+
     start: np.ndarray  # int64
     index: np.ndarray  # type: ignore[assignment]  # uint32
     value: np.ndarray
 
 
 @inline
-def _sum_lane(exchange: SparseVectors, lane: int, sums: np.ndarray, touched: np.ndarray) -> int:
+def _sum_lane(received: SparseVectors, lane: int, sums: np.ndarray, touched: np.ndarray) -> int:
+    """Add all senders' entries of one lane to `sums`, and list the indices in `touched`. Returns how many."""
     found = 0
-    for sender in range(len(exchange.start)):
-        for k in range(exchange.start[sender, lane], exchange.start[sender, lane + 1]):
-            j = exchange.index[k]
+    for sender in range(len(received.start)):
+        for k in range(received.start[sender, lane], received.start[sender, lane + 1]):
+            j = received.index[k]
             touched[found] = j
             found += sums[j] == 0
-            sums[j] += exchange.value[k] + TRACE
+            sums[j] += received.value[k] + TRACE
     return found
 
 
 @kernel
-def combine(exchange: SparseVectors, sums: np.ndarray) -> SparseVectors:
+def combine(received: SparseVectors, sums: np.ndarray) -> SparseVectors:
     """Add up what several senders sent."""
-    lanes = exchange.start.shape[1] - 1
+    lanes = received.start.shape[1] - 1
     start, index, value = (
         np.zeros(lanes + 1, np.int64),
-        np.empty(len(exchange.index) + 1, np.uint32),
-        np.empty(len(exchange.index)),
+        np.empty(len(received.index) + 1, np.uint32),
+        np.empty(len(received.index)),
     )
     at = 0
     for lane in range(lanes):
-        found = _sum_lane(exchange, lane, sums, index[at:])
+        found = _sum_lane(received, lane, sums, index[at:])
         take_listed(sums, index[at:], found, value[at:])
         at = start[lane + 1] = at + found
     return SparseVectors(start, index[:at], value[:at])
@@ -51,7 +54,7 @@ def combine(exchange: SparseVectors, sums: np.ndarray) -> SparseVectors:
 
 @kernel
 def multiply(m: Matrix, x: SparseVectors, entries: int, sums: np.ndarray) -> SparseVectors:
-    """x · m, which touches `entries` entries of m."""
+    """Return x · m, given that it touches `entries` entries of m. `sums` is zeros, before and after."""
     lanes = len(x.start) - 1
     start, index, value = np.zeros(lanes + 1, np.int64), np.empty(entries + 1, np.uint32), np.empty(entries)
     at = 0
@@ -65,6 +68,7 @@ def multiply(m: Matrix, x: SparseVectors, entries: int, sums: np.ndarray) -> Spa
 
 @inline
 def _owner(cuts: np.ndarray, slot: int) -> int:
+    """Return the block whose range of slots has this one."""
     low, width = 0, len(cuts) - 1
     while width > 1:  # a binary search without a branch to mispredict
         half = width >> 1
@@ -98,25 +102,25 @@ def by_owner(x: SparseVectors, slot_cuts: np.ndarray, slot_column: np.ndarray) -
 def advance(
     r: SparseVectors,
     sent: np.ndarray,
-    exchange: SparseVectors,
+    received: SparseVectors,
     phi: np.ndarray,
     c: np.ndarray,
     limit: np.ndarray,
     sums: np.ndarray,
 ) -> tuple:
-    """Add the exchange to the residuals `r`, and let each vertex above its lane's limit·φ push.
+    """Add what was received to the residuals `r`, and let each vertex above its lane's limit·φ push.
 
     `sent` is what each vertex of `r` has pushed so far. Returns the new r and sent, the batch to send on, and the
     sum of r in each lane in which nothing pushed.
     """
-    lanes, arrivals = len(c), len(exchange.index)
+    lanes, arrivals = len(c), len(received.index)
     room = len(r.index) + arrivals
     start, index, left, gone = np.zeros(lanes + 1, np.int64), np.empty(room, np.uint32), np.empty(room), np.empty(room)
     out_start, out_index, out_value = np.zeros(lanes + 1, np.int64), np.empty(arrivals, np.uint32), np.empty(arrivals)
     touched, places = np.empty(len(sums) + 1, np.uint32), np.empty(len(sums) + 1, np.int64)
     at, out, residual = 0, 0, np.zeros(lanes)
     for lane in range(lanes):
-        found = _sum_lane(exchange, lane, sums, touched)
+        found = _sum_lane(received, lane, sums, touched)
         changed = 0
         for k in range(r.start[lane], r.start[lane + 1]):
             index[at], left[at], gone[at] = r.index[k], r.value[k], sent[k]

@@ -65,6 +65,7 @@ def _place(places: Places, number: int) -> int:
 
 @kernel_no_alloc
 def _find(places: Places, numbers: np.ndarray, found: np.ndarray) -> None:
+    """Write the place of each number to `found`."""
     for i in range(len(numbers)):
         found[i] = _place(places, numbers[i])
 

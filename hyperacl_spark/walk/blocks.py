@@ -24,14 +24,16 @@ class Entries(NamedTuple):
     value: np.ndarray
 
     def where(self, chosen: np.ndarray) -> "Entries":
+        """Return the entries that a mask or an array of places chooses."""
         return Entries(*(array[chosen] for array in self))
 
     @classmethod
     def joined(cls, parts: "list[Entries]") -> "Entries":
+        """Lay several end to end."""
         return cls(*(arrays.joined(column) for column in zip(*parts, strict=True)))
 
     def order(self) -> np.ndarray:
-        """The permutation that sorts by row, then column."""
+        """Return the permutation that sorts by row, then column."""
         if len(self.row):
             low, width = int(self.row.min()), int(self.column.max()) + 1
             if (int(self.row.max()) - low + 1) * width < 2**63:  # one key sorts several times faster than two
@@ -39,7 +41,7 @@ class Entries(NamedTuple):
         return np.lexsort((self.column, self.row))
 
     def merged(self, combine: np.ufunc = np.add) -> "Entries":
-        """Sorted, with the values of repeated entries combined."""
+        """Return the entries sorted, with the values of repeated entries combined."""
         row, column, value = self.where(self.order())
         new = np.ones(len(row), bool)
         new[1:] = (row[1:] != row[:-1]) | (column[1:] != column[:-1])
@@ -50,20 +52,20 @@ class Entries(NamedTuple):
 
 
 def owners(cuts: np.ndarray, numbers: np.ndarray) -> np.ndarray:
-    """The block that owns each number."""
+    """Return the block that owns each number."""
     return np.searchsorted(cuts, numbers, side="right") - 1
 
 
 @dataclass(frozen=True)
 class Shape:
-    """How a factor is cut."""
+    """How a factor is cut: each block's first row and first column, and the heavy rows, which all blocks share."""
 
     row_cuts: np.ndarray
     column_cuts: np.ndarray
     heavy: np.ndarray
 
     def home(self, entries: Entries) -> np.ndarray:
-        """The block that each entry lives in."""
+        """Return the block that each entry lives in."""
         home = owners(self.row_cuts, entries.row)
         if len(self.heavy):
             heavy = np.isin(entries.row, self.heavy)
@@ -71,7 +73,7 @@ class Shape:
         return home
 
     def own_heavy(self, index: int) -> tuple[np.ndarray, np.ndarray]:
-        """The heavy rows that a block owns: their places in `heavy`, and their numbers within the block."""
+        """Return the heavy rows that a block owns: their places in `heavy`, and their numbers within the block."""
         places = np.arange(*np.searchsorted(self.heavy, self.row_cuts[index : index + 2]))
         return places, self.heavy[places] - self.row_cuts[index]
 
@@ -98,7 +100,7 @@ class Block:
 
     @classmethod
     def of(cls, shape: Shape, index: int, entries: Entries) -> "Block":
-        """From distinct entries that live in this block, sorted by row."""
+        """Build a block from the distinct entries that live in this block, sorted by row."""
         first, end = shape.row_cuts[index : index + 2]
         mine = (entries.row >= first) & (entries.row < end)
         own, shared = entries if mine.all() else entries.where(mine), entries.where(~mine)
@@ -115,24 +117,27 @@ class Block:
         )
 
     def arrays(self) -> dict[str, np.ndarray]:
+        """Return the block's arrays by name, as a file holds them."""
         shared = {f"shared_{name}": array for name, array in self.shared._asdict().items()}
         return self.own._asdict() | shared | {"slot_cuts": self.slot_cuts, "slot_column": self.slot_column}
 
     def write(self, path: Location) -> None:
+        """Write the block as a file of arrays."""
         arrays.write(path, [self.arrays()])
 
     @classmethod
     def read(cls, shape: Shape, index: int, path: Location) -> "Block":
+        """Open a file that `write` made."""
         return cls.among(shape, index, arrays.read(path))
 
     @classmethod
     def among(cls, shape: Shape, index: int, stored: dict[str, np.ndarray]) -> "Block":
-        """From its `arrays`."""
+        """Make a block of what `arrays` returned."""
         own, shared = (Matrix(*(stored[prefix + name] for name in Matrix._fields)) for prefix in ("", "shared_"))
         return cls(shape, index, own, stored["slot_cuts"], stored["slot_column"], shared)
 
     def parts(self, with_columns: bool = True) -> list[tuple[Matrix, np.ndarray, np.ndarray]]:
-        """The own and the shared matrix, each with the numbers that its rows and columns have in the whole walk."""
+        """Return the own and the shared matrix, each with the whole walk's numbers of its rows and columns."""
         rows, cuts = np.arange(*self.shape.row_cuts[self.index : self.index + 2]), self.shape.column_cuts
         own = shared = rows[:0]
         if with_columns:

@@ -10,6 +10,7 @@ from samples import assert_same_clusters, case, clusters_of, rows_of, seed_sets,
 
 import hyperacl_spark as hacl
 from hyperacl_spark.plans import seed_sets as spooling
+from hyperacl_spark.plans.partitioned import gatherer
 from hyperacl_spark.spark import sizing
 from hyperacl_spark.spark.runner import Runner
 
@@ -124,6 +125,21 @@ def test_the_default_method_takes_one_batch_and_a_job_for_each_hop(planted, tmp_
     assert assert_plans_agree(*planted, tmp_path, runner)["batches"] == 1
     hops = runner.stages.count("deliver")
     assert hops < 10 and len(runner.stages) == 4 * hops + 6 and len(runner.jobs) <= hops + 3
+
+
+def test_searches_that_are_done_are_kept_when_the_rows_outgrow_a_task(planted, tmp_path, monkeypatch):
+    overflows, needed = [], gatherer.Gatherer._needed
+
+    def overflow_once_most_are_done(self):
+        if not overflows and 0 < len(self.jobs) < self.done:
+            overflows.append(self.index)
+            return 2**40
+        return needed(self)
+
+    monkeypatch.setattr(gatherer.Gatherer, "_needed", overflow_once_most_are_done)
+    runner, sets = Recording(), {name: seeds[: 5 if name % 4 else 1] for name, seeds in planted[1].items()}
+    assert assert_plans_agree(planted[0], sets, tmp_path, runner)["batches"] == 1
+    assert overflows and runner.stages.count("send_vertices") == 1
 
 
 @pytest.mark.parametrize("overflowing", ["hops", "gatherer"])

@@ -14,8 +14,8 @@ from ..seed_sets import SeedSetRange
 from .batch import Batch, PartitionedRun
 from .stages import BatchTooLarge
 
-BYTES_A_SEARCH = 256 << 10
-"""The first batch supposes that a search of method auto needs so much, as one for a cluster of a hundred does."""
+BYTES_A_SEARCH = 384 << 10
+"""The first batch supposes that a search of method auto needs so much; one for a cluster of 100 needs 300 KB."""
 FIRST_BATCH_OF_PASSES = 64
 """A pass may reach much of the walk, so a run of passes begins with a small batch."""
 MOST_SETS_A_HOLDER = 8192

@@ -45,6 +45,8 @@ class HopReport(NamedTuple):
 
     waiting: int
     """How many jobs still want rows."""
+    done: int
+    """How many have ended since it took them, or since it last dropped its rows."""
     given_up: int
     needed: int
     """The bytes that the holder needs for all that it has gathered and found."""
@@ -95,20 +97,22 @@ class Gatherer:
     folder: Location
     jobs: dict[int, Job] = field(default_factory=dict)
     """Those that are not done, by any number that the holder gave them."""
-    files: list[Location] = field(default_factory=list)
+    written: int = 0
+    """How many work files it has written. Some hold its rows, and some the results of its present jobs."""
     row_files: list[Location] = field(default_factory=list)
     result_files: list[Location] = field(default_factory=list)
     entries: int = 0
     result_bytes: int = 0
+    done: int = 0
     given_up: int = 0
 
     def begin(self, jobs: dict[int, Job]) -> None:
         """Take new jobs, in place of the earlier ones and their results. The rows stay."""
-        self.jobs, self.result_files, self.result_bytes, self.given_up = jobs, [], 0, 0
+        self.jobs, self.result_files, self.result_bytes, self.done, self.given_up = jobs, [], 0, 0, 0
 
     def forget_rows(self) -> None:
         """Begin again without rows, as these have outgrown the task."""
-        self.row_files, self.entries = [], 0
+        self.row_files, self.entries, self.done = [], 0, 0
 
     def results(self) -> dict[int, Any]:
         """Return what the jobs that are done have found, by their numbers."""
@@ -142,9 +146,10 @@ class Gatherer:
         del gathered
         if fits and (new or results):
             self._store(new, results)
-        return HopReport(len(self.jobs), self.given_up, self._needed())
+        return HopReport(len(self.jobs), self.done, self.given_up, self._needed())
 
     def _needed(self) -> int:
+        """Estimate the bytes that the rows and the results take in a task."""
         return BYTES_PER_ENTRY * self.entries + COPIES_OF_RESULTS * self.result_bytes
 
     def _try_jobs(self, gathered: GatheredWalk) -> tuple[dict[int, Any], np.ndarray, np.ndarray]:
@@ -163,6 +168,7 @@ class Gatherer:
                 is_missing[sooner if len(sooner) else missing.names] = True
                 continue
             del self.jobs[number]
+            self.done += 1
             if result is None:
                 self.given_up += 1
             else:
@@ -171,10 +177,10 @@ class Gatherer:
 
     def _store(self, new: Delivery | None, results: dict[int, Any]) -> None:
         """Write a hop's rows and results to a new work file."""
-        path = self.folder.make() / f"gathered-{self.index}-{len(self.files)}"
+        path = self.folder.make() / f"gathered-{self.index}-{self.written}"
         pickled = np.frombuffer(pickle.dumps(results, pickle.HIGHEST_PROTOCOL), np.uint8)
         write_arrays(path, {"results": pickled} | (new.arrays() if new else {}), UNCHANGING)
-        self.files.append(path)
+        self.written += 1
         self.row_files += [path] if new else []
         self.result_files += [path] if results else []
         self.result_bytes += len(pickled)

@@ -1,6 +1,6 @@
 """A holder: the task that has a share of a batch's seed sets, from their ids to their answers.
 
-Its rows and jobs are in a `Gatherer`, and its passes in a `Wave`. A method here is one step of a stage.
+It is mostly state. Its `Gatherer` does the hops, waves.py the passes and sweeps, and naming.py the ids.
 """
 
 from dataclasses import dataclass, field

@@ -33,7 +33,7 @@ from .sweep_rows import name_entering
 class Gathering(NamedTuple):
     """How the hops for some jobs ended."""
 
-    needed: int
+    needed: float
     """The most bytes that a task needed."""
     unanswered: int
     """How many jobs gave up, or still wanted rows when there was no more room."""
@@ -47,7 +47,23 @@ class Hops:
         self._holders_have_rows = False
 
     def gather(self, room: float) -> Gathering:
-        """Hop until the holders' jobs are done, or until a task needs more than `room` bytes."""
+        """Hop until the holders' jobs are done, or until a task needs more than `room` bytes.
+
+        If most jobs are done by then, the others begin again without the rows of those.
+        """
+        filled = False
+        while True:
+            needed, reports = self._hop_while_it_fits(room)
+            waiting, done, given_up, _ = map(sum, zip(*reports, strict=True))
+            self._holders_have_rows = needed <= room
+            if needed > room:
+                self._stages.in_holders(_forget_rows)
+            if needed <= room or not 0 < waiting <= done:
+                return Gathering(max(needed, room) if filled else needed, waiting + given_up)
+            filled = True
+
+    def _hop_while_it_fits(self, room: float) -> tuple[int, list[HopReport]]:
+        """Return the most bytes that a task needed, and the holders' last reports."""
         stages, survey, requests, needed = self._stages, self._survey(), self._stages.requests(), 0
         reports: list[HopReport] = []
         if self._holders_have_rows:
@@ -64,10 +80,7 @@ class Hops:
             reports = stages.ask_holders(_hop, delivered, survey, room, requests, spent=(delivered,))
             needed = max(needed, *of_blocks, *(report.needed for report in reports))
         stages.discard(requests)
-        self._holders_have_rows = needed <= room
-        if needed > room:
-            stages.in_holders(_forget_rows)
-        return Gathering(needed, sum(report.waiting + report.given_up for report in reports))
+        return needed, reports
 
     def _deliver(self, requests: Exchange, survey: Survey, room: float) -> tuple[Exchange, list[int]]:
         """Add the blocks' stages of a hop. Returns the deliveries, and the list of the bytes that the blocks need."""

@@ -121,6 +121,7 @@ def _lane_cuts(wave: HeldPasses) -> list[int]:
 
 
 def _request_seed_rows(holder: Holder, requests: Exchange) -> None:
+    """Ask for the rows of all searches' seeds."""
     request_rows(holder.index, holder.walk, requests, [search.seeds.vertices for search in holder.searches])
 
 
@@ -143,6 +144,7 @@ def _next_wave(holder: Holder) -> list[Pass]:
 
 
 def _searches_of_lanes(holder: Holder) -> list[int]:
+    """Return the number of each lane's search."""
     return [lane.search for lane in holder.wave.lanes]
 
 
@@ -198,6 +200,7 @@ def _rank(holder: Holder, place: int, vector: Vector, count: int, more: bool) ->
 
 
 def _request_candidate_rows(holder: Holder, requests: Exchange) -> None:
+    """Ask for the rows of all lanes' candidates."""
     request_rows(holder.index, holder.walk, requests, [one.vertices for one in holder.wave.candidates.values()])
 
 

@@ -1,0 +1,103 @@
+"""The partitioned plan beside the replicated one, through the shuffle: `python benchmarks/partitioned.py [PART…]`.
+
+Each part times `cluster_all` in one warm session, and fails unless both plans give the same members in the same order.
+The part `hosts` needs root, as it makes two hosts out of namespaces.
+"""
+
+import json
+import shutil
+import subprocess
+import sys
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from locality import _groups, _walk, _with_giant
+from scale import ROOT, _peaks, planted_walk
+from support.measure import OUT, main, planted, require
+
+PLANS = ("replicated", "partitioned")
+ASK = ROOT / "benchmarks/support/ask_plans.py"
+FOLDER = OUT / "plans"
+
+
+def _seeds(name, labels, count):
+    """Write `count` seed sets, each five vertices of one label, where every label has 100. Returns the file's name."""
+    random, groups = np.random.default_rng(count), np.argsort(labels, kind="stable").reshape(-1, 100)
+    vertex = random.permuted(groups[random.integers(len(groups), size=count)], axis=1)[:, :5]
+    FOLDER.mkdir(parents=True, exist_ok=True)
+    pq.write_table(pa.table({"seed_set": np.repeat(np.arange(count), 5), "vertex": vertex.ravel()}), FOLDER / name)
+    return name
+
+
+def _planted_labels(size):
+    return pq.read_table(planted(size) / "labels").sort_by("vertex")["label"].to_numpy()
+
+
+def _members(number):
+    table = pq.read_table(FOLDER / str(number) / "members", columns=["seed_set", "rank", "vertex"])
+    return table.sort_by([("seed_set", "ascending"), ("rank", "ascending")])
+
+
+def _on_this_host(runs):
+    command = [sys.executable, ASK, "local[*]", FOLDER, runs]
+    return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+
+def _compared(cases, ask=_on_this_host, seen_as=FOLDER):
+    """Run each case, a name, a walk, its vertices' labels and a number of seed sets, under both plans."""
+    seeds = [_seeds(f"seeds-{i}.parquet", labels, count) for i, (_, _, labels, count) in enumerate(cases)]
+    runs = [(str(case[1]), f"{seen_as}/{own}", plan) for case, own in zip(cases, seeds, strict=True) for plan in PLANS]
+    with _peaks() as peaks:
+        timed = [json.loads(line) for line in ask(json.dumps(runs)).splitlines() if line.startswith("{")]
+    rows = []
+    for i, (name, _, _, count) in enumerate(cases):
+        require(_members(2 * i).equals(_members(2 * i + 1)), f"the plans differ on {name}")
+        replicated, partitioned = (run.pop("seconds") for run in timed[2 * i : 2 * i + 2])
+        row = {"case": name, "seed sets": count, "replicated s": replicated, "partitioned s": partitioned}
+        row |= {"ratio": partitioned / replicated}
+        row |= {"replicated sets/s": count / replicated, "partitioned sets/s": count / partitioned}
+        rows.append(row | timed[2 * i + 1] | {"MB in a worker, any case": peaks["worker"]})
+    shutil.rmtree(FOLDER)
+    return rows
+
+
+def _planted_cases(*counts):
+    walk, labels = planted_walk(10**7).resolve(), _planted_labels(10**7)
+    return [("10M incidences", walk, labels, count) for count in counts]
+
+
+def rates():
+    """seed sets of five in 10M planted incidences, on this host"""
+    return _compared(_planted_cases(300, 3000, 30_000))
+
+
+def hosts():
+    """the same on two hosts of one core each, which share a folder"""
+    sys.path.append(str(ROOT / "tests/deployment"))
+    from hosts import SHARED, Cluster
+
+    def ask(runs):
+        with Cluster(workers=2, shared=FOLDER, pinned=True) as cluster:
+            return cluster.driver.run("python", ASK, cluster.master, SHARED, runs).stdout
+
+    return _compared(_planted_cases(3000), ask, SHARED)
+
+
+def giants():
+    """without and with a hyperedge that holds 30% of the vertices, or a vertex that is joined to 30%"""
+    size, n = 10**7, 10**6
+    labels, groups = _planted_labels(size), np.arange(n) // 100
+    graphs = [_walk(f"groups-{size}-{share}", partial(_groups, n, share), undirected=True) for share in (0, 0.3)]
+    cases = [
+        ("10M incidences", planted_walk(size), labels),
+        ("with the hyperedge", _walk(f"giant-{size}", partial(_with_giant, size, len(labels))), labels),
+        ("10M arcs", graphs[0], groups),
+        ("with the hub", graphs[1], groups),
+    ]
+    return _compared([(*case, 300) for case in cases])
+
+
+if __name__ == "__main__":
+    main({part.__name__: part for part in (rates, hosts, giants)})

@@ -1,0 +1,43 @@
+"""Time `cluster_all` under some plans in one warm Spark session: `python ask_plans.py MASTER OUT RUNS`.
+
+RUNS is JSON: for each run the walk, the table of seeds and the plan. Run i writes to OUT/i, and prints a line of JSON.
+"""
+
+import json
+import sys
+import time
+
+import pyarrow.parquet as pq
+
+import hyperacl_spark as hacl
+from hyperacl_spark.spark.session import session
+
+WARM_UP_ROWS = 200
+
+
+def shuffled_bytes(spark):
+    """Return what all executors have written to shuffles so far."""
+    context = spark.sparkContext._jsc.sc()
+    context.listenerBus().waitUntilEmpty()
+    executors = context.statusStore().executorList(True)
+    return sum(executors.apply(i).totalShuffleWrite() for i in range(executors.size()))
+
+
+def main(master, out, runs):
+    spark, warmed = session(master), set()
+    for number, (folder, seeds, plan) in enumerate(json.loads(runs)):
+        walk, options = hacl.Walk.open(folder), {"plan": plan, "exchange": "shuffle", "overwrite": True}
+        if (folder, plan) not in warmed:
+            walk.cluster_all(pq.read_table(seeds)[:WARM_UP_ROWS], f"{out}/{number}", **options)
+            warmed.add((folder, plan))
+        spark.sparkContext.setJobGroup(str(number), plan)
+        before, began = shuffled_bytes(spark), time.perf_counter()
+        result = walk.cluster_all(seeds, f"{out}/{number}", **options)
+        row = {"seconds": time.perf_counter() - began, "shuffled MB": (shuffled_bytes(spark) - before) / 1e6}
+        jobs = spark.sparkContext.statusTracker().getJobIdsForGroup(str(number))
+        spark.sparkContext.setJobGroup("warm-up", "")
+        print(json.dumps(row | {"jobs": len(jobs), "batches": result.summary["batches"] or ""}), flush=True)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
