@@ -266,7 +266,7 @@ def missing(names: Sequence[str], wanted: TableRequest, source: str, nested: Seq
 
 def nested_fields(value: Any, path: str = "") -> list[str]:
     """Return the paths, such as 'authors.id', of the nested fields in JSON rows or in an Arrow or Spark schema."""
-    value = getattr(value, "elementType", getattr(value, "value_type", value))
+    value = unwrapped(getattr(value, "elementType", getattr(value, "value_type", value)))
     if isinstance(value, list):
         rows = [each for each in value[:20] if not isinstance(each, list)]
         return list(dict.fromkeys(found for each in rows for found in nested_fields(each, path)))
@@ -275,6 +275,11 @@ def nested_fields(value: Any, path: str = "") -> list[str]:
     if not isinstance(value, Mapping) or path.count(".") > 5:
         return [path[1:]] if path.count(".") > 1 else []
     return [found for name, each in value.items() for found in nested_fields(each, f"{path}.{name}")]
+
+
+def unwrapped(cell: Any) -> Any:
+    """Return a Spark row as a dict, a numpy array as a list, and any other cell as it is."""
+    return cell.asDict() if hasattr(cell, "asDict") else cell.tolist() if hasattr(cell, "tolist") else cell
 
 
 def unused_weights(choice: Choice, wanted: TableRequest, source: str) -> list[str]:

@@ -11,7 +11,7 @@ from ..progress import warn
 from ..storage.locations import Location
 from ..walk.ids import as_id, joined_id
 from . import listing
-from .columns import LABELS, NAMES, PARTS, Choice, Pick, TableRequest, choose, fits, nested_fields, plain
+from .columns import LABELS, NAMES, PARTS, Choice, Pick, TableRequest, choose, fits, nested_fields, plain, unwrapped
 from .python.frames import columns_of, listed
 from .text import dialect, document
 from .text.lines import TextFile, readable
@@ -69,7 +69,7 @@ def _text(value: Any) -> str:
 
 def _of_columns(columns: list[tuple[str, Any]], wanted: TableRequest, source: str) -> Iterable[Any]:
     """Return the pairs of id and value in a table's columns."""
-    nested = nested_fields({name: _unwrapped(listed(values[:20])) for name, values in columns})
+    nested = [path for name, values in columns for path in nested_fields([{name: x} for x in listed(values[:20])])]
     choice = _choice([name for name, _ in columns], nested, wanted, source)
     return _picked({index: listed(columns[index][1]) for index in choice.indices()}, choice, source)
 
@@ -123,17 +123,9 @@ def _picked(columns: Mapping[int, list[Any]], choice: Choice, source: str) -> It
             yield from zip(vertex, value if isinstance(value, list) else [value] * len(vertex), strict=False)
 
 
-def _unwrapped(value: Any) -> Any:
-    """Return Spark's rows as dicts and numpy's arrays as lists, at any depth."""
-    value = value.asDict() if hasattr(value, "asDict") else value.tolist() if hasattr(value, "tolist") else value
-    if isinstance(value, Mapping):
-        return {key: _unwrapped(each) for key, each in value.items()}
-    return list(map(_unwrapped, value)) if isinstance(value, list) else value
-
-
 def _field(value: Any, steps: tuple[str, ...]) -> Any:
     """Return the field of a cell at a path; through lists, one flat list with None where the field is absent."""
-    value = value if type(value) in (dict, list) else _unwrapped(value)
+    value = unwrapped(value)
     if isinstance(value, list):
         found = [_field(each, steps) for each in value]
         return [x for each in found for x in (each if isinstance(each, list) else [each])]

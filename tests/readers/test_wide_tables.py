@@ -120,6 +120,7 @@ def test_ids_of_two_columns(spark):
     assert "only an id" in refusal(spark, table, columns="src=a,dst=c,weight=a+b")
 
 
+@pytest.mark.end_to_end
 def test_conditions_on_text_files(spark, tmp_path):
     path = write(tmp_path / "x.csv", "src;dst;net sum;zip;place\na;b;9;0150;1\nb;c;100,5;0151;2\nc;d;N/A;20;3\n")
     keep = {"where": "`net sum` > 100 AND length(zip) = 4 OR Place LIKE '%1' AND place < 2"}
@@ -134,8 +135,26 @@ def test_conditions_on_text_files(spark, tmp_path):
 
 def test_an_empty_id_is_missing_even_without_the_option(spark, tmp_path):
     walk = hacl.prepare(CASES / "empty-id.parquet", tmp_path)
+    phi = phi_of(walk)
     assert sorted(walk.cluster("a").members) == ["a", "b"]
     assert "2 records dropped for a missing id" in walk.warnings[0]
+    from_text = hacl.prepare(CASES / "empty-id.csv", tmp_path, missing_ids="drop", overwrite=True)
+    assert phi_of(from_text) == pytest.approx(phi)
+
+
+def test_a_padded_id_in_json(spark, capsys):
+    inspection.show(CASES / "padded-id.jsonl", {})
+    assert "'Ann Lee' and 'Ann Lee '" in capsys.readouterr().out
+
+
+def test_one_query_refuses_the_seeds_that_a_batch_does(spark, tmp_path):
+    walk = hacl.prepare(pd.read_csv(CASES / "long-ids.csv"), tmp_path, undirected=True)
+    assert sorted(walk.cluster(Decimal(2**53 + 1), min_size=3).members) == [7, 8, 2**53 + 1]
+    flagged = pd.read_csv(CASES / "flagged-seeds.csv")
+    for seeds, cause in (([float(2**53 + 1)], "no exact whole number"), (flagged, "which rows are seeds")):
+        assert cause in refusal(spark, seeds, read_seeds)
+        with pytest.raises(hacl.HyperACLError, match=cause):
+            walk.cluster(seeds)
 
 
 @pytest.mark.parametrize("blocks", [1, 4])
@@ -159,6 +178,8 @@ def test_collations_are_noted_and_do_not_mix_seed_sets(spark):
     records = load(spark, frame, read_seeds)
     assert noted(records, "UTF8_LCASE of the column 'seed_set'") and noted(records, "UNICODE_CI")
     assert records.table.dtypes[:2] == [("seed_set", "string"), ("vertex", "string")]
+    arcs = spark.read.csv(str(CASES / "graph.csv"), header=True)
+    assert noted(load(spark, arcs.selectExpr("upper(src) AS src", "collate(dst, 'UTF8_LCASE') AS dst")), "lower()")
     assert records.table.groupBy("seed_set").count().count() == 2
 
 
