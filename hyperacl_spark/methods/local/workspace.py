@@ -16,6 +16,8 @@ FIRST_NODES = 1 << 18
 """The room of a new workspace. Pages that no search touches cost nothing."""
 ENTRIES_A_NODE = 12
 GROWTH = 4
+LOOK_AHEAD = 4
+"""A push that lacks rows goes on to a threshold this many times lower, to name more of them at once."""
 
 
 class WorkspaceFull(Exception):
@@ -23,22 +25,17 @@ class WorkspaceFull(Exception):
 
 
 class RowsMissing(Exception):
-    """The source does not hold some rows.
+    """The source does not hold some rows. `names` are its vertices, or its number of vertices plus an edge."""
 
-    `names` are its vertices, or its number of vertices plus an edge. `limit` is the threshold of the push, or 0.
-    """
-
-    def __init__(self, names: np.ndarray, limit: float = 0.0) -> None:
-        super().__init__(names, limit)
-        self.names, self.limit = names, limit
+    def __init__(self, names: np.ndarray) -> None:
+        super().__init__(names)
+        self.names = names
 
 
 class Workspace:
     """A neighbourhood and its lanes."""
 
     def __init__(self) -> None:
-        self.look_ahead = 4.0
-        """A push that lacks rows goes on to a threshold this many times lower, to name more of them at once."""
         self._make(FIRST_NODES)
 
     def _make(self, nodes: int) -> None:
@@ -60,21 +57,21 @@ class Workspace:
         """Push on to a lower limit. Raises RowsMissing or WorkspaceFull."""
         push(source, self.near, self.lanes, seeds, c, limit)
         if self.near.counts[WANTED] and not self.near.counts[FULL]:
-            push(source, self.near, self.lanes, seeds, c, limit / self.look_ahead)
+            push(source, self.near, self.lanes, seeds, c, limit / LOOK_AHEAD)
             self.near.counts[FULL] = 0
-        self.require_rows(limit)
+        self.require_rows()
 
     def require_room(self) -> None:
         """Raise WorkspaceFull if a row did not fit."""
         if self.near.counts[FULL]:
             raise WorkspaceFull
 
-    def require_rows(self, limit: float = 0.0) -> None:
+    def require_rows(self) -> None:
         """Raise RowsMissing if the source lacked a row that was asked for."""
         self.require_room()
         if self.near.counts[WANTED]:
             nodes = self.near.counts[NODES]
-            raise RowsMissing(self.near.name[:nodes][self.near.first[:nodes] == ABSENT], limit)
+            raise RowsMissing(self.near.name[:nodes][self.near.first[:nodes] == ABSENT])
 
     def run(self, work: Callable[[bool], T], most: float) -> T:
         """Return work(last), run again in longer arrays while they fill up. `last` says that they have `most` nodes."""
