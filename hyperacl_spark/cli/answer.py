@@ -8,51 +8,62 @@ from rich.table import Table
 from rich.text import Text
 
 from ..api.clusters import Cluster
+from ..methods.answers import ISOLATED
 from ..results.names import Names, told_apart
-from ..results.tally import advice
+from ..results.tally import KEEPING_ARCS, advice
 from .closing import say
 
 SHOWN_MEMBERS = 50
 INDENT = 13
 WIDTH_OF_A_LOG = 100_000
-"""Off a terminal a row is never folded."""
+"""The width of a table that is not printed to a terminal, so that no row is folded."""
 
 
 def say_cluster(found: Cluster, names: Names, near: str) -> None:
-    """`near` are sentences on what the missing seeds may have meant."""
+    """Print a cluster's figures, advice and members. `near` are sentences on what the missing seeds may have meant."""
     print(f"Status:      {found.status}")
     if found.missing_seeds:
         print(f"Not found:   {', '.join(map(told_apart, found.missing_seeds))}{'.' if near else ''}{near}")
     if not found.size:
         return
     print(f"Size:        {found.size:,}\nConductance: {found.conductance:.6f} (α = {found.alpha:.4g})")
-    if found.verdict:
-        print(f"Verdict:     {found.verdict}")
-        for sentences in advice({found.verdict: 1}).values():
-            say("Advice", sentences, INDENT)
+    if verdict := found.verdict or "":
+        print(f"Verdict:     {verdict}")
+    if sentences := KEEPING_ARCS if found.status == ISOLATED else advice({verdict: 1}).get(verdict):
+        say("Advice", sentences, INDENT)
     if found.held_out is not None:
         print(f"Held out:    {found.held_out:.0%} of the seeds would be members without being seeds")
+    if found.enrichment is not None:
+        print(f"Enrichment:  {found.enrichment:,.1f} times as many as by chance (p = {found.p_value:.2g})")
     if found.stray_seeds:
         print(f"Stray seeds: {', '.join(map(names.shown, found.stray_seeds))}")
     for other in found.alternatives:
         print(f"Or:          size {other.size:,}, conductance {other.conductance:.6f}")
     print("Members:")
-    _say_members(found, names)
+    _say_vertices(found.members[:SHOWN_MEMBERS], 1, found.scores, found.ties, set(found.seeds), names)
     if found.size > SHOWN_MEMBERS:
         print(f"  and {found.size - SHOWN_MEMBERS:,} more (--json lists all)")
+    if found.nearby:
+        print("Nearest outsiders:")
+        _say_vertices(found.nearby, found.size + 1, found.nearby_scores, found.nearby_ties, set(), names)
 
 
-def _say_members(found: Cluster, names: Names) -> None:
-    table, seeds = Table(box=None, padding=(0, 0, 0, 2)), set(found.seeds)
+def _say_vertices(
+    vertices: list[Any], first_rank: int, scores: list[float], ties: list[int] | None, seeds: set[Any], names: Names
+) -> None:
+    """Print a table with a row for each vertex. It has a column of ties only if some are given."""
+    table = Table(box=None, padding=(0, 0, 0, 2))
     table.add_column("rank", justify="right")
     for title in ("vertex", "name") if names else ("vertex",):
         table.add_column(title, overflow="fold")
-    table.add_column("score", justify="right")
+    for title in ("score", "ties") if ties else ("score",):
+        table.add_column(title, justify="right")
     table.add_column("")
-    for rank, vertex, score in zip(range(1, SHOWN_MEMBERS + 1), found.members, found.scores, strict=False):
+    for i, vertex in enumerate(vertices):
         name: Any = names.get(vertex)
         texts = [told_apart(vertex), *(["" if name is None else told_apart(name)] if names else [])]
-        cells = str(rank), *texts, f"{score:.4g}", "seed" if vertex in seeds else ""
+        figures = [f"{scores[i]:.4g}", *([f"{ties[i]:,}"] if ties else [])]
+        cells = str(first_rank + i), *texts, *figures, "seed" if vertex in seeds else ""
         table.add_row(*map(Text, cells), style="bold" if vertex in seeds else None)
     console = Console(width=None if sys.stdout.isatty() else WIDTH_OF_A_LOG)
     with console.capture() as captured:

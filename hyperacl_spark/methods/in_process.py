@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from ..options import BASELINES, Options
+from ..walk.census import Census
 from ..walk.joined import require_narrow
-from ..walk.mapped import Census, mapped_source
+from ..walk.mapped import mapped_source
 from ..walk.stored import StoredWalk
 from ..walk.walk_ids import WalkIds
 from .answers import Answer

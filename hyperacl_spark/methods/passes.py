@@ -98,6 +98,8 @@ class Evidence(NamedTuple):
     """That share over the one that vertices of the seeds' degrees would have by chance."""
     p_value: float | None = None
     """The probability of so large a share by chance."""
+    ignores_true_volume: bool = False
+    """The default `max_volume` was held against the volume without loops and heavy vertices alone."""
     outgrown: bool = False
     """No neighbourhood could hold the search, so it is left to the passes of method dip."""
 

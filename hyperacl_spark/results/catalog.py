@@ -10,7 +10,8 @@ from pyspark.sql import SparkSession
 from ..errors import HyperACLError, root_cause
 from ..options import Options
 from ..progress import log
-from ..spark.session import is_connect, session
+from ..spark.frames import read_frame
+from ..spark.session import is_connect, running_session, session
 from ..storage.locations import Location
 
 COLUMNS = {"clusters": "stop_reason", "members": "is_seed", "alternatives": "alternative", "vectors": "pagerank"}
@@ -57,7 +58,7 @@ def _vanishes(spark: SparkSession, prefix: str) -> bool:
 def require_lasting_catalog(prefix: str, master: str | None = None) -> None:
     """For a command, whose own session ends with it: refuse tables that nobody could ever read."""
     _parts(prefix)
-    if SparkSession.getActiveSession() is None and _vanishes(session(master), prefix):
+    if running_session() is None and _vanishes(session(master), prefix):
         raise HyperACLError(
             "--output-table: this Spark keeps its catalog in memory, so the tables would vanish when the command ends. "
             "Leave it out, as the output folder holds the same tables as Parquet, or use a Spark that has a lasting "
@@ -100,7 +101,7 @@ def save_tables(spark: SparkSession, folder: Location, options: Options) -> None
         name = _quoted(str(options.output_table), table)[1]
         if (folder / table).exists():
             try:
-                writer = spark.read.parquet((folder / table).for_spark).write.option("overwriteSchema", "true")
+                writer = read_frame(spark, folder / table).write.option("overwriteSchema", "true")
                 writer.saveAsTable(name, mode="overwrite" if options.overwrite else "error")
             except (PySparkException, Py4JJavaError) as error:
                 raise HyperACLError(

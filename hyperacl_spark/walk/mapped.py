@@ -1,7 +1,6 @@
 """A stored walk as the local kernels read it: in place, with nothing joined or copied."""
 
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,9 +8,6 @@ from ..kernels.local.source import Source
 from .loops import loopless_phi_of
 from .packing import StoredBlock
 from .stored_rows import Csr
-
-DOMINANT = 2
-"""A component dominates the walk if it has more than this times the vertices of any other."""
 
 
 def source_of(
@@ -49,38 +45,3 @@ def mapped_source(blocks: Sequence[StoredBlock], jump: int) -> Source:
     phi, loopless = [block.phi for block in blocks], [loopless_phi_of(block) for block in blocks]
     two_way = not any(block.has("enter") for block in blocks)
     return source_of(matrices, cuts, heavy, phi, jump, loopless_phi=loopless, two_way=two_way)
-
-
-class Census(NamedTuple):
-    """What decides which part of a walk its volumes are measured against."""
-
-    largest: dict[int, int]
-    """The two largest components and their sizes, falling."""
-    joined: int
-    """How many vertices are not alone in their components."""
-
-    @classmethod
-    def of(cls, block: StoredBlock) -> "Census":
-        names, sizes = block.arrays["component_name"], block.arrays["component_size"]
-        two = np.argsort(sizes)[:-3:-1]
-        return cls(
-            dict(zip(names[two].tolist(), sizes[two].tolist(), strict=True)), len(block.phi) - int((sizes == 1).sum())
-        )
-
-    @classmethod
-    def total(cls, parts: Iterable["Census"]) -> "Census":
-        largest: dict[int, int] = {}
-        joined = 0
-        for part in parts:
-            largest, joined = largest | part.largest, joined + part.joined
-        return cls(dict(sorted(largest.items(), key=lambda pair: -pair[1])[:2]), joined)
-
-    def universe(self, components: dict[int, int]) -> int:
-        """The vertices that count for seeds in some components, which are given with their sizes.
-
-        They are the dominant component or, if there is none, all vertices that are not alone; and the seeds' own.
-        """
-        (name, size), *others = self.largest.items()
-        if not others or size > DOMINANT * others[0][1]:
-            return size + sum(own for other, own in components.items() if other != name)
-        return self.joined + sum(own == 1 for own in components.values())

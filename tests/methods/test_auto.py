@@ -1,5 +1,6 @@
 """Method auto: its ranking and figures against dense solves, its choices, and what it says of them."""
 
+import copy
 import logging
 from pathlib import Path
 
@@ -18,6 +19,13 @@ C = 2 * dip.ALPHA / (1 + dip.ALPHA)
 INNER, OUTER = set(range(240, 270)), set(range(240, 360))
 
 
+def without_loops(dense):
+    """The walk that auto searches in. A vertex that has nothing but loops keeps them."""
+    loopless, loops = copy.copy(dense), np.where(dense.loops < 1 - 1e-12, dense.loops, 0)
+    loopless.P, loopless.phi = (dense.P - np.diag(loops)) / (1 - loops[:, None]), dense.phi * (1 - loops)
+    return loopless
+
+
 def steps_of(dense, teleport):
     """P without the jumps."""
     return dense.P - dense.P.min(axis=1, keepdims=True) if teleport else dense.P
@@ -33,8 +41,9 @@ def support(vectors, phi):
     return (vectors.sum(axis=0) - levels.DISCOUNT * vectors.max(axis=0)) / phi
 
 
-def test_scores_and_held_out_seeds_against_dense_solves(any_kind):
-    walk, dense = any_kind
+def test_scores_and_held_out_seeds_against_dense_solves(any_kind, monkeypatch):
+    monkeypatch.setattr(auto, "MOST_GROWTH", 0)  # without settling, the members are a prefix of the ranking
+    walk, dense = any_kind[0], without_loops(any_kind[1])
     random, teleport = np.random.default_rng(0), walk.summary["options"]["teleport"]
     for k in 1, 2, 3, 5, 7:
         places = np.sort(random.choice(len(dense.phi), k, replace=False))
@@ -46,7 +55,7 @@ def test_scores_and_held_out_seeds_against_dense_solves(any_kind):
         members = [dense.place[member] for member in found.members]
         assert found.scores == pytest.approx(score[members], rel=1e-6, abs=1e-9)
         assert np.delete(score, members).max() <= score[members[k:]].min(initial=np.inf) + 1e-9
-        assert found.conductance == pytest.approx(dense.conductance(found.members), abs=1e-9)
+        assert found.conductance == pytest.approx(any_kind[1].conductance(found.members), abs=1e-9)
         held = []
         for i, place in enumerate(places if k > 1 else ()):
             without = support(np.delete(vectors, i, axis=0), dense.phi)

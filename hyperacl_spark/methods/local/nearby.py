@@ -28,7 +28,7 @@ def with_nearby(scope: Scope, space: Workspace, answer: Answer, count: int, mani
     members = answer.cuts[0].members
     outsiders, scores = _outsiders(scope, space, answer, count)
     listed = scope.inward(np.concatenate([members, outsiders]))
-    space.run(lambda _: space.begin(scope.source, listed), math.inf)
+    space.run(lambda _: space.begin(scope.source, listed, lazy=True), math.inf)
     space.require_rows()
     if manifest["kind"] == "graph":
         ties = _arc_ties(scope.source, listed, len(members)) // (2 if manifest["options"]["undirected"] else 1)

@@ -11,39 +11,38 @@ from ...kernels.local.neighbourhood import load
 from ...options import Options
 from ..answers import Answer
 from ..passes import Cut
+from ..seeds import Seeds
 from ..sweeps import Sweep, rule_of
 from .scope import Scope
 from .workspace import Workspace
 
 CHANGED_SHARE = 0.25
-"""Of the cluster's size. Unbounded, a set would swallow the graph."""
+"""The largest share of the cluster that refinement may change. Unbounded, a set would grow to half the walk."""
 MOST_ROUNDS = 8
 
 
-def can_be_refined(answer: Answer) -> bool:
-    return bool(answer.cuts) and answer.cuts[0].cut > 0
-
-
 def refined(scope: Scope, space: Workspace, answer: Answer, options: Options) -> Answer:
-    """The scope holds the members' rows. Raises RowsMissing for others that it lacks."""
-    if not can_be_refined(answer):
+    """Return the answer with its cluster refined. The scope holds the members' rows; raises RowsMissing for others."""
+    if not answer.cuts or not answer.cuts[0].cut:
         return answer
     cut = answer.cuts[0]
-    better = space.run(lambda _: _improved(scope, space, cut, answer.search.seeds.vertices, options), math.inf)
+    better = space.run(lambda _: _improved(scope, space, cut, answer.search.seeds, options), math.inf)
     if better is None or better.conductance[0] >= cut.conductance:
         return answer
     return replace(answer, cuts=[cut._replace(refined=better), *answer.cuts[1:]])
 
 
-def _improved(scope: Scope, space: Workspace, cut: Cut, seeds: np.ndarray, options: Options) -> Sweep | None:
-    space.begin(scope.source, scope.inward(cut.members))
+def _improved(scope: Scope, space: Workspace, cut: Cut, seeds: Seeds, options: Options) -> Sweep | None:
+    """Return the set that rounds of single moves make of a cut, or None if no vertex moved."""
+    space.begin(scope.source, scope.inward(cut.members), lazy=options.is_local)
     near, rule, members, moved = space.near, rule_of(options), np.arange(cut.size), 0
-    fixed = np.isin(cut.members, seeds) & options.keep_seeds
+    fixed = np.isin(cut.members, seeds.vertices) & options.keep_seeds
     smallest, most = max(rule.min_size, min(cut.size, 2)), math.ceil(CHANGED_SHARE * cut.size)
     limits = moves.Limits(cut.size, most, smallest, rule.max_size, float(rule.max_volume), scope.n)
     for _ in range(MOST_ROUNDS):
         side, totals = moves.side_of(near, members)
         nodes, unread = moves.promising(near, side)
+        nodes = nodes[~np.isin(scope.outward(near.name[nodes]), seeds.excluded)]
         if len(unread):
             load(scope.source, near, unread, len(unread))
             space.require_rows()
@@ -55,7 +54,10 @@ def _improved(scope: Scope, space: Workspace, cut: Cut, seeds: np.ndarray, optio
 
 
 def _as_sweep(scope: Scope, space: Workspace, cut: Cut, nodes: np.ndarray) -> Sweep:
-    """Members keep their order and scores. Those that the sweep never came to stand last, with a score of 0."""
+    """Return some nodes as a curve of one point, in the order of the cut's sweep.
+
+    Those that the sweep never came to stand last, with a score of 0.
+    """
     swept, vertices = cut.source.sweep, scope.outward(space.near.name[nodes])
     by_number = np.argsort(swept.vertices)
     rank = by_number.take(swept.vertices[by_number].searchsorted(vertices), mode="clip")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...kernels.local.source import Source
-from ...walk.mapped import Census
+from ...walk.census import Census
 
 
 @dataclass(frozen=True)

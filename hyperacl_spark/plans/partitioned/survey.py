@@ -6,7 +6,7 @@ import numpy as np
 
 from ...kernels.local.source import GIANT_EDGE
 from ...spark.runner import Runner
-from ...walk.mapped import Census
+from ...walk.census import Census
 from ...walk.stored import StoredWalk
 
 

@@ -1,0 +1,79 @@
+"""Whether a set holds more held-out seeds than chance would put there.
+
+By chance, a seed is in the set as often as the walk's vertices of about its degree are. The count is then taken to be
+binomial, at the mean of the seeds' chances.
+
+Contract: nodes below the number of seeds are the seeds. Ids play no part.
+Cost: the ranking once, and the seeds for each set that is tested.
+"""
+
+import math
+
+import numpy as np
+
+from ..jit import inline, kernel
+
+CLASSES_A_DOUBLING, CLASSES = 4, 400
+"""Degrees, which are at most 1, fall into so many classes, evenly in their logarithm."""
+CLASS_OF_ONE = CLASSES - 1.6283
+"""The fraction keeps the bounds of classes away from simple ratios, where rounding would decide."""
+ALIKE = 2
+"""Two degrees are about the same if their classes differ by at most this."""
+INSIDE, EXPECTED, LOG_P = range(3)
+
+
+def degree_classes(degrees: np.ndarray) -> np.ndarray:
+    """Return the class of each degree."""
+    return np.maximum(CLASSES_A_DOUBLING * np.log2(degrees) + CLASS_OF_ONE, 0).astype(np.intp)
+
+
+def lowest_degree(degree_class: int) -> float:
+    """Return the degree at which a class begins."""
+    return float(2 ** ((degree_class - CLASS_OF_ONE) / CLASSES_A_DOUBLING))
+
+
+@inline
+def _log_tail(count: int, trials: int, chance: float) -> float:
+    """Return the logarithm of the probability of at least `count` successes."""
+    if count == 0 or chance >= 1:
+        return 0.0
+    likeliest, odds = max(count, int(trials * chance)), chance / (1 - chance)
+    log_term = math.lgamma(trials + 1) - math.lgamma(likeliest + 1) - math.lgamma(trials - likeliest + 1)
+    log_term += likeliest * math.log(chance) + (trials - likeliest) * math.log1p(-chance)
+    total = above = below = 1.0
+    for successes in range(likeliest, trials):
+        above *= odds * (trials - successes) / (successes + 1)
+        total += above
+    for successes in range(likeliest, count, -1):
+        below *= successes / (odds * (trials - successes + 1))
+        total += below
+    return min(log_term + math.log(total), 0.0)
+
+
+@kernel
+def compare(
+    classes: np.ndarray, seed_classes: np.ndarray, census: np.ndarray, ranks: np.ndarray, sizes: np.ndarray
+) -> np.ndarray:
+    """Test the first sizes[i] vertices of a ranking, for rising sizes. Returns the rows INSIDE, EXPECTED and LOG_P.
+
+    `classes` are the ranked vertices' degree classes, or −1 for a seed. `census` counts the walk's vertices by class.
+    `ranks` are the seeds' held-out ranks, which are negative where there is none.
+    """
+    seeds, weight, expected = len(ranks), np.zeros(CLASSES), 0.0
+    for own in seed_classes:
+        low, high, alike = max(own - ALIKE, 0), min(own + ALIKE + 1, CLASSES), 0.0
+        for other in range(low, high):
+            alike += census[other]
+        for other in range(low, high):
+            weight[other] += 1 / max(alike, 1.0)
+        expected += 1 / max(alike, 1.0)  # the seed's own place
+    tests, swept = np.empty((3, len(sizes))), 0
+    for i in range(len(sizes)):
+        for place in range(swept, sizes[i]):
+            expected += weight[classes[place]] if classes[place] >= 0 else 0.0
+        swept, inside = sizes[i], 0
+        for rank in ranks:
+            inside += 0 <= rank <= max(swept - seeds, 0)
+        tests[INSIDE, i], tests[EXPECTED, i] = inside, min(expected, seeds)
+        tests[LOG_P, i] = _log_tail(inside, seeds, expected / seeds)
+    return tests

@@ -1,0 +1,117 @@
+"""What method auto says of its cut: the test against chance, sealed dips, settling, and weight that has no bearing."""
+
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import staged
+from samples import nested, stored_of, table
+from scipy.stats import binom
+
+from hyperacl_spark.kernels.local import chance
+from hyperacl_spark.methods.local import auto
+from hyperacl_spark.walk.census import Census
+
+CASES = Path(__file__).parents[1] / "cases"
+SPREAD = [245, 275, 310, 340, 355]
+
+
+def test_the_null_against_a_count_and_scipy():
+    random = np.random.default_rng(0)
+    for seeds in 2, 9, 400:
+        classes = chance.degree_classes(random.lognormal(size=3000) / 5000)
+        ranks, sizes = random.integers(-2, 1200, seeds), np.array([seeds, seeds + 30, 1500, 3000])
+        census, ranked = np.bincount(classes, minlength=chance.CLASSES), np.append(np.full(seeds, -1), classes[seeds:])
+        tests = chance.compare(ranked, classes[:seeds], census.astype(float), ranks, sizes)
+        alike = abs(classes[:seeds, None] - classes) <= chance.ALIKE
+        for size, (inside, expected, log_p) in zip(sizes, tests.T, strict=True):
+            assert inside == ((ranks >= 0) & (ranks <= size - seeds)).sum()
+            assert expected == pytest.approx(((alike[:, seeds:size].sum(axis=1) + 1) / alike.sum(axis=1)).sum())
+            assert log_p == pytest.approx(binom.logsf(inside - 1, seeds, expected / seeds), abs=1e-9)
+
+
+def test_the_census_counts_each_vertex_once(any_kind):
+    walk, dense = any_kind
+    census, sizes = Census.total(map(Census.of, stored_of(walk).blocks())), np.bincount(dense.component)
+    joined = sizes[dense.component] > 1
+    assert census.of_largest[0].sum() == sizes.max() and census.of_joined[0].sum() == joined.sum()
+    assert census.of_joined[1].sum() == pytest.approx((dense.phi * (1 - dense.loops))[joined].sum())
+
+
+def test_random_seeds_get_a_small_answer_that_says_so(spark, tmp_path):
+    walk = staged.prepare(spark, CASES / "chance-clear.csv", tmp_path, undirected=True)
+    seeds = (CASES / "chance-clear-seeds.txt").read_text().split()[1:]
+    found = walk.cluster(seeds)
+    assert (found.verdict, sorted(found.members), found.stray_seeds) == ("chance", sorted(seeds), [])
+    assert walk.cluster(seeds, min_size=50).size >= 50
+    random = np.random.default_rng(1)
+    found = [walk.cluster([f"g{v}" for v in random.choice(200, 10, replace=False)]) for _ in range(100)]
+    verdicts = Counter(one.verdict for one in found)
+    assert verdicts["chance"] >= 70 and verdicts["clear"] <= 5 and max(one.size for one in found) < 150
+
+
+def test_a_forced_size_is_not_clear_against_the_evidence(groups):
+    found = groups.cluster(SPREAD)
+    assert found.verdict == groups.cluster(SPREAD, size_hint=120).verdict == "clear"
+    assert found.enrichment == pytest.approx(10, rel=0.2) and found.p_value < 1e-4
+    for options in {"max_size": 60}, {"size_hint": 30}, {"min_size": 300}, {"max_volume": 0.05}:
+        forced = groups.cluster(SPREAD, **options)
+        assert forced.verdict == "weak" and forced.size > 20
+    assert (groups.cluster(5).enrichment, groups.cluster(SPREAD, method="dip").p_value) == (None, None)
+
+
+def test_a_heavy_link_and_loops_change_no_cluster(groups, spark, tmp_path):
+    random = np.random.default_rng(2)
+    arcs = [arc | {"weight": 1.0} for arc in nested()] + [{"src": 1000, "dst": 1100, "weight": 1e6}]
+    arcs += [{"src": v, "dst": v, "weight": 10 ** random.uniform(-1, 5)} for v in range(0, 1200, 2)]
+    walk = staged.prepare(spark, table([*arcs, {"src": 245, "dst": 245, "weight": 1e9}]), tmp_path, undirected=True)
+    for seeds in [5], [241, 245, 250, 262, 267], SPREAD, list(range(600, 720, 7)), [3, 700]:
+        found, expected = walk.cluster(seeds), groups.cluster(seeds)
+        assert (set(found.members), found.verdict, found.status) == (set(expected.members), expected.verdict, "ok")
+        assert found.conductance == pytest.approx(walk.conductance(found.members))
+    assert walk.cluster(SPREAD, max_volume=0.5).status == "seeds exceed max_volume"
+
+
+@pytest.mark.parametrize(
+    ("file", "undirected", "seeds"),
+    [("heavy-pair", True, ["g0_3"]), ("private-identifiers", False, ["g1_0", "g1_1", "g1_2"])],
+)
+def test_weight_without_bearing_on_the_cut(spark, tmp_path, file, undirected, seeds):
+    found = staged.prepare(spark, CASES / f"{file}.csv", tmp_path, undirected=undirected).cluster(seeds)
+    assert set(found.members) == {f"{seeds[0][:3]}{i}" for i in range(20)} and found.verdict == "clear"
+
+
+def test_a_sealed_dip_is_the_entity(spark, tmp_path):
+    columns = "src=unique_id_l,dst=unique_id_r,weight=match_probability"
+    walk = staged.prepare(spark, CASES / "match-scores.parquet", tmp_path, undirected=True, columns=columns)
+    entities = [sorted(rows.vertex) for _, rows in pd.read_csv(CASES / "match-scores-truth.csv").groupby("label")]
+    assert (sorted(walk.cluster(91).members), walk.cluster(91).verdict) == (list(range(91, 99)), "clear")
+    assert sum(sorted(walk.cluster(entity[0]).members) == entity for entity in entities) >= 550
+
+
+def test_settling_mends_the_boundary_of_loose_groups(spark, tmp_path, monkeypatch):
+    random = np.random.default_rng(3)
+    tails = np.repeat(np.arange(800), 5)
+    heads = np.where(
+        random.random(4000) < 0.35, random.integers(800, size=4000), tails // 40 * 40 + random.integers(40, size=4000)
+    )
+    arcs = pd.DataFrame({"src": tails, "dst": heads, "weight": random.uniform(0.5, 2, 4000)})
+    walk = staged.prepare(spark, arcs, tmp_path, undirected=True)
+
+    def mean_f1():
+        found = [walk.cluster(list(range(first, first + 40, 8))) for first in range(0, 800, 40)]
+        assert all(one.conductance == pytest.approx(walk.conductance(one.members)) for one in found)
+        return np.mean([2 * sum(v // 40 == i for v in one.members) / (40 + one.size) for i, one in enumerate(found)])
+
+    settled, wanted = mean_f1(), walk.cluster(list(range(0, 40, 8))).members[-3:]
+    assert not set(wanted) & set(walk.cluster(list(range(0, 40, 8)), exclude=wanted, refine=True).members)
+    monkeypatch.setattr(auto, "MOST_GROWTH", 0)
+    assert settled > max(mean_f1() + 0.03, 0.93)
+
+
+def test_ties_show_what_a_member_rests_on(spark, tmp_path):
+    found = staged.prepare(spark, CASES / "baskets.hyperedges", tmp_path).cluster(["tree", "star"], nearby=3)
+    ties = dict(zip(found.members + found.nearby, found.ties + found.nearby_ties, strict=True))
+    assert "bell" in found.members + found.nearby[:1] and (ties["bell"], ties["necklace"]) == (12, 1)
