@@ -71,12 +71,13 @@ def read_unreachable(
 
 
 def _refuse_tables_below(spark: SparkSession, at: Location, depth: int) -> None:
+    """Refuse a folder that holds a lake's table within so many levels."""
     if table := _marked(spark, [Location(at.text + "/*" * steps) for steps in range(1, depth + 1)]):
         raise table.refusal(at)
 
 
 def _marked(spark: SparkSession, folders: list[Location]) -> LakeTable | None:
-    """The first table of a lake among these folders, as far as Spark can list its markers."""
+    """Return the first table of a lake among these folders, as far as Spark can list its markers."""
     for folder in folders:
         try:
             paths = _loaded(spark.read.format("binaryFile").load, "", f"{_pattern(folder)}/{lakes.MARKER_GLOB}")
@@ -88,17 +89,17 @@ def _marked(spark: SparkSession, folders: list[Location]) -> LakeTable | None:
 
 
 def _pattern(at: Location) -> str:
-    """The path for Spark's readers, in which only `*` matches other names."""
+    """Return the path for Spark's readers, in which only `*` matches other names."""
     return at.for_spark.replace(r"\*", "*")
 
 
 def _depth(path: str) -> int:
-    """How many folders lie between the root of the store and the path's last step."""
+    """Return how many folders lie between the root of the store and the path's last step."""
     return re.sub(r"^\w+:(//[^/]*)?", "", path).count("/")
 
 
 def _loaded(load: Callable[..., DataFrame], failure: str, *arguments: str) -> DataFrame:
-    """The frame with its schema resolved, which Spark Connect would put off."""
+    """Return the frame with its schema resolved, which Spark Connect would put off."""
     from py4j.protocol import Py4JJavaError
 
     try:
@@ -114,6 +115,7 @@ def _loaded(load: Callable[..., DataFrame], failure: str, *arguments: str) -> Da
 
 
 def _records(frame: DataFrame, wanted: TableRequest, source: str, form: str) -> Records:
+    """Return a frame's records, with the name of the format that it came from."""
     result = records(Table.of(frame, source), wanted)
     result.format = form
     return result

@@ -31,7 +31,7 @@ class LakeTable:
         return f"the {self.format.title()} table {self.root}"
 
     def refusal(self, given: object) -> HyperACLError:
-        """The error for a path that lies in this table or holds it, and so would give replaced rows too."""
+        """Return the error for a path that lies in this table or holds it, and so would give replaced rows too."""
         inside = f"{given}".startswith(f"{self.root}/")
         keys = re.findall(r"/([^/=]+)=([^/*?]+)(?![^/])", f"{given}".removeprefix(self.root.text)) if inside else []
         condition = " and ".join(f"{key} = '{unquote(value)}'" for key, value in keys)
@@ -42,7 +42,7 @@ class LakeTable:
 
 
 def table_at(at: Location, is_folder: bool = True) -> LakeTable | None:
-    """The table whose folder, or whose Iceberg metadata file, this is."""
+    """Return the table whose folder, or whose Iceberg metadata file, this is."""
     if not is_folder:
         is_metadata = re.fullmatch(ICEBERG_METADATA, at.name)
         return LakeTable("iceberg", at.parent.parent, at) if is_metadata else None
@@ -53,7 +53,7 @@ def table_at(at: Location, is_folder: bool = True) -> LakeTable | None:
 
 
 def table_among(paths: Iterable[str]) -> LakeTable | None:
-    """The first table that one of these full paths is a marker of."""
+    """Return the first table that one of these full paths is a marker of."""
     for path in paths:
         for form, marker in MARKERS.items():
             if found := re.search(f"/{marker}$", path):
@@ -62,7 +62,7 @@ def table_among(paths: Iterable[str]) -> LakeTable | None:
 
 
 def folders_above(at: Location) -> list[Location]:
-    """The folders that hold a path, nearest first. A table owns nothing in a hidden folder, so the list ends at one."""
+    """Return the folders that hold a path, nearest first, up to a hidden one, in which no table keeps rows."""
     found = []
     while at.name and "/" in at.text.rpartition("://")[2] and not re.match(r"\.|_[^=]*$", at.name):
         found.append(at := at.parent)
@@ -82,7 +82,7 @@ def refuse_if_inside(paths: Iterable[Location]) -> None:
 
 
 def iceberg_metadata(table: LakeTable) -> tuple[Location, list[str]]:
-    """The metadata file of the table's current version, and a note where only its catalog could confirm that."""
+    """Return the metadata file of the table's current version, and a note where only its catalog could confirm that."""
     if table.metadata:
         return table.metadata, []
     versions = _iceberg_versions(table.root)
@@ -100,6 +100,6 @@ def iceberg_metadata(table: LakeTable) -> tuple[Location, list[str]]:
 
 
 def _iceberg_versions(root: Location) -> list[tuple[int, str]]:
-    """The version and the name of each metadata file of an Iceberg table."""
+    """Return the version and the name of each metadata file of an Iceberg table."""
     matches = (re.fullmatch(ICEBERG_METADATA, at.name) for at in (root / "metadata").children())
     return [(int(match[1]), match[0]) for match in matches if match]

@@ -14,7 +14,7 @@ PROBING_TASKS = 16
 
 
 def must_ship(spark: SparkSession, files: Sequence[Location], size: int, source: str) -> bool:
-    """Whether the driver is to read these files, of `size` bytes in all, because executors may not have them.
+    """Return whether the driver is to read these files, of `size` bytes in all, because executors may not have them.
 
     Files too large for that are refused, unless the executors see them.
     """
@@ -32,7 +32,7 @@ def must_ship(spark: SparkSession, files: Sequence[Location], size: int, source:
 
 
 def is_local(spark: SparkSession) -> bool:
-    """Whether all executors are known to run on the driver's machine."""
+    """Return whether all executors are known to run on the driver's machine."""
     return ".connect." not in type(spark).__module__ and str(spark.sparkContext.master).startswith("local")
 
 

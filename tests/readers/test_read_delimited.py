@@ -104,6 +104,7 @@ def test_assumptions_are_noted(spark, tmp_path):
 def test_edge_lists(spark, tmp_path):
     snap = load(spark, write(tmp_path / "a.txt", "# Nodes: 3\r\n# FromNodeId\tToNodeId\r\n1\t2\r\n# more\r\n2\t3\r\n"))
     assert (snap.kind, rows(snap)) == (GRAPH, [("1", "2"), ("2", "3")])
+    assert rows(load(spark, write(tmp_path / "moved.txt", "ToNodeId\t# FromNodeId\n2\t1\n"))) == [("1", "2")]
     assert rows(load(spark, write(tmp_path / "b.txt", "% x\n1  2 0.5\n2\t3 1\n"))) == [("1", "2", 0.5), ("2", "3", 1.0)]
     tags = write(tmp_path / "c.txt", "# tags\n#spark ann\nann #ml\n")
     assert rows(load(spark, tags, format="edgelist")) == [("#spark", "ann"), ("ann", "#ml")]

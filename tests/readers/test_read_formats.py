@@ -163,7 +163,7 @@ DEEP = "[" * 20_000 + "]" * 20_000
         ("x.jsonl", MANY + '{"src":1,"dst":2}{"src":1,"dst":3}', "line 9001: it holds more than one record"),
         ("x.jsonl", MANY + '{"src":1,"dst":2,"x":' + DEEP + "}", "line 9001: it is nested too deeply"),
         ("x.jsonl", '{"src":1,"dst":2,"x":' + DEEP + "}", "line 1: it is nested too deeply"),
-        ("x.jsonl", '{"src":1,"dst":' + "[" * 99 + "1" + "]" * 99 + "}", "is nested in over 20"),
+        ("x.jsonl", '{"src":1,"dst":' + "[" * 400 + "1" + "]" * 400 + "}", "is nested in over 20"),
         ("x.json", DEEP, "nested too deeply; the limit is about 1,000 levels"),
         ("x.json", "[" * 400 + "1" + "]" * 400, "Ids must be text or integers"),
         ("x.sif", "a pp b\nb c\n", "line 2: it is not a node, a type and at least one node"),

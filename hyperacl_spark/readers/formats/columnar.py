@@ -2,7 +2,6 @@
 
 import contextlib
 import re
-import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
@@ -10,19 +9,17 @@ from typing import Any, Protocol
 from urllib.parse import unquote
 
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from ...errors import HyperACLError
 from ...storage.locations import Location
+from ..arrow_types import cast, spark_type, with_leaves
 
 ENDINGS = {"parquet": ("parquet", "pq"), "orc": ("orc",), "arrow": ("arrow", "arrows", "feather", "ipc")}
 TITLES = {"parquet": "Parquet", "orc": "ORC", "arrow": "an Arrow or Feather file"}
 STARTS = {"parquet": rb"PAR1[\x00-\x1f]", "orc": rb"ORC.*[\x00-\x08]", "arrow": rb"ARROW1\0|FEA1.*\0|\xff{4}.*\0"}
 PIECE_BYTES = 2**25
 BATCH_ROWS = 2**16
-WIDEST_DECIMAL = 38
-UUID_TYPE = "extension<arrow.uuid>"
 
 
 class ColumnarPiece(Protocol):
@@ -33,7 +30,7 @@ class ColumnarPiece(Protocol):
         """The bytes that it takes in storage."""
 
     def batches(self, names: Sequence[str]) -> Iterator[pa.RecordBatch]:
-        """The rows, with those of the named columns that the piece has."""
+        """Return the rows, with those of the named columns that the piece has."""
 
 
 @dataclass(frozen=True)
@@ -76,7 +73,7 @@ class ColumnarPart:
     """The columns that hold an unsigned integer of 2⁶³ or more."""
 
     def type_of(self, name: str) -> pa.DataType | None:
-        """The stored type of a column, or None if the part lacks it."""
+        """Return the stored type of a column, or None if the part lacks it."""
         found = spelt_in(self.schema.names, name)
         if found and self.schema.names.count(found) > 1:
             raise HyperACLError(f"{self.at} has several columns called {name!r}. Rename or drop all but one.")
@@ -107,15 +104,15 @@ class ColumnarTable:
         return [piece for part in self.parts for piece in part.pieces]
 
     def lacking(self, name: str) -> list[ColumnarPart]:
-        """The parts that do not have a column."""
+        """Return the parts that do not have a column."""
         return [part for part in self.parts if part.type_of(name) is None]
 
     def schema(self, names: Sequence[str]) -> pa.Schema:
-        """For each column the narrowest type that Spark has and that holds the values of all parts."""
+        """Return for each column the narrowest type that Spark has and that holds the values of all parts."""
         return pa.schema([(name, self._merged_type(name)) for name in names])
 
     def read(self, names: Sequence[str], rows: int | None = None, fills: Mapping[str, Any] | None = None) -> pa.Table:
-        """The columns, read in this process: all rows, or the first so many."""
+        """Return the columns, read in this process: all rows, or the first so many."""
         schema, found, count = self.schema(names), [], 0
         for batch in (batch for piece in self.pieces for batch in piece.batches(names)):
             found.append(conformed(batch, schema, fills))
@@ -124,10 +121,11 @@ class ColumnarTable:
         return pa.Table.from_batches(found, schema).slice(0, rows)
 
     def _merged_type(self, name: str) -> pa.DataType:
+        """Widen a column's type over all parts, or refuse two parts whose types do not merge."""
         stored = {kind: part for part in reversed(self.parts) if (kind := part.type_of(name)) is not None}
         merged, earlier = pa.null(), self.parts[0]
         for kind, part in reversed(stored.items()):
-            schemas = [pa.schema([(name, each)]) for each in (merged, with_leaves(kind, _spark_leaf))]
+            schemas = [pa.schema([(name, each)]) for each in (merged, spark_type(kind, lambda _: False))]
             try:
                 widened = pa.unify_schemas(schemas, promote_options="permissive").field(0).type
             except pa.ArrowException:
@@ -137,15 +135,11 @@ class ColumnarTable:
                 ) from None
             merged, earlier = widened, earlier if widened == merged else part
         as_text = any(spelt_in(list(part.past_int64), name) for part in self.parts)
-
-        def settled(leaf: pa.DataType) -> pa.DataType:
-            return pa.string() if leaf == pa.null() or (as_text and leaf == pa.int64()) else _spark_leaf(leaf)
-
-        return with_leaves(merged, settled)
+        return spark_type(merged, lambda leaf: leaf == pa.null() or (as_text and leaf == pa.int64()))
 
 
 def format_of(at: Location) -> str | None:
-    """The columnar format that a file's first bytes show, or else its name."""
+    """Return the columnar format that a file's first bytes show, or else its name."""
     with at.open() as file:
         start = file.read(512)
     shown = (form for form, mark in STARTS.items() if re.match(mark, start, re.DOTALL))
@@ -171,73 +165,21 @@ def open_files(files: Sequence[Location], form: str, folder: Location | None) ->
 
 
 def spelt_in(names: Sequence[str], name: str) -> str | None:
-    """The name as a list of columns spells it, which may differ in case."""
+    """Return the name as a list of columns spells it, which may differ in case."""
     return name if name in names else next((other for other in names if other.lower() == name.lower()), None)
 
 
 def conformed(batch: pa.RecordBatch, schema: pa.Schema, fills: Mapping[str, Any] | None = None) -> pa.RecordBatch:
-    """The batch under the merged schema. A column that it lacks gets its value in `fills`, or else null."""
+    """Return the batch under the merged schema. A column that it lacks gets its value in `fills`, or else null."""
     columns = []
     for each in schema:
         if each.name in batch.schema.names:
-            columns.append(_cast(batch.column(each.name), each.type))
+            columns.append(cast(batch.column(each.name), each.type))
         elif fills and each.name in fills:
             columns.append(pa.repeat(fills[each.name], len(batch)).cast(each.type))
         else:
             columns.append(pa.nulls(len(batch), each.type))
     return pa.RecordBatch.from_arrays(columns, schema=schema)
-
-
-def with_leaves(kind: pa.DataType, change: Callable[[pa.DataType], pa.DataType]) -> pa.DataType:
-    """The type with plain lists, no dictionary encoding, and `change` applied to each type that holds no others."""
-    if pa.types.is_dictionary(kind):
-        return with_leaves(kind.value_type, change)
-    if pa.types.is_map(kind):
-        return pa.map_(with_leaves(kind.key_type, change), with_leaves(kind.item_type, change))
-    if pa.types.is_list(kind) or pa.types.is_large_list(kind) or pa.types.is_fixed_size_list(kind):
-        return pa.list_(with_leaves(kind.value_type, change))
-    if pa.types.is_struct(kind):
-        return pa.struct([(each.name, with_leaves(each.type, change)) for each in kind])
-    return change(pa.string() if str(kind) in ("large_string", "string_view") else kind)
-
-
-def _spark_leaf(kind: pa.DataType) -> pa.DataType:
-    """The type in which Spark gets a stored one. What it has no type for becomes text."""
-    if str(kind) == UUID_TYPE:
-        return pa.string()
-    if isinstance(kind, pa.BaseExtensionType):
-        return with_leaves(kind.storage_type, _spark_leaf)
-    if pa.types.is_unsigned_integer(kind):
-        return pa.int64()
-    if pa.types.is_float16(kind):
-        return pa.float32()
-    if pa.types.is_decimal(kind):
-        fits = 0 <= kind.scale <= kind.precision <= WIDEST_DECIMAL
-        return pa.decimal128(kind.precision, kind.scale) if fits else pa.string()
-    if pa.types.is_timestamp(kind):
-        return pa.timestamp("us", kind.tz and "UTC")
-    if pa.types.is_temporal(kind):
-        return pa.date32() if pa.types.is_date(kind) else pa.string()
-    return pa.binary() if "binary" in str(kind) else kind
-
-
-def _cast(values: pa.Array, kind: pa.DataType) -> pa.Array:
-    if values.type == pa.null():
-        return pa.nulls(len(values), kind)
-    if UUID_TYPE in str(values.type) and not pa.types.is_struct(kind):
-        return pa.array(map(_uuids_as_text, values.to_pylist()), kind)
-    cast = pc.cast(values, options=pc.CastOptions(kind, allow_time_truncate=True))
-    if pa.types.is_decimal(values.type) and kind == pa.string():  # so that the id 7 is not 7.000…
-        return pc.replace_substring_regex(cast, r"(\.\d*[1-9])0+$|\.0+$|^(0)E-\d+$", r"\1\2")
-    return cast
-
-
-def _uuids_as_text(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _uuids_as_text(each) for key, each in value.items()}
-    if isinstance(value, list):
-        return list(map(_uuids_as_text, value))
-    return str(value) if isinstance(value, uuid.UUID) else value
 
 
 @dataclass
@@ -252,7 +194,7 @@ class _OpenFile:
     footer: Any = None
 
     def fits_int64(self, name: str) -> bool:
-        """Whether a column's unsigned integers are all below 2⁶³: by Parquet's statistics, or else by reading them."""
+        """Return whether all unsigned integers of a column are below 2⁶³, by its statistics or by reading it."""
         if self.footer:
             leaves = [n for n in _leaves_of(self.footer, name) if self.footer.schema.column(n).physical_type == "INT64"]
             known = [self.footer.row_group(g).column(n).statistics for g in range(self.groups) for n in leaves]
@@ -260,7 +202,7 @@ class _OpenFile:
                 return all(each.max < 2**63 for each in known)
         try:
             for batch in self.read(range(self.groups), [name]):
-                _cast(batch.column(name), with_leaves(batch.column(name).type, _spark_leaf))
+                cast(batch.column(name), spark_type(batch.column(name).type))
         except pa.ArrowInvalid:
             return False
         return True
@@ -271,12 +213,13 @@ def _opened(at: Location, form: str) -> Iterator[_OpenFile]:
     """Open a file. An error of Arrow's, now or while the file is read, is reported with the file's name."""
     with at.open() as file:
         try:
-            yield {"parquet": _parquet, "orc": _orc, "arrow": _arrow}[form](file)
+            yield {"parquet": _open_parquet, "orc": _open_orc, "arrow": _open_arrow}[form](file)
         except (OSError, pa.ArrowException) as error:
             raise HyperACLError(f"{at} is not {TITLES[form]}, or is damaged or cut short: {error}") from None
 
 
-def _parquet(file: pa.NativeFile) -> _OpenFile:
+def _open_parquet(file: pa.NativeFile) -> _OpenFile:
+    """Open a Parquet file, whose groups are its row groups."""
     reader = pq.ParquetFile(file, coerce_int96_timestamp_unit="us")
     footer, fields = reader.metadata, []
     for each in reader.schema_arrow:  # Arrow gives an ENUM as bytes, and Spark as the text that it is
@@ -292,11 +235,12 @@ def _parquet(file: pa.NativeFile) -> _OpenFile:
 
 
 def _leaves_of(footer: Any, name: str) -> list[int]:
-    """The numbers of the stored Parquet columns that make up a column, which may be nested."""
+    """Return the numbers of the stored Parquet columns that make up a column, which may be nested."""
     return [n for n in range(footer.num_columns) if f"{footer.schema.column(n).path}.".startswith(f"{name}.")]
 
 
-def _orc(file: pa.NativeFile) -> _OpenFile:
+def _open_orc(file: pa.NativeFile) -> _OpenFile:
+    """Open an ORC file, whose groups are its stripes."""
     from pyarrow.orc import ORCFile
 
     reader = ORCFile(file)
@@ -309,8 +253,8 @@ def _orc(file: pa.NativeFile) -> _OpenFile:
     return _OpenFile(file.size(), reader.schema, reader.nstripes, not reader.nrows, read)
 
 
-def _arrow(file: pa.NativeFile) -> _OpenFile:
-    """Arrow's file format, which is Feather 2; its stream format; or Feather 1. The last two are one group."""
+def _open_arrow(file: pa.NativeFile) -> _OpenFile:
+    """Open an Arrow file (Feather 2), whose groups are its batches; or an Arrow stream or Feather 1, as one group."""
     start = file.read_at(4, 0)
     file.seek(0)
     if start == b"ARRO":
@@ -333,4 +277,5 @@ def _arrow(file: pa.NativeFile) -> _OpenFile:
 
 
 def _in_batches(batch: pa.RecordBatch) -> Iterator[pa.RecordBatch]:
+    """Cut a batch into slices of at most BATCH_ROWS."""
     return (batch.slice(start, BATCH_ROWS) for start in range(0, len(batch), BATCH_ROWS))

@@ -11,12 +11,13 @@ from pyspark.sql.pandas.types import from_arrow_schema
 from ...errors import HyperACLError, counted
 from .. import shipping
 from ..archives import Member, MemoryFile
+from ..arrow_types import with_leaves
 from ..columns import IDS, PREVIEW_ROWS, Choice, TableRequest, choose, nested_fields, plain
 from ..listing import Listing
 from ..records import GRAPH, Records
 from ..tables import Table, records
 from ..text.scan import read_in_tasks
-from .columnar import ColumnarPiece, ColumnarTable, FilePiece, conformed, with_leaves
+from .columnar import ColumnarPiece, ColumnarTable, FilePiece, conformed
 
 PLAIN_TYPES = {"string", "bool", "int8", "int16", "int32", "int64", "float", "double", "date32[day]"}
 """The stored types that every supported Spark reads from Parquet as Arrow does."""
@@ -52,7 +53,7 @@ def read(spark: SparkSession, stored: ColumnarTable, found: Listing, wanted: Tab
 def _for_absent_columns(
     stored: ColumnarTable, schema: pa.Schema, choice: Choice, wanted: TableRequest
 ) -> tuple[dict[str, int], list[str]]:
-    """The values for the columns that some parts lack, and notes on them. A weight is 1 there, and all else null."""
+    """Return values for the columns that some parts lack, and notes. A weight is 1 there, and all else null."""
     fills, notes = {}, []
     roles = {choice.names[pick.column]: pick.part for pick in choice.picks}
     for each in schema:
@@ -70,7 +71,7 @@ def _for_absent_columns(
 
 
 def _spark_reads(stored: ColumnarTable, schema: pa.Schema, found: Listing) -> bool:
-    """Whether Spark's own reader, which is faster, gives exactly these columns of exactly these files."""
+    """Return whether Spark's own reader, which is faster, gives exactly these columns of exactly these files."""
     if stored.format != "parquet" or isinstance(stored.parts[0].at, Member):
         return False
     if any(re.search(r":|/[._][^/]*$|\._COPYING_$", part.at.text.rpartition("://")[2]) for part in stored.parts):
@@ -90,11 +91,12 @@ def _spark_reads(stored: ColumnarTable, schema: pa.Schema, found: Listing) -> bo
 
 
 def _partition_columns(stored: ColumnarTable, schema: pa.Schema) -> bool:
-    """Whether any of the columns comes from the names of folders."""
+    """Return whether any of the columns comes from the names of folders."""
     return any(set(piece.keys) & set(schema.names) for piece in stored.pieces if isinstance(piece, FilePiece))
 
 
 def _by_spark(spark: SparkSession, stored: ColumnarTable, schema: pa.Schema, found: Listing) -> DataFrame:
+    """Read the columns with Spark's own Parquet reader. No job runs, as it is given the schema."""
     partitioned = _partition_columns(stored, schema)
     reader = spark.read.schema(from_arrow_schema(schema)).option("recursiveFileLookup", not partitioned)
     places = [part.at for part in stored.parts]
@@ -110,6 +112,7 @@ def _by_spark(spark: SparkSession, stored: ColumnarTable, schema: pa.Schema, fou
 def _by_arrow(
     spark: SparkSession, pieces: Sequence[ColumnarPiece], schema: pa.Schema, fills: Mapping[str, int]
 ) -> DataFrame:
+    """Read the columns with Arrow in the tasks, under the merged schema."""
     numbered = pa.schema([each.with_name(f"read{index}") for index, each in enumerate(schema)])
 
     def read_piece(index: int) -> Iterator[pa.RecordBatch]:

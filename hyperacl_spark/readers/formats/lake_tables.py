@@ -26,7 +26,7 @@ DELTA_S3_OPTIONS = {
 
 
 def open_columnar(found: Listing, form: str | None = None) -> ColumnarTable | None:
-    """The table of a lake or of columnar files that a listing holds; None for text."""
+    """Return the table of a lake or of columnar files that a listing holds; None for text."""
     if found.lake:
         return open_table(found.lake)
     form = form or columnar.format_of(found.files[0])
@@ -34,7 +34,7 @@ def open_columnar(found: Listing, form: str | None = None) -> ColumnarTable | No
 
 
 def has_library(table: LakeTable) -> bool:
-    """Whether the library that reads the table's format is installed."""
+    """Return whether the library that reads the table's format is installed."""
     return table.format in LIBRARIES and importlib.util.find_spec(LIBRARIES[table.format]) is not None
 
 

@@ -67,6 +67,7 @@ def with_header(file: TextFile, wanted: TableRequest, options: Options) -> TextL
             if delimiter == SPACES and settled:  # then spaces are part of names and ids
                 break
             names = _split(bare, delimiter)
+            names = [x if wanted.knows(x) or not wanted.knows(x.lstrip("# ")) else x.lstrip("# ") for x in names]
             known = sum(map(wanted.knows, names))
             if not known or not fits(names, wanted) or any(_is_data(_split(x, delimiter), len(names)) for x in above):
                 continue
