@@ -7,6 +7,7 @@ from decimal import Decimal
 from pathlib import Path
 
 import pyarrow as pa
+import pyarrow.feather
 import pyarrow.orc
 import pyarrow.parquet as pq
 import pytest
@@ -72,6 +73,13 @@ def test_pieces_hold_each_row_once_whatever_the_files_name(tmp_path, monkeypatch
 def test_the_types_of_parts_are_merged_without_loss(tmp_path, form, parts, expected):
     found = merged(*(saved(tmp_path / str(n), form, x=part) for n, part in enumerate(parts)))
     assert (found, list(map(type, found))) == (expected, list(map(type, expected)))
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("version", [1, 2])
+def test_feather_as_pandas_and_r_write_it(tmp_path, version):
+    pyarrow.feather.write_feather(pa.table({"x": ["a", "b"]}), tmp_path / "x", version=version)
+    assert merged(tmp_path / "x") == ["a", "b"]
 
 
 def test_an_enum_is_text(tmp_path):
