@@ -77,7 +77,7 @@ class LocalWalk:
         if completion.is_wanted(options):
             with self._lock:
                 scope, space = self._local
-                if options.nearby:  # ties count hyperedges, which a condensed scope has multiplied out
+                if scope.source.condensed:  # it has lost the loops, and the hyperedges that ties count
                     scope = replace(scope, source=mapped_source(self.stored.blocks(), self.stored.jump))
                 return [completion.completed(scope, space, one, options, self.stored.manifest) for one in answers]
         return answers

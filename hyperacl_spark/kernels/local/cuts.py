@@ -104,23 +104,29 @@ def curve(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Sweep as `sweep` does without patience, in a walk of `n` vertices.
 
-    Returns the sizes and six rows: cut, volume and conductance; then cut, loopless volume and their ratio.
+    Returns the sizes and six rows: the true cut, volume and conductance; then the loopless cut, volume and their ratio.
     """
     sizes, figures, side = np.empty(len(order), np.int64), np.empty((6, len(order))), empty_side(near)
-    points, stepping, jumping, volume, loopless = 0, 0.0, 0.0, 0.0, 0.0
+    points, stepping, jumping, volume = 0, 0.0, 0.0, 0.0
+    loopless_stepping = loopless_jumping = loopless_volume = 0.0
     for size in range(1, min(len(order), max(max_size, forced)) + 1):
         vertex = order[size - 1]
-        stepping += move(near, side, vertex, 1.0)
-        jumping += near.loopless_phi[vertex] * near.jump[vertex]
-        volume, loopless = volume + near.phi[vertex], loopless + near.loopless_phi[vertex]
+        phi, loopless_phi, change = near.phi[vertex], near.loopless_phi[vertex], move(near, side, vertex, 1.0)
+        to_true = phi * near.moving[vertex] / loopless_phi  # the same throughout a component
+        stepping, loopless_stepping = stepping + to_true * change, loopless_stepping + change
+        jumping += to_true * loopless_phi * near.jump[vertex]
+        loopless_jumping += loopless_phi * near.jump[vertex]
+        volume, loopless_volume = volume + phi, loopless_volume + loopless_phi
         if size > forced and (volume > max_volume * (1 + TIE) or size == n):
             break
         if size >= forced and (size in (forced, max_size, len(order)) or group[size] != group[size - 1]):
             cut = max(stepping + jumping * (1 - size / n), 0.0)
-            if cut < TIE * loopless and not jumping and _is_closed(near, side, order, size):
-                cut = 0.0
+            loopless_cut = max(loopless_stepping + loopless_jumping * (1 - size / n), 0.0)
+            if loopless_cut < TIE * loopless_volume and not jumping and _is_closed(near, side, order, size):
+                cut = loopless_cut = 0.0
             sizes[points] = size
             figures[0, points], figures[1, points], figures[2, points] = cut, volume, conductance_of(cut, volume)
-            figures[3, points], figures[4, points], figures[5, points] = cut, loopless, cut / loopless
+            figures[3, points], figures[4, points] = loopless_cut, loopless_volume
+            figures[5, points] = loopless_cut / loopless_volume
             points += 1
     return sizes[:points], figures[:, :points]

@@ -3,7 +3,7 @@
 A node is a vertex or a large hyperedge. A small hyperedge is multiplied out, so a vertex's row holds its row of P
 but for what goes through large hyperedges and the teleport. Many hyperedges on few vertices thus shrink to P.
 
-Method auto asks for two changes. LOOPLESS: rows are those of the walk without loops (walk/loops.py), so the flow along
+Method auto sets two flags. LOOPLESS: rows are those of the walk without loops (walk/loops.py), where the flow along
 an entry is `loopless_phi` times its value. LAZY: a giant hyperedge stays UNREAD until `load` is given its node.
 
 Contract: nodes are numbered as they are met. `load` gives a node its row, unless the source does not hold it.
@@ -59,6 +59,8 @@ class Neighbourhood(NamedTuple):
     loopless_phi: np.ndarray
     """What push thresholds and flows are multiples of: φ itself, unless rows are loopless. For a lazy giant it is an
     estimate of the stationary flow through it, and for any other hyperedge 0."""
+    moving: np.ndarray
+    """The share of a vertex's steps that its row has kept: 1, unless loops were left out."""
     jump: np.ndarray
     """The chance to teleport, of a vertex that has its row."""
     first: np.ndarray
@@ -79,7 +81,7 @@ class Neighbourhood(NamedTuple):
 def neighbourhood(nodes: int, entries: int) -> Neighbourhood:
     """Return an empty neighbourhood with room for so many nodes and entries."""
     slots = np.empty(max(4 << nodes.bit_length(), FEWEST_SLOTS), np.uint64)
-    by_node = [np.empty(nodes + 1, kind) for kind in (np.int64, *[np.float64] * 3, *[np.int64] * 4)]
+    by_node = [np.empty(nodes + 1, kind) for kind in (np.int64, *[np.float64] * 4, *[np.int64] * 4)]
     by_entry = [np.empty(entries + 1, kind) for kind in (np.uint32, np.float64, np.int64, np.uint32)]
     made = Neighbourhood(np.zeros(8, np.int64), slots, *by_node, *by_entry)
     clear(made)
@@ -145,7 +147,7 @@ def _node_of(near: Neighbourhood, name: int, slots: int) -> int:
 @kernel_helper
 def _read_phi(source: Source, near: Neighbourhood, known: int) -> None:
     """Give φ to the vertices among the nodes from `known` on."""
-    n, last, loopless = source.cuts[LEAVE, -1], near.counts[NODES] - 1, near.counts[LOOPLESS] or source.condensed
+    n, last, loopless = source.cuts[LEAVE, -1], near.counts[NODES] - 1, near.counts[LOOPLESS]
     for node in range(known - TOGETHER, last + 1):
         true, without_loops = phi_addresses(source, min(near.name[min(node + TOGETHER, last)], n - 1))
         prefetch_address(true)
@@ -288,14 +290,16 @@ def _zero_self_loop(near: Neighbourhood, node: int, first: int) -> bool:
 
 @inline
 def _rescale_without_loops(near: Neighbourhood, node: int, first: int) -> None:
-    """Make the row that is being written sum to 1 again, and shrink φ to match. A row of loops alone gets one back."""
+    """Make the row that is being written sum to 1 again. A row that had nothing but loops gets one back."""
     moving = near.jump[node]
     for k in range(first, near.counts[ENTRIES]):
         moving += near.value[k]
     if moving:
-        near.jump[node], near.loopless_phi[node] = near.jump[node] / moving, near.phi[node] * moving
+        near.moving[node], near.jump[node], factor = moving, near.jump[node] / moving, 1 / moving
+        if near.loopless_phi[node] == near.phi[node]:  # the walk was stored without a loopless φ
+            near.loopless_phi[node] *= moving
         for k in range(first, near.counts[ENTRIES]):
-            near.value[k] /= moving
+            near.value[k] *= factor
     elif _make_room(near, 0, 1):
         near.target[first], near.value[first], near.counts[ENTRIES] = node, 1.0, first + 1
 
@@ -306,11 +310,11 @@ def _read_vertex(source: Source, near: Neighbourhood, node: int) -> None:
     n, known, first = source.cuts[LEAVE, -1], near.counts[NODES], near.counts[ENTRIES]
     if source.direct:
         _add_row(source, near, LEAVE, near.name[node], 1.0, False)
-        near.jump[node], loops = 0.0, False
-        if near.counts[LOOPLESS] and not source.condensed:
-            loops = _zero_self_loop(near, node, first)
+        near.jump[node] = 0
+        loops = source.condensed or (near.counts[LOOPLESS] > 0 and _zero_self_loop(near, node, first))
     else:
         near.jump[node], loops = _add_steps(source, near, near.name[node])
+    near.moving[node] = 1
     if loops:
         _rescale_without_loops(near, node, first)
     near.first[node], near.end[node] = first, near.counts[ENTRIES]

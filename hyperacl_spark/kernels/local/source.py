@@ -43,7 +43,7 @@ class Source(NamedTuple):
     two_way: bool
     """Every head of an edge is also one of its tails, so a vertex's row names all edges that lead to it."""
     condensed: bool = False
-    """The rows of `leave` are those of a neighbourhood without loops: small hyperedges are multiplied out."""
+    """Small hyperedges are multiplied out in `leave`, and its rows lack their loops. Read it only as LOOPLESS."""
 
 
 @inline

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...storage.arrays import spans, starts
+from ...walk.loops import loopless_phi_of
 from ...walk.mapped import source_of
 from ...walk.stored import StoredWalk
 from ...walk.stored_rows import Csr
@@ -24,17 +25,16 @@ def is_worth_condensing(walk: StoredWalk) -> bool:
 
 
 def condensed(scope: Scope, walk: StoredWalk) -> Scope:
-    """Return the same walk with a neighbourhood's loopless rows, whose columns are vertices or large hyperedges."""
+    """Return the same walk for method auto: rows lack their loops, and columns are vertices or large hyperedges."""
     space, layout = Workspace(), walk.layout
     space.run(lambda _: space.begin(scope.source, np.arange(scope.n), loopless=True), math.inf)
     near, first, end = space.near, space.near.first[: scope.n], space.near.end[: scope.n]
     entries = spans(first, end - first)
     start, column, value = starts(end - first), near.name[near.target[entries]].astype(np.uint32), near.value[entries]
+    value *= np.repeat(near.moving[: scope.n], end - first)
     leave = [[Csr(start[cut:], column, value)] for cut in layout.vertex_cuts[:-1]]
     arrive = [[block.rows("arrive").own, block.rows("arrive").shared] for block in walk.blocks()]
     giants, phi = [scope.n + edge for edge in layout.giants], [block.phi for block in walk.blocks()]
-    loopless = near.loopless_phi[: scope.n].copy()
-    cuts, by_block = [layout.vertex_cuts, layout.edge_cuts], [loopless[cut:] for cut in layout.vertex_cuts[:-1]]
-    source = source_of([leave, arrive], cuts, giants, phi, -1, loopless_phi=by_block, two_way=scope.source.two_way)
-    source = source._replace(direct=True, condensed=True)
-    return replace(scope, source=source, arrays=(scope.arrays, leave, loopless))
+    cuts, loopless = [layout.vertex_cuts, layout.edge_cuts], [loopless_phi_of(block) for block in walk.blocks()]
+    source = source_of([leave, arrive], cuts, giants, phi, -1, loopless_phi=loopless, two_way=scope.source.two_way)
+    return replace(scope, source=source._replace(direct=True, condensed=True), arrays=(scope.arrays, leave))

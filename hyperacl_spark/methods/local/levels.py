@@ -41,7 +41,7 @@ class Level(NamedTuple):
     figures: np.ndarray
     """Each point's cut, volume and conductance in the true walk, as three rows. These are reported."""
     loopless: np.ndarray
-    """Its cut, its volume without loops (walk/loops.py) and their ratio. Such volumes sum to less than 1."""
+    """Its cut, its volume and their ratio in the walk without loops (walk/loops.py). The cut is chosen on these."""
 
     @property
     def exhausted(self) -> bool:
