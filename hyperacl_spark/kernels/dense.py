@@ -10,6 +10,8 @@ from .jit import LANES, add_lanes, kernel, prefetch
 from .sparse import Matrix
 
 AHEAD = 12
+AHEAD_IN_ONE_LANE = 64
+"""How many entries ahead the memory of a column is asked for."""
 
 
 def lanes_for(vectors: int) -> int:
@@ -32,6 +34,7 @@ def multiply(m: Matrix, x: np.ndarray, out: np.ndarray) -> None:
         for row in range(len(start) - 1):
             amount = x[row, 0]
             for k in range(start[row], start[row + 1]):
+                prefetch(out, column[min(k + np.uint64(AHEAD_IN_ONE_LANE), np.uint64(last))])
                 out[column[k], 0] += amount * value[k]
         return
     for row in range(len(start) - 1):

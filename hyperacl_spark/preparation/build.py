@@ -53,19 +53,23 @@ class Build:
     work: Location
     """For what one stage leaves to the next."""
     scratch: Location
+    attempt: str
+    """The name of this run among those that resume each other."""
     capacity: int
     """The entries that one task can hold."""
     whole: int
     """A piece of the walk with at most so many entries is handled whole, in one task."""
     solo: int = 0
-    """The bytes that one task may hold to work through all blocks alone."""
+    """The bytes that one task may hold to work through all blocks alone; 0 where all tasks share that work."""
+    route_reason: str = ""
+    """Why `solo` is or is not 0."""
 
     @property
     def blocks(self) -> int:
         return self.layout.blocks
 
     def store(self, name: str) -> WorkFiles:
-        return WorkFiles(self.work / name, self.layout, self.scratch.name)
+        return WorkFiles(self.work / name, self.layout, self.attempt)
 
     @property
     def linked(self) -> WorkFiles:

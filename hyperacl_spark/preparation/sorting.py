@@ -83,7 +83,7 @@ def post_entries(sender: int, exchange: Exchange, shape: Shape, entries: Entries
         )
     home = shape.home(entries).astype(np.int32) if len(shape.heavy) else _owners(frozen(shape.row_cuts), row)
     cuts = starts(np.bincount(home, minlength=exchange.receivers))
-    dealt = Entries(np.empty(len(row), kind), np.empty(len(row), kind), np.empty(len(row)))
+    dealt = Entries(np.empty(len(row), kind), np.empty(len(row), kind), np.empty_like(value))
     _deal(home, cuts.copy(), row, column, value, *dealt)
     exchange.post_runs(sender, cuts, **dealt._asdict())
 

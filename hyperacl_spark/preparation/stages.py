@@ -86,7 +86,8 @@ class Input:
         Findings.total(chunk.errors for chunk in chunks).refuse(records.source, records.locate, advise=True)
         dropped = Findings.total(chunk.dropped for chunk in chunks).sentences(records.source, records.locate)
         if not any(chunk.records for chunk in chunks):
-            raise HyperACLError(" ".join([f"{records.source} is empty: it has no usable record.", *dropped]))
+            empty = f"{records.source} is empty: it has no usable record{' that meets --where' * bool(options.where)}."
+            raise HyperACLError(" ".join([empty, *dropped]))
         id_type = table.schema["src" if graph else "vertex"].dataType.typeName()
         return Spooled(records.source, kind, id_type, chunks, warn(records.notes + self._notes + dropped))
 
@@ -142,8 +143,9 @@ def build_walk(runner: Runner, spooled: Spooled, output: Output, folder: Locatio
 
 def _build(runner: Runner, layout: Layout, spooled: Spooled, output: Output, options: Options) -> Build:
     whole = sizing.whole_entries(spooled.records, layout.blocks, options)
-    solo = sizing.solo_bytes(spooled.records, runner.slots(), options)
-    return Build(layout, spooled.kind, output.work, output.attempt, max(sizing.capacity(options), whole), whole, solo)
+    route = sizing.solo_route(spooled.records, runner.slots(), options)
+    capacity = max(sizing.capacity(options), whole)
+    return Build(layout, spooled.kind, output.work, output.attempt, output.attempt.name, capacity, whole, *route)
 
 
 def _cut(runner: Runner, spooled: Spooled, output: Output, options: Options) -> dict[str, Any]:

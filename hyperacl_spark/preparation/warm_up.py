@@ -4,7 +4,6 @@ import numpy as np
 
 from ..kernels import connectivity, dense
 from ..kernels.sparse import frozen, matrix
-from .stationary import krylov
 
 STEPS = np.array([[0.1, 0.6, 0.3], [0.5, 0.2, 0.3], [0.2, 0.1, 0.7]])
 
@@ -17,7 +16,3 @@ def warm_up() -> None:
     x, sums = np.ones((3, 1)), np.zeros((3, 1))
     dense.multiply(rows, x, sums)
     dense.add_rows(frozen(nodes, np.uint32), frozen(x), sums)
-    y, solver = np.ones(3), krylov.Solver(1e-12, 10)
-    vectors, sent = krylov.first_vectors(y, STEPS.diagonal()), list[float]()
-    while not solver.done:
-        y, sent = solver.turn(vectors, y @ STEPS, np.array([sent]))

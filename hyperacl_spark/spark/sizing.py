@@ -1,6 +1,8 @@
 """Sizes that follow from a worker's memory: of blocks and chunks."""
 
+from ..errors import counted
 from ..options import Options
+from ..progress import duration
 
 BYTES_PER_BUILT_ENTRY = 300
 """Peak while a block is sorted and built, with the worker's own start-up memory spread over a full block."""
@@ -10,8 +12,12 @@ ALWAYS_WHOLE = 4096
 """Spreading fewer entries than this over tasks would only add rounds."""
 SOLO_SHARE = 0.65
 """Of a worker's memory. The rest is for Python and a block."""
-MOST_SOLO_RECORDS = 300_000_000
-FEW_SLOTS = 32
+SOLO_SECONDS_A_RECORD = 0.9e-6
+SHARED_SECONDS_A_RECORD = 10e-6
+SHARED_SECONDS = 30.0
+"""What components and φ cost in one task, and over the blocks: of task time, and of latency. See docs/scale.md."""
+ASSUMED_SLOTS = 16
+"""Where the session does not tell."""
 
 
 def capacity(options: Options) -> int:
@@ -41,10 +47,11 @@ def whole_entries(records: int, blocks: int, options: Options) -> int:
     return min(limit, max(records // (2 * blocks), ALWAYS_WHOLE)) if options.plan == "partitioned" else limit
 
 
-def solo_bytes(records: int, slots: int | None, options: Options) -> int:
-    """What one task may hold to find components or φ of the whole walk alone; 0 where all tasks should share that.
-
-    A round over the blocks costs some thirty times the CPU of one task's, so only many slots on a large walk beat it.
-    """
-    outrun = records > MOST_SOLO_RECORDS and (slots is None or slots > FEW_SLOTS)
-    return 0 if options.plan == "partitioned" or outrun else int(SOLO_SHARE * (options.worker_memory << 20))
+def solo_route(records: int, slots: int | None, options: Options) -> tuple[int, str]:
+    """The bytes that one task may hold to find components and φ alone, or 0 if all blocks are faster; and why."""
+    if options.plan == "partitioned":
+        return 0, "--plan partitioned spreads all work"
+    sharing = min(slots or ASSUMED_SLOTS, block_count(records, slots, options))
+    alone, shared = records * SOLO_SECONDS_A_RECORD, SHARED_SECONDS + records * SHARED_SECONDS_A_RECORD / sharing
+    reason = f"one task should take about {duration(alone)}, and {counted(sharing, 'slot')} about {duration(shared)}"
+    return int(SOLO_SHARE * (options.worker_memory << 20)) if alone <= shared else 0, reason

@@ -20,7 +20,7 @@ def fault(folder, tails, heads, label, directed=True, blocks=3, whole=0):
         tails, heads = np.concatenate([tails, heads]), np.concatenate([heads, tails])
     cuts, work = np.linspace(0, len(label), blocks + 1).astype(int).tolist(), Location.of(folder)
     layout = Layout(cuts, cuts, cuts[1:-1], [], [], True, "long")
-    build = Build(layout, Kind(True, directed, None, False), work, work, 1000, whole)
+    build = Build(layout, Kind(True, directed, None, False), work, work, "", 1000, whole)
     entries, labels = Entries(np.array(tails), np.array(heads), np.ones(len(tails))).merged(), build.exchange()
     build.linked.folder.make()
     for index in range(blocks):

@@ -122,7 +122,7 @@ def test_phi_is_right_where_it_is_tiny(tmp_path, monkeypatch, blocks):
 
 def test_phi_that_does_not_converge_is_an_error(tmp_path, monkeypatch):
     monkeypatch.setattr(sizing, "ALWAYS_WHOLE", 8)
-    with pytest.raises(hacl.HyperACLError, match=r"φ did not converge in \d rounds.*--phi-rounds"):
+    with pytest.raises(hacl.HyperACLError, match=r"φ did not converge in \d rounds.*phi.rounds"):
         prepare(table(graph(0)), tmp_path / "walk", blocks=3, plan="partitioned", phi_rounds=8)
     assert not (tmp_path / "walk" / "walk.json").exists()
 

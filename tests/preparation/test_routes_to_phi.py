@@ -8,7 +8,7 @@ from samples import KINDS, case, phi_of, rows_of, stored_of, table
 from without_spark import prepare
 
 import hyperacl_spark as hacl
-from hyperacl_spark.preparation.stationary import checkpoint, gauss_seidel, krylov
+from hyperacl_spark.preparation.stationary import checkpoint, gauss_seidel, over_blocks
 from hyperacl_spark.spark import sizing
 from hyperacl_spark.spark.routes import by_rdds
 from hyperacl_spark.spark.runner import Runner
@@ -72,7 +72,7 @@ def in_memory():
 
 
 def test_one_task_maps_what_its_memory_does_not_hold(tmp_path, monkeypatch, slow):
-    monkeypatch.setattr(sizing, "solo_bytes", lambda *_: 8 * 200)
+    monkeypatch.setattr(sizing, "solo_route", lambda *_: (8 * 200, ""))
     walk = prepare(slow[0], tmp_path / "mapped", blocks=4)
     assert walk.summary["phi"]["method"] == "in one task" and walk._stored.layout.hubs == [0]
     assert_right(walk, slow[1])
@@ -101,7 +101,7 @@ def test_phi_resumes_where_it_stopped(tmp_path, monkeypatch, slow, plan):
             raise KeyboardInterrupt
         return real(*arguments)
 
-    owner, name = (gauss_seidel._Sweeps, "_product") if plan == "auto" else (krylov.Solver, "turn")
+    owner, name = (gauss_seidel._Sweeps, "_product") if plan == "auto" else (over_blocks.BlockIteration, "multiply")
     products, allowed, real = [], np.inf, getattr(owner, name)
     monkeypatch.setattr(owner, name, counted)
     monkeypatch.setattr(checkpoint, "SECONDS_BETWEEN", 0)

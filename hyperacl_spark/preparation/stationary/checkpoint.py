@@ -1,7 +1,7 @@
-"""The flow over the edges as a solver last left it, from which an interrupted run goes on."""
+"""The flow as a solver last left it, from which an interrupted run goes on."""
 
 import uuid
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,11 +21,13 @@ class Checkpoint:
     build: Build
     name: str
     rounds: int = 0
+    on_vertices: bool = False
+    """Otherwise it is over the edges."""
 
     @classmethod
-    def new(cls, build: Build) -> "Checkpoint":
+    def new(cls, build: Build, on_vertices: bool = False) -> "Checkpoint":
         build.store(STORE).folder.make()
-        return cls(build, uuid.uuid4().hex)
+        return cls(build, uuid.uuid4().hex, 0, on_vertices)
 
     @classmethod
     def latest(cls, build: Build) -> "Checkpoint | None":
@@ -41,9 +43,9 @@ class Checkpoint:
         return part_path(self.build.store(STORE).folder, self.name, index)
 
     def commit(self, rounds: int) -> "Checkpoint":
-        """Once all blocks are written."""
-        _note(self.build).write_json({"name": self.name, "rounds": rounds})
-        return Checkpoint(self.build, self.name, rounds)
+        """Make this the latest checkpoint. All its blocks must have been written."""
+        _note(self.build).write_json({"name": self.name, "rounds": rounds, "on_vertices": self.on_vertices})
+        return replace(self, rounds=rounds)
 
 
 def _note(build: Build) -> Location:

@@ -1,223 +1,295 @@
-"""The stationary flow y = y·Q over the edges, where Q = arrive·leave, by BiCGStab with lazy power steps behind it.
+"""The stationary flow y = y·Q of a walk Q, by preconditioned BiCGStab with damped Jacobi steps behind it.
 
-φ is y·arrive. Working on edges lets the diagonal of Q, the walk's lingering in one hyperedge, serve as preconditioner.
-Inner products are weighted by 1/y, which makes Q nearly symmetric. Only a freshly computed residual counts as
-convergence. Where a cycle of BiCGStab breaks down or does harm, it is undone and lazy steps, which always converge,
-take over for a while.
+The `Solver` holds only numbers. The vectors lie in parts, behind an `Iteration`, and the functions at the end of this
+file are what each part does with its share. A round is one product with Q.
 
-The recurrences are those of pipelined BiCGStab: what is multiplied next never waits for a sum, so sums travel beside
-the product and need no stage of their own. Each part of the vectors has its own copy of the `Solver`. All copies see
-the same sums, and so decide alike without a driver.
+A cycle of BiCGStab corrects a flow whose residual was computed in double precision, so the cycle itself may work in
+single precision. Only such a fresh residual counts as convergence. Inner products are weighted by 1/y, which makes Q
+nearly symmetric. A cycle that does harm is undone, and Jacobi steps, which always converge, take over for a while.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from enum import Enum, auto
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ...kernels.jit import kernel
-from ...kernels.sparse import frozen
-
 Vectors = dict[str, np.ndarray]
-Sent = tuple[np.ndarray, list[float]]
-"""What a part sends: its share of the vector to multiply by Q, and of some sums."""
 SMALLEST = 1e-250
+SMALLEST_IN_SINGLE = 1e-18
+"""The residuals of a smaller flow would underflow in single precision."""
 SMALLEST_DIAGONAL = 1e-6
 RELATIVE = 1e6
-"""No single edge's relative residual may exceed so many times the tolerance."""
-STALLED_ROUNDS = 200
-NEAR_ROUNDING = 1e-6
-STALLED_NEAR_ROUNDING = 24
-"""Once a cycle has gained so much, a pause means that its recurrences have drifted apart."""
-FIRST_LAZY_STEPS = 8
-OF_A_CYCLE = ("shadow", "r", "w", "p", "s", "z", "t")
+"""No single entry's relative residual may exceed so many times the tolerance."""
+ERROR_OVER_TOLERANCE = 1e3
+"""The solver goes on beyond the tolerance while it estimates a larger error in L1 than this."""
+SINGLE_ROUNDOFF = 2.0**-24
+MARGIN = 1.5
+"""Between a predicted residual and the tolerance, so that the fresh residual passes."""
+LEAST_GAIN = 100
+"""After a cycle that divides the residual by less, the solver works in double precision."""
+FIRST_PATIENCE = 24
+"""The rounds in which a cycle must divide its residual by 3. They grow with each cycle that fails."""
+ROUNDS_A_DIGIT = 4
+ROUNDS_WORTH_COARSENING = 24
+"""A walk gets a coarse correction if it needs more rounds for a digit than the first, and in all than the second."""
+FIRST_JACOBI_STEPS = 4
+JACOBI_DAMPING = 0.7
+MOST_STEPS_BEFORE_COARSENING = 12
+MOST_UNSETTLED = 0.01
+"""Groups need a flow of the right shape: at most this share of the entries may be off by half or more."""
+OUTDATED = 0.3
+"""The coarse correction is built anew once the flow has moved so far in L1."""
 
 
 class Residual(NamedTuple):
     total: float
     """‖y·Q − y‖₁ / ‖y‖₁"""
     worst: float
-    """The largest of any one edge, relative to its y."""
+    """The largest of any one entry, relative to its y."""
 
     @classmethod
     def of(cls, rows: np.ndarray) -> "Residual":
+        """From one row of `norms` for each part."""
         return cls(float(rows[:, 0].sum() / max(rows[:, 1].sum(), SMALLEST)), float(rows[:, 2].max()))
 
     def within(self, tolerance: float) -> bool:
         return self.total <= tolerance and self.worst <= min(tolerance * RELATIVE, 0.1)
 
 
-def norms(y: np.ndarray, r: np.ndarray) -> list[float]:
-    """What `Residual.of` needs of a part."""
-    size, error = np.abs(y), np.abs(r)
-    return [error.sum(), size.sum(), (error / np.maximum(size, SMALLEST)).max(initial=0)]
+class Move(NamedTuple):
+    """The factors of half an iteration of BiCGStab."""
+
+    length: float = 0.0
+    """Of the step along the latest direction: α or ω."""
+    beta: float = 0.0
+    beta_omega: float = 0.0
 
 
-def first_vectors(y: np.ndarray, diagonal: np.ndarray) -> Vectors:
-    """From a `y` that is positive where there is flow and else 0, and the diagonal of Q. The first product is y·Q."""
-    return {"y": y, "inverse": (y > 0) / np.maximum(1 - diagonal, SMALLEST_DIAGONAL)}
+class Iteration(Protocol):
+    """The vectors of a solver. Each method that returns rows gives one for each part."""
+
+    def measure(self, relax: bool = False, length: float | None = None) -> np.ndarray:
+        """One round, for the `measures` of a candidate: the flow, a Jacobi step from it, or the end of the cycle."""
+
+    def accept(self) -> None:
+        """Make the candidate the flow."""
+
+    def begin_cycle(self, precision: type) -> None:
+        """Start to correct the flow."""
+
+    def multiply(self, move: Move) -> np.ndarray:
+        """One round, for the sums of `after_product`."""
+
+    def coarsen(self) -> int:
+        """Build a coarse correction for the flow, if this iteration has any. Returns the rounds that this took."""
 
 
-def usable_flow(v: Vectors) -> np.ndarray:
-    """The latest y, made positive where there is flow."""
-    usable = np.isfinite(v["y"]) & (v["y"] != 0)
-    return np.where(v["inverse"] > 0, np.maximum(np.abs(np.where(usable, v["y"], v.get("safe", 0))), SMALLEST), 0)
+class CycleEnd(Enum):
+    CONVERGED = auto()
+    ROUNDED = auto()
+    """Single precision can give no more."""
+    SLOW = auto()
 
 
 @dataclass
 class Solver:
-    """Improves `y` until it is within the tolerance or the rounds are spent."""
+    """Improves a flow until it is within the tolerance or the rounds are spent."""
 
     tolerance: float
     most_rounds: int
     rounds: int = 0
-    done: bool = False
+    report: Callable[["Solver"], None] = lambda _: None
+    """Called after each round."""
+    may_coarsen: bool = True
+    may_use_single: bool = True
     residual: Residual = Residual(math.inf, math.inf)  # noqa: RUF009
-    """The latest known. Once the solver is done, that of `y`, freshly computed."""
-    _next: str = "_measure"
-    _measured: bool = False
-    """The sums that come next are of a fresh residual."""
-    _lazy_left: int = 0
-    _lazy_steps: int = FIRST_LAZY_STEPS
-    _before_cycle: float = math.inf
-    _on_trial: bool = False
-    _least: float = math.inf
-    _improved: int = 0
-    _rho: float = 0.0
-    _alpha: float = 0.0
-    _omega: float = 0.0
+    """The latest known. After `solve`, that of the flow, freshly computed."""
+    amplification: float = 1.0
+    """The preconditioner's estimate of the error in L1, divided by the residual."""
+    _coarsened: bool = False
+    _patience: int = FIRST_PATIENCE
+    _moved: float = 0.0
+    """How far the flow has moved since the coarse correction was built."""
+    _smallest: float = 0.0
+    _unsettled: float = 0.0
 
-    def turn(self, v: Vectors, product: np.ndarray, rows: np.ndarray) -> Sent:
-        """Take the product of what was last sent, and one row of sums from each part."""
-        with np.errstate(all="ignore"):
-            if self._measured and not self.done and self._judge(v, Residual.of(rows)):
-                return v["y"], []
-            if self.done:
-                return v["y"], []
-            self.rounds += 1
-            return getattr(self, self._next)(v, product, rows)  # type: ignore[no-any-return]
+    def solve(self, iteration: Iteration) -> None:
+        """Leave the best flow found in the iteration."""
+        self._accept_below(iteration, iteration.measure())
+        steps = FIRST_JACOBI_STEPS
+        while not self._is_accurate(self.residual) and self.rounds < self.most_rounds:
+            before, single = self.residual, self.may_use_single and self._smallest > SMALLEST_IN_SINGLE
+            with np.errstate(all="ignore"):
+                length, end = self._cycle(iteration, single)
+            self.residual = before
+            improved = self._accept_below(
+                iteration, iteration.measure(length=length), max(before.total, self.tolerance)
+            )
+            if self.residual.within(self.tolerance) and (end is CycleEnd.CONVERGED or not improved):
+                return
+            stuck = end is CycleEnd.SLOW and (self._coarsened or not self.may_coarsen)
+            if stuck or (end is not CycleEnd.SLOW and self.residual.total > before.total / LEAST_GAIN):
+                self.may_use_single, self._patience = False, self._patience * 3 // 2
+            if not improved or (self.residual.total <= self.tolerance and not self.residual.within(self.tolerance)):
+                self._relax(iteration, steps, -1)  # this also mends tiny entries, which the cycles hardly see
+                steps *= 2
+            outdated = self._coarsened and self._moved > OUTDATED and self.residual.total > 1e4 * self.tolerance
+            if self.may_coarsen and (end is CycleEnd.SLOW or outdated):
+                self._relax(iteration, MOST_STEPS_BEFORE_COARSENING, MOST_UNSETTLED)
+                if self.rounds < self.most_rounds:
+                    self.rounds += iteration.coarsen()
+                    self._coarsened, self._moved = True, 0.0
 
-    def _judge(self, v: Vectors, residual: Residual) -> bool:
-        """Whether a fresh residual takes the solver off its course."""
-        on_trial, self._on_trial, self._measured = self._on_trial, False, False
-        self.residual = residual
-        if residual.within(self.tolerance) or self.rounds >= self.most_rounds:
-            v["y"], self.done = v.pop("measured"), True
-            return True
-        if on_trial and not residual.total < max(self._before_cycle, self.tolerance):
-            v["y"], self._next = v["safe"], "_measure"
-            return True
-        return False
+    def _is_accurate(self, residual: Residual) -> bool:
+        error = residual.total * self.amplification
+        return residual.within(self.tolerance) and error <= ERROR_OVER_TOLERANCE * self.tolerance
 
-    def _measure(self, v: Vectors, product: np.ndarray, rows: np.ndarray) -> Sent:
-        y, inverse = v["y"], v["inverse"]
-        r = np.where(inverse > 0, product - y, 0)
-        v["measured"], self._measured = y, True
-        if self._lazy_left:
-            self._lazy_left -= 1
-            v["y"] = y + r / 2
-            return v["y"], norms(y, r)
-        v["safe"], v["r"], self._next = y, r, "_open"
-        return r * inverse, norms(y, r)
+    def _accept_below(self, iteration: Iteration, rows: np.ndarray, bound: float | None = None) -> bool:
+        """Accept the candidate that was measured, unless its residual reaches a bound."""
+        self.rounds, residual = self.rounds + 1, Residual.of(rows)
+        if accepted := bound is None or residual.total < bound:
+            iteration.accept()
+            _, size, _, distance, unsettled, nodes, _ = rows.sum(axis=0)
+            self.residual, self._smallest, self._unsettled = residual, rows[:, -1].min(), unsettled / max(nodes, 1)
+            self._moved += distance / max(size, SMALLEST)
+        self.report(self)
+        return accepted
 
-    def _open(self, v: Vectors, product: np.ndarray, rows: np.ndarray) -> Sent:
-        if self.rounds + 2 > self.most_rounds:
-            return self._close(v)
-        del v["measured"]
-        r, inverse = v["r"], v["inverse"]
-        v["shadow"] = shadow = r * inverse / np.maximum(v["y"], SMALLEST)
-        v["w"] = w = r * inverse - product
-        v["p"] = v["s"] = v["z"] = np.zeros(len(r))
-        self._before_cycle, self._least, self._improved = self.residual.total, math.inf, self.rounds
-        self._next, self._rho = "_first_half", 0.0
-        return w * inverse, [*norms(v["y"], r), _dot(shadow, r), _dot(shadow, w), 0.0]
+    def _relax(self, iteration: Iteration, steps: int, most_unsettled: float) -> None:
+        """Take Jacobi steps, while more than a share of the entries is far from what flows into them."""
+        for _ in range(min(steps, self.most_rounds - self.rounds)):
+            if self._unsettled > most_unsettled and not self._is_accurate(self.residual):
+                self._accept_below(iteration, iteration.measure(relax=True))
 
-    def _first_half(self, v: Vectors, product: np.ndarray, rows: np.ndarray) -> Sent:
-        rho, shadow_w, shadow_s = rows[:, 3:].sum(axis=0)
-        beta = rho / self._rho * self._alpha / self._omega if self._rho else 0.0
-        self._rho, self._alpha = rho, rho / (shadow_w + beta * shadow_s)
-        if self._is_over(Residual.of(rows), self._alpha):
-            return self._close(v)
-        old = tuple(frozen(v[name]) for name in ("y", "r", "w", "p", "s", "z", "inverse", "safe"))
-        new, sums = _first_half(old, frozen(product), self._alpha, beta)
-        v.update(zip(("y", "r", "w", "p", "s", "z", "t"), new, strict=False))
-        self._next = "_second_half"
-        return new[-1], list(sums)
+    def _cycle(self, iteration: Iteration, single: bool) -> tuple[float, CycleEnd]:
+        """Run BiCGStab. Returns the length of its last step, which is still to be taken, and why it ended."""
+        iteration.begin_cycle(np.float32 if single else np.float64)
+        move, rho, rounding, least = Move(), 0.0, 0.0, [self.residual.total]
+        while self.rounds + 1 < self.most_rounds:
+            rows, self.rounds = iteration.multiply(move), self.rounds + 1
+            error, size, _, direction, r_r, r_image, image_image, shadow_r, shadow_image = rows.sum(axis=0)
+            if len(least) % 2:
+                move, rho = Move(shadow_r / shadow_image), shadow_r
+            else:
+                omega = r_image / image_image
+                beta_omega = (shadow_r - omega * shadow_image) / rho * move.length
+                move, self.amplification = Move(omega, beta_omega / omega, beta_omega), direction / max(error, SMALLEST)
+            if not all(map(math.isfinite, move)):
+                return 0.0, CycleEnd.SLOW
+            shrinks = math.sqrt(max(1 - move.length * (2 * r_image - move.length * image_image) / r_r, 1e-8))
+            self.residual = Residual(*(shrinks * norm for norm in Residual.of(rows)))  # as predicted after the move
+            self.report(self)
+            least.append(min(least[-1], self.residual.total))
+            rounding += single * SINGLE_ROUNDOFF * abs(move.length) * direction / size
+            if self._is_accurate(Residual(*(MARGIN * norm for norm in self.residual))):
+                return move.length, CycleEnd.CONVERGED
+            if not self.residual.total > self.tolerance * 1e-4:  # only rounding is left, which a new cycle rescales
+                return move.length, CycleEnd.CONVERGED
+            if self.residual.total < rounding:
+                return move.length, CycleEnd.ROUNDED
+            if self._is_slow(least):
+                break
+        return move.length, CycleEnd.SLOW
 
-    def _second_half(self, v: Vectors, product: np.ndarray, rows: np.ndarray) -> Sent:
-        r_w, w_w = rows[:, 3:].sum(axis=0)
-        self._omega = r_w / w_w
-        if self._is_over(Residual.of(rows), self._omega):
-            return self._close(v)
-        old = tuple(frozen(v[name]) for name in ("y", "r", "w", "p", "s", "z", "t", "inverse", "shadow"))
-        new, sums = _second_half(old, frozen(product), self._alpha, self._omega)
-        v.update(zip(("y", "r", "w", "p", "s", "z"), new, strict=False))
-        del v["t"]
-        self._next = "_first_half"
-        return new[-1], list(sums)
-
-    def _is_over(self, residual: Residual, factor: float) -> bool:
-        """Converged; or so far along that only rounding is left, which a rescaled cycle removes; or stuck."""
-        self.residual = residual
-        if residual.total < self._least:
-            self._least, self._improved = residual.total, self.rounds
-        near_rounding = self._least < self._before_cycle * NEAR_ROUNDING
-        return (
-            residual.within(self.tolerance)
-            or not residual.total > self.tolerance * 1e-4
-            or not math.isfinite(factor)
-            or self.rounds + 1 >= self.most_rounds
-            or self.rounds - self._improved >= (STALLED_NEAR_ROUNDING if near_rounding else STALLED_ROUNDS)
-        )
-
-    def _close(self, v: Vectors) -> Sent:
-        v["y"] = usable_flow(v)
-        for name in OF_A_CYCLE:
-            v.pop(name, None)
-        self._next, self._on_trial = "_measure", True
-        self._lazy_left, self._lazy_steps = self._lazy_steps, 2 * self._lazy_steps
-        return v["y"], []
+    def _is_slow(self, least: list[float]) -> bool:
+        """Whether to end a cycle, from its least residual after each round."""
+        if self.may_coarsen and not self._coarsened and len(least) > ROUNDS_A_DIGIT + 2:
+            digits = math.log10(least[-1 - ROUNDS_A_DIGIT] / least[-1])
+            if (
+                digits < 1
+                and ROUNDS_A_DIGIT * math.log10(least[-1] / self.tolerance) > ROUNDS_WORTH_COARSENING * digits
+            ):
+                return True
+        patience = self._patience if self.may_coarsen else 4 * self._patience
+        stalled = len(least) > patience and least[-1] > least[-1 - patience] / 3
+        on_a_peak = self.residual.total > 10 * least[-1] and len(least) < 2 * patience
+        return stalled and not on_a_peak
 
 
-def _dot(a: np.ndarray, b: np.ndarray) -> float:
-    return float(np.einsum("i,i", a, b))  # on one thread, unlike BLAS
+def norms(y: np.ndarray, r: np.ndarray) -> list[float]:
+    """What `Residual.of` needs of a part."""
+    error = np.abs(r, dtype=np.float64)
+    return [error.sum(), y.sum(), (error / np.maximum(y, SMALLEST)).max(initial=0)]
 
 
-@kernel
-def _first_half(old: tuple, product: np.ndarray, alpha: float, beta: float) -> tuple:
-    """With B·u = inverse·u − (inverse·u)·Q: w = B·r, t = B·w, s = B·p and z = B·s. Sends z."""
-    y, r, w, p, s, z, inverse, safe = old
-    new = np.empty((8, len(y)))
-    error = size = worst = r_w = w_w = 0.0
-    for i in range(len(y)):
-        t_i = (inverse[i] * w[i] - product[i]) * (inverse[i] > 0)
-        p_i, s_i, z_i = r[i] + beta * p[i], w[i] + beta * s[i], t_i + beta * z[i]
-        y_i, r_i, w_i = y[i] + alpha * inverse[i] * p_i, r[i] - alpha * s_i, w[i] - alpha * z_i
-        new[0, i], new[1, i], new[2, i], new[3, i], new[4, i], new[5, i] = y_i, r_i, w_i, p_i, s_i, z_i
-        new[6, i], new[7, i] = t_i, inverse[i] * z_i
-        error, size, worst = error + abs(r_i), size + abs(y_i), max(worst, abs(r_i) / max(abs(y_i), SMALLEST))
-        scaled = w_i * inverse[i] / max(safe[i], SMALLEST)
-        r_w, w_w = r_w + scaled * r_i, w_w + scaled * w_i
-    return new, (error, size, worst, r_w, w_w)
+def first_flow(y: np.ndarray, diagonal: np.ndarray) -> Vectors:
+    """From a `y` that is positive where there is flow and else 0, and the diagonal of Q."""
+    return {"y": y, "inverse": (y > 0) / np.maximum(1 - diagonal, SMALLEST_DIAGONAL)}
 
 
-@kernel
-def _second_half(old: tuple, product: np.ndarray, alpha: float, omega: float) -> tuple:
-    """Sends w."""
-    y, r, w, p, s, z, t, inverse, shadow = old
-    new = np.empty((7, len(y)))
-    error = size = worst = shadow_r = shadow_w = shadow_s = 0.0
-    for i in range(len(y)):
-        of_z = (inverse[i] * z[i] - product[i]) * (inverse[i] > 0)
-        y_i, r_i = y[i] + omega * inverse[i] * r[i], r[i] - omega * w[i]
-        w_i, s_i = w[i] - omega * (t[i] - alpha * of_z), s[i] - omega * z[i]
-        new[0, i], new[1, i], new[2, i], new[3, i], new[4, i] = y_i, r_i, w_i, p[i] - omega * s[i], s_i
-        new[5, i], new[6, i] = z[i] - omega * of_z, inverse[i] * w_i
-        error, size, worst = error + abs(r_i), size + abs(y_i), max(worst, abs(r_i) / max(abs(y_i), SMALLEST))
-        shadow_r, shadow_w, shadow_s = (
-            shadow_r + shadow[i] * r_i,
-            shadow_w + shadow[i] * w_i,
-            shadow_s + shadow[i] * s_i,
-        )
-    return new, (error, size, worst, shadow_r, shadow_w, shadow_s)
+def candidate(flow: Vectors, cycle: Vectors | None, relax: bool = False, length: float | None = None) -> np.ndarray:
+    """The y that `Iteration.measure` asks for. It is positive wherever there is flow."""
+    if cycle is None or length is None:
+        return flow["y"] + JACOBI_DAMPING * flow["inverse"] * flow["residual"] if relax else flow["y"]
+    with np.errstate(all="ignore"):
+        y = np.abs(flow["y"] + cycle["correction"] + length * cycle["direction"].astype(np.float64))
+    return np.where(np.isfinite(y) & (y > 0), np.maximum(y, SMALLEST), flow["y"]) * (flow["inverse"] > 0)
+
+
+def measures(flow: Vectors, y: np.ndarray, product: np.ndarray) -> tuple[Vectors, list[float]]:
+    """A candidate as a flow with its residual, and a row about it.
+
+    The row has its `norms`, its distance from `flow`, how many entries are far off, how many there are, and the least.
+    """
+    residual = np.where(flow["inverse"] > 0, product - y, 0)
+    unsettled = np.count_nonzero(np.abs(residual) * flow["inverse"] > y / 2)
+    row = [
+        *norms(y, residual),
+        np.abs(y - flow["y"]).sum(),
+        unsettled,
+        np.count_nonzero(y),
+        y.min(initial=1, where=y > 0),
+    ]
+    return {"y": y, "inverse": flow["inverse"], "residual": residual}, row
+
+
+def first_cycle(flow: Vectors, precision: type) -> Vectors:
+    """The vectors of a cycle before its first round. Those named `first_` are of an iteration's first half."""
+    zeros: np.ndarray = np.zeros(len(flow["y"]), precision)
+    others = "correction", "direction", "image", "first_direction", "first_image"
+    return {"residual": flow["residual"].astype(precision)} | dict.fromkeys(others, zeros)
+
+
+def ingredients(cycle: Vectors) -> list[np.ndarray]:
+    """The vectors whose sum, weighted by `weights`, is preconditioned next."""
+    return [cycle[name] for name in ("residual", "image", "first_image") if name in cycle]
+
+
+def weights(move: Move, count: int) -> np.ndarray:
+    return np.array([1, -move.length, -move.beta_omega][:count])
+
+
+def next_direction(flow: Vectors, cycle: Vectors, move: Move, coarse: np.ndarray | float) -> np.ndarray:
+    """The vector to multiply by Q. `coarse` is the coarse correction of the weighted `ingredients`."""
+    parts = ingredients(cycle)
+    with np.errstate(all="ignore"):
+        wanted = sum(map(_times, weights(move, len(parts)), parts))
+        direction = flow["inverse"] * wanted + coarse + _times(move.beta, cycle.get("first_direction", 0))
+        return direction.astype(parts[0].dtype)  # type: ignore[no-any-return]
+
+
+def after_product(
+    flow: Vectors, cycle: Vectors, move: Move, direction: np.ndarray, product: np.ndarray
+) -> tuple[Vectors, list[float]]:
+    """The cycle's vectors after a move and the next direction's product, and the sums that decide the next move."""
+    y, inverse, precision = flow["y"], flow["inverse"], direction.dtype
+    with np.errstate(all="ignore"):
+        r = (cycle["residual"] - _times(move.length, cycle["image"])).astype(precision)
+        correction = (cycle["correction"] + _times(move.length, cycle["direction"])).astype(precision)
+        image = np.where(inverse > 0, direction - product, 0).astype(precision)
+        weight = inverse / np.maximum(y, SMALLEST)
+        weighted_r, shadow = weight * r, weight * flow["residual"]
+        pairs = (weighted_r, r), (weighted_r, image), (weight * image, image), (shadow, r), (shadow, image)
+        sums = [np.abs(direction).sum(dtype=np.float64), *(np.einsum("i,i", a, b) for a, b in pairs)]  # no BLAS threads
+    after = {"residual": r, "correction": correction, "direction": direction, "image": image}
+    if "first_image" not in cycle:
+        after |= {"first_direction": cycle["direction"], "first_image": cycle["image"]}
+    return after, [*norms(y, r), *sums]
+
+
+def _times(factor: float, vector: np.ndarray | float) -> np.ndarray:
+    """In double precision, under the rules of any version of numpy."""
+    return np.multiply(factor, vector, dtype=np.float64)

@@ -3,15 +3,15 @@
 import math
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...errors import HyperACLError
 from ...options import Options
 from ...progress import Step
-from ...spark import product
 from ...spark.exchange import Exchange, discard, scattered
+from ...spark.product import Products
 from ...spark.runner import Runner
 from ...walk.blocks import Entries
 from .. import totals
@@ -24,47 +24,64 @@ from .krylov import Residual, Solver
 
 CLOSED_FORM_RESIDUAL = 1e-12
 """The closed form holds if no edge is off by more, relatively: that is rounding."""
+RECENT_ROUNDS = 16
 ROUNDOFF = 2.0**-53
 """Each term of a sum may add this relative error, so no residual need be less than this times the longest sum."""
 
 
+class Solution(NamedTuple):
+    """How the flow in some components was found."""
+
+    method: str
+    rounds: int
+    residual: Residual
+    reason: str
+    error: float | None = None
+    """In L1, where the solver can estimate it."""
+
+
 def write_phi(runner: Runner, build: Build, walk: WorkFiles, options: Options, progress: Step) -> dict[str, Any]:
     """Write each block's `vertices`. Returns how φ was found, and counts of components."""
+    build = replace(build, scratch=build.temporary())
     shares, sizes, closed, start, small = (build.exchange() for _ in range(5))
-    flows, surveys = Flows(runner, build, walk), runner.defer(_survey, build.blocks, build, walk, shares)
+    flows, surveys = (
+        Flows(runner, build, walk, Products(walk)),
+        runner.defer(_survey, build.blocks, build, walk, shares),
+    )
     totals.add_up(runner, shares, sizes)
     kinds = runner.defer(_guess, build.blocks, build, sizes, closed, start, small)
-    flow, methods, rounds, residuals = closed, ["closed form"], 1, [flows.residual(closed)]
+    flow, found = closed, [Solution("closed form", 1, flows.residual(closed), "the walk is reversible")]
     rounding = ROUNDOFF * max(longest for longest, _ in surveys)
     options = replace(options, phi_tolerance=max(options.phi_tolerance, rounding))
-    if residuals[0].worst > max(CLOSED_FORM_RESIDUAL, 2 * rounding):
+    if found[0].residual.worst > max(CLOSED_FORM_RESIDUAL, 2 * rounding):
         closed.remove()
         any_small, any_large = np.any(kinds, axis=0)
-        methods, residuals, solved = [], [], None
+        found, solved = [], None
         if any_small:
-            flow = flows.stepped(start)
+            flow = flows.multiplied(start, flows.from_edges)
             solved, rounds, residual = _solve_small(runner, build, walk, flow, small, sizes, options)
-            methods, residuals, rounds = ["within tasks"], [residual], rounds + 2
+            found = [Solution("within tasks", rounds + 2, residual, "each component fits a task")]
         if any_large:
             if any_small:
                 flow.remove()
-            flow, method, rounds, residual = _solve_large(
-                flows, start, small, sum(n for _, n in surveys), options, progress
-            )
-            methods, residuals = [method, *methods], [residual, *residuals]
+            flow, solution = _solve_large(flows, start, small, sum(n for _, n in surveys), options, progress)
+            found = [solution, *found]
         if solved:
             before, flow = flow, flows.made(_take_small, build, flow, solved)
             discard(before, solved)
     discard(start, small)
 
-    arrived, unscaled, shares, masses = flows.to_vertices(flow), build.exchange(), build.exchange(), build.exchange()
+    arrived, unscaled, shares, masses = flows.sent(flow, flows.from_edges[0]), *(build.exchange() for _ in range(3))
     runner.defer(_share_masses, build.blocks, build, walk, arrived, unscaled, shares)
     totals.add_up(runner, shares, masses)
     counts = runner.defer(_write_vertices, build.blocks, build, walk, unscaled, masses, sizes)
     discard(flow, arrived, unscaled, masses, sizes)
     runner.finish()
+    build.scratch.remove()
+    method, residual = " and ".join(one.method for one in found), max(one.residual.total for one in found)
+    about = {"method": method, "rounds": found[0].rounds, "residual": residual, "reason": found[0].reason}
     return {
-        "phi": {"method": " and ".join(methods), "rounds": rounds, "residual": max(one.total for one in residuals)},
+        "phi": about | ({} if found[0].error is None else {"estimated_error": found[0].error}),
         "components": sum(count for count, _, _ in counts),
         "alone": sum(alone for _, alone, _ in counts),
         "largest_component": max(largest for _, _, largest in counts),
@@ -73,11 +90,13 @@ def write_phi(runner: Runner, build: Build, walk: WorkFiles, options: Options, p
 
 def _solve_large(
     flows: Flows, start: Exchange, small: Exchange, entries: int, options: Options, progress: Step
-) -> tuple[Exchange, str, int, Residual]:
-    """The flow in the components that no task holds whole; how it was found, in how many rounds, and its residual."""
+) -> tuple[Exchange, Solution]:
+    """The flow over the edges of the components that no task holds whole."""
     runner, build, tolerance = flows.runner, flows.build, options.phi_tolerance
-    saved = Checkpoint.latest(build)
-    if gauss_seidel.fits(build):
+    saved, reason = Checkpoint.latest(build), build.route_reason
+    if saved and saved.on_vertices:
+        reason = "the blocks had begun in an earlier run" if build.solo else reason
+    elif gauss_seidel.fits(build):
         progress.state = "one task is sweeping the walk"
         if not (first := saved):
             runner.map(_save_large, build.blocks, start, small, first := Checkpoint.new(build))
@@ -85,24 +104,42 @@ def _solve_large(
         if swept := runner.map(gauss_seidel.improve, 1, *arguments)[0]:
             saved, flow = swept, flows.restored(swept)
             if (residual := flows.residual(flow)).within(tolerance):
-                return flow, "in one task", swept.rounds + 1, residual
+                return flow, Solution("in one task", swept.rounds + 1, residual, reason)
             flow.remove()
-    if saved:
-        flow = flows.restored(saved)
-    else:
-        flow = flows.stepped(large := flows.made(_keep_large, start, small))
-        large.remove()
+        reason = (
+            "one task did not reach the tolerance" if swept else "a host has too little memory or disk for the walk"
+        )
+    elif build.solo:
+        reason = "a vector over the edges does not fit in --worker-memory"
+    from .over_blocks import BlockIteration  # it needs scipy, which the other routes need not load
+
+    iteration, history = (
+        BlockIteration(flows, saved or flows.made(_keep_large, start, small)),
+        list[tuple[int, float]](),
+    )
 
     def report(solver: Solver) -> None:
-        progress.state = f"round {solver.rounds}, residual {solver.residual.total:.1e}"
-        if 0 < solver.residual.total < 1:
-            progress.total = -math.log10(tolerance)
-            progress.done = min(-math.log10(solver.residual.total), progress.total)
+        _show(progress, solver, history)
+        iteration.save(solver.rounds, only_if_due=True)
 
-    state, solver = flows.solved(flow, Solver(tolerance, options.phi_rounds, saved.rounds if saved else 2), report)
-    flow.remove()
+    solver = Solver(tolerance, options.phi_rounds, saved.rounds if saved else 2, report)
+    solver.solve(iteration)
+    if not solver.residual.within(tolerance):
+        iteration.save(solver.rounds)
     _require(solver.residual, solver.rounds, options)
-    return state, "distributed", solver.rounds, solver.residual
+    error = float(solver.residual.total * max(solver.amplification, 1))
+    return iteration.over_edges(), Solution("distributed", solver.rounds, solver.residual, reason, error)
+
+
+def _show(progress: Step, solver: Solver, history: list[tuple[int, float]]) -> None:
+    """Report a round. The rounds left are judged by the latest ones in `history`, which gets the least residual."""
+    least = min(max(solver.residual.total, krylov.SMALLEST), history[-1][1] if history else 1)
+    history.append((solver.rounds, least))
+    (then, before), words = history[-RECENT_ROUNDS:][0], f"round {solver.rounds}, residual {solver.residual.total:.1e}"
+    if solver.tolerance < least < before:
+        left = math.ceil((solver.rounds - then) * math.log(least / solver.tolerance) / math.log(before / least))
+        words, progress.done, progress.total = f"{words}, about {left:,} more", solver.rounds, solver.rounds + left
+    progress.state = words
 
 
 def _large(index: int, start: Exchange, small: Exchange) -> np.ndarray:
@@ -246,7 +283,7 @@ def _share_masses(
     index: int, build: Build, walk: WorkFiles, arrived: Exchange, unscaled: Exchange, shares: Exchange
 ) -> None:
     """This last plain step gives vertices with the same incidences exactly the same φ."""
-    phi = np.maximum(product.receive(walk.factor(walk.layout.factors[-1], index), 1, arrived)[:, 0], krylov.SMALLEST)
+    phi = np.maximum(Products(walk).receive(walk.layout.factors[-1], index, 1, arrived)[:, 0], krylov.SMALLEST)
     unscaled.post(index, [{"phi": phi}])
     totals.post_shares(index, shares, _labels(index, build)[0], mass=phi)
 

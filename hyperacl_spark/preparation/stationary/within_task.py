@@ -17,13 +17,42 @@ LONG_ROW = 5000
 """Ordering by minimum degree takes time quadratic in a row's length. COLAMD sets long rows aside."""
 
 
-def _iterate(out: sparse.csr_matrix, back: sparse.csr_matrix, y: np.ndarray, solver: Solver) -> np.ndarray:
-    to_vertices, to_edges = back.T.tocsr(), out.T.tocsr()
-    vectors = krylov.first_vectors(y, np.asarray(to_edges.multiply(back).sum(axis=1)).ravel())
-    sums: list[float] = []
-    while not solver.done:
-        y, sums = solver.turn(vectors, to_edges @ (to_vertices @ y), np.array([sums]))
-    return vectors["y"]
+class _TaskIteration:
+    """A `krylov.Iteration` over edges whose vectors are all in this process."""
+
+    def __init__(self, out: sparse.csr_matrix, back: sparse.csr_matrix, y: np.ndarray) -> None:
+        self._to_vertices, self._to_edges = back.T.tocsr(), out.T.tocsr()
+        self.flow = krylov.first_flow(y, np.asarray(self._to_edges.multiply(back).sum(axis=1)).ravel())
+        self._cycle: krylov.Vectors = {}
+
+    def measure(self, relax: bool = False, length: float | None = None) -> np.ndarray:
+        y = krylov.candidate(self.flow, self._cycle, relax, length)
+        self._candidate, row = krylov.measures(self.flow, y, self._to_edges @ (self._to_vertices @ y))
+        return np.array([row])
+
+    def accept(self) -> None:
+        self.flow = self._candidate
+
+    def begin_cycle(self, precision: type) -> None:
+        self._cycle = krylov.first_cycle(self.flow, precision)
+
+    def multiply(self, move: krylov.Move) -> np.ndarray:
+        direction = krylov.next_direction(self.flow, self._cycle, move, 0.0)
+        product = self._to_edges @ (self._to_vertices @ direction)
+        self._cycle, row = krylov.after_product(self.flow, self._cycle, move, direction, product)
+        return np.array([row])
+
+    def coarsen(self) -> int:
+        return 0
+
+
+def iterate(
+    out: sparse.csr_matrix, back: sparse.csr_matrix, y: np.ndarray, tolerance: float, most_rounds: int, spent: int = 0
+) -> tuple[np.ndarray, int, Residual]:
+    """Improve y towards y = y·back·out. Returns it, the rounds with those already `spent`, and the residual."""
+    solver = Solver(tolerance, most_rounds, spent, may_coarsen=False, may_use_single=False)
+    solver.solve(iteration := _TaskIteration(out, back, y))
+    return iteration.flow["y"], solver.rounds, solver.residual
 
 
 def stationary_flow(
@@ -49,13 +78,12 @@ def stationary_flow(
     y = np.where(tiny, start, start / np.bincount(component, start)[component])  # the others count alike
     _factorise(out, back, component, y, tiny)
     can_factorise = out.nnz <= MOST_FACTORISED_ENTRIES
-    solver = Solver(tolerance, min(most_rounds, ROUNDS_BEFORE_FACTORISING) if can_factorise else most_rounds)
-    y = _iterate(out, back, y, solver)
-    if not solver.residual.within(tolerance) and can_factorise:  # what mixes this slowly is thin, and factorises well
-        _factorise(out, back, component, y, np.ones(len(y), bool))
-        solver = Solver(tolerance, most_rounds, solver.rounds)
-        y = _iterate(out, back, y, solver)
-    return y, solver.rounds, solver.residual
+    allowed = min(most_rounds, ROUNDS_BEFORE_FACTORISING) if can_factorise else most_rounds
+    y, rounds, residual = iterate(out, back, y, tolerance, allowed)
+    if residual.within(tolerance) or not can_factorise:
+        return y, rounds, residual
+    _factorise(out, back, component, y, np.ones(len(y), bool))  # what mixes this slowly is thin, and factorises well
+    return iterate(out, back, y, tolerance, most_rounds, rounds)
 
 
 def _factorise(

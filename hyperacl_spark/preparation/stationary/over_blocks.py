@@ -1,0 +1,244 @@
+"""The solver's vectors in the blocks, over the vertices or the edges, whichever are fewer.
+
+What lasts for a cycle, the flow and its residual, lies in work files and does not travel. A round is one job: the
+blocks send the next direction, relay it if a step has two factors, and return their sums to the driver. Each cycle
+starts from files alone, so after a lost executor Spark computes no more than that cycle again.
+"""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...spark.exchange import Exchange
+from ...spark.product import Products
+from ...walk.blocks import Entries
+from ..sorting import distinct_numbers
+from ..work_files import WorkFiles
+from . import checkpoint, krylov
+from .block_vectors import Flows
+from .checkpoint import Checkpoint
+from .coarse_correction import CoarseCorrection, Members
+from .coarsening import Level
+from .krylov import Move, Vectors
+
+Corrections = tuple[np.ndarray, Exchange | None]
+"""The arguments of `Members.spread`."""
+
+
+@dataclass(frozen=True)
+class _Shared:
+    """What every task of the solver needs."""
+
+    products: Products
+    factors: tuple[str, ...]
+    flow: WorkFiles
+    members: Members | None = None
+
+    def read(self, index: int) -> Vectors:
+        return self.flow.read("flow", index)
+
+    def send(self, index: int, y: np.ndarray, sent: Exchange) -> None:
+        self.products.send(self.factors[0], index, y[:, None], sent)
+
+    def receive(self, index: int, returned: Exchange) -> np.ndarray:
+        return self.products.receive(self.factors[-1], index, 1, returned)[:, 0]
+
+
+class BlockIteration:
+    """A `krylov.Iteration` over the blocks."""
+
+    def __init__(self, flows: Flows, start: Exchange | Checkpoint) -> None:
+        """`start` is a guess over the edges, which is removed, or a checkpoint. Files go to the scratch folder."""
+        runner, build, layout = flows.runner, flows.build, flows.walk.layout
+        self._runner, self._build, self._folder = runner, build, build.scratch
+        products = Products.without_indices(runner, flows.walk, layout.factors, build.blocks, self._folder / "columns")
+        self._flows = flows = replace(flows, products=products)
+        self._on_vertices = layout.vertices < layout.edge_cuts[-1]
+        factors = layout.factors if self._on_vertices else flows.from_edges
+        y = flows.restored(start) if isinstance(start, Checkpoint) else start
+        if not isinstance(start, Checkpoint) or start.on_vertices != self._on_vertices:
+            before, y = y, flows.multiplied(y, ("arrive",) if self._on_vertices else flows.from_edges)
+            before.remove()
+        self._files = 0
+        self._shared = _Shared(products, factors, self._new_files())
+        diagonal = flows.made(_send_diagonal, flows.walk, self._on_vertices)
+        runner.map(_write_first_flow, build.blocks, y, diagonal, self._shared.flow, spent=[y, diagonal])
+        self._candidate: WorkFiles | None = None
+        self._cycle: Exchange | None = None
+        self._sums: Exchange | None = None
+        self._top_sums = np.zeros(0)
+        self.correction: CoarseCorrection | None = None
+        self._saved, self._last_saved = Checkpoint.new(build, self._on_vertices), time.monotonic()
+
+    def _new_files(self) -> WorkFiles:
+        self._files += 1
+        return replace(self._flows.walk, folder=(self._folder / self._files).make())
+
+    def measure(self, relax: bool = False, length: float | None = None) -> np.ndarray:
+        if self._candidate:
+            self._candidate.folder.remove()
+        self._candidate, arguments = self._new_files(), (self._shared, self._cycle, relax, length)
+        returned = self._flows.relayed(self._flows.made(_send_candidate, *arguments), self._shared.factors)
+        spent, self._cycle, self._sums = filter(None, (returned, self._cycle, self._sums)), None, None
+        return np.array(
+            self._runner.map(_measure, self._build.blocks, *arguments, returned, self._candidate, spent=spent)
+        )
+
+    def accept(self) -> None:
+        assert self._candidate
+        self._shared.flow.folder.remove()
+        self._shared, self._candidate = replace(self._shared, flow=self._candidate), None
+
+    def begin_cycle(self, precision: type) -> None:
+        self._advance(_begin_cycle, precision, spent=())
+
+    def multiply(self, move: Move) -> np.ndarray:
+        corrections: Corrections = np.zeros(0), None
+        if self.correction:
+            weights = krylov.weights(move, len(self._top_sums))
+            corrections = self.correction.factors(self._runner, self._build, weights, self._top_sums, self._sums)
+        arguments = self._cycle, move, corrections
+        returned = self._flows.relayed(
+            self._flows.made(_send_direction, self._shared, *arguments), self._shared.factors
+        )
+        return self._advance(
+            _take_product, *arguments, returned, spent=(returned, self._cycle, self._sums, corrections[1])
+        )
+
+    def _advance(self, task: Callable, *arguments: object, spent: tuple) -> np.ndarray:
+        """Run a stage that writes the cycle's next vectors. Returns each block's sums."""
+        self._cycle = self._build.exchange()
+        self._sums = self._build.exchange() if self.correction and self.correction.products else None
+        results = self._runner.map(
+            task, self._build.blocks, self._shared, *arguments, self._cycle, self._sums, spent=filter(None, spent)
+        )
+        self._top_sums = np.sum([top for _, top in results], axis=0, dtype=np.float64)
+        return np.array([row for row, _ in results])
+
+    def coarsen(self) -> int:
+        if self.correction:
+            self.correction.members.files.folder.remove()
+        factors = self._shared.factors
+        first = Level(
+            self._shared.products, factors, self._flows.walk.layout.shape(factors[0]).row_cuts, self._new_files()
+        )
+        self._runner.map(_write_nodes, self._build.blocks, self._shared.flow, first.files)
+        self.correction = CoarseCorrection.of(self._runner, self._build, first)
+        self._shared = replace(self._shared, members=self.correction.members)
+        return self.correction.rounds
+
+    def save(self, rounds: int, only_if_due: bool = False) -> None:
+        """Write a checkpoint of the flow, with what the current cycle has added."""
+        if not only_if_due or time.monotonic() - self._last_saved >= checkpoint.SECONDS_BETWEEN:
+            self._runner.map(_save, self._build.blocks, self._shared, self._cycle, self._saved)
+            self._saved, self._last_saved = self._saved.commit(rounds), time.monotonic()
+
+    def over_edges(self) -> Exchange:
+        """The flow over the edges."""
+        flow = self._flows.made(_keep_flow, self._shared)
+        if not self._on_vertices:
+            return flow
+        on_edges = self._flows.multiplied(flow, ("leave",))
+        flow.remove()
+        return on_edges
+
+
+def _send_diagonal(index: int, walk: WorkFiles, on_vertices: bool, diagonal: Exchange) -> None:
+    """The chance that a step returns to its node is a sum of leave[v,e]·arrive[e,v]. One block holds both numbers."""
+    leave = walk.factor("leave", index).entries()
+    if walk.layout.direct:
+        returns = leave.where(leave.row == leave.column)
+    else:
+        enter = walk.factor("enter", index).entries()
+        if np.array_equal(leave.row, enter.row) and np.array_equal(leave.column, enter.column):
+            returns = leave._replace(value=leave.value * enter.value)
+        else:
+            row, column, value = (both := Entries.joined([leave, enter])).where(both.order())
+            twice = np.flatnonzero((row[1:] == row[:-1]) & (column[1:] == column[:-1]))
+            returns = Entries(row[twice], column[twice], value[twice] * value[twice + 1])
+    cuts = np.array(walk.layout.vertex_cuts if on_vertices else walk.layout.edge_cuts)
+    node, place = distinct_numbers(returns.row if on_vertices else returns.column)
+    runs, shares = np.searchsorted(node, cuts), np.bincount(place, returns.value, len(node)).astype(np.float64)
+    diagonal.post_runs(index, runs, place=(node - np.repeat(cuts[:-1], np.diff(runs))).astype(np.uint32), share=shares)
+
+
+def _write_first_flow(index: int, start: Exchange, diagonal: Exchange, files: WorkFiles) -> None:
+    y, (place, share) = start.section(index)["y"], diagonal.gather(index).values()
+    files.write("flow", index, **krylov.first_flow(y, np.bincount(place, share, len(y))))
+
+
+def _candidate(index: int, shared: _Shared, cycle: Exchange | None, relax: bool, length: float | None) -> np.ndarray:
+    return krylov.candidate(shared.read(index), cycle and cycle.section(index), relax, length)
+
+
+def _send_candidate(
+    index: int, shared: _Shared, cycle: Exchange | None, relax: bool, length: float | None, sent: Exchange
+) -> None:
+    shared.send(index, _candidate(index, shared, cycle, relax, length), sent)
+
+
+def _measure(
+    index: int,
+    shared: _Shared,
+    cycle: Exchange | None,
+    relax: bool,
+    length: float | None,
+    returned: Exchange,
+    files: WorkFiles,
+) -> list[float]:
+    y = _candidate(index, shared, cycle, relax, length)
+    flow, row = krylov.measures(shared.read(index), y, shared.receive(index, returned))
+    files.write("flow", index, **flow)
+    return row
+
+
+def _keep_cycle(index: int, shared: _Shared, vectors: Vectors, cycle: Exchange, sums: Exchange | None) -> np.ndarray:
+    """Keep the cycle's vectors for the next round. Returns their sums over the top groups."""
+    cycle.post(index, [vectors])
+    return shared.members.add_up(index, krylov.ingredients(vectors), sums) if shared.members else np.zeros(0)
+
+
+def _begin_cycle(index: int, shared: _Shared, precision: type, cycle: Exchange, sums: Exchange | None) -> tuple:
+    return [], _keep_cycle(index, shared, krylov.first_cycle(shared.read(index), precision), cycle, sums)
+
+
+def _direction(index: int, shared: _Shared, cycle: Exchange, move: Move, corrections: Corrections) -> np.ndarray:
+    """Two stages of a round compute it, which is cheaper than sending it from the first to the second."""
+    coarse = shared.members.spread(index, *corrections) if shared.members else 0.0
+    return krylov.next_direction(shared.read(index), cycle.section(index), move, coarse)
+
+
+def _send_direction(
+    index: int, shared: _Shared, cycle: Exchange, move: Move, corrections: Corrections, sent: Exchange
+) -> None:
+    shared.send(index, _direction(index, shared, cycle, move, corrections), sent)
+
+
+def _take_product(
+    index: int,
+    shared: _Shared,
+    cycle: Exchange,
+    move: Move,
+    corrections: Corrections,
+    returned: Exchange,
+    after: Exchange,
+    sums: Exchange | None,
+) -> tuple:
+    direction, product = _direction(index, shared, cycle, move, corrections), shared.receive(index, returned)
+    vectors, row = krylov.after_product(shared.read(index), cycle.section(index), move, direction, product)
+    return row, _keep_cycle(index, shared, vectors, after, sums)
+
+
+def _write_nodes(index: int, flow: WorkFiles, files: WorkFiles) -> None:
+    y, inverse, _ = flow.read("flow", index).values()
+    files.write("nodes", index, flow=y, leaving=np.divide(y, inverse, out=np.zeros(len(y)), where=y > 0), mass=y)
+
+
+def _save(index: int, shared: _Shared, cycle: Exchange | None, saved: Checkpoint) -> None:
+    saved.write(index, _candidate(index, shared, cycle, False, 0.0))
+
+
+def _keep_flow(index: int, shared: _Shared, flow: Exchange) -> None:
+    flow.post(index, [{"y": shared.read(index)["y"]}])
