@@ -16,7 +16,7 @@ from hyperacl_spark.spark.runner import Runner
 GROUPS, GROUP = 40, 30
 OPTIONS = [
     {"nearby": 4, "alternatives": True},
-    {"nearby": 2, "batch_size": 4},
+    {"refine": True, "nearby": 2, "batch_size": 4},
     {"method": "paper", "epsilon": 1e-3, "nearby": 3},
     {"method": "dip", "alpha": 0.4, "size_hint": 10, "vectors": 5, "keep_seeds": False},
 ]
