@@ -2,7 +2,7 @@
 
     python benchmarks/locality.py [PART…]
 
-HYPERACL_BENCH_SIZES=1000000,10000000 limits the part `growth` to those numbers of incidences.
+HYPERACL_BENCH_SIZES=1000000,10000000 limits the parts `growth` and `teleport` to those sizes.
 """
 
 import json
@@ -22,6 +22,7 @@ from support.measure import OUT, main, median_time, members_of, planted, timed
 import hyperacl_spark as hacl
 
 TURNS = 3
+CHOSEN_SIZES = [int(size) for size in os.environ.get("HYPERACL_BENCH_SIZES", "").split(",") if size]
 
 
 def _walk(name, records, **options):
@@ -64,7 +65,7 @@ def _planted(size):
 
 def growth():
     """five seeds by default, in the same planted clusters of 100 as the hypergraph grows"""
-    sizes = [int(size) for size in os.environ.get("HYPERACL_BENCH_SIZES", "").split(",") if size] or SIZES
+    sizes = CHOSEN_SIZES or SIZES
     data = [_planted(size) for size in sizes]
     runs = _in_turns([(planted_walk(size), sets) for size, (sets, _) in zip(sizes, data, strict=True)])
     return [_row(f"{size:,} incidences", run, *own) for size, run, own in zip(sizes, runs, data, strict=True)]
@@ -157,7 +158,7 @@ def _citations(arcs):
 
 def teleport():
     """five seeds by default with --teleport 0.1, in citation graphs whose fields have 100 papers"""
-    sizes = 100_000, 1_000_000, 10_000_000
+    sizes = CHOSEN_SIZES or (100_000, 1_000_000, 10_000_000)
     walks = [_walk(f"citations-{arcs}", partial(_citations, arcs), teleport=0.1) for arcs in sizes]
     cases = [(walk, _five_of_a_hundred(arcs // 10)) for walk, arcs in zip(walks, sizes, strict=True)]
     return [

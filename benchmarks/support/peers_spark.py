@@ -97,28 +97,24 @@ def _end_step(index, walk, exchange, result):
     result.post(index, [{"x": product.receive(walk.factor("arrive", index), 1, exchange)}])
 
 
-def _next_step(index, walk, before, after):
-    product.relay(index, walk, "arrive", "leave", 1, before, after)
-
-
 def step():
     """one walk step on 10M incidences, beside one step by join and group"""
     records = planted(10_000_000) / "incidences"
     start_up, spark = timed(session)
     walk = hacl.Walk.open(planted_walk(10_000_000))
     blocks, runner = StoredWalk.open(Location.of(walk.path)), Runner(spark)
-    count, scratch = blocks.layout.blocks, Location.of(OUT / "exchange")
+    count, scratch, relay = blocks.layout.blocks, Location.of(OUT / "exchange"), product.Products(blocks).relay
 
     # A step is two stages, from the messages to vertices to the next such messages.
     to_edges, to_vertices, result = (Exchange.new(scratch, count) for _ in range(3))
     runner.map(_send_phi, count, blocks, to_edges)
-    runner.map(product.relay, count, blocks, "leave", "arrive", 1, to_edges, to_vertices)
+    runner.map(relay, count, "leave", "arrive", 1, to_edges, to_vertices)
     runner.map(_end_step, count, blocks, to_vertices, result)
 
     def ours():
         middle, end = Exchange.new(scratch, count), Exchange.new(scratch, count)
-        runner.map(_next_step, count, blocks, to_vertices, middle)
-        runner.map(product.relay, count, blocks, "leave", "arrive", 1, middle, end)
+        runner.map(relay, count, "arrive", "leave", 1, to_vertices, middle)
+        runner.map(relay, count, "leave", "arrive", 1, middle, end)
         middle.remove()
         end.remove()
 
