@@ -1,13 +1,11 @@
 """The three jobs: prepare, cluster, and both in one output."""
 
 import atexit
-import os
 import shutil
 import tempfile
 import time
 import uuid
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from pyspark.sql import SparkSession
@@ -21,9 +19,7 @@ from .plans.run import cluster_into
 from .plans.seed_sets import SpooledSeeds, spool_seeds
 from .preparation.stages import Input, Spooled, build_walk
 from .progress import log
-from .readers import read_seeds
-from .readers.listing import PATTERN
-from .readers.paths import FORMATS, LOCAL_PATHS, TABLE_NAME
+from .readers import check_files, read_seeds
 from .results.catalog import check_tables
 from .spark.executors import yarn_worker_memory
 from .spark.runner import MOST_DRIVER_ROWS, Runner
@@ -37,7 +33,7 @@ from .walk.stored import StoredWalk
 def prepare(source: Any, folder: Any, options: Options) -> Location:
     """Store the walk of an input in a folder."""
     options = _within_platform(options)
-    _require_present(options, input=source)
+    _check_before_spark(options, source)
     with _output(Location.of(folder), options, source, options.vertex_weights) as output:
         spark = session(options.master, source)
         runner = _runner(spark, output, options)
@@ -52,7 +48,7 @@ def prepare(source: Any, folder: Any, options: Options) -> Location:
 def cluster(walk: StoredWalk, seeds: Any, folder: Any, options: Options) -> tuple[Location, SparkSession]:
     """Store the clusters of some seed sets in a folder."""
     require_seeds(seeds, options)
-    _require_present(options, seeds=seeds)
+    _check_before_spark(options, seeds=seeds)
     began, options = time.monotonic(), _within_platform(options)
     about = walk.manifest
     _require_fit(options, about["kind"] == "graph", about["directed"], about["options"]["teleport"])
@@ -71,7 +67,7 @@ def cluster(walk: StoredWalk, seeds: Any, folder: Any, options: Options) -> tupl
 def run(source: Any, seeds: Any, folder: Any, options: Options) -> tuple[Location, SparkSession]:
     """Store the clusters of some seed sets in a folder, and the input's walk in its subfolder `walk`."""
     require_seeds(seeds, options)
-    _require_present(options, input=source, seeds=seeds)
+    _check_before_spark(options, source, seeds)
     with _output(folder, options, source, seeds, options.vertex_weights) as output:
         return output.folder, run_into(output, source, seeds, options)
 
@@ -95,19 +91,10 @@ def run_into(output: Output, source: Any, seeds: Any, options: Options, keep: Lo
     return spark
 
 
-def _require_present(options: Options, **sources: Any) -> None:
-    """Before Spark starts, refuse an absent local path that cannot be a table, a pattern or part of an archive."""
-    endings = tuple(f".{ending}" for form in FORMATS.values() for ending in form.endings)
-    for role, source in sources.items():
-        if running_session() or options.format == "table" or not isinstance(source, str | os.PathLike):
-            continue
-        name = os.fspath(source)
-        if not name.strip() or PATTERN.search(name) or (TABLE_NAME.fullmatch(name) and not name.endswith(endings)):
-            continue
-        at = Location.of(source)
-        if at.is_local and not os.path.exists(at.text) and not any(map(os.path.isfile, Path(at.text).parents)):
-            on_cluster = "PYSPARK_GATEWAY_PORT" in os.environ or not (options.master or "local").startswith("local")
-            raise HyperACLError(f"There is no file or folder {at}, given as the {role}.{LOCAL_PATHS * on_cluster}")
+def _check_before_spark(options: Options, source: Any = None, seeds: Any = None) -> None:
+    """Refuse a local file that is absent or lacks a column, if that spares the wait for Spark to start."""
+    if not running_session():
+        check_files(options, source, seeds)
 
 
 def _session_for_clusters(compiler: Compiler, options: Options, *tables: Any) -> SparkSession:

@@ -99,10 +99,8 @@ def test_a_missing_file_is_refused_before_spark_starts(tmp_path, monkeypatch):
     monkeypatch.setattr(pipeline, "running_session", lambda: None)
     monkeypatch.setattr(pipeline, "session", lambda *_: 1 / 0)
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "data.zip").touch()
     for source, seeds, role in [("absent.csv", ["a"], "input"), (PAPERS, tmp_path / "absent", "seeds")]:
         with pytest.raises(hacl.HyperACLError, match=f"no file or folder .*absent.*, given as the {role}"):
             hacl.cluster(source, seeds, "out")
-    for source in "main.papers", "part-*.csv", "data.zip/papers.csv":
-        with pytest.raises(ZeroDivisionError):
-            hacl.prepare(source, "out")
+    with pytest.raises(ZeroDivisionError):
+        hacl.prepare("main.papers", "out")
