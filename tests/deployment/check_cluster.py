@@ -12,13 +12,10 @@ import subprocess
 import sys
 
 import hosts
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import pytest
 from hosts import ROOT, wait_until
 from samples import clusters_of
-
-import hyperacl_spark as hacl
 
 sys.path.insert(0, str(ROOT / "benchmarks"))
 from support.s3_server import BUCKET, S3Server
@@ -75,10 +72,12 @@ def members_on_one_host(records, seeds, folder):
 
 
 def planted(folder, incidences, seed_sets):
-    """Return the folder of a planted hypergraph's incidences, and a file of its first seed sets."""
-    hacl.generate(folder / "data", incidences=incidences, seed_sets=seed_sets)
-    seeds = pq.read_table(folder / "data/seeds")
-    pq.write_table(seeds.filter(pc.less(seeds["seed_set"], seed_sets)), folder / "seeds.parquet")
+    """Return the folder of a planted hypergraph's incidences, and a file of its seed sets."""
+    sizes = [f"--incidences={incidences}", f"--seed-sets={seed_sets}"]
+    subprocess.run(
+        [sys.executable, "-m", "hyperacl_spark", "generate", *sizes, "--output", folder / "data"], check=True
+    )
+    pq.write_table(pq.read_table(folder / "data/seeds"), folder / "seeds.parquet")
     return folder / "data/incidences", folder / "seeds.parquet"
 
 

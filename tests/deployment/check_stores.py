@@ -15,6 +15,12 @@ import servers
 from hosts import ROOT, SPARK_HOME
 
 JOB = Path(__file__).with_name("on_store.py")
+SAME_AS_IN_PROCESS = """
+import sys, pandas, hyperacl_spark as hacl
+walk, found = hacl.Walk.open(sys.argv[1]), hacl.Result.open(sys.argv[1]).to_pandas()
+for name, seeds in pandas.read_parquet("data/seeds").groupby("seed_set"):
+    assert set(found.vertex[found.seed_set == name]) == set(walk.cluster(list(seeds.vertex)).members) != set()
+"""
 
 
 @pytest.fixture(scope="module")
@@ -75,7 +81,6 @@ def test_yarn_runs_as_the_submitting_user_and_compiles_once_on_a_host(machines, 
     shutil.rmtree(client.tmp / "data", ignore_errors=True)
     client.run("hyperacl", "generate", "--output", "data", "--incidences", 20_000, "--seed-sets", 60)
     flags = "--input", "data/incidences", "--seeds", "data/seeds"
-    client.run("hyperacl", "run", *flags, "--output", "one-host")
 
     def on_yarn(output):
         command = [ROOT / "jobs/submit.sh", ROOT / "conf/cluster.conf", "--master", "yarn", "--num-executors", 2]
@@ -84,10 +89,6 @@ def test_yarn_runs_as_the_submitting_user_and_compiles_once_on_a_host(machines, 
         client.run(*command, ROOT / "jobs/run.py", *flags, "--output", output, **variables)
         return {path: path.stat().st_mtime for path in server.tmp.glob("**/*.nbc")}
 
-    def exported(results):
-        client.run("hyperacl", "export", "--results", results, "--output", "found.csv", "--overwrite", **variables)
-        return sorted(line.split(",")[:2] for line in (client.tmp / "found.csv").read_text().splitlines())
-
     compiled = on_yarn("hdfs:///user/ann/first")
-    assert exported("hdfs:///user/ann/first") == exported("one-host")
+    client.run("python", "-c", SAME_AS_IN_PROCESS, "hdfs:///user/ann/first", **variables)
     assert compiled and on_yarn("hdfs:///user/ann/second") == compiled

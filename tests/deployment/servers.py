@@ -28,7 +28,8 @@ def start_hadoop(host, client):
     wait_until(lambda: (host.tmp / "site.xml").exists() or server.poll() is not None, "HDFS and YARN")
     assert server.poll() is None, host.log.read_text()[-4000:]
     (client.tmp / "hadoop").mkdir()
-    (client.tmp / "hadoop/core-site.xml").write_text((host.tmp / "site.xml").read_text())
+    for name in ("core", "hdfs", "yarn"):
+        (client.tmp / f"hadoop/{name}-site.xml").write_text((host.tmp / "site.xml").read_text())
     return f"hdfs://{host.address}:8020/data", {"HADOOP_CONF_DIR": "/tmp/hadoop"}
 
 
