@@ -63,13 +63,15 @@ class Build:
     """The bytes that one task may hold to work through all blocks alone; 0 where all tasks share that work."""
     route_reason: str = ""
     """Why `solo` is or is not 0."""
+    compressed: bool = False
+    """Whether work files and exchanges are compressed on a local disk too."""
 
     @property
     def blocks(self) -> int:
         return self.layout.blocks
 
     def store(self, name: str) -> WorkFiles:
-        return WorkFiles(self.work / name, self.layout, self.attempt)
+        return WorkFiles(self.work / name, self.layout, self.attempt, self.compressed)
 
     @property
     def linked(self) -> WorkFiles:
@@ -81,7 +83,7 @@ class Build:
         return (self.scratch / uuid.uuid4().hex).make()
 
     def exchange(self) -> Exchange:
-        return Exchange.new(self.scratch, self.blocks)
+        return Exchange.new(self.scratch, self.blocks, compressed=self.compressed)
 
     def vertices_in(self, index: int) -> int:
         return self.layout.vertex_cuts[index + 1] - self.layout.vertex_cuts[index]

@@ -61,6 +61,7 @@ def cut_blocks(
     source: str,
     scratch: Location,
     work: Location,
+    compressed: bool,
 ) -> tuple[Routed, int, list[int]]:
     """Write each block's ids and their weights to work/ids, and defer the stage that sends it its records.
 
@@ -71,10 +72,12 @@ def cut_blocks(
     records = sum(chunk.records for chunk in chunks)
     heavy = max(records // (4 * blocks), LIGHTEST_HEAVY_ROW) if blocks > 1 else 2**62
     splitters = {side: splitters_of((c.samples[side] for c in chunks), blocks, heavy) for side in chunks[0].samples}
-    asked = {side: Exchange.new(scratch, len(paths), blocks) for side in splitters}
+    asked = {side: Exchange.new(scratch, len(paths), blocks, compressed) for side in splitters}
     replies = {side: Exchange.new(scratch, blocks, len(paths)) for side in splitters}
     runner.defer(_send_ids, len(paths), paths, splitters, asked)
-    numbered = runner.map(_number, blocks, asked, replies, heavy, folder, scratch.name, spent=asked.values())
+    numbered = runner.map(
+        _number, blocks, asked, replies, heavy, folder, scratch.name, compressed, spent=asked.values()
+    )
     vertices, edges = ([block.get(side, Numbered(0, 0, [])) for block in numbered] for side in ("vertex", "edge"))
     if conflicts := sum(block.conflicts for block in edges):
         examples = for_example(example for block in edges for example in block.examples)
@@ -82,7 +85,8 @@ def cut_blocks(
 
     layout = _layout(vertices, edges, kind, splitters["vertex"], id_type)
     routed = {
-        name: Exchange.new(scratch, len(paths), blocks) for name in (("leave",) if kind.graph else ("leave", "arrive"))
+        name: Exchange.new(scratch, len(paths), blocks, compressed)
+        for name in (("leave",) if kind.graph else ("leave", "arrive"))
     }
     headless = runner.defer(_route, len(paths), paths, replies, routed, layout, kind)
     discard(*replies.values())
@@ -115,7 +119,13 @@ def _send_ids(index: int, paths: list[Location], splitters: dict[str, list], ask
 
 
 def _number(
-    index: int, asked: dict[str, Exchange], replies: dict[str, Exchange], heavy: int, folder: Location, attempt: str
+    index: int,
+    asked: dict[str, Exchange],
+    replies: dict[str, Exchange],
+    heavy: int,
+    folder: Location,
+    attempt: str,
+    compressed: bool,
 ) -> dict:
     found = {}
     for side, exchange in asked.items():
@@ -138,7 +148,7 @@ def _number(
             shown = zip(Ids(ids).listed(differ[:EXAMPLES]), low[differ], high[differ], strict=False)
             found[side].conflicts = len(differ)
             found[side].examples = tuple(f"edge {edge!r} has {a} and {b}" for edge, a, b in shown)
-        write_arrays(part_path(folder, side, index), kept, attempt)
+        write_arrays(part_path(folder, side, index), kept, attempt, compressed)
     return found
 
 

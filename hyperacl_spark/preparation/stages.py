@@ -144,15 +144,21 @@ def build_walk(runner: Runner, spooled: Spooled, output: Output, folder: Locatio
 def _build(runner: Runner, layout: Layout, spooled: Spooled, output: Output, options: Options) -> Build:
     whole = sizing.whole_entries(spooled.records, layout.blocks, options)
     route = sizing.solo_route(spooled.records, runner.slots(), options)
-    capacity = max(sizing.capacity(options), whole)
-    return Build(layout, spooled.kind, output.work, output.attempt, output.attempt.name, capacity, whole, *route)
+    capacity, compressed = (
+        max(sizing.capacity(options), whole),
+        sizing.compresses(spooled.records, runner.slots(), options),
+    )
+    return Build(
+        layout, spooled.kind, output.work, output.attempt, output.attempt.name, capacity, whole, *route, compressed
+    )
 
 
 def _cut(runner: Runner, spooled: Spooled, output: Output, options: Options) -> dict[str, Any]:
     """Write the blocks, normalised at once unless arcs may be lost. Returns their layout, and counts."""
     kind, blocks = spooled.kind, sizing.block_count(spooled.records, runner.slots(), options)
+    compressed = sizing.compresses(spooled.records, runner.slots(), options)
     routed, edges, headless = cut_blocks(
-        runner, spooled.chunks, kind, blocks, spooled.id_type, spooled.source, output.attempt, output.work
+        runner, spooled.chunks, kind, blocks, spooled.id_type, spooled.source, output.attempt, output.work, compressed
     )
     build = _build(runner, routed.layout, spooled, output, options)
     sizes = (write_raw if kind.loses_arcs else write_factors)(runner, build, routed)

@@ -22,6 +22,7 @@ class WorkFiles:
     layout: Layout
     attempt: str
     """Within one attempt a file never changes."""
+    compressed: bool = False
 
     def factor(self, name: str, index: int) -> Block:
         return Block.among(self.layout.shape(name), index, self.read(name, index))
@@ -37,4 +38,4 @@ class WorkFiles:
         return read_arrays(part_path(self.folder, part, index), self.attempt)
 
     def write(self, part: str, index: int, **named: Any) -> None:
-        write_arrays(part_path(self.folder, part, index), named, self.attempt)
+        write_arrays(part_path(self.folder, part, index), named, self.attempt, self.compressed)

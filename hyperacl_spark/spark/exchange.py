@@ -27,24 +27,26 @@ class Exchange:
     folder: Location
     senders: int
     receivers: int
+    compressed: bool = False
+    """Applies to files. Spark compresses the shuffle itself."""
     releases: list[Callable[[], None]] = field(default_factory=list, compare=False, repr=False)
     """On the driver: how the route that carries the exchange lets go of it."""
 
     @classmethod
-    def new(cls, parent: Location, senders: int, receivers: int | None = None) -> "Exchange":
+    def new(cls, parent: Location, senders: int, receivers: int | None = None, compressed: bool = False) -> "Exchange":
         """It has a fresh name, so that a late duplicate of an earlier task can disturb nothing."""
         folder = parent / uuid.uuid4().hex
-        return cls(
-            folder.make() if folder.on_local_disk else folder, senders, senders if receivers is None else receivers
-        )
+        receivers = senders if receivers is None else receivers
+        return cls(folder.make() if folder.on_local_disk else folder, senders, receivers, compressed)
 
     def __reduce__(self) -> tuple:
-        return Exchange, (self.folder, self.senders, self.receivers)
+        return Exchange, (self.folder, self.senders, self.receivers, self.compressed)
 
     def post(self, sender: int, sections: Sequence[Section]) -> None:
         """Send section j to receiver j, and one more section to all. A single one among several receivers is kept."""
         if (task := messages.current()) is None:
-            arrays.write((self.folder if self.folder.on_local_disk else self.folder.make()) / sender, sections)
+            folder = self.folder if self.folder.on_local_disk else self.folder.make()
+            arrays.write(folder / sender, sections, self.compressed)
         elif len(sections) == 1 < self.receivers:
             task.send(self.folder, 0, [sender], sections[0])
         else:

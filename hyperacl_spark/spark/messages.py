@@ -8,8 +8,6 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-import pyarrow as pa
-
 from ..errors import HyperACLError
 from ..storage import arrays
 from ..storage.locations import Location
@@ -140,5 +138,5 @@ def from_file(folder: Location, sender: int, section: int) -> dict[str, Any]:
         return arrays.read(folder / sender, section)
     if (folder.text, sender) not in opened:
         with (folder / sender).open() as file:  # the mapping outlives the descriptor
-            opened[folder.text, sender] = pa.ipc.open_file(file.read_buffer())
+            opened[folder.text, sender] = arrays.opened(file.read_buffer())
     return arrays.section_of(opened[folder.text, sender], section)

@@ -16,6 +16,7 @@ SOLO_SECONDS_A_RECORD = 0.9e-6
 SHARED_SECONDS_A_RECORD = 10e-6
 SHARED_SECONDS = 30.0
 """What components and φ cost in one task, and over the blocks: of task time, and of latency. See docs/scale.md."""
+FEWEST_COMPRESSED_RECORDS = 30_000_000
 ASSUMED_SLOTS = 16
 """Where the session does not tell."""
 
@@ -55,3 +56,8 @@ def solo_route(records: int, slots: int | None, options: Options) -> tuple[int, 
     alone, shared = records * SOLO_SECONDS_A_RECORD, SHARED_SECONDS + records * SHARED_SECONDS_A_RECORD / sharing
     reason = f"one task should take about {duration(alone)}, and {counted(sharing, 'slot')} about {duration(shared)}"
     return int(SOLO_SHARE * (options.worker_memory << 20)) if alone <= shared else 0, reason
+
+
+def compresses(records: int, slots: int | None, options: Options) -> bool:
+    """Whether to compress work files on a local disk: where they are large, and no rounds read them again and again."""
+    return records >= FEWEST_COMPRESSED_RECORDS and solo_route(records, slots, options)[0] > 0

@@ -42,17 +42,23 @@ def _batch(section: Section) -> pa.RecordBatch:
     return pa.RecordBatch.from_arrays(lists, names=list(section))
 
 
-def _write(file: Any, sections: Sequence[Section]) -> None:
+def _write(file: Any, sections: Sequence[Section], compressed: bool = False) -> None:
     batches = [_batch(section) for section in sections]
-    with pa.ipc.new_file(file, batches[0].schema) as writer:
+    options = pa.ipc.IpcWriteOptions(compression=pa.Codec("zstd", 1), use_threads=False) if compressed else None
+    with pa.ipc.new_file(file, batches[0].schema, options=options) as writer:
         for batch in batches:
             writer.write_batch(batch)
 
 
-def write(path: Location, sections: Sequence[Section]) -> None:
-    """Write sections that have the same names and types. Arrays are flattened."""
+def write(path: Location, sections: Sequence[Section], compressed: bool = False) -> None:
+    """Write sections that have the same names and types. Arrays are flattened. Each read unpacks `compressed` ones."""
     with path.create() as file:
-        _write(file, sections)
+        _write(file, sections, compressed)
+
+
+def opened(file: Any) -> pa.ipc.RecordBatchFileReader:
+    """A reader of a file's sections that uses only the calling thread, as a task has one core."""
+    return pa.ipc.open_file(file, options=pa.ipc.IpcReadOptions(use_threads=False))
 
 
 def section_of(file: pa.ipc.RecordBatchFileReader, section: int) -> dict[str, Any]:
@@ -65,7 +71,7 @@ def section_of(file: pa.ipc.RecordBatchFileReader, section: int) -> dict[str, An
 def read(path: Location, section: int = 0) -> dict[str, Any]:
     """One section of a file."""
     with path.open() as file:
-        return section_of(pa.ipc.open_file(file), section)
+        return section_of(opened(file), section)
 
 
 def to_bytes(section: Section) -> bytes:
@@ -76,7 +82,7 @@ def to_bytes(section: Section) -> bytes:
 
 
 def from_bytes(content: Any) -> dict[str, Any]:
-    return section_of(pa.ipc.open_file(pa.py_buffer(content)), 0)
+    return section_of(opened(pa.py_buffer(content)), 0)
 
 
 def joined(arrays: Sequence[Any]) -> Any:

@@ -17,10 +17,13 @@ HEADER = struct.Struct("<QI")
 """Of a compressed file: its size when unpacked, and the CRC-32 of what follows."""
 
 
-def write_arrays(path: Location, section: arrays.Section, version: str | None) -> None:
-    """Write named arrays. Under one `version` a file never changes. With None it may, and hosts do not keep it."""
+def write_arrays(path: Location, section: arrays.Section, version: str | None, compressed: bool = False) -> None:
+    """Write named arrays. Under one `version` a file never changes. With None it may, and hosts do not keep it.
+
+    With `compressed`, a file that could be mapped is compressed too, and is unpacked each time that it is read.
+    """
     if path.store.maps:
-        return arrays.write(path, [section])
+        return arrays.write(path, [section], compressed)
     content = arrays.to_bytes(section)
     packed = pa.Codec("zstd", 1).compress(content)
     with path.create() as file:

@@ -74,7 +74,7 @@ class BlockIteration:
 
     def _new_files(self) -> WorkFiles:
         self._files += 1
-        return replace(self._flows.walk, folder=(self._folder / self._files).make())
+        return replace(self._flows.walk, folder=(self._folder / self._files).make(), compressed=False)
 
     def measure(self, relax: bool = False, length: float | None = None) -> np.ndarray:
         if self._candidate:
