@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 from pyspark.sql import SparkSession
 from pyspark.sql import functions as F
@@ -21,9 +20,9 @@ from ..storage.arrays import to_arrow
 from ..storage.locations import Location
 from ..storage.outputs import Output
 from ..storage.parquet_parts import write_table
-from ..walk import loops
 from ..walk.layout import ID_TYPES, Layout
 from ..walk.packing import write_block
+from . import loops
 from .build import Build, Kind
 from .chunks import Chunk, Reading, recorded_options, spool
 from .components.labelling import check_components, write_labels
@@ -31,7 +30,7 @@ from .factors import write_factors, write_factors_within_components, write_raw
 from .id_warnings import id_warnings
 from .numbering import cut_blocks
 from .stationary import checkpoint
-from .stationary.phi import write_phi
+from .stationary.phi import inaccuracy, write_phi
 from .weights import weighted
 from .work_files import WorkFiles
 
@@ -118,7 +117,7 @@ def build_walk(runner: Runner, spooled: Spooled, output: Output, folder: Locatio
     parts += ["dropped"] if kind.graph and kind.loses_arcs else []
     homes = (folder / "blocks").make(), (folder / "vertices").make()
     odd_ids = output.once("ids", lambda: id_warnings(runner, walk, options))
-    files = output.once("files", lambda: _store_blocks(runner, walk, parts, *homes))
+    files = output.once("files", lambda: _store_blocks(runner, build, walk, parts, *homes))
     walk.folder.remove()
     doubted = doubts.of_shape(kind.graph, cut["edges"], cut["incidences"], dropped)
     return {
@@ -134,7 +133,7 @@ def build_walk(runner: Runner, spooled: Spooled, output: Output, folder: Locatio
         "phi": solved["phi"],
         "options": _settings(options) | ({"undirected": not kind.directed} if kind.graph else {}),  # or as declared
         "warnings": spooled.warnings
-        + warn(odd_ids)
+        + warn(odd_ids + inaccuracy(solved["phi"], options))
         + warn(doubted or _losses(kind, cut, dropped, solved["alone"], layout.vertices)),
         "layout": cut["layout"],
         "files": {part: [block[part] for block in files] for part in files[0]},
@@ -142,15 +141,10 @@ def build_walk(runner: Runner, spooled: Spooled, output: Output, folder: Locatio
 
 
 def _build(runner: Runner, layout: Layout, spooled: Spooled, output: Output, options: Options) -> Build:
-    whole = sizing.whole_entries(spooled.records, layout.blocks, options)
-    route = sizing.solo_route(spooled.records, runner.slots(), options)
-    capacity, compressed = (
-        max(sizing.capacity(options), whole),
-        sizing.compresses(spooled.records, runner.slots(), options),
-    )
-    return Build(
-        layout, spooled.kind, output.work, output.attempt, output.attempt.name, capacity, whole, *route, compressed
-    )
+    size = spooled.records, runner.slots(), options
+    whole, (solo, reason) = sizing.whole_entries(spooled.records, layout.blocks, options), sizing.solo_route(*size)
+    folders, capacity = (output.work, output.attempt, output.attempt.name), max(sizing.capacity(options), whole)
+    return Build(layout, spooled.kind, *folders, capacity, whole, solo, reason, sizing.compresses(*size))
 
 
 def _cut(runner: Runner, spooled: Spooled, output: Output, options: Options) -> dict[str, Any]:
@@ -179,23 +173,17 @@ def _losses(kind: Kind, cut: dict[str, Any], dropped: int, alone: int, vertices:
     ]
 
 
-def _store_blocks(runner: Runner, walk: WorkFiles, parts: list[str], folder: Location, table: Location) -> list[dict]:
-    """Write the stored blocks and the table of vertices. Returns the blocks' fingerprints."""
-    blocks = walk.layout.blocks
-    hubs = np.sum(runner.map(_hub_chances, blocks, walk), axis=0) if walk.layout.hubs else np.zeros((2, 0))
-    return runner.map(_finish, blocks, walk, parts, hubs, folder, table)
-
-
-def _hub_chances(index: int, walk: WorkFiles) -> np.ndarray:
-    return loops.hub_chances(walk.factor("leave", index), None if walk.layout.direct else walk.factor("enter", index))
+def _store_blocks(runner: Runner, build: Build, walk: WorkFiles, parts: list[str], *homes: Location) -> list[dict]:
+    """Write the stored blocks and the table of vertices to their two folders. Returns the blocks' fingerprints."""
+    return runner.map(_finish, build.blocks, walk, parts, loops.write_loopless_phi(runner, build, walk), *homes)
 
 
 def _finish(
-    index: int, walk: WorkFiles, parts: list[str], hubs: np.ndarray, folder: Location, table: Location
+    index: int, walk: WorkFiles, parts: list[str], has_loops: bool, folder: Location, table: Location
 ) -> dict[str, list[int]]:
     vertices = walk.read("vertices", index)
     columns = {"vertex": to_arrow(vertices["ids"]).cast(ID_TYPES[walk.layout.id_type])}
     write_table(table, index, pa.table(columns | {name: to_arrow(vertices[name]) for name in ("phi", "component")}))
     held = {part: (walk.read if part in ("vertices", "edges") else walk.factor)(part, index) for part in parts}
-    held["vertices"] = vertices | loops.loopless_column(vertices["phi"], held["leave"], held.get("enter"), hubs)
+    held["vertices"] = vertices | (walk.read(loops.PART, index) if has_loops else {})
     return write_block(folder, index, held)

@@ -113,7 +113,11 @@ def second_level(walk, seeds):
 @pytest.mark.parametrize("kind", ["graph", "hypergraph"])
 def test_loops_of_any_weight_change_neither_ranking_nor_curve(kind, spark, tmp_path):
     random = np.random.default_rng(1)
-    rows, options = (graph(2), {"undirected": True}) if kind == "graph" else (hypergraph(2), {})
+    rows, options = (
+        ([*graph(2), {"src": -1, "dst": -2, "weight": 1.0}], {"undirected": True})
+        if kind == "graph"
+        else (hypergraph(2), {})
+    )
     vertices = sorted({row["src" if kind == "graph" else "vertex"] for row in rows})
     loops = [(vertex, 10 ** random.uniform(-2, 6)) for vertex in vertices if random.random() < 0.5 or vertex == 0]
     if kind == "graph":
@@ -125,9 +129,10 @@ def test_loops_of_any_weight_change_neither_ranking_nor_curve(kind, spark, tmp_p
     plain = staged.prepare(spark, table(rows), tmp_path / "plain", **options)
     looped = staged.prepare(spark, table(rows + more), tmp_path / "looped", blocks=9, **options)
     assert stored_of(looped).layout.hubs
-    largest = [v for v in vertices if dense.component[dense.place[v]] == np.bincount(dense.component).argmax()]
+    sizes = np.bincount(dense.component)[dense.component]
+    apart = [dense.vertices[np.where(sizes > 1, sizes, np.inf).argmin()]]
     for count in 1, 1, 2, 3, 5:
-        seeds = [largest[i] for i in random.choice(len(largest), count, replace=False)]
+        seeds = [vertices[i] for i in random.choice(len(vertices), count, replace=False)] + apart * (count > 2)
         (order, heights), (plain_order, plain_heights) = second_level(looped, seeds), second_level(plain, seeds)
         assert order == plain_order and heights == pytest.approx(plain_heights, rel=1e-5)
         found = looped.cluster(seeds, max_volume=1)

@@ -24,6 +24,8 @@ from .krylov import Residual, Solver
 
 CLOSED_FORM_RESIDUAL = 1e-12
 """The closed form holds if no edge is off by more, relatively: that is rounding."""
+DOUBTFUL_ERROR = 1e5
+"""Times the tolerance."""
 RECENT_ROUNDS = 16
 ROUNDOFF = 2.0**-53
 """Each term of a sum may add this relative error, so no residual need be less than this times the longest sum."""
@@ -161,6 +163,16 @@ def _require(residual: Residual, rounds: int, options: Options) -> None:
             f"{residual.worst:.1e} relatively, for --phi-tolerance {options.phi_tolerance:g}. Raise --phi-rounds, "
             "accept a larger --phi-tolerance, or let the walk mix faster with --teleport 0.01."
         )
+
+
+def inaccuracy(about: dict[str, Any], options: Options) -> list[str]:
+    """A warning, if the solver estimates that φ is far less accurate than its residual suggests."""
+    if about.get("estimated_error", 0) <= DOUBTFUL_ERROR * max(options.phi_tolerance, about["residual"]):
+        return []
+    return [
+        f"φ may be off by {about['estimated_error']:.0e} in L1, though its residual is {about['residual']:.0e}: "
+        "parts of the walk are joined only by very small weights. --teleport 0.01 joins them more firmly."
+    ]
 
 
 def _labels(index: int, build: Build) -> tuple[np.ndarray, np.ndarray]:
