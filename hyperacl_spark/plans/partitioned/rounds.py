@@ -1,9 +1,11 @@
 """PageRank of a batch by rounds over all blocks. Every round advances all lanes, each with its own α.
 
 Sparse vectors follow the rule of `frontier_pagerank`. Exact vectors are dense, and follow `methods/exact.py`.
+Their messages hold neither column numbers nor unused lanes, but keep double precision, so that ties stay ties.
 """
 
 import math
+import uuid
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain
@@ -15,8 +17,8 @@ from ...kernels.batch import SparseVectors
 from ...kernels.sparse import TRACE, Matrix, frozen, row_entries
 from ...methods import exact
 from ...methods.passes import Pass
-from ...spark import product
 from ...spark.exchange import Exchange, merged
+from ...spark.product import Products
 from ...storage.arrays import starts
 from ...walk.blocks import Block
 from ...walk.stored import StoredWalk
@@ -93,18 +95,19 @@ def _dense_rounds(
     stages: BatchStages, passes: list[Pass], seeds: Exchange, report: Callable[[str], None]
 ) -> BlockVectors:
     """Run the steps of Horner's rule, from the highest power of P that any lane needs down to 0."""
-    layout, lanes = stages.walk.layout, dense.lanes_for(len(passes))
-    stages.need(lanes * _dense_lane_bytes(stages.walk))
+    layout, columns = stages.walk.layout, stages.scratch / uuid.uuid4().hex
+    stages.need(dense.lanes_for(len(passes)) * _dense_lane_bytes(stages.walk))
+    products = Products.without_indices(stages.runner, stages.walk, layout.factors, layout.blocks, columns)
     restart, rounds = exact.schedule(passes)
     inbox = None
     for power in range(rounds.max(), -1, -1):
         sent = stages.among_blocks()
-        stages.in_blocks(horner_step, seeds, inbox, restart, rounds, power, sent)
+        stages.in_blocks(horner_step, products, seeds, inbox, restart, rounds, power, sent)
         stages.discard(inbox)
         inbox = sent
         if power and not layout.direct:
             inbox = stages.among_blocks()
-            stages.in_blocks(product.relay, "leave", "arrive", lanes, sent, inbox)
+            stages.runner.defer(products.relay, layout.blocks, "leave", "arrive", len(passes), sent, inbox)
             stages.discard(sent)
         report(f"round {rounds.max() - power}")
     reached = np.full(len(passes), np.diff(layout.vertex_cuts).max())
@@ -122,6 +125,7 @@ def _dense_lane_bytes(walk: StoredWalk) -> int:
 def horner_step(
     index: int,
     walk: StoredWalk,
+    products: Products,
     seeds: Exchange,
     inbox: Exchange | None,
     restart: np.ndarray,
@@ -130,14 +134,14 @@ def horner_step(
     sent: Exchange,
 ) -> None:
     """Add the seeds' term of one power to what the last step sent, and send the sum on; at power 0, keep it."""
-    leave, lanes = walk.factor("leave", index), dense.lanes_for(len(restart))
+    lanes = len(restart)
     if inbox is None:
-        x = dense.aligned_zeros(len(leave.own.start) - 1, lanes)
+        x = dense.aligned_zeros(len(walk.block(index).phi), dense.lanes_for(lanes))
     else:
-        x = product.receive(walk.factor(walk.layout.factors[-1], index), lanes, inbox)
+        x = products.receive(walk.layout.factors[-1], index, lanes, inbox)
     exact.Starts(**seeds.gather(index)).add(x, restart, rounds, power)
     if power:
-        product.send(leave, x, sent)
+        products.send("leave", index, x, sent, lanes)
     else:
         sent.post(index, [{"x": x}])
 
