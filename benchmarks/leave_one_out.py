@@ -17,11 +17,11 @@ from hyperacl_spark.methods.local import auto
 SEED_SETS = {"five": 60, "one": 20, "neighbours": 20}
 BUDGET = 8000
 TRIALS = 400
-LOWEST = belief.Constants(10, 3, 0.3, 0.08, 1.5, 0.003, 0.01)
+LOWEST = belief.Constants(10, 3, 0.3, 0.08, 1.5, 0.025, 0.01)
 
 
 def recorded(draws, one):
-    """For each level: the arguments of `choose` at the lowest point of each step, and the F1 of those points."""
+    """Return for each level: the arguments of `weigh` at the lowest point of each step, and the F1 of those points."""
     levels, order, leading = [], [], ranks.leading
     wanted = draws.ids.find(sorted(draws.classes[one.label]))
 
@@ -30,25 +30,25 @@ def recorded(draws, one):
         order[:] = [near.name[found[0]]]
         return found
 
-    def choose(size, figures, held, reached, goes_on, setting):
-        height = figures[0] / figures[1] / np.maximum(1 - figures[1] / setting.share, 1e-9)
+    def weigh(size, curve, held, reached, goes_on, setting):
         step = np.floor(belief.STEPS * np.log2(size) + 1e-9)
-        kept = np.lexsort((height, step))[np.diff(step, prepend=-1) > 0]
+        kept = np.lexsort((curve[0], step))[np.diff(step, prepend=-1) > 0]
         f1 = 2 * np.cumsum(np.isin(order[0], wanted))[size[kept] - 1] / (size[kept] + len(wanted))
-        levels.append(((size[kept], figures[:, kept].copy(), held, reached, goes_on), setting, f1))
-        return 0, 0.0, 0.0, 1.0
+        levels.append(((size[kept], curve[:, kept].copy(), held, reached, goes_on), setting, f1))
+        return [], [], 1.0
 
-    with mock.patch.object(ranks, "leading", rank), mock.patch.object(belief, "choose", choose):
+    with mock.patch.object(ranks, "leading", rank), mock.patch.object(belief, "weigh", weigh):
         draws.walk.cluster(one.seeds, budget=BUDGET)
     return levels
 
 
 def replayed(levels, constants):
-    for arguments, setting, f1 in levels:
-        point, _, _, far = belief.choose(*arguments, setting._replace(constants=constants))
-        if far < auto.SETTLED:
-            return f1[max(point, 0)]
-    return f1[max(point, 0)]
+    """Return the F1 of the cut that some constants choose, before the test against chance and before settling."""
+    for level in levels:
+        points, gains, far = belief.weigh(*level[0], level[1]._replace(constants=constants))
+        if far < auto.MAX_FAR_BELIEF:
+            break
+    return level[2][points[gains.argmax()] if len(points) else 0]
 
 
 def main():

@@ -2,26 +2,33 @@
 
 import argparse
 import tempfile
-from collections import defaultdict
-from functools import cache
+from functools import cache, partial
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import pyarrow.parquet as pq
-from support.datasets import DATA_SETS, LABELLED, SeedSet
+from support.datasets import DATA_SETS, FURTHER, LABELLED, SeedSet
 from support.draws import Draws
 from support.flow_step import mqi
+from support.leiden import leiden_groups
 from support.measure import print_table
 from support.quality_measures import f1_of
 
 import hyperacl_spark as hacl
+from hyperacl_spark.results.tally import VERDICT_TEXTS
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("parts", nargs="*")
 parser.add_argument("--seed-sets", type=int, default=200)
-parser.add_argument("--random-state", type=int, default=2027, help="the constants were chosen on other draws")
+parser.add_argument("--random-sets", type=int, default=50, help="how many sets of random seeds, which cost most")
+parser.add_argument("--random-state", type=int, default=2028, help="the constants were chosen on other draws")
 parser.add_argument("--data", nargs="+", default=LABELLED)
 ARGUMENTS = parser.parse_args()
 FEW = 50
+FEWEST_GENES = 20
+KINDS = "one", "neighbours", "five", "5%"
 
 
 @cache
@@ -31,60 +38,151 @@ def draws(name):
 
 @cache
 def sets(name, kind):
+    """Return the seed sets of a kind; a number is the size of random ones."""
+    if isinstance(kind, int):
+        return draws(name).at_random(kind, ARGUMENTS.random_sets)
     return draws(name).of(kind, ARGUMENTS.seed_sets)
+
+
+class Found(NamedTuple):
+    """What is kept of one cluster."""
+
+    f1: float
+    conductance: float
+    verdict: str
+    strays: set[str]
 
 
 @cache
 def found(name, kind, **options):
-    """For each seed set: F1, conductance, verdict and stray seeds."""
+    """Return a Found for each seed set."""
     rows = []
     for one in sets(name, kind):
         cluster = draws(name).walk.cluster(one.seeds, **options)
-        rows.append(
-            (f1_of(cluster, draws(name).classes[one.label]), cluster.conductance, cluster.verdict, cluster.stray_seeds)
-        )
+        score = f1_of(cluster, draws(name).classes.get(one.label, set()))
+        rows.append(Found(score, cluster.conductance, cluster.verdict, set(map(str, cluster.stray_seeds))))
     return rows
 
 
 def f1(name, kind, **options):
-    return np.mean([row[0] for row in found(name, kind, **options)])
+    return np.mean([row.f1 for row in found(name, kind, **options)])
 
 
-def by_data(title, columns):
-    values = np.array([[column(name) for column in columns.values()] for name in ARGUMENTS.data])
-    rows = zip([*ARGUMENTS.data, "mean"], [*values, values.mean(axis=0)], strict=True)
-    print_table(title, ["data", *columns], [[name, *(f"{value:.3f}" for value in row)] for name, row in rows])
+def share(name, kind, verdict, below=2):
+    """Return the share of the answers that have a verdict, and an F1 below a bound."""
+    return np.mean([row.verdict == verdict and row.f1 < below for row in found(name, kind)])
+
+
+def by_data(title, columns, further=()):
+    """Print a row for each data set and their mean, then rows for `further` sets that are in no mean."""
+    values = {name: [column(name) for column in columns.values()] for name in ARGUMENTS.data}
+    values["mean"] = np.mean(list(values.values()), axis=0)
+    values |= {name: [column(name) for column in columns.values()] for name in further}
+    print_table(title, ["data", *columns], [[name, *(f"{x:.3f}" for x in row)] for name, row in values.items()])
 
 
 def auto():
-    def named(name, kind):
-        pairs = zip(sets(name, kind), found(name, kind), strict=True)
-        return np.mean([one.seeds[0] in map(str, row[3]) for one, row in pairs])
+    groups = cache(lambda name: leiden_groups(draws(name).stored))
 
-    columns = {
-        kind: lambda name, kind=kind: f1(name, kind) for kind in ("five", "one", "5%", "neighbours", "one wrong")
-    }
-    columns |= {"a wrong seed is named": lambda name: named(name, "one wrong")}
-    by_data("F1 of auto", columns | {"a right one is": lambda name: named(name, "five")})
+    def leiden(name, kind):
+        own, scores = draws(name), []
+        for one in sets(name, kind):
+            members = groups(name) == np.bincount(groups(name)[own.ids.find(one.seeds)]).argmax()
+            scores.append(2 * members[own.present[one.label]].sum() / (members.sum() + len(own.classes[one.label])))
+        return np.mean(scores)
+
+    scorers = {"{}": f1, "{}: Leiden": leiden}
+    by_data("F1", {t.format(k): partial(f, kind=k) for k in KINDS for t, f in scorers.items()}, FURTHER)
+
+
+def verdicts():
+    columns = {}
+    for kind in KINDS:
+        columns[f"{kind}: clear"] = partial(share, kind=kind, verdict="clear")
+        columns[f"{kind}: clear and under 0.4"] = partial(share, kind=kind, verdict="clear", below=0.4)
+    by_data("Shares of all answers", columns, FURTHER)
+    rows = {kind: [row for name in ARGUMENTS.data for row in found(name, kind)] for kind in KINDS}
+
+    def cell(verdict, kind):
+        own = np.array([row.f1 for row in rows[kind] if row.verdict == verdict])
+        return f"{len(own) / len(rows[kind]):.1%}, {own.mean():.2f}, {np.mean(own < 0.4):.1%}" if len(own) else ""
+
+    cells = [[verdict, *(cell(verdict, kind) for kind in KINDS)] for verdict in VERDICT_TEXTS]
+    print_table("Verdicts: share, mean F1, and the part of them under 0.4", ["verdict", *KINDS], cells)
+
+
+def wrong_seeds():
+    def named(name, kind, count):
+        pairs = zip(sets(name, kind), found(name, kind), strict=True)
+        return np.mean([seed in row.strays for one, row in pairs for seed in one.seeds[:count]])
+
+    columns = {"F1 with one wrong": partial(f1, kind="one wrong")}
+    columns["a wrong seed is named"] = partial(named, kind="one wrong", count=1)
+    columns["a right one is"] = partial(named, kind="five", count=5)
+    columns |= {f"{k} random: {v}": partial(share, kind=k, verdict=v) for k in (5, 30) for v in ("clear", "chance")}
+    by_data("Wrong and random seeds", columns, FURTHER)
+
+
+def diseases():
+    own, random, rows = draws("interactome"), np.random.default_rng(ARGUMENTS.random_state), []
+    large = [genes for genes in own.present.values() if len(genes) >= FEWEST_GENES]
+    for i in random.permutation(len(large))[: ARGUMENTS.seed_sets]:
+        genes = own.ids.listed(random.permutation(large[i]))
+        seeds, hidden = genes[: round(0.7 * len(genes))], set(genes[round(0.7 * len(genes)) :])
+        added = set(own.walk.cluster(seeds).members) - set(seeds)
+        rows.append((len(added), len(added & hidden), len(added) * len(hidden) / (len(own.ids) - len(seeds))))
+    added, hits, by_chance = np.array(rows).T
+    figures = np.median(added), np.median(hits / np.maximum(by_chance, 1e-9)), hits.sum() / by_chance.sum()
+    titles = ["diseases", "genes added, median", "times as rich in the other 30% as chance, median", "pooled"]
+    print_table("From 70% of a disease's genes", titles, [[len(rows), *(f"{x:.1f}" for x in figures)]])
+
+
+def entities():
+    cases, columns = (
+        Path(__file__).parents[1] / "tests/cases",
+        "src=unique_id_l,dst=unique_id_r,weight=match_probability",
+    )
+    truth, random = pd.read_csv(cases / "match-scores-truth.csv"), np.random.default_rng(ARGUMENTS.random_state)
+    with tempfile.TemporaryDirectory() as folder:
+        walk = hacl.prepare(cases / "match-scores.parquet", f"{folder}/walk", undirected=True, columns=columns)
+        exact = [
+            set(walk.cluster(random.choice(rows.vertex)).members) == set(rows.vertex)
+            for _, rows in truth.groupby("label")
+        ]
+    print_table("Record linkage, from one record", ["entities", "found exactly"], [[len(exact), sum(exact)]])
+
+
+def invariance():
+    def kept(name, change):
+        """Count the clusters that keep their members, of those that hold no end of the heavy link."""
+        own, random, data = draws(name), np.random.default_rng(ARGUMENTS.random_state), DATA_SETS[name]
+        is_graph = data.input.suffix == ".csv"
+        records = (pd.read_csv if is_graph else pd.read_parquet)(data.input)
+        ends = own.ids.listed(random.choice(len(own.ids), len(own.ids) // 2 if change == "loops" else 2, replace=False))
+        weights = 10 ** random.uniform(-1, 6, len(ends)) if change == "loops" else np.full(2, 1e6)
+        if is_graph:
+            added = pd.DataFrame({"src": ends, "dst": ends if change == "loops" else ends[::-1], "weight": weights})
+            records = pd.concat([records.assign(weight=1.0), added if change == "loops" else added[:1]])
+        else:
+            edges = -1 - np.arange(len(ends)) * (change == "loops")
+            added = pd.DataFrame({"edge": edges, "vertex": ends, "edge_weight": weights})
+            records = pd.concat([records.assign(edge=pd.factorize(records.edge)[0], edge_weight=1.0), added])
+        changed, same = data.walk(f"{change}-{ARGUMENTS.random_state}", records), []
+        for one in sets(name, "one")[:FEW] + sets(name, "five")[:FEW]:
+            before = set(map(str, own.walk.cluster(one.seeds).members))
+            if change == "loops" or not before & set(map(str, ends)):
+                same.append(f1_of(changed.cluster(one.seeds), before) >= (0.9 if change == "loops" else 0.8))
+        return f"{sum(same)} of {len(same)}"
+
+    rows = [
+        [name, kept(name, "loops"), kept(name, "link")] for name in (*FURTHER, "cora-coauthors", "pubmed-cocitation")
+    ]
+    print_table("Clusters that stay", ["data", "with loops: F1 ≥ 0.9", "with a link of weight 10⁶: F1 ≥ 0.8"], rows)
 
 
 def others():
     wanted = ("five", "paper"), ("five", "dip"), ("neighbours", "dip")
-    by_data("F1 of other methods", {f"{k}, {m}": lambda name, k=k, m=m: f1(name, k, method=m) for k, m in wanted})
-
-
-def verdicts():
-    scores = defaultdict(lambda: defaultdict(list))
-    for kind in "five", "one":
-        for name in ARGUMENTS.data:
-            for score, _, verdict, _ in found(name, kind):
-                scores[verdict][kind].append(score)
-    total = len(ARGUMENTS.data) * ARGUMENTS.seed_sets
-    rows = [
-        [verdict, *(f"{len(own[k]) / total:.0%} at {np.mean(own[k]):.2f}" if own[k] else "" for k in ("five", "one"))]
-        for verdict, own in sorted(scores.items())
-    ]
-    print_table("Verdicts: share and mean F1", ["verdict", "five seeds", "one seed"], rows)
+    by_data("F1 of other methods", {f"{k}, {m}": partial(f1, kind=k, method=m) for k, m in wanted})
 
 
 def refine():
@@ -100,10 +198,10 @@ def refine():
         scores = [2 * len(w & set(map(str, m))) / (len(w) + len(m)) for m, w in zip(flows, wanted, strict=True)]
         rows.append(
             [
-                lowered([row[1] for row in plain], [row[1] for row in moved]),
+                lowered([row.conductance for row in plain], [row.conductance for row in moved]),
                 f1(name, "five", refine=True) - f1(name, "five"),
-                lowered([row[1] for row in plain[:FEW]], map(own.walk.conductance, flows)),
-                np.mean(scores) - np.mean([row[0] for row in plain[:FEW]]),
+                lowered([row.conductance for row in plain[:FEW]], map(own.walk.conductance, flows)),
+                np.mean(scores) - np.mean([row.f1 for row in plain[:FEW]]),
             ]
         )
     values = np.array(rows)
@@ -126,7 +224,7 @@ def steering():
         )
         return np.mean([max(f1_of(one, w) for one in (first, *first.alternatives)) for first, w in clusters])
 
-    columns = {"auto": lambda name: np.mean([row[0] for row in found(name, "five")[:FEW]])}
+    columns = {"auto": lambda name: np.mean([row.f1 for row in found(name, "five")[:FEW]])}
     by_data("F1 when steered", columns | {"a hint within a factor 2": hinted, "the best alternative": offered})
 
 
@@ -148,6 +246,7 @@ def given():
 
 
 if __name__ == "__main__":
-    PARTS = {part.__name__: part for part in (auto, verdicts, others, refine, steering, given)}
+    PARTS = auto, verdicts, wrong_seeds, diseases, entities, invariance, given, others, refine, steering
+    PARTS = {part.__name__: part for part in PARTS}
     for part in ARGUMENTS.parts or PARTS:
         PARTS[part]()

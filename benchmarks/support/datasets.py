@@ -106,7 +106,9 @@ DATA_SETS = {
         DataSet("lfr", "edges.csv", {"undirected": True}),
         DataSet("circles", "edges.csv", {"undirected": True}),
         DataSet("eurosis", "edges.csv", {"undirected": True}),
-        DataSet("interactome", "network.sif", {"undirected": True, "format": "csv", "columns": "src=1,dst=3"}),
+        DataSet("interactome", "network.sif", {"undirected": True}),
     )
 }
 LABELLED = list(DATA_SETS)[:12]
+FURTHER = ["lfr", "circles", "eurosis"]
+"""Labelled too, but in no mean. The last two had no say in the rule of method auto or its constants."""

@@ -21,21 +21,21 @@ MIN_ENRICHMENT, NEARLY_ALL = 1.75, 0.9
 CORE_ENRICHMENT, CORE_P_VALUE = 4.0, 0.01
 """A smaller set replaces a cut that fails if it is this much richer than chance, and this surely."""
 
-CLEAR_CUT, CLEAR_HELD_OUT, CLEAR_P_VALUE = 0.65, 0.6, 0.02
+CLEAR_CUT, CLEAR_HELD_OUT, CLEAR_P_VALUE = 0.65, 0.6, 0.03
 """A clear cluster has at most this normalised cut and, with several seeds, this `held_out` and at most this p."""
-CLEAR_P_VALUE_OF_MANY = 0.001
-"""Many seeds must reach this p, as they leave more sizes to choose from."""
-CLEAR_F1 = 0.84
-"""It has this expected F1 if its seeds lie apart from each other, or are many."""
-ADJACENT_F1, ADJACENT_OVERLAP = 0.75, 0.9
+CLEAR_F1 = 0.85
+"""It has this expected F1 if its seeds are not linked to each other."""
+CLEAR_F1_OF_MANY, CLEAR_P_VALUE_OF_MANY = 0.78, 0.001
+"""Many seeds, linked or not, need this expected F1 instead; and this p, as they leave more sizes to choose from."""
+ADJACENT_F1, ADJACENT_OVERLAP = 0.75, 0.92
 """Otherwise it has this expected F1, and settling left this F1 between the members before and after."""
-ADJACENT_VOLUME = 0.05
+ADJACENT_VOLUME = 0.06
 """Adjacent seeds cannot rule out a larger cluster, unless theirs has this share of the volume or a sharp boundary."""
-SHARP_BORDERLINE, SHARP_VOLUME, SHARP_SIZE, SHARP_CUT = 0.1, 0.01, 64, 0.005
+SHARP_BORDERLINE, SHARP_VOLUME, SHARP_SIZE, SHARP_CUT = 0.1, 0.02, 64, 0.005
 """A boundary is sharp if so few vertices for each member are borderline, and the cluster is no small clique: it has
 this volume or this size, or is cut off as tightly as this."""
 
-STRAY_SIZES, STRAY_SHARE = (1.5, 5), 0.1
+STRAY_SIZES, STRAY_SHARE = (2, 5), 0.1
 """A stray ranks, held out, beyond this share of the walk, which is kept within so many cluster sizes; or beyond
 both the cluster and half the walk."""
 AGREEING_SEEDS = 2
@@ -87,10 +87,11 @@ def is_clear(support: Support, found: HeldOut | None, seeds: int, linked: bool) 
     """Whether a user may act on a cluster. `found` is None if no seed can be held out."""
     if support.normalised_cut > CLEAR_CUT:
         return False
-    max_p_value = CLEAR_P_VALUE_OF_MANY if seeds >= MANY_SEEDS else CLEAR_P_VALUE
+    many = seeds >= MANY_SEEDS
+    min_f1, max_p_value = (CLEAR_F1_OF_MANY, CLEAR_P_VALUE_OF_MANY) if many else (CLEAR_F1, CLEAR_P_VALUE)
     if found and (found.held_out < CLEAR_HELD_OUT or found.p_value > max_p_value):
         return False
-    if found and (seeds >= MANY_SEEDS or not linked) and support.expected_f1 >= CLEAR_F1:
+    if found and (many or not linked) and support.expected_f1 >= min_f1:
         return True
     if support.expected_f1 < ADJACENT_F1 or support.overlap < ADJACENT_OVERLAP:
         return False
