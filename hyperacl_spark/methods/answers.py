@@ -59,7 +59,7 @@ class Answer:
 
     @property
     def verdict(self) -> str | None:
-        """Only method auto weighs evidence, but any method can find a whole component."""
+        """How far to trust the cluster. Methods other than auto tell only a whole component."""
         verdict = self.search.evidence and self.search.evidence.verdict
         if not self.cuts:
             return None
@@ -76,7 +76,7 @@ class Answer:
         return np.concatenate([seeds.vertices, seeds.excluded, *(cut.members for cut in self.cuts), *outsiders])
 
     def summary(self, rank: int = 0) -> dict:
-        """The figures of the cluster or of an alternative, under the names of their columns."""
+        """Return the figures of the cluster or of an alternative, under the names of their columns."""
         if not self.cuts:
             return {"size": 0} | dict.fromkeys(UNKNOWN_WITHOUT_CLUSTER + OF_HELD_OUT_SEEDS)
         cut, evidence = self.cuts[rank], self.search.evidence

@@ -1,6 +1,6 @@
 """Method dip: one long sweep, and the best of its clear dips. docs/choosing.md gives the reasons and the figures.
 
-Conductance falls as a set swallows the graph, so the lowest point of a long curve is seldom the cluster. Dips are
+Conductance falls as a set grows to half the graph, so the lowest point of a long curve is seldom the cluster. Dips are
 therefore found on the normalised cut, cut / (vol·(1−vol)), and charged for their volume.
 """
 
@@ -40,19 +40,20 @@ APART = 1.25
 
 
 def alpha_for(options: Options) -> float:
-    """A larger cluster takes a longer walk to fill."""
+    """Return α for the size hint, if there is one: a larger cluster takes a longer walk to fill."""
     if options.size_hint is None:
         return ALPHA
     return min(max(ALPHA * (100 / options.size_hint) ** 0.25, 0.02), 0.15)
 
 
 def epsilon_for(options: Options, size: int = 1) -> float:
-    """Fine enough for the sizes that the options name, and for a cluster of `size`."""
+    """Return an ε that is fine enough for the sizes that the options name, and for a cluster of `size`."""
     coarsest = 10 * EPSILON if options.size_hint else EPSILON
     return min(coarsest, RESOLUTION / max(options.size_hint or 1, options.min_size, size))
 
 
 def rule_for(options: Options) -> Rule:
+    """Return the rule of a sweep that goes far enough past a dip to see the curve rise."""
     plain = rule_of(options)
     rule = Rule(
         min(WAIT * plain.patience, NEVER),
@@ -71,7 +72,7 @@ def rule_for(options: Options) -> Rule:
 
 
 def best_point(sweep: Sweep, options: Options) -> int | None:
-    """The cluster's place on the curve; failing `min_size`, the last within the other bounds; None if there is none."""
+    """Return the cluster's point; failing `min_size`, the last within the other bounds; None if there is none."""
     within = within_bounds(sweep, options)
     allowed = within & (sweep.size >= options.min_size)
     if not allowed.any():
@@ -88,7 +89,7 @@ def best_point(sweep: Sweep, options: Options) -> int | None:
 
 
 def other_dips(sweep: Sweep, chosen: int, options: Options) -> list[int]:
-    """The places of the clear dips beside `chosen`, rising. Of dips that lie close, the most prominent stays."""
+    """Return the points of the clear dips beside `chosen`, rising. Of close dips, the most prominent stays."""
     height = _normalised_cut(sweep)
     rim = _rims(sweep, height, options)
     clear = np.flatnonzero(within_bounds(sweep, options) & (sweep.size >= options.min_size) & (rim > CLEAR * height))
@@ -100,15 +101,17 @@ def other_dips(sweep: Sweep, chosen: int, options: Options) -> list[int]:
 
 
 def _normalised_cut(sweep: Sweep) -> np.ndarray:
+    """Return cut / (vol·(1−vol)) at each point."""
     return sweep.conductance / np.maximum(sweep.volume, 1 - sweep.volume)
 
 
 def _rims(sweep: Sweep, height: np.ndarray, options: Options) -> np.ndarray:
-    """A curve that the component or `max_size` ends need not rise again."""
+    """Return each point's rim. A curve that the component or `max_size` ends need not rise again."""
     return rims(height, sweep.stop_reason == "exhausted" or bool(sweep.size[-1] == options.max_size))
 
 
 def within_bounds(sweep: Sweep, options: Options) -> np.ndarray:
+    """Return which points keep the upper bounds. Seeds that are kept always do."""
     within = sweep.volume <= options.max_volume * (1 + TIE)
     if sweep.stop_reason == "max_size" and len(within) > 1 and sweep.size[-1] != options.max_size:
         within[-1] = False  # the hint's reach may have split a tie by id

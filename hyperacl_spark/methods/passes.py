@@ -35,11 +35,13 @@ class Pass(NamedTuple):
 
     @property
     def exact_rounds(self) -> int:
-        """After so many rounds on all vertices the residual (1−c)^rounds is small enough."""
+        """The number of rounds on all vertices after which the residual (1−c)^rounds is small enough."""
         return 1 if self.alpha == 1 else math.ceil(math.log(EXACT_RESIDUAL) / math.log1p(-self.restart))
 
 
 class Finished(NamedTuple):
+    """A pass that has been run: its sweep, and the mass that its PageRank left unplaced."""
+
     asked: Pass
     sweep: Sweep
     residual: float
@@ -55,6 +57,7 @@ class Cut(NamedTuple):
 
     @property
     def _on(self) -> tuple[Sweep, int]:
+        """The curve that the set is on, and its point there."""
         return (self.refined, 0) if self.refined else (self.source.sweep, self.point)
 
     @property
@@ -87,7 +90,7 @@ class Cut(NamedTuple):
 
 
 class Evidence(NamedTuple):
-    """What method auto makes of a seed set."""
+    """The cut that method auto chose for a seed set, and what the held-out seeds say of it."""
 
     cut: Cut | None
     verdict: str | None
@@ -117,25 +120,28 @@ class Search:
     evidence: Evidence | None = None
 
     def needs_passes(self, options: Options) -> bool:
+        """Whether PageRank passes must run, as method auto has not already given the answer."""
         return bool(len(self.seeds.vertices)) and (options.exact or self.evidence is None or self.evidence.outgrown)
 
 
 def pass_with(alpha: float, options: Options) -> Pass:
+    """Return the plain pass at some α."""
     return Pass(alpha, 0.0 if options.exact else options.epsilon or EPSILON, rule_of(options))
 
 
 def clamped(alpha: float) -> float:
+    """Return α held within ALPHA_RANGE."""
     return min(max(float(alpha), ALPHA_RANGE[0]), ALPHA_RANGE[1])
 
 
 def best_cut(finished: Finished) -> Cut | None:
-    """The lowest point of the curve; failing `min_size`, its last; None if it has no point."""
+    """Return the lowest point of the curve; failing `min_size`, its last; None if it has no point."""
     points = len(finished.sweep.size)
     return Cut(finished, finished.sweep.best % points) if points else None
 
 
 def _is_dip(options: Options) -> bool:
-    """A given α alone asks for the plain sweep."""
+    """Whether the cut is chosen as by method dip. A given α alone asks for the plain sweep."""
     return options.method in ("auto", "dip") and (options.alpha is None or options.size_hint is not None)
 
 
@@ -145,7 +151,7 @@ def _dip_cut(finished: Finished, options: Options) -> Cut | None:
 
 
 def _dip_passes(search: Search, options: Options) -> list[Pass]:
-    """One pass; and one more if its cluster is too large for an ε that was not the user's."""
+    """Return the first pass, and later one more if its cluster is too large for an ε that was not the user's."""
     if not search.done:
         epsilon = 0.0 if options.exact else options.epsilon or dip.epsilon_for(options)
         return [Pass(options.alpha or dip.alpha_for(options), epsilon, dip.rule_for(options))]
@@ -158,14 +164,14 @@ def _dip_passes(search: Search, options: Options) -> list[Pass]:
 
 
 def _exact_pass(search: Search, cut: Cut | None, options: Options) -> list[Pass]:
-    """The exact ranking, to be cut at the size that the seeds chose."""
+    """Return the pass for the exact ranking, if `--exact` asks for it and it has not run."""
     if search.done or cut is None or not options.exact:
         return []
     return [Pass(cut.source.asked.alpha, 0.0, dip.rule_for(options)._replace(min_size=cut.size))]
 
 
 def next_passes(search: Search, options: Options) -> list[Pass]:
-    """The passes to run next; none once the search is over."""
+    """Return the passes to run next; none once the search is over."""
     if not len(search.seeds.vertices):
         return []
     if search.evidence and not search.evidence.outgrown:
@@ -185,7 +191,7 @@ def next_passes(search: Search, options: Options) -> list[Pass]:
 
 
 def choose(search: Search, options: Options) -> list[Cut]:
-    """The cluster, then its alternatives; nothing if no pass found a candidate."""
+    """Return the cluster, then its alternatives; nothing if no pass found a candidate."""
     if search.evidence and not search.evidence.outgrown:
         winner = _exact_cut(search.done[0], options) if search.done else search.evidence.cut
     elif search.done:
@@ -199,12 +205,14 @@ def choose(search: Search, options: Options) -> list[Cut]:
 
 
 def _exact_cut(finished: Finished, options: Options) -> Cut | None:
+    """Cut an exact ranking at the size that method auto chose, or as close to it as the bounds allow."""
     within = np.flatnonzero(dip.within_bounds(finished.sweep, options))
     point = min(finished.sweep.size.searchsorted(finished.asked.rule.min_size), within.max(initial=-1))
     return Cut(finished, int(point)) if len(within) else None
 
 
 def _lowest_cut(search: Search, options: Options) -> Cut | None:
+    """Return the lowest cut of all passes, the first on a tie. One that reaches `min_size` goes before others."""
     winner = None
     for cut in filter(None, map(best_cut, search.done)):
         fits, fitted = cut.size >= options.min_size, winner is not None and winner.size >= options.min_size
@@ -214,7 +222,7 @@ def _lowest_cut(search: Search, options: Options) -> Cut | None:
 
 
 def begin(seeds: Seeds, sweeper: Sweeper, directed: bool, measured: bool = True) -> Search:
-    """A new search. `sweeper` holds at least the seeds' rows."""
+    """Return a new search. `sweeper` holds at least the seeds' rows."""
     if not len(seeds.vertices):
         return Search(seeds)
     isolated = directed and sweeper.rows.component_size[sweeper.places(seeds.vertices)].max() == 1

@@ -37,7 +37,7 @@ def cluster_into(
     options: Options,
     began: float,
 ) -> None:
-    """Without `seeds`, each vertex is a seed set."""
+    """Answer all seed sets and publish the result in `output`. Without `seeds`, each vertex is a seed set."""
     home = output.work / "seeds"
     kept = output.once("seeds", lambda: _keep(seeds, home) if seeds else spool_vertices(runner, walk, home))
     pieces = [SeedSetRange(*piece) for piece in kept]
@@ -79,7 +79,7 @@ def cluster_into(
 
 
 def _keep(seeds: SpooledSeeds, folder: Location) -> list[SeedSetRange]:
-    """Move the seed sets to where they outlive this attempt: a resumed run must find them in the same order."""
+    """Move the seed sets to where a resumed run will find them, in the same order."""
     folder.remove()
     folder.make()
     kept = [piece._replace(path=str(folder / Location(piece.path).name)) for piece in seeds.files]

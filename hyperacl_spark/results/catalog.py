@@ -24,12 +24,13 @@ OWN_CATALOG = "spark_catalog"
 
 
 def _tables(options: Options) -> dict[str, set[str]]:
-    """The tables that a run may save, each with the columns that show it to be ours."""
+    """Return the tables that a run may save, each with the columns that show it to be ours."""
     tables = {table: {"seed_set", column} for table, column in COLUMNS.items()}
     return tables | {table: {"merged"} for table in MERGED if options.merge} if options.output_table else {}
 
 
 def _parts(prefix: str) -> list[str]:
+    """Split a table's name at its dots, and take off backquotes."""
     if not re.fullmatch(rf"({PART})(\.({PART}))*", prefix):
         raise HyperACLError(
             f"--output-table {prefix!r} is no table name. Give NAME, schema.NAME or catalog.schema.NAME."
@@ -38,7 +39,7 @@ def _parts(prefix: str) -> list[str]:
 
 
 def _quoted(prefix: str, table: str) -> tuple[str, str]:
-    """The namespace and the table's full name, as SQL."""
+    """Return the namespace and the table's full name, as SQL."""
     parts = _parts(prefix)
     quoted = ["`" + part.replace("`", "``") + "`" for part in (*parts[:-1], f"{parts[-1]}_{table}")]
     return ".".join(quoted[:-1]), ".".join(quoted)
@@ -89,6 +90,7 @@ def check_tables(spark: SparkSession, options: Options) -> None:
 
 
 def _check_existing(spark: SparkSession, name: str, columns: set[str], overwrite: bool) -> None:
+    """Refuse to replace a table that is not ours, or any table without `overwrite`."""
     if spark.catalog.tableExists(name):
         if not columns <= set(spark.table(name).columns):
             raise HyperACLError(f"The table {name} was not written by hyperacl. Give another --output-table.")
@@ -97,6 +99,7 @@ def _check_existing(spark: SparkSession, name: str, columns: set[str], overwrite
 
 
 def save_tables(spark: SparkSession, folder: Location, options: Options) -> None:
+    """Save the tables of a published result in the catalog, if `--output-table` was given."""
     for table in _tables(options):
         name = _quoted(str(options.output_table), table)[1]
         if (folder / table).exists():

@@ -22,6 +22,8 @@ SAMPLED_MEMBERS = 1000
 
 @dataclass(frozen=True)
 class StoredResult:
+    """A result's folder and manifest."""
+
     folder: Location
     manifest: dict[str, Any]
 
@@ -37,12 +39,12 @@ class StoredResult:
             raise manifest.damaged("result", self.folder, f"{part.parent.name}/{part.name} cannot be read") from None
 
     def batches(self, table: str, columns: list[str] | None = None) -> Iterator[pa.RecordBatch]:
-        """A table, in the order of the run."""
+        """Yield a table's rows, in the order of the run."""
         for part in self._files(table):
             yield from self._read(part, columns)
 
     def require(self, table: str) -> str:
-        """The name of a table that the result has."""
+        """Return the name of a table, or raise an error that says how to get it if the result lacks it."""
         if table in self.manifest["tables"]:
             return table
         option = MADE_BY.get(table)
@@ -58,15 +60,16 @@ class StoredResult:
                 raise manifest.damaged("result", self.folder, f"{table}/{part.name} cannot be read") from None
 
     def schema(self, table: str) -> pa.Schema:
+        """Return a table's schema, which is empty if the table has no file."""
         footer = next(self._footers(table), None)
         return pa.schema([]) if footer is None else footer.schema.to_arrow_schema().remove_metadata()
 
     def count(self, table: str) -> int:
-        """The number of rows, without reading them."""
+        """Return the number of a table's rows, without reading them."""
         return sum(footer.num_rows for footer in self._footers(table))
 
     def head(self, table: str, count: int, where: Any = None) -> list[dict[str, Any]]:
-        """The first rows, or the first of which where(batch) holds."""
+        """Return a table's first rows, or the first of which where(batch) holds."""
         rows: list[dict[str, Any]] = []
         for batch in self.batches(table):
             rows += (batch.filter(where(batch)) if where else batch).slice(0, count - len(rows)).to_pylist()
@@ -75,27 +78,27 @@ class StoredResult:
         return rows
 
     def rows_of(self, table: str, seed_set: Any) -> pa.Table | None:
-        """A seed set's rows in a table that keeps them in one part, as all but `vectors` do. None if it has none."""
+        """Return a seed set's rows, or None, of a table that keeps them in one part, as all but `vectors` do."""
         for part in self._files(table):
             if any(len(matching(batch, seed_set)) for batch in self._read(part, ["seed_set"])):
                 return pa.Table.from_batches([matching(batch, seed_set) for batch in self._read(part)])
         return None
 
     def cluster_of(self, seed_set: Any) -> dict[str, Any]:
-        """A seed set's row of `clusters`."""
+        """Return a seed set's row of `clusters`."""
         if (rows := self.rows_of("clusters", seed_set)) is None:
             known = for_example(repr(row["seed_set"]) for row in self.head("clusters", EXAMPLES))
             raise HyperACLError(f"The result in {self.folder} has no seed set {seed_set!r}. It has {known}.")
         return dict(rows.to_pylist()[0])
 
     def checked(self, names: Names) -> Names:
-        """The same names, after a warning if they seem to be for other vertices than this result's."""
+        """Return the names, after a warning if they seem to be for other vertices than this result's."""
         if names:
             names.note_strangers([member["vertex"] for member in self.head("members", SAMPLED_MEMBERS)])
         return names
 
     def walk(self) -> StoredWalk:
-        """The very walk that the clusters were found on."""
+        """Open the walk that the clusters were found on, and check that it is still the same."""
         about = self.manifest["walk"]
         folder = self.folder / "walk" if about["path"] == "walk" else Location(about["path"])
         walk = StoredWalk.open(folder)
@@ -105,7 +108,7 @@ class StoredResult:
 
 
 def matching(batch: pa.RecordBatch, seed_set: Any) -> pa.RecordBatch:
-    """The rows of one seed set."""
+    """Return the rows of one seed set."""
     names = batch.column("seed_set")
     wanted = as_id(seed_set, not pa.types.is_integer(names.type))
     return batch.slice(0, 0) if wanted is None else batch.filter(pc.equal(names, wanted))

@@ -18,6 +18,8 @@ Edge = dict[str, Any]
 
 @dataclass(frozen=True, repr=False)
 class _Reasons:
+    """Reasons that print as text and convert to plain values."""
+
     _names: Names = field(compare=False)
     _arrow: str
 
@@ -40,7 +42,7 @@ class _Reasons:
 
 @dataclass(frozen=True, repr=False)
 class ClusterReasons(_Reasons):
-    """Shares are of the steps that start in the cluster."""
+    """The edges that hold a cluster together and that leak most. Shares are of the steps that start in it."""
 
     leaving: float
     """The share that leaves it: cut / volume."""
@@ -58,7 +60,7 @@ class ClusterReasons(_Reasons):
 
 @dataclass(frozen=True, repr=False)
 class VertexReasons(_Reasons):
-    """Shares are of the vertex's traffic: the steps from it and the steps to it, which are equally many."""
+    """The edges that tie a vertex to a cluster. Shares are of its steps in and out, which are equally many."""
 
     vertex: Any
     is_member: bool
@@ -88,6 +90,7 @@ def _percent(share: float) -> str:
 
 
 def of_cluster(cluster: Subgraph, top: int, names: Names) -> ClusterReasons:
+    """Find the `top` edges that carry most flow between members, and most flow out of the cluster."""
     leave, flow = cluster.leave, cluster.flow
     if cluster.is_graph:
         links, out = cluster.links(), cluster.places(leave.column) < 0
@@ -108,6 +111,7 @@ def of_cluster(cluster: Subgraph, top: int, names: Names) -> ClusterReasons:
 
 
 def of_vertex(cluster: Subgraph, number: int, is_seed: bool, rank: int | None, top: int, names: Names) -> VertexReasons:
+    """Find the `top` edges that carry most flow between a vertex, given by its number, and the other members."""
     one = np.array([number])
     (vertex,), (phi,) = cluster.walk.describe(one)
     place = int(cluster.places(one)[0])
@@ -139,13 +143,13 @@ def _arrow(cluster: Subgraph) -> str:
 
 
 def _sums(keys: np.ndarray, values: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    """The sum of the values of each wanted key. Those are sorted."""
+    """Return the sum of the values of each wanted key. Those are sorted."""
     kept = np.isin(keys, wanted)
     return np.bincount(wanted.searchsorted(keys[kept]), values[kept], len(wanted))
 
 
 def _entering(cluster: Subgraph) -> np.ndarray:
-    """For each entry (u, e) of `leave`, the chance that e leads back to u."""
+    """Return for each entry (u, e) of `leave` the chance that e leads back to u."""
     zeros = cluster.leave._replace(value=np.zeros(len(cluster.leave.row)))
     both = Entries.joined([zeros, cluster.enter]).merged()
     width = cluster.walk.layout.edge_cuts[-1]
@@ -153,19 +157,21 @@ def _entering(cluster: Subgraph) -> np.ndarray:
 
 
 def _leading(shares: np.ndarray, top: int) -> np.ndarray:
-    """The places of the largest shares above 0. Those that differ only by rounding keep their order."""
+    """Return the places of the largest shares above 0. Those that differ only by rounding keep their order."""
     mantissa, exponent = np.frexp(shares)
     order = np.argsort(-np.ldexp(mantissa.round(9), exponent), kind="stable")[:top]
     return order[shares[order] > 0]
 
 
 def _arcs(cluster: Subgraph, arcs: Entries, top: int) -> list[Edge]:
+    """Describe the `top` arcs of the largest shares, in the user's ids."""
     tails, heads, shares = arcs.where(_leading(arcs.value, top))
     ends = (cluster.walk.describe(end)[0] for end in (tails, heads))
     return [{"src": u, "dst": v, "share": share} for u, v, share in zip(*ends, shares.tolist(), strict=True)]
 
 
 def _hyperedges(cluster: Subgraph, edges: np.ndarray, shares: np.ndarray, top: int) -> list[Edge]:
+    """Describe the `top` hyperedges of the largest shares, each with its leading members and outsiders."""
     chosen = _leading(shares, top)
     edges, shares = edges[chosen], shares[chosen]
     heads = cluster.walk.rows("arrive", edges)

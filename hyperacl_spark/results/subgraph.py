@@ -21,7 +21,7 @@ MOST_PAIRS = 20_000_000
 
 
 class Subgraph:
-    """From the MEMBER_COLUMNS of a cluster's rows of `members`, as lists in the order of rank."""
+    """A cluster with its edges. It is made from the MEMBER_COLUMNS of its members, as lists in the order of rank."""
 
     def __init__(self, stored: StoredWalk, members: Mapping[str, list[Any]]) -> None:
         self.walk, self.members, self.ids = Excerpt(stored), members, members["vertex"]
@@ -34,11 +34,12 @@ class Subgraph:
         """A row is a member's place in `ids`, and a column an edge."""
 
     def _rows(self, factor: str) -> Entries:
+        """Return the members' rows of a factor, numbered by their places."""
         row, column, value = self.walk.rows(factor, self.numbers)
         return Entries(self.places(row), column, value).merged()
 
     def places(self, vertices: np.ndarray) -> np.ndarray:
-        """Where vertices stand among the members, or −1."""
+        """Return where vertices stand among the members, or −1."""
         if not len(self.numbers):
             return np.full(len(vertices), -1)
         at = self._order.take(self.numbers[self._order].searchsorted(vertices), mode="clip")
@@ -58,7 +59,7 @@ class Subgraph:
         return about["directed"] or not all(map(np.array_equal, self.leave[:2], self.enter[:2]))
 
     def is_hyperedge(self, edges: np.ndarray) -> np.ndarray:
-        """False for the edges by which a vertex of a directed hypergraph stays put."""
+        """Return which edges are real ones, and not those by which a vertex of a directed hypergraph stays put."""
         layout = self.walk.layout
         if not self.walk.stored.manifest["directed"]:
             return np.ones(len(edges), bool)
@@ -66,7 +67,7 @@ class Subgraph:
         return np.asarray(edges < ends[owners(np.array(layout.edge_cuts), edges)])
 
     def hyperedges(self, edges: np.ndarray) -> tuple[list[Any], list[float]]:
-        """The ids and weights of some hyperedges. A walk of format 1 has no ids, and gives None."""
+        """Return the ids and weights of some hyperedges. A walk of format 1 has no ids, and gives None."""
         cuts = np.array(self.walk.layout.edge_cuts)
         homes, ids, weights = owners(cuts, edges), np.full(len(edges), None, object), np.zeros(len(edges))
         for index in np.unique(homes).tolist():
@@ -92,6 +93,7 @@ class Subgraph:
         return links.merged()
 
     def _pairs(self) -> Entries:
+        """Return the flow from each member to each member through all hyperedges."""
         from scipy.sparse import csr_matrix
 
         edges = np.union1d(self.leave.column, self.enter.column)

@@ -33,6 +33,7 @@ def table_names(options: Options, labelled: bool) -> list[str]:
 
 
 def _joined(parts: Sequence[Any], dtype: type) -> np.ndarray:
+    """Return some arrays, or none, end to end."""
     return np.concatenate([np.zeros(0, dtype), *parts]).astype(dtype, copy=False)
 
 
@@ -63,9 +64,11 @@ class Writer:
         return to_arrow(self.ids_of(_joined(vertices, np.int64))).cast(ID_TYPES[self.id_type])
 
     def _lists(self, vertices: Sequence[np.ndarray]) -> pa.Array:
+        """Return a column with a list of ids for each array of vertices."""
         return pa.ListArray.from_arrays(pa.array(np.cumsum([0, *map(len, vertices)]), pa.int32()), self._ids(vertices))
 
     def _write(self, name: str, sets: Any, part: object = None, **columns: Any) -> None:
+        """Write a part of a table, whose rows belong to the seed sets at the places `sets`."""
         names = self.sets.names.take(to_arrow(np.asarray(sets, np.int64)))
         self._store(name, self.first if part is None else part, pa.table({"seed_set": names} | columns))
 

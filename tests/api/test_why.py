@@ -151,5 +151,5 @@ def test_remembered_options_are_still_checked():
     walk = hacl.Walk.open(FORMAT_1 / "result")
     assert walk.cluster(0, max_size=1).size == 1
     for bad in (True, [1]):
-        with pytest.raises(hacl.HyperACLError, match="--max-size must be a whole number"):
+        with pytest.raises(hacl.HyperACLError, match="max_size must be a whole number"):
             walk.cluster(0, max_size=bad)

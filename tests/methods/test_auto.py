@@ -8,7 +8,8 @@ import numpy as np
 import pyarrow.parquet as pq
 import pytest
 import staged
-from samples import assert_same_clusters, clusters_of, nested, rows_of, seed_sets, stored_of, table
+from plans.in_driver import assert_plans_agree
+from samples import clusters_of, nested, rows_of, seed_sets, stored_of, table
 
 import hyperacl_spark as hacl
 from hyperacl_spark.methods import dip
@@ -74,13 +75,9 @@ def test_every_point_of_the_curve_is_measured_exactly(any_kind):
 
 
 @pytest.mark.parametrize("options", [{}, {"refine": True, "alternatives": True, "keep_seeds": False}], ids=str)
-def test_both_plans_agree_on_every_kind(any_kind, spark, tmp_path, options):
+def test_both_plans_agree_on_every_kind(any_kind, tmp_path, options):
     walk, dense = any_kind
-    sets = seed_sets(dense, 4) | {"many": dense.vertices[::5]}
-    staged.partitioned(spark, walk, sets, tmp_path, **options)
-    for name, row in clusters_of(tmp_path).items():
-        expected = walk.cluster(sets[name], **options).to_dict()
-        assert_same_clusters({name: row}, {name: {column: expected[column] for column in row.keys() - {"seed_set"}}})
+    assert_plans_agree(walk, seed_sets(dense, 4) | {"many": dense.vertices[::5]}, tmp_path, **options)
 
 
 @pytest.mark.parametrize(
@@ -88,18 +85,10 @@ def test_both_plans_agree_on_every_kind(any_kind, spark, tmp_path, options):
     [{"exact": True, "alpha": 0.3, "size_hint": 30}, {"vectors": 3}, {"size_hint": 100, "budget": 50}],
     ids=str,
 )
-def test_both_plans_agree_on_options(groups, spark, tmp_path, options):
+def test_both_plans_agree_on_options(groups, tmp_path, options):
     sets = {"one": [5], "two": [400, 410], "apart": [3, 700], "unknown": [-1]}
-    staged.partitioned(spark, groups, sets, tmp_path / "partitioned", batch_size=3, **options)
-    result = groups.cluster_all(sets, tmp_path / "replicated", **options)
-    assert_same_clusters(clusters_of(tmp_path / "partitioned"), clusters_of(result.path))
-    assert sum(result.summary["verdicts"].values()) == 3
-    if "vectors" in options:
-        ours, theirs = (
-            {(r["seed_set"], r["vertex"]): r["pagerank"] for r in rows_of(tmp_path / plan, "vectors")}
-            for plan in ("partitioned", "replicated")
-        )
-        assert ours == pytest.approx(theirs) and len(ours) == 9
+    assert sum(assert_plans_agree(groups, sets, tmp_path, batch_size=3, **options)["verdicts"].values()) == 3
+    assert "vectors" not in options or len(rows_of(tmp_path / "partitioned", "vectors")) == 9
 
 
 def test_ids_do_not_matter(groups, spark, tmp_path):
@@ -118,6 +107,8 @@ def test_the_seeds_say_which_level_is_meant(groups):
     near, spread = groups.cluster([241, 245, 250, 262, 267]), groups.cluster([245, 275, 310, 340, 355])
     assert (set(near.members), set(spread.members)) == (INNER, OUTER)
     assert (spread.verdict, spread.held_out, spread.stray_seeds) == ("clear", 1.0, [])
+    assert groups.cluster(5, epsilon=1e-9).stop_reason == "patience"
+    assert groups.cluster(5, max_volume=0.01).stop_reason == "max_volume"
 
 
 def test_hints_and_alternatives_reach_both_levels(groups):

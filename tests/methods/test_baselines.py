@@ -180,11 +180,11 @@ def test_on_spark_as_in_process(prepared, tmp_path):
     [
         ("hypergraph", {"method": "acl"}, "is for graphs"),
         ("graph", {"method": "clique"}, "is for hypergraphs"),
-        ("directed hypergraph", {"method": "star"}, "--undirected"),
+        ("directed hypergraph", {"method": "star"}, "undirected=True"),
         ("graph with teleport", {"method": "acl"}, "no teleport"),
-        ("hypergraph", {"method": "star", "epsilon": 1e-4}, "no use for --epsilon"),
-        ("hypergraph", {"method": "clique", "alternatives": True}, "no use for --alternatives"),
-        ("hypergraph", {"method": "diffeq", "patience": 50}, "no use for --patience"),
+        ("hypergraph", {"method": "star", "epsilon": 1e-4}, "no use for epsilon"),
+        ("hypergraph", {"method": "clique", "alternatives": True}, "no use for alternatives"),
+        ("hypergraph", {"method": "diffeq", "patience": 50}, "no use for patience"),
     ],
 )
 def test_refusals(prepared, tmp_path, kind, options, message):

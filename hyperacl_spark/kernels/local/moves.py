@@ -12,7 +12,7 @@ import numpy as np
 from ..jit import inline, kernel
 from ..order import in_sweep_order
 from ..sweep import TIE
-from .cuts import Side, conductance_of, empty_side, move
+from .cuts import Side, conductance_of, empty_side, inflow_from_members, move
 from .neighbourhood import NODES, UNREAD, Neighbourhood
 
 PROMISING = 0.05
@@ -20,6 +20,8 @@ PROMISING = 0.05
 
 
 class Limits(NamedTuple):
+    """The size of the set as found, how many vertices may differ from it, the user's bounds, and the walk's size."""
+
     origin: int
     most: int
     min_size: int
@@ -30,7 +32,7 @@ class Limits(NamedTuple):
 
 @kernel
 def side_of(near: Neighbourhood, members: np.ndarray) -> tuple[Side, np.ndarray]:
-    """The members' side, and their totals: cut without the teleport, flow into it, volume and number."""
+    """Return the members' side, and their totals: cut without the teleport, flow into it, volume and number."""
     side, totals = empty_side(near), np.zeros(4)
     for node in members:
         totals[0] += move(near, side, node, 1.0)
@@ -42,13 +44,11 @@ def side_of(near: Neighbourhood, members: np.ndarray) -> tuple[Side, np.ndarray]
 
 @kernel
 def promising(near: Neighbourhood, side: Side) -> tuple[np.ndarray, np.ndarray]:
-    """The members and the outsiders worth a try; and those of them whose rows are not yet read."""
+    """Return the members and the outsiders worth a try; and those of them whose rows are not yet read."""
     nodes, unread = np.empty(near.counts[NODES], np.int64), np.empty(near.counts[NODES], np.int64)
     count = missing = 0
     for node in range(near.counts[NODES]):
-        inflow, k = side.inflow[node], near.entered[node]
-        while k >= 0:
-            inflow, k = inflow + side.inflow[near.edge[k]] * near.value[k], near.earlier[k]
+        inflow = inflow_from_members(near, side, node)
         if near.phi[node] and (side.inside[node] or inflow > PROMISING * (1 + TIE) * near.phi[node]):
             nodes[count], unread[missing] = node, node
             count, missing = count + 1, missing + (near.first[node] == UNREAD)

@@ -5,6 +5,7 @@ while the evidence points to a cluster larger than what has been ranked. The cut
 its members settle.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +36,8 @@ TRUE_VOLUME_FROM = 0.8
 """The default `max_volume` bounds the true volume too, unless loops and heavy vertices leave less than this of it."""
 MOST_GROWTH = 1.3
 """Settling is undone if it multiplies the size by more."""
+NEAR_THE_END = 1.25
+"""A cut lies near the end of its sweep if that has at most this times its size."""
 NODES_A_RANKED, FEWEST_NODES = 50, 1 << 18
 """A neighbourhood may have so many times the budget in nodes, and always so many."""
 OTHER_DIPS_WITHIN = 8, 1000
@@ -92,11 +95,9 @@ class _AutoSearch:
         """Choose the cut, test it, let it settle and judge it. `last_try` says that the workspace cannot grow."""
         options, rule, size = self.options, self.asked.rule, self.universe.size
         self.levels = Levels(self.scope, self.space, self.seeds, self.asked, options.keep_seeds, self.most_nodes)
-        self.unbounded = belief.Setting(
-            self.k, self.levels.linked, size, 1, int(self.share * size + TIE), self.share, 0.0
-        )
-        max_size = rule.max_size if self.is_sized else min(rule.max_size, self.unbounded.max_size)
-        hint = float(options.size_hint or 0)
+        usual_size, hint = int(self.share * size + TIE), float(options.size_hint or 0)
+        self.unbounded = belief.Setting(self.k, self.levels.linked, size, 1, usual_size, self.share, 0.0)
+        max_size = rule.max_size if self.is_sized else min(rule.max_size, usual_size)
         self.setting = self.unbounded._replace(min_size=rule.min_size, max_size=max_size, hint=hint)
         choice = self._deepened(last_try)
         if not len(choice.level.size):
@@ -119,8 +120,15 @@ class _AutoSearch:
         if choice.is_final and not options.epsilon:
             level = self._with_more_behind(level, int(level.size[point]), last_try)
         held_out, enrichment, p_value = found or (None, None, None)
-        cut = Cut(self.levels.finished(level), point)
+        cut = self._cut(level, point)
         return Evidence(cut, verdict, held_out, strays, enrichment, p_value, self.max_volume > rule.max_volume)
+
+    def _cut(self, level: Level, point: int) -> Cut:
+        """Return a point of a level as a cut. The default `max_volume` is its stop reason only if it lies near that."""
+        finished, is_near = self.levels.finished(level), level.size[-1] <= NEAR_THE_END * level.size[point]
+        if finished.sweep.stop_reason == "max_volume" and not is_near and not self._is_cut_short(level):
+            finished = finished._replace(sweep=replace(finished.sweep, stop_reason="patience"))
+        return Cut(finished, point)
 
     def _deepened(self, last_try: bool) -> Choice:
         """Run ever finer levels until the evidence asks for no more or the budget is spent. Returns the last choice."""

@@ -43,7 +43,7 @@ STOP_REASONS = {
     "max_size": "The search looked at every size that max_size allows, and the cluster was chosen among them.",
     "exhausted": "The search looked at every vertex that the seeds led to.",
 }
-"""How far a search looked. That is usually well past the cluster, and does not mean that it was cut short."""
+"""How far a search looked, which is usually well past the cluster."""
 
 
 def what_to_try(verdict: str) -> str:
