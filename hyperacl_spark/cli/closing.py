@@ -35,8 +35,9 @@ def say(label: str, sentences: str, indent: int = 10) -> None:
 def say_walk(walk: "Walk") -> None:
     """Print a walk's size and how φ was found."""
     phi = walk.summary["phi"]
+    reason = f" ({phi['reason']})" if phi.get("reason") and phi["method"].startswith(("in one", "distributed")) else ""
     print(f"Walk:     {repr(walk).removeprefix('Walk(').removesuffix(')')}")
-    print(f"φ:        {phi['method']}, {counted(phi['rounds'], 'round')}, residual {phi['residual']:.0e}")
+    print(f"φ:        {phi['method']}, {counted(phi['rounds'], 'round')}, residual {phi['residual']:.0e}{reason}")
 
 
 def say_result(result: "Result", names: "Names") -> None:

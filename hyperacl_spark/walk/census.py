@@ -40,6 +40,8 @@ class Census:
     """The histogram of the first of them."""
     of_joined: np.ndarray
     """The histogram of the vertices that are not alone in their components."""
+    shifted: float = 0.0
+    """How much of φ lies on other vertices than it would without loops."""
 
     @classmethod
     def of(cls, block: StoredBlock) -> "Census":
@@ -49,7 +51,8 @@ class Census:
         parts = np.isin(np.arange(len(sizes)), two[:1]), sizes > 1
         of_largest = histogram(degrees if parts[0].all() else degrees[parts[0][code]])
         of_joined = of_largest if np.array_equal(*parts) else histogram(degrees[parts[1][code]])
-        return cls(dict(zip(names[two].tolist(), sizes[two].tolist(), strict=True)), of_largest, of_joined)
+        shifted = 0.0 if degrees is block.phi else float(np.abs(degrees - block.phi).sum()) / 2
+        return cls(dict(zip(names[two].tolist(), sizes[two].tolist(), strict=True)), of_largest, of_joined, shifted)
 
     @classmethod
     def total(cls, parts: Iterable["Census"]) -> "Census":
@@ -58,7 +61,8 @@ class Census:
         sizes = {name: size for part in parts for name, size in part.largest.items()}
         largest = dict(sorted(sizes.items(), key=lambda pair: -pair[1])[:2])
         of_largest = [part.of_largest for part in parts if next(iter(part.largest)) == next(iter(largest))]
-        return cls(largest, np.sum(of_largest, axis=0), np.sum([part.of_joined for part in parts], axis=0))
+        of_joined, shifted = np.sum([part.of_joined for part in parts], axis=0), sum(part.shifted for part in parts)
+        return cls(largest, np.sum(of_largest, axis=0), of_joined, shifted)
 
     def universe(self, components: dict[int, int], n: int) -> Universe:
         """Return the universe of seeds in some components, which are given with their sizes, in a walk of n vertices.

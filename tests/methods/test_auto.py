@@ -24,6 +24,9 @@ def without_loops(dense):
     """The walk that auto searches in. A vertex that has nothing but loops keeps them."""
     loopless, loops = copy.copy(dense), np.where(dense.loops < 1 - 1e-12, dense.loops, 0)
     loopless.P, loopless.phi = (dense.P - np.diag(loops)) / (1 - loops[:, None]), dense.phi * (1 - loops)
+    loopless.phi *= (np.bincount(dense.component, dense.phi) / np.bincount(dense.component, loopless.phi))[
+        dense.component
+    ]
     return loopless
 
 

@@ -37,7 +37,7 @@ def test_the_census_counts_each_vertex_once(any_kind):
     census, sizes = Census.total(map(Census.of, stored_of(walk).blocks())), np.bincount(dense.component)
     joined = sizes[dense.component] > 1
     assert census.of_largest[0].sum() == sizes.max() and census.of_joined[0].sum() == joined.sum()
-    assert census.of_joined[1].sum() == pytest.approx((dense.phi * (1 - dense.loops))[joined].sum())
+    assert census.of_joined[1].sum() == pytest.approx(joined.mean())
 
 
 def test_random_seeds_get_a_small_answer_that_says_so(spark, tmp_path):

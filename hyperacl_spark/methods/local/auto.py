@@ -32,8 +32,9 @@ MAX_FAR_BELIEF = 0.25
 FINAL_RESIDUAL = 0.2
 """A curve that cannot go on is final once its volume holds at most this much residual."""
 USUAL_VOLUME = DECLARED["max_volume"].default
-TRUE_VOLUME_FROM = 0.8
-"""The default `max_volume` bounds the true volume too, unless loops and heavy vertices leave less than this of it."""
+TRUE_VOLUME_FROM, MOST_SHIFTED = 0.8, 0.02
+"""The default `max_volume` bounds the true volume too, unless heavy vertices leave less than the first share of it, or
+loops shift more than the second."""
 MOST_GROWTH = 1.3
 """Settling is undone if it multiplies the size by more."""
 NEAR_THE_END = 1.25
@@ -88,7 +89,8 @@ class _AutoSearch:
         true_volume = self.universe.size / scope.n
         self.max_volume = rule.max_volume if self.is_sized else min(rule.max_volume, self.share * true_volume)
         """The true volume at which a sweep ends."""
-        if rule.max_volume == USUAL_VOLUME and self.universe.volume < TRUE_VOLUME_FROM * true_volume:
+        distorted = self.universe.volume < TRUE_VOLUME_FROM * true_volume or scope.census.shifted > MOST_SHIFTED
+        if rule.max_volume == USUAL_VOLUME and distorted:
             self.max_volume = 1.0
 
     def evidence(self, last_try: bool) -> Evidence:
