@@ -1,4 +1,4 @@
-"""The paper's tables and plots, on the data that is public: python benchmarks/paper.py [--plots DIR]"""
+"""Prints the paper's tables and draws its plots, on public data: python benchmarks/paper.py [--plots DIR]"""
 
 import argparse
 from pathlib import Path
@@ -29,10 +29,11 @@ PRINTED = {
     ("base", 3): "0.1773, 0.1012",
     ("base", 4): "0.1689, 0.1077",
 }
-"""What the paper prints, to stand beside what is measured."""
+"""These are the conductance and F1 that the paper prints."""
 
 
 def run(name: str, method: str = "paper", base: int | None = None, **options: object) -> Runs:
+    """Run a method on a data set's given seed sets, with position weights of `base` if one is given."""
     data = DATA_SETS[name]
     walk = data.walk(f"base-{base}", position_base=base) if base else data.walk()
     classes = data.classes() if (data.folder / "labels.csv").exists() else None
@@ -40,11 +41,11 @@ def run(name: str, method: str = "paper", base: int | None = None, **options: ob
 
 
 def plot(runs: dict[str, Runs], folder: Path) -> None:
-    """The paper's two figures: each observation's conductance and F1, and the time of an execution."""
+    """Draw the paper's two figures: each seed set's conductance and F1, and the time that a search takes."""
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(12, 3.6), layout="constrained")
-    conductance, f1, times = figure.subplots(1, 3, width_ratios=(3, 3, 2))
+    figure, timings = (Figure(figsize=(width, 3.6), layout="constrained") for width in (10, 4))
+    (conductance, f1), times = figure.subplots(1, 2), timings.add_subplot()
     for ax, field, title in (conductance, "conductance", "conductance"), (f1, "f1", "F1"):
         order = np.argsort(getattr(runs["paper"], field))
         for method, found in runs.items():
@@ -56,9 +57,11 @@ def plot(runs: dict[str, Runs], folder: Path) -> None:
     figure.legend(*f1.get_legend_handles_labels(), loc="outside upper center", ncols=len(runs), frameon=False)
     folder.mkdir(parents=True, exist_ok=True)
     figure.savefig(folder / "paper-methods.png", dpi=100)
+    timings.savefig(folder / "paper-times.png", dpi=100)
 
 
 def main() -> None:
+    """Print every table, and draw the plots."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--plots", type=Path, default=Path(__file__).parents[1] / "docs/img", metavar="DIR")
     plots, figures = parser.parse_args().plots, [*MEASURES, "the paper prints"]

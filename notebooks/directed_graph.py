@@ -62,7 +62,8 @@ except Exception as error:
 # MAGIC ## Direction matters
 # MAGIC
 # MAGIC A walk that reaches a shop never returns. By default the arcs between strongly connected components are dropped,
-# MAGIC and a warning counts them. `teleport` keeps every arc, which suits graphs with few cycles, such as citations.
+# MAGIC and a warning counts them. If direction does not matter to you, as in most citation graphs, give
+# MAGIC `undirected=True`. `teleport` keeps every arc with its direction.
 
 # COMMAND ----------
 

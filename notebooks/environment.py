@@ -9,7 +9,7 @@ from pyspark.sql import SparkSession
 
 
 class Environment:
-    """Made from a notebook's `globals()`, where Databricks puts `spark`, `dbutils` and `display`."""
+    """Gives a notebook its Spark session, settings and output folder, from the notebook's `globals()`."""
 
     def __init__(self, names: dict[str, Any], notebook: str) -> None:
         self._dbutils, self._display = names.get("dbutils"), names.get("display")
@@ -24,13 +24,14 @@ class Environment:
         self.spark: SparkSession = names.get("spark") or SparkSession.builder.getOrCreate()
 
     def setting(self, name: str, label: str) -> str:
-        """A widget's text, or that of the environment variable HYPERACL_NAME."""
+        """Return the text of a Databricks widget, or else that of the environment variable HYPERACL_<NAME>."""
         if not self._dbutils:
             return os.environ.get(f"HYPERACL_{name.upper()}", "")
         self._dbutils.widgets.text(name, "", label)
         return str(self._dbutils.widgets.get(name)).strip()
 
     def show(self, value: Any) -> None:
+        """Display a value with Databricks' `display`, or else print it."""
         if self._display:
             self._display(value)
         elif hasattr(type(value), "sparkSession"):

@@ -56,16 +56,28 @@ here.show(walk)
 # MAGIC ## Many seed sets, on Spark
 # MAGIC
 # MAGIC `result.clusters` has a row for each seed set, and `result.members` one for each member. Both are Spark
-# MAGIC DataFrames, and `to_pandas` reads them without Spark. A cluster's `verdict` says how far to trust it,
-# MAGIC `held_out` how many of its seeds the others would have found, and `stray_seeds` which do not belong.
+# MAGIC DataFrames, and `to_pandas` reads them without Spark. A cluster's `verdict` says how far to trust it.
+# MAGIC `held_out` is the share of its seeds that the others would have found, and `enrichment` is how many times as
+# MAGIC many that is as chance would give. `stray_seeds` are those that lie far from the rest.
 
 # COMMAND ----------
 
-result = walk.cluster_all(seeds, f"{here.folder}/result", overwrite=True)
+result = walk.cluster_all(seeds, f"{here.folder}/result", nearby=5, overwrite=True)
 here.show(result)
-here.show(result.clusters.select("seed_set", "size", "verdict", "held_out", "stray_seeds"))
+here.show(result.clusters.select("seed_set", "size", "verdict", "held_out", "enrichment", "stray_seeds"))
 members = result.to_pandas()
 here.show(members.head(12))
+
+# COMMAND ----------
+
+# MAGIC %md
+# MAGIC `nearby=5` also listed each cluster's five nearest outsiders, which is the list to use for candidates or
+# MAGIC recommendations. `ties` counts the hyperedges that join a vertex to members; the members have that column too.
+
+# COMMAND ----------
+
+outsiders = result.to_pandas("nearby")
+here.show(outsiders.head(10))
 
 # COMMAND ----------
 

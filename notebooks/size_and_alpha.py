@@ -83,7 +83,7 @@ here.picture(figure, "dips")
 # MAGIC %md
 # MAGIC ## Or say roughly what you want
 # MAGIC
-# MAGIC `size_hint` prefers a dip near a size without forbidding others, and `alternatives=True` lists the other clear
+# MAGIC `size_hint` prefers a dip near a size without forbidding others, and `alternatives=True` lists the other deep
 # MAGIC dips. Both work in `cluster_all` too, so what you settle on here carries over to a whole batch.
 
 # COMMAND ----------
@@ -95,10 +95,11 @@ for dip in (hinted, *hinted.alternatives):
 # COMMAND ----------
 
 # MAGIC %md
-# MAGIC ## How far to trust it, and a last polish
+# MAGIC ## How far to trust it, and refining
 # MAGIC
-# MAGIC `verdict` says whether the cut stands out. `held_out` is the share of the seeds that the others find, and
-# MAGIC `stray_seeds` are those that do not belong. `refine=True` adds and removes members while Φ falls.
+# MAGIC `verdict` says how well the evidence supports the cluster. It is `chance` if no cluster holds the seeds together
+# MAGIC better than it would hold random vertices. `held_out` is the share of the seeds that the others find, and
+# MAGIC `stray_seeds` are those that lie far from the rest. `refine=True` adds and removes members while Φ falls.
 
 # COMMAND ----------
 
@@ -107,4 +108,6 @@ print(f"Verdict {found.verdict}, held out {found.held_out}, stray seeds {found.s
 if not own_input:
     strayed = walk.cluster([*seeds, 3, 1400])  # 1400 is from another department
     print(f"With a stranger among the seeds: held out {strayed.held_out}, stray seeds {strayed.stray_seeds}")
+    scattered = walk.cluster([0, 300, 600, 900, 1200])  # from five departments
+    print(f"From seeds that share no cluster: verdict {scattered.verdict}, {scattered.size} members")
 print(f"Refining takes Φ from {found.conductance:.4f} to {refined.conductance:.4f}")

@@ -47,6 +47,7 @@ def test_quick_start(run, tmp_path, monkeypatch):
     assert made["one"].size == made["result"].to_pandas("clusters", seed_set=0)["size"][0]
     assert all((tmp_path / "quick_start" / name).stat().st_size > 10_000 for name in ("report.html", "cluster.png"))
     assert len(pandas.read_excel(tmp_path / "quick_start" / "clusters.xlsx", "members")) == len(made["members"])
+    assert made["outsiders"].groupby("seed_set").size().tolist() == [5] * 10
     merged = made["everything"].to_pandas("merged")
     assert ((merged["size"] - 100).abs() <= 10).sum() == 10
 
@@ -78,4 +79,5 @@ def test_size_and_alpha_as_a_script_finds_the_team_and_the_department(run):
     made = run("size_and_alpha", given=None)
     assert [made[name].size for name in ("small", "large", "hinted")] == [30, 150, 150]
     assert made["hinted"].alternatives[0].size == 30
+    assert made["scattered"].verdict in ("chance", "divided")
     assert made["strayed"].stray_seeds == [1400] and made["refined"].conductance <= made["found"].conductance
