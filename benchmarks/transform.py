@@ -11,7 +11,7 @@ from support.measure import print_table
 import hyperacl_spark as hacl
 from hyperacl_spark.spark.session import session
 
-INCIDENCES, SEED_SETS, REPEATS = 1_000_000, (100, 10_000), 3
+INCIDENCES, SEED_SETS, REPEATS = 1_000_000, (100, 5_000), 3
 
 
 def main() -> None:
