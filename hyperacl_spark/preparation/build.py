@@ -31,6 +31,7 @@ class Kind:
 
     @property
     def direct(self) -> bool:
+        """Whether a step is one factor, as in a graph without teleport."""
         return self.graph and not self.teleport
 
     @property
@@ -43,11 +44,14 @@ class Kind:
 
     @property
     def loses_arcs(self) -> bool:
+        """Whether arcs between strongly connected components are dropped."""
         return self.directed and not self.teleport
 
 
 @dataclass(frozen=True)
 class Build:
+    """The layout, folders and limits of one walk that is being prepared."""
+
     layout: Layout
     kind: Kind
     work: Location
@@ -71,6 +75,7 @@ class Build:
         return self.layout.blocks
 
     def store(self, name: str) -> WorkFiles:
+        """The work files of a name, which a resumed run finds again."""
         return WorkFiles(self.work / name, self.layout, self.attempt, self.compressed)
 
     @property

@@ -53,6 +53,7 @@ def write_factors_within_components(runner: Runner, build: Build) -> int:
 
 
 def _keep_raw(index: int, routed: Routed, raw: WorkFiles) -> dict[str, int]:
+    """Store a block's factors as they are. Returns their numbers of entries."""
     sizes = {}
     for name in routed.exchanges:
         raw.write_block(name, block := routed.factor(name, index))
@@ -73,6 +74,7 @@ def _ends(index: int, build: Build) -> tuple[dict[str, Entries], np.ndarray, lis
 
 
 def _ask_labels(index: int, build: Build, asked: Exchange) -> None:
+    """Ask the owners for the components of the nodes at the ends of a block's entries."""
     asked.ask(index, build.node_cuts, _ends(index, build)[1])
 
 
@@ -125,6 +127,7 @@ def _stochastic(block: Block, heavy: np.ndarray, scale: float) -> tuple[Block, n
 
 
 def _write(block: Block, extra: list[Entries], walk: WorkFiles, name: str) -> Block:
+    """Store a block with some further entries, and return it."""
     if any(len(part.row) for part in extra):
         block = block_of(block.shape, block.index, Entries.joined([block.entries(), *extra]))
     walk.write_block(name, block)
@@ -134,6 +137,7 @@ def _write(block: Block, extra: list[Entries], walk: WorkFiles, name: str) -> Bl
 def _normalise(
     index: int, build: Build, source: Routed | WorkFiles, heavy: dict, walk: WorkFiles, turned: Exchange
 ) -> dict[str, int]:
+    """Store a block's factors and guesses at φ, and send `arrive` transposed. Returns its raw entries, by factor."""
     kind, layout = build.kind, build.layout
     teleport = kind.teleport or 0.0
     about = build.store("ids").read("vertex" if kind.graph else "edge", index)

@@ -97,6 +97,7 @@ def cut_blocks(
 
 
 def _layout(vertices: list[Numbered], edges: list[Numbered], kind: Kind, splitters: list, id_type: str) -> Layout:
+    """The layout that follows from the blocks' counts of vertices and edges."""
     vertex_counts, edge_counts = (np.array([block.count for block in side]) for side in (vertices, edges))
     vertex_cuts, edge_cuts = (
         starts(vertex_counts).tolist(),
@@ -111,6 +112,7 @@ def _layout(vertices: list[Numbered], edges: list[Numbered], kind: Kind, splitte
 
 
 def _send_ids(index: int, paths: list[Location], splitters: dict[str, list], asked: dict[str, Exchange]) -> None:
+    """Send a chunk's distinct ids, with what it knows of them, to the blocks that own them."""
     chunk = read_chunk(paths[index])
     for side, exchange in asked.items():
         about = {name.removeprefix(f"{side}_"): array for name, array in chunk.items() if name.startswith(f"{side}_")}
@@ -127,6 +129,7 @@ def _number(
     attempt: str,
     compressed: bool,
 ) -> dict:
+    """Number and store a block's ids, and tell the chunks their numbers. Returns a `Numbered` for each side."""
     found = {}
     for side, exchange in asked.items():
         sections = exchange.collect(index)
@@ -160,7 +163,7 @@ def _route(
     layout: Layout,
     kind: Kind,
 ) -> int:
-    """Returns how many tails led nowhere and were left out, where no search for components will drop them."""
+    """Send a chunk's records to their blocks. Returns how many tails of hyperedges without a head it left out."""
     chunk = read_chunk(paths[index])
     sections = {side: exchange.collect(index) for side, exchange in replies.items()}
     numbers = {

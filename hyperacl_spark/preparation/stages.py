@@ -56,6 +56,7 @@ class Spooled:
 
 
 def _settings(options: Options) -> dict[str, Any]:
+    """The options that shape the walk, as the manifest records them."""
     walk = {name: value for name, value in options.of("walk").items() if name not in ("vertex_weights", "phi_rounds")}
     return walk | recorded_options(options)
 
@@ -73,6 +74,7 @@ class Input:
         self._options = options
 
     def spool(self, runner: Runner, output: Output) -> Spooled:
+        """Evaluate the input once, check its records, and write them as chunks."""
         records, table, options = self._records, self._table, self._options
         graph, columns = records.kind == GRAPH, table.columns
         undirected = options.undirected or records.undirected
@@ -161,6 +163,7 @@ def _cut(runner: Runner, spooled: Spooled, output: Output, options: Options) -> 
 
 
 def _losses(kind: Kind, cut: dict[str, Any], dropped: int, alone: int, vertices: int) -> list[str]:
+    """Warnings about the records that were dropped because they lead nowhere or join two components."""
     if cut["headless"]:
         return [f"Dropped {counted(cut['headless'], 'record')} in the tails of hyperedges that have no head."]
     if not dropped:
@@ -181,6 +184,7 @@ def _store_blocks(runner: Runner, build: Build, walk: WorkFiles, parts: list[str
 def _finish(
     index: int, walk: WorkFiles, parts: list[str], has_loops: bool, folder: Location, table: Location
 ) -> dict[str, list[int]]:
+    """Write one stored block and its part of the table of vertices. Returns the block's fingerprint."""
     vertices = walk.read("vertices", index)
     columns = {"vertex": to_arrow(vertices["ids"]).cast(ID_TYPES[walk.layout.id_type])}
     write_table(table, index, pa.table(columns | {name: to_arrow(vertices[name]) for name in ("phi", "component")}))

@@ -12,6 +12,7 @@ LEAST = "first"
 
 
 def _reduce(label: np.ndarray, columns: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray, dict]:
+    """The distinct labels, each row's place among them, and the columns' totals by label."""
     labels, place = distinct_numbers(label)
     totals = {name: np.bincount(place, column, len(labels)).astype(np.float64) for name, column in columns.items()}
     if LEAST in columns:
@@ -27,6 +28,7 @@ def post_shares(index: int, exchange: Exchange, label: np.ndarray, **columns: np
 
 
 def add_up(runner: Runner, shares: Exchange, totals: Exchange) -> None:
+    """Defer the stage that adds up the posted shares and replies with the totals."""
     runner.defer(_add_up, shares.receivers, shares, totals)
     shares.remove()
 

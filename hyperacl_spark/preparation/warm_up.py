@@ -9,6 +9,7 @@ STEPS = np.array([[0.1, 0.6, 0.3], [0.5, 0.2, 0.3], [0.2, 0.1, 0.7]])
 
 
 def warm_up() -> None:
+    """Call each kernel once."""
     nodes, rows = frozen(np.arange(3), np.int32), matrix(3 * np.arange(4), np.tile(np.arange(3), 3), STEPS.reshape(-1))
     parent = nodes.copy()
     connectivity.unite_rows(parent, rows, nodes, nodes)

@@ -24,6 +24,8 @@ from . import messages
 
 @dataclass(frozen=True)
 class Exchange:
+    """The messages from the tasks of one stage to the tasks of later ones."""
+
     folder: Location
     senders: int
     receivers: int
@@ -58,6 +60,7 @@ class Exchange:
         self.post(sender, [{"pickled": np.frombuffer(pickle.dumps(value, pickle.HIGHEST_PROTOCOL), np.uint8)}])
 
     def kept(self, sender: int) -> Any:
+        """What `keep` was given in this task's earlier stage."""
         return pickle.loads(self.section(sender)["pickled"].data)
 
     def post_runs(self, sender: int, cuts: Sequence[int] | np.ndarray, **columns: Any) -> None:
@@ -73,6 +76,7 @@ class Exchange:
         self.post_runs(sender, cuts, **{name: array[order] for name, array in columns.items()})
 
     def section(self, sender: int, receiver: int = 0) -> dict[str, Any]:
+        """The arrays that one sender sent to one receiver, or kept."""
         task = messages.current()
         if task is not None and task.reads(self.folder):
             return task.received(self.folder, sender, receiver)
@@ -97,16 +101,18 @@ class Exchange:
         self.post(owner, [{name: array[place] for name, array in values.items()} for place in places])
 
     def remove(self) -> None:
-        """No stage that is started from now on will read it."""
+        """Free the messages. No stage that is started from now on may read them."""
         for release in self.releases or [self.folder.remove]:
             release()
 
 
 def merged(sections: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """Several sections as one, with the arrays of each name end to end."""
     return {name: arrays.joined([section[name] for section in sections]) for name in sections[0]}
 
 
 def discard(*exchanges: Exchange | None) -> None:
+    """Remove those of some exchanges that are not None."""
     for exchange in exchanges:
         if exchange is not None:
             exchange.remove()

@@ -21,6 +21,8 @@ MOST_OPEN_FILES = 4096
 
 
 class Message(NamedTuple):
+    """One section of an exchange on its way, or a task's result or error."""
+
     to: int
     """A task's index, or DRIVER."""
     topic: str
@@ -31,6 +33,7 @@ class Message(NamedTuple):
 
 
 def stored_path(folder: Location, receiver: int) -> Location:
+    """The file that holds an exchange's messages for one receiver, once they have left the shuffle."""
     return folder / f"to-{receiver}"
 
 
@@ -88,6 +91,8 @@ class Stage:
 
 @dataclass
 class Task:
+    """The messages of one running task."""
+
     stage: Stage
     index: int
     inbox: dict[tuple[str, int, int], bytes] = field(default_factory=dict)
@@ -101,6 +106,7 @@ class Task:
         self.outbox.extend(Message(to, folder.text, self.index, number, content) for to in receivers)
 
     def reads(self, folder: Location) -> bool:
+        """Whether an exchange reaches this task as messages, and not as its senders' files."""
         return folder.text in self.stage.brought or folder.text in self.stage.stored
 
     def received(self, folder: Location, sender: int, number: int) -> dict[str, Any]:
@@ -133,6 +139,7 @@ def files_kept_open() -> Iterator[None]:
 
 
 def from_file(folder: Location, sender: int, section: int) -> dict[str, Any]:
+    """One section of an exchange whose messages are files."""
     opened = _open.get()
     if opened is None or not section or not folder.on_local_disk or len(opened) >= MOST_OPEN_FILES:
         return arrays.read(folder / sender, section)

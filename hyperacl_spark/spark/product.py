@@ -22,6 +22,8 @@ from .runner import Runner
 
 
 class Factors(Protocol):
+    """Anything that gives the blocks of named matrices."""
+
     def factor(self, name: str, index: int) -> Block: ...
 
 

@@ -27,6 +27,7 @@ def capacity(options: Options) -> int:
 
 
 def prepares_in_process(records: int, options: Options) -> bool:
+    """Whether an input is so small that the driver prepares it sooner than Spark would."""
     return options.plan != "partitioned" and records <= min(IN_PROCESS_RECORDS, capacity(options))
 
 

@@ -37,6 +37,7 @@ def to_numpy(array: pa.Array) -> np.ndarray:
 
 
 def _batch(section: Section) -> pa.RecordBatch:
+    """A section as a record batch of one row."""
     values = [to_arrow(array) for array in section.values()]
     lists = [pa.LargeListArray.from_arrays(to_arrow(np.array([0, len(array)])), array) for array in values]
     return pa.RecordBatch.from_arrays(lists, names=list(section))
@@ -82,6 +83,7 @@ def to_bytes(section: Section) -> bytes:
 
 
 def from_bytes(content: Any) -> dict[str, Any]:
+    """The section that `to_bytes` made."""
     return section_of(opened(pa.py_buffer(content)), 0)
 
 

@@ -50,6 +50,7 @@ def proposed_labels(spark: SparkSession, runner: Runner, build: Build) -> Exchan
 
 
 def _write_arcs(index: int, build: Build, folder: Location) -> None:
+    """Write a block's arcs between nodes as a table that GraphFrames can read."""
     tails, heads = block_arcs(index, build)
     needed = slice(None) if build.kind.directed else tails < heads  # an undirected walk holds each arc both ways
     write_table(folder, index, pa.table({"src": tails[needed], "dst": heads[needed]}))

@@ -8,6 +8,7 @@ from ..build import Build
 
 
 def fits(build: Build) -> bool:
+    """Whether one task can hold a parent for every vertex and edge."""
     nodes = int(build.node_cuts[-1])
     return nodes < 2**31 and 4 * nodes <= build.solo
 

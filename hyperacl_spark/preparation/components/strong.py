@@ -78,11 +78,13 @@ def block_arcs(index: int, build: Build) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _compact(tails: np.ndarray, heads: np.ndarray) -> dict[str, np.ndarray]:
+    """Arcs as places in the sorted list of the nodes that they touch."""
     nodes, ends = distinct_numbers(np.concatenate([tails, heads]))
     return dict(zip(("tail", "head"), np.split(ends, 2), strict=True)) | {"node": nodes}
 
 
 def _list_arcs(index: int, build: Build, arcs: Exchange) -> int:
+    """Keep a block's arcs, and return how many they are."""
     tails, heads = block_arcs(index, build)
     arcs.post(index, [_compact(tails, heads)])
     return len(tails)
@@ -91,6 +93,7 @@ def _list_arcs(index: int, build: Build, arcs: Exchange) -> int:
 def _carry(
     index: int, build: Build, arcs: Exchange, asked: Exchange, colours: Exchange | None, factor: int, carried: Exchange
 ) -> bool:
+    """Carry the least colours along a block's arcs, and send them to their owners. Returns whether any fell."""
     tail, head, node = arcs.section(index).values()
     if colours is None:
         asked.ask(index, build.node_cuts, node)
@@ -106,6 +109,7 @@ def _carry(
 
 
 def _merge(index: int, build: Build, asked: Exchange, carried: Exchange, merged: Exchange) -> None:
+    """Reply to each block with the least colours that any block found for its nodes."""
     least = {side: np.full(np.diff(build.node_cuts)[index], 2**64 - 1, np.uint64) for side in ("forward", "backward")}
     for question, colours in zip(asked.collect(index), carried.collect(index), strict=True):
         for side, colour in least.items():
@@ -116,6 +120,7 @@ def _merge(index: int, build: Build, asked: Exchange, carried: Exchange, merged:
 def _prune(
     index: int, build: Build, before: Exchange, colours: Exchange, factor: int, found: Exchange, arcs: Exchange
 ) -> int:
+    """Label the nodes whose two colours agree, and keep the undecided arcs. Returns how many those are."""
     tail, head, node = before.section(index).values()
     forward, backward = colours.gather(index).values()
     done = forward == backward
@@ -127,6 +132,7 @@ def _prune(
 
 
 def _finish(index: int, build: Build, arcs: Exchange, found: Exchange) -> None:
+    """Find the components of the remaining arcs in one task."""
     from scipy.sparse import csr_matrix
     from scipy.sparse.csgraph import connected_components
 

@@ -39,11 +39,13 @@ def fault_of(runner: Runner, build: Build, labels: Exchange) -> str | None:
 
 
 def _numbered(tails: np.ndarray, heads: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The distinct nodes of some arcs, and the places of the tails and of the heads among them."""
     nodes, ends = distinct_numbers(np.concatenate([tails, heads]))
     return nodes, ends[: len(tails)], ends[len(tails) :]
 
 
 def _ask(index: int, build: Build, asked: Exchange) -> None:
+    """Ask the owners for the labels of the nodes that a block's arcs touch."""
     asked.ask(index, build.node_cuts, _numbered(*block_arcs(index, build))[0])
 
 
@@ -85,12 +87,14 @@ def _has_cycle(index: int, arcs: Exchange) -> bool:
 
 
 def _post_degrees(index: int, arcs: Exchange, shares: Exchange) -> None:
+    """Send each class's numbers of leaving and entering arcs to be added up."""
     tail, head = arcs.section(index).values()
     is_tail = np.repeat([1.0, 0.0], len(tail))
     totals.post_shares(index, shares, np.concatenate([tail, head]), leaving=is_tail, entering=1 - is_tail)
 
 
 def _peel(index: int, arcs: Exchange, degrees: Exchange, kept: Exchange) -> int:
+    """Keep the arcs whose tail is entered and whose head is left. Returns how many they are."""
     tail, head = arcs.section(index).values()
     live = (
         totals.read_totals(index, degrees, tail)["entering"] * totals.read_totals(index, degrees, head)["leaving"] > 0
@@ -114,6 +118,7 @@ def _unreached(runner: Runner, build: Build, labels: Exchange, asked: Exchange, 
 
 
 def _spread(index: int, build: Build, inner: Exchange, known: Exchange | None, spread: Exchange) -> None:
+    """Extend the reached nodes along a block's arcs and against them, and send them to their owners."""
     tail, head, node, root = inner.section(index).values()
     starts = known.gather(index) if known else {"forward": root, "backward": root}
     forward = _reached(tail, head, starts["forward"])
@@ -122,6 +127,7 @@ def _spread(index: int, build: Build, inner: Exchange, known: Exchange | None, s
 
 
 def _reached(tail: np.ndarray, head: np.ndarray, start: np.ndarray) -> np.ndarray:
+    """A flag for each node that some arcs lead to from the nodes flagged in `start`."""
     source, first = len(start), np.flatnonzero(start)
     ends = np.concatenate([tail, np.full(len(first), source)]), np.concatenate([head, first])
     graph = csr_matrix((np.ones(len(ends[0])), ends), (source + 1, source + 1))

@@ -17,6 +17,8 @@ from .krylov import Residual
 
 @dataclass(frozen=True)
 class Flows:
+    """Starts the stages that make and multiply flows."""
+
     runner: Runner
     build: Build
     walk: WorkFiles
@@ -59,6 +61,7 @@ class Flows:
         return Residual.of(np.array(rows))
 
     def restored(self, saved: Checkpoint) -> Exchange:
+        """The flow of a checkpoint."""
         return self.made(_restore, saved)
 
 

@@ -31,6 +31,7 @@ class Checkpoint:
 
     @classmethod
     def latest(cls, build: Build) -> "Checkpoint | None":
+        """The checkpoint that was committed last, by this run or an earlier one."""
         return cls(build, **_note(build).read_json()) if _note(build).exists() else None
 
     def read(self, index: int) -> np.ndarray:
@@ -49,4 +50,5 @@ class Checkpoint:
 
 
 def _note(build: Build) -> Location:
+    """The file that names the latest checkpoint."""
     return build.store(STORE).folder / "latest.json"

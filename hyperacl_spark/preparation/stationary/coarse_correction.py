@@ -42,6 +42,7 @@ class Members:
         return Block.among(self.shape, index, self.files.read(name, index))
 
     def _matrix(self, index: int) -> sparse.csr_matrix:
+        """A 1 for each of the block's nodes and each corrected group that it is in."""
         block = self.factor("members", index)
         start, slot, value = block.own
         return sparse.csr_matrix(
@@ -79,6 +80,7 @@ class CoarseCorrection:
 
     @classmethod
     def of(cls, runner: Runner, build: Build, first: Level) -> "CoarseCorrection":
+        """Coarsen a level until the driver can hold the result, or until it shrinks no more."""
         levels = [first, coarsening.coarser(runner, build, first)]
         while (
             not (fits := _fits_driver(levels[-1], build))
@@ -173,6 +175,7 @@ def _ask_about_groups(
     held: Exchange,
     asked: Exchange,
 ) -> None:
+    """Move the block's nodes up to a level, and ask the owners about their groups there."""
     group, passed = _climbed(index, members, before, told)
     held.keep(index, (group, passed))
     asked.ask(index, level.cuts, distinct_numbers(group[group != NO_GROUP])[0])
@@ -181,6 +184,7 @@ def _ask_about_groups(
 def _tell_about_groups(
     index: int, members: Members, below: list[Level], depth: int, has_top: bool, asked: Exchange, told: Exchange
 ) -> None:
+    """Reply with each group's parent, and with its column if it is corrected."""
     scale = _scale(index, below[depth])
     first = members.shape.column_cuts[index] + sum(np.diff(level.cuts)[index] for level in below[:depth])
     parent = np.full(len(scale), NO_GROUP)
@@ -192,6 +196,7 @@ def _tell_about_groups(
 def _store_members(
     index: int, members: Members, below: list[Level], held: Exchange | None, told: Exchange | None
 ) -> bool:
+    """Store a block's part of `Members`. Returns whether any of its nodes is in a corrected group."""
     group, passed = _climbed(index, members, held, told)
     members.files.write("top", index, group=np.where(group == NO_GROUP, members.top_groups, group))
     if not passed:
@@ -206,7 +211,7 @@ def _store_members(
 def _factors_below_top(
     index: int, members: Members, products: Products, weights: np.ndarray, sums: Exchange, factors: Exchange
 ) -> None:
-    """The stage of the groups' owners."""
+    """As the owner of some groups, add up their surpluses and reply with their factors."""
     scale, columns = members.files.read("scale", index)["scale"], products.columns("members", index) or []
     received = sums.gather(index)["sum"]
     column, surplus = np.concatenate(columns), np.einsum("ij,j", received.reshape(-1, len(weights)), weights)

@@ -110,6 +110,7 @@ def _relabel(
 
 
 def _label_between(index: int, level: Level, told: Exchange, sent: Exchange) -> None:
+    """Give each node between the two factors the label that it most likely leads to, and tell it."""
     chances, rows = _own_chances(index, level, 1, told)
     _tell(index, level, 1, labels.adopted(np.zeros(rows, np.int64), chances, None), np.zeros(rows), sent)
 
@@ -158,6 +159,7 @@ class _ArcTarget:
 def _arcs_from_between(
     index: int, level: Level, target: _ArcTarget, before: Exchange, told: Exchange, sent: Exchange, arcs: Exchange
 ) -> None:
+    """Put the nodes between the two factors in groups, tell those, and send the flows that leave them."""
     flow = level.products.receive(level.factors[0], index, 1, before)[:, 0]
     chances, rows = _own_chances(index, level, 1, told)
     group = labels.adopted(np.zeros(rows, np.int64), chances, None)
@@ -175,6 +177,7 @@ def _arcs_from_nodes(
     told: Exchange,
     arcs: Exchange,
 ) -> None:
+    """Send the flows that leave the groups of the block's nodes."""
     flow = level.files.read("nodes", index)["flow"]
     group, chances = _groups(index, flow, cuts, held, numbers), _own_chances(index, level, 0, told)[0]
     _post_arcs(index, target, [_flows(chances, group, flow), _heavy_flows(index, level, -1, group, told)], arcs)

@@ -45,6 +45,8 @@ OUTDATED = 0.3
 
 
 class Residual(NamedTuple):
+    """How far a flow is from stationary."""
+
     total: float
     """‖y·Q − y‖₁ / ‖y‖₁"""
     worst: float
@@ -88,6 +90,8 @@ class Iteration(Protocol):
 
 
 class CycleEnd(Enum):
+    """Why a cycle of BiCGStab ended."""
+
     CONVERGED = auto()
     ROUNDED = auto()
     """Single precision can give no more."""
@@ -144,6 +148,7 @@ class Solver:
                     self._coarsened, self._moved = True, 0.0
 
     def _is_accurate(self, residual: Residual) -> bool:
+        """Whether a residual is within the tolerance, and the estimated error is small too."""
         error = residual.total * self.amplification
         return residual.within(self.tolerance) and error <= ERROR_OVER_TOLERANCE * self.tolerance
 
@@ -259,6 +264,7 @@ def ingredients(cycle: Vectors) -> list[np.ndarray]:
 
 
 def weights(move: Move, count: int) -> np.ndarray:
+    """The factors of so many `ingredients` after a move."""
     return np.array([1, -move.length, -move.beta_omega][:count])
 
 

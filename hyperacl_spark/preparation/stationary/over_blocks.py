@@ -73,6 +73,7 @@ class BlockIteration:
         self._saved, self._last_saved = Checkpoint.new(build, self._on_vertices), time.monotonic()
 
     def _new_files(self) -> WorkFiles:
+        """A new folder of work files, which may be read in every round."""
         self._files += 1
         return replace(self._flows.walk, folder=(self._folder / self._files).make(), compressed=False)
 
@@ -165,6 +166,7 @@ def _send_diagonal(index: int, walk: WorkFiles, on_vertices: bool, diagonal: Exc
 
 
 def _write_first_flow(index: int, start: Exchange, diagonal: Exchange, files: WorkFiles) -> None:
+    """Store the first guess, with the inverse of the diagonal."""
     y, (place, share) = start.section(index)["y"], diagonal.gather(index).values()
     files.write("flow", index, **krylov.first_flow(y, np.bincount(place, share, len(y))))
 
@@ -188,6 +190,7 @@ def _measure(
     returned: Exchange,
     files: WorkFiles,
 ) -> list[float]:
+    """Store the candidate with its residual, and return its row of `krylov.measures`."""
     y = _candidate(index, shared, cycle, relax, length)
     flow, row = krylov.measures(shared.read(index), y, shared.receive(index, returned))
     files.write("flow", index, **flow)
@@ -226,12 +229,14 @@ def _take_product(
     after: Exchange,
     sums: Exchange | None,
 ) -> tuple:
+    """End a round. Returns the block's inner products, and its sums over the top groups."""
     direction, product = _direction(index, shared, cycle, move, corrections), shared.receive(index, returned)
     vectors, row = krylov.after_product(shared.read(index), cycle.section(index), move, direction, product)
     return row, _keep_cycle(index, shared, vectors, after, sums)
 
 
 def _write_nodes(index: int, flow: WorkFiles, files: WorkFiles) -> None:
+    """Store what a `Level` must know of the nodes of the walk itself."""
     y, inverse, _ = flow.read("flow", index).values()
     files.write("nodes", index, flow=y, leaving=np.divide(y, inverse, out=np.zeros(len(y)), where=y > 0), mass=y)
 

@@ -145,6 +145,7 @@ def _show(progress: Step, solver: Solver, history: list[tuple[int, float]]) -> N
 
 
 def _large(index: int, start: Exchange, small: Exchange) -> np.ndarray:
+    """A block's first guess, without the components that a task holds whole."""
     return np.where(small.section(index)["small"], 0, start.section(index)["y"])
 
 
@@ -157,6 +158,7 @@ def _save_large(index: int, start: Exchange, small: Exchange, saved: Checkpoint)
 
 
 def _require(residual: Residual, rounds: int, options: Options) -> None:
+    """Refuse a residual that is not within the tolerance."""
     if not residual.within(options.phi_tolerance):
         raise HyperACLError(
             f"φ did not converge in {rounds:,} rounds: the residual is {residual.total:.1e} in L1 and at worst "
@@ -192,6 +194,7 @@ def _survey(index: int, build: Build, walk: WorkFiles, shares: Exchange) -> tupl
 
 
 def _share_sizes(index: int, build: Build, shares: Exchange) -> None:
+    """Send a block's share of each component's size and of the guesses' sums to be added up."""
     of_vertex, of_edge = _labels(index, build)
     guess = build.store("guess").read("guess", index)
     vertices, edges = len(of_vertex), len(of_edge)
@@ -228,6 +231,7 @@ def _guess(
 def _solve_small(
     runner: Runner, build: Build, walk: WorkFiles, flow: Exchange, small: Exchange, sizes: Exchange, options: Options
 ) -> tuple[Exchange, int, Residual]:
+    """Solve each small component whole in a task. Returns their flow, the most rounds and the worst residual."""
     parts, solved = {name: build.exchange() for name in ("edges", *walk.layout.factors)}, build.exchange()
     runner.defer(_send_small, build.blocks, build, walk, flow, small, sizes, parts)
     solve = partial(_solve_whole, tolerance=options.phi_tolerance, most_rounds=options.phi_rounds)
@@ -272,6 +276,7 @@ def _send_small(
 def _solve_whole(
     index: int, build: Build, parts: dict[str, Exchange], solved: Exchange, tolerance: float, most_rounds: int
 ) -> tuple[int, Residual]:
+    """Solve the small components that came to this task, and send their flow back to the blocks."""
     from .within_task import stationary_flow
 
     edges, label, y = parts["edges"].gather(index).values()
@@ -286,6 +291,7 @@ def _solve_whole(
 
 
 def _take_small(index: int, build: Build, flow: Exchange, solved: Exchange, after: Exchange) -> None:
+    """Replace a block's flow by the solved one on the edges of small components."""
     y, (edge, found) = flow.section(index)["y"].copy(), solved.gather(index).values()
     y[edge - build.layout.edge_cuts[index]] = found
     after.post(index, [{"y": y}])
@@ -294,7 +300,7 @@ def _take_small(index: int, build: Build, flow: Exchange, solved: Exchange, afte
 def _share_masses(
     index: int, build: Build, walk: WorkFiles, arrived: Exchange, unscaled: Exchange, shares: Exchange
 ) -> None:
-    """This last plain step gives vertices with the same incidences exactly the same φ."""
+    """Keep φ before its scaling, and send its sums by component. The last step gives twins the very same φ."""
     phi = np.maximum(Products(walk).receive(walk.layout.factors[-1], index, 1, arrived)[:, 0], krylov.SMALLEST)
     unscaled.post(index, [{"phi": phi}])
     totals.post_shares(index, shares, _labels(index, build)[0], mass=phi)
@@ -303,6 +309,7 @@ def _share_masses(
 def _write_vertices(
     index: int, build: Build, walk: WorkFiles, unscaled: Exchange, masses: Exchange, sizes: Exchange
 ) -> tuple[int, int, int]:
+    """Scale and store a block's φ. Returns its components, its vertices alone, and the largest component's size."""
     label = _labels(index, build)[0]
     about = totals.read_totals(index, sizes, label)
     size, first = about["vertices"].astype(np.int64), about["first"]

@@ -30,6 +30,8 @@ WAKE = "wake"
 
 
 class ByFrames(Route):
+    """Runs the waiting stages as one chain of DataFrames."""
+
     def __init__(self, spark: SparkSession) -> None:
         super().__init__()
         self._spark = spark
@@ -56,10 +58,12 @@ class ByFrames(Route):
 
 
 def _shuffled(frame: DataFrame, width: int) -> DataFrame:
+    """The rows of each receiver together and in order."""
     return frame.repartition(2 * width, "receiver").sortWithinPartitions("receiver", "origin", "serial")
 
 
 def _by_receiver(batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[int, list[Message]]]:
+    """Each receiver in a partition, with its messages put together from their pieces."""
     def rows() -> Iterator[tuple[int, bytes]]:
         for batch in batches:
             pieces = batch.column(3).to_pylist() if batch.num_columns > 1 else [b""] * len(batch)
@@ -70,7 +74,7 @@ def _by_receiver(batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[int, list[
 
 
 def _pieces(sent: list[Message]) -> Iterator[tuple[int, bytes]]:
-    """It empties the list, so that a message is not held twice."""
+    """Yield each message's receiver with each of its pieces, and empty the list, so that none is held twice."""
     while sent:
         to, content = sent[-1].to, pickle.dumps(sent.pop())
         for at in range(0, len(content), PIECE):
@@ -78,6 +82,7 @@ def _pieces(sent: list[Message]) -> Iterator[tuple[int, bytes]]:
 
 
 def _link(stage: Stage, wanted: set[str], woken: int, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    """Run a stage's tasks, and pass on what the driver or a later stage wants. `woken` tasks of the next stage run."""
     for index, arrived in _by_receiver(batches):
         sent = [m for m in arrived + stage.run(index, arrived) if m.to == DRIVER or m.topic in wanted]
         if 0 <= index < stage.count:
@@ -89,6 +94,7 @@ def _link(stage: Stage, wanted: set[str], woken: int, batches: Iterable[pa.Recor
 
 
 def _end(folders: dict[str, Location], batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    """Yield the driver's messages, and store those of the exchanges that have `folders`."""
     for receiver, arrived in _by_receiver(batches):
         if receiver == DRIVER:
             yield pa.RecordBatch.from_arrays([pa.array(map(pickle.dumps, arrived), pa.binary())], ["message"])

@@ -32,6 +32,8 @@ class MessagePart(NamedTuple):
 
 
 class ByRdds(Route):
+    """Runs each stage as a map over the shuffles of the stages that it reads from."""
+
     def __init__(self, context: Any) -> None:
         super().__init__()
         self._context = context
@@ -103,6 +105,7 @@ def _drop(shuffles: list[Any]) -> None:
 
 
 def _serve(stage: Stage, offset: int, partition: int, pairs: Iterable[tuple[int, MessagePart]]) -> Iterator[tuple]:
+    """Run a stage's task on a partition's messages, and yield what it sends in pieces, by partition."""
     sent = stage.run(partition + offset, _joined(pairs, {*stage.brought, FAILURE}))
     if sent:
         sent.append(Message(DRIVER, SENT, partition + offset, sum(len(message.content) for message in sent), b""))
@@ -130,11 +133,13 @@ def _joined(pairs: Iterable[tuple[int, MessagePart]], topics: Container[str] | N
 
 
 def _values(pairs: Iterable[tuple[int, MessagePart]]) -> list[Message]:
+    """The whole messages of the driver's partition."""
     workers.shorten_next_task()
     return list(_joined(pairs))
 
 
 def _store(folders: dict[str, Location], pairs: Iterable[tuple[int, MessagePart]]) -> None:
+    """Write a partition's messages of some exchanges to their folders."""
     by_file = defaultdict(list)
     for message in _joined(pairs, folders):
         by_file[message.topic, message.to].append(message)
