@@ -85,11 +85,6 @@ def receive(block: Block, lanes: int, exchange: Exchange, columns: list[np.ndarr
     return product
 
 
-def relay(index: int, walk: Factors, came_by: str, goes_by: str, lanes: int, before: Exchange, after: Exchange) -> None:
-    """`Products.relay`, with column numbers in the messages."""
-    Products(walk).relay(index, came_by, goes_by, lanes, before, after)
-
-
 def _summed(exchange: Exchange, receiver: int, rows: int, lanes: int, known: list[np.ndarray] | None) -> np.ndarray:
     """The sum of all senders' sections for one receiver."""
     sums = dense.aligned_zeros(rows, dense.lanes_for(lanes))

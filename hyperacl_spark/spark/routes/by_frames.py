@@ -64,6 +64,7 @@ def _shuffled(frame: DataFrame, width: int) -> DataFrame:
 
 def _by_receiver(batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[int, list[Message]]]:
     """Each receiver in a partition, with its messages put together from their pieces."""
+
     def rows() -> Iterator[tuple[int, bytes]]:
         for batch in batches:
             pieces = batch.column(3).to_pylist() if batch.num_columns > 1 else [b""] * len(batch)
