@@ -134,7 +134,7 @@ def step():
         stepped = factors.join(on_edges, "edge").groupBy("vertex").agg(F.sum(F.col("y") * F.col("arrive")).alias("x"))
         stepped.write.parquet(str(OUT / "stepped"), mode="overwrite")
 
-    peer_seconds = median_time(peer)
+    peer_seconds = min(timed(peer)[0] for _ in range(2))
     theirs = pq.read_table(OUT / "stepped").sort_by("vertex")["x"].to_numpy()
     require(np.allclose(result.gather(0)["x"], theirs, 1e-10, 0), "the two steps differ")
     scratch.remove()
