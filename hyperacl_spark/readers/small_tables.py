@@ -1,5 +1,6 @@
 """Reads a table of names or labels in this process, without Spark or pandas."""
 
+import itertools
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -17,6 +18,7 @@ from .text import dialect, document
 from .text.lines import TextFile, readable
 
 JSON_NAME = re.compile(r"\.(nd)?jsonl?(\.\w+)?$", re.IGNORECASE)
+SAVED_AS_FLOAT = re.compile(r"\d+[.,]0+|\d([.,]\d+)?[eE]\+\d+")
 BY_LINE = re.compile(r"node-(names|labels)", re.IGNORECASE)
 """The files of Austin Benson's collection in which line n tells of vertex n."""
 
@@ -32,6 +34,8 @@ def read_names(source: Any, options: Options | None = None) -> dict[str, str]:
             twice.append(repr(vertex))
     if twice:
         warn([f"Left out {counted(len(twice), 'name')} of a vertex that has one already, {for_example(twice)}."])
+    if odd := next(filter(SAVED_AS_FLOAT.fullmatch, itertools.islice(names, 1000)), None):
+        warn([f"The names have ids such as {odd!r}. Ids are text, so it matches no id spelt as an integer."])
     return names
 
 

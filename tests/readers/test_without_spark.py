@@ -170,6 +170,10 @@ def test_names_in_nested_fields(tmp_path, caplog):
     assert read_label_pairs(accounts, Options(label_columns={"vertex": "bank+account"})) == [("north+1", "x")]
 
 
+def test_names_whose_ids_were_saved_as_floats(tmp_path, caplog):
+    assert read_names(write(tmp_path / "x.csv", "id,name\n1.0,Ann\n")) == {"1.0": "Ann"} and "'1.0'" in caplog.text
+
+
 def test_names_from_every_kind_of_table(tmp_path):
     rows = [(1, "José García"), (2, "Lee, Ann")]
     pq.write_table(pa.table({"name": [x for _, x in rows], "vertex": [1, 2]}), tmp_path / "names.parquet")

@@ -16,6 +16,7 @@ from pyspark.sql.pandas.types import from_arrow_schema
 from ...errors import HyperACLError
 from ...walk.ids import as_id
 from ..arc_types import TYPES_SAMPLED, arc_types
+from ..arrow_types import for_spark
 from ..columns import PARTS, TableRequest, choose, nested_fields
 from ..records import NUMBER, Records
 from ..tables import Table, records
@@ -57,20 +58,7 @@ def array(values: Any, name: str, keep_times: bool = False) -> Any:
                 values = pa.array(values, from_pandas=True)
             except (pa.ArrowException, OverflowError, TypeError):
                 values = pa.array([_text(value) for value in values])
-        if "extension<arrow.uuid>" in str(values.type):
-            values = pa.array([_text(value) for value in values.to_pylist()])
-        if pa.types.is_dictionary(values.type):
-            values = values.cast(values.type.value_type)
-        if keep_times and pa.types.is_timestamp(values.type):
-            return values.cast(pa.timestamp("us", values.type.tz), safe=False)
-        if keep_times and pa.types.is_date(values.type):
-            return values.cast(pa.date32())
-        if pa.types.is_decimal256(values.type):
-            values = pa.array([None if x is None else _digits(x) for x in values.to_pylist()], pa.string())
-        try:
-            return values.cast(spark_type(values.type))
-        except pa.ArrowInvalid:  # unsigned integers past 2⁶³
-            return values.cast(spark_type(values.type, unsigned=pa.string()))
+        return for_spark(values, keep_times)
     except (pa.ArrowException, TypeError) as error:
         raise HyperACLError(f"Cannot read the column {name}: {error}.") from None
 
@@ -109,22 +97,3 @@ def _digits(value: Decimal) -> str:
     """Return a decimal's exact text, without zeros at the end of its fraction."""
     text = f"{value:f}"
     return text.rstrip("0").rstrip(".") if "." in text else text
-
-
-def spark_type(kind: pa.DataType, unsigned: pa.DataType | None = None) -> pa.DataType:
-    """Return the nearest Arrow type that Spark has. Unsigned integers become `unsigned`, or else int64."""
-    if pa.types.is_list(kind) or pa.types.is_large_list(kind) or pa.types.is_fixed_size_list(kind):
-        return pa.list_(spark_type(kind.value_type, unsigned))
-    if pa.types.is_dictionary(kind):
-        return spark_type(kind.value_type, unsigned)
-    if pa.types.is_struct(kind):
-        return pa.struct([(each.name, spark_type(each.type, unsigned)) for each in kind])
-    if pa.types.is_float16(kind):
-        return pa.float32()
-    if pa.types.is_unsigned_integer(kind):
-        return pa.int64() if unsigned is None else unsigned
-    if pa.types.is_fixed_size_binary(kind) or str(kind) in ("large_binary", "binary_view"):
-        return pa.binary()
-    if pa.types.is_null(kind) or pa.types.is_temporal(kind) or str(kind) in ("large_string", "string_view"):
-        return pa.string()
-    return kind
