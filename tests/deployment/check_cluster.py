@@ -24,6 +24,7 @@ STORE = f"s3a://{BUCKET}"
 PLANS = "replicated", "partitioned"
 PACKED = {"PYSPARK_DRIVER_PYTHON": ROOT / ".venv-packed/bin/python", "PYSPARK_PYTHON": "./packed/bin/python"}
 README = (ROOT / "README.md").read_text()
+HOST_WAS_MISSED = re.compile("Lost executor|FetchFailed")
 STAGES_BEFORE_A_KILL = 6
 """Within a step, so that the host holds messages that exist nowhere else."""
 
@@ -165,17 +166,17 @@ def test_a_run_outlasts_the_death_of_hosts_and_resumes_after_the_drivers(cluster
         cluster.kill_worker(cluster.workers[0])
         assert next_step not in log.read_text(), "the step ended before the host was killed"
         cluster.add_workers()
-        wait_for(lambda: "Lost executor" in log.read_text(), "Spark to miss the host")
 
-    process = cluster.driver.start(*command, log=(log := next(logs)))
+    process = cluster.driver.start(*command, log=(log := next(logs)), PYTHONUNBUFFERED=1)
     kill_a_host_during("Solving for φ", "Plan:")
     wait_for(lambda: "Plan:" in log.read_text(), "the searches")
     hosts.kill_command(process)
+    assert HOST_WAS_MISSED.search(log.read_text())
 
-    process = cluster.driver.start(*command, log=(log := next(logs)))
+    process = cluster.driver.start(*command, log=(log := next(logs)), PYTHONUNBUFFERED=1)
     kill_a_host_during("Clustering", "Output:")
     assert process.wait(1200) == 0, log.read_text()[-5000:]
-    assert "Resuming the unfinished run" in log.read_text()
+    assert "Resuming the unfinished run" in log.read_text() and HOST_WAS_MISSED.search(log.read_text())
     assert stored_members(cluster, "killed", tmp_path) == expected
 
 
