@@ -47,6 +47,7 @@ def spark_folder() -> Path:
 
 
 def _private(parent: Path) -> Path:
+    """Return this user's own folder in `parent`, which it creates. Refuse one that another user made."""
     folder = parent / f"hyperacl-{os.getuid()}"
     folder.mkdir(mode=0o700, exist_ok=True)
     if folder.lstat().st_uid != os.getuid():
@@ -80,12 +81,14 @@ def _physical_memory() -> int:
 
 
 def _text(path: Path) -> str:
+    """Return a file's text, or none if it cannot be read."""
     with contextlib.suppress(OSError):
         return path.read_text()
     return ""
 
 
 def _field(path: Path, name: str) -> int:
+    """Return the number after `name` in a file of the kernel's statistics, or 0."""
     found = re.search(rf"^{name}:?\s+(\d+)", _text(path), re.MULTILINE)
     return int(found[1]) if found else 0
 

@@ -64,6 +64,7 @@ def _path(folder: Location, part: int) -> Location:
 
 
 def _write(folder: Location, batches: Iterable[pa.RecordBatch]) -> Iterator[int]:
+    """Write each run of rows of one part to that part's file, and yield the part's number."""
     for part, same in groupby(_by_part(batches), lambda pair: pair[0]):
         _, first = next(same)
         with _path(folder, part).create() as stream, pq.ParquetWriter(stream, first.schema) as writer:
@@ -74,6 +75,7 @@ def _write(folder: Location, batches: Iterable[pa.RecordBatch]) -> Iterator[int]
 
 
 def _by_part(batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[int, pa.Table]]:
+    """Split sorted batches by their first column, and yield each value with its rows' other columns."""
     for batch in batches:
         parts, table = to_numpy(batch.column(0)), pa.Table.from_batches([batch]).remove_column(0)
         for first, end in pairwise([*np.unique(parts, return_index=True)[1].tolist(), len(parts)]):

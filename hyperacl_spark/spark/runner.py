@@ -88,6 +88,7 @@ class Runner:
 
     @cached_property
     def _route(self) -> Route:
+        """The carrier of this runner's messages: memory, RDDs or DataFrames."""
         if self.spark is None:
             return InMemory()
         return ByRdds(self.spark.sparkContext) if self._has_rdds else ByFrames(self.spark)
@@ -109,6 +110,7 @@ class Runner:
         return results
 
     def _at_once(self, task: Callable[..., T], count: int, arguments: tuple, uneven: bool) -> list[T]:
+        """Run a stage that has no shuffled exchange as a job of its own."""
         if self.spark is None or count == 0:
             return [task(index, *arguments) for index in range(count)]
         slots = count if uneven else self.slots()
@@ -188,16 +190,19 @@ def _pickled_batches(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBat
 
 
 def _probed(index: int, probes: tuple[Location, ...], task: Callable[..., T], arguments: tuple) -> T:
+    """Run a task, once its worker is known to see the probes."""
     workers.require(probes)
     return task(index, *arguments)
 
 
 def _indices(batches: Iterable[pa.RecordBatch]) -> Iterator[int]:
+    """Yield the tasks' indices from the batches of `spark.range`."""
     for batch in batches:
         yield from to_numpy(batch.column(0)).tolist()
 
 
 def _each(task: Callable[..., T], arguments: tuple, indices: Iterable[int]) -> Iterator[tuple[int, T]]:
+    """Run the task for each index, and yield the index with its result."""
     with messages.files_kept_open():
         for index in indices:
             yield index, task(index, *arguments)
@@ -216,5 +221,6 @@ def _serve(task: Callable, probes: tuple[Location, ...], given: Iterable) -> lis
 
 
 def _serve_batches(task: Callable, probes: tuple[Location, ...], batches: Iterable) -> Iterator[pa.RecordBatch]:
+    """Run `_serve` for `mapInArrow`, which takes the results as rows of pickles."""
     results = [pickle.dumps(result) for result in _serve(task, probes, batches)]
     yield pa.RecordBatch.from_arrays([pa.array(results, pa.binary())], ["result"])

@@ -155,6 +155,7 @@ def _children_silenced() -> Iterator[None]:
 
 
 def _require_java() -> None:
+    """Refuse to start Spark without a Java that is new enough."""
     home = os.environ.get("JAVA_HOME")
     java = shutil.which(os.path.join(home, "bin", "java") if home else "java")
     advice = f"Install Java {OLDEST_JAVA} or newer, or point JAVA_HOME at it."

@@ -30,17 +30,18 @@ def hadoop_settings() -> dict[str, str]:
     context = getattr(sys.modules.get("pyspark"), "SparkContext", None)
     if getattr(context, "_active_spark_context", None) or "PYSPARK_GATEWAY_PORT" in os.environ:  # or spark-submit
         return settings_of_session(importlib.import_module("pyspark.sql").SparkSession.builder.getOrCreate())
-    return _used(_core_site() | _spark_defaults())
+    return _store_settings(_core_site() | _spark_defaults())
 
 
 def settings_of_session(spark: Any) -> dict[str, str]:
     """Return the same of a classic session. It is empty where the session's JVM is closed to Python."""
     with contextlib.suppress(Exception):
-        return _used(dict(spark._jsparkSession.sessionState().newHadoopConf().getValByRegex(USED_KEYS)))
+        return _store_settings(dict(spark._jsparkSession.sessionState().newHadoopConf().getValByRegex(USED_KEYS)))
     return {}
 
 
-def _used(settings: dict[str, str]) -> dict[str, str]:
+def _store_settings(settings: dict[str, str]) -> dict[str, str]:
+    """Keep the settings that concern stores and differ from Hadoop's defaults."""
     changed = {key: value.strip() for key, value in settings.items() if value not in ("", HADOOP_DEFAULTS.get(key))}
     return {key: value for key, value in changed.items() if re.match(USED_KEYS, key)}
 
@@ -54,6 +55,7 @@ def _site_file(variable: str, home: str, below_home: str, name: str) -> str:
 
 
 def _core_site() -> dict[str, str]:
+    """Read the site's core-site.xml, if there is one."""
     with contextlib.suppress(ElementTree.ParseError):
         site = ElementTree.fromstring(_site_file("HADOOP_CONF_DIR", "HADOOP_HOME", "etc/hadoop", "core-site.xml"))
         found = {each.findtext("name", "").strip(): each.findtext("value", "") for each in site.iter("property")}
@@ -62,11 +64,13 @@ def _core_site() -> dict[str, str]:
 
 
 def _spark_defaults() -> dict[str, str]:
+    """Read the `spark.hadoop.*` settings of the site's spark-defaults.conf, without that prefix."""
     text = _site_file("SPARK_CONF_DIR", "SPARK_HOME", "conf", "spark-defaults.conf")
     return dict(re.findall(r"^[ \t]*spark\.hadoop\.([^\s=:]+)[ \t]*[=:]?[ \t]*(.*)", text, re.MULTILINE))
 
 
 def _endpoint(address: str, scheme: str = "https") -> dict[str, str]:
+    """Split a server's address into pyarrow's arguments. `scheme` serves if the address has none."""
     given, _, host = address.rpartition("://")
     return {"endpoint_override": host.rstrip("/"), "scheme": given or scheme}
 

@@ -68,12 +68,14 @@ def room() -> int:
 
 
 def _folder() -> Path:
+    """Return this host's folder of downloads."""
     folder = spark_folder() / "downloads"
     folder.mkdir(exist_ok=True)
     return folder
 
 
 def _copy_of(path: Location, fingerprint: list[int]) -> Path:
+    """Return where this host keeps one version of a remote file."""
     return _folder() / manifest.digest([path.text, fingerprint])
 
 
@@ -86,11 +88,13 @@ def _provide(copy: Path, size: int, fill: Callable[[Keep], object]) -> bool:
 
 
 def _lock_of(copy: Path) -> Path:
+    """Return the lock file that a worker holds while it fills a copy."""
     return copy.with_name(f".lock-{int(copy.name, 16) % LOCKS}")
 
 
 @contextlib.contextmanager
 def _locked(path: Path) -> Iterator[None]:
+    """Hold an exclusive lock on a file."""
     with open(path, "w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         yield
@@ -131,6 +135,7 @@ def _reserve(draft: Path, size: int) -> bool:
 
 
 def _write(copy: Path, size: int, fill: Callable[[Keep], object], lasting: bool = True) -> bool:
+    """Fill a draft and rename it to `copy`; with `lasting`, flush it to the disk. False if there is no room."""
     draft = copy.with_suffix(".draft")
     try:
         if not _reserve(draft, size):
@@ -151,6 +156,7 @@ def _write(copy: Path, size: int, fill: Callable[[Keep], object], lasting: bool 
 
 
 def _read(path: Location, fingerprint: list[int], keep: Keep) -> None:
+    """Pass a remote file to `keep`, piece by piece. Refuse it if its size or CRC-32 is wrong."""
     size = crc = 0
     walk, name = path.parent.parent, f"{path.parent.name}/{path.name}"
     try:

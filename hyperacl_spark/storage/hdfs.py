@@ -97,6 +97,7 @@ class NativeHdfs(pafs.FileSystemHandler):
 
     @staticmethod
     def _entry(status: Any) -> pafs.FileInfo:
+        """Convert a FileStatus of hdfs-native to pyarrow's FileInfo."""
         if status.isdir:
             return pafs.FileInfo(status.path, pafs.FileType.Directory)
         return pafs.FileInfo(status.path, pafs.FileType.File, size=status.length)

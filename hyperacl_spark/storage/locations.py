@@ -104,6 +104,7 @@ class Location:
         return system, f"{root.rstrip('/')}/{path}".rstrip("/") or "/"
 
     def _request(self, verb: str, action: Callable[[pafs.FileSystem, str], T]) -> T:
+        """Run `action` on the file system and path, with retries on a remote store. `verb` is for messages."""
         store, (system, path) = self.store, self.arrow()
         if store.maps:
             return action(system, path)
@@ -112,6 +113,7 @@ class Location:
         return retried(lambda: action(system, path), f"{verb} {self}")
 
     def info(self) -> pafs.FileInfo:
+        """Return the type and size of what is at this path. The type is NotFound if nothing is."""
         try:
             return self._request("look for", self._info)
         except FileNotFoundError:
@@ -179,12 +181,13 @@ class Location:
                     return
                 if target is self and self.store.renames_folders:
                     with contextlib.suppress(OSError):
-                        self._move_in_one(aside := self._hidden())
+                        self._rename(aside := self._hidden())
                         target = aside
                 if last and strictly and target is self:
                     raise
 
     def _hidden(self) -> "Location":
+        """Return a new, hidden name beside this one, for a draft or a folder that is to be deleted."""
         return self.parent / f".{self.name}.{uuid.uuid4().hex}"
 
     def _delete(self, system: pafs.FileSystem, path: str) -> None:
@@ -202,9 +205,10 @@ class Location:
                 (target / name).make() if is_folder else (self / name).copy(target / name)
             self.remove()
         else:
-            self._move_in_one(target)
+            self._rename(target)
 
-    def _move_in_one(self, target: "Location") -> None:
+    def _rename(self, target: "Location") -> None:
+        """Rename the file or folder. Where the store cannot rename, copy the file and delete it."""
         attempts = []
 
         def rename(system: pafs.FileSystem, path: str) -> None:
@@ -224,6 +228,7 @@ class Location:
             self.remove()
 
     def _same_as(self, other: "Location") -> bool:
+        """Whether another file has the same bytes."""
         if other.info().size != self.info().size:
             return False
         return all(ours.equals(theirs) for ours, theirs in zip(self.pieces(), other.pieces(), strict=True))
@@ -242,10 +247,13 @@ class Location:
         return False
 
     def copy_by_reading(self, target: "Location") -> None:
+        """Copy a file through this process."""
         with self.open() as file:
             target._write(file)
 
     def _write(self, content: pa.NativeFile) -> None:
+        """Write `content` to this path directly, from its start at each attempt."""
+
         def write(system: pafs.FileSystem, path: str) -> None:
             content.seek(0)
             with system.open_output_stream(path, compression=None) as stream:
@@ -280,7 +288,7 @@ class Location:
                 yield held
                 draft._write(pa.BufferReader(held.getvalue()))
             if draft is not self:
-                draft._move_in_one(self)
+                draft._rename(self)
         except BaseException as error:
             if draft is not self:
                 with contextlib.suppress(*FAULTS):

@@ -16,6 +16,7 @@ NAMES = {"walk": "walk.json", "result": "result.json", "data": "data.json"}
 
 
 def digest(value: Any) -> str:
+    """Return 32 hex digits of the SHA-256 of a value as sorted JSON."""
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:32]
 
 
@@ -26,6 +27,7 @@ def sealed(kind: str, content: dict[str, Any]) -> dict[str, Any]:
 
 
 def damaged(kind: str, folder: Location, cause: str) -> HyperACLError:
+    """Return the error for a walk or result that cannot be used."""
     return HyperACLError(f"The {kind} in {folder} is damaged: {cause}. Restore it from a copy, or make it again.")
 
 

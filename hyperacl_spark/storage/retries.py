@@ -83,6 +83,7 @@ def _texts(error: BaseException | None) -> Iterator[str]:
 
 
 def is_full_disk(error: BaseException) -> bool:
+    """Whether a failure, here or in a task, came from a full disk or quota."""
     return any(FULL.search(text) for text in _texts(error))
 
 

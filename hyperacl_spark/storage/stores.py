@@ -101,6 +101,7 @@ def file_system(root: str) -> tuple[pafs.FileSystem, str]:
 
 
 def _connect(root: str) -> tuple[pafs.FileSystem, str]:
+    """Make the client for scheme://authority, and return it with the path of that root."""
     scheme, _, authority = root.partition("://")
     scheme = ARROW_SCHEMES.get(scheme, scheme)
     container, _, host = authority.rpartition("@")

@@ -28,6 +28,7 @@ class Carried:
 
     @property
     def wanted(self) -> bool:
+        """Whether a later stage may still read the exchange."""
         return not self.removed and self.exchange() is not None
 
 
@@ -77,11 +78,13 @@ class Route:
         self.forget_unwanted()
 
     def _release(self, known: Carried) -> None:
+        """Mark an exchange as removed, and free what it held unless a stage is pending."""
         known.removed = True
         if not self.waiting:
             self.tidy()
 
     def forget_unwanted(self) -> None:
+        """Stop tracking the exchanges that no stage will read, and delete their files."""
         for topic, known in list(self.carried.items()):
             if not known.wanted:
                 del self.carried[topic]

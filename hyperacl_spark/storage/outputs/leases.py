@@ -40,6 +40,7 @@ class Lease:
         self._thread = threading.Thread(target=self._keep_beating, daemon=True)
 
     def acquire(self) -> None:
+        """Take the lease, or refuse if a living run has it."""
         try:
             if not (self._private.store.maps and self._lock_on_disk()):
                 self._announce()
@@ -75,6 +76,7 @@ class Lease:
             self._thread.join()
 
     def release(self) -> None:
+        """Give up the lease, and keep the private folder."""
         self._stop_beating()
         if self._own is not None:
             with contextlib.suppress(*FAULTS):
@@ -86,6 +88,7 @@ class Lease:
         self._own = self._lock = None
 
     def _refusal(self, about: dict[str, Any] | None = None) -> HyperACLError:
+        """Return the error for an output that another run, described by `about`, is writing."""
         who = f" (process {about['process']} on {about['host']})" if about else ""
         return HyperACLError(
             f"Another run{who} is writing to {self._private.parent}. Wait for it, stop it, or name another output."
@@ -151,11 +154,13 @@ class Lease:
         return True
 
     def _beat(self) -> None:
+        """Rewrite the lease file with new content, which shows that this run is alive."""
         assert self._own is not None
         with self._rewriting:
             self._own.write_json(self._about | {"beat": uuid.uuid4().hex})
 
     def _keep_beating(self) -> None:
+        """Rewrite the lease file at intervals, until the run ends or loses the lease."""
         while not self._over.wait(BEAT_SECONDS):
             with contextlib.suppress(*FAULTS):
                 if not self.is_held(ask=True):
@@ -164,6 +169,7 @@ class Lease:
 
 
 def _read(run: Location) -> dict[str, Any] | None:
+    """Return the content of a run's lease file, or None if it is gone."""
     try:
         return dict(run.read_json())
     except FileNotFoundError:

@@ -49,7 +49,7 @@ class Output:
         self._created = self._inherited = self._publishing = False
 
     def __enter__(self) -> "Output":
-        self._look()
+        self._check_without_writing()
         with writing(self.folder, "--output"):
             self._lease.acquire()
         self._inherited = True  # until more is known, a failure removes nothing of another run's
@@ -60,7 +60,7 @@ class Output:
             raise
         return self
 
-    def _look(self) -> None:
+    def _check_without_writing(self) -> None:
         """Refuse what can be refused without writing."""
         if self._work_dir:
             with writing(self._work_dir, "--work-dir"):
@@ -76,9 +76,11 @@ class Output:
             ownership.earlier_contents(self.folder, names, self._overwrite)
 
     def _names(self) -> list[str]:
+        """List the names in the output folder."""
         return [child.name for child in self.folder.children()]
 
     def _open(self) -> None:
+        """Finish an interrupted publication, load any earlier state, choose where to stage, and write the probes."""
         if (plan := _read_if_there(self._plan_path)) is not None:
             publishing.carry_out(self._plan_path, plan, self.staged)
             self._forget(Location(plan["work"]))
@@ -126,9 +128,11 @@ class Output:
         ownership.refuse_to_delete(self.folder, names, self._inputs)
 
     def _written_in_place(self) -> list[str]:
+        """List the folders that an unfinished run wrote directly in the output."""
         return [name for name in self._names() if name != PRIVATE and ownership.is_ours(self.folder, name)]
 
     def _discard_staged(self) -> None:
+        """Delete what an unfinished run has written of its contents."""
         if self.staged != self.folder:
             return self.staged.remove(strictly=True)
         names = self._written_in_place()
@@ -144,7 +148,7 @@ class Output:
             log.info("Resuming the unfinished run in %s", self.folder)
         else:
             if self._state is not None:
-                self._give_up(self._state, key)
+                self._discard_other_run(self._state, key)
             if self._state is not None or self.staged != self.folder:
                 self._discard_staged()
             self._inherited = False
@@ -155,7 +159,8 @@ class Output:
         self.staged.make()
         self._save()
 
-    def _give_up(self, state: dict[str, Any], key: dict[str, str]) -> None:
+    def _discard_other_run(self, state: dict[str, Any], key: dict[str, str]) -> None:
+        """Discard the state and work of a different unfinished run. Refuse unless that is allowed."""
         if not (self._overwrite or state.get("refused")):
             other = [name for name in key if key[name] != state["key"].get(name)]
             raise HyperACLError(
@@ -170,10 +175,12 @@ class Output:
             work.remove()
 
     def _save(self) -> None:
+        """Store the run's state, so that it can resume."""
         self._require_lease()
         self._state_path.write_json(self._state)
 
     def _require_lease(self, ask: bool = False) -> None:
+        """Stop if another run has taken over the output. With `ask`, that is looked up now."""
         if not self._lease.is_held(ask):
             raise HyperACLError(f"Another run has taken over {self.folder}, as this one gave no sign of life for long.")
 
@@ -226,6 +233,7 @@ class Output:
 
 
 def _read_if_there(path: Location) -> Any:
+    """Return the content of a JSON file, or None if there is no such file."""
     try:
         return path.read_json()
     except FileNotFoundError:

@@ -48,7 +48,7 @@ def carry_out(plan_path: Location, plan: dict[str, Any], staged: Location, sprea
     elif files := plan["files"]:
         for name in sorted({*plan["manifest"]["contents"], *(path.rpartition("/")[0] for path in files)} - {""}):
             (folder / name).make()
-        _bring_all(files, staged, folder, spread)
+        _copy_all_to_output(files, staged, folder, spread)
     name = manifest.NAMES[plan["manifest"]["hyperacl"]]
     if folder.store.holds_objects:
         (folder / name).write_json(plan["manifest"])
@@ -57,18 +57,19 @@ def carry_out(plan_path: Location, plan: dict[str, Any], staged: Location, sprea
         (plan_path.parent / name).move(folder / name)
 
 
-def _bring_all(files: list[str], staged: Location, folder: Location, spread: Spread | None) -> None:
+def _copy_all_to_output(files: list[str], staged: Location, folder: Location, spread: Spread | None) -> None:
     """The store copies what it can. The rest passes through the executors, where there are any."""
     with ThreadPoolExecutor(COPIES_AT_ONCE) as threads:
         copied = threads.map(lambda name: (staged / name).copy_in_store(folder / name), files)
         left = [name for name, done in zip(files, copied, strict=True) if not done]
         if left and spread is not None:
-            spread(_bring, len(left), left, staged, folder)
+            spread(_copy_to_output, len(left), left, staged, folder)
         else:
-            list(threads.map(lambda index: _bring(index, left, staged, folder), range(len(left))))
+            list(threads.map(lambda index: _copy_to_output(index, left, staged, folder), range(len(left))))
 
 
-def _bring(index: int, files: list[str], staged: Location, folder: Location) -> None:
+def _copy_to_output(index: int, files: list[str], staged: Location, folder: Location) -> None:
+    """Copy or move one staged file to its place in the output. It is safe to repeat."""
     source, target = staged / files[index], folder / files[index]
     if source.store.copies:
         source.copy_by_reading(target)
