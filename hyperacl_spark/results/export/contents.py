@@ -25,8 +25,9 @@ ONLY_ON_REQUEST = ("curves", "vectors", "seed_labels")
 def subgraph_of(result: StoredResult, seed_set: Any) -> Subgraph:
     """Return the subgraph of a seed set's cluster. It is empty if the seed set has no cluster."""
     found = result.rows_of("members", seed_set)
-    members = {name: [] for name in MEMBER_COLUMNS} if found is None else found.drop(["seed_set"]).to_pydict()
-    return Subgraph(result.walk(), members)
+    if found is None:
+        return Subgraph(result.walk(), {name: [] for name in MEMBER_COLUMNS})
+    return Subgraph(result.walk(), found.drop(["seed_set"]).to_pydict())
 
 
 def export_result(
