@@ -30,7 +30,7 @@ VERDICT_TEXTS = {
     ),
     "chance": (
         "No cluster holds the seeds together better than it would hold random vertices of their degrees.",
-        "The answer is kept small. Check the seeds, or search from each alone; --nearby 20 lists the nearest vertices.",
+        "The answer is the seeds. Check them, or search from each alone; --nearby 20 lists the nearest vertices.",
     ),
 }
 """For each verdict, what it means and what to try."""
