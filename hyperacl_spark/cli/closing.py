@@ -64,6 +64,7 @@ def say_result(result: "Result", names: "Names") -> None:
 
 
 def _stored(result: "Result") -> "StoredResult":
+    """Open a result's files, to be read without Spark."""
     from ..results.reader import StoredResult
     from ..storage import manifest
     from ..storage.locations import Location
@@ -72,6 +73,7 @@ def _stored(result: "Result") -> "StoredResult":
 
 
 def _first_clusters(stored: "StoredResult") -> list[dict[str, Any]]:
+    """Return the first few rows of `clusters` whose status is ok."""
     import pyarrow.compute as pc
 
     wanted = min(SHOWN_CLUSTERS, stored.manifest["statuses"].get("ok", 0))
@@ -89,6 +91,7 @@ def _members(stored: "StoredResult", row: dict[str, Any]) -> tuple[list[Any], li
 
 
 def _say_cluster(row: dict[str, Any], stored: "StoredResult", names: "Names") -> None:
+    """Print a cluster's size, leading members, nearest outsiders and strays."""
     from ..results.names import told_apart
 
     seeds, others = _members(stored, row)
@@ -104,6 +107,7 @@ def _say_cluster(row: dict[str, Any], stored: "StoredResult", names: "Names") ->
 
 
 def _say_merged(row: dict[str, Any], stored: "StoredResult", names: "Names") -> None:
+    """Print a merged cluster's size and leading members."""
     import pyarrow.compute as pc
 
     count, finders = min(SHOWN_MEMBERS, row["size"]), counted(row["seed_sets"], "seed set")
@@ -169,5 +173,6 @@ def _flags(options: dict[str, Any]) -> list[str]:
 
 
 def _say_next(commands: list[list[str]]) -> None:
+    """Print commands so that they can be pasted into a shell."""
     for i, words in enumerate(commands):
         print(f"{'' if i else 'Next:':10}hyperacl {shlex.join(words)}")

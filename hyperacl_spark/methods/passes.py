@@ -146,6 +146,7 @@ def _is_dip(options: Options) -> bool:
 
 
 def _dip_cut(finished: Finished, options: Options) -> Cut | None:
+    """Return the cut that method dip makes in a pass, if there is one."""
     point = dip.best_point(finished.sweep, options)
     return None if point is None else Cut(finished, point)
 

@@ -28,10 +28,12 @@ class StoredResult:
     manifest: dict[str, Any]
 
     def _files(self, table: str) -> list[Location]:
+        """Return a table's Parquet files, after checking that none is missing."""
         manifest.check_table(self.folder, self.manifest, table)
         return [part for part in (self.folder / table).children() if part.name.endswith(".parquet")]
 
     def _read(self, part: Location, columns: list[str] | None = None) -> Iterator[pa.RecordBatch]:
+        """Yield the batches of one Parquet file."""
         try:
             with part.open() as file:
                 yield from pq.ParquetFile(file).iter_batches(columns=columns)
@@ -52,6 +54,7 @@ class StoredResult:
         raise HyperACLError(f"The result in {self.folder} has no table {table}. {advice}")
 
     def _footers(self, table: str) -> Iterator[pq.FileMetaData]:
+        """Yield the metadata of each of a table's files."""
         for part in self._files(table):
             try:
                 with part.open() as file:

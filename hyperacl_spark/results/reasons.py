@@ -24,19 +24,23 @@ class _Reasons:
     _arrow: str
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the figures and edges as plain values."""
         return {each.name: getattr(self, each.name) for each in fields(self) if each.name[0] != "_"}
 
     def _lines(self, title: str, edges: list[Edge]) -> list[str]:
+        """Return a title and a line for each edge, or nothing if there is no edge."""
         return [title, *(f"  {_percent(edge['share']):>7}  {self._edge(edge)}" for edge in edges)] if edges else []
 
     def _edge(self, edge: Edge) -> str:
+        """Return an arc's ends, or a hyperedge's leading members and outsiders, as text."""
         if "src" in edge:
             return f"{self._names.shown(edge['src'])} {self._arrow} {self._names.shown(edge['dst'])}"
-        inside, outside = (self._some(edge[f"{side}s"], edge[f"{side}_count"]) for side in ("member", "outsider"))
+        inside, outside = (self._listed(edge[f"{side}s"], edge[f"{side}_count"]) for side in ("member", "outsider"))
         title = "" if edge["edge"] is None else f"{told_apart(edge['edge'])}: "
         return title + inside + (f"; outside: {outside}" if outside else "")
 
-    def _some(self, ids: list[Any], count: int) -> str:
+    def _listed(self, ids: list[Any], count: int) -> str:
+        """Return the first few of `count` vertices as text, and how many more there are."""
         return ", ".join(map(self._names.shown, ids)) + (f" and {count - len(ids):,} more" if count > len(ids) else "")
 
 
@@ -139,6 +143,7 @@ def of_vertex(cluster: Subgraph, number: int, is_seed: bool, rank: int | None, t
 
 
 def _arrow(cluster: Subgraph) -> str:
+    """Return the sign that stands between the ends of an arc."""
     return "→" if cluster.directed else "–"
 
 

@@ -61,6 +61,7 @@ class Writer:
     """How many it has written, by table."""
 
     def _ids(self, vertices: Sequence[np.ndarray]) -> pa.Array:
+        """Return the ids of some arrays of vertices, end to end."""
         return to_arrow(self.ids_of(_joined(vertices, np.int64))).cast(ID_TYPES[self.id_type])
 
     def _lists(self, vertices: Sequence[np.ndarray]) -> pa.Array:
@@ -73,19 +74,20 @@ class Writer:
         self._store(name, self.first if part is None else part, pa.table({"seed_set": names} | columns))
 
     def _store(self, name: str, part: object, table: pa.Table) -> None:
+        """Write one part of a table, and count it."""
         write_table(self.folder / name, part, table)
         self.files[name] += 1
 
     def answers(self, answers: Sequence[Answer], options: Options) -> dict[str, Any]:
         """Write all tables but `vectors`. Returns counts and sums for the run's summary."""
-        self._clusters(answers)
-        self._members(answers, with_ties=bool(options.nearby))
+        self._write_clusters(answers)
+        self._write_members(answers, with_ties=bool(options.nearby))
         if options.nearby:
-            self._nearby(answers)
+            self._write_nearby(answers)
         if options.alternatives:
-            self._alternatives(answers)
+            self._write_alternatives(answers)
         if self.first < CURVES_KEPT:
-            self._curves(answers[: CURVES_KEPT - self.first])
+            self._write_curves(answers[: CURVES_KEPT - self.first])
         if self.sets.labels is not None:
             self._store("seed_labels", self.first, self.sets.labels.select(["seed_set", "label"]))
         good = [answer.cuts[0] for answer in answers if answer.status == OK]
@@ -111,7 +113,7 @@ class Writer:
                 return [{"number": self.first + i, "seeds": ids, "weights": weights, "excluded": excluded}]
         return []
 
-    def _clusters(self, answers: Sequence[Answer]) -> None:
+    def _write_clusters(self, answers: Sequence[Answer]) -> None:
         rows = [answer.summary() for answer in answers]
         self._write(
             "clusters",
@@ -126,7 +128,7 @@ class Writer:
             **{name: pa.array([row[name] for row in rows], pa.float64()) for name in ("enrichment", "p_value")},
         )
 
-    def _members(self, answers: Sequence[Answer], with_ties: bool) -> None:
+    def _write_members(self, answers: Sequence[Answer], with_ties: bool) -> None:
         ties = _joined([answer.nearby.member_ties for answer in answers if answer.nearby], np.int64)
         found = [(i, answer.search.seeds.vertices, answer.cuts[0]) for i, answer in enumerate(answers) if answer.cuts]
         self._write(
@@ -142,7 +144,7 @@ class Writer:
             **({"ties": ties} if with_ties else {}),
         )
 
-    def _nearby(self, answers: Sequence[Answer]) -> None:
+    def _write_nearby(self, answers: Sequence[Answer]) -> None:
         found = [(i, answer.cuts[0].size, answer.nearby) for i, answer in enumerate(answers) if answer.nearby]
         self._write(
             "nearby",
@@ -153,7 +155,7 @@ class Writer:
             ties=_joined([near.ties for _, _, near in found], np.int64),
         )
 
-    def _alternatives(self, answers: Sequence[Answer]) -> None:
+    def _write_alternatives(self, answers: Sequence[Answer]) -> None:
         found = [(i, rank) for i, answer in enumerate(answers) for rank in range(1, len(answer.cuts))]
         rows = [answers[i].summary(rank) for i, rank in found]
         self._write(
@@ -164,7 +166,8 @@ class Writer:
             members=self._lists([answers[i].cuts[rank].members for i, rank in found]),
         )
 
-    def _curves(self, answers: Sequence[Answer]) -> None:
+    def _write_curves(self, answers: Sequence[Answer]) -> None:
+        """Write the sweep curves of some answers."""
         curves = {i: answer.cuts[0].source.sweep.curve() for i, answer in enumerate(answers) if answer.cuts}
         columns = {name: _joined([curve[name] for curve in curves.values()], kind) for name, kind in CURVE.items()}
         self._write(
@@ -178,11 +181,12 @@ class Writer:
         for i, entries in vectors:
             held[i], rows = entries, rows + len(entries[0])
             if rows >= VECTOR_ROWS:
-                self._vectors(f"{name}-{files}", held)
+                self._write_vectors(f"{name}-{files}", held)
                 held, rows, files = {}, 0, files + 1
-        self._vectors(f"{name}-{files}", held)
+        self._write_vectors(f"{name}-{files}", held)
 
-    def _vectors(self, name: str, held: dict[int, tuple[np.ndarray, np.ndarray]]) -> None:
+    def _write_vectors(self, name: str, held: dict[int, tuple[np.ndarray, np.ndarray]]) -> None:
+        """Write one part of `vectors`."""
         self._write(
             "vectors",
             _joined([np.full(len(vertices), i) for i, (vertices, _) in held.items()], np.int64),

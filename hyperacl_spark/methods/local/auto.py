@@ -57,7 +57,7 @@ def search(scope: Scope, space: Workspace, seeds: Seeds, options: Options) -> Se
     return Search(seeds, isolated=scope.directed and max(run.component_sizes) == 1, evidence=evidence)
 
 
-class Choice(NamedTuple):
+class ChosenCut(NamedTuple):
     """The point at which a level is to be cut, and what it was chosen on."""
 
     level: Level
@@ -132,7 +132,7 @@ class _AutoSearch:
             finished = finished._replace(sweep=replace(finished.sweep, stop_reason="patience"))
         return Cut(finished, point)
 
-    def _deepened(self, last_try: bool) -> Choice:
+    def _deepened(self, last_try: bool) -> ChosenCut:
         """Run ever finer levels until the evidence asks for no more or the budget is spent. Returns the last choice."""
         epsilon, choice = self.options.epsilon, None
         limit = epsilon * self.scope.n if epsilon else self.levels.first_limit
@@ -165,19 +165,19 @@ class _AutoSearch:
         by_size = level.size.searchsorted(self.setting.max_size, "right")
         return int(min(by_size, curve[1].searchsorted(self.share * (1 + TIE), "right")))
 
-    def _chosen(self, level: Level, curve: np.ndarray, goes_on: bool) -> Choice:
+    def _chosen(self, level: Level, curve: np.ndarray, goes_on: bool) -> ChosenCut:
         """Choose the first sealed dip or else the point of the highest expected F1."""
         ranks, setting = self.levels.held_out(self.components), self.setting
         points, gains, far = belief.weigh(level.size, curve, ranks, level.reached, goes_on, setting)
         is_final = not goes_on or (far < MAX_FAR_BELIEF and len(level.nodes) >= self.fewest)
         if not len(points):  # the set that comes closest to the bounds
             point = max(self._points_within_bounds(level, curve) - 1, int(level.size.searchsorted(setting.min_size)))
-            return Choice(level, curve, ranks, min(point, len(level.size) - 1), 0.0, False, is_final)
+            return ChosenCut(level, curve, ranks, min(point, len(level.size) - 1), 0.0, False, is_final)
         if not setting.hint and (point := belief.first_sealed(level.size, curve, ranks, setting)) >= 0:
             gain = max(float(gains[points.searchsorted(point, "right") - 1]), verdicts.ADJACENT_F1)
-            return Choice(level, curve, ranks, point, gain, True, True)
+            return ChosenCut(level, curve, ranks, point, gain, True, True)
         best = (gains >= gains.max() * (1 - TIE)).argmax()
-        return Choice(level, curve, ranks, int(points[best]), float(gains[best]), False, is_final)
+        return ChosenCut(level, curve, ranks, int(points[best]), float(gains[best]), False, is_final)
 
     def _tests(self, level: Level, sizes: np.ndarray, ranks: np.ndarray) -> np.ndarray:
         """Test some prefixes of a level, of rising sizes, against chance."""
@@ -196,7 +196,7 @@ class _AutoSearch:
         reason = self.levels.stop_reason(level)
         return reason == "max_size" or (reason == "max_volume" and self.options.max_volume < USUAL_VOLUME)
 
-    def _instead_of_chance(self, choice: Choice) -> tuple[int, str]:
+    def _instead_of_chance(self, choice: ChosenCut) -> tuple[int, str]:
         """Return the point and the verdict for a cut that does not beat chance: a rich core, or else the seeds alone.
 
         The cut stays if the user's bounds or hint set its size, or if no two folds are in one component.
@@ -213,7 +213,7 @@ class _AutoSearch:
             return min(int(level.size.searchsorted(self.k)), choice.point), CHANCE
         return int(points[core]), WEAK
 
-    def _settled(self, choice: Choice) -> tuple[Level, int, Support]:
+    def _settled(self, choice: ChosenCut) -> tuple[Level, int, Support]:
         """Let a cut's members settle. Returns the level with them ranked first, their point, and their support."""
         level, point, size = choice.level, choice.point, int(choice.level.size[choice.point])
         (height, volume), forced = choice.curve[:, point].tolist(), self.k if self.options.keep_seeds else 0
@@ -231,7 +231,7 @@ class _AutoSearch:
                 return settled, at, support
         return level, point, support
 
-    def _unforced_f1(self, choice: Choice) -> float:
+    def _unforced_f1(self, choice: ChosenCut) -> float:
         """Return a choice's expected F1, but no more than it would be without the user's bounds and hint."""
         level = choice.level
         if not (self.is_sized or self._is_cut_short(level)) or (choice.is_sealed and not self.is_sized):
