@@ -76,7 +76,7 @@ def test_a_hundred_rounds_do_not_grow_the_work_folder(spark, tmp_path, monkeypat
     monkeypatch.setattr(sizing, "ALWAYS_WHOLE", 8)
     files, (rows, _, dense) = [], case("hypergraph", 0)
     walk = staged.prepare(spark, table(rows), tmp_path / "walk", Watching(None), blocks=2, plan="partitioned")
-    assert len(files) > 80 and max(files[60:-10]) <= max(files[:60])
+    assert len(files) > 120 and max(files[-50:-10]) <= max(files[:-50])
     files.clear()
     run("partitioned", walk, seed_sets(dense, 0), tmp_path / "out", Watching(None), alpha=0.04, vectors=1, **accuracy)
     assert len(files) > 200 and max(files[40:180]) <= max(files[:40])
