@@ -44,12 +44,12 @@ class Compiler:
         self.stop()
 
     def announce(self) -> None:
-        """Call it once the tasks are known to run on this machine, and else `stop`."""
+        """Tell the user that compiling has begun. Call it only if the tasks run on this machine, and else `stop`."""
         if self._process is not None:
             log.info("Compiling the kernels meanwhile, which happens once on each machine")
 
     def wait(self) -> None:
-        """Call it before the first search, as each task would otherwise compile the same again."""
+        """Wait until compiling has ended, so that the first searches do not each compile the same again."""
         if self._process is not None and self._process.poll() is None:
             with step("Waiting for the kernels") as progress:
                 progress.state = "compiling"
@@ -60,7 +60,7 @@ class Compiler:
                 self._mark.touch()
 
     def stop(self) -> None:
-        """What is compiled so far stays in the cache."""
+        """End the compiling process. What it has compiled stays in the cache."""
         self._wanted = False
         if self._process is not None:
             self._process.kill()
@@ -68,7 +68,7 @@ class Compiler:
 
 
 def _mark(options: Options) -> Path:
-    """A file that says that the kernels are compiled. It lies among them, and so goes when they do."""
+    """Return the path of the file, in the kernels' cache, that says that those for some options are compiled."""
     route = options.method, options.is_local, options.exact, options.refine
     digest = hashlib.sha256(f"{numba.__version__} {sys.version} {route}".encode())
     for source in sorted(Path(jit.__file__).parent.rglob("*.py")):
@@ -77,6 +77,7 @@ def _mark(options: Options) -> Path:
 
 
 def _compile(mark: Path, options: Options) -> None:
+    """Compile the kernels that prepare and these options use, and then write the mark."""
     gc.disable()  # numba makes millions of objects, and this process is short
     from .methods.warm_up import warm_up
     from .preparation import warm_up as preparing
