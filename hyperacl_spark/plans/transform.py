@@ -1,6 +1,7 @@
 """Adds the cluster of each row's seeds to a DataFrame or a stream. Each Python worker maps the whole walk."""
 
-from functools import partial
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from pyspark.sql import DataFrame
@@ -8,6 +9,7 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from ..errors import HyperACLError
+from ..methods.in_process import LocalWalk
 from ..options import Options
 from ..readers.python.seed_values import seed_set
 from ..spark import workers
@@ -19,7 +21,6 @@ from .replicated import UNKNOWN_SLOTS, _open
 
 BAD_SEEDS = "bad seeds"
 """The status of a row whose seeds cannot be used. The cause follows it."""
-TASKS_PER_SLOT = 2
 ANSWER = "_hyperacl_answer"
 ID_TYPES = (T.StringType, T.IntegralType, T.FractionalType, T.NullType)
 
@@ -43,9 +44,9 @@ def transform(walk: StoredWalk, frame: DataFrame, options: Options) -> DataFrame
     lists = [F.col(name) for name in (seeds, _list_column(frame, "exclude")) if name]
     # Only these lists go to Python, so the other columns keep their types and watermarks. Spark would call a
     # deterministic function a second time for a filter on its result.
-    search = F.udf(partial(_answer_row, walk, options), answer_type, useArrow=False).asNondeterministic()  # type: ignore[attr-defined]
-    spread = frame.repartition(TASKS_PER_SLOT * (runner.slots() or UNKNOWN_SLOTS))
-    return spread.withColumn(ANSWER, search(*lists)).select("*", f"{ANSWER}.*").drop(ANSWER)
+    search = F.udf(_RowSearch(walk, options), answer_type, useArrow=False).asNondeterministic()  # type: ignore[attr-defined]
+    spread = frame.repartition(runner.slots() or UNKNOWN_SLOTS)
+    return spread.select("*", search(*lists).alias(ANSWER)).select("*", f"{ANSWER}.*").drop(ANSWER)
 
 
 def _list_column(frame: DataFrame, name: str) -> str | None:
@@ -71,27 +72,38 @@ def _answer_type(walk: StoredWalk, options: Options) -> T.StructType:
     return T.StructType([T.StructField(name, kind) for name, kind in columns.items()])
 
 
-def _answer_row(walk: StoredWalk, options: Options, seeds: Any, excluded: Any = None) -> dict[str, Any]:
-    """Find one row's cluster. A fault of the row becomes its status, while a fault of the walk is raised."""
-    workers.require([walk.folder / manifest.NAMES["walk"]])
-    local = _open(walk)
-    workers.shorten_next_task()
-    if None in (listed := seeds or []):
-        seeds = [seed for seed in listed if seed is not None]
-    try:
-        given, unwanted = seed_set(seeds or []), seed_set([one for one in excluded or [] if one is not None])[0]
-    except HyperACLError as error:
-        return {"members": [], "status": f"{BAD_SEEDS}: {error}", "missing_seeds": []}
-    known, places = local.seeds(*given), local.ids.match(unwanted)
-    if places and set(places) & set(known.vertices.tolist()):
-        return {"members": [], "status": f"{BAD_SEEDS}: a seed is also excluded", "missing_seeds": []}
-    (answer,) = local.answers([known.without(places)], options)
-    cut = answer.cuts[0] if answer.cuts else None
-    return {
-        "members": local.ids.listed(cut.members) if cut else [],
-        "conductance": float(cut.conductance) if cut else None,
-        "status": answer.status,
-        "verdict": answer.verdict,
-        "missing_seeds": [*map(str, known.missing), *[None] * (None in listed)],
-        "nearby": local.ids.listed(answer.nearby.vertices) if answer.nearby else [],
-    }
+@dataclass
+class _RowSearch:
+    """The function that Spark calls for each row. A task opens the walk at its first row."""
+
+    walk: StoredWalk
+    options: Options
+
+    @cached_property
+    def _local(self) -> LocalWalk:
+        """The walk as this Python worker searches it."""
+        workers.require([self.walk.folder / manifest.NAMES["walk"]])
+        workers.shorten_next_task()
+        return _open(self.walk)
+
+    def __call__(self, seeds: Any, excluded: Any = None) -> dict[str, Any]:
+        """Find one row's cluster. A fault of the row becomes its status, while a fault of the walk is raised."""
+        local, has_null = self._local, None in (seeds or [])
+        try:
+            given = seed_set([seed for seed in seeds if seed is not None] if has_null else seeds or [])
+            unwanted = seed_set([one for one in excluded if one is not None])[0] if excluded else []
+        except HyperACLError as error:
+            return {"members": [], "status": f"{BAD_SEEDS}: {error}", "missing_seeds": []}
+        known, places = local.seeds(*given), local.ids.match(unwanted) if unwanted else []
+        if places and set(places) & set(known.vertices.tolist()):
+            return {"members": [], "status": f"{BAD_SEEDS}: a seed is also excluded", "missing_seeds": []}
+        (answer,) = local.answers([known.without(places)], self.options)
+        cut = answer.cuts[0] if answer.cuts else None
+        return {
+            "members": local.ids.listed(cut.members) if cut else [],
+            "conductance": float(cut.conductance) if cut else None,
+            "status": answer.status,
+            "verdict": answer.verdict,
+            "missing_seeds": [*map(str, known.missing), *[None] * has_null],
+            "nearby": local.ids.listed(answer.nearby.vertices) if answer.nearby else [],
+        }
