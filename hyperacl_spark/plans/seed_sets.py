@@ -35,6 +35,7 @@ class SeedSetRange(NamedTuple):
         return self.end - self.first
 
     def part(self, first: int, end: int) -> "SeedSetRange":
+        """Return the seed sets from place `first` up to `end` among these."""
         return SeedSetRange(self.path, self.first + first, min(self.first + end, self.end))
 
 
@@ -53,6 +54,7 @@ class SeedSets:
 
     @classmethod
     def read(cls, pieces: Iterable[SeedSetRange]) -> "SeedSets":
+        """Load the seed sets of some ranges. Seeds of weight 0 are left out."""
         tables = []
         for piece in pieces:
             with Location(piece.path).open() as file:
@@ -79,6 +81,7 @@ class SeedSets:
         )
 
     def part(self, first: int, end: int) -> "SeedSets":
+        """Return the seed sets from place `first` up to `end` among these."""
         names = self.names[first:end]
         labels = self.labels and self.labels.filter(pc.is_in(self.labels["seed_set"], names))
         return SeedSets(

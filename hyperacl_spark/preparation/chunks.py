@@ -75,6 +75,7 @@ def spool(reading: Reading, batches: Iterable[pa.RecordBatch]) -> Iterator[Chunk
 
 
 def read_chunk(path: Location) -> dict[str, Any]:
+    """Return the arrays of a chunk, by name."""
     return read_arrays(path, "")
 
 

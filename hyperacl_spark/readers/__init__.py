@@ -89,6 +89,7 @@ def check_files(options: Options, source: Any = None, seeds: Any = None) -> None
 
 
 def _read(spark: Any, source: Any, wanted: TableRequest, options: Options) -> Records:
+    """Hand a source to the reader of paths, of graph libraries or of other Python objects."""
     from . import paths  # these load Spark
     from .networks import libraries
     from .python import objects

@@ -49,12 +49,14 @@ class Findings:
             self.add(Findings({cause: len(places)}, {cause: [describe(int(i)) for i in places[:EXAMPLES]]}))
 
     def add(self, other: "Findings") -> None:
+        """Add the counts and examples of other findings to these."""
         for cause, count in other.counts.items():
             self.counts[cause] = self.counts.get(cause, 0) + count
             self.examples[cause] = list(dict.fromkeys(self.examples.get(cause, []) + other.examples[cause]))[:EXAMPLES]
 
     @classmethod
     def total(cls, parts: "Iterable[Findings]") -> "Findings":
+        """Return the findings of several parts together."""
         total = cls()
         for part in parts:
             total.add(part)
@@ -97,6 +99,7 @@ def describer(table: pa.Table, names: Iterable[str]) -> Callable[[int], str]:
 
 
 def is_null(table: pa.Table, name: str) -> np.ndarray:
+    """Return which rows have a null in a column."""
     return table[name].is_null().to_numpy()
 
 

@@ -68,6 +68,7 @@ def plain(name: str) -> str:
 
 
 def is_weight_like(name: str) -> bool:
+    """Return whether a column's name suggests a weight, as 'score' does."""
     return bool(WEIGHT_LIKE.search(plain(name)))
 
 
@@ -170,6 +171,7 @@ class Choice:
 
     @property
     def parts(self) -> set[str]:
+        """The parts that have a column."""
         return {pick.part for pick in self.picks}
 
     def indices(self, *parts: str) -> list[int]:
@@ -190,6 +192,7 @@ class Choice:
         return {"+".join(map(self.name_of, picks)): picks for picks in found.values()}
 
     def name_of(self, pick: Pick) -> str:
+        """Return the user's name for a pick, such as 'authors.id'."""
         return ".".join([self.names[pick.column].strip(), *pick.steps])
 
     def is_joined(self, part: str) -> bool:
@@ -314,6 +317,7 @@ def _names(kind: str, part: str) -> tuple[str, ...]:
 
 
 def _pieces(text: str) -> list[str]:
+    """Return the column names in a text such as 'bank+account'."""
     return [piece.strip() for piece in text.split("+")]
 
 

@@ -66,6 +66,7 @@ class OddIds:
 
     @classmethod
     def total(cls, parts: "Iterable[OddIds]") -> "OddIds":
+        """Return the findings of several blocks together."""
         total = cls()
         for part in parts:
             total.placeholders += part.placeholders

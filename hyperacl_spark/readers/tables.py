@@ -64,6 +64,7 @@ class Table:
 
     @classmethod
     def of(cls, frame: DataFrame, source: str) -> "Table":
+        """Open a DataFrame as a table."""
         names = frame.columns
         return cls(frame.toDF(*(f"c{index}" for index in range(len(names)))), names, source)
 
@@ -99,6 +100,7 @@ def _first_records(table: Table, wanted: TableRequest, choice: Choice) -> pa.Tab
 
 
 def _lazy_records(table: Table, wanted: TableRequest, choice: Choice) -> Records:
+    """Return a table's records as a DataFrame: filtered, with lists unnested, and with values checked."""
     frame = table.frame() if callable(table.frame) else table.frame
     schema, source, numbered = frame.schema, table.source, table.numbered
     if wanted.preview and not table.locate:

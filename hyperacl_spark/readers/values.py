@@ -17,6 +17,7 @@ Checked = tuple[Column, Column]
 
 
 def no_problem() -> Column:
+    """Return the null that stands for no cause."""
     return F.lit(None).cast("string")
 
 

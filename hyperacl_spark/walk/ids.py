@@ -93,6 +93,7 @@ class Ids:
         return len(self.values)
 
     def _bytes(self, index: int) -> bytes:
+        """Return the UTF-8 bytes of the text id at a place."""
         return bytes(self._data[self._offsets[index] : self._offsets[index + 1]])
 
     def rank(self, value: Any) -> int:
@@ -170,10 +171,12 @@ class Ids:
         return (places | set(self.find(slips)) | set(self.equivalents(text))) - {-1}
 
     def _begins_an_id(self, start: str) -> bool:
+        """Return whether any id starts with a text."""
         place = self.rank(start)
         return place < len(self) and self._bytes(place).startswith(start.encode(errors="surrogatepass"))
 
     def _at(self, place: int) -> Any:
+        """Return the id at a place."""
         return self._bytes(place).decode() if self.text else int(self.values[place])
 
     def take(self, places: np.ndarray) -> Any:

@@ -52,6 +52,7 @@ class WalkIds(Ids):
         return self._cuts[-1]
 
     def _part(self, index: int) -> Ids:
+        """Return the ids of one block, which is mapped on first use."""
         if index not in self._parts:
             self._parts[index] = Ids(self._stored.block(index).ids)
         return self._parts[index]
