@@ -21,7 +21,7 @@ from support.datasets import DATA_SETS
 from support.measure import median_time, members_of, peak_mb, require, timed
 
 ALPHA = 0.1
-SEEDS = 15
+SEEDS = 30
 SLOW = 0.02
 """A call of more seconds is timed only once."""
 
