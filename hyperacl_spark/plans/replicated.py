@@ -43,7 +43,7 @@ def cluster_replicated(
     return added(runner.map(_answer, tasks, walk, pieces, share, output.staged, done, options, uneven=True))
 
 
-def _open(walk: StoredWalk) -> LocalWalk:
+def open_walk(walk: StoredWalk) -> LocalWalk:
     """The walk, kept open from one task of a Python worker to the next."""
     key = walk.folder, walk.manifest["checksum"]
     if key not in _opened:
@@ -64,7 +64,7 @@ def _answer(
     """Answer and write one share of the seed sets, and return its tally. A finished share leaves that in `done`."""
     if (done / index).exists():
         return dict((done / index).read_json())
-    local, first = _open(walk), index * share
+    local, first = open_walk(walk), index * share
     sets = SeedSets.read(window(pieces, first, first + share))
     seeds = [
         local.seeds(ids, weights).without(local.ids.match(excluded) if excluded else [])

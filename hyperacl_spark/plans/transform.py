@@ -17,7 +17,7 @@ from ..spark.runner import Runner
 from ..storage import manifest
 from ..walk.stored import StoredWalk
 from .choice import choose_plan
-from .replicated import UNKNOWN_SLOTS, _open
+from .replicated import UNKNOWN_SLOTS, open_walk
 
 BAD_SEEDS = "bad seeds"
 """The status of a row whose seeds cannot be used. The cause follows it."""
@@ -84,7 +84,7 @@ class _RowSearch:
         """The walk as this Python worker searches it."""
         workers.require([self.walk.folder / manifest.NAMES["walk"]])
         workers.shorten_next_task()
-        return _open(self.walk)
+        return open_walk(self.walk)
 
     def __call__(self, seeds: Any, excluded: Any = None) -> dict[str, Any]:
         """Find one row's cluster. A fault of the row becomes its status, while a fault of the walk is raised."""
