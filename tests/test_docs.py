@@ -42,11 +42,11 @@ def test_the_docstrings_examples(spark, tmp_path, monkeypatch):
 
 
 def run_page(page, capsys):
-    """Runs a page's Python and its hyperacl commands in order. Each line of a text block must have been printed."""
+    """Runs a page's Python and its hyperacl commands in order. A text block was printed, but for each "…"."""
     names, printed, commands = {}, "", 0
     for language, code in re.findall(r"^```(\w+)\n(.*?)^```", (ROOT / page).read_text(), re.DOTALL | re.MULTILINE):
         if language == "text":
-            assert [line for line in code.splitlines() if line.strip(" …") not in printed] == [], printed
+            assert [part for part in re.split("[\n…]", code) if part.strip() not in printed] == [], printed
             continue
         if language == "python":
             exec(code, names)

@@ -6,7 +6,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from .checks import reading
-from .columns import Choice, plain
+from .columns import ColumnChoice, plain
 from .records import GRAPH, PROBLEM, Records
 
 ARC_TYPE = "arc_type"
@@ -14,7 +14,7 @@ GOES_BOTH_WAYS = {"directed": False, "undirected": True, "mutual": True}
 TYPES_SAMPLED = 500
 
 
-def arc_types(names: Sequence[str], choice: Choice, sample: Callable[[int], Iterable[object]]) -> int | None:
+def arc_types(names: Sequence[str], choice: ColumnChoice, sample: Callable[[int], Iterable[object]]) -> int | None:
     """Return the index of a graph's column `Type`, if its first values are Gephi's."""
     found = [index for index, name in enumerate(names) if plain(name) == "type"] if choice.kind == GRAPH else []
     return next((i for i in found if {str(text).strip().lower() for text in sample(i)} & set(GOES_BOTH_WAYS)), None)

@@ -159,7 +159,7 @@ class Pick(NamedTuple):
 
 
 @dataclass
-class Choice:
+class ColumnChoice:
     """Says which columns of a table are used, and for what."""
 
     kind: str
@@ -206,13 +206,13 @@ class Choice:
         return {pick.part: ", ".join(self.spaces(pick.part)) for pick in self.picks}
 
 
-def choose(names: Sequence[str], wanted: TableRequest, source: str, nested: Sequence[str] = ()) -> Choice:
+def choose(names: Sequence[str], wanted: TableRequest, source: str, nested: Sequence[str] = ()) -> ColumnChoice:
     """Match columns to parts: by the user's mapping, then by standard name, then by synonym.
 
     `nested` has the table's `nested_fields`, which the error for a missing column may advise.
     """
     mapped = [pick for part in wanted.given for pick in _mapped(names, part, wanted, source)]
-    choices = [_complete(Choice(kind, names, list(mapped)), wanted, source) for kind in wanted.possible]
+    choices = [_complete(ColumnChoice(kind, names, list(mapped)), wanted, source) for kind in wanted.possible]
     fitting = [choice for choice in choices if set(REQUIRED[choice.kind]) <= choice.parts]
     if len(fitting) > 1:
         if "edge" in fitting[0].parts:
@@ -285,7 +285,7 @@ def unwrapped(cell: Any) -> Any:
     return cell.asDict() if hasattr(cell, "asDict") else cell.tolist() if hasattr(cell, "tolist") else cell
 
 
-def unused_weights(choice: Choice, wanted: TableRequest, source: str) -> list[str]:
+def unused_weights(choice: ColumnChoice, wanted: TableRequest, source: str) -> list[str]:
     """Return a note for each column that looks like a weight and is not used."""
     parts = [part for part in PARTS[choice.kind] if "weight" in part and part not in wanted.unused]
     used, notes = {*choice.indices(), *choice.filtered}, []
@@ -351,7 +351,7 @@ def _mapped(names: Sequence[str], part: str, wanted: TableRequest, source: str) 
     ]
 
 
-def _complete(choice: Choice, wanted: TableRequest, source: str) -> Choice:
+def _complete(choice: ColumnChoice, wanted: TableRequest, source: str) -> ColumnChoice:
     """Pick columns by their standard names and synonyms for the parts that the mapping leaves open."""
     taken, names = choice.indices(), choice.names
     for part in (part for part in PARTS[choice.kind] if part not in wanted.unused):
@@ -363,7 +363,7 @@ def _complete(choice: Choice, wanted: TableRequest, source: str) -> Choice:
     return choice
 
 
-def _merged_id_spaces(choice: Choice, source: str) -> list[str]:
+def _merged_id_spaces(choice: ColumnChoice, source: str) -> list[str]:
     """Return a note if a Neo4j header puts the two ends of the arcs in different id spaces."""
     ends = {index: NEO4J_END.fullmatch(choice.names[index]) for index in choice.indices("src", "dst")}
     spaces = {end[2]: index + 1 for index, end in ends.items() if end and end[2]}

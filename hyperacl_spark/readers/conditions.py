@@ -9,7 +9,7 @@ from pyspark.sql import functions as F
 
 from ..errors import HyperACLError
 from . import values
-from .columns import IDS, SQL_TOKEN, Choice, TableRequest, listed_names, name_in
+from .columns import IDS, SQL_TOKEN, ColumnChoice, TableRequest, listed_names, name_in
 from .numerals import marks_shown, with_thousands
 from .records import FAULT, PROBLEM
 
@@ -29,7 +29,7 @@ CALL = re.compile(r"(?i)\b(?!(coalesce|nvl|ifnull|greatest|least|if|not|and|or|i
 
 def rows_where(
     frame: DataFrame,
-    choice: Choice,
+    choice: ColumnChoice,
     wanted: TableRequest,
     source: str,
     texts: Mapping[int, list[str]],

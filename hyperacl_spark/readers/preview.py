@@ -10,14 +10,14 @@ from typing import Any
 import pyarrow as pa
 
 from ..walk.ids import column_prefix, joined_id
-from .columns import IDS, NUMBERS, PARTS, Choice, Pick, TableRequest
+from .columns import IDS, NUMBERS, PARTS, ColumnChoice, Pick, TableRequest
 from .numerals import GROUPED
 from .records import NeedsSpark
 
 PLAIN_NUMBER = re.compile(r"[+-]?[0-9]+(\.[0-9]+)?([eE][+-]?[0-9]+)?")
 
 
-def first_records(head: pa.Table, choice: Choice, wanted: TableRequest, decimal: str | None) -> pa.Table:
+def first_records(head: pa.Table, choice: ColumnChoice, wanted: TableRequest, decimal: str | None) -> pa.Table:
     """Return the records that the first rows of a table hold."""
     if not len(head) or ("doubtful" in head.column_names and any(head["doubtful"].to_pylist())):
         raise NeedsSpark

@@ -12,7 +12,19 @@ from ..progress import warn
 from ..storage.locations import Location
 from ..walk.ids import as_id, joined_id
 from . import listing
-from .columns import LABELS, NAMES, PARTS, Choice, Pick, TableRequest, choose, fits, nested_fields, plain, unwrapped
+from .columns import (
+    LABELS,
+    NAMES,
+    PARTS,
+    ColumnChoice,
+    Pick,
+    TableRequest,
+    choose,
+    fits,
+    nested_fields,
+    plain,
+    unwrapped,
+)
 from .python.frames import columns_of, listed
 from .text import dialect, document
 from .text.lines import TextFile, readable
@@ -78,7 +90,7 @@ def _of_columns(columns: list[tuple[str, Any]], wanted: TableRequest, source: st
     return _picked({index: listed(columns[index][1]) for index in choice.indices()}, choice, source)
 
 
-def _choice(names: list[str], nested: list[str], wanted: TableRequest, source: str) -> Choice:
+def _choice(names: list[str], nested: list[str], wanted: TableRequest, source: str) -> ColumnChoice:
     """Choose the columns of the id and of its value, among the nested fields too if no column has their names."""
     kind = wanted.kinds[0]
     if not wanted.given:
@@ -92,7 +104,7 @@ def _choice(names: list[str], nested: list[str], wanted: TableRequest, source: s
             wanted = replace(wanted, given=mappings[0])
         elif len(names) == 2 and not nested:  # two columns of unknown names can only be these
             reverse = plain(names[0]) in ("name", "label") or plain(names[1]) in ("id", "vertex")
-            return Choice(kind, names, [Pick("vertex", int(reverse)), Pick(PARTS[kind][1], int(not reverse))])
+            return ColumnChoice(kind, names, [Pick("vertex", int(reverse)), Pick(PARTS[kind][1], int(not reverse))])
     return choose(names, wanted, source, nested)
 
 
@@ -111,7 +123,7 @@ def _nested_mappings(names: list[str], nested: list[str], wanted: TableRequest) 
     return found
 
 
-def _picked(columns: Mapping[int, list[Any]], choice: Choice, source: str) -> Iterable[Any]:
+def _picked(columns: Mapping[int, list[Any]], choice: ColumnChoice, source: str) -> Iterable[Any]:
     """Return the pairs of id and value from the chosen columns, with a pair for each member of a list of ids."""
     cells = {}
     for part in PARTS[choice.kind]:

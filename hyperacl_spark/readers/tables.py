@@ -25,7 +25,7 @@ from .columns import (
     PLURALS,
     PREVIEW_ROWS,
     SEEDS,
-    Choice,
+    ColumnChoice,
     Pick,
     TableRequest,
     choose,
@@ -74,7 +74,7 @@ def placed(*causes: Column) -> Column:
     return F.concat(F.col(PLACE).cast("string"), F.lit(" "), F.coalesce(F.col(FAULT), *causes)).alias(PROBLEM)
 
 
-def records(table: Table, wanted: TableRequest, choice: Choice | None = None) -> Records:
+def records(table: Table, wanted: TableRequest, choice: ColumnChoice | None = None) -> Records:
     """Return a table's records, from the columns of `choice` or else those that `choose` picks."""
     if choice is None:
         fields = [] if callable(table.frame) else zip(table.names, table.frame.schema, strict=False)
@@ -88,7 +88,7 @@ def records(table: Table, wanted: TableRequest, choice: Choice | None = None) ->
     return result
 
 
-def _first_records(table: Table, wanted: TableRequest, choice: Choice) -> pa.Table:
+def _first_records(table: Table, wanted: TableRequest, choice: ColumnChoice) -> pa.Table:
     """Return the first records without Spark, if they are plain enough for that."""
     if not table.head or wanted.where or wanted.split or PARTS[choice.kind][0] not in choice.parts:
         raise NeedsSpark
@@ -99,7 +99,7 @@ def _first_records(table: Table, wanted: TableRequest, choice: Choice) -> pa.Tab
     return found
 
 
-def _lazy_records(table: Table, wanted: TableRequest, choice: Choice) -> Records:
+def _lazy_records(table: Table, wanted: TableRequest, choice: ColumnChoice) -> Records:
     """Return a table's records as a DataFrame: filtered, with lists unnested, and with values checked."""
     frame = table.frame() if callable(table.frame) else table.frame
     schema, source, numbered = frame.schema, table.source, table.numbered
@@ -169,7 +169,7 @@ def _element(kind: T.DataType) -> T.DataType:
     return kind.elementType if isinstance(kind, T.ArrayType) else kind
 
 
-def _picked(table: Table, schema: T.StructType, wanted: TableRequest, choice: Choice) -> dict[str, Typed]:
+def _picked(table: Table, schema: T.StructType, wanted: TableRequest, choice: ColumnChoice) -> dict[str, Typed]:
     """Return each pick's expression and type by its alias, and refuse lists where one value is needed."""
     picked = {pick.alias: _follow(pick, schema, choice, table.source) for pick in choice.picks}
     if wanted.split:
@@ -189,7 +189,7 @@ def _picked(table: Table, schema: T.StructType, wanted: TableRequest, choice: Ch
     return picked
 
 
-def _follow(pick: Pick, schema: T.StructType, choice: Choice, source: str) -> Typed:
+def _follow(pick: Pick, schema: T.StructType, choice: ColumnChoice, source: str) -> Typed:
     """Follow a pick's path into structs and lists of structs. A struct where an id is wanted gives its field `id`."""
     column, kind, steps = F.col(f"c{pick.column}"), schema[f"c{pick.column}"].dataType, list(pick.steps)
     while isinstance(inner := _element(kind), T.StructType) or steps:
@@ -214,7 +214,7 @@ def _follow(pick: Pick, schema: T.StructType, choice: Choice, source: str) -> Ty
     return column, kind
 
 
-def _split(picked: dict[str, Typed], wanted: TableRequest, choice: Choice, source: str) -> dict[str, Typed]:
+def _split(picked: dict[str, Typed], wanted: TableRequest, choice: ColumnChoice, source: str) -> dict[str, Typed]:
     """Cut the cells that list the members of a hyperedge or a seed set, or the heads of arcs, into lists."""
     if not wanted.split or not (wanted.is_input or "seed_set" in picked):
         return {}
@@ -227,7 +227,7 @@ def _split(picked: dict[str, Typed], wanted: TableRequest, choice: Choice, sourc
     return {alias: (cells, T.ArrayType(T.StringType()))}
 
 
-def _check_singular(choice: Choice, wanted: TableRequest, source: str) -> None:
+def _check_singular(choice: ColumnChoice, wanted: TableRequest, source: str) -> None:
     """Refuse single values under a plural name such as `members`, so that 'ann;bo' does not become one id."""
     for name in (choice.names[index] for index in choice.indices("vertex")):
         if plain(name) in PLURALS and wanted.flag and "vertex" not in wanted.given:
@@ -237,7 +237,7 @@ def _check_singular(choice: Choice, wanted: TableRequest, source: str) -> None:
             )
 
 
-def _without_seed_set(choice: Choice, wanted: TableRequest, source: str) -> str:
+def _without_seed_set(choice: ColumnChoice, wanted: TableRequest, source: str) -> str:
     """Return the note on how seeds without a column `seed_set` form sets, unless another column may name the sets."""
     others = [name for index, name in enumerate(choice.names) if name and index not in choice.indices()]
     if others and "vertex" not in wanted.given:
@@ -250,7 +250,7 @@ def _without_seed_set(choice: Choice, wanted: TableRequest, source: str) -> str:
     return f"{source} has no column seed_set, so {rule}."
 
 
-def _unused_fields(schema: T.StructType, choice: Choice, source: str) -> list[str]:
+def _unused_fields(schema: T.StructType, choice: ColumnChoice, source: str) -> list[str]:
     """Return a note for each field beside a member's id that looks like a weight and plays no part."""
     used = {(pick.column, plain(pick.steps[0])) for pick in choice.picks if pick.steps}
     notes = []
@@ -284,7 +284,7 @@ def _unnest(frame: DataFrame, lists: list[str]) -> DataFrame:
 
 
 def _checked_columns(
-    table: Table, frame: DataFrame, kinds: dict[str, T.DataType], wanted: TableRequest, choice: Choice
+    table: Table, frame: DataFrame, kinds: dict[str, T.DataType], wanted: TableRequest, choice: ColumnChoice
 ) -> tuple[dict[str, Column], list[Column]]:
     """Return each part's values in its standard type, and the causes for which a row is no record.
 

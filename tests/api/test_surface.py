@@ -62,7 +62,7 @@ def test_a_cluster_is_a_collection_that_is_always_true(walk):
 def test_excluded_vertices_are_never_members(walk, settings):
     if settings.get("method") == "acl":
         walk = hacl.Walk.open(STORED / "graph")
-    seeds = ["é0", "é116"] if settings.get("method") == "acl" else [0, 1]
+    seeds = ["é0", "é116"] if settings.get("method") == "acl" else [0, 49]
     unwanted = walk.cluster(seeds, **settings).members[2:5]
     found = walk.cluster(seeds, exclude=unwanted, **settings)
     assert len(unwanted) == 3 and len(found) > 2 and not set(found) & set(unwanted)
@@ -118,16 +118,16 @@ def test_output_survives_a_locale_without_unicode(tmp_path):
     query = f"query --walk {STORED}/graph --seed é0"
     lines = f"{query} --why", f"{query} --json", f"report --results {STORED}/result --output {tmp_path}/r.html"
     printed = run_python("-c", script, *lines, "run --help", **ASCII_LOCALE)
-    assert printed.isascii() and b"(alpha = " in printed and rb"\xe9116" in printed and rb'"\u00e90"' in printed
-    assert b"\xe9116" in run_python("-c", script, query, PYTHONIOENCODING="latin-1")
+    assert printed.isascii() and b"(alpha = " in printed and rb"\xe90" in printed and rb'"\u00e90"' in printed
+    assert b"\xe90" in run_python("-c", script, query, PYTHONIOENCODING="latin-1")
 
 
 def test_kernels_run_as_python_for_debugging(walk):
     script = f"""
 import hyperacl_spark as hacl
 for options in {{"refine": True, "nearby": 2}}, {{"method": "paper"}}:
-    print(hacl.Walk.open({walk.path!r}).cluster([0, 1, 2], **options).members)"""
-    expected = [walk.cluster([0, 1, 2], refine=True).members, walk.cluster([0, 1, 2], method="paper").members]
+    print(hacl.Walk.open({walk.path!r}).cluster([0, 49, 18], **options).members)"""
+    expected = [walk.cluster([0, 49, 18], refine=True).members, walk.cluster([0, 49, 18], method="paper").members]
     assert run_python("-c", script, NUMBA_DISABLE_JIT="1").decode().splitlines() == list(map(str, expected))
 
 

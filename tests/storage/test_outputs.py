@@ -93,7 +93,7 @@ def test_overwrite_knows_its_inputs_in_lists_and_patterns(tmp_path, pattern):
 
 def test_a_file_as_the_work_folder(tmp_path):
     (tmp_path / "file").write_text("mine")
-    for work, message in [("file", "--work-dir .*file is a file"), ("file/a", "file/a: Not a directory.*--work-dir")]:
+    for work, message in [("file", "work_dir.*file.? is a file"), ("file/a", "file/a: Not a directory.*work_dir")]:
         with pytest.raises(hacl.HyperACLError, match=message):
             hacl.prepare(EDGES, tmp_path / "out", work_dir=tmp_path / work)
     assert snapshot(tmp_path) == {tmp_path / "file": b"mine"}
@@ -182,7 +182,7 @@ def test_catalog_tables_as_input_and_output(spark, tmp_path):
     hacl.cluster("outputs.mine_members", {"s": ["a"]}, tmp_path / "first", output_table="outputs.found")
     assert spark.table("outputs.found_members").count() == 3
     for name, overwrite, message in [
-        ("outputs.found", False, "exists. Give --overwrite"),
+        ("outputs.found", False, "exists. Give overwrite=True"),
         ("outputs.mine", True, "not written by hyperacl"),
         ("absent; drop table x.found", True, "no schema"),
         ("outputs.my-table", True, "'outputs.my-table' cannot be saved in this catalog"),

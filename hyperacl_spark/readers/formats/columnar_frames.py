@@ -12,7 +12,7 @@ from ...errors import HyperACLError, counted
 from .. import shipping
 from ..archives import Member, MemoryFile
 from ..arrow_types import with_leaves
-from ..columns import IDS, PREVIEW_ROWS, Choice, TableRequest, choose, nested_fields, plain
+from ..columns import IDS, PREVIEW_ROWS, ColumnChoice, TableRequest, choose, nested_fields, plain
 from ..listing import Listing
 from ..records import GRAPH, Records
 from ..tables import Table, records
@@ -51,7 +51,7 @@ def read(spark: SparkSession, stored: ColumnarTable, found: Listing, wanted: Tab
 
 
 def _for_absent_columns(
-    stored: ColumnarTable, schema: pa.Schema, choice: Choice, wanted: TableRequest
+    stored: ColumnarTable, schema: pa.Schema, choice: ColumnChoice, wanted: TableRequest
 ) -> tuple[dict[str, int], list[str]]:
     """Return values for the columns that some parts lack, and notes. A weight is 1 there, and all else null."""
     fills, notes = {}, []

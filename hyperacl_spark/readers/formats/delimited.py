@@ -22,7 +22,7 @@ from ..columns import (
     PREVIEW_ROWS,
     SEEDS,
     WEIGHTS,
-    Choice,
+    ColumnChoice,
     TableRequest,
     choose,
     missing,
@@ -129,7 +129,7 @@ def _konect_mapping(layout: TextLayout, wanted: TableRequest, source: str, shape
     return dataclasses.replace(wanted, given={**ends, **({weight: "3"} if weighted else {}), **wanted.given})
 
 
-def _remark(layout: TextLayout, choice: Choice, doubted: list[int]) -> Column:
+def _remark(layout: TextLayout, choice: ColumnChoice, doubted: list[int]) -> Column:
     """Return the column that marks readable rows with a stray quote or an ambiguous number."""
     ids = map(field, choice.indices(*IDS))
     mark = layout.syntax.delimiter or ","
@@ -253,7 +253,7 @@ def _example_mapping(wanted: TableRequest, layout: TextLayout) -> str:
     return " or ".join(f"{wanted.flag} {pair}" for pair in pairs) + (", with weight=3 if that is one" if third else "")
 
 
-def _faults(width: int, layout: TextLayout, choice: Choice) -> list[Column]:
+def _faults(width: int, layout: TextLayout, choice: ColumnChoice) -> list[Column]:
     """Return the causes for which a row is no record: too many fields, too few, or a repeat of the header."""
     size = F.size(FIELDS)
     surplus = F.when(size > width, F.concat_ws("", F.slice(FIELDS, F.lit(width + 1), size)) != "")
@@ -269,7 +269,7 @@ def _faults(width: int, layout: TextLayout, choice: Choice) -> list[Column]:
     return faults
 
 
-def _first_rows(scan: Scan, layout: TextLayout, choice: Choice) -> pa.Table:
+def _first_rows(scan: Scan, layout: TextLayout, choice: ColumnChoice) -> pa.Table:
     """Read the first rows in this process. `doubtful` marks each for which `_faults` or `_remark` may find a cause."""
     rows, width = scan.first_rows(PREVIEW_ROWS), len(choice.names)
     first, header = choice.indices()[0], layout.header or []

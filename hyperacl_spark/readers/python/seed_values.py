@@ -12,7 +12,7 @@ import numpy as np
 from ...errors import HyperACLError, counted, for_example
 from ...progress import warn
 from ...walk.ids import as_id, may_be_rounded
-from ..columns import SEEDS, Choice, TableRequest, choose, is_weight_like, plain
+from ..columns import SEEDS, ColumnChoice, TableRequest, choose, is_weight_like, plain
 from ..numerals import FALSE, TRUE
 from .frames import columns_of, listed
 
@@ -102,7 +102,7 @@ def excluded_in(given: Any) -> list[Any]:
     return _ids(itertools.compress(parts["vertex"], parts["exclude"]))
 
 
-def _parts(columns: list[tuple[str, Any]]) -> tuple[Choice, dict[str, list[Any]]]:
+def _parts(columns: list[tuple[str, Any]]) -> tuple[ColumnChoice, dict[str, list[Any]]]:
     """Return the choice among the columns of a table of seeds, and each part's values."""
     choice = choose([name for name, _ in columns], WANTED, SOURCE)
     parts = {pick.part: listed(columns[pick.column][1]) for pick in choice.picks}
