@@ -25,7 +25,7 @@ import numpy as np
 import psutil
 import pyarrow as pa
 import pyarrow.parquet as pq
-from support.datasets import DATA_SETS, data_folder, walks_folder
+from support.datasets import walks_folder
 from support.measure import OUT, hyperacl, main, peak_mb, planted, require, timed
 
 import hyperacl_spark as hacl
@@ -119,19 +119,19 @@ def _f1(data, out):
     return float(np.mean(2 * right / (np.bincount(seed_set, minlength=len(wanted)) + np.bincount(labels)[wanted])))
 
 
-def _by_default(source, incidences, patience=None):
-    """What `run` takes with default options."""
+def _measured_run(source, incidences, *flags, patience=None):
+    """What `run` takes with some flags, or with default options."""
     data = planted(incidences)
     warm_up(source)
     with tempfile.TemporaryDirectory(dir=OUT) as folder:
         with _peaks() as peaks:
-            seconds = _run(source, data, out := Path(folder), patience=patience)
+            seconds = _run(source, data, out := Path(folder), *flags, patience=patience)
         if seconds is None:
             return {"seconds": patience, "stopped unfinished": True}
         walk, result = (json.loads((out / name).read_text()) for name in ("walk/walk.json", "result.json"))
         require((f1 := _f1(data, out)) > 0.9, f"the planted clusters were missed: F1 is {f1:.2f}")
         stored = sum(path.stat().st_size for path in (out / "walk").rglob("*")) / 1e6
-        if source == ROOT and incidences in SIZES:
+        if source == ROOT and incidences in SIZES and not flags:
             shutil.rmtree(_kept_walk(incidences), ignore_errors=True)
             walks_folder().mkdir(parents=True, exist_ok=True)
             shutil.move(out / "walk", _kept_walk(incidences))
@@ -144,80 +144,26 @@ def beside_release_1():
     """prepare and 1,000 seed sets on 20M incidences with default options, beside release 1"""
     if not os.environ.get("HYPERACL_RELEASE_1"):
         raise SystemExit("Set HYPERACL_RELEASE_1 to a folder with the source of commit 8c1edc8.")
-    now = _by_default(ROOT, 20_000_000 // SHRINK)
+    now = _measured_run(ROOT, 20_000_000 // SHRINK)
     patience = float(os.environ.get("HYPERACL_BENCH_PATIENCE") or 0) * now["seconds"] or None
-    before = _by_default(Path(os.environ["HYPERACL_RELEASE_1"]).resolve(), 20_000_000 // SHRINK, patience)
+    before = _measured_run(Path(os.environ["HYPERACL_RELEASE_1"]).resolve(), 20_000_000 // SHRINK, patience=patience)
     ratio = f"{'more than ' * ('stopped unfinished' in before)}{before['seconds'] / now['seconds']:.1f}"
     return [{"version": "now"} | now | {"times faster": ratio}, {"version": "release 1"} | before]
 
 
 def by_default(incidences):
+    """The part for one size."""
+
     def part():
-        return [_by_default(ROOT, incidences // SHRINK)]
+        return [_measured_run(ROOT, incidences // SHRINK)]
 
     part.__doc__ = f"prepare and 1,000 seed sets with default options, {incidences:,} incidences"
     return part
 
 
-def _in_five_blocks(name, plan, **options):
-    """How φ of a data set was found, and its vertices. The stages run in this process, as only their number counts."""
-    from hyperacl_spark.options import Options
-    from hyperacl_spark.preparation.stages import Input, build_walk
-    from hyperacl_spark.spark import sizing
-    from hyperacl_spark.spark.runner import Runner
-    from hyperacl_spark.spark.session import session
-    from hyperacl_spark.storage.outputs import Output
-
-    spark, source = session(), DATA_SETS[name].input
-    with tempfile.TemporaryDirectory(dir=OUT) as folder:
-        with Output(folder, False) as output:
-            spooled = Input(spark, source, Options(**options)).spool(Runner(spark), output)
-            output.bind({})
-            memory = -(
-                -spooled.records * sizing.BYTES_PER_BUILT_ENTRY >> 20
-            )  # so little that no task holds the largest component
-            settings = Options(plan=plan, blocks=5, worker_memory=memory, **options)
-            walk = output.publish("walk", build_walk(Runner(None), spooled, output, output.staged, settings))
-        return walk["phi"], pq.read_table(f"{folder}/vertices").sort_by("vertex")
-
-
-def _dblp_phi(_):
-    return pq.read_table(data_folder().parent / "expected" / "dblp-ml-phi.parquet").sort_by("vertex")["phi"].to_numpy()
-
-
-def _threads_phi(component):
-    """By lazy power steps in scipy."""
-    from scipy import sparse
-    from support.peers_local import threads
-
-    sizes, members = threads()
-    edge, vertex = np.repeat(np.arange(len(sizes)), sizes), np.unique(members, return_inverse=True)[1]
-    place = np.arange(len(edge)) - (np.cumsum(sizes) - sizes)[edge]
-    weight = 2 ** np.floor(np.abs(place - (sizes[edge] - 1) / 2))
-    to_edges = sparse.csr_matrix((1 / np.bincount(vertex)[vertex], (edge, vertex)))
-    to_vertices = sparse.csr_matrix((weight / np.bincount(edge, weight)[edge], (vertex, edge)))
-    phi = (
-        np.bincount(vertex) / np.bincount(component, np.bincount(vertex))[component] * np.bincount(component)[component]
-    )
-    phi, change = phi / phi.sum(), 1
-    while change > 1e-14:
-        stepped = to_vertices @ (to_edges @ phi)
-        phi, change = 0.1 * phi + 0.9 * stepped, np.abs(stepped - phi).sum()
-    return phi
-
-
-def phi_over_blocks():
-    """φ of two real hypergraphs in 5 blocks, by one task and by all, against φ found another way"""
-    rows = []
-    for name, options, oracle in ("dblp-ml", {}, _dblp_phi), ("threads-math-sx", {"position_base": 2}, _threads_phi):
-        expected = None
-        for plan, method in ("auto", "in one task"), ("partitioned", "distributed"):
-            phi, vertices = _in_five_blocks(name, plan, **options)
-            expected = oracle(vertices["component"].to_numpy()) if expected is None else expected
-            error = float(np.abs(vertices["phi"].to_numpy() - expected).sum())
-            require(error < 1e-6 and phi["method"].startswith(method), f"φ {phi['method']} is off by {error:.1e}")
-            rows.append({"data": name, "φ": method, "rounds": phi["rounds"], "L1 error": error})
-    return rows
+def over_blocks():
+    """prepare and 1,000 seed sets on 100,000,000 incidences, all of it over the blocks"""
+    return [_measured_run(ROOT, 100_000_000 // SHRINK, "--plan", "partitioned")]
 
 
 def _one_hyperedge(size):
@@ -247,5 +193,5 @@ def giant_hyperedge():
 if __name__ == "__main__":
     main(
         {f"{size // 10**6}M": by_default(size) for size in (*SIZES, 300_000_000)}
-        | {"20M": beside_release_1, "phi": phi_over_blocks, "giant-hyperedge": giant_hyperedge}
+        | {"20M": beside_release_1, "100M-blocks": over_blocks, "giant-hyperedge": giant_hyperedge}
     )

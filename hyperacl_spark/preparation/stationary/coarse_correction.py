@@ -19,14 +19,17 @@ from ..build import Build
 from ..sorting import block_of, distinct_numbers
 from ..work_files import WorkFiles
 from . import coarsening
-from .coarsening import Level
+from .coarsening import WalkLevel
 from .labels import NO_GROUP
 from .multigrid import LEAST_SHRINKING, Multigrid
 
+FIRST_HOPS = 2
+LATER_HOPS = 6
+"""Through how many factors labels propagate: on the walk itself, and on each coarser one."""
 MOST_TOP_ENTRIES = 2_000_000
 MOST_TOP_SUMS = 1_000_000
 """Groups times blocks: what the driver receives for each vector."""
-SELDOM_LEFT = 0.5
+SELDOM_LEFT = 0.25
 """A group is corrected on its own if at most this share of what leaves its members leaves the group."""
 
 
@@ -77,18 +80,20 @@ class CoarseCorrection:
     """For each top group, the factor for a surplus of 1 that the levels below already give."""
     sizes: list[int]
     """The number of groups on each level in blocks."""
+    rounds: int
+    """Those that built it, over the walk and over the smaller ones."""
 
     @classmethod
-    def of(cls, runner: Runner, build: Build, first: Level) -> "CoarseCorrection":
+    def of(cls, runner: Runner, build: Build, first: WalkLevel) -> "CoarseCorrection":
         """Coarsen a level until the driver can hold the result, or until it shrinks no more."""
-        levels = [first, coarsening.coarser(runner, build, first)]
+        levels = [first, coarsening.coarser(runner, build, first, turns := FIRST_HOPS // len(first.factors))]
         while (
             not (fits := _fits_driver(levels[-1], build))
             and levels[-1].cuts[-1] <= LEAST_SHRINKING * levels[-2].cuts[-1]
         ):
             files = levels[-1].files
             products = Products.without_indices(runner, files, ["leave"], build.blocks, files.folder / "columns")
-            levels.append(coarsening.coarser(runner, build, replace(levels[-1], products=products)))
+            levels.append(coarsening.coarser(runner, build, replace(levels[-1], products=products), LATER_HOPS))
         below = levels[1:-1] if fits else levels[1:]
         cuts = starts(sum((np.diff(level.cuts) for level in below), np.zeros(build.blocks, np.int64)))
         members = Members(first.files, Shape(first.cuts, cuts, cuts[:0]), int(levels[-1].cuts[-1]) if fits else 0)
@@ -96,12 +101,8 @@ class CoarseCorrection:
         if _write_members(runner, build, members, below, fits):
             told = Products.without_indices(runner, members, ["members"], build.blocks, first.files.folder / "told")
         multigrid, counted = _top(levels[-1], build.blocks) if members.top_groups else (None, np.zeros(0))
-        return cls(members, told, multigrid, counted, [int(level.cuts[-1]) for level in levels[1:]])
-
-    @property
-    def rounds(self) -> int:
-        """Those that built it, over the walk and over the smaller ones."""
-        return coarsening.ROUNDS * len(self.sizes)
+        sizes = [int(level.cuts[-1]) for level in levels[1:]]
+        return cls(members, told, multigrid, counted, sizes, turns + LATER_HOPS * (len(sizes) - 1) + len(sizes))
 
     def factors(
         self, runner: Runner, build: Build, weights: np.ndarray, top_sums: np.ndarray, sums: Exchange | None
@@ -121,11 +122,11 @@ class CoarseCorrection:
         return self.multigrid.solve(surplus) - self.counted_below * surplus if self.multigrid else surplus, factors
 
 
-def _fits_driver(level: Level, build: Build) -> bool:
+def _fits_driver(level: WalkLevel, build: Build) -> bool:
     return level.entries <= min(MOST_TOP_ENTRIES, build.capacity) and level.cuts[-1] * build.blocks <= MOST_TOP_SUMS
 
 
-def _top(level: Level, blocks: int) -> tuple[Multigrid, np.ndarray]:
+def _top(level: WalkLevel, blocks: int) -> tuple[Multigrid, np.ndarray]:
     """Read a level in the driver."""
     tail, head, share = Entries.joined([level.files.factor("leave", index).entries() for index in range(blocks)])
     nodes = [level.files.read("nodes", index) for index in range(blocks)]
@@ -134,7 +135,7 @@ def _top(level: Level, blocks: int) -> tuple[Multigrid, np.ndarray]:
     return Multigrid(flows, mass), np.divide(1, np.maximum(below, flow), out=np.zeros(len(flow)), where=flow > 0)
 
 
-def _scale(index: int, level: Level) -> np.ndarray:
+def _scale(index: int, level: WalkLevel) -> np.ndarray:
     """For each of a block's groups, the factor for a surplus of 1, less what the levels below already give."""
     nodes = level.files.read("nodes", index)
     out, below = nodes["flow"], nodes["below"]
@@ -142,7 +143,7 @@ def _scale(index: int, level: Level) -> np.ndarray:
         return np.where((out > 0) & (out < SELDOM_LEFT * below), 1 / out - 1 / below, 0)
 
 
-def _write_members(runner: Runner, build: Build, members: Members, below: list[Level], has_top: bool) -> bool:
+def _write_members(runner: Runner, build: Build, members: Members, below: list[WalkLevel], has_top: bool) -> bool:
     """Follow each node's group up the levels. Returns whether any group below the top is corrected."""
     held = told = None
     for depth, level in enumerate(below):
@@ -169,7 +170,7 @@ def _climbed(
 def _ask_about_groups(
     index: int,
     members: Members,
-    level: Level,
+    level: WalkLevel,
     before: Exchange | None,
     told: Exchange | None,
     held: Exchange,
@@ -182,7 +183,7 @@ def _ask_about_groups(
 
 
 def _tell_about_groups(
-    index: int, members: Members, below: list[Level], depth: int, has_top: bool, asked: Exchange, told: Exchange
+    index: int, members: Members, below: list[WalkLevel], depth: int, has_top: bool, asked: Exchange, told: Exchange
 ) -> None:
     """Reply with each group's parent, and with its column if it is corrected."""
     scale = _scale(index, below[depth])
@@ -194,7 +195,7 @@ def _tell_about_groups(
 
 
 def _store_members(
-    index: int, members: Members, below: list[Level], held: Exchange | None, told: Exchange | None
+    index: int, members: Members, below: list[WalkLevel], held: Exchange | None, told: Exchange | None
 ) -> bool:
     """Store a block's part of `Members`. Returns whether any of its nodes is in a corrected group."""
     group, passed = _climbed(index, members, held, told)

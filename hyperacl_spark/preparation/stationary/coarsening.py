@@ -21,13 +21,9 @@ from ..work_files import WorkFiles
 from . import labels
 from .labels import NO_GROUP
 
-LABEL_ROUNDS = 2
-ROUNDS = LABEL_ROUNDS + 1
-"""With the one that adds up the flows between the groups."""
-
 
 @dataclass(frozen=True)
-class Level:
+class WalkLevel:
     """A walk in blocks, with work files about its nodes.
 
     The part `nodes` has each node's `flow`, how much of it is `leaving` for other nodes, and its `mass`. Above the
@@ -42,14 +38,14 @@ class Level:
     entries: int = 0
 
 
-def coarser(runner: Runner, build: Build, level: Level) -> Level:
-    """The walk between the groups of a level, whose products must know their columns."""
+def coarser(runner: Runner, build: Build, level: WalkLevel, turns: int) -> WalkLevel:
+    """The walk between the groups that some turns of label propagation find."""
     blocks, held, told = build.blocks, None, None
-    for turn in range(LABEL_ROUNDS + 1):
+    for turn in range(turns + 1):
         before, held, told = (held, told), build.exchange(), build.exchange()
-        runner.defer(_relabel, blocks, level, turn, *before, held, told)
+        runner.defer(_relabel, blocks, level, turn, turn == turns, *before, held, told)
         discard(*before)
-        if len(level.factors) == 2 and turn < LABEL_ROUNDS:
+        if len(level.factors) == 2 and turn < turns:
             runner.defer(_label_between, blocks, level, sent := told, told := build.exchange())
             sent.remove()
     assert held and told
@@ -68,10 +64,10 @@ def coarser(runner: Runner, build: Build, level: Level) -> Level:
     runner.defer(_arcs_from_nodes, blocks, level, target, cuts, held, numbers, told, arcs[-1])
     discard(held, numbers, told)
     entries = runner.map(_write_level, blocks, files, arcs, totals, spent=[*arcs, totals])
-    return Level(Products(files), ("leave",), np.array(cuts), files, sum(entries))
+    return WalkLevel(Products(files), ("leave",), np.array(cuts), files, sum(entries))
 
 
-def _tell(index: int, level: Level, side: int, label: np.ndarray, flow: np.ndarray, told: Exchange) -> None:
+def _tell(index: int, level: WalkLevel, side: int, label: np.ndarray, flow: np.ndarray, told: Exchange) -> None:
     """Tell the labels of the rows of factor `side` to the blocks that lead to them. Heavy rows go to all, with flow."""
     label = label.astype(np.int32 if level.cuts[-1] < 2**31 else np.int64)
     heavy = level.products.walk.factor(level.factors[side], index).shape.own_heavy(index)[1]
@@ -86,14 +82,21 @@ def _chances(m: Matrix, label: np.ndarray) -> Entries:
     return labels.summed(np.repeat(np.arange(rows), np.diff(m.start).astype(np.int64)), label[m.column], m.value, rows)
 
 
-def _own_chances(index: int, level: Level, side: int, told: Exchange) -> tuple[Entries, int]:
+def _own_chances(index: int, level: WalkLevel, side: int, told: Exchange) -> tuple[Entries, int]:
     """The `_chances` of the block's rows of factor `side`, and how many rows it has. A heavy row counts in part."""
     own = level.products.walk.factor(level.factors[side], index).own
     return _chances(own, told.gather(index)["label"]), len(own.start) - 1
 
 
 def _relabel(
-    index: int, level: Level, turn: int, held: Exchange | None, told: Exchange | None, after: Exchange, sent: Exchange
+    index: int,
+    level: WalkLevel,
+    turn: int,
+    last: bool,
+    held: Exchange | None,
+    told: Exchange | None,
+    after: Exchange,
+    sent: Exchange,
 ) -> None:
     """Update the nodes' labels and tell them. After the last turn, send the groups' totals to their owners instead."""
     nodes, label = level.files.read("nodes", index), np.arange(*level.cuts[index : index + 2])
@@ -101,7 +104,7 @@ def _relabel(
         chances = _own_chances(index, level, 0, told)[0]
         label = labels.adopted(held.section(index)["label"], chances, turn - 1 if len(level.factors) == 1 else None)
     after.post(index, [{"label": label}])
-    if turn < LABEL_ROUNDS:
+    if not last:
         return _tell(index, level, 0, label, nodes["flow"], sent)
     live = nodes["flow"] > 0
     names, place = distinct_numbers(label[live])
@@ -109,7 +112,7 @@ def _relabel(
     sent.post_runs(index, np.searchsorted(names, level.cuts), label=names, **totals)
 
 
-def _label_between(index: int, level: Level, told: Exchange, sent: Exchange) -> None:
+def _label_between(index: int, level: WalkLevel, told: Exchange, sent: Exchange) -> None:
     """Give each node between the two factors the label that it most likely leads to, and tell it."""
     chances, rows = _own_chances(index, level, 1, told)
     _tell(index, level, 1, labels.adopted(np.zeros(rows, np.int64), chances, None), np.zeros(rows), sent)
@@ -138,7 +141,13 @@ def _groups(index: int, flow: np.ndarray, cuts: list[int], held: Exchange, numbe
 
 
 def _tell_groups(
-    index: int, level: Level, cuts: list[int], held: Exchange, numbers: Exchange, told: Exchange, sent: Exchange | None
+    index: int,
+    level: WalkLevel,
+    cuts: list[int],
+    held: Exchange,
+    numbers: Exchange,
+    told: Exchange,
+    sent: Exchange | None,
 ) -> None:
     """Store and tell the nodes' groups. Nodes between two factors also need the flow that reaches them."""
     flow = level.files.read("nodes", index)["flow"]
@@ -157,7 +166,7 @@ class _ArcTarget:
 
 
 def _arcs_from_between(
-    index: int, level: Level, target: _ArcTarget, before: Exchange, told: Exchange, sent: Exchange, arcs: Exchange
+    index: int, level: WalkLevel, target: _ArcTarget, before: Exchange, told: Exchange, sent: Exchange, arcs: Exchange
 ) -> None:
     """Put the nodes between the two factors in groups, tell those, and send the flows that leave them."""
     flow = level.products.receive(level.factors[0], index, 1, before)[:, 0]
@@ -169,7 +178,7 @@ def _arcs_from_between(
 
 def _arcs_from_nodes(
     index: int,
-    level: Level,
+    level: WalkLevel,
     target: _ArcTarget,
     cuts: list[int],
     held: Exchange,
@@ -189,7 +198,7 @@ def _flows(chances: Entries, group: np.ndarray, flow: np.ndarray) -> Entries:
     return Entries(group[row].astype(np.int64), head.astype(np.int64), flow[row] * chance)
 
 
-def _heavy_flows(index: int, level: Level, side: int, group: np.ndarray, told: Exchange) -> Entries:
+def _heavy_flows(index: int, level: WalkLevel, side: int, group: np.ndarray, told: Exchange) -> Entries:
     """The flows from other blocks' heavy rows of factor `side` to this block's columns, which are in some groups."""
     shared = level.products.walk.factor(level.factors[side], index).shared
     return _flows(_chances(shared, group), *told.gather(told.senders).values())

@@ -20,7 +20,7 @@ from . import checkpoint, krylov
 from .block_vectors import Flows
 from .checkpoint import Checkpoint
 from .coarse_correction import CoarseCorrection, Members
-from .coarsening import Level
+from .coarsening import WalkLevel
 from .krylov import Move, Vectors
 
 Corrections = tuple[np.ndarray, Exchange | None]
@@ -122,7 +122,7 @@ class BlockIteration:
         if self.correction:
             self.correction.members.files.folder.remove()
         factors = self._shared.factors
-        first = Level(
+        first = WalkLevel(
             self._shared.products, factors, self._flows.walk.layout.shape(factors[0]).row_cuts, self._new_files()
         )
         self._runner.map(_write_nodes, self._build.blocks, self._shared.flow, first.files)
@@ -236,7 +236,7 @@ def _take_product(
 
 
 def _write_nodes(index: int, flow: WorkFiles, files: WorkFiles) -> None:
-    """Store what a `Level` must know of the nodes of the walk itself."""
+    """Store what a `WalkLevel` must know of the nodes of the walk itself."""
     y, inverse, _ = flow.read("flow", index).values()
     files.write("nodes", index, flow=y, leaving=np.divide(y, inverse, out=np.zeros(len(y)), where=y > 0), mass=y)
 
