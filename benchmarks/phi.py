@@ -1,7 +1,7 @@
 """φ over the blocks, beside the default route: `python benchmarks/phi.py [PART…]`.
 
-The part `rounds` needs HYPERACL_DATA. `hosts` needs root, for network namespaces. `model` needs the results of `hosts`,
-and also predicts those of `10M`. HYPERACL_BENCH_SHRINK=10 divides the planted sizes by ten.
+The part `rounds` needs HYPERACL_DATA. `hosts` needs root, for network namespaces. `model` needs the results of `hosts`
+and `10M`. HYPERACL_BENCH_SHRINK=10 divides the planted sizes by ten.
 """
 
 import json
@@ -176,27 +176,19 @@ def one_and_two_hosts():
 
 
 def model():
-    """seconds = serial + (tasks × the time of an empty task + incidences × work) / slots, from the run on one worker"""
-    runs = [
-        row
+    """over blocks, seconds = stages × serial + (tasks × empty task + incidences × work) / slots, fitted to `hosts`"""
+    fitted, others = (
+        [row for row in json.loads((OUT / f"{name}.json").read_text()) if row["route"] == "over blocks"]
         for name in ("hosts", "10M")
-        if (path := OUT / f"{name}.json").exists()
-        for row in json.loads(path.read_text())
-    ]
-    rows, empty = [], runs[1]["empty task s"]
-    for run in runs:
-        fitted = next(row for row in runs if row["route"] == run["route"])
-        alone = fitted["one-task s"] if run["route"] == "default" else 0
-        work = (fitted["task s"] - alone - fitted["tasks"] * empty) / fitted["incidences"]
-        serial = (alone + fitted["driver s"]) / fitted["incidences"] if alone else fitted["driver s"] / fitted["stages"]
-        seconds = (
-            serial * run["incidences" if alone else "stages"]
-            + (run["tasks"] * empty + run["incidences"] * work) / run["slots"]
-        )
-        row = {name: run[name] for name in ("route", "incidences", "slots", "seconds")}
-        rows.append(
-            row | {"model": seconds, "off by": seconds / run["seconds"] - 1, "work µs": work * 1e6, "serial": serial}
-        )
+    )
+    empty = np.mean([run["empty task s"] for run in fitted])
+    serial = np.mean([(run["driver s"] + run["one-task s"]) / run["stages"] for run in fitted])
+    work = np.mean([(run["task s"] - run["one-task s"] - run["tasks"] * empty) / run["incidences"] for run in fitted])
+    rows, constants = [], {"serial s": serial, "empty task s": empty, "work µs": work * 1e6}
+    for run in fitted + others:
+        seconds = run["stages"] * serial + (run["tasks"] * empty + run["incidences"] * work) / run["slots"]
+        row = {name: run[name] for name in ("incidences", "slots", "seconds")}
+        rows.append(row | {"model": seconds, "off by": seconds / run["seconds"] - 1} | constants)
     return rows
 
 

@@ -10,6 +10,7 @@ AHEAD = 24
 
 @inline
 def _root(parent: np.ndarray, node: int) -> int:
+    """The root of a node's tree. The path to it is halved on the way."""
     while parent[node] != node:
         parent[node] = parent[parent[node]]
         node = parent[node]
@@ -62,6 +63,6 @@ def unite_rows(parent: np.ndarray, m: Matrix, rows: np.ndarray, columns: np.ndar
 
 @kernel
 def flatten(parent: np.ndarray) -> None:
-    """A parent is never greater than its child, so it has its root by then."""
+    """Make each node's root its parent. A parent is never greater than its child, so one pass is enough."""
     for node in range(len(parent)):
         parent[node] = parent[parent[node]]

@@ -15,6 +15,7 @@ AHEAD_IN_ONE_LANE = 64
 
 
 def lanes_for(vectors: int) -> int:
+    """The lanes that hold so many vectors."""
     return 1 if vectors == 1 else -(-vectors // LANES) * LANES
 
 

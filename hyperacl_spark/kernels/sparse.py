@@ -51,6 +51,7 @@ def fetch_row(m: Matrix, row: int) -> None:
 
 @inline
 def even_share(m: Matrix, row: int) -> float:
+    """The value of each entry of a row whose entries share 1 evenly."""
     return 1 / np.int64(m.start[row + 1] - m.start[row])  # type: ignore[return-value]
 
 

@@ -32,7 +32,7 @@ def distinct_numbers(numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 @inline
 def _ones(word: np.uint64) -> np.uint64:
-    """The compiler makes one instruction of this."""
+    """The number of bits set. The compiler makes one instruction of this."""
     word = word - ((word >> np.uint64(1)) & np.uint64(0x5555555555555555))
     word = (word & np.uint64(0x3333333333333333)) + ((word >> np.uint64(2)) & np.uint64(0x3333333333333333))
     word = (word + (word >> np.uint64(4))) & np.uint64(0x0F0F0F0F0F0F0F0F)
@@ -41,6 +41,7 @@ def _ones(word: np.uint64) -> np.uint64:
 
 @kernel
 def _by_bitmap(numbers: np.ndarray, low: int, high: int) -> tuple[np.ndarray, np.ndarray]:
+    """`distinct_numbers` of numbers from `low` to `high`, by counting the bits set in a bitmap."""
     one, total = np.uint64(1), np.uint64(0)
     words = np.zeros((((high - low) >> 6) + 1, 2), np.uint64)  # 64 bits, and how many are set before them
     for i in range(len(numbers)):
@@ -63,6 +64,7 @@ def _by_bitmap(numbers: np.ndarray, low: int, high: int) -> tuple[np.ndarray, np
 
 @kernel
 def _by_radix(numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`distinct_numbers`, by a radix sort."""
     order, values = np.arange(len(numbers)), numbers.copy()
     sort_by(values, order)
     places, count = np.empty(len(numbers), np.int32), 0
@@ -89,6 +91,7 @@ def post_entries(sender: int, exchange: Exchange, shape: Shape, entries: Entries
 
 
 def gather_entries(receiver: int, exchange: Exchange) -> Entries:
+    """All that `post_entries` sent to a receiver."""
     sections = exchange.collect(receiver)
     kinds = zip(Entries._fields, (np.int64, np.int64, np.float64), strict=True)
     return Entries(*(np.concatenate([section[name] for section in sections], dtype=kind) for name, kind in kinds))
@@ -96,6 +99,7 @@ def gather_entries(receiver: int, exchange: Exchange) -> Entries:
 
 @kernel
 def _owners(cuts: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+    """The block that owns each number."""
     found = np.empty(len(numbers), np.int32)
     for i in range(len(numbers)):
         first, left = 0, len(cuts) - 1
@@ -117,6 +121,7 @@ def _deal(
     columns: np.ndarray,
     values: np.ndarray,
 ) -> None:
+    """Copy each entry to the next free place of its home."""
     for i in range(len(home)):
         at = np.uint64(next_free[home[i]])
         rows[at], columns[at], values[at] = row[i], column[i], value[i]
@@ -149,6 +154,7 @@ def block_of(shape: Shape, index: int, entries: Entries, adds: bool = True) -> B
 
 @kernel
 def _by_rows(row: np.ndarray, first: int, end: int, column: np.ndarray, value: np.ndarray, adds: bool) -> tuple:
+    """The arrays of a matrix of rows `first` to `end`, with sorted columns and repeated entries combined."""
     start = np.zeros(end - first + 2, np.int64)
     for i in range(len(row)):
         start[row[i] - first + 2] += 1
@@ -182,6 +188,7 @@ def _by_rows(row: np.ndarray, first: int, end: int, column: np.ndarray, value: n
 
 @kernel
 def _sort_long_row(columns: np.ndarray, values: np.ndarray) -> None:
+    """Sort a row's entries by column, in place."""
     keys, order, before = columns.astype(np.int64), np.arange(len(columns)), values.copy()
     sort_by(keys, order)
     for k in range(len(order)):

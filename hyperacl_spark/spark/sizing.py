@@ -12,9 +12,9 @@ ALWAYS_WHOLE = 4096
 """Spreading fewer entries than this over tasks would only add rounds."""
 SOLO_SHARE = 0.65
 """Of a worker's memory. The rest is for Python and a block."""
-SOLO_SECONDS_A_RECORD = 0.9e-6
-SHARED_SECONDS_A_RECORD = 10e-6
-SHARED_SECONDS = 30.0
+SOLO_SECONDS_A_RECORD = 0.75e-6
+SHARED_SECONDS_A_RECORD = 13e-6
+SHARED_SECONDS = 22.0
 """What components and φ cost in one task, and over the blocks: of task time, and of latency. See docs/scale.md."""
 FEWEST_COMPRESSED_RECORDS = 30_000_000
 ASSUMED_SLOTS = 16

@@ -34,7 +34,7 @@ def proposed_labels(spark: SparkSession, runner: Runner, build: Build) -> Exchan
             table = graph.connectedComponents(broadcastThreshold=-1, use_local_checkpoints=True)
         try:
             moved = table.where("id != component").select("id", "component")
-            found = Runner(spark, runner.probes).scan(moved, partial(_post, build))
+            found = Runner(spark, runner.probes).scan(moved, partial(_post_labels, build))
         finally:
             table.unpersist()
     finally:
@@ -56,7 +56,7 @@ def _write_arcs(index: int, build: Build, folder: Location) -> None:
     write_table(folder, index, pa.table({"src": tails[needed], "dst": heads[needed]}))
 
 
-def _post(build: Build, batches: Iterable[pa.RecordBatch]) -> Iterator[Exchange]:
+def _post_labels(build: Build, batches: Iterable[pa.RecordBatch]) -> Iterator[Exchange]:
     held: list[pa.RecordBatch] = []
     for batch in batches:
         held.append(batch)

@@ -32,7 +32,7 @@ def strong_labels(runner: Runner, build: Build, progress: Step) -> Exchange:
         asked, colours, changed = build.exchange(), None, True
         while changed and (rounds < PATIENT_ROUNDS or left > build.capacity):
             carried, merged = build.exchange(), build.exchange()
-            changed = any(runner.map(_carry, build.blocks, build, arcs, asked, colours, factor, carried))
+            changed = any(runner.map(_carry_colours, build.blocks, build, arcs, asked, colours, factor, carried))
             runner.defer(_merge, build.blocks, build, asked, carried, merged)
             discard(carried, colours)
             colours, rounds = merged, rounds + 1
@@ -90,7 +90,7 @@ def _list_arcs(index: int, build: Build, arcs: Exchange) -> int:
     return len(tails)
 
 
-def _carry(
+def _carry_colours(
     index: int, build: Build, arcs: Exchange, asked: Exchange, colours: Exchange | None, factor: int, carried: Exchange
 ) -> bool:
     """Carry the least colours along a block's arcs, and send them to their owners. Returns whether any fell."""

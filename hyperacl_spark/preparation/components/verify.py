@@ -29,8 +29,8 @@ def fault_of(runner: Runner, build: Build, labels: Exchange) -> str | None:
     """What speaks against the labels; None if they are proven right."""
     build = replace(build, scratch=build.temporary())
     asked, told, inner, crossing = (build.exchange() for _ in range(4))
-    runner.defer(_ask, build.blocks, build, asked)
-    runner.defer(_tell, build.blocks, labels, asked, told)
+    runner.defer(_ask_labels, build.blocks, build, asked)
+    runner.defer(_reply_labels, build.blocks, labels, asked, told)
     count = sum(runner.map(_split, build.blocks, build, told, inner, crossing))
     fault = TOO_FINE if count and not build.kind.directed else None
     fault = fault or _cycle(runner, build, crossing, count) or _unreached(runner, build, labels, asked, inner)
@@ -44,12 +44,12 @@ def _numbered(tails: np.ndarray, heads: np.ndarray) -> tuple[np.ndarray, np.ndar
     return nodes, ends[: len(tails)], ends[len(tails) :]
 
 
-def _ask(index: int, build: Build, asked: Exchange) -> None:
+def _ask_labels(index: int, build: Build, asked: Exchange) -> None:
     """Ask the owners for the labels of the nodes that a block's arcs touch."""
     asked.ask(index, build.node_cuts, _numbered(*block_arcs(index, build))[0])
 
 
-def _tell(index: int, labels: Exchange, asked: Exchange, told: Exchange) -> None:
+def _reply_labels(index: int, labels: Exchange, asked: Exchange, told: Exchange) -> None:
     told.reply(index, asked, **labels.section(index))
 
 

@@ -32,7 +32,7 @@ class Checkpoint:
     @classmethod
     def latest(cls, build: Build) -> "Checkpoint | None":
         """The checkpoint that was committed last, by this run or an earlier one."""
-        return cls(build, **_note(build).read_json()) if _note(build).exists() else None
+        return cls(build, **_latest_path(build).read_json()) if _latest_path(build).exists() else None
 
     def read(self, index: int) -> np.ndarray:
         return read_arrays(self._path(index), None)["y"]  # type: ignore[no-any-return]
@@ -45,10 +45,10 @@ class Checkpoint:
 
     def commit(self, rounds: int) -> "Checkpoint":
         """Make this the latest checkpoint. All its blocks must have been written."""
-        _note(self.build).write_json({"name": self.name, "rounds": rounds, "on_vertices": self.on_vertices})
+        _latest_path(self.build).write_json({"name": self.name, "rounds": rounds, "on_vertices": self.on_vertices})
         return replace(self, rounds=rounds)
 
 
-def _note(build: Build) -> Location:
+def _latest_path(build: Build) -> Location:
     """The file that names the latest checkpoint."""
     return build.store(STORE).folder / "latest.json"

@@ -67,7 +67,7 @@ def coarser(runner: Runner, build: Build, level: WalkLevel, turns: int) -> WalkL
     return WalkLevel(Products(files), ("leave",), np.array(cuts), files, sum(entries))
 
 
-def _tell(index: int, level: WalkLevel, side: int, label: np.ndarray, flow: np.ndarray, told: Exchange) -> None:
+def _tell_labels(index: int, level: WalkLevel, side: int, label: np.ndarray, flow: np.ndarray, told: Exchange) -> None:
     """Tell the labels of the rows of factor `side` to the blocks that lead to them. Heavy rows go to all, with flow."""
     label = label.astype(np.int32 if level.cuts[-1] < 2**31 else np.int64)
     heavy = level.products.walk.factor(level.factors[side], index).shape.own_heavy(index)[1]
@@ -105,7 +105,7 @@ def _relabel(
         label = labels.adopted(held.section(index)["label"], chances, turn - 1 if len(level.factors) == 1 else None)
     after.post(index, [{"label": label}])
     if not last:
-        return _tell(index, level, 0, label, nodes["flow"], sent)
+        return _tell_labels(index, level, 0, label, nodes["flow"], sent)
     live = nodes["flow"] > 0
     names, place = distinct_numbers(label[live])
     totals = {name: _sums(place, nodes[name][live], len(names)) for name in ("leaving", "mass")}
@@ -115,7 +115,7 @@ def _relabel(
 def _label_between(index: int, level: WalkLevel, told: Exchange, sent: Exchange) -> None:
     """Give each node between the two factors the label that it most likely leads to, and tell it."""
     chances, rows = _own_chances(index, level, 1, told)
-    _tell(index, level, 1, labels.adopted(np.zeros(rows, np.int64), chances, None), np.zeros(rows), sent)
+    _tell_labels(index, level, 1, labels.adopted(np.zeros(rows, np.int64), chances, None), np.zeros(rows), sent)
 
 
 def _sums(place: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
@@ -152,7 +152,7 @@ def _tell_groups(
     """Store and tell the nodes' groups. Nodes between two factors also need the flow that reaches them."""
     flow = level.files.read("nodes", index)["flow"]
     level.files.write("groups", index, group=(group := _groups(index, flow, cuts, held, numbers)))
-    _tell(index, level, 0, group, flow, told)
+    _tell_labels(index, level, 0, group, flow, told)
     if sent:
         level.products.send(level.factors[0], index, flow[:, None], sent)
 
@@ -172,7 +172,7 @@ def _arcs_from_between(
     flow = level.products.receive(level.factors[0], index, 1, before)[:, 0]
     chances, rows = _own_chances(index, level, 1, told)
     group = labels.adopted(np.zeros(rows, np.int64), chances, None)
-    _tell(index, level, 1, group, flow, sent)
+    _tell_labels(index, level, 1, group, flow, sent)
     _post_arcs(index, target, [_flows(chances, group, flow), _heavy_flows(index, level, 0, group, told)], arcs)
 
 

@@ -37,6 +37,7 @@ BYTES_PER_EDGE = 8
 
 
 def fits(build: Build) -> bool:
+    """Whether one task can hold a vector over the edges."""
     edges = build.layout.edge_cuts[-1]
     return edges < 2**32 and 8 * edges <= build.solo
 
@@ -70,6 +71,8 @@ def improve(
 
 
 class _Sweeps:
+    """The whole walk in one task, with the solver's vectors over the vertices."""
+
     def __init__(self, walk: WorkFiles, room: ArrayAllocator) -> None:
         self.rounds, self.y = 0, np.zeros(walk.layout.edge_cuts[-1])
         self.leave, self.enter, self.edge_number = WholeWalk.of(walk, room, self.y)
@@ -87,6 +90,7 @@ class _Sweeps:
         _sweep(self.leave, self.enter, self.inverse, given, out, self.y, backward)
 
     def _product(self, given: np.ndarray, out: np.ndarray) -> None:
+        """Multiply by the preconditioned matrix: one sweep in each direction, and one round."""
         self._sweep(given, out, True)
         self._sweep(given, out, False)
         self.rounds += 1
@@ -142,7 +146,7 @@ class _Sweeps:
             residual, beta, rho = Residual.of(np.array([norms])), np.divide(new_rho, rho) * alpha / omega, new_rho
             if residual.within(tolerance) or not residual.total > tolerance * 1e-4 or not math.isfinite(beta):
                 break
-            _turn(p, r, v, beta, omega)
+            _update_direction(p, r, v, beta, omega)
             if residual.total < least:
                 least, improved = residual.total, self.rounds
                 if time.monotonic() - saved >= checkpoint.SECONDS_BETWEEN:
@@ -153,7 +157,7 @@ class _Sweeps:
 
 @inline
 def _inflow(enter: Matrix, y: np.ndarray, vertex: int, ahead: int) -> float:
-    """An `enter` without rows is the identity."""
+    """What flows to a vertex from y. An `enter` without rows is the identity."""
     total, last = 0.0, np.uint64(len(enter.column) - 1)
     if len(enter.start):
         for k in range(enter.start[np.uint64(vertex)], enter.start[np.uint64(vertex + 1)]):
@@ -166,6 +170,7 @@ def _inflow(enter: Matrix, y: np.ndarray, vertex: int, ahead: int) -> float:
 
 @inline
 def _add_outflow(leave: Matrix, y: np.ndarray, vertex: int, amount: float, ahead: int) -> None:
+    """Add to y what leaves a vertex that holds `amount`."""
     last = np.uint64(len(leave.column) - 1)
     for k in range(leave.start[np.uint64(vertex)], leave.start[np.uint64(vertex + 1)]):
         if ahead:
@@ -175,12 +180,14 @@ def _add_outflow(leave: Matrix, y: np.ndarray, vertex: int, amount: float, ahead
 
 @kernel_no_alloc
 def _spread(leave: Matrix, x: np.ndarray, y: np.ndarray) -> None:
+    """y += x·leave"""
     for vertex in range(len(x)):
         _add_outflow(leave, y, vertex, x[vertex], AHEAD)
 
 
 @kernel_no_alloc
 def _gather(enter: Matrix, y: np.ndarray, x: np.ndarray) -> None:
+    """x = y·arrive"""
     for vertex in range(len(x)):
         x[vertex] = _inflow(enter, y, vertex, AHEAD)
 
@@ -244,7 +251,8 @@ def _weigh(a: np.ndarray, b: np.ndarray, inverse: np.ndarray, x: np.ndarray, out
 
 
 @kernel
-def _turn(p: np.ndarray, r: np.ndarray, v: np.ndarray, beta: float, omega: float) -> None:
+def _update_direction(p: np.ndarray, r: np.ndarray, v: np.ndarray, beta: float, omega: float) -> None:
+    """Update the search direction p of BiCGStab."""
     for i in range(len(p)):
         p[i] = r[i] + beta * (p[i] - omega * v[i])
 

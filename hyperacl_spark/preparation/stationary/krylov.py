@@ -68,13 +68,15 @@ class Move(NamedTuple):
     """Of the step along the latest direction: α or ω."""
     beta: float = 0.0
     beta_omega: float = 0.0
+    first_length: float = 0.0
+    """In a second half, α: the correction takes both steps of an iteration at once."""
 
 
 class Iteration(Protocol):
     """The vectors of a solver. Each method that returns rows gives one for each part."""
 
-    def measure(self, relax: bool = False, length: float | None = None) -> np.ndarray:
-        """One round, for the `measures` of a candidate: the flow, a Jacobi step from it, or the end of the cycle."""
+    def measure(self, relax: bool = False, move: Move | None = None) -> np.ndarray:
+        """One round, for the `measures` of a candidate: the flow, a Jacobi step from it, or the cycle's last move."""
 
     def accept(self) -> None:
         """Make the candidate the flow."""
@@ -127,11 +129,9 @@ class Solver:
         while not self._is_accurate(self.residual) and self.rounds < self.most_rounds:
             before, single = self.residual, self.may_use_single and self._smallest > SMALLEST_IN_SINGLE
             with np.errstate(all="ignore"):
-                length, end = self._cycle(iteration, single)
+                move, end = self._cycle(iteration, single)
             self.residual = before
-            improved = self._accept_below(
-                iteration, iteration.measure(length=length), max(before.total, self.tolerance)
-            )
+            improved = self._accept_below(iteration, iteration.measure(move=move), max(before.total, self.tolerance))
             if self.residual.within(self.tolerance) and (end is CycleEnd.CONVERGED or not improved):
                 return
             stuck = end is CycleEnd.SLOW and (self._coarsened or not self.may_coarsen)
@@ -169,8 +169,8 @@ class Solver:
             if self._unsettled > most_unsettled and not self._is_accurate(self.residual):
                 self._accept_below(iteration, iteration.measure(relax=True))
 
-    def _cycle(self, iteration: Iteration, single: bool) -> tuple[float, CycleEnd]:
-        """Run BiCGStab. Returns the length of its last step, which is still to be taken, and why it ended."""
+    def _cycle(self, iteration: Iteration, single: bool) -> tuple[Move, CycleEnd]:
+        """Run BiCGStab. Returns its last move, which is still to be made, and why it ended."""
         iteration.begin_cycle(np.float32 if single else np.float64)
         move, rho, rounding, least = Move(), 0.0, 0.0, [self.residual.total]
         while self.rounds + 1 < self.most_rounds:
@@ -181,23 +181,24 @@ class Solver:
             else:
                 omega = r_image / image_image
                 beta_omega = (shadow_r - omega * shadow_image) / rho * move.length
-                move, self.amplification = Move(omega, beta_omega / omega, beta_omega), direction / max(error, SMALLEST)
+                move = Move(omega, beta_omega / omega, beta_omega, move.length)
+                self.amplification = direction / max(error, SMALLEST)
             if not all(map(math.isfinite, move)):
-                return 0.0, CycleEnd.SLOW
+                return Move(), CycleEnd.SLOW
             shrinks = math.sqrt(max(1 - move.length * (2 * r_image - move.length * image_image) / r_r, 1e-8))
             self.residual = Residual(*(shrinks * norm for norm in Residual.of(rows)))  # as predicted after the move
             self.report(self)
             least.append(min(least[-1], self.residual.total))
             rounding += single * SINGLE_ROUNDOFF * abs(move.length) * direction / size
             if self._is_accurate(Residual(*(MARGIN * norm for norm in self.residual))):
-                return move.length, CycleEnd.CONVERGED
+                return move, CycleEnd.CONVERGED
             if not self.residual.total > self.tolerance * 1e-4:  # only rounding is left, which a new cycle rescales
-                return move.length, CycleEnd.CONVERGED
+                return move, CycleEnd.CONVERGED
             if self.residual.total < rounding:
-                return move.length, CycleEnd.ROUNDED
+                return move, CycleEnd.ROUNDED
             if self._is_slow(least):
                 break
-        return move.length, CycleEnd.SLOW
+        return move, CycleEnd.SLOW
 
     def _is_slow(self, least: list[float]) -> bool:
         """Whether to end a cycle, from its least residual after each round."""
@@ -225,12 +226,12 @@ def first_flow(y: np.ndarray, diagonal: np.ndarray) -> Vectors:
     return {"y": y, "inverse": (y > 0) / np.maximum(1 - diagonal, SMALLEST_DIAGONAL)}
 
 
-def candidate(flow: Vectors, cycle: Vectors | None, relax: bool = False, length: float | None = None) -> np.ndarray:
+def candidate(flow: Vectors, cycle: Vectors | None, relax: bool = False, move: Move | None = None) -> np.ndarray:
     """The y that `Iteration.measure` asks for. It is positive wherever there is flow."""
-    if cycle is None or length is None:
+    if cycle is None or move is None:
         return flow["y"] + JACOBI_DAMPING * flow["inverse"] * flow["residual"] if relax else flow["y"]
     with np.errstate(all="ignore"):
-        y = np.abs(flow["y"] + cycle["correction"] + length * cycle["direction"].astype(np.float64))
+        y = np.abs(flow["y"] + _correction(cycle, move))
     return np.where(np.isfinite(y) & (y > 0), np.maximum(y, SMALLEST), flow["y"]) * (flow["inverse"] > 0)
 
 
@@ -280,20 +281,33 @@ def next_direction(flow: Vectors, cycle: Vectors, move: Move, coarse: np.ndarray
 def after_product(
     flow: Vectors, cycle: Vectors, move: Move, direction: np.ndarray, product: np.ndarray
 ) -> tuple[Vectors, list[float]]:
-    """The cycle's vectors after a move and the next direction's product, and the sums that decide the next move."""
+    """The vectors that change with a move and the next direction's product, and the sums that decide the next move."""
     y, inverse, precision = flow["y"], flow["inverse"], direction.dtype
     with np.errstate(all="ignore"):
         r = (cycle["residual"] - _times(move.length, cycle["image"])).astype(precision)
-        correction = (cycle["correction"] + _times(move.length, cycle["direction"])).astype(precision)
         image = np.where(inverse > 0, direction - product, 0).astype(precision)
         weight = inverse / np.maximum(y, SMALLEST)
         weighted_r, shadow = weight * r, weight * flow["residual"]
         pairs = (weighted_r, r), (weighted_r, image), (weight * image, image), (shadow, r), (shadow, image)
         sums = [np.abs(direction).sum(dtype=np.float64), *(np.einsum("i,i", a, b) for a, b in pairs)]  # no BLAS threads
-    after = {"residual": r, "correction": correction, "direction": direction, "image": image}
-    if "first_image" not in cycle:
-        after |= {"first_direction": cycle["direction"], "first_image": cycle["image"]}
+        after = {"residual": r, "direction": direction, "image": image}
+        if "first_image" in cycle:  # a new iteration begins
+            after["correction"] = _correction(cycle, move).astype(precision)
     return after, [*norms(y, r), *sums]
+
+
+def whole_cycle(first_half: Vectors, second_half: Vectors | None = None) -> Vectors:
+    """The vectors of a cycle, from what `after_product` gave in the halves of the current iteration."""
+    if second_half is None:
+        return first_half
+    kept = {f"first_{name}": first_half[name] for name in ("direction", "image")}
+    return {"correction": first_half["correction"]} | kept | second_half
+
+
+def _correction(cycle: Vectors, move: Move) -> np.ndarray:
+    """All that a cycle adds to the flow, once a move is made."""
+    first = _times(move.first_length, cycle.get("first_direction", 0))
+    return cycle["correction"] + first + _times(move.length, cycle["direction"])  # type: ignore[no-any-return]
 
 
 def _times(factor: float, vector: np.ndarray | float) -> np.ndarray:

@@ -23,6 +23,8 @@ from .coarse_correction import CoarseCorrection, Members
 from .coarsening import WalkLevel
 from .krylov import Move, Vectors
 
+Cycle = tuple[Exchange, ...]
+"""The vectors of the first half of an iteration of BiCGStab, and perhaps those of the second."""
 Corrections = tuple[np.ndarray, Exchange | None]
 """The arguments of `Members.spread`."""
 
@@ -61,12 +63,12 @@ class BlockIteration:
         if not isinstance(start, Checkpoint) or start.on_vertices != self._on_vertices:
             before, y = y, flows.multiplied(y, ("arrive",) if self._on_vertices else flows.from_edges)
             before.remove()
-        self._files = 0
+        self._files = self._rounds_of_cycle = 0
         self._shared = _Shared(products, factors, self._new_files())
         diagonal = flows.made(_send_diagonal, flows.walk, self._on_vertices)
         runner.map(_write_first_flow, build.blocks, y, diagonal, self._shared.flow, spent=[y, diagonal])
         self._candidate: WorkFiles | None = None
-        self._cycle: Exchange | None = None
+        self._cycle: Cycle = ()
         self._sums: Exchange | None = None
         self._top_sums = np.zeros(0)
         self.correction: CoarseCorrection | None = None
@@ -77,12 +79,12 @@ class BlockIteration:
         self._files += 1
         return replace(self._flows.walk, folder=(self._folder / self._files).make(), compressed=False)
 
-    def measure(self, relax: bool = False, length: float | None = None) -> np.ndarray:
+    def measure(self, relax: bool = False, move: Move | None = None) -> np.ndarray:
         if self._candidate:
             self._candidate.folder.remove()
-        self._candidate, arguments = self._new_files(), (self._shared, self._cycle, relax, length)
+        self._candidate, arguments = self._new_files(), (self._shared, self._cycle, relax, move)
         returned = self._flows.relayed(self._flows.made(_send_candidate, *arguments), self._shared.factors)
-        spent, self._cycle, self._sums = filter(None, (returned, self._cycle, self._sums)), None, None
+        spent, self._cycle, self._sums = filter(None, (returned, *self._cycle, self._sums)), (), None
         return np.array(
             self._runner.map(_measure, self._build.blocks, *arguments, returned, self._candidate, spent=spent)
         )
@@ -93,7 +95,8 @@ class BlockIteration:
         self._shared, self._candidate = replace(self._shared, flow=self._candidate), None
 
     def begin_cycle(self, precision: type) -> None:
-        self._advance(_begin_cycle, precision, spent=())
+        self._rounds_of_cycle = 0
+        self._advance(_begin_cycle, precision, kept=(), spent=())
 
     def multiply(self, move: Move) -> np.ndarray:
         corrections: Corrections = np.zeros(0), None
@@ -104,16 +107,17 @@ class BlockIteration:
         returned = self._flows.relayed(
             self._flows.made(_send_direction, self._shared, *arguments), self._shared.factors
         )
-        return self._advance(
-            _take_product, *arguments, returned, spent=(returned, self._cycle, self._sums, corrections[1])
-        )
+        self._rounds_of_cycle += 1
+        kept = () if self._rounds_of_cycle % 2 else self._cycle
+        spent = returned, self._sums, corrections[1], *self._cycle[len(kept) :]
+        return self._advance(_take_product, *arguments, returned, kept=kept, spent=spent)
 
-    def _advance(self, task: Callable, *arguments: object, spent: tuple) -> np.ndarray:
-        """Run a stage that writes the cycle's next vectors. Returns each block's sums."""
-        self._cycle = self._build.exchange()
+    def _advance(self, task: Callable, *arguments: object, kept: Cycle, spent: tuple) -> np.ndarray:
+        """Run a stage that writes the cycle's next vectors, beside those `kept`. Returns each block's sums."""
+        self._cycle = *kept, self._build.exchange()
         self._sums = self._build.exchange() if self.correction and self.correction.products else None
         results = self._runner.map(
-            task, self._build.blocks, self._shared, *arguments, self._cycle, self._sums, spent=filter(None, spent)
+            task, self._build.blocks, self._shared, *arguments, self._cycle[-1], self._sums, spent=filter(None, spent)
         )
         self._top_sums = np.sum([top for _, top in results], axis=0, dtype=np.float64)
         return np.array([row for row, _ in results])
@@ -171,50 +175,52 @@ def _write_first_flow(index: int, start: Exchange, diagonal: Exchange, files: Wo
     files.write("flow", index, **krylov.first_flow(y, np.bincount(place, share, len(y))))
 
 
-def _candidate(index: int, shared: _Shared, cycle: Exchange | None, relax: bool, length: float | None) -> np.ndarray:
-    return krylov.candidate(shared.read(index), cycle and cycle.section(index), relax, length)
+def _candidate(index: int, shared: _Shared, cycle: Cycle, relax: bool, move: Move | None) -> np.ndarray:
+    return krylov.candidate(shared.read(index), _vectors(index, cycle) if cycle else None, relax, move)
 
 
-def _send_candidate(
-    index: int, shared: _Shared, cycle: Exchange | None, relax: bool, length: float | None, sent: Exchange
-) -> None:
-    shared.send(index, _candidate(index, shared, cycle, relax, length), sent)
+def _send_candidate(index: int, shared: _Shared, cycle: Cycle, relax: bool, move: Move | None, sent: Exchange) -> None:
+    shared.send(index, _candidate(index, shared, cycle, relax, move), sent)
 
 
 def _measure(
     index: int,
     shared: _Shared,
-    cycle: Exchange | None,
+    cycle: Cycle,
     relax: bool,
-    length: float | None,
+    move: Move | None,
     returned: Exchange,
     files: WorkFiles,
 ) -> list[float]:
     """Store the candidate with its residual, and return its row of `krylov.measures`."""
-    y = _candidate(index, shared, cycle, relax, length)
+    y = _candidate(index, shared, cycle, relax, move)
     flow, row = krylov.measures(shared.read(index), y, shared.receive(index, returned))
     files.write("flow", index, **flow)
     return row
 
 
-def _keep_cycle(index: int, shared: _Shared, vectors: Vectors, cycle: Exchange, sums: Exchange | None) -> np.ndarray:
-    """Keep the cycle's vectors for the next round. Returns their sums over the top groups."""
-    cycle.post(index, [vectors])
+def _vectors(index: int, cycle: Cycle) -> Vectors:
+    return krylov.whole_cycle(*(half.section(index) for half in cycle))
+
+
+def _group_sums(index: int, shared: _Shared, vectors: Vectors, sums: Exchange | None) -> np.ndarray:
+    """Send the sums over the lower groups that the next round needs, and return those over the top groups."""
     return shared.members.add_up(index, krylov.ingredients(vectors), sums) if shared.members else np.zeros(0)
 
 
-def _begin_cycle(index: int, shared: _Shared, precision: type, cycle: Exchange, sums: Exchange | None) -> tuple:
-    return [], _keep_cycle(index, shared, krylov.first_cycle(shared.read(index), precision), cycle, sums)
+def _begin_cycle(index: int, shared: _Shared, precision: type, after: Exchange, sums: Exchange | None) -> tuple:
+    after.post(index, [vectors := krylov.first_cycle(shared.read(index), precision)])
+    return [], _group_sums(index, shared, vectors, sums)
 
 
-def _direction(index: int, shared: _Shared, cycle: Exchange, move: Move, corrections: Corrections) -> np.ndarray:
+def _direction(index: int, shared: _Shared, cycle: Cycle, move: Move, corrections: Corrections) -> np.ndarray:
     """Two stages of a round compute it, which is cheaper than sending it from the first to the second."""
     coarse = shared.members.spread(index, *corrections) if shared.members else 0.0
-    return krylov.next_direction(shared.read(index), cycle.section(index), move, coarse)
+    return krylov.next_direction(shared.read(index), _vectors(index, cycle), move, coarse)
 
 
 def _send_direction(
-    index: int, shared: _Shared, cycle: Exchange, move: Move, corrections: Corrections, sent: Exchange
+    index: int, shared: _Shared, cycle: Cycle, move: Move, corrections: Corrections, sent: Exchange
 ) -> None:
     shared.send(index, _direction(index, shared, cycle, move, corrections), sent)
 
@@ -222,7 +228,7 @@ def _send_direction(
 def _take_product(
     index: int,
     shared: _Shared,
-    cycle: Exchange,
+    cycle: Cycle,
     move: Move,
     corrections: Corrections,
     returned: Exchange,
@@ -231,8 +237,9 @@ def _take_product(
 ) -> tuple:
     """End a round. Returns the block's inner products, and its sums over the top groups."""
     direction, product = _direction(index, shared, cycle, move, corrections), shared.receive(index, returned)
-    vectors, row = krylov.after_product(shared.read(index), cycle.section(index), move, direction, product)
-    return row, _keep_cycle(index, shared, vectors, after, sums)
+    new, row = krylov.after_product(shared.read(index), vectors := _vectors(index, cycle), move, direction, product)
+    after.post(index, [new])
+    return row, _group_sums(index, shared, new if "correction" in new else krylov.whole_cycle(vectors, new), sums)
 
 
 def _write_nodes(index: int, flow: WorkFiles, files: WorkFiles) -> None:
@@ -241,8 +248,8 @@ def _write_nodes(index: int, flow: WorkFiles, files: WorkFiles) -> None:
     files.write("nodes", index, flow=y, leaving=np.divide(y, inverse, out=np.zeros(len(y)), where=y > 0), mass=y)
 
 
-def _save(index: int, shared: _Shared, cycle: Exchange | None, saved: Checkpoint) -> None:
-    saved.write(index, _candidate(index, shared, cycle, False, 0.0))
+def _save(index: int, shared: _Shared, cycle: Cycle, saved: Checkpoint) -> None:
+    saved.write(index, _candidate(index, shared, cycle, False, Move()))
 
 
 def _keep_flow(index: int, shared: _Shared, flow: Exchange) -> None:

@@ -58,6 +58,8 @@ class ArrayAllocator:
 
 
 class WholeWalk(NamedTuple):
+    """The two factors whose rows are vertices, in the new numbers."""
+
     leave: Matrix
     enter: Matrix
     """IDENTITY where the walk is direct."""
@@ -91,6 +93,7 @@ class WholeWalk(NamedTuple):
 
 
 def _joined(walk: WorkFiles, name: str, room: ArrayAllocator, columns: bool = True, values: bool = True) -> Matrix:
+    """All blocks of a factor as one matrix, with or without its columns and its values."""
     blocks = range(walk.layout.blocks)
     start = room.zeros(walk.layout.shape(name).row_cuts[-1] + 2, np.uint64)
     for index in blocks:
@@ -106,11 +109,13 @@ def _joined(walk: WorkFiles, name: str, room: ArrayAllocator, columns: bool = Tr
 
 
 def _same_columns(walk: WorkFiles, index: int) -> bool:
+    """Whether `leave` and `enter` have their entries in the same places in a block."""
     one, other = (walk.factor(name, index).arrays() for name in ("leave", "enter"))
     return all(np.array_equal(one[name], other[name]) for name in one if not name.endswith("value"))
 
 
 def _renumbered(m: Matrix, order: np.ndarray, number: np.ndarray, room: ArrayAllocator) -> Matrix:
+    """A copy of a matrix with its rows in a new order, and new numbers for its columns."""
     parts = [room.zeros(len(array), array.dtype.type) for array in m]
     _copy_rows(m, order, number, *parts)
     return matrix(*parts)
@@ -120,6 +125,7 @@ def _renumbered(m: Matrix, order: np.ndarray, number: np.ndarray, room: ArrayAll
 def _append(
     m: Matrix, rows: np.ndarray, columns: np.ndarray, free: np.ndarray, column: np.ndarray, value: np.ndarray
 ) -> None:
+    """Copy a block's rows to the next free places of the joined matrix."""
     for i in range(len(rows)):
         at = free[rows[i]]
         for k in range(m.start[i], m.start[i + 1]):
@@ -135,6 +141,7 @@ def _append(
 def _copy_rows(
     m: Matrix, order: np.ndarray, number: np.ndarray, start: np.ndarray, column: np.ndarray, value: np.ndarray
 ) -> None:
+    """Fill in the arrays of `_renumbered`."""
     at, last = 0, len(order) - 1
     for i in range(len(order)):
         prefetch(m.start, order[min(i + 16, last)])
@@ -204,6 +211,7 @@ def _order(leave: Matrix, arrive: Matrix, votes: np.ndarray, order: np.ndarray, 
 
 @kernel
 def _by_length(start: np.ndarray, order: np.ndarray) -> None:
+    """Sort each run of vertices by the length of their rows."""
     run, length, free = np.empty(RUN, np.uint32), np.empty(RUN, np.int64), np.empty(LONG_ROW + 2, np.int64)
     for first in range(0, len(order), RUN):
         count = min(RUN, len(order) - first)

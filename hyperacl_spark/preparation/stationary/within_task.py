@@ -25,8 +25,8 @@ class _TaskIteration:
         self.flow = krylov.first_flow(y, np.asarray(self._to_edges.multiply(back).sum(axis=1)).ravel())
         self._cycle: krylov.Vectors = {}
 
-    def measure(self, relax: bool = False, length: float | None = None) -> np.ndarray:
-        y = krylov.candidate(self.flow, self._cycle, relax, length)
+    def measure(self, relax: bool = False, move: krylov.Move | None = None) -> np.ndarray:
+        y = krylov.candidate(self.flow, self._cycle, relax, move)
         self._candidate, row = krylov.measures(self.flow, y, self._to_edges @ (self._to_vertices @ y))
         return np.array([row])
 
@@ -39,7 +39,8 @@ class _TaskIteration:
     def multiply(self, move: krylov.Move) -> np.ndarray:
         direction = krylov.next_direction(self.flow, self._cycle, move, 0.0)
         product = self._to_edges @ (self._to_vertices @ direction)
-        self._cycle, row = krylov.after_product(self.flow, self._cycle, move, direction, product)
+        new, row = krylov.after_product(self.flow, self._cycle, move, direction, product)
+        self._cycle = new if "correction" in new else krylov.whole_cycle(self._cycle, new)
         return np.array([row])
 
     def coarsen(self) -> int:
