@@ -1,6 +1,6 @@
 """`hyperacl inspect` prints how an input is understood, from its first records."""
 
-from typing import Any
+from typing import Any, cast
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -57,7 +57,7 @@ def _first_records(source: Any, options: Options) -> tuple[Records, pa.Table]:
     """Read the first records: in this process if they are plain enough, otherwise by Spark."""
     try:
         records = read_input(None, source, options, preview=True)
-        return records, records.table[:PREVIEW_ROWS]
+        return records, cast(pa.Table, records.table)[:PREVIEW_ROWS]
     except NeedsSpark:
         records = read_input(session(options.master, source), source, options, preview=True)
     with reading(records.source):

@@ -92,4 +92,4 @@ def append_rows(
         if len(values):
             for k in range(count):
                 values[at + k] = value[first + k] if len(value) else 1 / count
-        row_end[row[i]], first = at + count, first + count
+        row_end[row[i]], first = at + count, first + count  # type: ignore[assignment]

@@ -102,7 +102,7 @@ def compile_lazily(function: Callable[..., Any], public: dict[str, Any], allocat
     """
     private = {"no_cfunc_wrapper": True, "no_cpython_wrapper": not entry, "_nrt": allocates}
     known = {name: value for name, value in private.items() if hasattr(cpu.CPUTargetOptions, name)}
-    compiled: Any = numba.njit(**(public | known))(function)
+    compiled: Any = numba.njit(**(public | known))(function)  # type: ignore[arg-type]
     # numba would compile a callee anew for each constant that it is given. LLVM folds constants all the same.
     template = compiled.get_call_template
     compiled.get_call_template = lambda given, named: template(tuple(map(numba.types.unliteral, given)), named)

@@ -70,7 +70,7 @@ class Products:
 def send(block: Block, x: np.ndarray, exchange: Exchange, lanes: int | None = None, with_columns: bool = True) -> None:
     """Post x · factor, where x covers the block's rows. The sums are formed in double precision."""
     sums = dense.aligned_zeros(len(block.slot_column), x.shape[1])
-    dense.multiply(block.own, np.require(x, np.float64, "CW"), sums)
+    dense.multiply(block.own, np.require(x, np.float64, ["C", "W"]), sums)
     sums, columns = sums[:, :lanes].astype(x.dtype, copy=False), block.slot_column[: None if with_columns else 0]
     sections = [{"row": columns[a:b], "value": sums[a:b]} for a, b in pairwise(block.slot_cuts)]
     places, rows = block.shape.own_heavy(block.index)

@@ -92,7 +92,7 @@ def test_neither_ids_nor_the_first_fetch_matter(groups, spark, tmp_path, monkeyp
     renamed = [{end: f"v{vertex * 7919 % 1201}" for end, vertex in arc.items()} for arc in nested()]
     other = staged.prepare(spark, table(renamed), tmp_path, undirected=True)
     expected = {seed: by_dip(groups, seed) for seed in range(0, 1200, 170)}
-    monkeypatch.setattr("hyperacl_spark.methods.joined_walk.first_count", lambda rule: 3)
+    monkeypatch.setattr("hyperacl_spark.methods.sweeps.first_count", lambda rule: 3)
     for seed, cluster in expected.items():
         assert set(by_dip(other, f"v{seed * 7919 % 1201}").members) == {f"v{v * 7919 % 1201}" for v in cluster.members}
 

@@ -90,7 +90,7 @@ def test_a_killed_executor_and_then_a_killed_driver(inputs, tmp_path):
         ({"seeds": {"s": ["v0"]}}, "seeds"),
         ({"source": pq.read_table(inputs / "in.parquet")[1:]}, "input"),
     ]:
-        with pytest.raises(hacl.HyperACLError, match=f"unfinished run that differs in: .*{cause}.*--overwrite"):
+        with pytest.raises(hacl.HyperACLError, match=f"unfinished run that differs in: .*{cause}.*overwrite=True"):
             again(**changes)
     again(batch_size=5)
     assert (tmp_path / "clusters" / first_batch.name).stat().st_mtime_ns == written

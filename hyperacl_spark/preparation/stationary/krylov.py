@@ -12,7 +12,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -242,7 +242,7 @@ def measures(flow: Vectors, y: np.ndarray, product: np.ndarray) -> tuple[Vectors
     """
     residual = np.where(flow["inverse"] > 0, product - y, 0)
     unsettled = np.count_nonzero(np.abs(residual) * flow["inverse"] > y / 2)
-    row = [
+    row: list[Any] = [
         *norms(y, residual),
         np.abs(y - flow["y"]).sum(),
         unsettled,

@@ -80,8 +80,8 @@ def write_phi(runner: Runner, build: Build, walk: WorkFiles, options: Options, p
     discard(flow, arrived, unscaled, masses, sizes)
     runner.finish()
     build.scratch.remove()
-    method, residual = " and ".join(one.method for one in found), max(one.residual.total for one in found)
-    about = {"method": method, "rounds": found[0].rounds, "residual": residual, "reason": found[0].reason}
+    method, worst = " and ".join(one.method for one in found), max(one.residual.total for one in found)
+    about = {"method": method, "rounds": found[0].rounds, "residual": worst, "reason": found[0].reason}
     return {
         "phi": about | ({} if found[0].error is None else {"estimated_error": found[0].error}),
         "components": sum(count for count, _, _ in counts),
