@@ -239,6 +239,7 @@ def names_in(groups: Iterable[str]) -> tuple[str, ...]:
 
 @functools.cache
 def _names_in(groups: tuple[str, ...]) -> tuple[str, ...]:
+    """Return the names of the options that belong to one of `groups` or are themselves listed there."""
     return tuple(name for name, about in DECLARED.items() if about.group in groups or name in groups)
 
 

@@ -23,6 +23,7 @@ class Step:
     """With `done`, in any unit that grows evenly with time, this gives a bar and the time left."""
 
     def words(self) -> str:
+        """Return the text that describes the step's current state."""
         return self.state() if callable(self.state) else self.state
 
     def share(self) -> float | None:

@@ -127,6 +127,7 @@ class _Parser(argparse.ArgumentParser):
     """A parser whose help opens with an example, and whose errors are `HyperACLError`."""
 
     def format_help(self) -> str:
+        """Return the help text with the description before the usage line."""
         opening, self.description = self.description, None
         try:
             return f"{opening}\n\n{super().format_help()}"
@@ -134,6 +135,7 @@ class _Parser(argparse.ArgumentParser):
             self.description = opening
 
     def error(self, message: str) -> NoReturn:
+        """Raise a usage error as a `HyperACLError` that points to --help, instead of exiting."""
         if message.endswith("required: COMMAND"):
             message = f"give a command, such as 'hyperacl demo {COMMANDS['demo'].example}'"
         raise HyperACLError(f"{message[0].upper()}{message[1:]}. See '{self.prog} --help'.")

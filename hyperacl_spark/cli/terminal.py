@@ -43,6 +43,7 @@ class _Handler(logging.Handler):
     """Writes log records to the current standard error, which a progress bar redirects to above itself."""
 
     def emit(self, record: logging.LogRecord) -> None:
+        """Write a log message to standard error, marking warnings and ignoring a failure to write."""
         with contextlib.suppress(OSError):
             sys.stderr.write(f"{'Warning: ' if record.levelno >= logging.WARNING else ''}{record.getMessage()}\n")
             sys.stderr.flush()

@@ -62,6 +62,7 @@ class Cut(NamedTuple):
 
     @property
     def size(self) -> int:
+        """The number of members."""
         sweep, point = self._on
         return int(sweep.size[point])
 
@@ -82,10 +83,12 @@ class Cut(NamedTuple):
 
     @property
     def members(self) -> np.ndarray:
+        """The vertices of the cluster, in the order of the sweep."""
         return self._on[0].vertices[: self.size]
 
     @property
     def scores(self) -> np.ndarray:
+        """The members' sweep scores, in the order of `members`."""
         return self._on[0].scores[: self.size]
 
 

@@ -78,4 +78,5 @@ def choose_plan(walk: StoredWalk, options: Options, runner: Runner | None = None
 
 
 def _mib(size: int) -> str:
+    """Format a number of bytes as whole MiB, rounded up."""
     return f"{-(-size >> 20):,} MiB"

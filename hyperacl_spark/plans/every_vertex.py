@@ -29,7 +29,7 @@ def require_seeds(seeds: Any, options: Options) -> None:
 
 
 def spool_vertices(runner: Runner, walk: StoredWalk, folder: Location) -> list[SeedSetRange]:
-    """Write a seed set for each vertex to work files in `folder`, and return their ranges in the order of ids."""
+    """Write each vertex as a seed set to Parquet files in `folder`, and return each file's row range, in id order."""
     return [
         seed_range
         for ranges in runner.map(_write_seed_files, walk.layout.blocks, walk, folder.make())

@@ -32,6 +32,7 @@ class SeedSetRange(NamedTuple):
 
     @property
     def size(self) -> int:
+        """The number of seed sets in the range."""
         return self.end - self.first
 
     def part(self, first: int, end: int) -> "SeedSetRange":

@@ -88,12 +88,15 @@ class Build:
         return (self.scratch / uuid.uuid4().hex).make()
 
     def exchange(self) -> Exchange:
+        """Return a new exchange in the scratch folder, with one sender and one receiver for each block."""
         return Exchange.new(self.scratch, self.blocks, compressed=self.compressed)
 
     def vertices_in(self, index: int) -> int:
+        """Return the number of vertices that block `index` owns."""
         return self.layout.vertex_cuts[index + 1] - self.layout.vertex_cuts[index]
 
     def edges_in(self, index: int) -> int:
+        """Return the number of edges that block `index` owns."""
         return self.layout.edge_cuts[index + 1] - self.layout.edge_cuts[index]
 
     @property

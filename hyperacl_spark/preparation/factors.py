@@ -62,6 +62,7 @@ def _keep_raw(index: int, routed: Routed, raw: WorkFiles) -> dict[str, int]:
 
 
 def _size(block: Block) -> int:
+    """Return the number of entries that a block holds, in its own rows and in shared rows."""
     return len(block.own.value) + len(block.shared.value)
 
 
@@ -79,6 +80,7 @@ def _ask_labels(index: int, build: Build, asked: Exchange) -> None:
 
 
 def _tell_labels(index: int, build: Build, asked: Exchange, labels: Exchange) -> None:
+    """Answer the requests for this block's component labels from its work file."""
     labels.reply(index, asked, **build.store("labels").read("labels", index))
 
 
@@ -171,4 +173,5 @@ def _normalise(
 
 
 def _write_enter(index: int, turned: Exchange, walk: WorkFiles) -> None:
+    """Gather one block's entries of the transposed factor, and write them as its factor `enter`."""
     walk.write_factor("enter", index, gather_entries(index, turned))

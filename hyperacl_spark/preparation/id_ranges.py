@@ -17,7 +17,7 @@ Sample = list[tuple[Any, float]]
 
 
 def keys_of(column: pa.ChunkedArray) -> Any:
-    """A column of ids in the form that `Ids` keeps."""
+    """Return a column of ids as one array: NumPy int64 for integers, and otherwise Arrow large strings."""
     if pa.types.is_integer(column.type):
         return column.to_numpy().astype(np.int64, copy=False)
     return pa.concat_arrays([pa.array([], pa.large_string()), *column.cast(pa.large_string()).chunks])
@@ -35,7 +35,7 @@ def distinct(keys: Any) -> tuple[Any, np.ndarray]:
 
 
 def sample_of(keys: Any, counts: np.ndarray, random_state: int) -> Sample:
-    """Keys at even steps through the records, each with the number of records that it stands for."""
+    """Return a systematic sample of the keys, weighted by `counts`, as pairs of key and estimated number of records."""
     total = int(counts.sum())
     if total == 0:
         return []
@@ -46,7 +46,10 @@ def sample_of(keys: Any, counts: np.ndarray, random_state: int) -> Sample:
 
 
 def splitters_of(samples: Iterable[Sample], blocks: int, heavy: int) -> list[Any]:
-    """Ids that cut the records into even blocks. A heavy key counts for nothing, as its records live elsewhere."""
+    """Return the `blocks` - 1 ids that divide the sampled keys into ranges with about equal numbers of records.
+
+    A key with more than `heavy` records is not counted, because its records are spread over other blocks.
+    """
     weights: dict[Any, float] = Counter()  # type: ignore[assignment]
     for sample in samples:
         for key, weight in sample:

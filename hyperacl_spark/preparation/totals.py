@@ -34,6 +34,7 @@ def add_up(runner: Runner, shares: Exchange, totals: Exchange) -> None:
 
 
 def _add_up(index: int, shares: Exchange, totals: Exchange) -> None:
+    """Combine the values that all senders sent for each label, and return to each sender the totals of its labels."""
     sections = shares.collect(index)
     columns = merged(sections)
     label = columns.pop("label")

@@ -11,6 +11,7 @@ from .sorting import block_of
 
 
 def part_path(folder: Location, part: str, index: int) -> Location:
+    """Return the path of the Arrow file that holds `part` for block `index`."""
     return folder / f"{part}-{index:05}.arrow"
 
 
@@ -25,9 +26,11 @@ class WorkFiles:
     compressed: bool = False
 
     def factor(self, name: str, index: int) -> Block:
+        """Read block `index` of the factor `name`."""
         return Block.among(self.layout.shape(name), index, self.read(name, index))
 
     def write_block(self, name: str, block: Block) -> None:
+        """Write one block of the factor `name`."""
         self.write(name, block.index, **block.arrays())
 
     def write_factor(self, name: str, index: int, entries: Entries) -> None:
@@ -35,7 +38,9 @@ class WorkFiles:
         self.write_block(name, block_of(self.layout.shape(name), index, entries))
 
     def read(self, part: str, index: int) -> dict[str, Any]:
+        """Return the named arrays that were written as `part` for block `index`."""
         return read_arrays(part_path(self.folder, part, index), self.attempt)
 
     def write(self, part: str, index: int, **named: Any) -> None:
+        """Write named arrays as `part` for block `index`."""
         write_arrays(part_path(self.folder, part, index), named, self.attempt, self.compressed)

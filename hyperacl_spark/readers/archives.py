@@ -31,6 +31,7 @@ class Member(Location):
     size: int
 
     def open(self) -> pa.NativeFile:
+        """Read this member of the zip archive into memory, and return a reader of its bytes."""
         with _opened_zip(self.archive) as archive, archive.open(self.inner) as file:
             return pa.BufferReader(file.read(self.size))
 

@@ -110,6 +110,7 @@ class TableRequest:
 
     @property
     def is_input(self) -> bool:
+        """Whether the requested table is the hypergraph or graph itself."""
         return self.kinds[0] in (HYPERGRAPH, GRAPH)
 
     def given_for(self, part: str) -> tuple[str, ...]:

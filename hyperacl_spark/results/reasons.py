@@ -90,6 +90,7 @@ class VertexReasons(_Reasons):
 
 
 def _percent(share: float) -> str:
+    """Format a share as a percentage with one decimal, or with two significant digits if it is below 0.1%."""
     return f"{share:.1%}" if share >= 0.001 or not share else f"{100 * share:.2g}%"
 
 

@@ -114,6 +114,7 @@ class Writer:
         return []
 
     def _write_clusters(self, answers: Sequence[Answer]) -> None:
+        """Write the table `clusters`: one row for each seed set, with its status and its cluster's measures."""
         rows = [answer.summary() for answer in answers]
         self._write(
             "clusters",
@@ -129,6 +130,7 @@ class Writer:
         )
 
     def _write_members(self, answers: Sequence[Answer], with_ties: bool) -> None:
+        """Write the table `members`: one row for each member of each cluster, with its rank and score."""
         ties = _joined([answer.nearby.member_ties for answer in answers if answer.nearby], np.int64)
         found = [(i, answer.search.seeds.vertices, answer.cuts[0]) for i, answer in enumerate(answers) if answer.cuts]
         self._write(
@@ -145,6 +147,7 @@ class Writer:
         )
 
     def _write_nearby(self, answers: Sequence[Answer]) -> None:
+        """Write the table `nearby`: the vertices just outside each cluster, ranked after its members."""
         found = [(i, answer.cuts[0].size, answer.nearby) for i, answer in enumerate(answers) if answer.nearby]
         self._write(
             "nearby",
@@ -156,6 +159,7 @@ class Writer:
         )
 
     def _write_alternatives(self, answers: Sequence[Answer]) -> None:
+        """Write the table `alternatives`: one row for each cluster of a seed set other than the chosen one."""
         found = [(i, rank) for i, answer in enumerate(answers) for rank in range(1, len(answer.cuts))]
         rows = [answers[i].summary(rank) for i, rank in found]
         self._write(

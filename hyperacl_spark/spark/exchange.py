@@ -36,7 +36,7 @@ class Exchange:
 
     @classmethod
     def new(cls, parent: Location, senders: int, receivers: int | None = None, compressed: bool = False) -> "Exchange":
-        """It has a fresh name, so that a late duplicate of an earlier task can disturb nothing."""
+        """Return an empty exchange in a uniquely named folder, which a late copy of an earlier task cannot alter."""
         folder = parent / uuid.uuid4().hex
         receivers = senders if receivers is None else receivers
         return cls(folder.make() if folder.on_local_disk else folder, senders, receivers, compressed)
@@ -45,7 +45,10 @@ class Exchange:
         return Exchange, (self.folder, self.senders, self.receivers, self.compressed)
 
     def post(self, sender: int, sections: Sequence[Section]) -> None:
-        """Send section j to receiver j, and one more section to all. A single one among several receivers is kept."""
+        """Send section j, a mapping of named arrays, to receiver j. A section beyond the last receiver goes to all.
+
+        If there is only one section and several receivers, it is kept for the sender's own task in a later stage.
+        """
         if (task := messages.current()) is None:
             folder = self.folder if self.folder.on_local_disk else self.folder.make()
             arrays.write(folder / sender, sections, self.compressed)
@@ -91,12 +94,18 @@ class Exchange:
         return merged(self.collect(receiver))
 
     def ask(self, sender: int, cuts: Sequence[int] | np.ndarray, numbers: np.ndarray) -> None:
-        """Ask the owners of some sorted numbers about them. Gathering the replies gives arrays in the same order."""
+        """Send each of some sorted numbers to its owner, the receiver j with cuts[j] <= number < cuts[j+1].
+
+        The owners answer with `reply`. Gathering the replies gives arrays in the order of `numbers`.
+        """
         runs = np.searchsorted(numbers, cuts)
         self.post_runs(sender, runs, place=numbers - np.repeat(np.asarray(cuts)[:-1], np.diff(runs)))
 
     def reply(self, owner: int, asked: "Exchange", **values: np.ndarray) -> None:
-        """Answer what was asked of this owner from arrays over all that it owns."""
+        """Send each sender of `asked` the elements of `values` that it requested from this owner with `ask`.
+
+        Each array of `values` has one element for each number in the owner's range.
+        """
         places = [section["place"] for section in asked.collect(owner)]
         self.post(owner, [{name: array[place] for name, array in values.items()} for place in places])
 
@@ -119,10 +128,10 @@ def discard(*exchanges: Exchange | None) -> None:
 
 
 def mixed(numbers: np.ndarray) -> np.ndarray:
-    """A hash that never gives two numbers the same value."""
+    """Return a multiplicative 64-bit hash of each integer. Distinct integers have distinct hashes."""
     return (numbers.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
 
 
 def scattered(labels: np.ndarray, receivers: int) -> np.ndarray:
-    """A receiver for each label, evenly whatever the labels are."""
+    """Return a receiver for each integer label, chosen by its hash, so that equal labels have the same receiver."""
     return (mixed(labels) >> np.uint64(33)).astype(np.int64) % receivers

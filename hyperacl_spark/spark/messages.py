@@ -100,6 +100,7 @@ class Task:
     loaded: set[str] = field(default_factory=set)
 
     def send(self, folder: Location, number: int, receivers: Iterable[int], section: arrays.Section) -> None:
+        """Queue a section as number `number` of the exchange at `folder`, once for each of `receivers`."""
         if folder.text not in self.stage.writes:
             raise RuntimeError("Only the first stage that has an exchange among its arguments may write it.")
         content = arrays.to_bytes(section)
@@ -110,6 +111,7 @@ class Task:
         return folder.text in self.stage.brought or folder.text in self.stage.stored
 
     def received(self, folder: Location, sender: int, number: int) -> dict[str, Any]:
+        """Return the arrays of section `number` that `sender` sent to this task in the exchange at `folder`."""
         if folder.text in self.stage.stored and folder.text not in self.loaded:
             with stored_path(folder, self.index).open() as file:
                 self.inbox |= {(m.topic, m.sender, m.section): m.content for m in unpickled(file.read())}

@@ -165,6 +165,7 @@ class _Finder(cloudpickle.CloudPickler):
         self.found: list[Exchange] = []
 
     def reducer_override(self, value: Any) -> Any:
+        """Record each `Exchange` that is met while pickling."""
         if isinstance(value, Exchange):
             self.found.append(value)
         return super().reducer_override(value)

@@ -80,6 +80,7 @@ def pass_on_credentials(spark: SparkSession | None) -> None:
 
 
 def is_connect(spark: SparkSession) -> bool:
+    """Return whether the session is a Spark Connect session."""
     return ".connect." in type(spark).__module__
 
 

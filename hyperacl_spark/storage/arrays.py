@@ -44,6 +44,7 @@ def _batch(section: Section) -> pa.RecordBatch:
 
 
 def _write(file: Any, sections: Sequence[Section], compressed: bool = False) -> None:
+    """Write sections to an open file as Arrow IPC, one record batch each, optionally compressed with zstd."""
     batches = [_batch(section) for section in sections]
     options = pa.ipc.IpcWriteOptions(compression=pa.Codec("zstd", 1), use_threads=False) if compressed else None
     with pa.ipc.new_file(file, batches[0].schema, options=options) as writer:

@@ -191,6 +191,7 @@ class Location:
         return self.parent / f".{self.name}.{uuid.uuid4().hex}"
 
     def _delete(self, system: pafs.FileSystem, path: str) -> None:
+        """Delete a file or a whole folder, if it exists. A local symbolic link is deleted without its target."""
         kind = pafs.FileType.File if self.is_local and os.path.islink(path) else self._info(system, path).type
         if kind == pafs.FileType.Directory:
             system.delete_dir(path)

@@ -68,7 +68,10 @@ def store_of(text: str) -> Store:
 
 @cache
 def _mounts(table: str) -> list[tuple[str, Store]]:
-    """Mount points, the deepest first. Empty where all are disks, or the system has no such table."""
+    """Return each mount point in the mount table with its kind of storage, the longest path first.
+
+    The list is empty if all mounts are local disks or the table cannot be read.
+    """
     found = {}
     with contextlib.suppress(OSError):
         for line in Path(table).read_text(errors="surrogateescape").splitlines():

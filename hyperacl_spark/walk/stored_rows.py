@@ -11,7 +11,10 @@ from .blocks import Entries, Shape
 
 
 class RowList(NamedTuple):
-    """Some rows, end to end: row[i] has the next length[i] entries. If `value` is empty, those share 1 evenly."""
+    """Holds some rows of a sparse matrix: row[i] has the next length[i] elements of `column` and `value`.
+
+    If `value` is empty, each entry is 1 divided by the length of its row.
+    """
 
     row: np.ndarray
     length: np.ndarray
@@ -20,7 +23,7 @@ class RowList(NamedTuple):
 
     @property
     def values(self) -> np.ndarray:
-        """A value for every entry, also where rows are even."""
+        """The value of every entry, computed as 1 / row length if no values are stored."""
         return self.value if len(self.value) else np.repeat(1 / np.maximum(self.length, 1), self.length)
 
     @classmethod
@@ -78,7 +81,7 @@ class StoredRows:
 
     @classmethod
     def among(cls, arrays: Mapping[str, Any], name: str, shape: Shape, index: int) -> "StoredRows":
-        """Find the factor of this name among a stored block's arrays."""
+        """Return block `index`'s rows of the factor `name`, as views of the arrays of the stored block."""
         own, shared = (Csr(*(arrays[f"{name}_{part}{x}"] for x in Csr._fields)) for part in ("", "shared_"))
         return cls(shape, index, own, shared)
 
@@ -88,6 +91,7 @@ class StoredRows:
         return int(self.shape.row_cuts[self.index])
 
     def _owns(self, rows: np.ndarray) -> np.ndarray:
+        """Return a mask that is true for the rows in this block's range."""
         return (rows >= self.first) & (rows < self.shape.row_cuts[self.index + 1])
 
     def owned(self, rows: np.ndarray) -> np.ndarray:
@@ -100,7 +104,10 @@ class StoredRows:
         return rows[owned].astype(np.int64) - self.first, np.flatnonzero(np.isin(self.shape.heavy, rows[~owned]))
 
     def sizes(self, rows: np.ndarray, heavy_sizes: np.ndarray) -> np.ndarray:
-        """Return the whole lengths of rows that the block owns or that are heavy, given those of all heavy rows."""
+        """Return each row's number of entries over all blocks. Each row must be owned by this block or be heavy.
+
+        A heavy row is one whose entries are spread over the blocks. `heavy_sizes` has the lengths of all such rows.
+        """
         found, heavy = np.empty(len(rows), np.int64), np.isin(rows, self.shape.heavy)
         found[heavy] = heavy_sizes[self.shape.heavy.searchsorted(rows[heavy])]
         found[~heavy] = self.own.bounds(rows[~heavy] - self.first)[1]

@@ -70,6 +70,7 @@ class WalkIds(Ids):
         return self._cuts[index] + self._part(index).rank(value)
 
     def find(self, values: Sequence[Any]) -> list[int]:
+        """Return the position of each id among all of the walk's ids, or -1 for an id that is absent."""
         if not self._splitters:
             return self._part(0).find(values)
         places = []
@@ -81,6 +82,7 @@ class WalkIds(Ids):
         return places
 
     def take(self, places: np.ndarray) -> Any:
+        """Return the ids at some positions: a NumPy array for integers, or an Arrow array for text."""
         if not self._splitters or not len(places):
             return self._part(0).take(places)
         if not self.text:
@@ -100,5 +102,6 @@ class WalkIds(Ids):
         return arrays.joined(parts).take(arrays.to_arrow(back))
 
     def listed(self, places: np.ndarray) -> list[Any]:
+        """Return the ids at some positions as a Python list."""
         found = self.take(places)
         return found.to_pylist() if isinstance(found, pa.Array) else found.tolist()  # type: ignore[no-any-return]

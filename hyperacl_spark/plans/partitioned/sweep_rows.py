@@ -22,7 +22,7 @@ BYTES_PER_SWEPT_ENTRY = 120
 
 
 class SweepRows(NamedTuple):
-    """The blocks' replies to the holders."""
+    """Holds the exchanges in which blocks send the requested vertices' rows to the tasks that sweep them."""
 
     leaving: Exchange
     entering: Exchange | None
@@ -44,7 +44,10 @@ class SweepRows(NamedTuple):
 
 
 def request_rows(holder: int, walk: StoredWalk, requests: Exchange, vertices: list[np.ndarray]) -> None:
-    """In a holder: ask for the rows of some vertices, of their owners, and for those of hubs of every block."""
+    """Request the rows of some vertices for the task `holder`, which sweeps them.
+
+    A vertex is requested from the block that owns it. A hub, whose row is spread, is requested from every block.
+    """
     parts = by_block(distinct(vertices), walk.layout.vertex_cuts, walk.layout.hubs)
     requests.post(holder, [{"row": part} for part in parts])
 
@@ -68,7 +71,10 @@ def count_entries(index: int, walk: StoredWalk, requests: Exchange) -> list[int]
 
 
 def send_leaving(index: int, walk: StoredWalk, requests: Exchange, onward: Exchange, replies: Exchange) -> None:
-    """Send the vertices' rows of `leave`, and name their entries in `arrive` to the blocks that hold those."""
+    """Send the requested vertices' vertex-to-edge probabilities, stationary masses and components.
+
+    For a hypergraph, also request their edge-to-vertex probabilities from the blocks that store them, in `onward`.
+    """
     block, asked, sections = walk.block(index), [request["row"] for request in requests.collect(index)], []
     for rows in asked:
         owned = block.rows("leave").owned(rows)
@@ -80,7 +86,7 @@ def send_leaving(index: int, walk: StoredWalk, requests: Exchange, onward: Excha
 
 
 def name_entering(index: int, walk: StoredWalk, vertices: list[np.ndarray], onward: Exchange) -> None:
-    """Name each entry of `arrive` that leads to one of a holder's vertices to the block that holds the entry."""
+    """Request the edge-to-vertex probabilities of each holder's vertices from the blocks that store them."""
     kind, lists = number_type(walk.layout), [walk.block(index).rows("enter").take(own) for own in vertices]
     vertex = np.concatenate([np.repeat(one.row.astype(kind), one.length) for one in lists])
     edge = np.concatenate([one.column for one in lists], dtype=kind)
@@ -90,7 +96,7 @@ def name_entering(index: int, walk: StoredWalk, vertices: list[np.ndarray], onwa
 
 
 def send_entering(index: int, walk: StoredWalk, onward: Exchange, replies: Exchange) -> None:
-    """Send the values of the entries of `arrive` that other blocks named."""
+    """Send each holder the edge-to-vertex probabilities that `name_entering` requested from this block."""
     holder, vertex, edge = onward.gather(index).values()
     value = walk.block(index).rows("arrive").values(edge, vertex)
     replies.post_rows(index, holder, row=vertex, column=edge, value=value)

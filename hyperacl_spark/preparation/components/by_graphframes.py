@@ -57,6 +57,7 @@ def _write_arcs(index: int, build: Build, folder: Location) -> None:
 
 
 def _post_labels(build: Build, batches: Iterable[pa.RecordBatch]) -> Iterator[Exchange]:
+    """Send (node, label) rows to the nodes' blocks, and yield an exchange for about every `build.capacity` rows."""
     held: list[pa.RecordBatch] = []
     for batch in batches:
         held.append(batch)
@@ -68,6 +69,7 @@ def _post_labels(build: Build, batches: Iterable[pa.RecordBatch]) -> Iterator[Ex
 
 
 def _exchange(build: Build, batches: list[pa.RecordBatch]) -> Exchange:
+    """Return a new exchange in which each (node, label) row has been sent to the block that owns the node."""
     node, label = (to_numpy(column.combine_chunks()) for column in pa.Table.from_batches(batches).columns)
     exchange = Exchange.new(build.scratch, 1, build.blocks)
     exchange.post_rows(0, owners(build.node_cuts, node), node=node, label=label)

@@ -39,6 +39,7 @@ def write_labels(spark: SparkSession | None, runner: Runner, build: Build, optio
 
 
 def _store(index: int, build: Build, labels: Exchange) -> None:
+    """Write one block's component labels to its work file."""
     build.store("labels").write("labels", index, **labels.section(index))
 
 

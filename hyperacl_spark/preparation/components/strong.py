@@ -67,6 +67,7 @@ def to_one_task(runner: Runner, build: Build, kept: Exchange) -> Exchange:
 
 
 def _forward(index: int, kept: Exchange, sent: Exchange) -> None:
+    """Send the arrays that block `index` kept in an earlier stage to the single receiver of `sent`."""
     sent.post(index, [kept.section(index)])
 
 
@@ -148,6 +149,7 @@ def _finish(index: int, build: Build, arcs: Exchange, found: Exchange) -> None:
 
 
 def _settle(index: int, build: Build, found: list[Exchange], labels: Exchange) -> None:
+    """Keep a component label for each node of a block: the last one in `found`, or else the node's own number."""
     first, end = build.node_cuts[index : index + 2]
     label = np.arange(first, end)
     for exchange in found:

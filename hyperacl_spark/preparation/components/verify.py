@@ -50,6 +50,7 @@ def _ask_labels(index: int, build: Build, asked: Exchange) -> None:
 
 
 def _reply_labels(index: int, labels: Exchange, asked: Exchange, told: Exchange) -> None:
+    """Answer the requests for the component labels of this block's nodes."""
     told.reply(index, asked, **labels.section(index))
 
 
@@ -81,6 +82,7 @@ def _cycle(runner: Runner, build: Build, arcs: Exchange, count: int) -> str | No
 
 
 def _has_cycle(index: int, arcs: Exchange) -> bool:
+    """Return whether the arcs contain a directed cycle through two or more nodes."""
     node, tail, head = _numbered(*arcs.gather(0).values())
     graph = csr_matrix((np.ones(len(tail)), (tail, head)), (len(node), len(node)))
     return bool(connected_components(graph, connection="strong")[0] < len(node))

@@ -66,17 +66,21 @@ class Flows:
 
 
 def _send(index: int, products: Products, factor: str, flow: Exchange, sent: Exchange) -> None:
+    """Start the product of one block's part of the vector with a factor, by sending to the other blocks."""
     products.send(factor, index, flow.section(index)["y"][:, None], sent)
 
 
 def _keep_product(index: int, products: Products, factor: str, returned: Exchange, after: Exchange) -> None:
+    """Finish one block's part of the product with a factor, and keep it in `after` for a later stage."""
     after.post(index, [{"y": products.receive(factor, index, 1, returned)}])
 
 
 def _norms(index: int, products: Products, flow: Exchange, returned: Exchange) -> list[float]:
+    """Return the norms of one block's part of the vector and of its change in one step of the walk."""
     y = flow.section(index)["y"]
     return krylov.norms(y, products.receive("leave", index, 1, returned)[:, 0] - y)
 
 
 def _restore(index: int, saved: Checkpoint, flow: Exchange) -> None:
+    """Read one block's part of the vector from a checkpoint, and keep it in `flow` for a later stage."""
     flow.post(index, [{"y": saved.read(index)}])

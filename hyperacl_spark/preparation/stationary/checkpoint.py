@@ -26,6 +26,7 @@ class Checkpoint:
 
     @classmethod
     def new(cls, build: Build, on_vertices: bool = False) -> "Checkpoint":
+        """Create the folder of checkpoints, and return an empty checkpoint with a unique name."""
         build.store(STORE).folder.make()
         return cls(build, uuid.uuid4().hex, 0, on_vertices)
 
@@ -35,9 +36,11 @@ class Checkpoint:
         return cls(build, **_latest_path(build).read_json()) if _latest_path(build).exists() else None
 
     def read(self, index: int) -> np.ndarray:
+        """Return block `index`'s part of the saved vector."""
         return read_arrays(self._path(index), None)["y"]  # type: ignore[no-any-return]
 
     def write(self, index: int, y: np.ndarray) -> None:
+        """Save block `index`'s part of the vector."""
         write_arrays(self._path(index), {"y": y}, None)
 
     def _path(self, index: int) -> Location:

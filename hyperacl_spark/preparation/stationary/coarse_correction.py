@@ -123,6 +123,7 @@ class CoarseCorrection:
 
 
 def _fits_driver(level: WalkLevel, build: Build) -> bool:
+    """Return whether a level's entries, and its sums from all blocks, are few enough to collect on the driver."""
     return level.entries <= min(MOST_TOP_ENTRIES, build.capacity) and level.cuts[-1] * build.blocks <= MOST_TOP_SUMS
 
 

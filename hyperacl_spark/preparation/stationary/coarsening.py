@@ -119,6 +119,7 @@ def _label_between(index: int, level: WalkLevel, told: Exchange, sent: Exchange)
 
 
 def _sums(place: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
+    """Return `count` sums, of which sum i adds the values whose `place` is i."""
     return np.bincount(place, values, count).astype(np.float64, copy=False)  # without values it gives integers
 
 

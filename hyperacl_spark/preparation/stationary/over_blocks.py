@@ -249,8 +249,10 @@ def _write_nodes(index: int, flow: WorkFiles, files: WorkFiles) -> None:
 
 
 def _save(index: int, shared: _Shared, cycle: Cycle, saved: Checkpoint) -> None:
+    """Write one block's part of the current approximation to a checkpoint."""
     saved.write(index, _candidate(index, shared, cycle, False, Move()))
 
 
 def _keep_flow(index: int, shared: _Shared, flow: Exchange) -> None:
+    """Read one block's part of the accepted vector from its work file, and keep it in `flow` for a later stage."""
     flow.post(index, [{"y": shared.read(index)["y"]}])

@@ -41,6 +41,7 @@ class ArrayAllocator:
         self._spare = spare
 
     def zeros(self, count: int, kind: type) -> np.ndarray:
+        """Return an array of zeros: in memory if the budget allows, and otherwise mapped from a temporary file."""
         size = int(count) * np.dtype(kind).itemsize
         if size <= self._spare or not size:
             self._spare -= size
@@ -54,6 +55,7 @@ class ArrayAllocator:
             return np.frombuffer(mmap.mmap(file.fileno(), size), kind)
 
     def _give_back(self, size: int) -> None:
+        """Add the bytes of a freed array back to the memory budget."""
         self._spare += size
 
 

@@ -52,6 +52,7 @@ class FilePiece:
         return [cls(at, form, size // count, keys, index, count) for index in range(count)]
 
     def batches(self, names: Sequence[str]) -> Iterator[pa.RecordBatch]:
+        """Yield the named columns of this piece's share of the file's row groups, with partition keys as columns."""
         with _opened(self.at, self.format) as file:
             own = {name: found for name in names if (found := spelt_in(file.schema.names, name))}
             run = range(file.groups * self.index // self.count, file.groups * (self.index + 1) // self.count)

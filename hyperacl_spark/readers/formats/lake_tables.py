@@ -63,6 +63,7 @@ class _DeltaScan:
     size: int
 
     def batches(self, names: Sequence[str]) -> Iterator[pa.RecordBatch]:
+        """Yield the named columns of this version of the Delta table as Arrow batches."""
         yield from pa.RecordBatchReader.from_stream(_delta_log(self.root, self.version).scan(list(names)))
 
 
@@ -116,6 +117,7 @@ class _IcebergFiles:
     """Lets pyiceberg open files with the endpoint and the credentials that all other files are read with."""
 
     def new_input(self, location: str) -> Any:
+        """Return a pyiceberg input file that is read through this package's file system for the location."""
         from pyiceberg.io.pyarrow import PyArrowFile
 
         system, path = Location.of(location).arrow()
@@ -131,6 +133,7 @@ class _IcebergFile:
     size: int
 
     def batches(self, names: Sequence[str]) -> Iterator[pa.RecordBatch]:
+        """Yield the named columns of one Iceberg scan task as Arrow batches."""
         from pyiceberg.expressions import AlwaysTrue
         from pyiceberg.io.pyarrow import ArrowScan
 

@@ -23,7 +23,11 @@ AS_ARCS = {"src": "1", "dst": "3"}
 def read(
     spark: SparkSession, files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str
 ) -> Records:
-    """Read undirected edges. As in Cytoscape, a repeated entry counts once, and tabs separate if there are any."""
+    """Read SIF files as undirected edges, or as arcs if the columns are given as src=1,dst=3.
+
+    As in Cytoscape, a repeated entry counts once. Fields are separated by tabs if the first lines of the first file
+    have any, and otherwise by spaces.
+    """
     if wanted.given not in ({}, AS_ARCS):
         raise HyperACLError(
             f"{source} is read as SIF, whose second field is the type of interaction. Leave out --columns, or give "

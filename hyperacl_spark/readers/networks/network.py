@@ -30,6 +30,7 @@ class Network:
 
     @classmethod
     def of_networkx(cls, graph: Any, named_by: tuple[str, ...] = ()) -> "Network":
+        """Return the nodes and edges of a networkx graph, with their attributes, as a `Network`."""
         nodes, edges = dict(graph.nodes(data=True)), list(graph.edges(data=True))
         return cls(nodes, edges, graph.is_directed(), named_by, graph.graph.get("edge_default", {}))
 

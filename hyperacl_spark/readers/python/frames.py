@@ -11,6 +11,7 @@ def library_of(value: Any) -> set[str]:
 
 
 def is_spark_frame(value: Any) -> bool:
+    """Return whether a value is a Spark DataFrame, classic or Connect, without importing pyspark."""
     return hasattr(type(value), "sparkSession")
 
 

@@ -45,6 +45,7 @@ def seed_set(given: Any, noun: str = "seed weight") -> tuple[list[Any], list[flo
 
 
 def is_series(value: Any) -> bool:
+    """Return whether a value is a pandas Series, without importing pandas."""
     pandas = sys.modules.get("pandas")
     return pandas is not None and isinstance(value, pandas.Series)
 

@@ -95,7 +95,10 @@ def write_hif(target: Location, cluster: Subgraph, names: Names, about: Mapping[
 
 
 def _graph_incidences(cluster: Subgraph) -> tuple[list[Any], list[float], Entries, Entries]:
-    """Return a graph's links as numbered hyperedges: ids, weights, and the incidences of tails and of heads."""
+    """Return a graph's edges as numbered hyperedges: ids, weights, and the incidences of tails and of heads.
+
+    If the graph is undirected, the heads hold both ends of each edge.
+    """
     links = cluster.links()
     edges, ones = np.arange(len(links.row)), np.ones(len(links.row))
     tails, heads = Entries(links.row, edges, ones), Entries(links.column, edges, ones)

@@ -37,10 +37,12 @@ class ByFrames(Route):
         self._spark = spark
 
     def make_room(self) -> None:
+        """Run the waiting stages if there are `MOST_STAGES` of them, so that the query plan grows no deeper."""
         if len(self.waiting) >= MOST_STAGES:
             self.finish()
 
     def run(self, stages: list[Stage]) -> Iterable[Message]:
+        """Run the stages in one Spark action, store the messages still needed, and return those for the driver."""
         kept = [known for known in self.carried.values() if known.wanted and not known.stored]
         folders = {known.folder.text: known.folder.make() for known in kept}
         frame = self._spark.range(0, stages[0].count, 1, stages[0].count)
@@ -75,7 +77,7 @@ def _by_receiver(batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[int, list[
 
 
 def _pieces(sent: list[Message]) -> Iterator[tuple[int, bytes]]:
-    """Yield each message's receiver with each of its pieces, and empty the list, so that none is held twice."""
+    """Yield (receiver, bytes) for each chunk of each pickled message, emptying `sent` to free its memory."""
     while sent:
         to, content = sent[-1].to, pickle.dumps(sent.pop())
         for at in range(0, len(content), PIECE):
@@ -83,7 +85,10 @@ def _pieces(sent: list[Message]) -> Iterator[tuple[int, bytes]]:
 
 
 def _link(stage: Stage, wanted: set[str], woken: int, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-    """Run a stage's tasks, and pass on what the driver or a later stage wants. `woken` tasks of the next stage run."""
+    """Run a stage's tasks on their messages, and yield as rows the messages for the driver or of `wanted` topics.
+
+    Each of the next stage's `woken` tasks is also sent an empty message, so that it runs even without other input.
+    """
     for index, arrived in _by_receiver(batches):
         sent = [m for m in arrived + stage.run(index, arrived) if m.to == DRIVER or m.topic in wanted]
         if 0 <= index < stage.count:

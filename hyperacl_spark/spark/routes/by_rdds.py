@@ -42,6 +42,7 @@ class ByRdds(Route):
         self._sent: dict[int, int] = defaultdict(int)
 
     def run(self, stages: list[Stage]) -> Iterable[Message]:
+        """Run the stages as RDDs joined by shuffles, and return the messages for the driver."""
         alike = defaultdict(list)
         for stage in stages:
             sources = {self.carried[topic].writer for topic in stage.brought}
@@ -70,6 +71,7 @@ class ByRdds(Route):
         return united
 
     def make_room(self) -> None:
+        """If too many stages or bytes have accumulated, run the waiting stages and store the messages still needed."""
         stages = len(self._shuffles) + len(self.waiting)
         if stages < MOST_STAGES and max(self._sent.values(), default=0) < MOST_BYTES_A_TASK:
             return

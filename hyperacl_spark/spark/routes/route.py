@@ -100,6 +100,7 @@ class InMemory(Route):
         self._held: dict[str, dict[int, list[Message]]] = {}
 
     def run(self, stages: list[Stage]) -> Iterable[Message]:
+        """Run the stages' tasks one by one in this process, and yield the messages for the driver."""
         for stage in stages:
             self._held |= {topic: defaultdict(list) for topic in stage.writes}
             for index in range(stage.count):
@@ -113,6 +114,7 @@ class InMemory(Route):
         self.tidy()
 
     def tidy(self) -> None:
+        """Free the messages of exchanges that are no longer needed."""
         self.forget_unwanted()
         self._held = {topic: held for topic, held in self._held.items() if topic in self.carried}
 

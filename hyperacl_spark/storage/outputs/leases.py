@@ -71,6 +71,7 @@ class Lease:
             os.rmdir(self._private.text)
 
     def _stop_beating(self) -> None:
+        """Stop the thread that renews the lease, and wait for it to end."""
         if self._thread.is_alive():
             self._over.set()
             self._thread.join()
