@@ -3,6 +3,7 @@
 import json
 import os
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -12,6 +13,7 @@ import hyperacl_spark as hacl
 from hyperacl_spark import pipeline
 from hyperacl_spark.plans import replicated
 from hyperacl_spark.spark.runner import Runner
+from hyperacl_spark.spark.session import is_on_this_host
 from hyperacl_spark.storage.locations import Location
 from hyperacl_spark.storage.outputs import Output
 
@@ -198,10 +200,16 @@ def test_catalog_tables_as_input_and_output(spark, tmp_path):
 
 
 @pytest.mark.end_to_end
-def test_a_folder_that_executors_cannot_see_is_caught_at_the_start(spark, tmp_path, monkeypatch):
+def test_a_folder_that_executors_cannot_see_is_caught_at_the_start(spark, tmp_path, monkeypatch, caplog):
     monkeypatch.chdir(tmp_path)  # /proc/self/cwd is another folder in each process
-    with pytest.raises(hacl.HyperACLError, match="An executor cannot see /proc/self/cwd/work"):
-        hacl.cluster(EDGES, {"s": ["a"]}, tmp_path / "out", work_dir="/proc/self/cwd/work")
+    run = partial(hacl.cluster, EDGES, {"s": ["a"]}, tmp_path / "out", work_dir="/proc/self/cwd/work")
+    cause = "An executor cannot see /proc/self/cwd/work"
+    if is_on_this_host(spark):
+        with pytest.raises(hacl.HyperACLError, match=cause):
+            run()
+    else:
+        assert sorted(run().to_pandas()["vertex"]) == ["a", "b", "c"]
+        assert cause in caplog.text and "the driver does the work alone" in caplog.text
 
 
 @pytest.mark.parametrize(
