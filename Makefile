@@ -37,7 +37,7 @@ lint: .venv/.lint
 
 docs: .venv/.docs
 	.venv/bin/python docs/generate.py
-	.venv/bin/pdoc --docformat google --no-show-source --output-directory build/reference hyperacl_spark
+	.venv/bin/python docs/reference.py
 
 bench: java .venv/.bench .jars/spark4
 	.venv/bin/python benchmarks/speed.py

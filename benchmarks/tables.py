@@ -21,6 +21,7 @@ from hyperacl_spark.readers.checks import Findings
 IDENTIFIERS = ["given_name", "surname", "street_number", "address_1", "address_2", "suburb", "postcode", "state"]
 IDENTIFIERS += ["date_of_birth", "soc_sec_id"]
 FEBRL_FLAGS = [[], ["--max-edge-size", "50"], ["--max-edge-size", "10"]]
+FEBRL_FLAGS += [["--max-edge-size", "50", "--size-hint", "3"]]
 
 
 def febrl(_):
