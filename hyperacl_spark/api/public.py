@@ -29,6 +29,11 @@ def public(*groups: str) -> Callable[[Function], Function]:
     """Mark a function of the Python interface, whose keyword options are those of `groups`."""
 
     def decorate(function: Function) -> Function:
+        if groups and function.__doc__:
+            listed = "Keyword Args:\n" + "\n".join(map(_describe, names_in(groups)))
+            text = inspect.cleandoc(function.__doc__)
+            function.__doc__ = text.replace("\nReturns:", f"\n{listed}\n\nReturns:", 1)
+
         @functools.wraps(function)
         def call(*arguments: Any, **keywords: Any) -> Any:
             try:
@@ -38,9 +43,6 @@ def public(*groups: str) -> Callable[[Function], Function]:
                     error.args = (with_keywords(str(error)),)
                 raise
 
-        if groups and function.__doc__:
-            listed = "Keyword Args:\n" + "\n".join(map(_describe, names_in(groups)))
-            call.__doc__ = inspect.cleandoc(function.__doc__).replace("\nReturns:", f"\n{listed}\n\nReturns:", 1)
         return cast(Function, call)
 
     return decorate
