@@ -71,7 +71,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command `hyperacl`. It exits with 2 for something to put right, and with 1 for any other failure."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # nothing here gains from its threads, which are slow to start
     for name in ("py4j", "DataFrameQueryContextLogger", "SQLQueryContextLogger"):
-        logging.getLogger(name).addFilter(lambda _: False)
+        logging.getLogger(name).disabled = True  # a filter would not do: PySpark passes keywords that logging refuses
     try:
         execute(arguments)
     except (Exception, KeyboardInterrupt) as error:

@@ -118,6 +118,7 @@ def test_flags_win_over_the_config_file(files, tmp_path, capsys):
         ("prepare --input {0}/in.csv --output {0}/walk", "", "--overwrite"),
         ("prepare --input {0}/in.csv --output {0}/in.csv/walk", "", "in.csv"),
         ("prepare --input {0}/in.csv --output {1}/out --alpha 0.1", "", "Unrecognized arguments: --alpha"),
+        ("prepare --input {0}/in.csv --output {1}/out --where amount>1", "", "Its columns are 'edge', 'vertex'"),
         ("query --walk {0}/walk --seed 7 --max-volume 2", "", "--max-volume must be above 0 and at most 1"),
         ("query --walk {0}/walk --seed nobody", "", "none of the seeds: 'nobody'"),
         ("query --walk {0}/walk --seed 7 --config {1}/c.toml", "pateince = 3", "'pateince'. Did you mean 'patience'?"),
