@@ -136,6 +136,20 @@ def test_progress_estimates_the_rounds_left():
     assert progress.words() == "round 12, residual 1.0e-03, about 36 more" and progress.share() == 0.25
 
 
+@pytest.mark.parametrize("lightest", [1e-6, 1e-12])
+def test_a_task_finds_the_shares_of_parts_that_are_barely_joined(tmp_path, monkeypatch, lightest):
+    monkeypatch.setattr(sizing, "whole_entries", lambda *_: 10**6)
+    arcs, expected = ring(lightest)
+    walk = prepare(arcs, tmp_path)
+    assert walk.summary["phi"]["method"] == "within tasks" and not walk.warnings
+    np.testing.assert_allclose([value for _, value in sorted(phi_of(walk).items())], expected, rtol=1e-11)
+
+
+def test_a_task_warns_where_double_precision_cannot_tell_those_shares(tmp_path, monkeypatch):
+    monkeypatch.setattr(sizing, "whole_entries", lambda *_: 10**6)
+    assert "φ may be off by" in prepare(ring(1e-20)[0], tmp_path).warnings[0]
+
+
 def test_a_large_estimated_error_is_a_warning(tmp_path, monkeypatch):
     monkeypatch.setattr(phi, "DOUBTFUL_ERROR", 1e-9)
     assert "φ may be off by" in solved(ring(0.5)[0], tmp_path, phi_tolerance=1e-2).warnings[0]

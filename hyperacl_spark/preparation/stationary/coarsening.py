@@ -215,7 +215,8 @@ def _post_arcs(index: int, target: _ArcTarget, parts: list[Entries], arcs: Excha
         kept = (np.arange(len(tail)) - starts(length)[tail]) % -(-length // target.longest)[tail] == 0
         scale = np.bincount(tail, flow)[tail] / np.bincount(tail[kept], flow[kept])[tail]
         tail, head, flow = Entries(tail, head, flow * scale).where(kept)
-    precision = np.float32 if flow.min(initial=1) > np.finfo(np.float32).tiny else np.float64
+    single = np.finfo(np.float32)
+    precision = np.float32 if single.tiny < flow.min(initial=1) and flow.max(initial=1) < single.max else np.float64
     post_entries(index, arcs, target.shape, Entries(tails[tail], head, flow.astype(precision)))
 
 

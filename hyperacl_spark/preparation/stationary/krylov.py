@@ -115,6 +115,8 @@ class Solver:
     """The latest known. After `solve`, that of the flow, freshly computed."""
     amplification: float = 1.0
     """The preconditioner's estimate of the error in L1, divided by the residual."""
+    most_amplification: float = 1.0
+    """The largest such estimate of any round. A single round's can be far too low."""
     _coarsened: bool = False
     _patience: int = FIRST_PATIENCE
     _moved: float = 0.0
@@ -183,6 +185,7 @@ class Solver:
                 beta_omega = (shadow_r - omega * shadow_image) / rho * move.length
                 move = Move(omega, beta_omega / omega, beta_omega, move.length)
                 self.amplification = direction / max(error, SMALLEST)
+                self.most_amplification = max(self.most_amplification, self.amplification)
             if not all(map(math.isfinite, move)):
                 return Move(), CycleEnd.SLOW
             shrinks = math.sqrt(max(1 - move.length * (2 * r_image - move.length * image_image) / r_r, 1e-8))

@@ -38,8 +38,8 @@ class Solution(NamedTuple):
     rounds: int
     residual: Residual
     reason: str
-    error: float | None = None
-    """In L1, where the solver can estimate it."""
+    error: float = 0.0
+    """An estimate in L1, or 0 where the solver has none."""
 
 
 def write_phi(runner: Runner, build: Build, walk: WorkFiles, options: Options, progress: Step) -> dict[str, Any]:
@@ -61,8 +61,8 @@ def write_phi(runner: Runner, build: Build, walk: WorkFiles, options: Options, p
         found, solved = [], None
         if any_small:
             flow = flows.multiplied(start, flows.from_edges)
-            solved, rounds, residual = _solve_small(runner, build, walk, flow, small, sizes, options)
-            found = [Solution("within tasks", rounds + 2, residual, "each component fits a task")]
+            solved, solution = _solve_small(runner, build, walk, flow, small, sizes, options)
+            found = [solution]
         if any_large:
             if any_small:
                 flow.remove()
@@ -83,7 +83,7 @@ def write_phi(runner: Runner, build: Build, walk: WorkFiles, options: Options, p
     method, worst = " and ".join(one.method for one in found), max(one.residual.total for one in found)
     about = {"method": method, "rounds": found[0].rounds, "residual": worst, "reason": found[0].reason}
     return {
-        "phi": about | ({} if found[0].error is None else {"estimated_error": found[0].error}),
+        "phi": about | ({"estimated_error": error} if (error := max(one.error for one in found)) else {}),
         "components": sum(count for count, _, _ in counts),
         "alone": sum(alone for _, alone, _ in counts),
         "largest_component": max(largest for _, _, largest in counts),
@@ -129,7 +129,7 @@ def _solve_large(
     if not solver.residual.within(tolerance):
         iteration.save(solver.rounds)
     _require(solver.residual, solver.rounds, options)
-    error = float(solver.residual.total * max(solver.amplification, 1))
+    error = float(solver.residual.total * solver.most_amplification)
     return iteration.over_edges(), Solution("distributed", solver.rounds, solver.residual, reason, error)
 
 
@@ -230,15 +230,17 @@ def _guess(
 
 def _solve_small(
     runner: Runner, build: Build, walk: WorkFiles, flow: Exchange, small: Exchange, sizes: Exchange, options: Options
-) -> tuple[Exchange, int, Residual]:
-    """Solve each small component whole in a task. Returns their flow, the most rounds and the worst residual."""
+) -> tuple[Exchange, Solution]:
+    """Solve each small component whole in a task. Returns their flow, and the worst of each figure."""
     parts, solved = {name: build.exchange() for name in ("edges", *walk.layout.factors)}, build.exchange()
     runner.defer(_send_small, build.blocks, build, walk, flow, small, sizes, parts)
     solve = partial(_solve_whole, tolerance=options.phi_tolerance, most_rounds=options.phi_rounds)
     results = runner.map(solve, build.blocks, build, parts, solved, spent=parts.values())
-    for rounds, residual in results:
+    for rounds, residual, _ in results:
         _require(residual, rounds, options)
-    return solved, max(rounds for rounds, _ in results), Residual(*np.max([result[1] for result in results], axis=0))
+    all_rounds, residuals, errors = zip(*results, strict=True)
+    worst = Residual(*np.max(residuals, axis=0))
+    return solved, Solution("within tasks", max(all_rounds) + 2, worst, "each component fits a task", max(errors))
 
 
 def _send_small(
@@ -275,19 +277,19 @@ def _send_small(
 
 def _solve_whole(
     index: int, build: Build, parts: dict[str, Exchange], solved: Exchange, tolerance: float, most_rounds: int
-) -> tuple[int, Residual]:
+) -> tuple[int, Residual, float]:
     """Solve the small components that came to this task, and send their flow back to the blocks."""
     from .within_task import stationary_flow
 
     edges, label, y = parts["edges"].gather(index).values()
-    rounds, residual = 0, Residual(0.0, 0.0)
+    rounds, residual, error = 0, Residual(0.0, 0.0), 0.0
     if len(edges):
         leave = Entries(**parts["leave"].gather(index))
         identity = Entries(edges, edges, np.ones(len(edges)))
         arrive = Entries(**parts["arrive"].gather(index)) if "arrive" in parts else identity
-        y, rounds, residual = stationary_flow(leave, arrive, edges, label, y, tolerance, most_rounds)
+        y, rounds, residual, error = stationary_flow(leave, arrive, edges, label, y, tolerance, most_rounds)
     solved.post_runs(index, np.searchsorted(edges, build.layout.edge_cuts), edge=edges, y=y)
-    return rounds, residual
+    return rounds, residual, error
 
 
 def _take_small(index: int, build: Build, flow: Exchange, solved: Exchange, after: Exchange) -> None:
