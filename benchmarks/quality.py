@@ -21,13 +21,15 @@ from hyperacl_spark.results.tally import VERDICT_TEXTS
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("parts", nargs="*")
-parser.add_argument("--seed-sets", type=int, default=200)
+parser.add_argument("--seed-sets", type=int, default=150)
 parser.add_argument("--random-sets", type=int, default=50, help="how many sets of random seeds, which cost most")
-parser.add_argument("--random-state", type=int, default=2028, help="the constants were chosen on other draws")
+parser.add_argument("--random-state", type=int, default=2031, help="the constants were chosen on other draws")
 parser.add_argument("--data", nargs="+", default=LABELLED)
 ARGUMENTS = parser.parse_args()
 FEW = 50
 FEWEST_GENES = 20
+NO_CLUSTERS = "dblp-ml", "walmart-trips", "mathoverflow", "cora-coauthors"
+"""Their classes are no clusters: from five seeds, even the best cut of the ranking has a mean F1 under 0.4."""
 KINDS = "one", "neighbours", "five", "5%"
 
 
@@ -101,13 +103,14 @@ def verdicts():
         columns[f"{kind}: clear"] = partial(share, kind=kind, verdict="clear")
         columns[f"{kind}: clear and under 0.4"] = partial(share, kind=kind, verdict="clear", below=0.4)
     by_data("Shares of all answers", columns, FURTHER)
-    rows = {kind: [row for name in ARGUMENTS.data for row in found(name, kind)] for kind in KINDS}
 
-    def cell(verdict, kind):
-        own = np.array([row.f1 for row in rows[kind] if row.verdict == verdict])
-        return f"{len(own) / len(rows[kind]):.1%}, {own.mean():.2f}, {np.mean(own < 0.4):.1%}" if len(own) else ""
+    def cell(verdict, kind, apart=()):
+        rows = [row for name in ARGUMENTS.data if name not in apart for row in found(name, kind)]
+        own = np.array([row.f1 for row in rows if row.verdict == verdict])
+        return f"{len(own) / len(rows):.1%}, {own.mean():.2f}, {np.mean(own < 0.4):.1%}" if len(own) else ""
 
     cells = [[verdict, *(cell(verdict, kind) for kind in KINDS)] for verdict in VERDICT_TEXTS]
+    cells.append(["clear, where classes are clusters", *(cell("clear", kind, NO_CLUSTERS) for kind in KINDS)])
     print_table("Verdicts: share, mean F1, and the part of them under 0.4", ["verdict", *KINDS], cells)
 
 

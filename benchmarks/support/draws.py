@@ -31,10 +31,10 @@ class Draws:
         return {label: places[places >= 0] for label, places in found.items() if (places >= 0).sum() >= 5}
 
     def of(self, kind: str, count: int) -> list[SeedSet]:
-        """Return seed sets of a kind. Those with one wrong seed, their first, are otherwise those of kind "five"."""
+        """Return seed sets of a kind. Kind "one wrong" is kind "five" with a first seed from outside the class."""
         random, labels, sets = np.random.default_rng([self.random_state, KINDS.index(kind) % 4]), [*self.present], []
-        wrong = np.random.default_rng(self.random_state).integers(len(self.ids), size=count)
-        for i in range(count):
+        strangers = np.random.default_rng(self.random_state)
+        for _ in range(count):
             for _ in range(TRIES):
                 label = labels[random.integers(len(labels))]
                 members = self.present[label]
@@ -42,8 +42,8 @@ class Draws:
                 seeds = random.choice(members, size, replace=False)
                 if kind != "neighbours" or len(seeds := self._around(seeds[0], members, random)) == 5:
                     break
-            if kind == "one wrong":
-                seeds[0] = wrong[i]
+            while kind == "one wrong" and seeds[0] in members:
+                seeds[0] = strangers.integers(len(self.ids))
             sets.append(SeedSet(label, list(map(str, self.ids.listed(seeds)))))
         return sets
 

@@ -10,8 +10,8 @@ import staged
 from samples import nested, stored_of, table
 from scipy.stats import binom
 
-from hyperacl_spark.kernels.local import chance
-from hyperacl_spark.methods.local import auto
+from hyperacl_spark.kernels.local import chance, ranks
+from hyperacl_spark.methods.local import auto, verdicts
 from hyperacl_spark.walk.census import Census
 
 CASES = Path(__file__).parents[1] / "cases"
@@ -22,12 +22,12 @@ def test_the_null_against_a_count_and_scipy():
     random = np.random.default_rng(0)
     for seeds in 2, 9, 400:
         classes = chance.degree_classes(random.lognormal(size=3000) / 5000)
-        ranks, sizes = random.integers(-2, 1200, seeds), np.array([seeds, seeds + 30, 1500, 3000])
+        held, sizes = random.integers(-2, 1200, seeds), np.array([seeds, seeds + 30, 1500, 3000])
         census, ranked = np.bincount(classes, minlength=chance.CLASSES), np.append(np.full(seeds, -1), classes[seeds:])
-        tests = chance.compare(ranked, classes[:seeds], census.astype(float), ranks, sizes)
+        tests = chance.compare(ranked, classes[:seeds], census.astype(float), held, sizes)
         alike = abs(classes[:seeds, None] - classes) <= chance.ALIKE
         for size, (inside, expected, log_p) in zip(sizes, tests.T, strict=True):
-            assert inside == ((ranks >= 0) & (ranks <= size - seeds)).sum()
+            assert inside == ((held >= 0) & (held <= size - seeds)).sum()
             assert expected == pytest.approx(((alike[:, seeds:size].sum(axis=1) + 1) / alike.sum(axis=1)).sum())
             assert log_p == pytest.approx(binom.logsf(inside - 1, seeds, expected / seeds), abs=1e-9)
 
@@ -48,8 +48,8 @@ def test_random_seeds_get_a_small_answer_that_says_so(spark, tmp_path):
     assert walk.cluster(seeds, min_size=50).size >= 50
     random = np.random.default_rng(1)
     found = [walk.cluster([f"g{v}" for v in random.choice(200, 10, replace=False)]) for _ in range(100)]
-    verdicts = Counter(one.verdict for one in found)
-    assert verdicts["chance"] >= 70 and verdicts["clear"] <= 5 and max(one.size for one in found) < 150
+    counts = Counter(one.verdict for one in found)
+    assert counts["chance"] >= 70 and counts["clear"] <= 5 and max(one.size for one in found) < 150
 
 
 def test_a_forced_size_is_not_clear_against_the_evidence(groups):
@@ -60,6 +60,30 @@ def test_a_forced_size_is_not_clear_against_the_evidence(groups):
         forced = groups.cluster(SPREAD, **options)
         assert forced.verdict == "weak" and forced.size > 20
     assert (groups.cluster(5).enrichment, groups.cluster(SPREAD, method="dip").p_value) == (None, None)
+
+
+def test_seeds_from_one_part_of_a_cluster_do_not_make_it_clear():
+    support = verdicts.Support(size=205, normalised_cut=0.03, volume=0.1, expected_f1=0.9, overlap=1, borderline=0)
+    found = verdicts.HeldOut(1.0, 10.0, 1e-5)
+    assert verdicts.is_clear(support, found, [3, 20, 90, 120, 180], linked=False)
+    assert not verdicts.is_clear(support, found, [3, 8, 12, 20, 30], linked=False)
+
+
+def test_a_stray_must_lie_farther_where_fewer_seeds_agree():
+    assert verdicts.stray_places([5, 30, 60, 90, 160], 104, 10_000) == [4]
+    assert verdicts.stray_places([5, 30, 160, 160, 500], 104, 10_000) == [4]
+    assert verdicts.stray_places([5, 500, 600, 700, 800], 104, 10_000) == []
+
+
+@pytest.mark.parametrize(("heads", "linked"), [(300, True), (3000, False)])
+def test_a_giant_makes_neighbours_unless_it_holds_much_of_the_walk(spark, tmp_path, monkeypatch, heads, linked):
+    ring = np.arange(10_000)
+    edge, vertex = np.r_[ring, ring, np.full(heads, -1)], np.r_[ring, np.roll(ring, 1), 3 * np.arange(heads)]
+    walk = staged.prepare(spark, pd.DataFrame({"edge": edge, "vertex": vertex}), tmp_path)
+    deal, dealt = ranks.deal, []
+    monkeypatch.setattr(ranks, "deal", lambda *arguments: dealt.append(deal(*arguments)) or dealt[-1])
+    walk.cluster([30, 300, 600])
+    assert dealt[-1][1] == linked
 
 
 def test_a_heavy_link_and_loops_change_no_cluster(groups, spark, tmp_path):
@@ -115,3 +139,14 @@ def test_ties_show_what_a_member_rests_on(spark, tmp_path):
     found = staged.prepare(spark, CASES / "baskets.hyperedges", tmp_path).cluster(["tree", "star"], nearby=3)
     ties = dict(zip(found.members + found.nearby, found.ties + found.nearby_ties, strict=True))
     assert "bell" in found.members + found.nearby[:1] and (ties["bell"], ties["necklace"]) == (12, 1)
+
+
+def test_under_teleport_members_that_few_arcs_enter_stay(spark, tmp_path, monkeypatch):
+    random, src = np.random.default_rng(4), np.repeat(np.arange(1000), 8)
+    earlier = src // 50 * 50 + (random.random(len(src)) * (src % 50)).astype(int)
+    dst = np.where(random.random(len(src)) < 0.05, (random.random(len(src)) * src).astype(int), earlier)
+    walk = staged.prepare(spark, pd.DataFrame({"src": src, "dst": dst})[src != dst], tmp_path, teleport=0.1)
+    seed_sets = [list(range(first + 9, first + 50, 10)) for first in range(0, 1000, 50)]
+    found = [walk.cluster(seeds).members for seeds in seed_sets]
+    monkeypatch.setattr(auto, "MOST_GROWTH", 0)
+    assert found == [walk.cluster(seeds).members for seeds in seed_sets]

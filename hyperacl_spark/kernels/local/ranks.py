@@ -13,17 +13,17 @@ from ..sweep import TIE
 from .belief import UNREACHED
 from .folds import FOLDS, SUM, Lanes
 from .neighbourhood import NODES, Neighbourhood
-from .source import GIANT_EDGE
+from .source import GIANT_EDGE, LEAVE, Source, edge_size
 
 ALIKE_SEEDS = 1e-7
 """Of many seeds, those whose keys differ by less, relatively, share a fold. That is far above the error of φ."""
 
 
 @kernel
-def deal(near: Neighbourhood, seeds: int) -> tuple[np.ndarray, bool]:
+def deal(source: Source, near: Neighbourhood, seeds: int, most_heads: int) -> tuple[np.ndarray, bool]:
     """Deal the seeds to the folds in turn, in the order of their φ and their neighbours', so that ids never decide.
 
-    Returns each seed's fold, and whether one step that passes no giant joins each seed to another.
+    Returns each seed's fold, and whether one step joins each seed to another. A giant of over `most_heads` joins none.
     """
     key, linked, taken_by = np.empty(seeds), np.zeros(seeds, np.int64), np.zeros(near.counts[NODES], np.int64)
     for seed in range(seeds):
@@ -39,7 +39,9 @@ def deal(near: Neighbourhood, seeds: int) -> tuple[np.ndarray, bool]:
     for seed in range(seeds):
         k = near.entered[seed]
         while k >= 0:
-            linked[seed] |= near.first[near.edge[k]] >= 0 and taken_by[near.edge[k]] != seed + 1
+            edge = near.edge[k]
+            joins = near.first[edge] >= 0 or edge_size(source, near.name[edge] - source.cuts[LEAVE, -1]) <= most_heads
+            linked[seed] |= joins and taken_by[edge] != seed + 1
             k = near.earlier[k]
     fold, order, turn = np.empty(seeds, np.int64), np.empty(seeds, np.int64), 0
     _sort(key, order)

@@ -118,7 +118,7 @@ class _AutoSearch:
         elif 2 * len(strays) >= self.k and verdict != WEAK:
             verdict = DIVIDED
         elif verdict is None:
-            verdict = CLEAR if verdicts.is_clear(support, found, self.k, self.levels.linked) else WEAK
+            verdict = CLEAR if verdicts.is_clear(support, found, ranks.tolist(), self.levels.linked) else WEAK
         if choice.is_final and not options.epsilon:
             level = self._with_more_behind(level, int(level.size[point]), last_try)
         held_out, enrichment, p_value = found or (None, None, None)
@@ -174,7 +174,7 @@ class _AutoSearch:
             point = max(self._points_within_bounds(level, curve) - 1, int(level.size.searchsorted(setting.min_size)))
             return ChosenCut(level, curve, ranks, min(point, len(level.size) - 1), 0.0, False, is_final)
         if not setting.hint and (point := belief.first_sealed(level.size, curve, ranks, setting)) >= 0:
-            gain = max(float(gains[points.searchsorted(point, "right") - 1]), verdicts.ADJACENT_F1)
+            gain = max(float(gains[points.searchsorted(point, "right") - 1]), verdicts.SHARP_F1)
             return ChosenCut(level, curve, ranks, point, gain, True, True)
         best = (gains >= gains.max() * (1 - TIE)).argmax()
         return ChosenCut(level, curve, ranks, int(points[best]), float(gains[best]), False, is_final)
@@ -224,7 +224,8 @@ class _AutoSearch:
         fits = (
             max(self.setting.min_size, min(size, self.k + 1)) <= count <= min(MOST_GROWTH * size, self.setting.max_size)
         )
-        if overlap < 1 and fits and height > 0 and not choice.is_sealed:
+        has_jumps = self.scope.source.jump >= 0  # a member that few arcs enter would count as an outsider
+        if overlap < 1 and fits and height > 0 and not choice.is_sealed and not has_jumps:
             settled = self._with_members_first(level, np.flatnonzero(belongs), level)
             at = int(settled.size.searchsorted(count))
             if at < len(settled.size) and settled.loopless[2, at] < level.loopless[2, point] * (1 - TIE):

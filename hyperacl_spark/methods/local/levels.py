@@ -23,6 +23,8 @@ ONLY_SEEDS = 1e200
 """A threshold that no vertex passes, so that the seeds alone push."""
 DISCOUNT = 0.9
 """A score loses this share of what the strongest fold gave, so a member must be near several seeds."""
+LINKING_SHARE = 0.05
+"""A giant hyperedge that holds a larger share of the vertices does not make its members neighbours."""
 NO_MARKS = np.zeros(0, np.bool_)
 
 
@@ -62,7 +64,7 @@ class Levels:
         self._count = count = len(seeds.vertices)
         self._forced = count if keep_seeds else 0
         space.begin(scope.source, scope.inward(seeds.vertices), loopless=True, lazy=True)
-        self.fold, self.linked = ranks.deal(space.near, count)
+        self.fold, self.linked = ranks.deal(scope.source, space.near, count, int(LINKING_SHARE * scope.n))
         """Each seed's fold, and whether one step joins every seed to another."""
         self.folds = len(set(self.fold.tolist()))
         self.first_limit = FIRST_LIMIT / float(space.near.loopless_phi[:count].sum())

@@ -21,23 +21,23 @@ MIN_ENRICHMENT, NEARLY_ALL = 1.75, 0.9
 CORE_ENRICHMENT, CORE_P_VALUE = 4.0, 0.01
 """A smaller set replaces a cut that fails if it is this much richer than chance, and this surely."""
 
-CLEAR_CUT, CLEAR_HELD_OUT, CLEAR_P_VALUE = 0.65, 0.6, 0.03
-"""A clear cluster has at most this normalised cut and, with several seeds, this `held_out` and at most this p."""
-CLEAR_F1 = 0.85
-"""It has this expected F1 if its seeds are not linked to each other."""
-CLEAR_F1_OF_MANY, CLEAR_P_VALUE_OF_MANY = 0.78, 0.001
-"""Many seeds, linked or not, need this expected F1 instead; and this p, as they leave more sizes to choose from."""
-ADJACENT_F1, ADJACENT_OVERLAP = 0.75, 0.92
-"""Otherwise it has this expected F1, and settling left this F1 between the members before and after."""
-ADJACENT_VOLUME = 0.06
-"""Adjacent seeds cannot rule out a larger cluster, unless theirs has this share of the volume or a sharp boundary."""
-SHARP_BORDERLINE, SHARP_VOLUME, SHARP_SIZE, SHARP_CUT = 0.1, 0.02, 64, 0.005
+CLEAR_CUT, CLEAR_HELD_OUT = 0.65, 0.6
+"""A clear cluster has at most this normalised cut and, with several seeds, at least this `held_out`."""
+CLEAR_P_VALUE, CLEAR_P_VALUE_OF_MANY = 0.02, 0.001
+"""It has at most this p. Many seeds need a lower one, as they leave more sizes to choose from."""
+CLEAR_F1, CLEAR_F1_OF_MANY, SHARP_F1 = 0.85, 0.78, 0.75
+"""It has this expected F1: from few seeds, from many, or with a sharp boundary."""
+CROWDED = 0.2
+"""If all held-out seeds rank within this first share of the cluster, they may stand for a tighter group within it."""
+ADJACENT_VOLUME, ADJACENT_OVERLAP = 0.06, 0.92
+"""One seed, or a few linked ones, cannot rule out a larger cluster. Theirs needs this share of the volume, and this F1
+between its members before and after settling."""
+SHARP_BORDERLINE, SHARP_SIZE, SHARP_CUT = 0.1, 64, 0.002
 """A boundary is sharp if so few vertices for each member are borderline, and the cluster is no small clique: it has
-this volume or this size, or is cut off as tightly as this."""
+ADJACENT_VOLUME or this size, or is cut off as tightly as this."""
 
-STRAY_SIZES, STRAY_SHARE = (2, 5), 0.1
-"""A stray ranks, held out, beyond this share of the walk, which is kept within so many cluster sizes; or beyond
-both the cluster and half the walk."""
+STRAY_SIZES = 1.5
+"""A stray ranks, held out, beyond at least so many cluster sizes."""
 AGREEING_SEEDS = 2
 """Strays are named only where so many held-out seeds are inside the cluster."""
 
@@ -83,27 +83,32 @@ def richest_core(tests: np.ndarray) -> int | None:
     return int(np.where(rich, tests[LOG_P], 0).argmin()) if rich.any() else None
 
 
-def is_clear(support: Support, found: HeldOut | None, seeds: int, linked: bool) -> bool:
-    """Whether a user may act on a cluster. `found` is None if no seed can be held out."""
+def is_clear(support: Support, found: HeldOut | None, ranks: list[int], linked: bool) -> bool:
+    """Whether a user may act on a cluster. If no seed can be held out, `found` is None and there are no `ranks`."""
     if support.normalised_cut > CLEAR_CUT:
         return False
-    many = seeds >= MANY_SEEDS
-    min_f1, max_p_value = (CLEAR_F1_OF_MANY, CLEAR_P_VALUE_OF_MANY) if many else (CLEAR_F1, CLEAR_P_VALUE)
-    if found and (found.held_out < CLEAR_HELD_OUT or found.p_value > max_p_value):
+    many, is_large = len(ranks) >= MANY_SEEDS, support.volume >= ADJACENT_VOLUME
+    if found:
+        is_crowded = all(0 <= rank < CROWDED * (support.size - len(ranks)) - 1 for rank in ranks)
+        is_sure = found.p_value <= (CLEAR_P_VALUE_OF_MANY if many else CLEAR_P_VALUE)
+        if is_crowded or not is_sure or found.held_out < CLEAR_HELD_OUT:
+            return False
+    no_clique = is_large or support.size >= SHARP_SIZE or support.normalised_cut <= SHARP_CUT
+    if support.borderline <= SHARP_BORDERLINE and no_clique:
+        return support.expected_f1 >= SHARP_F1
+    if (not found or (linked and not many)) and not (is_large and support.overlap >= ADJACENT_OVERLAP):
         return False
-    if found and (many or not linked) and support.expected_f1 >= min_f1:
-        return True
-    if support.expected_f1 < ADJACENT_F1 or support.overlap < ADJACENT_OVERLAP:
-        return False
-    no_clique = support.volume >= SHARP_VOLUME or support.size >= SHARP_SIZE or support.normalised_cut <= SHARP_CUT
-    is_sharp = support.borderline <= SHARP_BORDERLINE and no_clique
-    return is_sharp or (found is not None and linked and support.volume >= ADJACENT_VOLUME)
+    return support.expected_f1 >= (CLEAR_F1_OF_MANY if many else CLEAR_F1)
 
 
 def stray_places(ranks: list[int], size: int, universe: int) -> list[int]:
-    """Return the places of the seeds that lie far from a cluster of this size, by their held-out ranks."""
+    """Return the places of the seeds that lie far from a cluster of this size, by their held-out ranks.
+
+    The fewer seeds agree on the cluster, the farther a stray must be. Beyond half the walk is always far.
+    """
     others = max(size - len(ranks) + 1, 1)
-    if sum(0 <= rank < others for rank in ranks) < AGREEING_SEEDS and set(ranks) != {APART}:
-        return []
-    far = min(max(STRAY_SHARE * universe, STRAY_SIZES[0] * others), STRAY_SIZES[1] * others, max(others, universe / 2))
+    inside = sum(0 <= rank < others for rank in ranks)
+    if inside < AGREEING_SEEDS:
+        return list(range(len(ranks))) if set(ranks) == {APART} else []
+    far = min(others * max((len(ranks) / inside) ** 1.5, STRAY_SIZES), max(others, universe / 2))
     return [place for place, rank in enumerate(ranks) if not 0 <= rank < far]
