@@ -14,7 +14,7 @@ from ..methods.sweeps import CURVE, NEVER, Vector, leading
 from ..options import POSITIVE, convert
 from ..report import curves
 from ..report.axes import axes_or_new, say_instead
-from ..results.names import Names, did_you_mean
+from ..results.names import Names, Suggestions, did_you_mean
 from ..walk.excerpt import Excerpt
 from .lookup import load_names, near
 from .public import Path, public
@@ -187,6 +187,11 @@ class Cluster:
     @property
     def near_seeds(self) -> dict[Any, list[Any]]:
         """For the first few missing seeds, the walk's ids that look like them or have them as their name."""
+        return self._suggestions.vertices
+
+    @cached_property
+    def _suggestions(self) -> Suggestions:
+        """What the missing seeds may have meant."""
         return near(self._walk, self.missing_seeds, self._names)
 
     @property
@@ -371,10 +376,12 @@ class Cluster:
 
     def __repr__(self) -> str:
         if self._cut is None:
-            suggested = near(self._walk, self.missing_seeds, self._names)
-            alike = {seed: ids for seed, ids in suggested.items() if ids}
+            alike, hyperedges = (
+                {seed: ids for seed, ids in self.near_seeds.items() if ids},
+                self._suggestions.hyperedges,
+            )
             hint = f", near_seeds={alike!r}" if alike else ""
-            hint += f", hyperedges_given_as_seeds={suggested.hyperedges!r}" if suggested.hyperedges else ""
+            hint += f", hyperedges_given_as_seeds={hyperedges!r}" if hyperedges else ""
             return f"Cluster(status={self.status!r}, missing_seeds={self.missing_seeds!r}{hint})"
         shown = [*map(repr, self._walk.ids.listed(self._cut.members[:SHOWN_MEMBERS])), "…"][: self.size]
         status = "" if self.status == "ok" else f"status={self.status!r}, "

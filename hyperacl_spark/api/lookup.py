@@ -35,10 +35,9 @@ def near(walk: "LocalWalk", unknown: Sequence[Any], names: Names) -> Suggestions
     """For each of the first few unknown values, list the ids that look like it or whose names do."""
     from ..walk.walk_ids import edges_called  # it loads numba, which an export does without
 
-    ids, found = walk.ids, Suggestions()
+    ids, found = walk.ids, {}
     for value in unknown[:EXAMPLES]:
         called = [] if str(value).isdecimal() else names.ids_called(str(value))[:MOST_NAMESAKES]
         places = np.array(ids.find(called), np.int64)
         found[value] = list(dict.fromkeys(ids.near(value) + ids.listed(places[places >= 0])))[:EXAMPLES]
-        found.hyperedges += [value] if edges_called(walk.stored, value) else []
-    return found
+    return Suggestions(found, [value for value in found if edges_called(walk.stored, value)])

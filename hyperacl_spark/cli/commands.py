@@ -74,7 +74,7 @@ def query(
 
     names = load_names(options.pop("names", None), options.pop("encoding", None), options.pop("name_columns", None))
     found = hacl.Walk.open(walk).cluster(_weighted(seed, seed_weight) if seed_weight else seed, names=names, **options)
-    near = did_you_mean(found.near_seeds, names) if found.missing_seeds else ""
+    near = did_you_mean(found._suggestions, names) if found.missing_seeds else ""
     asked = [each for each in (why if isinstance(why, list | tuple) else [why]) if each is not False]
     reasons = [found.why(None if each is True else each) for each in asked] if found.size else []
     if as_json:

@@ -40,7 +40,8 @@ class _ContentLocator(caching._CacheLocator):
 
     def __init__(self, function: Callable[..., Any], source_file: str) -> None:
         self._py_file, self._line = source_file, function.__code__.co_firstlineno
-        self._digest = source_digest(function.__module__)
+        sources = source_digest(function.__module__) + source_digest(__name__)  # this module sets compiler options
+        self._digest = hashlib.sha256(sources.encode()).hexdigest()
         name = f"{function.__module__}-{numba.__version__}-{self._digest[:16]}"
         self._folder = str(compiled_folder() / name)
 

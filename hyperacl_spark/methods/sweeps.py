@@ -74,7 +74,7 @@ class Sweep:
 
 def rule_of(options: Options) -> Rule:
     """Return the options' rule for ending a sweep."""
-    patience, max_size = (min(value or NEVER, NEVER) for value in (options.patience, options.max_size))
+    patience, max_size = min(options.patience or NEVER, NEVER), min(options.max_size or NEVER, NEVER)
     return Rule(patience, 0.0, min(options.min_size, NEVER), max_size, options.max_volume)
 
 

@@ -14,14 +14,13 @@ from ..walk.walk_ids import edges_called
 
 def near_matches(runner: Runner, walk: StoredWalk, unknown: list[Any]) -> Suggestions:
     """Return, for each unknown seed, the walk's ids that look like it, and note the seeds that are hyperedges."""
-    suggested = Suggestions()
-    if unknown:
-        by_block = runner.map(_in_block, walk.layout.blocks, walk, unknown)
-        found = sorted({one for alike, _ in by_block for one in alike})
-        ids = Ids(pa.array(found, pa.large_string()) if walk.layout.id_type == "string" else np.array(found, np.int64))
-        suggested.update({value: ids.near(value) for value in unknown})
-        suggested.hyperedges = [value for value in unknown if any(value in edges for _, edges in by_block)]
-    return suggested
+    if not unknown:
+        return Suggestions({}, [])
+    by_block = runner.map(_in_block, walk.layout.blocks, walk, unknown)
+    found = sorted({one for alike, _ in by_block for one in alike})
+    ids = Ids(pa.array(found, pa.large_string()) if walk.layout.id_type == "string" else np.array(found, np.int64))
+    hyperedges = [value for value in unknown if any(value in edges for _, edges in by_block)]
+    return Suggestions({value: ids.near(value) for value in unknown}, hyperedges)
 
 
 def _in_block(index: int, walk: StoredWalk, unknown: list[Any]) -> tuple[list[Any], list[Any]]:

@@ -3,8 +3,8 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 from ..errors import counted, for_example
 from ..progress import warn
@@ -14,13 +14,13 @@ NEAR = 0.85
 """The least similarity, as difflib measures it, of two spellings of one name."""
 
 
-class Suggestions(dict[Any, list[Any]]):
-    """For each value that is no vertex, the vertices that it may have meant."""
+class Suggestions(NamedTuple):
+    """What the user may have meant by some values that are no vertices."""
 
-    def __init__(self) -> None:
-        super().__init__()
-        self.hyperedges: list[Any] = []
-        """The values that are the id of a hyperedge."""
+    vertices: dict[Any, list[Any]]
+    """For each value, the vertices that look like it."""
+    hyperedges: list[Any]
+    """The values that are the id of a hyperedge."""
 
 
 class Names:
@@ -86,22 +86,23 @@ def told_apart(value: Any) -> str:
     return text if text.isprintable() and not MISLEADING.search(text) else repr(text)
 
 
-def did_you_mean(near: Mapping[Any, Sequence[Any]], names: Names) -> str:
+def did_you_mean(near: Suggestions, names: Names) -> str:
     """Write a sentence that suggests ids for each unknown value that has near matches."""
 
     def choice(vertex: Any) -> str:
         name = names.get(vertex)
         return repr(vertex) if name is None else f"{vertex!r} ({told_apart(name)})"
 
-    hints = [f" For {given!r}, did you mean {' or '.join(map(choice, ids))}?" for given, ids in near.items() if ids]
-    for given in near.hyperedges[:1] if isinstance(near, Suggestions) else []:
+    alike = near.vertices.items()
+    hints = [f" For {given!r}, did you mean {' or '.join(map(choice, ids))}?" for given, ids in alike if ids]
+    for given in near.hyperedges[:1]:
         hints.append(f" {given!r} is a hyperedge, and seeds are vertices: give its members, or swap the two columns.")
     return "".join(hints)
 
 
-def of_missing_seeds(near: Mapping[Any, Sequence[Any]], sets: int, none_known: bool) -> str:
-    """Write the warning for a run in which `sets` seed sets have unknown seeds, such as the keys of `near`."""
-    examples, hints = for_example(map(repr, near)), did_you_mean(near, Names({}))
+def of_missing_seeds(near: Suggestions, sets: int, none_known: bool) -> str:
+    """Write the warning for a run in which `sets` seed sets have unknown seeds, such as those in `near`."""
+    examples, hints = for_example(map(repr, near.vertices)), did_you_mean(near, Names({}))
     if none_known:
         return (
             f"NO SEED WAS FOUND, so there is no cluster. The input has none of their ids, {examples}.{hints} "

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..errors import EXAMPLES, counted
 from ..methods.answers import ISOLATED, OK
-from .names import of_missing_seeds
+from .names import Suggestions, of_missing_seeds
 
 KEEPING_ARCS = (
     "A directed walk drops the arcs that lie on no cycle. To keep them, prepare it with --undirected if direction does "
@@ -60,7 +60,7 @@ def added(tallies: Sequence[dict[str, Any]]) -> dict[str, Any]:
     return total
 
 
-def warnings_of(tally: dict[str, Any], near: Mapping[Any, Sequence[Any]]) -> list[str]:
+def warnings_of(tally: dict[str, Any], near: Suggestions) -> list[str]:
     """Return the warnings that a run's tally calls for. `near` has the near matches of the tally's missing seeds."""
     warnings = [
         f"{counted(n, 'seed set')} with status: {status}." + (f" {KEEPING_ARCS}" if status == ISOLATED else "")
