@@ -22,6 +22,8 @@ from support.datasets import DATA_SETS, data_folder
 from support.measure import OUT, main, planted, require
 
 sys.path += [str(ROOT / "tests" / name) for name in ("preparation", "deployment")]
+WARNED_FROM = 1e-7
+"""A run is to warn of a larger error in L1, and none of these walks should need that."""
 SCRIPT = Path(__file__).resolve().parent / "support" / "timed_prepare.py"
 
 
@@ -37,7 +39,10 @@ def _real_walks(random):
             np.array(line.replace(",", " ").split(), int) for line in DATA_SETS[name].input.read_text().splitlines()
         ]
         edge = np.repeat(np.arange(len(members)), [len(one) for one in members])
-        yield name, _with_weights(random, "vertex_weight", edge=edge, vertex=np.concatenate(members))
+        yield name, (table := _with_weights(random, "vertex_weight", edge=edge, vertex=np.concatenate(members)))
+        if name == "walmart-trips":
+            weights = 10 ** random.uniform(0, 6, len(edge))
+            yield f"{name}, weights over six orders", table.set_column(2, "vertex_weight", [weights])
     for name, mirrored in ("com-dblp", True), ("wiki-vote", False):
         arcs = np.loadtxt(DATA_SETS[name].input, int)
         tail, head = (np.concatenate([arcs, arcs[:, ::-1]]) if mirrored else arcs).T
@@ -119,7 +124,7 @@ def rounds():
             squeezed, squeezed_phi = _solved(records, "partitioned")
         errors = [float(np.abs(found - np.asarray(expected)).sum()) for found in (by_one_task, phi, squeezed_phi)]
         require(about["method"].startswith("distributed"), f"φ of {name} was found {about['method']}")
-        require(max(errors[1:]) < 1e-8, f"φ of {name} is off by {max(errors[1:]):.1e}")
+        require(max(errors) < WARNED_FROM, f"φ of {name} is off by {max(errors):.1e}")
         row = {"data": name, "default": alone["method"], "its rounds": alone["rounds"], "its L1": errors[0]}
         rows.append(
             row | {"over blocks": about["rounds"], "driver holds a block": squeezed["rounds"], "L1": max(errors[1:])}

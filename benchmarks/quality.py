@@ -23,7 +23,7 @@ parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("parts", nargs="*")
 parser.add_argument("--seed-sets", type=int, default=150)
 parser.add_argument("--random-sets", type=int, default=50, help="how many sets of random seeds, which cost most")
-parser.add_argument("--random-state", type=int, default=2031, help="the constants were chosen on other draws")
+parser.add_argument("--random-state", type=int, default=2032, help="the constants were chosen on other draws")
 parser.add_argument("--data", nargs="+", default=LABELLED)
 ARGUMENTS = parser.parse_args()
 FEW = 50

@@ -63,7 +63,7 @@ def test_a_forced_size_is_not_clear_against_the_evidence(groups):
 
 
 def test_seeds_from_one_part_of_a_cluster_do_not_make_it_clear():
-    support = verdicts.Support(size=205, normalised_cut=0.03, volume=0.1, expected_f1=0.9, overlap=1, borderline=0)
+    support = verdicts.Support(size=205, normalised_cut=0.03, volume=0.1, expected_f1=0.9, borderline=0)
     found = verdicts.HeldOut(1.0, 10.0, 1e-5)
     assert verdicts.is_clear(support, found, [3, 20, 90, 120, 180], linked=False)
     assert not verdicts.is_clear(support, found, [3, 8, 12, 20, 30], linked=False)

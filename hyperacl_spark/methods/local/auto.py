@@ -174,7 +174,7 @@ class _AutoSearch:
             point = max(self._points_within_bounds(level, curve) - 1, int(level.size.searchsorted(setting.min_size)))
             return ChosenCut(level, curve, ranks, min(point, len(level.size) - 1), 0.0, False, is_final)
         if not setting.hint and (point := belief.first_sealed(level.size, curve, ranks, setting)) >= 0:
-            gain = max(float(gains[points.searchsorted(point, "right") - 1]), verdicts.SHARP_F1)
+            gain = max(float(gains[points.searchsorted(point, "right") - 1]), verdicts.SUPPORTED_F1)
             return ChosenCut(level, curve, ranks, point, gain, True, True)
         best = (gains >= gains.max() * (1 - TIE)).argmax()
         return ChosenCut(level, curve, ranks, int(points[best]), float(gains[best]), False, is_final)
@@ -218,14 +218,14 @@ class _AutoSearch:
         level, point, size = choice.level, choice.point, int(choice.level.size[choice.point])
         (height, volume), forced = choice.curve[:, point].tolist(), self.k if self.options.keep_seeds else 0
         belongs, borderline = settle(self.space.near, level.nodes, level.group, size, forced, height * volume)
-        count, stayed = np.count_nonzero(belongs), np.count_nonzero(belongs[:size])
-        overlap = 2 * stayed / (size + count)
-        support = Support(size, height, volume, self._unforced_f1(choice), overlap, borderline / max(count, 1))
+        count = np.count_nonzero(belongs)
+        has_moved = count != size or not belongs[:size].all()
+        support = Support(size, height, volume, self._unforced_f1(choice), borderline / max(count, 1))
         fits = (
             max(self.setting.min_size, min(size, self.k + 1)) <= count <= min(MOST_GROWTH * size, self.setting.max_size)
         )
         has_jumps = self.scope.source.jump >= 0  # a member that few arcs enter would count as an outsider
-        if overlap < 1 and fits and height > 0 and not choice.is_sealed and not has_jumps:
+        if has_moved and fits and height > 0 and not choice.is_sealed and not has_jumps:
             settled = self._with_members_first(level, np.flatnonzero(belongs), level)
             at = int(settled.size.searchsorted(count))
             if at < len(settled.size) and settled.loopless[2, at] < level.loopless[2, point] * (1 - TIE):

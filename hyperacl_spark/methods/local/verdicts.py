@@ -25,16 +25,15 @@ CLEAR_CUT, CLEAR_HELD_OUT = 0.65, 0.6
 """A clear cluster has at most this normalised cut and, with several seeds, at least this `held_out`."""
 CLEAR_P_VALUE, CLEAR_P_VALUE_OF_MANY = 0.02, 0.001
 """It has at most this p. Many seeds need a lower one, as they leave more sizes to choose from."""
-CLEAR_F1, CLEAR_F1_OF_MANY, SHARP_F1 = 0.85, 0.78, 0.75
-"""It has this expected F1: from few seeds, from many, or with a sharp boundary."""
+CLEAR_F1, CLEAR_F1_OF_MANY, SUPPORTED_F1 = 0.85, 0.78, 0.75
+"""It has this expected F1: from a few unlinked seeds, from many, or with other support."""
 CROWDED = 0.2
 """If all held-out seeds rank within this first share of the cluster, they may stand for a tighter group within it."""
-ADJACENT_VOLUME, ADJACENT_OVERLAP = 0.06, 0.92
-"""One seed, or a few linked ones, cannot rule out a larger cluster. Theirs needs this share of the volume, and this F1
-between its members before and after settling."""
+LARGE_VOLUME = 0.06
+"""A few linked seeds cannot rule out a larger cluster, unless theirs has this share of the volume."""
 SHARP_BORDERLINE, SHARP_SIZE, SHARP_CUT = 0.1, 64, 0.002
 """A boundary is sharp if so few vertices for each member are borderline, and the cluster is no small clique: it has
-ADJACENT_VOLUME or this size, or is cut off as tightly as this."""
+LARGE_VOLUME or this size, or is cut off as tightly as this."""
 
 STRAY_SIZES = 1.5
 """A stray ranks, held out, beyond at least so many cluster sizes."""
@@ -64,8 +63,6 @@ class Support(NamedTuple):
     volume: float
     """Its share of the universe."""
     expected_f1: float
-    overlap: float
-    """The F1 of its members after settling against those before."""
     borderline: float
     """How many vertices were close to the threshold of settling, for each member."""
 
@@ -87,7 +84,7 @@ def is_clear(support: Support, found: HeldOut | None, ranks: list[int], linked: 
     """Whether a user may act on a cluster. If no seed can be held out, `found` is None and there are no `ranks`."""
     if support.normalised_cut > CLEAR_CUT:
         return False
-    many, is_large = len(ranks) >= MANY_SEEDS, support.volume >= ADJACENT_VOLUME
+    many, is_large = len(ranks) >= MANY_SEEDS, support.volume >= LARGE_VOLUME
     if found:
         is_crowded = all(0 <= rank < CROWDED * (support.size - len(ranks)) - 1 for rank in ranks)
         is_sure = found.p_value <= (CLEAR_P_VALUE_OF_MANY if many else CLEAR_P_VALUE)
@@ -95,9 +92,11 @@ def is_clear(support: Support, found: HeldOut | None, ranks: list[int], linked: 
             return False
     no_clique = is_large or support.size >= SHARP_SIZE or support.normalised_cut <= SHARP_CUT
     if support.borderline <= SHARP_BORDERLINE and no_clique:
-        return support.expected_f1 >= SHARP_F1
-    if (not found or (linked and not many)) and not (is_large and support.overlap >= ADJACENT_OVERLAP):
+        return support.expected_f1 >= SUPPORTED_F1
+    if not found:
         return False
+    if linked and not many:
+        return is_large and support.expected_f1 >= SUPPORTED_F1
     return support.expected_f1 >= (CLEAR_F1_OF_MANY if many else CLEAR_F1)
 
 

@@ -114,9 +114,8 @@ class Solver:
     residual: Residual = Residual(math.inf, math.inf)  # noqa: RUF009
     """The latest known. After `solve`, that of the flow, freshly computed."""
     amplification: float = 1.0
-    """The preconditioner's estimate of the error in L1, divided by the residual."""
-    most_amplification: float = 1.0
-    """The largest such estimate of any round. A single round's can be far too low."""
+    """The preconditioner's estimate of the error in L1 over the residual, at its largest: one round's can be far too
+    low."""
     _coarsened: bool = False
     _patience: int = FIRST_PATIENCE
     _moved: float = 0.0
@@ -147,7 +146,7 @@ class Solver:
                 self._relax(iteration, MOST_STEPS_BEFORE_COARSENING, MOST_UNSETTLED)
                 if self.rounds < self.most_rounds:
                     self.rounds += iteration.coarsen()
-                    self._coarsened, self._moved = True, 0.0
+                    self._coarsened, self._moved, self.amplification = True, 0.0, 1.0
 
     def _is_accurate(self, residual: Residual) -> bool:
         """Whether a residual is within the tolerance, and the estimated error is small too."""
@@ -184,8 +183,7 @@ class Solver:
                 omega = r_image / image_image
                 beta_omega = (shadow_r - omega * shadow_image) / rho * move.length
                 move = Move(omega, beta_omega / omega, beta_omega, move.length)
-                self.amplification = direction / max(error, SMALLEST)
-                self.most_amplification = max(self.most_amplification, self.amplification)
+                self.amplification = max(self.amplification, direction / max(error, SMALLEST))
             if not all(map(math.isfinite, move)):
                 return Move(), CycleEnd.SLOW
             shrinks = math.sqrt(max(1 - move.length * (2 * r_image - move.length * image_image) / r_r, 1e-8))

@@ -129,7 +129,7 @@ def _solve_large(
     if not solver.residual.within(tolerance):
         iteration.save(solver.rounds)
     _require(solver.residual, solver.rounds, options)
-    error = float(solver.residual.total * solver.most_amplification)
+    error = float(solver.residual.total * solver.amplification)
     return iteration.over_edges(), Solution("distributed", solver.rounds, solver.residual, reason, error)
 
 
