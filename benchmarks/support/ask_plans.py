@@ -6,6 +6,7 @@ RUNS is JSON: for each run the walk, the table of seeds and the plan. Run i writ
 import json
 import sys
 import time
+from pathlib import Path
 
 import pyarrow.parquet as pq
 
@@ -32,11 +33,12 @@ def main(master, out, runs):
             warmed.add((folder, plan))
         spark.sparkContext.setJobGroup(str(number), plan)
         before, began = shuffled_bytes(spark), time.perf_counter()
-        result = walk.cluster_all(seeds, f"{out}/{number}", **options)
+        walk.cluster_all(seeds, f"{out}/{number}", **options)
         row = {"seconds": time.perf_counter() - began, "shuffled MB": (shuffled_bytes(spark) - before) / 1e6}
         jobs = spark.sparkContext.statusTracker().getJobIdsForGroup(str(number))
         spark.sparkContext.setJobGroup("warm-up", "")
-        print(json.dumps(row | {"jobs": len(jobs), "batches": result.summary["batches"] or ""}), flush=True)
+        about = json.loads(Path(out, str(number), "result.json").read_text())
+        print(json.dumps(row | {"jobs": len(jobs), "batches": about.get("batches") or ""}), flush=True)
 
 
 if __name__ == "__main__":
