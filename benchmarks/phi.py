@@ -181,17 +181,19 @@ def one_and_two_hosts():
 
 
 def model():
-    """over blocks, seconds = stages × serial + (tasks × empty task + incidences × work) / slots, fitted to `hosts`"""
+    """over blocks, seconds = stages × serial + (tasks × empty task + shuffled bytes × work) / slots, fitted to `hosts`"""
     fitted, others = (
         [row for row in json.loads((OUT / f"{name}.json").read_text()) if row["route"] == "over blocks"]
         for name in ("hosts", "10M")
     )
     empty = np.mean([run["empty task s"] for run in fitted])
     serial = np.mean([(run["driver s"] + run["one-task s"]) / run["stages"] for run in fitted])
-    work = np.mean([(run["task s"] - run["one-task s"] - run["tasks"] * empty) / run["incidences"] for run in fitted])
-    rows, constants = [], {"serial s": serial, "empty task s": empty, "work µs": work * 1e6}
     for run in fitted + others:
-        seconds = run["stages"] * serial + (run["tasks"] * empty + run["incidences"] * work) / run["slots"]
+        run["bytes"] = run["incidences"] * run["shuffled an incidence"]
+    work = np.mean([(run["task s"] - run["one-task s"] - run["tasks"] * empty) / run["bytes"] for run in fitted])
+    rows, constants = [], {"serial s": serial, "empty task s": empty, "ns a byte": work * 1e9}
+    for run in fitted + others:
+        seconds = run["stages"] * serial + (run["tasks"] * empty + run["bytes"] * work) / run["slots"]
         row = {name: run[name] for name in ("incidences", "slots", "seconds")}
         rows.append(row | {"model": seconds, "off by": seconds / run["seconds"] - 1} | constants)
     return rows
