@@ -181,11 +181,11 @@ class Ids:
 
     def take(self, places: np.ndarray) -> Any:
         """Return the ids at some places, in the form that they are kept in."""
-        return self.values.take(to_arrow(places)) if self.text else self.values.take(places)
+        return self.values.take(to_arrow(places)) if self.text else self.values[places]
 
     def listed(self, places: np.ndarray) -> list[Any]:
         """Return the ids at some places, as Python values."""
-        return self.take(places).to_pylist() if self.text else self.take(places).tolist()
+        return self.take(places).to_pylist() if self.text else self.values[places].tolist()
 
 
 def _letters(text: str) -> list[str]:

@@ -146,7 +146,7 @@ class Solver:
                 self._relax(iteration, MOST_STEPS_BEFORE_COARSENING, MOST_UNSETTLED)
                 if self.rounds < self.most_rounds:
                     self.rounds += iteration.coarsen()
-                    self._coarsened, self._moved, self.amplification = True, 0.0, 1.0
+                    self._coarsened, self._moved = True, 0.0
 
     def _is_accurate(self, residual: Residual) -> bool:
         """Whether a residual is within the tolerance, and the estimated error is small too."""
