@@ -181,7 +181,7 @@ def one_and_two_hosts():
 
 
 def model():
-    """over blocks, seconds = stages × serial + (tasks × empty task + shuffled bytes × work) / slots, fitted to `hosts`"""
+    """over blocks, seconds = stages × serial + (tasks × empty task + bytes × work) / slots, fitted to `hosts`"""
     fitted, others = (
         [row for row in json.loads((OUT / f"{name}.json").read_text()) if row["route"] == "over blocks"]
         for name in ("hosts", "10M")

@@ -22,7 +22,7 @@ from hyperacl_spark.results.tally import VERDICT_TEXTS
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("parts", nargs="*")
 parser.add_argument("--seed-sets", type=int, default=150)
-parser.add_argument("--random-sets", type=int, default=50, help="how many sets of random seeds, which cost most")
+parser.add_argument("--random-sets", type=int, default=40, help="how many sets of random seeds, which cost most")
 parser.add_argument("--random-state", type=int, default=2032, help="the constants were chosen on other draws")
 parser.add_argument("--data", nargs="+", default=LABELLED)
 ARGUMENTS = parser.parse_args()

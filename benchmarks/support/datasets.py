@@ -111,4 +111,4 @@ DATA_SETS = {
 }
 LABELLED = list(DATA_SETS)[:12]
 FURTHER = ["lfr", "circles", "eurosis"]
-"""Labelled too, but in no mean. The last two had no say in the rule of method auto or its constants."""
+"""Labelled too, but in no mean. The last two had no say in the members that method auto chooses."""
