@@ -48,9 +48,9 @@ class Census:
         """Count a block's vertices."""
         names, sizes, code = (block.arrays[name] for name in ("component_name", "component_size", "component"))
         two, degrees = np.argsort(sizes)[:-3:-1], loopless_phi_of(block)
-        parts = np.isin(np.arange(len(sizes)), two[:1]), sizes > 1
-        of_largest = histogram(degrees if parts[0].all() else degrees[parts[0][code]])
-        of_joined = of_largest if np.array_equal(*parts) else histogram(degrees[parts[1][code]])
+        parts, n = (np.isin(np.arange(len(sizes)), two[:1]), sizes > 1), block.layout.vertices
+        of_largest = histogram(degrees if parts[0].all() else degrees[parts[0][code]], n)
+        of_joined = of_largest if np.array_equal(*parts) else histogram(degrees[parts[1][code]], n)
         shifted = 0.0 if degrees is block.phi else float(np.abs(degrees - block.phi).sum()) / 2
         return cls(dict(zip(names[two].tolist(), sizes[two].tolist(), strict=True)), of_largest, of_joined, shifted)
 
@@ -69,7 +69,8 @@ class Census:
 
         It is the dominant component or, if there is none, all vertices that are not alone; and the seeds' own.
         """
-        dominant, common = self._common
+        dominant, size, volume, first_heavy = self._common
+        common = Universe(size, volume, lowest_degree(first_heavy, n))
         if dominant is None:
             added = sum(size == 1 for size in components.values())
         else:
@@ -79,8 +80,8 @@ class Census:
         return Universe(common.size + added, common.volume + added / n, common.heavy)
 
     @cached_property
-    def _common(self) -> tuple[int | None, Universe]:
-        """The dominant component, if there is one, and the part of the universe that all seed sets share."""
+    def _common(self) -> tuple[int | None, int, float, int]:
+        """The dominant component if there is one; and the size, volume and first heavy class of every universe."""
         (name, size), *others = self.largest.items()
         dominates = not others or size > DOMINANT * others[0][1]
         vertices, volumes = self.of_largest if dominates else self.of_joined
@@ -89,11 +90,10 @@ class Census:
         heavy = (volumes > HEAVY_SHARE * lighter * vertices) & (vertices > 0)
         heavy[: usual + HEAVY_DOUBLINGS * CLASSES_A_DOUBLING] = False
         first = int(heavy.argmax()) if heavy.any() else CLASSES
-        part = Universe(int(vertices.sum()), float(volumes[:first].sum()), lowest_degree(first))
-        return name if dominates else None, part
+        return name if dominates else None, int(vertices.sum()), float(volumes[:first].sum()), first
 
 
-def histogram(degrees: np.ndarray) -> np.ndarray:
-    """Return two rows by degree class: how many of the degrees are in it, and their sum."""
-    classes = degree_classes(degrees)
+def histogram(degrees: np.ndarray, n: int) -> np.ndarray:
+    """Return two rows by degree class, in a walk of n vertices: how many of the degrees are in it, and their sum."""
+    classes = degree_classes(degrees, n)
     return np.array([np.bincount(classes, weights, CLASSES) for weights in (None, degrees)], np.float64)

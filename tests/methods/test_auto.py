@@ -223,6 +223,7 @@ def test_vertices_that_take_no_part_change_nothing(spark, tmp_path):
     for seeds in [*range(0, 300, 23), [0, 3, 4], [7, 120]]:
         found, expected = wider.cluster(seeds), core.cluster(seeds)
         assert (found.members, found.verdict) == (expected.members, expected.verdict) and found.size < 200
+        assert found.p_value == pytest.approx(expected.p_value)
 
 
 def test_the_search_reads_no_joined_copy(groups, monkeypatch):

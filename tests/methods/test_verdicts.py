@@ -21,7 +21,7 @@ SPREAD = [245, 275, 310, 340, 355]
 def test_the_null_against_a_count_and_scipy():
     random = np.random.default_rng(0)
     for seeds in 2, 9, 400:
-        classes = chance.degree_classes(random.lognormal(size=3000) / 5000)
+        classes = chance.degree_classes(random.lognormal(size=3000) / 5000, 3000)
         held, sizes = random.integers(-2, 1200, seeds), np.array([seeds, seeds + 30, 1500, 3000])
         census, ranked = np.bincount(classes, minlength=chance.CLASSES), np.append(np.full(seeds, -1), classes[seeds:])
         tests = chance.compare(ranked, classes[:seeds], census.astype(float), held, sizes)

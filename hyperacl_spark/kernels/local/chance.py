@@ -13,23 +13,23 @@ import numpy as np
 
 from ..jit import inline, kernel
 
-CLASSES_A_DOUBLING, CLASSES = 4, 400
-"""Degrees, which are at most 1, fall into so many classes, evenly in their logarithm."""
-CLASS_OF_ONE = CLASSES - 1.6283
+CLASSES_A_DOUBLING, CLASSES = 4, 560
+"""Degrees fall into so many classes, evenly in their logarithm, from 2⁻¹⁰⁰ to 2⁴⁰ times the mean."""
+CLASS_OF_MEAN = 399.3717
 """The fraction keeps the bounds of classes away from simple ratios, where rounding would decide."""
 ALIKE = 2
 """Two degrees are about the same if their classes differ by at most this."""
 INSIDE, EXPECTED, LOG_P = range(3)
 
 
-def degree_classes(degrees: np.ndarray) -> np.ndarray:
-    """Return the class of each degree."""
-    return np.maximum(CLASSES_A_DOUBLING * np.log2(degrees) + CLASS_OF_ONE, 0).astype(np.intp)
+def degree_classes(degrees: np.ndarray, n: int) -> np.ndarray:
+    """Return the class of each degree in a walk of n vertices. More vertices in other components change no class."""
+    return np.maximum(CLASSES_A_DOUBLING * np.log2(n * degrees) + CLASS_OF_MEAN, 0).astype(np.intp)
 
 
-def lowest_degree(degree_class: int) -> float:
-    """Return the degree at which a class begins."""
-    return float(2 ** ((degree_class - CLASS_OF_ONE) / CLASSES_A_DOUBLING))
+def lowest_degree(degree_class: int, n: int) -> float:
+    """Return the degree at which a class begins in a walk of n vertices."""
+    return float(2 ** ((degree_class - CLASS_OF_MEAN) / CLASSES_A_DOUBLING)) / n
 
 
 @inline

@@ -182,8 +182,8 @@ class _AutoSearch:
     def _tests(self, level: Level, sizes: np.ndarray, ranks: np.ndarray) -> np.ndarray:
         """Test some prefixes of a level, of rising sizes, against chance."""
         degrees, nodes, census = self.space.near.loopless_phi, level.nodes[: sizes[-1]], self.scope.census.of_joined[0]
-        classes = np.where(nodes < self.k, -1, chance.degree_classes(degrees[nodes]))
-        return chance.compare(classes, chance.degree_classes(degrees[: self.k]), census, ranks, sizes)  # type: ignore[no-any-return]
+        classes = np.where(nodes < self.k, -1, chance.degree_classes(degrees[nodes], self.scope.n))
+        return chance.compare(classes, chance.degree_classes(degrees[: self.k], self.scope.n), census, ranks, sizes)  # type: ignore[no-any-return]
 
     def _held_out(self, level: Level, point: int, ranks: np.ndarray) -> HeldOut | None:
         """Return how the held-out seeds fall into the set at a point, or None if there are none."""

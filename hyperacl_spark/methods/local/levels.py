@@ -64,7 +64,8 @@ class Levels:
         self._count = count = len(seeds.vertices)
         self._forced = count if keep_seeds else 0
         space.begin(scope.source, scope.inward(seeds.vertices), loopless=True, lazy=True)
-        self.fold, self.linked = ranks.deal(scope.source, space.near, count, int(LINKING_SHARE * scope.n))
+        most_heads = int(LINKING_SHARE * scope.census.of_joined[0].sum())
+        self.fold, self.linked = ranks.deal(scope.source, space.near, count, most_heads)
         """Each seed's fold, and whether one step joins every seed to another."""
         self.folds = len(set(self.fold.tolist()))
         self.first_limit = FIRST_LIMIT / float(space.near.loopless_phi[:count].sum())
