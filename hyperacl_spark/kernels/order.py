@@ -1,13 +1,13 @@
 """The order of a sweep: by falling score, in groups of ties, and by vertex within a group.
 
-Entries are sorted by vertex, and then by their scores' leading bits. Scores that share those bits are a run. They are
-closer than TIE, so a group is a run, or rarely several that lie side by side.
+Scores that share their leading bits are a run. They are closer than TIE, so a group is a run, or rarely several that
+lie side by side. Entries are sorted by as many bits as two passes resolve, which leaves few of them out of order.
 """
 
 import numpy as np
 
 from .jit import inline, kernel
-from .radix import sort_by
+from .radix import FEW, sort_by, sort_roughly
 from .sweep import TIE
 
 DROPPED_BITS = 22
@@ -27,14 +27,43 @@ def _are_tied(runs: np.ndarray, scores: np.ndarray, places: np.ndarray, at: int)
     return above - below <= TIE * above
 
 
+@inline
+def _insert(numbers: np.ndarray, runs: np.ndarray, places: np.ndarray, first: int, end: int) -> None:
+    """Sort a few places by insertion, as `_sort` does."""
+    for i in range(first + 1, end):
+        own = places[i]
+        while i > first and (runs[places[i - 1]], numbers[places[i - 1]]) > (runs[own], numbers[own]):
+            places[i], i = places[i - 1], i - 1
+        places[i] = own
+
+
+@kernel
+def _sort(numbers: np.ndarray, runs: np.ndarray, places: np.ndarray) -> None:
+    """Sort places by their runs, and within a run by their numbers."""
+    dropped, i = sort_roughly(runs, places), 1
+    while i < len(places):
+        a, b = places[i - 1], places[i]
+        if (runs[a] > runs[b]) | ((runs[a] == runs[b]) & (numbers[a] > numbers[b])):
+            first, cell = i - 1, runs[a] >> dropped
+            while first and runs[places[first - 1]] >> dropped == cell:
+                first -= 1
+            while i < len(places) and runs[places[i]] >> dropped == cell:
+                i += 1
+            if i - first > FEW:
+                sort_by(numbers, places[first:i])
+                sort_by(runs, places[first:i])
+            else:
+                _insert(numbers, runs, places, first, i)
+        i += 1
+
+
 @kernel
 def _arrange(numbers: np.ndarray, runs: np.ndarray, scores: np.ndarray, places: np.ndarray, group: np.ndarray) -> None:
     """Sort some places, and number their groups from the first place's."""
     if not len(places):
         return
     number = group[0] = places[0]
-    sort_by(numbers, places)
-    sort_by(runs, places)
+    _sort(numbers, runs, places)
     joins, joined = np.empty(len(places), np.uint32), 0
     for i in range(1, len(places)):
         gap = runs[places[i]] - runs[places[i - 1]]
@@ -53,16 +82,15 @@ def _arrange(numbers: np.ndarray, runs: np.ndarray, scores: np.ndarray, places: 
 
 
 @kernel
-def in_sweep_order(vertices: np.ndarray, scores: np.ndarray, forced: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Sort vertices by falling score, with the first `forced` ahead. Returns them, their scores and their groups."""
+def sweep_order(numbers: np.ndarray, scores: np.ndarray, forced: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the places of vertices by falling score, with the first `forced` ahead, and their groups.
+
+    `numbers` are int64, and order the vertices within a group.
+    """
     count, patterns = len(scores), scores.view(np.int64)
-    numbers, runs, places = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count, np.uint32)
+    runs, places, group = np.empty(count, np.int64), np.empty(count, np.uint32), np.empty(count, np.int64)
     for i in range(count):
-        numbers[i], runs[i], places[i] = vertices[i], (2**63 - 1 - patterns[i]) >> DROPPED_BITS, i
-    group = np.empty(count, np.int64)
+        runs[i], places[i] = (2**63 - 1 - patterns[i]) >> DROPPED_BITS, i
     _arrange(numbers, runs, scores, places[:forced], group[:forced])
     _arrange(numbers, runs, scores, places[forced:], group[forced:])
-    ordered, ordered_scores = np.empty(count, vertices.dtype), np.empty(count)
-    for i in range(count):
-        ordered[i], ordered_scores[i] = vertices[places[i]], scores[places[i]]
-    return ordered, ordered_scores, group
+    return places, group

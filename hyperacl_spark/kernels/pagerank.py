@@ -97,19 +97,16 @@ def _list_above(state: np.ndarray, limit: float, floor: float, listed: np.ndarra
 
 
 @kernel_no_alloc
-def _collect(
-    s: Scratch, c: float, names: np.ndarray, vertices: np.ndarray, values: np.ndarray, scores: np.ndarray
-) -> float:
+def _collect(s: Scratch, c: float, values: np.ndarray, scores: np.ndarray) -> float:
     """Move the result out of the scratch. Returns the L1 norm of r."""
     state, sent, residual = s.state, s.sent, 0.0
-    for i in range(len(vertices)):
-        later = s.reached[min(i + 16, len(vertices) - 1)]
+    for i in range(len(values)):
+        later = s.reached[min(i + 16, len(values) - 1)]
         prefetch(state, 2 * later)
         prefetch(sent, later)
-        prefetch(names, later)
         v = s.reached[i]
         residual += state[v, 0]
-        vertices[i], values[i] = names[v], c * (sent[v] + state[v, 0])
+        values[i] = c * (sent[v] + state[v, 0])
         scores[i] = values[i] / state[v, 1]
         state[v, 0] = sent[v] = 0
     return residual
@@ -117,19 +114,12 @@ def _collect(
 
 @kernel
 def frontier_pagerank(
-    leave: Matrix,
-    arrive: Matrix,
-    names: np.ndarray,
-    seeds: np.ndarray,
-    mass: np.ndarray,
-    c: float,
-    limit: float,
-    rounds: int,
-    s: Scratch,
+    leave: Matrix, arrive: Matrix, seeds: np.ndarray, mass: np.ndarray, c: float, limit: float, rounds: int, s: Scratch
 ) -> tuple:
     """Run at most `rounds` rounds. An `arrive` without rows is the identity.
 
-    Returns the `names` of the reached vertices, seeds first; their PageRank; that over φ; and the L1 norm of r.
+    Returns the reached vertices, seeds first, in a part of the scratch; their PageRank; that over φ; and the L1 norm
+    of r.
     """
     state, sent, rows, amounts = s.state, s.sent, s.rows, s.amounts
     far, scanned, direct = len(sent) > CACHED_VERTICES, False, len(arrive.start) == 1
@@ -166,5 +156,5 @@ def frontier_pagerank(
         reached = len(seeds) + _list_above(state, 0.0, 0.0, s.reached[len(seeds) :])
         for v in seeds:
             state[v, 0] *= -1
-    vertices, values, scores = np.empty(reached, np.uint32), np.empty(reached), np.empty(reached)
-    return vertices, values, scores, _collect(s, c, names, vertices, values, scores)
+    values, scores = np.empty(reached), np.empty(reached)
+    return s.reached[:reached], values, scores, _collect(s, c, values, scores)

@@ -81,6 +81,28 @@ def sort_by(values: np.ndarray, places: np.ndarray) -> None:
 
 
 @kernel
+def sort_roughly(values: np.ndarray, places: np.ndarray) -> int:
+    """Sort places by values[place] without as many low bits as two passes cannot resolve. Returns how many that is."""
+    count = len(places)
+    if count <= FEW:
+        return 63
+    keys, spare, digit = np.empty(count, np.int64), np.empty(count, np.int64), min(DIGIT, _bit_length(count) - 2)
+    for i in range(count):
+        keys[i] = values[places[i]]
+    low, high = _extremes(keys)
+    dropped = max(_bit_length(high - low) - 2 * digit, 0)
+    dropped += (high >> dropped) - (low >> dropped) >> 2 * digit
+    for i in range(count):
+        keys[i] = (keys[i] >> dropped) - (low >> dropped) << 32 | places[i]
+    counts = np.empty(1 << digit, np.uint32)
+    _counting_pass(keys, 32, counts, spare)
+    _counting_pass(spare, 32 + digit, counts, keys)
+    for i in range(count):
+        places[i] = keys[i] & (2**32 - 1)
+    return dropped  # type: ignore[no-any-return]
+
+
+@kernel
 def highest(values: np.ndarray, count: int) -> np.ndarray:
     """Return the places of the `count` highest values, in no order. There are more values than that."""
     chosen, found = np.empty(count, np.int64), 0

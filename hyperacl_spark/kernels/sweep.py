@@ -11,13 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import inline, kernel, kernel_no_alloc, prefetch
-from .sparse import AHEAD, Matrix, even_share, fetch_row
+from .sparse import AHEAD, NO_ROWS, Matrix, even_share, fetch_row
 
 TIE = 1e-9
 """Scores, conductances and volumes that differ by no more than this, relatively, are equal."""
 
 STOPS = ("exhausted", "patience", "max_volume", "max_size")
 EXHAUSTED, PATIENCE, MAX_VOLUME, MAX_SIZE, NEEDS_MORE = range(5)
+CUT, VOLUME, CONDUCTANCE, PHI, SCORE = range(5)
+"""The rows of a sweep's figures. The first three have a column for each candidate, and the others for each vertex."""
 
 
 class Rows(NamedTuple):
@@ -28,10 +30,12 @@ class Rows(NamedTuple):
     component_size: np.ndarray
     leave: Matrix
     enter: Matrix  # `arrive` transposed; without rows, the identity
-    reversible: bool = False
-    """An undirected graph of all vertices. Its sweep needs only a byte for each vertex, and writes nothing else."""
-    unweighted: bool = False
-    """It is reversible, and a vertex's arcs weigh the same, so the sweep need not read their weights."""
+    upward: Matrix = NO_ROWS
+    """Of an undirected graph of all vertices: each link once, at its end of lower degree, with the flow both ways.
+
+    If it has rows, the sweep reads it in place of `leave`, and so spares the long rows of hubs. Without values, the
+    links of a vertex weigh the same and none is a loop.
+    """
 
 
 class Rule(NamedTuple):
@@ -47,17 +51,13 @@ class Rule(NamedTuple):
 
 
 @inline
-def _prefetch_rows(rows: Rows, order: np.ndarray, i: int) -> None:
-    """Prefetch the rows of the vertices that follow order[i]."""
+def _prefetch_rows(rows: Rows, m: Matrix, order: np.ndarray, i: int) -> None:
+    """Prefetch φ and the rows in `m` of the vertices that follow order[i]."""
     later = order[min(i + 2 * AHEAD, len(order) - 1)]
+    prefetch(m.start, later)
     prefetch(rows.leave.start, later)
     prefetch(rows.phi, later)
-    row = order[min(i + AHEAD, len(order) - 1)]
-    if rows.unweighted:
-        prefetch(rows.leave.column, rows.leave.start[row])
-        prefetch(rows.leave.column, rows.leave.start[row] + np.uint64(15))
-    else:
-        fetch_row(rows.leave, row)
+    fetch_row(m, order[min(i + AHEAD, len(order) - 1)])
 
 
 @kernel_no_alloc
@@ -65,7 +65,7 @@ def _add(rows: Rows, order: np.ndarray, first: int, end: int, flows: np.ndarray,
     """Add order[first:end] to the set, and note in `steps` how each changes the volume and the cut."""
     leave, enter = rows.leave, rows.enter
     for i in range(first, end):
-        _prefetch_rows(rows, order, i)
+        _prefetch_rows(rows, leave, order, i)
         v = order[i]
         phi, change = rows.phi[v], 0.0
         for k in range(leave.start[v], leave.start[v + 1]):
@@ -82,43 +82,39 @@ def _add(rows: Rows, order: np.ndarray, first: int, end: int, flows: np.ndarray,
         steps[0, i], steps[1, i] = phi, change
 
 
-@inline
-def _sum_at(marks: np.ndarray, column: np.ndarray, k: np.uint64, end: np.uint64) -> int:
-    """Sum marks[column[k:end]], which is not empty. Most rows are short, and take no branch by their length."""
-    total, one, four = 0, np.uint64(1), np.uint64(4)
-    while k + four < end:
-        for j in range(four):
-            total += marks[column[k + j]]
-        k += four
-    for j in range(four):
-        total += marks[column[min(k + j, end - one)]] * (k + j < end)
-    return total
-
-
 @kernel_no_alloc
-def _add_reversible(rows: Rows, order: np.ndarray, first: int, end: int, inside: np.ndarray, steps: np.ndarray) -> None:
-    """Do as `_add`, where what flows to a member also flows back, and so counts twice. A self-loop counts once."""
-    start, column, value = rows.leave
+def _add_upward(
+    rows: Rows, order: np.ndarray, first: int, end: int, rank: np.ndarray, credit: np.ndarray, steps: np.ndarray
+) -> None:
+    """Do as `_add`, by the rows `upward`. rank[order[i]] is i + 1, and the rank of any other vertex 0.
+
+    A link leaves the cut when its later end is added. If that is its upper end, credit[its rank] holds the link's flow
+    until then, or counts the link if rows have no values.
+    """
+    start, column, value = rows.upward
+    links = credit.view(np.int64)
     for i in range(first, end):
-        _prefetch_rows(rows, order, i)
-        v = order[i]
-        inside[v], within = 1, 0.0
-        if rows.unweighted:
-            within = _sum_at(inside, column, start[v], start[v + 1]) * even_share(rows.leave, v)
-        else:
+        _prefetch_rows(rows, rows.upward, order, i)
+        v, own = order[i], np.uint64(i + 1)
+        if len(value):
+            within = credit[own]
             for k in range(start[v], start[v + 1]):
-                within += value[k] * inside[column[k]]
-        inside[v] = 2
-        steps[0, i], steps[1, i] = rows.phi[v], rows.phi[v] * (1 - within)
+                other = np.uint64(rank[column[k]])
+                within += value[k] * ((other > 0) & (other <= own))
+                credit[other] += value[k]
+        else:
+            count = links[own]
+            for k in range(start[v], start[v + 1]):
+                other = np.uint64(rank[column[k]])
+                count += (other > 0) & (other <= own)
+                links[other] += 1
+            within = 2 * count * rows.phi[v] * even_share(rows.leave, v)
+        steps[0, i], steps[1, i] = rows.phi[v], rows.phi[v] - within
 
 
 @kernel_no_alloc
-def _clear(rows: Rows, added: np.ndarray, flows: np.ndarray, inside: np.ndarray) -> None:
-    """Set back to zero what adding some vertices has written."""
-    if rows.reversible:
-        for v in added:
-            inside[v] = 0
-        return
+def _clear(rows: Rows, added: np.ndarray, flows: np.ndarray) -> None:
+    """Set back to zero what `_add` has written."""
     for v in added:
         for k in range(rows.leave.start[v], rows.leave.start[v + 1]):
             flows[rows.leave.column[k], 0] = 0
@@ -153,16 +149,25 @@ def sweep(
     n: int,
     rule: Rule,
     flows: np.ndarray,
-    inside: np.ndarray,
+    rank: np.ndarray,
 ) -> tuple:
     """Sweep `order`, which has `more` behind it or not, in a walk of `n` vertices. Equal `group` marks ties.
 
-    Returns the candidates' sizes; their cuts, volumes and conductances as three rows; the φ of the last one's
-    members; the best one's place, or −1 if none has `min_size`; and why the sweep ended.
+    The scratch is `rank` if the rows have `upward`, and otherwise `flows`. The other is empty.
+    Returns the candidates' sizes; the figures, whose row SCORE is left to the caller; the best candidate's place, or
+    −1 if none has `min_size`; and why the sweep ended.
     """
-    sizes, curve = np.empty(len(order), np.int64), np.empty((3, len(order)))
+    sizes, figures = np.empty(len(order), np.int64), np.empty((5, len(order)))
     size, points, best, cut, volume = 0, 0, -1, 0.0, 0.0
-    lowest, steps, added = np.inf, np.empty((2, len(order))), 0
+    lowest, steps, added = (
+        np.inf,
+        figures[PHI:],
+        0,
+    )  # until the end, the row SCORE holds how each vertex changes the cut
+    ranked = order[: len(order) if len(rank) else 0]
+    credit = np.zeros(len(ranked) + 1)
+    for i in range(len(ranked)):
+        rank[ranked[i]] = i + 1
     while True:
         end = forced
         if size >= forced:
@@ -175,8 +180,8 @@ def sweep(
             end = min(end, rule.max_size)
         if end > added:  # a few vertices ahead, which spares a call for each
             first, added = added, min(end + 16 + end // 16, len(order))
-            if rows.reversible:
-                _add_reversible(rows, order, first, added, inside, steps)
+            if len(rank):
+                _add_upward(rows, order, first, added, rank, credit, steps)
             else:
                 _add(rows, order, first, added, flows, steps)
         grown = volume
@@ -191,7 +196,7 @@ def sweep(
             cut = 0.0
         conductance = cut / max(min(volume, 1 - volume), cut) if cut > 0 else 0.0
         sizes[points] = size
-        curve[0, points], curve[1, points], curve[2, points] = max(cut, 0.0), volume, conductance
+        figures[CUT, points], figures[VOLUME, points], figures[CONDUCTANCE, points] = max(cut, 0.0), volume, conductance
         points += 1
         if size < rule.min_size:
             continue
@@ -201,5 +206,7 @@ def sweep(
         elif size - sizes[best] >= max(rule.patience, rule.growth * sizes[best]):
             stop = PATIENCE
             break
-    _clear(rows, order[:added], flows, inside)
-    return sizes[:points], curve[:, :points], steps[0, :size], best, stop
+    for v in ranked:
+        rank[v] = 0
+    _clear(rows, order[: 0 if len(rank) else added], flows)
+    return sizes[:points], figures, best, stop

@@ -36,7 +36,7 @@ class Nearby(NamedTuple):
     """The ties of the cluster's members, in their order."""
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Answer:
     """The result for one seed set. With a status other than OK it may still hold the set that came closest."""
 
@@ -100,9 +100,9 @@ def _status(search: Search, cut: Cut | None, options: Options) -> str:
         return ISOLATED
     if cut is None:
         return NO_CANDIDATE
-    if cut.size < options.min_size:
+    if (size := cut.size) < options.min_size:
         return TOO_FEW
-    if options.max_size is not None and cut.size > options.max_size:
+    if options.max_size is not None and size > options.max_size:
         return TOO_MANY
     if search.evidence and search.evidence.ignores_true_volume:
         return OK

@@ -71,8 +71,8 @@ class LocalWalk:
             answers = answering.answers(self.joined, seed_sets, options)
         else:
             searches = [self._begin(seeds, options) for seeds in seed_sets]
-            if any(search.needs_passes(options) for search in searches):
-                self.joined.finish(searches, options)
+            if unfinished := [search for search in searches if search.needs_passes(options)]:
+                self.joined.finish(unfinished, options)
             answers = [Answer.of(search, options) for search in searches]
         if completion.is_wanted(options):
             with self._lock:

@@ -3,13 +3,15 @@
 import threading
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from ..kernels import dense
-from ..kernels.pagerank import Scratch, frontier_pagerank, scratch_for
+from ..kernels import dense, ranked_sweep
+from ..kernels.jit import packed
+from ..kernels.pagerank import scratch_for
 from ..kernels.sparse import NO_ROWS, Matrix, frozen, matrix
-from ..kernels.sweep import Rows, Rule
+from ..kernels.sweep import STOPS, Rows, Rule
 from ..options import Options
 from ..walk.joined import whole_arrays, whole_factor
 from ..walk.stored import StoredWalk
@@ -23,6 +25,7 @@ KEPT_BYTES = 30 << 20
 EXACT_LANES = 32
 FEWEST_LANES = 3
 """Fewer exact vectors than this are faster one by one."""
+ALL_MASS = np.ones(1)
 
 
 class JoinedWalk:
@@ -31,42 +34,51 @@ class JoinedWalk:
     def __init__(self, stored: StoredWalk) -> None:
         found = whole_arrays(stored)
         self.stored = stored
-        self.phi = frozen(found["phi"])
-        self.n, self.edges = len(self.phi), stored.layout.edge_cuts[-1]
-        self.leave, self.arrive, enter = (whole_factor(found, name) for name in ("leave", "arrive", "enter"))
-        self._position, self._original = found["position"], frozen(found["original"])
-        self._near = whole_factor(found, "near_leave"), whole_factor(found, "near_arrive")
-        even = found["even"].tolist()
-        self._pushed = [m._replace(value=NO_ROWS.value) if even[i] else m for i, m in enumerate(self._near)]
-        components = frozen(found["component"]), frozen(found["component_size"])
-        rows = Rows(self.phi, *components, self.leave, enter, stored.reversible, stored.reversible and even[0])
-        self.sweeper = Sweeper(rows, self.edges, self.n)
+        self.n, self.edges = stored.layout.vertices, stored.layout.edge_cuts[-1]
+        self._leave, self._arrive, enter = (whole_factor(found, name) for name in ("leave", "arrive", "enter"))
+        self._position, self._original, self._even = frozen(found["position"]), frozen(found["original"]), found["even"]
+        about = (frozen(found[name]) for name in ("phi", "component", "component_size"))
+        rows = Rows(*about, self._leave, enter, whole_factor(found, "upward"))  # type: ignore[call-arg, arg-type]
+        self.sweeper = Sweeper(rows, self.edges, self.n, self._position.take)
         self.lock = threading.RLock()
         np.empty(KEPT_BYTES, np.uint8)
 
     @cached_property
-    def _scratch(self) -> Scratch:
-        return scratch_for(self.phi[self._original], 0 if self.arrive is NO_ROWS else self.edges)
+    def phi(self) -> np.ndarray:
+        """φ of all vertices, in the walk's own numbers."""
+        return self.sweeper.rows.phi[self._position]
+
+    @cached_property
+    def _packed(self) -> Any:
+        """The arrays and the scratch, as the kernels of a pass take them."""
+        factors = zip((self._leave, self._arrive), self._even, strict=True)
+        leave, arrive = (m._replace(value=NO_ROWS.value) if is_even else m for m, is_even in factors)
+        rows, numbers = self.sweeper.rows, (self._position, self._original)
+        scratch = scratch_for(rows.phi, 0 if self._arrive is NO_ROWS else self.edges)
+        return packed(ranked_sweep.WholeWalk(leave, arrive, *numbers, rows, scratch, *self.sweeper.scratch))
 
     @cached_property
     def _tails(self) -> Matrix:
         """`leave` transposed: each edge's tails."""
         from scipy.sparse import csr_array
 
-        start, column, value = self._near[0]
+        start, column, value = self._leave
         by_edge = csr_array((value, column.astype(np.int64), start.astype(np.int64)), (self.n, self.edges)).tocsc()
         return matrix(by_edge.indptr, by_edge.indices, by_edge.data)
 
+    def _mass(self, seeds: Seeds) -> np.ndarray:
+        """Return the start distribution on some seeds."""
+        return (
+            ALL_MASS if len(seeds.vertices) == 1 else seeds.mass(self.sweeper.rows.phi[self._position[seeds.vertices]])
+        )
+
     def pagerank(self, seeds: Seeds, asked: Pass) -> Vector:
         """Compute one pass's vector."""
-        mass = seeds.mass(self.phi[seeds.vertices])
-        rounds = NEVER if asked.epsilon else asked.exact_rounds
-        first, limit = self._position[seeds.vertices], asked.epsilon * self.n
+        limit, rounds = asked.epsilon * self.n, NEVER if asked.epsilon else asked.exact_rounds
         with self.lock:
-            vertices, values, scores, residual = frontier_pagerank(
-                *self._pushed, self._original, first, mass, asked.restart, limit, rounds, self._scratch
-            )
-        return Vector(vertices, values, scores, len(seeds.vertices), residual)
+            found = ranked_sweep.pagerank(self._packed, seeds.vertices, self._mass(seeds), asked.restart, limit, rounds)
+            places, values, scores, residual = found
+            return Vector(self._original[places], values, scores, len(seeds.vertices), residual)
 
     def exact_lanes(self, memory: int) -> int:
         """Return how many exact vectors run side by side, in at most half of `memory` MiB."""
@@ -82,7 +94,7 @@ class JoinedWalk:
         together = [
             i
             for i, (seeds, asked) in enumerate(wanted)
-            if lanes and not asked.epsilon and sizes[seeds.vertices].max() * 8 > self.n
+            if lanes and not asked.epsilon and sizes[self._position[seeds.vertices]].max() * 8 > self.n
         ]
         together.sort(key=lambda i: wanted[i][1].alpha)
         if 0 < len(together) % max(lanes, 1) < FEWEST_LANES:
@@ -98,17 +110,17 @@ class JoinedWalk:
         starts = exact.Starts(
             self._position[np.concatenate([seeds.vertices for seeds, _ in wanted])],
             np.repeat(np.arange(len(wanted)), [len(seeds.vertices) for seeds, _ in wanted]),
-            np.concatenate([seeds.mass(self.phi[seeds.vertices]) for seeds, _ in wanted]),
+            np.concatenate([self._mass(seeds) for seeds, _ in wanted]),
         )
         restart, rounds = exact.schedule([asked for _, asked in wanted])
         x, spare = (dense.aligned_zeros(self.n, dense.lanes_for(len(wanted))) for _ in range(2))
         for k in range(rounds.max(), 0, -1):
             starts.add(x, restart, rounds, k)
             spare[:] = 0
-            if self.arrive is NO_ROWS:
-                dense.multiply(self._near[0], x, spare)
+            if self._arrive is NO_ROWS:
+                dense.multiply(self._leave, x, spare)
             else:
-                dense.step(self._tails, self._near[1], x, spare)
+                dense.step(self._tails, self._arrive, x, spare)
             x, spare = spare, x
         starts.add(x, restart, rounds, 0)
         for lane, (seeds, asked) in enumerate(wanted):
@@ -121,14 +133,18 @@ class JoinedWalk:
 
     def sweep(self, vector: Vector, rule: Rule, keep_seeds: bool) -> Sweep:
         """Rank a vector's vertices by score, and sweep them."""
+        places, forced = self._position[vector.vertices], vector.seeds if keep_seeds else 0
         with self.lock:
-            return self.sweeper.rank_and_sweep(vector, rule, keep_seeds)
+            *found, stop = ranked_sweep.sweep_by_score(self._packed, places, vector.scores, forced, tuple(rule))
+        return Sweep(*found, STOPS[stop])  # type: ignore[call-arg]
 
     def begin(self, seeds: Seeds, options: Options) -> Search:
         """Start a search, with the seeds' own conductance if the method takes α from it."""
-        measured = options.method == "paper" and options.alpha is None
+        measured, directed = options.method == "paper" and options.alpha is None, self.stored.manifest["directed"]
+        if not measured and not directed:
+            return Search(seeds)
         with self.lock:
-            return begin(seeds, self.sweeper, self.stored.manifest["directed"], measured)
+            return begin(seeds, self.sweeper, directed, measured)
 
     def finish(self, searches: Sequence[Search], options: Options) -> None:
         """Run the passes that the method asks for. Exact passes of different searches run side by side."""
@@ -136,13 +152,25 @@ class JoinedWalk:
             for search in searches:
                 while passes := next_passes(search, options):
                     for asked in passes:
-                        search.done.append(self._swept(search, asked, self.pagerank(search.seeds, asked), options))
+                        search.done.append(self._run(search, asked, options))
             return
         while wave := [(search, asked) for search in searches for asked in next_passes(search, options)]:
             vectors = self.pageranks([(search.seeds, asked) for search, asked in wave], options.worker_memory)
             finished = {i: self._swept(*wave[i], vector, options) for i, vector in vectors}
             for i, (search, _) in enumerate(wave):
                 search.done.append(finished[i])
+
+    def _run(self, search: Search, asked: Pass, options: Options) -> Finished:
+        """Run a pass that is not exact. That is one compiled call, unless vertices are excluded."""
+        seeds = search.seeds
+        if len(seeds.excluded):
+            return self._swept(search, asked, self.pagerank(seeds, asked), options)
+        start, forced = (seeds.vertices, self._mass(seeds)), len(seeds.vertices) if options.keep_seeds else 0
+        with self.lock:
+            (vertices, size, figures, best, stop), residual = ranked_sweep.run_pass(
+                self._packed, *start, asked.restart, asked.epsilon * self.n, forced, tuple(asked.rule)
+            )
+        return Finished(asked, Sweep(vertices, size, figures, best, STOPS[stop]), residual)
 
     def _swept(self, search: Search, asked: Pass, vector: Vector, options: Options) -> Finished:
         """Sweep a pass's vector, without the search's excluded vertices."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.sweep import TIE, Rule
+from ..kernels.sweep import CONDUCTANCE, CUT, TIE, VOLUME, Rule
 from ..options import Options
 from . import dip
 from .seeds import Seeds
@@ -64,27 +64,28 @@ class Cut(NamedTuple):
     def size(self) -> int:
         """The number of members."""
         sweep, point = self._on
-        return int(sweep.size[point])
+        return sweep.size.item(point)
 
     @property
     def conductance(self) -> float:
         sweep, point = self._on
-        return float(sweep.conductance[point])
+        return sweep.figures.item(CONDUCTANCE, point)
 
     @property
     def cut(self) -> float:
         sweep, point = self._on
-        return float(sweep.cut[point])
+        return sweep.figures.item(CUT, point)
 
     @property
     def volume(self) -> float:
         sweep, point = self._on
-        return float(sweep.volume[point])
+        return sweep.figures.item(VOLUME, point)
 
     @property
     def members(self) -> np.ndarray:
         """The vertices of the cluster, in the order of the sweep."""
-        return self._on[0].vertices[: self.size]
+        sweep, point = self._on
+        return sweep.vertices[: sweep.size.item(point)]
 
     @property
     def scores(self) -> np.ndarray:
@@ -110,7 +111,7 @@ class Evidence(NamedTuple):
     """No neighbourhood could hold the search, so it is left to the passes of method dip."""
 
 
-@dataclass
+@dataclass(slots=True)
 class Search:
     """The history of one seed set."""
 
@@ -217,6 +218,8 @@ def _exact_cut(finished: Finished, options: Options) -> Cut | None:
 
 def _lowest_cut(search: Search, options: Options) -> Cut | None:
     """Return the lowest cut of all passes, the first on a tie. One that reaches `min_size` goes before others."""
+    if len(search.done) == 1:
+        return best_cut(search.done[0])
     winner = None
     for cut in filter(None, map(best_cut, search.done)):
         fits, fitted = cut.size >= options.min_size, winner is not None and winner.size >= options.min_size

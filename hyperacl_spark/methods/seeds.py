@@ -9,7 +9,7 @@ import numpy as np
 NO_VERTICES = np.zeros(0, np.int64)
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Seeds:
     """One seed set in the walk's vertex numbers, with the ids that were `missing` from the walk."""
 

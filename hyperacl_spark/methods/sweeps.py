@@ -1,5 +1,6 @@
 """From a vector's leading entries to a sweep curve. Both plans use this code."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -7,9 +8,10 @@ import numpy as np
 
 from ..kernels import ranked_sweep
 from ..kernels import sweep as kernel
-from ..kernels.order import in_sweep_order
+from ..kernels.order import sweep_order
 from ..kernels.radix import highest
-from ..kernels.sweep import Rows, Rule
+from ..kernels.sparse import NO_ROWS
+from ..kernels.sweep import CONDUCTANCE, CUT, PHI, SCORE, VOLUME, Rows, Rule
 from ..options import Options
 
 NEVER = 2**62
@@ -45,20 +47,58 @@ class Candidates(NamedTuple):
     more: bool
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Sweep:
     """The curve: candidate i is the first size[i] of `vertices`."""
 
     vertices: np.ndarray
-    scores: np.ndarray
-    phi: np.ndarray
     size: np.ndarray
-    cut: np.ndarray
-    volume: np.ndarray
-    conductance: np.ndarray
+    figures: np.ndarray
+    """The rows that the properties below name. They may have more columns than are in use."""
     best: int
     """−1 if no candidate is large enough."""
     stop_reason: str
+
+    @classmethod
+    def of(
+        cls,
+        vertices: np.ndarray,
+        scores: np.ndarray,
+        phi: np.ndarray,
+        size: np.ndarray,
+        curve: np.ndarray,
+        best: int,
+        stop_reason: str,
+    ) -> "Sweep":
+        """Make a sweep whose cuts, volumes and conductances are the three rows of `curve`."""
+        figures = np.zeros((5, len(vertices)))
+        figures[:PHI, : len(size)], figures[PHI], figures[SCORE] = curve, phi, scores
+        return cls(vertices, size, figures, best, stop_reason)
+
+    @property
+    def scores(self) -> np.ndarray:
+        """Each vertex's score."""
+        return self.figures[SCORE, : len(self.vertices)]
+
+    @property
+    def phi(self) -> np.ndarray:
+        """Each vertex's φ."""
+        return self.figures[PHI, : len(self.vertices)]
+
+    @property
+    def cut(self) -> np.ndarray:
+        """Each candidate's cut."""
+        return self.figures[CUT, : len(self.size)]
+
+    @property
+    def volume(self) -> np.ndarray:
+        """Each candidate's volume."""
+        return self.figures[VOLUME, : len(self.size)]
+
+    @property
+    def conductance(self) -> np.ndarray:
+        """Each candidate's conductance."""
+        return self.figures[CONDUCTANCE, : len(self.size)]
 
     def curve(self) -> dict[str, np.ndarray]:
         """Return the columns of CURVE. `mass`, the vector's sum, and `volume` make the Lovász-Simonovits curve."""
@@ -80,7 +120,7 @@ def rule_of(options: Options) -> Rule:
 
 def first_count(rule: Rule) -> int:
     """Return how many candidates a sweep tries first."""
-    return min(max(2 * rule.patience + 400, 2 * rule.min_size, 512), rule.max_size + 64)
+    return ranked_sweep.first_count(rule.patience, rule.min_size, rule.max_size)  # type: ignore[no-any-return]
 
 
 def top(scores: np.ndarray, count: int) -> np.ndarray:
@@ -101,8 +141,8 @@ def leading(vector: Vector, count: int, keep_seeds: bool, more: bool = False) ->
     if forced + count < len(scores):
         chosen = np.concatenate([np.arange(forced), top(scores[forced:], count) + forced])
         vertices, scores, more = vertices[chosen], scores[chosen], True
-    vertices, scores, group = in_sweep_order(vertices, scores, forced)
-    return Candidates(vertices, scores, group, forced, more)
+    places, group = sweep_order(vertices.astype(np.int64), np.ascontiguousarray(scores), forced)
+    return Candidates(vertices[places], scores[places], group, forced, more)
 
 
 def as_one_set(vertices: np.ndarray) -> Candidates:
@@ -111,42 +151,23 @@ def as_one_set(vertices: np.ndarray) -> Candidates:
 
 
 class Sweeper:
-    """Sweeps over the rows of all vertices, or of the sorted `held` vertices alone."""
+    """Sweeps over some rows. `places` gives the rows of vertices, unless a vertex's row has its own number."""
 
-    def __init__(self, rows: Rows, edges: int, n: int, held: np.ndarray | None = None) -> None:
-        self.rows, self._n, self._held = rows, n, held
-        self._flows = np.zeros((0 if rows.reversible else edges, 2))
-        self._inside = np.zeros(n if rows.reversible else 0, np.uint8)
-
-    def places(self, vertices: np.ndarray) -> np.ndarray:
-        """Return where vertices stand in `rows`."""
-        return (vertices if self._held is None else np.searchsorted(self._held, vertices)).astype(np.uint32, copy=False)
+    def __init__(self, rows: Rows, edges: int, n: int, places: Callable[[np.ndarray], np.ndarray] = np.asarray) -> None:
+        self.rows, self._n, self.places = rows, n, places
+        is_undirected = rows.upward is not NO_ROWS
+        self.scratch = np.zeros((0 if is_undirected else edges, 2)), np.zeros(n if is_undirected else 0, np.uint32)
 
     def sweep(self, candidates: Candidates, rule: Rule) -> Sweep | None:
         """Return the curve, or None if the candidates ran out before the rule ended it."""
-        order = self.places(candidates.vertices)
-        size, (cut, volume, conductance), phi, best, stop = kernel.sweep(
-            self.rows,
-            order,
-            candidates.group,
-            candidates.forced,
-            candidates.more,
-            self._n,
-            rule,
-            self._flows,
-            self._inside,
-        )
+        vertices, scores, group, forced, more = candidates
+        order = self.places(vertices).astype(np.uint32)
+        size, figures, best, stop = kernel.sweep(self.rows, order, group, forced, more, self._n, rule, *self.scratch)
         if stop == kernel.NEEDS_MORE:
             return None
-        vertices, scores = candidates.vertices[: len(phi)], candidates.scores[: len(phi)]
-        return Sweep(vertices, scores, phi, size, cut, volume, conductance, best, kernel.STOPS[stop])
-
-    def rank_and_sweep(self, vector: Vector, rule: Rule, keep_seeds: bool) -> Sweep:
-        """Return the curve of a vector whose vertices are uint32. The sweeper must have the rows of all vertices."""
-        forced, count = vector.seeds if keep_seeds else 0, first_count(rule)
-        entries, scratch = (vector.vertices, vector.scores), (self._flows, self._inside)
-        found = ranked_sweep.sweep_by_score(self.rows, *entries, forced, count, rule, *scratch)
-        return Sweep(*found[:-1], kernel.STOPS[found[-1]])  # type: ignore[call-arg, arg-type]
+        count = size[-1] if len(size) else 0
+        figures[SCORE] = scores
+        return Sweep(vertices[:count], size, figures[:, :count].copy(), best, kernel.STOPS[stop])
 
     def measure(self, vertices: np.ndarray) -> Sweep:
         """Return the one-point curve of a set that is not empty."""

@@ -27,37 +27,37 @@ Allocate = Callable[[str, int, Any], np.ndarray]
 
 
 def joined_bytes(walk: StoredWalk, options: Options) -> int:
-    """Estimate what a host maps beside the stored walk, to answer with these options."""
+    """Estimate what a host maps beside the stored walk, at most, to answer with these options."""
     layout, entries = walk.layout, walk.manifest["incidences"]
     if options.is_local and not (options.exact or options.vectors):
         return 0
-    return int((24 if layout.direct else 60) * entries + 56 * layout.vertices + 16 * layout.edge_cuts[-1])
+    return int((30 if layout.direct else 60) * entries + 64 * layout.vertices + 16 * layout.edge_cuts[-1])
 
 
 def whole_arrays(walk: StoredWalk) -> dict[str, np.ndarray]:
     """Return arrays by name: phi, component, component_size, even, and each factor's start, column and value.
 
-    `leave` and `arrive` are there once more, as near_leave and near_arrive, numbered for speed: neighbours lie close,
-    and rows of one length together. Vertex v is position[v] there, and original[position[v]] is v.
+    They are numbered for speed: neighbours lie close, and rows of one length together. The walk's vertex v is
+    position[v] there, and original[position[v]] is v.
     """
     require_narrow(walk)
-    found: dict[str, np.ndarray] = {}
     if walk.manifest["incidences"] <= IN_MEMORY_ENTRIES:
-        _fill(walk, found, lambda name, size, dtype: found.setdefault(name, np.empty(size, dtype)), 0)
-        return found
+        return _filled(walk, _in_memory, 0)
 
     def in_file(folder: Path, name: str, size: int, dtype: Any) -> np.ndarray:
         mapped = np.lib.format.open_memmap(folder / name, "w+", dtype, (size,))
         with open(folder / name, "r+b") as file:  # a full disk must fail here, and not as a fault in a kernel
             if hasattr(os, "posix_fallocate"):
                 os.posix_fallocate(file.fileno(), 0, os.fstat(file.fileno()).st_size)
-        return found.setdefault(name, np.asarray(mapped))
+        return np.asarray(mapped)
+
+    def fill(new: Path) -> None:
+        kept = _filled(walk, partial(in_file, new), LABEL_PASSES if walk.layout.vertices > CACHED_VERTICES else 0)
+        for name in set(os.listdir(new)).difference(kept):
+            (new / name).unlink()
 
     walk.blocks()  # a damaged walk is refused even where its copy is at hand
-    passes = LABEL_PASSES if walk.layout.vertices > CACHED_VERTICES else 0
-    folder = host_copy(
-        walk.manifest["checksum"], "joined", lambda new: _fill(walk, found, partial(in_file, new), passes)
-    )
+    folder = host_copy(walk.manifest["checksum"], "renumbered", fill)
     return {file.name: np.asarray(np.load(file, mmap_mode="r")) for file in folder.iterdir()}
 
 
@@ -72,41 +72,64 @@ def whole_factor(found: dict[str, np.ndarray], name: str) -> Matrix:
     return matrix(*(found[f"{name}_{part}"] for part in Matrix._fields)) if f"{name}_start" in found else NO_ROWS
 
 
-def _fill(walk: StoredWalk, found: dict[str, np.ndarray], allocate: Allocate, label_passes: int) -> None:
-    """Allocate and fill all of `whole_arrays`."""
+def _in_memory(_name: str, size: int, dtype: Any) -> np.ndarray:
+    """Allocate an array in this process's memory."""
+    return np.empty(size, dtype)
+
+
+def _filled(walk: StoredWalk, allocate: Allocate, label_passes: int) -> dict[str, np.ndarray]:
+    """Allocate and fill `whole_arrays`. The factors in the walk's own numbers are allocated too, but not returned."""
+    found: dict[str, np.ndarray] = {}
+
+    def kept(name: str, size: int, dtype: Any) -> np.ndarray:
+        return found.setdefault(name, allocate(name, size, dtype))
+
+    def kept_like(name: str, rows: int, m: Matrix) -> list[np.ndarray]:
+        sizes = rows + 1, len(m.column), len(m.column)
+        return [kept(f"{name}_{part}", size, old.dtype) for part, size, old in zip(m._fields, sizes, m, strict=True)]
+
+    n, direct = walk.layout.vertices, walk.layout.direct
+    leave, arrive = (
+        joined_factor(walk, "leave", allocate),
+        NO_ROWS if direct else joined_factor(walk, "arrive", allocate),
+    )
+    of_vertex, of_edge = _labels(leave, arrive, label_passes)
+    vertices, position = _by_label(of_vertex, leave)
+    edges, edge_position = (vertices, position) if direct else _by_label(of_edge, arrive)
+    kept("original", n, np.uint32)[:], kept("position", n, np.uint32)[:] = vertices, position
     for block in walk.blocks():
         for name, values in block.about().items():
-            whole = found[name] if block.index else allocate(name, walk.layout.vertices, values.dtype)
-            whole[block.first : block.first + len(values)] = values
-    for name in walk.layout.factors:
-        _join_factor(walk, name, allocate)
-    if not walk.layout.direct:
-        arrive = whole_factor(found, "arrive")
-        sizes = {"start": walk.layout.vertices + 1, "column": len(arrive.column), "value": len(arrive.column)}
-        nearby.transpose(arrive, *(allocate(f"enter_{x}", sizes[x], getattr(arrive, x).dtype) for x in sizes))
-    allocate("even", 2, bool)[:] = [has_even_rows(whole_factor(found, name)) for name in ("leave", "arrive")]
-    _renumber(walk, found, allocate, label_passes)
+            whole = found[name] if block.index else kept(name, n, values.dtype)
+            whole[position[block.first : block.first + len(values)]] = values
+    nearby.renumber(leave, vertices, edge_position, *kept_like("leave", n, leave))
+    if not direct:
+        nearby.renumber(arrive, edges, position, *kept_like("arrive", len(edges), arrive))
+        nearby.transpose(whole_factor(found, "arrive"), *kept_like("enter", n, arrive))
+    kept("even", 2, bool)[:] = has_even_rows(leave), has_even_rows(arrive)
+    if walk.reversible:
+        _add_upward(found, kept)
+    return found
 
 
-def _renumber(walk: StoredWalk, found: dict[str, np.ndarray], allocate: Allocate, label_passes: int) -> None:
-    """Write the factors once more, numbered so that neighbours lie close in memory."""
-    leave, arrive = whole_factor(found, "leave"), whole_factor(found, "arrive")
-    of_vertex = np.arange(walk.layout.vertices, dtype=np.uint32) * bool(label_passes)
-    of_edge = of_vertex if walk.layout.direct else np.zeros(walk.layout.edge_cuts[-1], np.uint32)
-    for _ in range(label_passes):
-        if not walk.layout.direct:
+def _add_upward(found: dict[str, np.ndarray], allocate: Allocate) -> None:
+    """Write the links of an undirected graph once more, as `Rows.upward`."""
+    leave, phi = whole_factor(found, "leave"), found["phi"]
+    start = allocate("upward_start", len(phi) + 1, np.uint64)
+    loops = nearby.keep_upward(leave, phi, start, np.empty(0, np.uint32), np.empty(0))
+    column = allocate("upward_column", int(start[-1]), np.uint32)
+    value = allocate("upward_value", 0 if found["even"][0] and not loops else len(column), np.float64)
+    nearby.keep_upward(leave, phi, start, column, value)
+
+
+def _labels(leave: Matrix, arrive: Matrix, passes: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return labels of the vertices and of the edges, which neighbours tend to share."""
+    of_vertex = np.arange(len(leave.start) - 1, dtype=np.uint32) * bool(passes)
+    of_edge = of_vertex if arrive is NO_ROWS else np.zeros(len(arrive.start) - 1, np.uint32)
+    for _ in range(passes):
+        if arrive is not NO_ROWS:
             nearby.adopt_labels(arrive, of_vertex, of_edge)
         nearby.adopt_labels(leave, of_edge, of_vertex)
-    vertices, position = _by_label(of_vertex, leave)
-    edges, edge_position = (vertices, position) if walk.layout.direct else _by_label(of_edge, arrive)
-    allocate("original", len(vertices), np.uint32)[:] = vertices
-    allocate("position", len(vertices), np.uint32)[:] = position
-    factors = {"leave": (leave, vertices, edge_position), "arrive": (arrive, edges, position)}
-    for name in walk.layout.factors:
-        old = factors[name][0]._asdict()
-        nearby.renumber(
-            *factors[name], *(allocate(f"near_{name}_{part}", len(old[part]), old[part].dtype) for part in old)
-        )
+    return of_vertex, of_edge
 
 
 def _by_label(labels: np.ndarray, m: Matrix) -> tuple[np.ndarray, np.ndarray]:
@@ -119,17 +142,17 @@ def _by_label(labels: np.ndarray, m: Matrix) -> tuple[np.ndarray, np.ndarray]:
     return order, inverse
 
 
-def _join_factor(walk: StoredWalk, name: str, allocate: Allocate) -> None:
-    """Write a factor's rows from all blocks as one matrix."""
+def joined_factor(walk: StoredWalk, name: str, allocate: Allocate = _in_memory) -> Matrix:
+    """Return a factor's rows from all blocks as one matrix, in the walk's own numbers."""
     shape = walk.layout.shape(name)
-    start = allocate(f"{name}_start", int(shape.row_cuts[-1]) + 1, np.uint64)
+    start = allocate(f"own_{name}_start", int(shape.row_cuts[-1]) + 1, np.uint64)
     start[:] = 0
     for part in (block.rows(name) for block in walk.blocks()):
         start[part.first + 1 : part.first + len(part.own.start)] += np.diff(part.own.start).astype(np.uint64)
         start[shape.heavy + 1] += np.diff(part.shared.start).astype(np.uint64)
     np.cumsum(start, out=start)
-    column = allocate(f"{name}_column", int(start[-1]), np.uint32)
-    value = allocate(f"{name}_value", int(start[-1]), np.float64)
+    column = allocate(f"own_{name}_column", int(start[-1]), np.uint32)
+    value = allocate(f"own_{name}_value", int(start[-1]), np.float64)
     cursor = start[:-1].astype(np.int64)
     for block in walk.blocks():
         entries = block.rows(name).entries()
@@ -138,3 +161,4 @@ def _join_factor(walk: StoredWalk, name: str, allocate: Allocate) -> None:
         at = np.repeat(cursor[rows] - first, counts) + np.arange(len(entries.row))
         column[at], value[at] = entries.column, entries.value
         cursor[rows] += counts
+    return matrix(start, column, value)

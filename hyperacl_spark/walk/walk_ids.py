@@ -5,7 +5,6 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from ..kernels.local.source import gather
 from ..storage import arrays
@@ -104,4 +103,4 @@ class WalkIds(Ids):
     def listed(self, places: np.ndarray) -> list[Any]:
         """Return the ids at some positions as a Python list."""
         found = self.take(places)
-        return found.to_pylist() if isinstance(found, pa.Array) else found.tolist()  # type: ignore[no-any-return]
+        return found.to_pylist() if self.text else found.tolist()  # type: ignore[no-any-return]

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from hyperacl_spark.kernels.order import in_sweep_order
+from hyperacl_spark.kernels.order import sweep_order
 from hyperacl_spark.kernels.radix import highest, sort_by
 
 
@@ -21,16 +21,25 @@ def in_groups(vertices, scores):
     return sorted(zip(np.cumsum([0, *steps]), falling, strict=False))
 
 
-@pytest.mark.parametrize(("count", "forced"), [(0, 0), (1, 1), (50, 0), (50, 3), (5000, 0), (5000, 700)])
-def test_the_order_of_scores_that_nearly_tie(count, forced):
+def spread_out(random, count):
+    return np.exp(random.normal(0, 2, count // 2 + 1))[random.integers(count // 2 + 1, size=count)]
+
+
+def close_together(random, count):
+    return 1 + 1e-7 * random.integers(count + 1, size=count)
+
+
+@pytest.mark.parametrize("draw", [near_ties, spread_out, close_together])
+@pytest.mark.parametrize(("count", "forced"), [(0, 0), (1, 1), (25, 0), (50, 0), (50, 3), (5000, 0), (5000, 700)])
+def test_the_order_of_a_sweep(count, forced, draw):
     random = np.random.default_rng(count)
-    vertices, scores = random.permutation(count) * 2**40, near_ties(random, count)
-    ordered, ordered_scores, group = in_sweep_order(vertices, scores, forced)
+    vertices, scores = random.permutation(count) * 2**40, draw(random, count)
+    places, group = sweep_order(vertices, scores, forced)
+    ordered = vertices[places]
     for part in slice(forced), slice(forced, None):
         expected = in_groups(vertices[part], scores[part])
         assert ordered[part].tolist() == [v for _, v in expected]
         assert (np.diff(group[part]) != 0).tolist() == [a[0] != b[0] for a, b in pairwise(expected)]
-    assert dict(zip(ordered, ordered_scores, strict=True)) == dict(zip(vertices, scores, strict=True))
 
 
 @pytest.mark.parametrize("count", [0, 24, 25, 3000])

@@ -215,7 +215,7 @@ def test_a_large_walk_is_joined_and_renumbered_once_on_a_host(tmp_path, monkeypa
         found = opened.pagerank(seeds, 0.1, epsilon=1e-4)
         np.testing.assert_allclose([found.get(v, 0) for v in dense.vertices], dense.frontier(seeds, 0.1, 1e-4))
         assert set(opened.cluster(seeds, method="paper").members) == dense.paper(seeds, 1e-6)[0]
-        made |= {path.stat().st_mtime_ns for path in tmp_path.glob("hyperacl-*/walks/*/joined/near_leave_value")}
+        made |= {path.stat().st_mtime_ns for path in tmp_path.glob("hyperacl-*/walks/*/renumbered/leave_value")}
     assert len(made) == 1
 
 
@@ -223,7 +223,8 @@ def test_an_unweighted_undirected_graph_with_self_loops(tmp_path):
     pairs = sorted({tuple(sorted((row["src"], row["dst"]))) for row in graph(1)})
     rows = arcs(*map(list, zip(*pairs, strict=True)))
     walk, dense = prepare(rows, tmp_path, undirected=True), Dense.of_graph(rows.to_pylist(), undirected=True)
-    assert JoinedWalk(stored_of(walk)).sweeper.rows.unweighted
+    upward = JoinedWalk(stored_of(walk)).sweeper.rows.upward
+    assert len(upward.column) and not len(upward.value)
     for seeds in seed_sets(dense, 1).values():
         found, (members, conductance) = walk.cluster(seeds, method="paper"), dense.paper(seeds, 1e-6)
         assert (set(found.members), found.conductance) == (members, pytest.approx(conductance))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jit import inline, kernel
-from ..order import in_sweep_order
+from ..order import sweep_order
 from ..sweep import TIE
 from .cuts import Side, conductance_of, empty_side, inflow_from_members, move
 from .neighbourhood import NODES, UNREAD, Neighbourhood
@@ -69,7 +69,8 @@ def improve(
 ) -> int:
     """Try each of `nodes` once, the most gainful first. Those that are `fixed` stay. Returns how many moved."""
     lowest = conductance_of(totals[0] + totals[1] * (1 - totals[3] / limits.n), totals[2])
-    names, gains, count, changed = np.empty(len(nodes), np.int64), np.empty(len(nodes)), 0, 0
+    gainful, names = np.empty(len(nodes), np.int64), np.empty(len(nodes), np.int64)
+    gains, count, changed = np.empty(len(nodes)), 0, 0
     for node in range(near.counts[NODES]):
         changed += near.phi[node] > 0 and (side.inside[node] > 0) != (node < limits.origin)
     for node in nodes:
@@ -78,11 +79,11 @@ def improve(
             gain = lowest - _after(near, side, totals, node, sign, limits.n)[3]
             move(near, side, node, -sign)
             if gain > TIE * lowest:
-                names[count], gains[count] = near.name[node] << 31 | node, np.float32(gain)
+                gainful[count], names[count], gains[count] = node, near.name[node], np.float32(gain)
                 count += 1
     moved = 0
-    for name in in_sweep_order(names[:count], gains[:count], 0)[0]:
-        node = name & (2**31 - 1)
+    for place in sweep_order(names[:count], gains[:count], 0)[0]:
+        node = gainful[place]
         sign = 1 - 2 * side.inside[node]
         away, size = 1 if (sign < 0) == (node < limits.origin) else -1, totals[3] + sign
         if changed + away > limits.most or (size > limits.max_size if sign > 0 else size < limits.min_size):

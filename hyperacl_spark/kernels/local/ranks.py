@@ -8,7 +8,7 @@ Cost: a few passes over the neighbourhood.
 import numpy as np
 
 from ..jit import kernel, kernel_helper
-from ..order import in_sweep_order
+from ..order import sweep_order
 from ..sweep import TIE
 from .belief import UNREACHED
 from .folds import FOLDS, SUM, Lanes
@@ -112,11 +112,12 @@ def leading(
             reached += GIANT_EDGE
     names = np.empty(count, np.int64)
     for i in range(count):
-        names[i] = near.name[nodes[i]] << 31 | nodes[i]
-    names, scores, group = in_sweep_order(names, scores[:count], forced)
+        names[i] = near.name[nodes[i]]
+    places, group = sweep_order(names, scores[:count], forced)
+    ranked, their_scores = np.empty(count, np.int64), np.empty(count)
     for i in range(count):
-        nodes[i] = names[i] & (2**31 - 1)
-    return nodes[:count], scores, group, reached, max(1 - kept, 0.0)
+        ranked[i], their_scores[i] = nodes[places[i]], scores[places[i]]
+    return ranked, their_scores, group, reached, max(1 - kept, 0.0)
 
 
 @kernel_helper

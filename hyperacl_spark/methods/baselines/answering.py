@@ -71,7 +71,8 @@ def _measure_on_walk(walk: JoinedWalk, pick: BaselineCut) -> Finished:
     sweep = walk.sweeper.sweep(pick.swept, WHOLE_SET)
     assert sweep is not None
     best = int(sweep.size.searchsorted(pick.size))
-    return Finished(pick.asked, replace(sweep, phi=pick.phi, best=best, stop_reason=pick.stop_reason), pick.residual)
+    sweep.phi[:] = pick.phi
+    return Finished(pick.asked, replace(sweep, best=best, stop_reason=pick.stop_reason), pick.residual)
 
 
 def _prefix(order: Candidates, count: int) -> Candidates:

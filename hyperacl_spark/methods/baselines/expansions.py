@@ -14,6 +14,7 @@ from scipy.sparse.csgraph import connected_components
 from ...kernels.sparse import NO_ROWS, Matrix, frozen, matrix
 from ...kernels.sweep import Rows
 from ...walk.blocks import Entries
+from ...walk.joined import joined_factor
 from ..joined_walk import JoinedWalk
 from ..passes import Pass
 from ..sweeps import Sweeper
@@ -88,7 +89,7 @@ def star_graph(walk: JoinedWalk) -> Expansion:
 
 def incidence_matrix(walk: JoinedWalk) -> tuple[Any, np.ndarray, np.ndarray]:
     """Return the 0/1 matrix of vertices by hyperedges, the hyperedges' weights and their sizes."""
-    stored, (start, column, _) = walk.stored, walk.leave
+    stored, (start, column, _) = walk.stored, joined_factor(walk.stored, "leave")
     weight = np.concatenate([block.edge_weights() for block in stored.blocks()])
     entries = np.ones(len(column)), column.astype(np.int64), start.astype(np.int64)
     size = np.bincount(entries[1], minlength=walk.edges)

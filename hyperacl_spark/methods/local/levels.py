@@ -138,7 +138,7 @@ class Levels:
 
     def finished(self, level: Level) -> Finished:
         """Return a level as a pass, in the walk's own numbers and with the true walk's figures."""
-        nodes, (cut, volume, conductance) = level.nodes[: level.size[-1]], level.figures
+        nodes = level.nodes[: level.size[-1]]
         members = self.vertices(nodes), level.scores[: len(nodes)], self.space.near.loopless_phi[nodes]
-        sweep = Sweep(*members, level.size, cut, volume, conductance, -1, self.stop_reason(level))
+        sweep = Sweep.of(*members, level.size, level.figures, -1, self.stop_reason(level))
         return Finished(self.asked._replace(epsilon=level.limit / self.scope.n), sweep, level.residual)

@@ -65,4 +65,4 @@ def _as_sweep(scope: Scope, space: Workspace, cut: Cut, nodes: np.ndarray) -> Sw
     order = np.lexsort((vertices, rank))
     nodes, scores = nodes[order], np.append(swept.scores, 0.0)[rank[order]]
     size, figures = curve(space.near, nodes, nodes, len(nodes), scope.n, len(nodes), 1.0)
-    return Sweep(vertices[order], scores, space.near.phi[nodes], size, *figures[:3], 0, swept.stop_reason)  # type: ignore[call-arg]
+    return Sweep.of(vertices[order], scores, space.near.phi[nodes], size, figures[:3], 0, swept.stop_reason)

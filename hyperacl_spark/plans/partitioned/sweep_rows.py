@@ -40,7 +40,7 @@ class SweepRows(NamedTuple):
             start = np.append(np.searchsorted(entries.row[order], held), len(order))
             factors.append(matrix(start, column[order], entries.value[order]))
         about = (frozen(got[name]) for name in ("phi", "component", "component_size"))
-        return Sweeper(Rows(*about, *factors), len(edges), walk.layout.vertices, held)  # type: ignore[call-arg, arg-type]
+        return Sweeper(Rows(*about, *factors), len(edges), walk.layout.vertices, held.searchsorted)  # type: ignore[call-arg, arg-type]
 
 
 def request_rows(holder: int, walk: StoredWalk, requests: Exchange, vertices: list[np.ndarray]) -> None:

@@ -97,7 +97,8 @@ def _weighted(given: Iterable[tuple[Any, Any]], noun: str) -> tuple[list[Any], l
 
 def excluded_in(given: Any) -> list[Any]:
     """Return the ids of the rows that the column `exclude` of a table of seeds marks. Any other value has none."""
-    if not any(plain(str(name)) == "exclude" for name in getattr(given, "column_names", getattr(given, "columns", ()))):
+    names = getattr(given, "column_names", getattr(given, "columns", None))
+    if names is None or not any(plain(str(name)) == "exclude" for name in names):
         return []
     parts = _parts(columns_of(given) or [])[1]
     return _ids(itertools.compress(parts["vertex"], parts["exclude"]))
