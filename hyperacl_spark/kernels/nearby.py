@@ -76,10 +76,11 @@ def transpose(m: Matrix, start: np.ndarray, column: np.ndarray, value: np.ndarra
 def keep_upward(m: Matrix, phi: np.ndarray, start: np.ndarray, column: np.ndarray, value: np.ndarray) -> int:
     """Fill the matrix `Rows.upward` of an undirected graph, but for arrays that are empty. Returns its loops."""
     at = loops = start[0] = 0
+    last = np.uint64(len(m.column) - 1)
     for row in range(len(phi)):
         own = m.start[row + 1] - m.start[row]
         for k in range(m.start[row], m.start[row + 1]):
-            prefetch(m.start, m.column[min(np.int64(k) + 4 * AHEAD, len(m.column) - 1)])
+            prefetch(m.start, m.column[min(k + np.uint64(4 * AHEAD), last)])
             other = np.int64(m.column[k])
             if (m.start[other + 1] - m.start[other], other) >= (own, row):
                 if len(column):

@@ -22,7 +22,7 @@ def warm_up(options: Options) -> None:
     neighbours = np.sort([(vertices - 1) % RING, (vertices + 1) % RING], axis=0).T.astype(np.uint32, order="C")
     ring = Csr(2 * np.arange(RING + 1), neighbours.reshape(-1), np.zeros(0))
     source = source_of([[[ring]]], [[0, RING]] * 2, [], [phi], -1)
-    census = Census({0: RING}, histogram(phi, RING), histogram(phi, RING))
+    census = Census(RING, {0: RING}, histogram(phi, RING), histogram(phi, RING))
     scope = Scope(source, (ring, phi), RING, False, census, lambda v: ([0] * len(v), [RING] * len(v)))
     if options.is_local or options.refine:
         space, plain = Workspace(), Options(alternatives=options.alternatives)

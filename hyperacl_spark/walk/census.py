@@ -34,6 +34,8 @@ class Universe(NamedTuple):
 class Census:
     """Counts over one block or over all. A histogram has two rows by degree class: vertices, and their volume."""
 
+    n: int
+    """The number of vertices of the whole walk."""
     largest: dict[int, int]
     """The two largest components and their sizes, falling."""
     of_largest: np.ndarray
@@ -52,7 +54,8 @@ class Census:
         of_largest = histogram(degrees if parts[0].all() else degrees[parts[0][code]], n)
         of_joined = of_largest if np.array_equal(*parts) else histogram(degrees[parts[1][code]], n)
         shifted = 0.0 if degrees is block.phi else float(np.abs(degrees - block.phi).sum()) / 2
-        return cls(dict(zip(names[two].tolist(), sizes[two].tolist(), strict=True)), of_largest, of_joined, shifted)
+        largest = dict(zip(names[two].tolist(), sizes[two].tolist(), strict=True))
+        return cls(n, largest, of_largest, of_joined, shifted)
 
     @classmethod
     def total(cls, parts: Iterable["Census"]) -> "Census":
@@ -62,15 +65,19 @@ class Census:
         largest = dict(sorted(sizes.items(), key=lambda pair: -pair[1])[:2])
         of_largest = [part.of_largest for part in parts if next(iter(part.largest)) == next(iter(largest))]
         of_joined, shifted = np.sum([part.of_joined for part in parts], axis=0), sum(part.shifted for part in parts)
-        return cls(largest, np.sum(of_largest, axis=0), of_joined, shifted)
+        return cls(parts[0].n, largest, np.sum(of_largest, axis=0), of_joined, shifted)
 
-    def universe(self, components: dict[int, int], n: int) -> Universe:
-        """Return the universe of seeds in some components, which are given with their sizes, in a walk of n vertices.
+    @cached_property
+    def joined(self) -> int:
+        """The number of vertices that are not alone in their components."""
+        return int(self.of_joined[0].sum())
+
+    def universe(self, components: dict[int, int]) -> Universe:
+        """Return the universe of seeds in some components, which are given with their sizes.
 
         It is the dominant component or, if there is none, all vertices that are not alone; and the seeds' own.
         """
-        dominant, size, volume, first_heavy = self._common
-        common = Universe(size, volume, lowest_degree(first_heavy, n))
+        (dominant, common), n = self._common, self.n
         if dominant is None:
             added = sum(size == 1 for size in components.values())
         else:
@@ -80,8 +87,8 @@ class Census:
         return Universe(common.size + added, common.volume + added / n, common.heavy)
 
     @cached_property
-    def _common(self) -> tuple[int | None, int, float, int]:
-        """The dominant component if there is one; and the size, volume and first heavy class of every universe."""
+    def _common(self) -> tuple[int | None, Universe]:
+        """The dominant component if there is one, and the part that all universes share."""
         (name, size), *others = self.largest.items()
         dominates = not others or size > DOMINANT * others[0][1]
         vertices, volumes = self.of_largest if dominates else self.of_joined
@@ -90,7 +97,8 @@ class Census:
         heavy = (volumes > HEAVY_SHARE * lighter * vertices) & (vertices > 0)
         heavy[: usual + HEAVY_DOUBLINGS * CLASSES_A_DOUBLING] = False
         first = int(heavy.argmax()) if heavy.any() else CLASSES
-        return name if dominates else None, int(vertices.sum()), float(volumes[:first].sum()), first
+        common = Universe(int(vertices.sum()), float(volumes[:first].sum()), lowest_degree(first, self.n))
+        return name if dominates else None, common
 
 
 def histogram(degrees: np.ndarray, n: int) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Both plans give the same tables, and the partitioned one moves no more than it must."""
 
 from collections import Counter
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -10,6 +11,7 @@ from in_driver import assert_plans_agree, run
 from samples import case, clusters_of, seed_sets, stored_of, table
 
 from hyperacl_spark.kernels.gathering import Places
+from hyperacl_spark.methods.local import auto, levels, pushing
 from hyperacl_spark.plans.partitioned import gathered, gatherer
 from hyperacl_spark.spark.runner import Runner
 
@@ -65,9 +67,9 @@ def deliveries(monkeypatch):
     """What each hop brought each holder."""
     seen, store = [], gatherer.Gatherer._store
 
-    def noted(self, new, results):
+    def noted(self, new, *values):
         seen.extend([(self.index, new)] if new else [])
-        store(self, new, results)
+        store(self, new, *values)
 
     monkeypatch.setattr(gatherer.Gatherer, "_store", noted)
     return seen
@@ -101,6 +103,73 @@ def test_nothing_travels_twice_in_a_batch(with_giants, deliveries, tmp_path, opt
             assert len(pairs) == len(set(pairs)) > 0
         reached = np.concatenate([delivery.reached.vertex for delivery in own])
         assert len(reached) == len(set(reached.tolist()))
+
+
+@pytest.fixture
+def work(monkeypatch):
+    """Counts of the rounds that searches run, but for those that only look ahead, and of the levels that they rank."""
+    counts, rounds, leading, restore = Counter(), pushing.Pusher._rounds, levels.ranks.leading, pushing.Pusher._restore
+
+    def counted_rounds(self, forced, limit, most):
+        ran = rounds(self, forced, limit, most)
+        counts["rounds"] += ran * (most != pushing.ROUNDS_AHEAD and limit != pushing.folds.UNREACHABLE)
+        return ran
+
+    def counted_restore(self, progress):
+        counts.update(
+            resumed=1, with_giants=len(progress.giants), with_pushed_giants=len(progress.lanes) > len(progress.vertices)
+        )
+        restore(self, progress)
+
+    monkeypatch.setattr(pushing.Pusher, "_rounds", counted_rounds)
+    monkeypatch.setattr(pushing.Pusher, "_restore", counted_restore)
+    monkeypatch.setattr(levels.ranks, "leading", lambda *given: counts.update(levels=1) or leading(*given))
+    return counts
+
+
+MIXED_SETS = seeds_in(0, 7, 31, 35) | {f"one of {name}": seeds[:1] for name, seeds in seeds_in(2, 33, 38).items()}
+
+
+@pytest.mark.parametrize("options", [{}, {"epsilon": 1e-4}, {"alpha": 0.1, "epsilon": 1e-3}], ids=str)
+def test_searches_go_on_from_where_they_stood(with_giants, work, tmp_path, monkeypatch, options):
+    monkeypatch.setattr(pushing, "ASKING_AHEAD", 1)
+    monkeypatch.setattr(pushing, "PUSHING_AHEAD", 1)
+    run("replicated", with_giants, MIXED_SETS, tmp_path / "whole", **options)
+    once = work.copy()
+    work.clear()
+    assert_plans_agree(with_giants, MIXED_SETS, tmp_path, **options)
+    assert work["resumed"] >= len(MIXED_SETS)
+    if "alpha" not in options:  # the replicated plan runs those passes on the joined walk
+        assert work["with_giants"] and work["with_pushed_giants"]
+        assert (work["rounds"], work["levels"]) == (2 * once["rounds"], 2 * once["levels"])
+
+
+def test_searches_start_again_if_their_progress_has_no_room(with_giants, work, tmp_path, monkeypatch):
+    monkeypatch.setattr(gatherer, "PROGRESS_SHARE", -1)
+    assert_plans_agree(with_giants, MIXED_SETS, tmp_path)
+    assert not work["resumed"]
+
+
+def test_a_search_that_goes_on_and_then_outgrows_its_arrays_answers_with_the_level_before(
+    with_giants, tmp_path, monkeypatch
+):
+    fresh_starts, evidence, run_level = [], auto._AutoSearch.evidence, levels.Levels.run
+
+    def full_after_the_first_level(self, limit, *arguments):
+        level = run_level(self, limit, *arguments)
+        if limit < self.first_limit:
+            raise auto.WorkspaceFull
+        return level
+
+    def noted(self, progress, last_try):
+        fresh_starts.append((id(self), progress is None))
+        return evidence(self, progress, last_try)
+
+    monkeypatch.setattr(auto, "NODES_A_RANKED", 0)
+    monkeypatch.setattr(levels.Levels, "run", full_after_the_first_level)
+    monkeypatch.setattr(auto._AutoSearch, "evidence", noted)
+    assert assert_plans_agree(with_giants, MIXED_SETS, tmp_path)["verdicts"]["budget"]
+    assert any(a[0] == b[0] and (a[1], b[1]) == (False, True) for a, b in pairwise(fresh_starts))
 
 
 def test_numbers_of_64_bits_and_one_survey_for_all_batches(with_giants, tmp_path, monkeypatch):

@@ -6,7 +6,7 @@ is active, by the rule of `frontier_pagerank`. What the teleport takes is not fo
 A hyperedge passes on at once all that it gets, but a lazy giant holds it until it is above limit times the stationary
 flow through the giant. So all giants together owe a vertex at most about limit·φ.
 
-Contract: `push` goes on from the residuals that an earlier call left, to a lower limit.
+Contract: `push` goes on from the residuals that an earlier call left, or that `restore` has put back.
 Invariant: a vertex is listed when its sum crosses limit·φ, so never twice. A vertex without a row keeps its residual.
 Cost: one vector operation for each entry of an active row.
 """
@@ -18,12 +18,14 @@ import numpy as np
 from ..jit import LANES, add_lanes, inline, kernel_helper, kernel_no_alloc, prefetch
 from ..pagerank import FLOOR
 from ..sweep import TIE
-from .neighbourhood import FULL, NODES, UNREAD, Neighbourhood, load
-from .source import Source
+from .neighbourhood import FULL, NODES, UNREAD, WANTED, Neighbourhood, enter, load
+from .source import LEAVE, Source
 
 FOLDS = SUM = LANES - 1
 CACHED_NODES = 10_000
 """The lanes of more nodes outgrow the processor's cache, and are prefetched."""
+UNREACHABLE = 1e200
+"""A limit that no residual passes."""
 
 
 class Lanes(NamedTuple):
@@ -149,15 +151,60 @@ def start(near: Neighbourhood, lanes: Lanes, fold: np.ndarray, mass: np.ndarray)
         lanes.residual[node, fold[node]] = lanes.residual[node, SUM] = mass[node]
 
 
+@kernel_helper
+def _load_unread(source: Source, near: Neighbourhood, lanes: Lanes, nodes: np.ndarray, first: int, end: int) -> None:
+    """Read the rows of those among nodes[first:end] that have none."""
+    unread = 0
+    for i in range(first, end):
+        lanes.active[unread] = nodes[i]
+        unread += near.first[nodes[i]] == UNREAD
+    load(source, near, lanes.active, unread)
+
+
 @kernel_no_alloc
-def push(source: Source, near: Neighbourhood, lanes: Lanes, seeds: int, c: float, limit: float) -> None:
-    """Run rounds until no residual is above limit·φ. The first `seeds` nodes are active whatever they hold."""
+def push(source: Source, near: Neighbourhood, lanes: Lanes, seeds: int, c: float, limit: float, most: int) -> int:
+    """Run at most `most` rounds, until no residual is above limit·φ. Returns how many ran.
+
+    The first `seeds` nodes are active in the first, whatever they hold. If no row was absent before, it stops ahead of
+    the first round that lacks one, so all that it has done is what it would do with all rows.
+    """
     limit *= 1 + TIE  # a start that is a power of 2 times the limit must not be left to rounding
-    listed = _list_above(near, lanes, limit, seeds)
-    while listed:
-        unread = 0
-        for i in range(listed):
-            lanes.active[unread] = lanes.listed[i]
-            unread += near.first[lanes.listed[i]] == UNREAD
-        load(source, near, lanes.active, unread)
-        listed = 0 if near.counts[FULL] else _round(near, lanes, listed, c, limit)
+    listed, rounds, was_whole = _list_above(near, lanes, limit, seeds), 0, not near.counts[WANTED]
+    while listed and rounds < most:
+        _load_unread(source, near, lanes, lanes.listed, 0, listed)
+        if near.counts[FULL] or (was_whole and near.counts[WANTED]):
+            break
+        listed, rounds = _round(near, lanes, listed, c, limit), rounds + 1
+    return rounds
+
+
+@kernel_no_alloc
+def restore(
+    source: Source, near: Neighbourhood, lanes: Lanes, c: float, names: np.ndarray, kept: np.ndarray, nodes: np.ndarray
+) -> None:
+    """Bring a search that has just started to where it once stood, from the lanes of the nodes that had pushed.
+
+    `names` are those vertices and then those giants. kept[i] holds the `sent` and the `residual` of names[i], of the
+    first folds and their sum. `nodes` is scratch. PageRank is linear, so one round in which each sends all that it had
+    sent gives every other node the residual that it had.
+    """
+    vertices, folds = 0, kept.shape[2] - 1
+    for name in names:
+        vertices += name < source.cuts[LEAVE, -1]
+    for first, end in (0, vertices), (vertices, len(names)):
+        enter(source, near, names[first:end], nodes[first:end])
+        if near.counts[FULL]:
+            return
+        _load_unread(source, near, lanes, nodes, first, end)
+    if near.counts[FULL]:
+        return
+    _zero_new(near, lanes)
+    for i in range(len(names)):
+        lanes.listed[i] = nodes[i]
+        for j in range(folds + 1):
+            lane = j if j < folds else SUM
+            lanes.residual[nodes[i], lane] = kept[i, 0, j] - lanes.sent[nodes[i], lane]
+    _round(near, lanes, len(names), c, UNREACHABLE)
+    for i in range(len(names)):
+        for j in range(folds + 1):
+            lanes.residual[nodes[i], j if j < folds else SUM] = kept[i, 1, j]

@@ -386,9 +386,10 @@ def load(source: Source, near: Neighbourhood, nodes: np.ndarray, count: int) -> 
 
 
 @kernel_no_alloc
-def enter(source: Source, near: Neighbourhood, vertices: np.ndarray) -> None:
-    """Make distinct vertices of the source the first nodes of an empty neighbourhood."""
-    if _make_room(near, len(vertices), 0):
-        for vertex in vertices:
-            _node_of(near, vertex, near.counts[SLOTS])
-        _read_phi(source, near, 0)
+def enter(source: Source, near: Neighbourhood, names: np.ndarray, nodes: np.ndarray) -> None:
+    """Write the nodes of some names to `nodes`. Vertices that are new become the next nodes; a hyperedge is not new."""
+    known = near.counts[NODES]
+    if _make_room(near, len(names), 0):
+        for i in range(len(names)):
+            nodes[i] = _node_of(near, names[i], near.counts[SLOTS])
+        _read_phi(source, near, known)

@@ -6,6 +6,7 @@ its members settle.
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,16 +22,18 @@ from ..seeds import Seeds
 from ..sweeps import rule_of
 from . import verdicts
 from .levels import Level, Levels
+from .pushing import Progress
 from .scope import Scope
 from .verdicts import HeldOut, Support
-from .workspace import Workspace, WorkspaceFull
+from .workspace import RowsMissing, Workspace, WorkspaceFull
 
 FINER, MOST_LEVELS = 3, 40
 """Each level's threshold is so many times lower than the last, for at most so many levels."""
 MAX_FAR_BELIEF = 0.25
 """The search ends once the belief in a cluster beyond the curve is below this."""
 FINAL_RESIDUAL = 0.2
-"""A curve that cannot go on is final once its volume holds at most this much residual."""
+"""A curve that cannot go on is final once its volume holds at most this much residual. The search goes straight to
+that threshold, unless it is more than two levels away."""
 USUAL_VOLUME = DECLARED["max_volume"].default
 TRUE_VOLUME_FROM, MOST_SHIFTED = 0.8, 0.02
 """The default `max_volume` bounds the true volume too, unless heavy vertices leave less than the first share of it, or
@@ -47,11 +50,14 @@ OTHER_DIPS_WITHIN = 8, 1000
 OUTGROWN = Evidence(None, BUDGET, None, NO_STRAYS, outgrown=True)
 
 
-def search(scope: Scope, space: Workspace, seeds: Seeds, options: Options) -> Search:
-    """Find a seed set's cluster. The scope holds the seeds' rows; raises RowsMissing for others that it lacks."""
+def search(scope: Scope, space: Workspace, seeds: Seeds, options: Options, progress: Progress | None = None) -> Search:
+    """Find a seed set's cluster. The scope holds the seeds' rows.
+
+    Raises RowsMissing for others that it lacks. Given that error's `progress`, a later call goes on from there.
+    """
     run = _AutoSearch(scope, space, seeds, options)
     try:
-        evidence = space.run(run.evidence, run.most_nodes)
+        evidence = space.run(partial(run.evidence, progress), run.most_nodes)
     except WorkspaceFull:
         evidence = OUTGROWN
     return Search(seeds, isolated=scope.directed and max(run.component_sizes) == 1, evidence=evidence)
@@ -78,7 +84,7 @@ class _AutoSearch:
     def __init__(self, scope: Scope, space: Workspace, seeds: Seeds, options: Options) -> None:
         self.scope, self.space, self.seeds, self.options, self.k = scope, space, seeds, options, len(seeds.vertices)
         self.components, self.component_sizes = scope.components(seeds.vertices)
-        self.universe = scope.census.universe(dict(zip(self.components, self.component_sizes, strict=True)), scope.n)
+        self.universe = scope.census.universe(dict(zip(self.components, self.component_sizes, strict=True)))
         self.asked = Pass(options.alpha or dip.alpha_for(options), 0.0, rule := rule_of(options))
         self.fewest = min(2 * (options.size_hint or 0), rule.max_size)
         self.budget = self.k + max(options.budget, rule.min_size, self.fewest)
@@ -93,7 +99,7 @@ class _AutoSearch:
         if rule.max_volume == USUAL_VOLUME and distorted:
             self.max_volume = 1.0
 
-    def evidence(self, last_try: bool) -> Evidence:
+    def evidence(self, progress: Progress | None, last_try: bool) -> Evidence:
         """Choose the cut, test it, let it settle and judge it. `last_try` says that the workspace cannot grow."""
         options, rule, size = self.options, self.asked.rule, self.universe.size
         self.levels = Levels(self.scope, self.space, self.seeds, self.asked, options.keep_seeds, self.most_nodes)
@@ -101,7 +107,9 @@ class _AutoSearch:
         self.unbounded = belief.Setting(self.k, self.levels.linked, size, 1, usual_size, self.share, 0.0)
         max_size = rule.max_size if self.is_sized else min(rule.max_size, usual_size)
         self.setting = self.unbounded._replace(min_size=rule.min_size, max_size=max_size, hint=hint)
-        choice = self._deepened(last_try)
+        choice = self._deepened(progress, last_try)
+        if choice is None:
+            return self.evidence(None, last_try)
         if not len(choice.level.size):
             return Evidence(None, None, None, NO_STRAYS)
         level, point, ranks = choice.level, choice.point, choice.ranks
@@ -132,17 +140,23 @@ class _AutoSearch:
             finished = finished._replace(sweep=replace(finished.sweep, stop_reason="patience"))
         return Cut(finished, point)
 
-    def _deepened(self, last_try: bool) -> ChosenCut:
-        """Run ever finer levels until the evidence asks for no more or the budget is spent. Returns the last choice."""
+    def _deepened(self, progress: Progress | None, last_try: bool) -> ChosenCut | None:
+        """Run ever finer levels until the evidence asks for no more or the budget is spent. Returns the last choice.
+
+        That is None if the workspace fills up in the level that `progress` goes on with: the one before is the answer.
+        """
         epsilon, choice = self.options.epsilon, None
-        limit = epsilon * self.scope.n if epsilon else self.levels.first_limit
-        for _ in range(1 if epsilon else MOST_LEVELS):
+        limit = progress.limit if progress else epsilon * self.scope.n if epsilon else self.levels.first_limit
+        for number in range(progress.level if progress else 0, 1 if epsilon else MOST_LEVELS):
             try:
-                level = self.levels.run(limit, self.max_volume)
+                level = self.levels.run(limit, self.max_volume, None if choice else progress)
+            except RowsMissing as missing:
+                missing.progress = missing.progress._replace(level=number)
+                raise
             except WorkspaceFull:
-                if choice is None or not last_try:
+                if not number or not last_try:
                     raise
-                return choice._replace(is_final=False)
+                return choice and choice._replace(is_final=False)
             curve = self._normalised(level)
             within = self._points_within_bounds(level, curve)
             goes_on = within == len(level.size) and self.levels.stop_reason(level) == "patience"
@@ -150,7 +164,7 @@ class _AutoSearch:
             residual = 0 if goes_on or choice.is_sealed else limit * level.loopless[1, :within].max(initial=0)
             if (choice.is_final and residual <= FINAL_RESIDUAL) or len(level.nodes) > self.budget:
                 return choice
-            limit /= min(FINER, 1.01 * residual / FINAL_RESIDUAL) if residual else FINER
+            limit /= min(FINER**2, 1.01 * residual / FINAL_RESIDUAL) if residual else FINER
         assert choice is not None
         return choice._replace(is_final=True)
 
@@ -253,6 +267,9 @@ class _AutoSearch:
                 break
             try:
                 finer = self.levels.run(finer.limit / FINER, self.max_volume)
+            except RowsMissing as missing:
+                missing.progress = None  # going on from here would need the level that was chosen
+                raise
             except WorkspaceFull:
                 if not last_try:
                     raise

@@ -14,13 +14,12 @@ from ..answers import NO_STRAYS
 from ..passes import Finished, Pass
 from ..seeds import Seeds
 from ..sweeps import Sweep
+from .pushing import Progress, Pusher
 from .scope import Scope
 from .workspace import ENTRIES_A_NODE, Workspace, WorkspaceFull
 
 FIRST_LIMIT = 0.05
 """At the first level a vertex pushes above this share of the seeds' mass over their volume."""
-ONLY_SEEDS = 1e200
-"""A threshold that no vertex passes, so that the seeds alone push."""
 DISCOUNT = 0.9
 """A score loses this share of what the strongest fold gave, so a member must be near several seeds."""
 LINKING_SHARE = 0.05
@@ -64,27 +63,27 @@ class Levels:
         self._count = count = len(seeds.vertices)
         self._forced = count if keep_seeds else 0
         space.begin(scope.source, scope.inward(seeds.vertices), loopless=True, lazy=True)
-        most_heads = int(LINKING_SHARE * scope.census.of_joined[0].sum())
-        self.fold, self.linked = ranks.deal(scope.source, space.near, count, most_heads)
+        self.fold, self.linked = ranks.deal(scope.source, space.near, count, int(LINKING_SHARE * scope.census.joined))
         """Each seed's fold, and whether one step joins every seed to another."""
         self.folds = len(set(self.fold.tolist()))
         self.first_limit = FIRST_LIMIT / float(space.near.loopless_phi[:count].sum())
         self._excluded = NO_MARKS
         self._discount = DISCOUNT if self.folds > 1 else 0.0
         folds.start(space.near, space.lanes, self.fold, seeds.mass(np.ones(count)))
+        self._pusher = Pusher(scope, space, count, self.folds, asked.restart)
         if self.folds == 1:
             self._discount_first_step()
 
     def _discount_first_step(self) -> None:
         """Subtract 90% of the first step's mass, in the unused lane 1, so that longer paths must lead to a member."""
         lanes = self.space.lanes
-        self.space.push(self.scope.source, self._count, self.asked.restart, ONLY_SEEDS)
+        self._pusher.push(folds.UNREACHABLE)
         lanes.sent[: lanes.zeroed[0], 1] = -DISCOUNT * lanes.residual[: lanes.zeroed[0], 0]
 
-    def run(self, limit: float, max_volume: float) -> Level:
+    def run(self, limit: float, max_volume: float, progress: Progress | None = None) -> Level:
         """Push on to a threshold below the last one, rank the vertices that have pushed, and sweep them."""
         space, near, c = self.space, self.space.near, self.asked.restart
-        space.push(self.scope.source, self._count, c, limit)
+        self._pusher.push(limit, progress)
         if max(near.counts[NODES], near.counts[ENTRIES] // ENTRIES_A_NODE) > self.most_nodes:
             raise WorkspaceFull
         scale = c / (1 - self._discount / self.folds)  # where all folds agree, a score is PageRank over φ

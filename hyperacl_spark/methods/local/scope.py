@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...kernels.gathering import Places
 from ...kernels.local.source import Source
 from ...walk.census import Census
 
@@ -22,13 +23,15 @@ class Scope:
     census: Census
     components: Callable[[np.ndarray], tuple[list[int], list[int]]]
     """The components of some sorted vertices whose rows are held, and the sizes of those."""
-    vertices: np.ndarray | None = None
-    """The walk's numbers of the source's vertices, rising. None if they are the same."""
+    vertices: Places | None = None
+    """The walk's numbers of the source's vertices. None if they are the same."""
+    edges: Places | None = None
+    """The same for its hyperedges."""
 
     def inward(self, vertices: np.ndarray) -> np.ndarray:
         """Return the source's numbers of some of the walk's vertices."""
-        return vertices.astype(np.int64) if self.vertices is None else self.vertices.searchsorted(vertices)
+        return (vertices if self.vertices is None else self.vertices.of(vertices)).astype(np.int64)
 
     def outward(self, names: np.ndarray) -> np.ndarray:
         """Return the walk's numbers of some of the source's vertices."""
-        return names if self.vertices is None else self.vertices[names]
+        return names if self.vertices is None else self.vertices.numbers[names].astype(np.int64)

@@ -8,21 +8,22 @@ from ...kernels.local import folds
 from ..passes import Pass
 from ..seeds import Seeds
 from ..sweeps import Vector
+from .pushing import Progress, Pusher
 from .scope import Scope
 from .workspace import Workspace
 
 
-def pagerank(scope: Scope, space: Workspace, seeds: Seeds, asked: Pass) -> Vector:
+def pagerank(scope: Scope, space: Workspace, seeds: Seeds, asked: Pass, progress: Progress | None = None) -> Vector:
     """Compute a pass's vector. The scope holds the seeds' rows. Raises RowsMissing for others that it lacks."""
-    return space.run(lambda _: _pagerank(scope, space, seeds, asked), math.inf)
+    return space.run(lambda _: _pagerank(scope, space, seeds, asked, progress), math.inf)
 
 
-def _pagerank(scope: Scope, space: Workspace, seeds: Seeds, asked: Pass) -> Vector:
+def _pagerank(scope: Scope, space: Workspace, seeds: Seeds, asked: Pass, progress: Progress | None) -> Vector:
     """Compute the vector in the workspace as it is. Raises WorkspaceFull."""
     count, near, lanes = len(seeds.vertices), space.near, space.lanes
     space.begin(scope.source, scope.inward(seeds.vertices))
     folds.start(near, lanes, np.zeros(count, np.int64), seeds.mass(near.phi[:count]))
-    space.push(scope.source, count, asked.restart, asked.epsilon * scope.n)
+    Pusher(scope, space, count, 1, asked.restart).push(asked.epsilon * scope.n, progress)
     sent, left = (array[: lanes.zeroed[0], folds.SUM] for array in (lanes.sent, lanes.residual))
     nodes = np.flatnonzero((near.phi[: len(sent)] > 0) & (sent + left > 0))
     values = asked.restart * (sent + left)[nodes]

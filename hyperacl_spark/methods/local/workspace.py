@@ -1,13 +1,13 @@
 """The arrays that searches run in, one after another. They grow with the largest search, never with the walk."""
 
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ...kernels.dense import aligned_zeros
 from ...kernels.jit import LANES
-from ...kernels.local.folds import Lanes, push
+from ...kernels.local.folds import Lanes
 from ...kernels.local.neighbourhood import ABSENT, FULL, NODES, WANTED, clear, enter, load, neighbourhood
 from ...kernels.local.source import Source
 
@@ -16,8 +16,6 @@ FIRST_NODES = 1 << 18
 """The room of a new workspace. Pages that no search touches cost nothing."""
 ENTRIES_A_NODE = 12
 GROWTH = 4
-LOOK_AHEAD = 4
-"""A push that lacks rows goes on to a threshold this many times lower, to name more of them at once."""
 
 
 class WorkspaceFull(Exception):
@@ -25,11 +23,14 @@ class WorkspaceFull(Exception):
 
 
 class RowsMissing(Exception):
-    """The source does not hold some rows. `names` are its vertices, or its number of vertices plus an edge."""
+    """The source does not hold some rows. `names` are its vertices, or its number of vertices plus an edge.
 
-    def __init__(self, names: np.ndarray) -> None:
+    `later` are rows that the search is likely to need next. It can go on from `progress`, if that is not None.
+    """
+
+    def __init__(self, names: np.ndarray, later: np.ndarray | None = None, progress: Any = None) -> None:
         super().__init__(names)
-        self.names = names
+        self.names, self.later, self.progress = names, names[:0] if later is None else later, progress
 
 
 class Workspace:
@@ -48,18 +49,11 @@ class Workspace:
     def begin(self, source: Source, vertices: np.ndarray, loopless: bool = False, lazy: bool = False) -> None:
         """Start anew, with some vertices as the first nodes. The flags are the neighbourhood's LOOPLESS and LAZY."""
         clear(self.near, loopless, lazy)
-        enter(source, self.near, vertices)
+        nodes = np.arange(len(vertices))
+        enter(source, self.near, vertices, nodes)
         self.require_room()
-        load(source, self.near, np.arange(len(vertices)), len(vertices))
+        load(source, self.near, nodes, len(vertices))
         self.require_room()
-
-    def push(self, source: Source, seeds: int, c: float, limit: float) -> None:
-        """Push on to a lower limit. Raises RowsMissing or WorkspaceFull."""
-        push(source, self.near, self.lanes, seeds, c, limit)
-        if self.near.counts[WANTED] and not self.near.counts[FULL]:
-            push(source, self.near, self.lanes, seeds, c, limit / LOOK_AHEAD)
-            self.near.counts[FULL] = 0
-        self.require_rows()
 
     def require_room(self) -> None:
         """Raise WorkspaceFull if a row did not fit."""
@@ -70,8 +64,12 @@ class Workspace:
         """Raise RowsMissing if the source lacked a row that was asked for."""
         self.require_room()
         if self.near.counts[WANTED]:
-            nodes = self.near.counts[NODES]
-            raise RowsMissing(self.near.name[:nodes][self.near.first[:nodes] == ABSENT])
+            raise RowsMissing(self.absent())
+
+    def absent(self) -> np.ndarray:
+        """Return the names of the rows that the source lacked."""
+        nodes = self.near.counts[NODES]
+        return self.near.name[:nodes][self.near.first[:nodes] == ABSENT]  # type: ignore[no-any-return]
 
     def run(self, work: Callable[[bool], T], most: float) -> T:
         """Return work(last), run again in longer arrays while they fill up. `last` says that they have `most` nodes."""

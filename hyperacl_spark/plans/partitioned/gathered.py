@@ -171,7 +171,7 @@ class GatheredWalk:
             matrices, cuts, [], [phi], jump, is_held, loopless_phi=[loopless], partial=partial, two_way=survey.two_way
         )
         about = walk.layout.vertices, walk.manifest["directed"], survey.census, components
-        scope = Scope(source, (factors, phi, loopless), *about, vertices.numbers.astype(np.int64))
+        scope = Scope(source, (factors, phi, loopless), *about, vertices, edges)
         return cls(scope, vertices.numbers, edges.numbers[: 0 if direct else None], held)
 
 

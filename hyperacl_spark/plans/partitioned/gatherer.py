@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from ...methods.local.pushing import Progress
 from ...methods.local.workspace import RowsMissing, Workspace
 from ...spark.exchange import Exchange
 from ...storage.locations import Location
@@ -24,7 +25,9 @@ from .survey import Survey
 COPIES_OF_RESULTS = 4
 """A task holds a result about so many times: as objects, pickled, and in messages."""
 LONGEST_EDGE_AHEAD = 4096
-"""A job also names rows that it may need later. A longer edge than this is fetched only once it lacks nothing else."""
+"""A job also names rows that it may need later. A longer edge than this is fetched only once it is needed."""
+PROGRESS_SHARE = 0.25
+"""The jobs' progress may take this share of the batch's memory. A job whose progress does not fit starts again."""
 UNCHANGING = "batch"
 """The version of the work files. Each is in a folder of its batch's, and a repeated task writes the same again."""
 
@@ -38,6 +41,8 @@ class Job(NamedTuple):
     """The scope must hold their rows before the first call."""
     excluded: np.ndarray
     """The scope must have numbers for them, but need not hold their rows."""
+    resumes: bool = False
+    """Whether `work` takes one more argument: None, or the `progress` of the last RowsMissing that had one."""
 
 
 class HopReport(NamedTuple):
@@ -88,6 +93,16 @@ def unpacked(content: np.ndarray, kind: type[np.integer]) -> np.ndarray:
     return np.frombuffer(pa.decompress(content[8:].tobytes(), size, "zstd"), kind).cumsum(dtype=kind)
 
 
+def _pickled(values: dict[int, Any]) -> np.ndarray:
+    """Return some jobs' values as an array of bytes."""
+    return np.frombuffer(pickle.dumps(values, pickle.HIGHEST_PROTOCOL), np.uint8)
+
+
+def _unpickled(path: Location, name: str) -> dict[int, Any]:
+    """Read the jobs' values that a work file holds under a name."""
+    return pickle.loads(read_arrays(path, UNCHANGING)[name].data)  # type: ignore[no-any-return]
+
+
 @dataclass
 class Gatherer:
     """The jobs of one holder that run in neighbourhoods, and the rows that it has gathered for them in this batch."""
@@ -101,6 +116,8 @@ class Gatherer:
     """How many work files it has written. Some hold its rows, and some the results of its present jobs."""
     row_files: list[Location] = field(default_factory=list)
     result_files: list[Location] = field(default_factory=list)
+    progress_file: Location | None = None
+    """The work file that says how far the waiting jobs have come."""
     entries: int = 0
     result_bytes: int = 0
     done: int = 0
@@ -109,15 +126,15 @@ class Gatherer:
     def begin(self, jobs: dict[int, Job]) -> None:
         """Take new jobs, in place of the earlier ones and their results. The rows stay."""
         self.jobs, self.result_files, self.result_bytes, self.done, self.given_up = jobs, [], 0, 0, 0
+        self.progress_file = None
 
     def forget_rows(self) -> None:
         """Begin again without rows, as these have outgrown the task."""
-        self.row_files, self.entries, self.done = [], 0, 0
+        self.row_files, self.progress_file, self.entries, self.done = [], None, 0, 0
 
     def results(self) -> dict[int, Any]:
         """Return what the jobs that are done have found, by their numbers."""
-        files = [pickle.loads(read_arrays(path, UNCHANGING)["results"].data) for path in self.result_files]
-        return {number: result for file in files for number, result in file.items()}
+        return {number: result for path in self.result_files for number, result in _unpickled(path, "results").items()}
 
     def hop(self, delivered: Exchange | None, survey: Survey, room: float, requests: Exchange) -> HopReport:
         """Take what the blocks delivered, try the jobs, and ask for the rows that they lacked.
@@ -127,6 +144,7 @@ class Gatherer:
         """
         kind, new, gathered, fits = number_type(self.walk.layout), None, None, True
         results: dict[int, Any] = {}
+        progress: dict[int, Progress] = {}
         rows = vertices = edges = np.zeros(0, kind)
         if self.jobs and delivered is not None:
             sections = delivered.collect(self.index)
@@ -141,31 +159,39 @@ class Gatherer:
             gathered = GatheredWalk.of(earlier + ([new] if new else []), self.walk, survey)
             rows, vertices = without(rows, gathered.held), without(vertices, gathered.vertices)
             if not len(rows) and not len(vertices):
-                results, rows, edges = self._try_jobs(gathered)
+                results, progress, rows, edges = self._try_jobs(gathered, PROGRESS_SHARE * room)
         self._request(requests, rows, vertices, edges, gathered if self.jobs else None)
         del gathered
-        if fits and (new or results):
-            self._store(new, results)
+        if fits and (new or results or progress):
+            self._store(new, results, progress)
         return HopReport(len(self.jobs), self.done, self.given_up, self._needed())
 
     def _needed(self) -> int:
         """Estimate the bytes that the rows and the results take in a task."""
         return BYTES_PER_ENTRY * self.entries + COPIES_OF_RESULTS * self.result_bytes
 
-    def _try_jobs(self, gathered: GatheredWalk) -> tuple[dict[int, Any], np.ndarray, np.ndarray]:
-        """Call every job. Returns the results of those that are done, and the vertices and edges that others lacked."""
-        space, results, n = Workspace(), {}, len(gathered.vertices)
-        (is_missing, is_long), (giants, sizes) = (
-            np.zeros((2, n + len(gathered.edges)), bool),
-            gathered.scope.source.partial,
-        )
+    def _try_jobs(
+        self, gathered: GatheredWalk, room: float
+    ) -> tuple[dict, dict[int, Progress], np.ndarray, np.ndarray]:
+        """Let every job go on.
+
+        Returns the results of those that are done; the others' progress, as far as it fits in `room` bytes; and the
+        vertices and the edges that they ask for.
+        """
+        space, results, progress, n = Workspace(), {}, {}, len(gathered.vertices)
+        earlier = _unpickled(self.progress_file, "progress") if self.progress_file else {}
+        is_asked, is_long = np.zeros((2, n + len(gathered.edges)), bool)
+        giants, sizes = gathered.scope.source.partial
         is_long[n + giants[sizes > LONGEST_EDGE_AHEAD]] = True
         for number, job in list(self.jobs.items()):
+            before = earlier.pop(number, None)
             try:
-                result = job.work(gathered.scope, space, *job.arguments)
+                result = job.work(gathered.scope, space, *job.arguments, *([before] if job.resumes else []))
             except RowsMissing as missing:
-                sooner = missing.names[~is_long[missing.names]]
-                is_missing[sooner if len(sooner) else missing.names] = True
+                is_asked[missing.names] = is_asked[missing.later[~is_long[missing.later]]] = True
+                stood = (missing.progress or before) if job.resumes else None
+                if stood and stood.size <= room:
+                    progress[number], room = stood, room - stood.size
                 continue
             del self.jobs[number]
             self.done += 1
@@ -173,17 +199,18 @@ class Gatherer:
                 self.given_up += 1
             else:
                 results[number] = result
-        return results, gathered.vertices[is_missing[:n]], gathered.edges[is_missing[n:]]
+        return results, progress, gathered.vertices[is_asked[:n]], gathered.edges[is_asked[n:]]
 
-    def _store(self, new: Delivery | None, results: dict[int, Any]) -> None:
-        """Write a hop's rows and results to a new work file."""
+    def _store(self, new: Delivery | None, results: dict[int, Any], progress: dict[int, Progress]) -> None:
+        """Write a hop's rows, results and progress to a new work file."""
         path = self.folder.make() / f"gathered-{self.index}-{self.written}"
-        pickled = np.frombuffer(pickle.dumps(results, pickle.HIGHEST_PROTOCOL), np.uint8)
-        write_arrays(path, {"results": pickled} | (new.arrays() if new else {}), UNCHANGING)
+        pickled = {"results": _pickled(results), "progress": _pickled(progress)}
+        write_arrays(path, pickled | (new.arrays() if new else {}), UNCHANGING)
         self.written += 1
         self.row_files += [path] if new else []
         self.result_files += [path] if results else []
-        self.result_bytes += len(pickled)
+        self.progress_file = path if progress else None
+        self.result_bytes += len(pickled["results"])
 
     def _request(
         self, requests: Exchange, rows: np.ndarray, vertices: np.ndarray, edges: np.ndarray, has: GatheredWalk | None

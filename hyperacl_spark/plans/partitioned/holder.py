@@ -10,6 +10,7 @@ import numpy as np
 
 from ...methods.answers import Answer
 from ...methods.local import auto, completion
+from ...methods.local.pushing import Progress
 from ...methods.local.scope import Scope
 from ...methods.local.workspace import Workspace
 from ...methods.passes import Finished, Pass, Search
@@ -70,9 +71,8 @@ class Holder:
     def begin_auto(self) -> None:
         """Make a job of method auto for each seed set that has a known seed."""
         known = {i: search.seeds for i, search in enumerate(self.searches) if len(search.seeds.vertices)}
-        self.gatherer.begin(
-            {i: Job(_search, (seeds, self.options), seeds.vertices, seeds.excluded) for i, seeds in known.items()}
-        )
+        jobs = {i: Job(_search, (own, self.options), own.vertices, own.excluded, True) for i, own in known.items()}
+        self.gatherer.begin(jobs)
 
     def end_auto(self) -> None:
         """Take the searches from their jobs. One that has no result is left to the passes of method dip."""
@@ -104,7 +104,7 @@ class Holder:
         self.answers, self.searches = [completed.get(i, answer) for i, answer in enumerate(self.answers)], []
 
 
-def _search(scope: Scope, space: Workspace, seeds: Seeds, options: Options) -> Search | None:
+def _search(scope: Scope, space: Workspace, seeds: Seeds, options: Options, progress: Progress | None) -> Search | None:
     """Run method auto, and give up if no neighbourhood can hold the search."""
-    found = auto.search(scope, space, seeds, options)
+    found = auto.search(scope, space, seeds, options, progress)
     return None if found.evidence and found.evidence.outgrown else found

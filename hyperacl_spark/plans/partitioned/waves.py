@@ -153,7 +153,7 @@ def _begin_pagerank(holder: Holder) -> None:
     jobs = {}
     for place, lane in enumerate(holder.wave.lanes):
         seeds = holder.searches[lane.search].seeds
-        jobs[place] = Job(local_vectors.pagerank, (seeds, lane.asked), seeds.vertices, seeds.excluded)
+        jobs[place] = Job(local_vectors.pagerank, (seeds, lane.asked), seeds.vertices, seeds.excluded, resumes=True)
     holder.gatherer.begin(jobs)
 
 
