@@ -6,7 +6,7 @@ lie side by side. Entries are sorted by as many bits as two passes resolve, whic
 
 import numpy as np
 
-from .jit import inline, kernel
+from .jit import inline, kernel, kernel_helper
 from .radix import FEW, sort_by, sort_roughly
 from .sweep import TIE
 
@@ -27,58 +27,45 @@ def _are_tied(runs: np.ndarray, scores: np.ndarray, places: np.ndarray, at: int)
     return above - below <= TIE * above
 
 
-@inline
-def _insert(numbers: np.ndarray, runs: np.ndarray, places: np.ndarray, first: int, end: int) -> None:
-    """Sort a few places by insertion, as `_sort` does."""
-    for i in range(first + 1, end):
-        own = places[i]
-        while i > first and (runs[places[i - 1]], numbers[places[i - 1]]) > (runs[own], numbers[own]):
-            places[i], i = places[i - 1], i - 1
-        places[i] = own
+@kernel_helper
+def _mend(numbers: np.ndarray, runs: np.ndarray, places: np.ndarray, dropped: int, first: int) -> tuple[int, int]:
+    """Put roughly sorted places in the order of runs and then numbers, from `first` on.
 
-
-@kernel
-def _sort(numbers: np.ndarray, runs: np.ndarray, places: np.ndarray) -> None:
-    """Sort places by their runs, and within a run by their numbers."""
-    dropped, i = sort_roughly(runs, places), 1
-    while i < len(places):
-        a, b = places[i - 1], places[i]
+    Places whose runs differ only in the `dropped` bits are a cell. Returns the bounds of the next cell that is out of
+    order and too long to sort by insertion, or else an empty range at the end.
+    """
+    end = first + 1
+    while end < len(places):
+        a, b = places[end - 1], places[end]
         if (runs[a] > runs[b]) | ((runs[a] == runs[b]) & (numbers[a] > numbers[b])):
-            first, cell = i - 1, runs[a] >> dropped
+            first, cell = end - 1, runs[a] >> dropped
             while first and runs[places[first - 1]] >> dropped == cell:
                 first -= 1
-            while i < len(places) and runs[places[i]] >> dropped == cell:
-                i += 1
-            if i - first > FEW:
-                sort_by(numbers, places[first:i])
-                sort_by(runs, places[first:i])
-            else:
-                _insert(numbers, runs, places, first, i)
-        i += 1
+            while end < len(places) and runs[places[end]] >> dropped == cell:
+                end += 1
+            if end - first > FEW:
+                return first, end
+            for i in range(first + 1, end):
+                own = places[i]
+                while i > first and (runs[places[i - 1]], numbers[places[i - 1]]) > (runs[own], numbers[own]):
+                    places[i], i = places[i - 1], i - 1
+                places[i] = own
+        end += 1
+    return len(places), len(places)
 
 
-@kernel
-def _arrange(numbers: np.ndarray, runs: np.ndarray, scores: np.ndarray, places: np.ndarray, group: np.ndarray) -> None:
-    """Sort some places, and number their groups from the first place's."""
-    if not len(places):
-        return
-    number = group[0] = places[0]
-    _sort(numbers, runs, places)
-    joins, joined = np.empty(len(places), np.uint32), 0
-    for i in range(1, len(places)):
-        gap = runs[places[i]] - runs[places[i - 1]]
+@kernel_helper
+def _number_groups(
+    runs: np.ndarray, scores: np.ndarray, places: np.ndarray, number: int, group: np.ndarray, joins: np.ndarray
+) -> int:
+    """Number the groups of sorted places from `number` on. Lists where two runs join a group, and returns how often."""
+    joined = 0
+    for i in range(len(places)):
+        gap = runs[places[i]] - runs[places[max(i - 1, 0)]]
         if np.uint64(gap - 1) < NEAR and _are_tied(runs, scores, places, i):
             joins[joined], joined, gap = i, joined + 1, 0
         number = group[i] = number + (gap != 0)
-    end = 0
-    for at in joins[:joined]:
-        if at >= end:
-            first = end = int(at)
-            while first and group[first - 1] == group[at]:
-                first -= 1
-            while end < len(places) and group[end] == group[at]:
-                end += 1
-            sort_by(numbers, places[first:end])
+    return joined
 
 
 @kernel
@@ -88,9 +75,24 @@ def sweep_order(numbers: np.ndarray, scores: np.ndarray, forced: int) -> tuple[n
     `numbers` are int64, and order the vertices within a group.
     """
     count, patterns = len(scores), scores.view(np.int64)
-    runs, places, group = np.empty(count, np.int64), np.empty(count, np.uint32), np.empty(count, np.int64)
+    runs, all_groups = np.empty(count, np.int64), np.empty(count, np.int64)
+    all_places, joins = np.empty(count, np.uint32), np.empty(count, np.uint32)
     for i in range(count):
-        runs[i], places[i] = (2**63 - 1 - patterns[i]) >> DROPPED_BITS, i
-    _arrange(numbers, runs, scores, places[:forced], group[:forced])
-    _arrange(numbers, runs, scores, places[forced:], group[forced:])
-    return places, group
+        runs[i], all_places[i] = (2**63 - 1 - patterns[i]) >> DROPPED_BITS, i
+    for start, stop in (0, forced), (forced, count):
+        places, group = all_places[start:stop], all_groups[start:stop]
+        dropped, end = sort_roughly(runs, places), 0
+        while end < len(places):
+            first, end = _mend(numbers, runs, places, dropped, end)
+            sort_by(numbers, places[first:end])
+            sort_by(runs, places[first:end])
+        end = 0
+        for at in joins[: _number_groups(runs, scores, places, start, group, joins)]:
+            if at >= end:
+                first = end = int(at)
+                while first and group[first - 1] == group[at]:
+                    first -= 1
+                while end < len(places) and group[end] == group[at]:
+                    end += 1
+                sort_by(numbers, places[first:end])
+    return all_places, all_groups

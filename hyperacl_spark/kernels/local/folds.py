@@ -151,14 +151,14 @@ def start(near: Neighbourhood, lanes: Lanes, fold: np.ndarray, mass: np.ndarray)
         lanes.residual[node, fold[node]] = lanes.residual[node, SUM] = mass[node]
 
 
-@kernel_helper
-def _load_unread(source: Source, near: Neighbourhood, lanes: Lanes, nodes: np.ndarray, first: int, end: int) -> None:
-    """Read the rows of those among nodes[first:end] that have none."""
+@inline
+def _list_unread(near: Neighbourhood, lanes: Lanes, nodes: np.ndarray, first: int, end: int) -> int:
+    """List in `active` those among nodes[first:end] whose rows have not been read. Returns how many."""
     unread = 0
     for i in range(first, end):
         lanes.active[unread] = nodes[i]
         unread += near.first[nodes[i]] == UNREAD
-    load(source, near, lanes.active, unread)
+    return unread
 
 
 @kernel_no_alloc
@@ -171,7 +171,7 @@ def push(source: Source, near: Neighbourhood, lanes: Lanes, seeds: int, c: float
     limit *= 1 + TIE  # a start that is a power of 2 times the limit must not be left to rounding
     listed, rounds, was_whole = _list_above(near, lanes, limit, seeds), 0, not near.counts[WANTED]
     while listed and rounds < most:
-        _load_unread(source, near, lanes, lanes.listed, 0, listed)
+        load(source, near, lanes.active, _list_unread(near, lanes, lanes.listed, 0, listed))
         if near.counts[FULL] or (was_whole and near.counts[WANTED]):
             break
         listed, rounds = _round(near, lanes, listed, c, limit), rounds + 1
@@ -195,7 +195,7 @@ def restore(
         enter(source, near, names[first:end], nodes[first:end])
         if near.counts[FULL]:
             return
-        _load_unread(source, near, lanes, nodes, first, end)
+        load(source, near, lanes.active, _list_unread(near, lanes, nodes, first, end))
     if near.counts[FULL]:
         return
     _zero_new(near, lanes)
