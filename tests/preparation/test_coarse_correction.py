@@ -150,6 +150,16 @@ def test_a_task_warns_where_double_precision_cannot_tell_those_shares(tmp_path, 
     assert "φ may be off by" in prepare(ring(1e-20)[0], tmp_path).warnings[0]
 
 
+def test_a_task_warns_where_lu_finds_the_walk_singular(tmp_path, monkeypatch):
+    monkeypatch.setattr(sizing, "whole_entries", lambda *_: 10**6)
+    arcs = [(a + v, a + w, 1.0) for a in (0, 3) for v, w in ((0, 1), (1, 0), (1, 2), (2, 0))] + [
+        (2, 3, 1e-20),
+        (5, 0, 3e-20),
+    ]
+    records = pa.table(dict(zip(("src", "dst", "weight"), zip(*arcs, strict=True), strict=True)))
+    assert "φ may be off by" in prepare(records, tmp_path).warnings[0]
+
+
 def test_a_large_estimated_error_is_a_warning(tmp_path, monkeypatch):
     monkeypatch.setattr(phi, "DOUBTFUL_ERROR", 1e-9)
     assert "φ may be off by" in solved(ring(0.5)[0], tmp_path, phi_tolerance=1e-2).warnings[0]

@@ -305,6 +305,11 @@ def whole_cycle(first_half: Vectors, second_half: Vectors | None = None) -> Vect
     return {"correction": first_half["correction"]} | kept | second_half
 
 
+def next_cycle(cycle: Vectors, changed: Vectors) -> Vectors:
+    """The vectors of a cycle after a round, from those before it and what `after_product` gave."""
+    return changed if "correction" in changed else whole_cycle(cycle, changed)
+
+
 def _correction(cycle: Vectors, move: Move) -> np.ndarray:
     """All that a cycle adds to the flow, once a move is made."""
     first = _times(move.first_length, cycle.get("first_direction", 0))

@@ -239,7 +239,7 @@ def _take_product(
     direction, product = _direction(index, shared, cycle, move, corrections), shared.receive(index, returned)
     new, row = krylov.after_product(shared.read(index), vectors := _vectors(index, cycle), move, direction, product)
     after.post(index, [new])
-    return row, _group_sums(index, shared, new if "correction" in new else krylov.whole_cycle(vectors, new), sums)
+    return row, _group_sums(index, shared, krylov.next_cycle(vectors, new), sums)
 
 
 def _write_nodes(index: int, flow: WorkFiles, files: WorkFiles) -> None:

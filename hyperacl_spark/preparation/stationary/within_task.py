@@ -42,7 +42,7 @@ class _TaskIteration:
         direction = krylov.next_direction(self.flow, self._cycle, move, 0.0)
         product = self._to_edges @ (self._to_vertices @ direction)
         new, row = krylov.after_product(self.flow, self._cycle, move, direction, product)
-        self._cycle = new if "correction" in new else krylov.whole_cycle(self._cycle, new)
+        self._cycle = krylov.next_cycle(self._cycle, new)
         return np.array([row])
 
     def coarsen(self) -> int:
@@ -112,8 +112,8 @@ def _factorise(
     order_by = "COLAMD" if max(moves.getnnz(0).max(), moves.getnnz(1).max()) > LONG_ROW else "MMD_AT_PLUS_A"
     try:  # an M-matrix needs no pivoting
         factors = splu(system.tocsc(), order_by, diag_pivot_thresh=0, options={"SymmetricMode": True})
-    except RuntimeError:  # singular to working precision: the iteration is left to try
-        return 0.0
+    except RuntimeError:  # singular to working precision: the iteration is left to try, and cannot tell either
+        return 1.0
     own, arcs = component[edges], moves.tocoo()
 
     def shares(x: np.ndarray) -> np.ndarray:
