@@ -37,6 +37,7 @@ def _compile(function: Callable[..., Any], allocates: bool, entry: bool, **optio
 
 @functools.cache
 def _warn_of_untested_numba() -> None:
+    """Say once that numba's private parts could not be used."""
     log.warning("With numba %s the kernels are slower, and each process compiles them anew.", numba.__version__)
 
 
@@ -61,7 +62,7 @@ def inline(function: Callable[..., Any]) -> Any:
 
 
 @kernel
-def packed(value: Any) -> Any:
+def handle_of(value: Any) -> Any:
     """Return a list of one value. A kernel takes that in a microsecond, and a named tuple of arrays in ten."""
     holder = List()
     holder.append(value)

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels import dense, ranked_sweep
-from ..kernels.jit import packed
+from ..kernels import dense, whole_pass
+from ..kernels.jit import handle_of
 from ..kernels.pagerank import scratch_for
 from ..kernels.sparse import NO_ROWS, Matrix, frozen, matrix
 from ..kernels.sweep import STOPS, Rows, Rule
@@ -18,7 +18,7 @@ from ..walk.stored import StoredWalk
 from . import exact
 from .passes import Finished, Pass, Search, begin, next_passes
 from .seeds import Seeds
-from .sweeps import NEVER, Sweep, Sweeper, Vector
+from .sweeps import NEVER, Sweep, Sweeper, Vector, first_count
 
 KEPT_BYTES = 30 << 20
 """Once glibc has freed a block of this size, it reuses smaller ones, and a call no longer faults its pages in anew."""
@@ -49,13 +49,13 @@ class JoinedWalk:
         return self.sweeper.rows.phi[self._position]
 
     @cached_property
-    def _packed(self) -> Any:
+    def _handle(self) -> Any:
         """The arrays and the scratch, as the kernels of a pass take them."""
         factors = zip((self._leave, self._arrive), self._even, strict=True)
         leave, arrive = (m._replace(value=NO_ROWS.value) if is_even else m for m, is_even in factors)
         rows, numbers = self.sweeper.rows, (self._position, self._original)
         scratch = scratch_for(rows.phi, 0 if self._arrive is NO_ROWS else self.edges)
-        return packed(ranked_sweep.WholeWalk(leave, arrive, *numbers, rows, scratch, *self.sweeper.scratch))
+        return handle_of(whole_pass.PassArrays(leave, arrive, *numbers, rows, scratch, *self.sweeper.scratch))
 
     @cached_property
     def _tails(self) -> Matrix:
@@ -68,15 +68,15 @@ class JoinedWalk:
 
     def _mass(self, seeds: Seeds) -> np.ndarray:
         """Return the start distribution on some seeds."""
-        return (
-            ALL_MASS if len(seeds.vertices) == 1 else seeds.mass(self.sweeper.rows.phi[self._position[seeds.vertices]])
-        )
+        if len(seeds.vertices) == 1:
+            return ALL_MASS
+        return seeds.mass(self.sweeper.rows.phi[self._position[seeds.vertices]])
 
     def pagerank(self, seeds: Seeds, asked: Pass) -> Vector:
         """Compute one pass's vector."""
         limit, rounds = asked.epsilon * self.n, NEVER if asked.epsilon else asked.exact_rounds
         with self.lock:
-            found = ranked_sweep.pagerank(self._packed, seeds.vertices, self._mass(seeds), asked.restart, limit, rounds)
+            found = whole_pass.pagerank(self._handle, seeds.vertices, self._mass(seeds), asked.restart, limit, rounds)
             places, values, scores, residual = found
             return Vector(self._original[places], values, scores, len(seeds.vertices), residual)
 
@@ -135,7 +135,9 @@ class JoinedWalk:
         """Rank a vector's vertices by score, and sweep them."""
         places, forced = self._position[vector.vertices], vector.seeds if keep_seeds else 0
         with self.lock:
-            *found, stop = ranked_sweep.sweep_by_score(self._packed, places, vector.scores, forced, tuple(rule))
+            *found, stop = whole_pass.sweep_by_score(
+                self._handle, places, vector.scores, forced, first_count(rule), tuple(rule)
+            )
         return Sweep(*found, STOPS[stop])  # type: ignore[call-arg]
 
     def begin(self, seeds: Seeds, options: Options) -> Search:
@@ -167,8 +169,14 @@ class JoinedWalk:
             return self._swept(search, asked, self.pagerank(seeds, asked), options)
         start, forced = (seeds.vertices, self._mass(seeds)), len(seeds.vertices) if options.keep_seeds else 0
         with self.lock:
-            (vertices, size, figures, best, stop), residual = ranked_sweep.run_pass(
-                self._packed, *start, asked.restart, asked.epsilon * self.n, forced, tuple(asked.rule)
+            (vertices, size, figures, best, stop), residual = whole_pass.run_pass(
+                self._handle,
+                *start,
+                asked.restart,
+                asked.epsilon * self.n,
+                forced,
+                first_count(asked.rule),
+                tuple(asked.rule),
             )
         return Finished(asked, Sweep(vertices, size, figures, best, STOPS[stop]), residual)
 

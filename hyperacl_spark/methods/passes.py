@@ -68,16 +68,19 @@ class Cut(NamedTuple):
 
     @property
     def conductance(self) -> float:
+        """The cut over the smaller of the volume and the rest's."""
         sweep, point = self._on
         return sweep.figures.item(CONDUCTANCE, point)
 
     @property
     def cut(self) -> float:
+        """The stationary flow from the members to the other vertices."""
         sweep, point = self._on
         return sweep.figures.item(CUT, point)
 
     @property
     def volume(self) -> float:
+        """The sum of the members' φ."""
         sweep, point = self._on
         return sweep.figures.item(VOLUME, point)
 

@@ -43,7 +43,5 @@ class Seeds:
 
     def mass(self, phi: np.ndarray) -> np.ndarray:
         """Return the start distribution of PageRank on the seeds: by their weights, or else by their φ."""
-        if len(phi) == 1:
-            return np.array([1.0])
         weights = phi if self.weights is None else self.weights / self.weights.max()
         return weights / weights.sum()

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels import ranked_sweep
 from ..kernels import sweep as kernel
+from ..kernels import whole_pass
 from ..kernels.order import sweep_order
 from ..kernels.radix import highest
 from ..kernels.sparse import NO_ROWS
@@ -17,7 +17,7 @@ from ..options import Options
 NEVER = 2**62
 WHOLE_SET = Rule(NEVER, 0.0, 1, NEVER, 1.0)
 CURVE = {"size": np.int64} | dict.fromkeys(("conductance", "cut", "volume", "mass"), np.float64)
-WIDER = ranked_sweep.WIDER
+WIDER = whole_pass.WIDER
 
 
 class Vector(NamedTuple):
@@ -120,7 +120,7 @@ def rule_of(options: Options) -> Rule:
 
 def first_count(rule: Rule) -> int:
     """Return how many candidates a sweep tries first."""
-    return ranked_sweep.first_count(rule.patience, rule.min_size, rule.max_size)  # type: ignore[no-any-return]
+    return min(max(2 * rule.patience + 400, 2 * rule.min_size, 512), rule.max_size + 64)
 
 
 def top(scores: np.ndarray, count: int) -> np.ndarray:
@@ -166,7 +166,7 @@ class Sweeper:
         if stop == kernel.NEEDS_MORE:
             return None
         count = size[-1] if len(size) else 0
-        figures[SCORE] = scores
+        figures[SCORE], figures[:PHI, len(size) :] = scores, 0
         return Sweep(vertices[:count], size, figures[:, :count].copy(), best, kernel.STOPS[stop])
 
     def measure(self, vertices: np.ndarray) -> Sweep:

@@ -143,6 +143,7 @@ def build_walk(runner: Runner, spooled: Spooled, output: Output, folder: Locatio
 
 
 def _build(runner: Runner, layout: Layout, spooled: Spooled, output: Output, options: Options) -> Build:
+    """Choose the sizes and the route that the stages of this input share."""
     size = spooled.records, runner.slots(), options
     whole, (solo, reason) = sizing.whole_entries(spooled.records, layout.blocks, options), sizing.solo_route(*size)
     folders, capacity = (output.work, output.attempt, output.attempt.name), max(sizing.capacity(options), whole)

@@ -99,12 +99,14 @@ def _summed(exchange: Exchange, receiver: int, rows: int, lanes: int, known: lis
 
 
 def _tell_columns(index: int, walk: Factors, told: dict[str, Exchange]) -> None:
+    """Send the columns that a block's entries lead to, to the blocks that own them."""
     for name, exchange in told.items():
         block = walk.factor(name, index)
         exchange.post_runs(index, block.slot_cuts, column=block.slot_column)
 
 
 def _note_columns(index: int, folder: Location, told: dict[str, Exchange]) -> None:
+    """Store which columns each block will send values for, so that later messages need no numbers."""
     for name, exchange in told.items():
         sections = exchange.collect(index)
         cuts = starts([len(section["column"]) for section in sections])

@@ -22,7 +22,7 @@ from ..seeds import Seeds
 from ..sweeps import rule_of
 from . import verdicts
 from .levels import Level, Levels
-from .pushing import Progress
+from .pushing import PushProgress
 from .scope import Scope
 from .verdicts import HeldOut, Support
 from .workspace import RowsMissing, Workspace, WorkspaceFull
@@ -50,7 +50,9 @@ OTHER_DIPS_WITHIN = 8, 1000
 OUTGROWN = Evidence(None, BUDGET, None, NO_STRAYS, outgrown=True)
 
 
-def search(scope: Scope, space: Workspace, seeds: Seeds, options: Options, progress: Progress | None = None) -> Search:
+def search(
+    scope: Scope, space: Workspace, seeds: Seeds, options: Options, progress: PushProgress | None = None
+) -> Search:
     """Find a seed set's cluster. The scope holds the seeds' rows.
 
     Raises RowsMissing for others that it lacks. Given that error's `progress`, a later call goes on from there.
@@ -99,7 +101,7 @@ class _AutoSearch:
         if rule.max_volume == USUAL_VOLUME and distorted:
             self.max_volume = 1.0
 
-    def evidence(self, progress: Progress | None, last_try: bool) -> Evidence:
+    def evidence(self, progress: PushProgress | None, last_try: bool) -> Evidence:
         """Choose the cut, test it, let it settle and judge it. `last_try` says that the workspace cannot grow."""
         options, rule, size = self.options, self.asked.rule, self.universe.size
         self.levels = Levels(self.scope, self.space, self.seeds, self.asked, options.keep_seeds, self.most_nodes)
@@ -140,7 +142,7 @@ class _AutoSearch:
             finished = finished._replace(sweep=replace(finished.sweep, stop_reason="patience"))
         return Cut(finished, point)
 
-    def _deepened(self, progress: Progress | None, last_try: bool) -> ChosenCut | None:
+    def _deepened(self, progress: PushProgress | None, last_try: bool) -> ChosenCut | None:
         """Run ever finer levels until the evidence asks for no more or the budget is spent. Returns the last choice.
 
         That is None if the workspace fills up in the level that `progress` goes on with: the one before is the answer.

@@ -14,7 +14,7 @@ from ..answers import NO_STRAYS
 from ..passes import Finished, Pass
 from ..seeds import Seeds
 from ..sweeps import Sweep
-from .pushing import Progress, Pusher
+from .pushing import Pusher, PushProgress
 from .scope import Scope
 from .workspace import ENTRIES_A_NODE, Workspace, WorkspaceFull
 
@@ -80,7 +80,7 @@ class Levels:
         self._pusher.push(folds.UNREACHABLE)
         lanes.sent[: lanes.zeroed[0], 1] = -DISCOUNT * lanes.residual[: lanes.zeroed[0], 0]
 
-    def run(self, limit: float, max_volume: float, progress: Progress | None = None) -> Level:
+    def run(self, limit: float, max_volume: float, progress: PushProgress | None = None) -> Level:
         """Push on to a threshold below the last one, rank the vertices that have pushed, and sweep them."""
         space, near, c = self.space, self.space.near, self.asked.restart
         self._pusher.push(limit, progress)

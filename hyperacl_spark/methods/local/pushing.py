@@ -15,7 +15,7 @@ ROUNDS_AHEAD, PUSHING_AHEAD, ASKING_AHEAD = 2, 3, 6
 vertices above a limit that is the third times lower. More rounds would cost more than the hops that they spare."""
 
 
-class Progress(NamedTuple):
+class PushProgress(NamedTuple):
     """Where a push stood when it lacked a row. All else follows from the lanes of the nodes that have pushed."""
 
     limit: float
@@ -47,7 +47,7 @@ class Pusher(NamedTuple):
     folds: int
     c: float
 
-    def push(self, limit: float, progress: Progress | None = None) -> None:
+    def push(self, limit: float, progress: PushProgress | None = None) -> None:
         """Push on to a lower limit, from the `progress` of an earlier try if there is one.
 
         Raises RowsMissing or WorkspaceFull.
@@ -74,7 +74,7 @@ class Pusher(NamedTuple):
         names = near.name[:count][above & (near.first[:count] < 0) & (near.phi[:count] > 0)]
         return np.concatenate([names[~self.scope.source.held[names]], self.space.absent()])
 
-    def _progress(self, limit: float, has_begun: bool) -> Progress:
+    def _progress(self, limit: float, has_begun: bool) -> PushProgress:
         """Return where the search stands."""
         scope, near, lanes = self.scope, self.space.near, self.space.lanes
         assert scope.vertices is not None and scope.edges is not None
@@ -90,9 +90,9 @@ class Pusher(NamedTuple):
         kept[:, 0], kept[:, 1] = lanes.sent[pushed][:, used], lanes.residual[pushed][:, used]
         numbers = scope.vertices.numbers, scope.edges.numbers
         named = numbers[0][near.name[vertices]], numbers[1][near.name[giants] - len(numbers[0])]
-        return Progress(limit, has_begun, *named, near.loopless_phi[giants], kept)
+        return PushProgress(limit, has_begun, *named, near.loopless_phi[giants], kept)
 
-    def _restore(self, progress: Progress) -> None:
+    def _restore(self, progress: PushProgress) -> None:
         """Put the search back where it stood. The scope holds at least the rows that it held then."""
         scope, near, lanes = self.scope, self.space.near, self.space.lanes
         assert scope.vertices is not None and scope.edges is not None

@@ -8,17 +8,17 @@ from ...kernels.local import folds
 from ..passes import Pass
 from ..seeds import Seeds
 from ..sweeps import Vector
-from .pushing import Progress, Pusher
+from .pushing import Pusher, PushProgress
 from .scope import Scope
 from .workspace import Workspace
 
 
-def pagerank(scope: Scope, space: Workspace, seeds: Seeds, asked: Pass, progress: Progress | None = None) -> Vector:
+def pagerank(scope: Scope, space: Workspace, seeds: Seeds, asked: Pass, progress: PushProgress | None = None) -> Vector:
     """Compute a pass's vector. The scope holds the seeds' rows. Raises RowsMissing for others that it lacks."""
     return space.run(lambda _: _pagerank(scope, space, seeds, asked, progress), math.inf)
 
 
-def _pagerank(scope: Scope, space: Workspace, seeds: Seeds, asked: Pass, progress: Progress | None) -> Vector:
+def _pagerank(scope: Scope, space: Workspace, seeds: Seeds, asked: Pass, progress: PushProgress | None) -> Vector:
     """Compute the vector in the workspace as it is. Raises WorkspaceFull."""
     count, near, lanes = len(seeds.vertices), space.near, space.lanes
     space.begin(scope.source, scope.inward(seeds.vertices))

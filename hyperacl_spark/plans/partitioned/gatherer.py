@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from ...methods.local.pushing import Progress
+from ...methods.local.pushing import PushProgress
 from ...methods.local.workspace import RowsMissing, Workspace
 from ...spark.exchange import Exchange
 from ...storage.locations import Location
@@ -144,7 +144,7 @@ class Gatherer:
         """
         kind, new, gathered, fits = number_type(self.walk.layout), None, None, True
         results: dict[int, Any] = {}
-        progress: dict[int, Progress] = {}
+        progress: dict[int, PushProgress] = {}
         rows = vertices = edges = np.zeros(0, kind)
         if self.jobs and delivered is not None:
             sections = delivered.collect(self.index)
@@ -172,7 +172,7 @@ class Gatherer:
 
     def _try_jobs(
         self, gathered: GatheredWalk, room: float
-    ) -> tuple[dict, dict[int, Progress], np.ndarray, np.ndarray]:
+    ) -> tuple[dict, dict[int, PushProgress], np.ndarray, np.ndarray]:
         """Let every job go on.
 
         Returns the results of those that are done; the others' progress, as far as it fits in `room` bytes; and the
@@ -201,7 +201,7 @@ class Gatherer:
                 results[number] = result
         return results, progress, gathered.vertices[is_asked[:n]], gathered.edges[is_asked[n:]]
 
-    def _store(self, new: Delivery | None, results: dict[int, Any], progress: dict[int, Progress]) -> None:
+    def _store(self, new: Delivery | None, results: dict[int, Any], progress: dict[int, PushProgress]) -> None:
         """Write a hop's rows, results and progress to a new work file."""
         path = self.folder.make() / f"gathered-{self.index}-{self.written}"
         pickled = {"results": _pickled(results), "progress": _pickled(progress)}

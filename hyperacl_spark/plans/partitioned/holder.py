@@ -10,7 +10,7 @@ import numpy as np
 
 from ...methods.answers import Answer
 from ...methods.local import auto, completion
-from ...methods.local.pushing import Progress
+from ...methods.local.pushing import PushProgress
 from ...methods.local.scope import Scope
 from ...methods.local.workspace import Workspace
 from ...methods.passes import Finished, Pass, Search
@@ -104,7 +104,9 @@ class Holder:
         self.answers, self.searches = [completed.get(i, answer) for i, answer in enumerate(self.answers)], []
 
 
-def _search(scope: Scope, space: Workspace, seeds: Seeds, options: Options, progress: Progress | None) -> Search | None:
+def _search(
+    scope: Scope, space: Workspace, seeds: Seeds, options: Options, progress: PushProgress | None
+) -> Search | None:
     """Run method auto, and give up if no neighbourhood can hold the search."""
     found = auto.search(scope, space, seeds, options, progress)
     return None if found.evidence and found.evidence.outgrown else found

@@ -101,10 +101,12 @@ class Hops:
 
 
 def _hop(holder: Holder, delivered: Exchange | None, survey: Survey, room: float, requests: Exchange) -> HopReport:
+    """Run a holder's side of one hop."""
     return holder.gatherer.hop(delivered, survey, room, requests)
 
 
 def _forget_rows(holder: Holder) -> None:
+    """Let a holder drop the rows that it has gathered."""
     holder.gatherer.forget_rows()
 
 

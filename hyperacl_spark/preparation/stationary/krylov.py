@@ -58,6 +58,7 @@ class Residual(NamedTuple):
         return cls(float(rows[:, 0].sum() / max(rows[:, 1].sum(), SMALLEST)), float(rows[:, 2].max()))
 
     def within(self, tolerance: float) -> bool:
+        """Whether the residual is small enough, in total and in every entry."""
         return self.total <= tolerance and self.worst <= min(tolerance * RELATIVE, 0.1)
 
 

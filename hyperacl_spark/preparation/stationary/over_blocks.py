@@ -176,10 +176,12 @@ def _write_first_flow(index: int, start: Exchange, diagonal: Exchange, files: Wo
 
 
 def _candidate(index: int, shared: _Shared, cycle: Cycle, relax: bool, move: Move | None) -> np.ndarray:
+    """Return a block's part of the flow that is to be measured."""
     return krylov.candidate(shared.read(index), _vectors(index, cycle) if cycle else None, relax, move)
 
 
 def _send_candidate(index: int, shared: _Shared, cycle: Cycle, relax: bool, move: Move | None, sent: Exchange) -> None:
+    """Begin the product of a block's part of the flow that is to be measured."""
     shared.send(index, _candidate(index, shared, cycle, relax, move), sent)
 
 
@@ -200,6 +202,7 @@ def _measure(
 
 
 def _vectors(index: int, cycle: Cycle) -> Vectors:
+    """Read a block's part of the vectors of a cycle."""
     return krylov.whole_cycle(*(half.section(index) for half in cycle))
 
 
@@ -209,6 +212,7 @@ def _group_sums(index: int, shared: _Shared, vectors: Vectors, sums: Exchange | 
 
 
 def _begin_cycle(index: int, shared: _Shared, precision: type, after: Exchange, sums: Exchange | None) -> tuple:
+    """Write a block's first vectors of a cycle. Returns no inner products, and its sums over the top groups."""
     after.post(index, [vectors := krylov.first_cycle(shared.read(index), precision)])
     return [], _group_sums(index, shared, vectors, sums)
 
@@ -222,6 +226,7 @@ def _direction(index: int, shared: _Shared, cycle: Cycle, move: Move, correction
 def _send_direction(
     index: int, shared: _Shared, cycle: Cycle, move: Move, corrections: Corrections, sent: Exchange
 ) -> None:
+    """Begin the product of a block's part of the next direction."""
     shared.send(index, _direction(index, shared, cycle, move, corrections), sent)
 
 

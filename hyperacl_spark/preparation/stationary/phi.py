@@ -150,10 +150,12 @@ def _large(index: int, start: Exchange, small: Exchange) -> np.ndarray:
 
 
 def _keep_large(index: int, start: Exchange, small: Exchange, flow: Exchange) -> None:
+    """Keep a block's first guess on the large components as its flow."""
     flow.post(index, [{"y": _large(index, start, small)}])
 
 
 def _save_large(index: int, start: Exchange, small: Exchange, saved: Checkpoint) -> None:
+    """Write a block's first guess on the large components to a checkpoint."""
     saved.write(index, _large(index, start, small))
 
 

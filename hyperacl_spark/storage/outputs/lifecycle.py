@@ -125,6 +125,7 @@ class Output:
             self._state_path.write_json(self._state | {"refused": True})
 
     def _refuse_to_delete(self, names: list[str]) -> None:
+        """Raise an error if deleting these entries of the folder would not be safe."""
         ownership.refuse_to_delete(self.folder, names, self._inputs)
 
     def _written_in_place(self) -> list[str]:

@@ -18,8 +18,8 @@ WIDER = 4
 """A sweep that runs out of candidates starts again with this many times more."""
 
 
-class WholeWalk(NamedTuple):
-    """All that a pass reads and writes. The kernels take it `packed`."""
+class PassArrays(NamedTuple):
+    """All that a pass reads and writes. The kernels take it through `handle_of`."""
 
     leave: Matrix
     arrive: Matrix
@@ -32,28 +32,26 @@ class WholeWalk(NamedTuple):
 
 
 @kernel
-def first_count(patience: int, min_size: int, max_size: int) -> int:
-    """Return how many candidates a sweep tries first."""
-    return min(2 * min(max(patience + 200, min_size, 256), 2**60), max_size + 64)
-
-
-@kernel
-def pagerank(walks: list[WholeWalk], seeds: np.ndarray, mass: np.ndarray, c: float, limit: float, rounds: int) -> tuple:
+def pagerank(
+    handle: list[PassArrays], seeds: np.ndarray, mass: np.ndarray, c: float, limit: float, rounds: int
+) -> tuple:
     """Return what `frontier_pagerank` does. The reached vertices are renumbered."""
-    walk, first = walks[0], np.empty(len(seeds), np.uint32)
+    walk, first = handle[0], np.empty(len(seeds), np.uint32)
     for i in range(len(seeds)):
         first[i] = walk.position[seeds[i]]
     return frontier_pagerank(walk.leave, walk.arrive, first, mass, c, limit, rounds, walk.scratch)  # type: ignore[no-any-return]
 
 
 @kernel
-def sweep_by_score(walks: list[WholeWalk], places: np.ndarray, scores: np.ndarray, forced: int, fields: tuple) -> tuple:
+def sweep_by_score(
+    handle: list[PassArrays], places: np.ndarray, scores: np.ndarray, forced: int, count: int, fields: tuple
+) -> tuple:
     """Sweep the first `forced` of some renumbered vertices, and then the others by falling score.
 
-    `fields` are those of a Rule. Returns the fields of a `Sweep`, with the reason to stop as a number.
+    It first tries the `count` highest. `fields` are those of a Rule, which is quicker to pass as a plain tuple.
+    Returns the fields of a `Sweep`, with the reason to stop as a number.
     """
-    walk, rule = walks[0], Rule(*fields)
-    count = first_count(rule.patience, rule.min_size, rule.max_size)
+    walk, rule = handle[0], Rule(*fields)
     while True:
         more, some, their_scores = forced + count < len(scores), places, scores
         if more:
@@ -80,8 +78,15 @@ def sweep_by_score(walks: list[WholeWalk], places: np.ndarray, scores: np.ndarra
 
 @kernel
 def run_pass(
-    walks: list[WholeWalk], seeds: np.ndarray, mass: np.ndarray, c: float, limit: float, forced: int, fields: tuple
+    handle: list[PassArrays],
+    seeds: np.ndarray,
+    mass: np.ndarray,
+    c: float,
+    limit: float,
+    forced: int,
+    count: int,
+    fields: tuple,
 ) -> tuple:
     """Push to a limit, and return what `sweep_by_score` does, and the L1 norm of the residual."""
-    places, _, scores, residual = pagerank(walks, seeds, mass, c, limit, 2**62)
-    return sweep_by_score(walks, places, scores, forced, fields), residual
+    places, _, scores, residual = pagerank(handle, seeds, mass, c, limit, 2**62)
+    return sweep_by_score(handle, places, scores, forced, count, fields), residual
