@@ -68,7 +68,7 @@ class Build:
     route_reason: str = ""
     """Why `solo` is or is not 0."""
     compressed: bool = False
-    """Whether work files and exchanges are compressed on a local disk too."""
+    """Whether work files are compressed on a local disk too. Its exchanges are not, as they are gone before the peak."""
 
     @property
     def blocks(self) -> int:
@@ -89,7 +89,7 @@ class Build:
 
     def exchange(self) -> Exchange:
         """Return a new exchange in the scratch folder, with one sender and one receiver for each block."""
-        return Exchange.new(self.scratch, self.blocks, compressed=self.compressed)
+        return Exchange.new(self.scratch, self.blocks)
 
     def vertices_in(self, index: int) -> int:
         """Return the number of vertices that block `index` owns."""
