@@ -15,6 +15,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from locality import _groups, _walk, _with_giant
 from scale import ROOT, _peaks, planted_walk
+from support.datasets import DATA_SETS
 from support.measure import OUT, main, planted, require
 
 PLANS = ("replicated", "partitioned")
@@ -22,12 +23,17 @@ ASK = ROOT / "benchmarks/support/ask_plans.py"
 FOLDER = OUT / "plans"
 
 
-def _seeds(name, labels, count):
-    """Write `count` seed sets, each five vertices of one label, where every label has 100. Returns the file's name."""
+def _fives(labels, count):
+    """Return `count` seed sets, each five vertices of one label, where every label has 100."""
     random, groups = np.random.default_rng(count), np.argsort(labels, kind="stable").reshape(-1, 100)
-    vertex = random.permuted(groups[random.integers(len(groups), size=count)], axis=1)[:, :5]
+    return random.permuted(groups[random.integers(len(groups), size=count)], axis=1)[:, :5].tolist()
+
+
+def _seeds(name, sets):
+    """Write seed sets to a file, and return its name."""
+    rows = [{"seed_set": number, "vertex": vertex} for number, seeds in enumerate(sets) for vertex in seeds]
     FOLDER.mkdir(parents=True, exist_ok=True)
-    pq.write_table(pa.table({"seed_set": np.repeat(np.arange(count), 5), "vertex": vertex.ravel()}), FOLDER / name)
+    pq.write_table(pa.Table.from_pylist(rows), FOLDER / name)
     return name
 
 
@@ -46,13 +52,14 @@ def _on_this_host(runs):
 
 
 def _compared(cases, ask=_on_this_host, seen_as=FOLDER):
-    """Run each case, a name, a walk, its vertices' labels and a number of seed sets, under both plans."""
-    seeds = [_seeds(f"seeds-{i}.parquet", labels, count) for i, (_, _, labels, count) in enumerate(cases)]
+    """Run each case, a name, a walk and its seed sets, under both plans."""
+    seeds = [_seeds(f"seeds-{i}.parquet", sets) for i, (_, _, sets) in enumerate(cases)]
     runs = [(str(case[1]), f"{seen_as}/{own}", plan) for case, own in zip(cases, seeds, strict=True) for plan in PLANS]
     with _peaks() as peaks:
         timed = [json.loads(line) for line in ask(json.dumps(runs)).splitlines() if line.startswith("{")]
     rows = []
-    for i, (name, _, _, count) in enumerate(cases):
+    for i, (name, _, sets) in enumerate(cases):
+        count = len(sets)
         require(_members(2 * i).equals(_members(2 * i + 1)), f"the plans differ on {name}")
         replicated, partitioned = (run.pop("seconds") for run in timed[2 * i : 2 * i + 2])
         row = {"case": name, "seed sets": count, "replicated s": replicated, "partitioned s": partitioned}
@@ -65,12 +72,19 @@ def _compared(cases, ask=_on_this_host, seen_as=FOLDER):
 
 def _planted_cases(*counts):
     walk, labels = planted_walk(10**7).resolve(), _planted_labels(10**7)
-    return [("10M incidences", walk, labels, count) for count in counts]
+    return [("10M incidences", walk, _fives(labels, count)) for count in counts]
 
 
 def rates():
     """seed sets of five in 10M planted incidences, on this host"""
     return _compared(_planted_cases(300, 3000, 30_000))
+
+
+def real():
+    """seed sets of five from the classes of real data, where some searches run to their budget"""
+    data = {name: DATA_SETS[name] for name in ("com-dblp", "dblp-ml")}
+    sets = {name: [one.seeds for one in own.drawn_seeds(500, 21)] for name, own in data.items()}
+    return _compared([(name, own.walk().path, sets[name]) for name, own in data.items()])
 
 
 def hosts():
@@ -96,8 +110,8 @@ def giants():
         ("10M arcs", graphs[0], groups),
         ("with the hub", graphs[1], groups),
     ]
-    return _compared([(*case, 300) for case in cases])
+    return _compared([(name, walk, _fives(own, 300)) for name, walk, own in cases])
 
 
 if __name__ == "__main__":
-    main({part.__name__: part for part in (rates, hosts, giants)})
+    main({part.__name__: part for part in (rates, real, hosts, giants)})

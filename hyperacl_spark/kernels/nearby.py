@@ -1,4 +1,4 @@
-"""Numbering vertices and edges so that neighbours lie close in memory, by label propagation, and copying rows so.
+"""Numbering vertices and edges so that neighbours lie close in memory, by label propagation.
 
 Contract: any labels are valid, as they decide only speed. Cost: at most VOTERS entries a row and pass.
 """
@@ -70,23 +70,3 @@ def transpose(m: Matrix, start: np.ndarray, column: np.ndarray, value: np.ndarra
             prefetch(value, start[m.column[max(k - 2 * AHEAD, 0)]])
             at = start[m.column[k]] = start[m.column[k]] - np.uint64(1)
             column[at], value[at] = row, m.value[k]
-
-
-@kernel
-def keep_upward(m: Matrix, phi: np.ndarray, start: np.ndarray, column: np.ndarray, value: np.ndarray) -> int:
-    """Fill the matrix `Rows.upward` of an undirected graph, but for arrays that are empty. Returns its loops."""
-    at = loops = start[0] = 0
-    last = np.uint64(len(m.column) - 1)
-    for row in range(len(phi)):
-        own = m.start[row + 1] - m.start[row]
-        for k in range(m.start[row], m.start[row + 1]):
-            prefetch(m.start, m.column[min(k + np.uint64(4 * AHEAD), last)])
-            other = np.int64(m.column[k])
-            if (m.start[other + 1] - m.start[other], other) >= (own, row):
-                if len(column):
-                    column[at] = other
-                if len(value):
-                    value[at] = phi[row] * m.value[k] * (1 if other == row else 2)
-                at, loops = at + 1, loops + (other == row)
-        start[row + 1] = at
-    return loops

@@ -86,19 +86,31 @@ def sort_roughly(values: np.ndarray, places: np.ndarray) -> int:
     count = len(places)
     if count <= FEW:
         return 63
-    keys, spare, digit = np.empty(count, np.int64), np.empty(count, np.int64), min(DIGIT, _bit_length(count) - 2)
-    for i in range(count):
-        keys[i] = values[places[i]]
-    low, high = _extremes(keys)
+    low = high = values[places[0]]
+    for place in places:
+        low, high = min(low, values[place]), max(high, values[place])
+    digit = min(DIGIT, _bit_length(count) - 2)
     dropped = max(_bit_length(high - low) - 2 * digit, 0)
     dropped += (high >> dropped) - (low >> dropped) >> 2 * digit
+    keys, spare, counts = np.empty(count, np.int64), np.empty(count, np.int64), np.zeros(2 << digit, np.uint32)
+    mask, upper = np.uint64((1 << digit) - 1), np.uint64(1 << digit)
     for i in range(count):
-        keys[i] = (keys[i] >> dropped) - (low >> dropped) << 32 | places[i]
-    counts = np.empty(1 << digit, np.uint32)
-    _counting_pass(keys, 32, counts, spare)
-    _counting_pass(spare, 32 + digit, counts, keys)
-    for i in range(count):
-        places[i] = keys[i] & (2**32 - 1)
+        cell = (values[places[i]] >> dropped) - (low >> dropped)
+        keys[i] = cell << 32 | places[i]
+        counts[np.uint64(cell) & mask] += 1
+        counts[upper + np.uint64(cell >> digit)] += 1
+    below = above = np.uint32(0)
+    for at in range(upper):
+        counts[at], below = below, np.uint32(below + counts[at])
+        counts[upper + at], above = above, np.uint32(above + counts[upper + at])
+    for key in keys:
+        own = np.uint64(key >> 32) & mask
+        spare[counts[own]] = key
+        counts[own] += 1
+    for key in spare:
+        own = upper + np.uint64(key >> 32 + digit)
+        places[counts[own]] = key & (2**32 - 1)
+        counts[own] += 1
     return dropped  # type: ignore[no-any-return]
 
 

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import inline, kernel, kernel_no_alloc, prefetch
-from .sparse import AHEAD, NO_ROWS, Matrix, even_share, fetch_row
+from .jit import kernel, kernel_no_alloc, prefetch
+from .sparse import AHEAD, Matrix, fetch_row
+from .upward import NO_LINKS, Upward, add
 
 TIE = 1e-9
 """Scores, conductances and volumes that differ by no more than this, relatively, are equal."""
@@ -30,12 +31,8 @@ class Rows(NamedTuple):
     component_size: np.ndarray
     leave: Matrix
     enter: Matrix  # `arrive` transposed; without rows, the identity
-    upward: Matrix = NO_ROWS
-    """Of an undirected graph of all vertices: each link once, at its end of lower degree, with the flow both ways.
-
-    If it has rows, the sweep reads it in place of `leave`, and so spares the long rows of hubs. Without values, the
-    links of a vertex weigh the same and none is a loop.
-    """
+    upward: Upward = NO_LINKS
+    """The links of an undirected graph of all vertices. If it has them, the sweep reads them in place of `leave`."""
 
 
 class Rule(NamedTuple):
@@ -50,22 +47,15 @@ class Rule(NamedTuple):
     """The best set is the one of least conductance · exp(volume_charge · volume)."""
 
 
-@inline
-def _prefetch_rows(rows: Rows, m: Matrix, order: np.ndarray, i: int) -> None:
-    """Prefetch φ and the rows in `m` of the vertices that follow order[i]."""
-    later = order[min(i + 2 * AHEAD, len(order) - 1)]
-    prefetch(m.start, later)
-    prefetch(rows.leave.start, later)
-    prefetch(rows.phi, later)
-    fetch_row(m, order[min(i + AHEAD, len(order) - 1)])
-
-
 @kernel_no_alloc
 def _add(rows: Rows, order: np.ndarray, first: int, end: int, flows: np.ndarray, steps: np.ndarray) -> None:
     """Add order[first:end] to the set, and note in `steps` how each changes the volume and the cut."""
     leave, enter = rows.leave, rows.enter
     for i in range(first, end):
-        _prefetch_rows(rows, leave, order, i)
+        later = order[min(i + 2 * AHEAD, len(order) - 1)]
+        prefetch(leave.start, later)
+        prefetch(rows.phi, later)
+        fetch_row(leave, order[min(i + AHEAD, len(order) - 1)])
         v = order[i]
         phi, change = rows.phi[v], 0.0
         for k in range(leave.start[v], leave.start[v + 1]):
@@ -80,36 +70,6 @@ def _add(rows: Rows, order: np.ndarray, first: int, end: int, flows: np.ndarray,
                 change -= flows[enter.column[k], 0] * enter.value[k]
                 flows[enter.column[k], 1] += enter.value[k]
         steps[0, i], steps[1, i] = phi, change
-
-
-@kernel_no_alloc
-def _add_upward(
-    rows: Rows, order: np.ndarray, first: int, end: int, rank: np.ndarray, credit: np.ndarray, steps: np.ndarray
-) -> None:
-    """Do as `_add`, by the rows `upward`. rank[order[i]] is i + 1, and the rank of any other vertex 0.
-
-    A link leaves the cut when its later end is added. If that is its upper end, credit[its rank] holds the link's flow
-    until then, or counts the link if rows have no values.
-    """
-    start, column, value = rows.upward
-    links = credit.view(np.int64)
-    for i in range(first, end):
-        _prefetch_rows(rows, rows.upward, order, i)
-        v, own = order[i], np.uint64(i + 1)
-        if len(value):
-            within = credit[own]
-            for k in range(start[v], start[v + 1]):
-                other = np.uint64(rank[column[k]])
-                within += value[k] * ((other > 0) & (other <= own))
-                credit[other] += value[k]
-        else:
-            count = links[own]
-            for k in range(start[v], start[v + 1]):
-                other = np.uint64(rank[column[k]])
-                count += (other > 0) & (other <= own)
-                links[other] += 1
-            within = 2 * count * rows.phi[v] * even_share(rows.leave, v)
-        steps[0, i], steps[1, i] = rows.phi[v], rows.phi[v] - within
 
 
 @kernel_no_alloc
@@ -181,7 +141,7 @@ def sweep(
         if end > added:  # a few vertices ahead, which spares a call for each
             first, added = added, min(end + 16 + end // 16, len(order))
             if len(rank):
-                _add_upward(rows, order, first, added, rank, credit, steps)
+                add(rows.upward, order, first, added, rank, credit, steps)
             else:
                 _add(rows, order, first, added, flows, steps)
         grown = volume

@@ -13,7 +13,7 @@ from ..kernels.pagerank import scratch_for
 from ..kernels.sparse import NO_ROWS, Matrix, frozen, matrix
 from ..kernels.sweep import STOPS, Rows, Rule
 from ..options import Options
-from ..walk.joined import whole_arrays, whole_factor
+from ..walk.joined import whole_arrays, whole_factor, whole_links
 from ..walk.stored import StoredWalk
 from . import exact
 from .passes import Finished, Pass, Search, begin, next_passes
@@ -38,7 +38,7 @@ class JoinedWalk:
         self._leave, self._arrive, enter = (whole_factor(found, name) for name in ("leave", "arrive", "enter"))
         self._position, self._original, self._even = frozen(found["position"]), frozen(found["original"]), found["even"]
         about = (frozen(found[name]) for name in ("phi", "component", "component_size"))
-        rows = Rows(*about, self._leave, enter, whole_factor(found, "upward"))  # type: ignore[call-arg, arg-type]
+        rows = Rows(*about, self._leave, enter, whole_links(found))  # type: ignore[call-arg, arg-type]
         self.sweeper = Sweeper(rows, self.edges, self.n, self._position.take)
         self.lock = threading.RLock()
         np.empty(KEPT_BYTES, np.uint8)

@@ -10,7 +10,6 @@ from ..kernels import sweep as kernel
 from ..kernels import whole_pass
 from ..kernels.order import sweep_order
 from ..kernels.radix import highest
-from ..kernels.sparse import NO_ROWS
 from ..kernels.sweep import CONDUCTANCE, CUT, PHI, SCORE, VOLUME, Rows, Rule
 from ..options import Options
 
@@ -155,7 +154,7 @@ class Sweeper:
 
     def __init__(self, rows: Rows, edges: int, n: int, places: Callable[[np.ndarray], np.ndarray] = np.asarray) -> None:
         self.rows, self._n, self.places = rows, n, places
-        is_undirected = rows.upward is not NO_ROWS
+        is_undirected = len(rows.upward.vertex) > 0
         self.scratch = np.zeros((0 if is_undirected else edges, 2)), np.zeros(n if is_undirected else 0, np.uint32)
 
     def sweep(self, candidates: Candidates, rule: Rule) -> Sweep | None:

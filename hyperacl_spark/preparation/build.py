@@ -68,7 +68,7 @@ class Build:
     route_reason: str = ""
     """Why `solo` is or is not 0."""
     compressed: bool = False
-    """Whether work files are compressed on a local disk too. Its exchanges are not, as they are gone before the peak."""
+    """Whether work files are compressed on a local disk too. Exchanges are not: they are gone before the peak."""
 
     @property
     def blocks(self) -> int:

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import HyperACLError
-from ..kernels import nearby
+from ..kernels import nearby, upward
 from ..kernels.pagerank import CACHED_VERTICES
-from ..kernels.sparse import NO_ROWS, Matrix, has_even_rows, matrix
+from ..kernels.sparse import NO_ROWS, Matrix, frozen, has_even_rows, matrix
 from ..options import Options
 from .host_copies import host_copy
 from .stored import StoredWalk
@@ -31,7 +31,7 @@ def joined_bytes(walk: StoredWalk, options: Options) -> int:
     layout, entries = walk.layout, walk.manifest["incidences"]
     if options.is_local and not (options.exact or options.vectors):
         return 0
-    return int((30 if layout.direct else 60) * entries + 64 * layout.vertices + 16 * layout.edge_cuts[-1])
+    return int((30 if layout.direct else 60) * entries + 88 * layout.vertices + 16 * layout.edge_cuts[-1])
 
 
 def whole_arrays(walk: StoredWalk) -> dict[str, np.ndarray]:
@@ -70,6 +70,14 @@ def require_narrow(walk: StoredWalk) -> None:
 def whole_factor(found: dict[str, np.ndarray], name: str) -> Matrix:
     """Return a factor among `whole_arrays`; one without rows if it is the identity."""
     return matrix(*(found[f"{name}_{part}"] for part in Matrix._fields)) if f"{name}_start" in found else NO_ROWS
+
+
+def whole_links(found: dict[str, np.ndarray]) -> upward.Upward:
+    """Return the links among `whole_arrays`; none unless the walk is on an undirected graph."""
+    if "upward_vertex" not in found:
+        return upward.NO_LINKS
+    vertex, column, value = (frozen(found[f"upward_{part}"]) for part in upward.Upward._fields)
+    return upward.Upward(vertex.reshape(-1, 4), column, value)
 
 
 def _in_memory(_name: str, size: int, dtype: Any) -> np.ndarray:
@@ -112,13 +120,12 @@ def _filled(walk: StoredWalk, allocate: Allocate, label_passes: int) -> dict[str
 
 
 def _add_upward(found: dict[str, np.ndarray], allocate: Allocate) -> None:
-    """Write the links of an undirected graph once more, as `Rows.upward`."""
+    """Write the links of an undirected graph once more, as an `Upward`."""
     leave, phi = whole_factor(found, "leave"), found["phi"]
-    start = allocate("upward_start", len(phi) + 1, np.uint64)
-    loops = nearby.keep_upward(leave, phi, start, np.empty(0, np.uint32), np.empty(0))
-    column = allocate("upward_column", int(start[-1]), np.uint32)
-    value = allocate("upward_value", 0 if found["even"][0] and not loops else len(column), np.float64)
-    nearby.keep_upward(leave, phi, start, column, value)
+    links, loops = upward.fill(leave, phi, np.empty((0, 4)), np.empty(0, np.uint32), np.empty(0))
+    vertex, column = allocate("upward_vertex", 4 * len(phi), np.float64), allocate("upward_column", links, np.uint32)
+    value = allocate("upward_value", 0 if found["even"][0] and not loops else links, np.float64)
+    upward.fill(leave, phi, vertex.reshape(-1, 4), column, value)
 
 
 def _labels(leave: Matrix, arrive: Matrix, passes: int) -> tuple[np.ndarray, np.ndarray]:

@@ -27,7 +27,7 @@ def test_every_prefix_of_an_undirected_graph(weighted, loops):
     found = {f"leave_{part}": array for part, array in leave._asdict().items()}
     found |= {"phi": phi, "even": [has_even_rows(leave)]}
     joined._add_upward(found, lambda name, size, kind: found.setdefault(name, np.empty(size, kind)))
-    upward, component = joined.whole_factor(found, "upward"), connected_components(steps)[1].astype(np.int64)
+    upward, component = joined.whole_links(found), connected_components(steps)[1].astype(np.int64)
     assert len(upward.column) == np.count_nonzero(links) and bool(len(upward.value)) == (weighted or loops)
     rows = Rows(frozen(phi), frozen(component), frozen(np.bincount(component)[component]), leave, NO_ROWS, upward)
     sweeper = Sweeper(rows, n, n)

@@ -145,7 +145,7 @@ def test_searches_go_on_from_where_they_stood(with_giants, work, tmp_path, monke
 
 
 def test_searches_start_again_if_their_progress_has_no_room(with_giants, work, tmp_path, monkeypatch):
-    monkeypatch.setattr(gatherer, "PROGRESS_SHARE", -1)
+    monkeypatch.setattr(gatherer, "COPIES_OF_PROGRESS", -1)
     assert_plans_agree(with_giants, MIXED_SETS, tmp_path)
     assert not work["resumed"]
 

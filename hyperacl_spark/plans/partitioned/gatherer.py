@@ -26,8 +26,8 @@ COPIES_OF_RESULTS = 4
 """A task holds a result about so many times: as objects, pickled, and in messages."""
 LONGEST_EDGE_AHEAD = 4096
 """A job also names rows that it may need later. A longer edge than this is fetched only once it is needed."""
-PROGRESS_SHARE = 0.25
-"""The jobs' progress may take this share of the batch's memory. A job whose progress does not fit starts again."""
+COPIES_OF_PROGRESS = 3
+"""A task holds the jobs' progress about so many times. A job whose progress has no room starts again."""
 UNCHANGING = "batch"
 """The version of the work files. Each is in a folder of its batch's, and a repeated task writes the same again."""
 
@@ -159,7 +159,7 @@ class Gatherer:
             gathered = GatheredWalk.of(earlier + ([new] if new else []), self.walk, survey)
             rows, vertices = without(rows, gathered.held), without(vertices, gathered.vertices)
             if not len(rows) and not len(vertices):
-                results, progress, rows, edges = self._try_jobs(gathered, PROGRESS_SHARE * room)
+                results, progress, rows, edges = self._try_jobs(gathered, (room - self._needed()) / COPIES_OF_PROGRESS)
         self._request(requests, rows, vertices, edges, gathered if self.jobs else None)
         del gathered
         if fits and (new or results or progress):
