@@ -119,11 +119,8 @@ def sweep(
     """
     sizes, figures = np.empty(len(order), np.int64), np.empty((5, len(order)))
     size, points, best, cut, volume = 0, 0, -1, 0.0, 0.0
-    lowest, steps, added = (
-        np.inf,
-        figures[PHI:],
-        0,
-    )  # until the end, the row SCORE holds how each vertex changes the cut
+    lowest, added = np.inf, 0
+    steps = figures[PHI:]  # until the end, the row SCORE holds how each vertex changes the cut
     ranked = order[: len(order) if len(rank) else 0]
     credit = np.zeros(len(ranked) + 1)
     for i in range(len(ranked)):

@@ -48,12 +48,13 @@ def sweep_by_score(
 ) -> tuple:
     """Sweep the first `forced` of some renumbered vertices, and then the others by falling score.
 
-    It first tries the `count` highest. `fields` are those of a Rule, which is quicker to pass as a plain tuple.
+    It first tries the `count` highest, unless they are half of all: selecting them then costs more than sorting all.
+    `fields` are those of a Rule, which is quicker to pass as a plain tuple.
     Returns the fields of a `Sweep`, with the reason to stop as a number.
     """
     walk, rule = handle[0], Rule(*fields)
     while True:
-        more, some, their_scores = forced + count < len(scores), places, scores
+        more, some, their_scores = count < (len(scores) - forced) // 2, places, scores
         if more:
             chosen = highest(scores[forced:].view(np.int64), count)
             some, their_scores = np.empty(forced + count, np.uint32), np.empty(forced + count)

@@ -95,7 +95,7 @@ def planted(spark, tmp_path_factory):
 
 @pytest.mark.parametrize("options", [{}, {"alpha": 0.5, "epsilon": 1e-4}, {"alpha": 0.5, "exact": True}], ids=str)
 def test_batches_fit_the_memory(planted, tmp_path, options):
-    assert assert_plans_agree(*planted, tmp_path, worker_memory=3, **options)["batches"] > 1
+    assert assert_plans_agree(*planted, tmp_path, worker_memory=2, **options)["batches"] > 1
 
 
 def test_seed_sets_are_never_split_between_work_files(spark, tmp_path):

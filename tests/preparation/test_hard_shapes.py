@@ -224,7 +224,7 @@ def test_an_unweighted_undirected_graph_with_self_loops(tmp_path):
     rows = arcs(*map(list, zip(*pairs, strict=True)))
     walk, dense = prepare(rows, tmp_path, undirected=True), Dense.of_graph(rows.to_pylist(), undirected=True)
     upward = JoinedWalk(stored_of(walk)).sweeper.rows.upward
-    assert len(upward.column) and not len(upward.value)
+    assert len(upward.column) == len(pairs)
     for seeds in seed_sets(dense, 1).values():
         found, (members, conductance) = walk.cluster(seeds, method="paper"), dense.paper(seeds, 1e-6)
         assert (set(found.members), found.conductance) == (members, pytest.approx(conductance))
