@@ -16,7 +16,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numba
-from numba.core import caching, cpu
+from numba.core import caching, compiler, cpu
 
 from ..host import compiled_folder
 from ..progress import log
@@ -95,6 +95,18 @@ class KernelCache(caching.FunctionCache):
             super().save_overload(sig, data)
 
 
+class _Flags(compiler.Flags):
+    """Compiler options that are quick to compare. Comparing numba's own takes a seventh of the compile time."""
+
+    __slots__ = ()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Flags) and self._values == other._values
+
+    def __hash__(self) -> int:
+        return 0
+
+
 def compile_lazily(function: Callable[..., Any], public: dict[str, Any], allocates: bool, entry: bool) -> Any:
     """Return `numba.njit(**public)(function)`, with the options that shorten compiling and running.
 
@@ -107,6 +119,8 @@ def compile_lazily(function: Callable[..., Any], public: dict[str, Any], allocat
     # numba would compile a callee anew for each constant that it is given. LLVM folds constants all the same.
     template = compiled.get_call_template
     compiled.get_call_template = lambda given, named: template(tuple(map(numba.types.unliteral, given)), named)
+    if hasattr(compiler.Flags(), "_values"):
+        compiled._compiler._customize_flags = _Flags
     if entry:
         compiled._cache = KernelCache(function)
     return compiled
