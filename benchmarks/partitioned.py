@@ -82,9 +82,9 @@ def rates():
 
 def real():
     """seed sets of five from the classes of real data, where some searches run to their budget"""
-    data = {name: DATA_SETS[name] for name in ("com-dblp", "dblp-ml")}
-    sets = {name: [one.seeds for one in own.drawn_seeds(500, 21)] for name, own in data.items()}
-    return _compared([(name, own.walk().path, sets[name]) for name, own in data.items()])
+    counts = {"com-dblp": 500, "dblp-ml": 500, "walmart-trips": 200}
+    sets = {name: [one.seeds for one in DATA_SETS[name].drawn_seeds(count, 21)] for name, count in counts.items()}
+    return _compared([(name, DATA_SETS[name].walk().path, own) for name, own in sets.items()])
 
 
 def hosts():

@@ -99,6 +99,12 @@ class Sweep:
         """Each candidate's conductance."""
         return self.figures[CONDUCTANCE, : len(self.size)]
 
+    def up_to(self, point: int) -> "Sweep":
+        """Return a copy that ends at one of its candidates."""
+        count = self.size[point]
+        figures = self.figures[:, :count].copy()
+        return Sweep(self.vertices[:count].copy(), self.size[: point + 1].copy(), figures, -1, self.stop_reason)
+
     def curve(self) -> dict[str, np.ndarray]:
         """Return the columns of CURVE. `mass`, the vector's sum, and `volume` make the Lovász-Simonovits curve."""
         mass = np.cumsum(self.scores * self.phi)[self.size - 1]

@@ -9,8 +9,10 @@ from in_driver import Recording, assert_plans_agree, run
 from samples import assert_same_clusters, case, clusters_of, rows_of, seed_sets, table
 
 import hyperacl_spark as hacl
+from hyperacl_spark.methods.passes import Search
 from hyperacl_spark.plans import seed_sets as spooling
 from hyperacl_spark.plans.partitioned import gatherer
+from hyperacl_spark.results.writer import CURVES_KEPT
 from hyperacl_spark.spark import sizing
 from hyperacl_spark.spark.runner import Runner
 
@@ -96,6 +98,21 @@ def planted(spark, tmp_path_factory):
 @pytest.mark.parametrize("options", [{}, {"alpha": 0.5, "epsilon": 1e-4}, {"alpha": 0.5, "exact": True}], ids=str)
 def test_batches_fit_the_memory(planted, tmp_path, options):
     assert assert_plans_agree(*planted, tmp_path, worker_memory=2, **options)["batches"] > 1
+
+
+@pytest.mark.parametrize("options", [{}, {"exact": True}, {"alternatives": True}, {"nearby": 3}], ids=str)
+def test_the_ranking_behind_a_cluster_is_kept_only_where_it_is_read(planted, tmp_path, monkeypatch, options):
+    has_more, store = [], gatherer.Gatherer._store
+
+    def noted(self, new, results, progress):
+        cuts = [found.evidence.cut for found in results.values() if isinstance(found, Search)]
+        has_more.extend(len(cut.source.sweep.vertices) > cut.size for cut in cuts)
+        store(self, new, results, progress)
+
+    monkeypatch.setattr(gatherer.Gatherer, "_store", noted)
+    assert_plans_agree(*planted, tmp_path, **options)
+    is_read = "alternatives" in options or "nearby" in options
+    assert (len(has_more), sum(has_more)) == (16, 16 if is_read else CURVES_KEPT)
 
 
 def test_seed_sets_are_never_split_between_work_files(spark, tmp_path):

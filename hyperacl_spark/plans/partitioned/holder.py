@@ -17,6 +17,7 @@ from ...methods.passes import Finished, Pass, Search
 from ...methods.seeds import Seeds
 from ...methods.sweeps import Candidates
 from ...options import Options
+from ...results.writer import CURVES_KEPT
 from ...storage.locations import Location
 from ...walk.stored import StoredWalk
 from ..seed_sets import SeedSetRange, SeedSets, window
@@ -70,8 +71,12 @@ class Holder:
 
     def begin_auto(self) -> None:
         """Make a job of method auto for each seed set that has a known seed."""
-        known = {i: search.seeds for i, search in enumerate(self.searches) if len(search.seeds.vertices)}
-        jobs = {i: Job(_search, (own, self.options), own.vertices, own.excluded, True) for i, own in known.items()}
+        options, jobs = self.options, {}
+        reads_ranking = options.alternatives or completion.is_wanted(options)
+        for i, seeds in enumerate(search.seeds for search in self.searches):
+            if len(seeds.vertices):
+                arguments = seeds, options, reads_ranking or self.first + i < CURVES_KEPT
+                jobs[i] = Job(_search, arguments, seeds.vertices, seeds.excluded, resumes=True)
         self.gatherer.begin(jobs)
 
     def end_auto(self) -> None:
@@ -105,8 +110,15 @@ class Holder:
 
 
 def _search(
-    scope: Scope, space: Workspace, seeds: Seeds, options: Options, progress: PushProgress | None
+    scope: Scope, space: Workspace, seeds: Seeds, options: Options, keeps_ranking: bool, progress: PushProgress | None
 ) -> Search | None:
-    """Run method auto, and give up if no neighbourhood can hold the search."""
+    """Run method auto, and give up if no neighbourhood can hold the search.
+
+    The ranking behind the cluster, which may be a thousand times as long, is dropped unless `keeps_ranking`.
+    """
     found = auto.search(scope, space, seeds, options, progress)
-    return None if found.evidence and found.evidence.outgrown else found
+    assert found.evidence is not None
+    if (cut := found.evidence.cut) and not keeps_ranking:
+        source = cut.source._replace(sweep=cut.source.sweep.up_to(cut.point))
+        found.evidence = found.evidence._replace(cut=cut._replace(source=source))
+    return None if found.evidence.outgrown else found
