@@ -89,7 +89,7 @@ def real():
 
 def hosts():
     """the same on two hosts of one core each, which share a folder"""
-    sys.path.append(str(ROOT / "tests/deployment"))
+    sys.path += [str(ROOT / "tests"), str(ROOT / "tests/deployment")]
     from hosts import SHARED, Cluster
 
     def ask(runs):

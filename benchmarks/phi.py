@@ -21,7 +21,7 @@ from scipy.sparse.linalg import splu
 from support.datasets import DATA_SETS, data_folder
 from support.measure import OUT, main, planted, require
 
-sys.path += [str(ROOT / "tests" / name) for name in ("preparation", "deployment")]
+sys.path += [str(ROOT / "tests" / name) for name in ("", "preparation", "deployment")]
 WARNED_FROM = 1e-7
 """A run is to warn of a larger error in L1, and none of these walks should need that."""
 SCRIPT = Path(__file__).resolve().parent / "support" / "timed_prepare.py"

@@ -22,6 +22,9 @@ from scale import ROOT, SHRINK, warm_up
 from support.measure import OUT, hyperacl, main, planted, require
 from support.s3_server import BUCKET, S3Server
 
+sys.path.append(str(ROOT / "tests"))
+from jvm import QUICK_COMPILER
+
 JARS = Path(os.environ.get("HYPERACL_JARS") or ROOT / ".jars").resolve() / "s3"
 STORE = f"s3a://{BUCKET}"
 PARTITIONED = "--plan", "partitioned"
@@ -51,7 +54,7 @@ def _settings(server, folder, timed):
         "spark.python.unix.domain.socket.dir": "/tmp",
     }
     if not timed:  # Java's optimising compiler would take nearly half of a short run
-        settings |= {f"spark.{role}.extraJavaOptions": "-XX:TieredStopAtLevel=1" for role in ("driver", "executor")}
+        settings |= {f"spark.{role}.extraJavaOptions": QUICK_COMPILER for role in ("driver", "executor")}
     if not any(JARS.glob("hadoop-aws*.jar")):
         fetch = ["mvn", "-q", "-B", "-f", ROOT / "tests" / "deployment" / "jars.xml", "-P", "s3"]
         subprocess.run([*fetch, "dependency:copy-dependencies", f"-DoutputDirectory={JARS}"], check=True)

@@ -3,6 +3,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from jvm import QUICK_COMPILER
 
 CONNECT = os.environ.get("HYPERACL_TEST_SESSION") == "connect"
 os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
@@ -24,7 +25,7 @@ def spark(tmp_path_factory):
     settings = {
         "spark.ui.enabled": "false",
         "spark.ui.showConsoleProgress": "false",
-        "spark.driver.extraJavaOptions": "-XX:TieredStopAtLevel=1",  # the optimising compiler would take a core
+        "spark.driver.extraJavaOptions": QUICK_COMPILER,
         "spark.sql.shuffle.partitions": "3",
         "spark.python.unix.domain.socket.enabled": "true",
         "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse")),

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 import yaml
+from jvm import QUICK_COMPILER
 from samples import clusters_of, rows_of
 
 import hyperacl_spark as hacl
@@ -22,7 +23,7 @@ BIN = Path(sys.executable).parent
 def shell(*command, **variables):
     environment = {name: value for name, value in os.environ.items() if not name.startswith(("PYSPARK_", "SPARK_"))}
     environment |= {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}", "SPARK_LOCAL_IP": "127.0.0.1"}
-    environment |= {"JAVA_TOOL_OPTIONS": "-XX:TieredStopAtLevel=1"} | variables
+    environment |= {"JAVA_TOOL_OPTIONS": QUICK_COMPILER} | variables
     return subprocess.run(
         [BIN / command[0], *command[1:]], capture_output=True, text=True, env=environment, check=False
     )

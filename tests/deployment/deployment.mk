@@ -14,7 +14,7 @@ test-stores: java namespaces .venv/.stores .jars/minicluster/.done .jars/azurite
 	.venv/bin/pytest tests/deployment/check_stores.py $(CHECKS)
 
 namespaces: .venv/.test
-	@cd tests/deployment && ../../.venv/bin/python -c 'import hosts, sys; sys.exit(hosts.missing_requirement())'
+	@PYTHONPATH=tests:tests/deployment .venv/bin/python -c 'import hosts, sys; sys.exit(hosts.missing_requirement())'
 
 packed-environment: .venv/.s3
 	$(PYTHON) -m venv .venv-packed

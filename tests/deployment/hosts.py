@@ -19,6 +19,7 @@ import time
 from pathlib import Path
 
 import pyspark
+from jvm import QUICK_COMPILER
 
 from hyperacl_spark.host import compiled_folder
 
@@ -250,5 +251,5 @@ class Cluster:
 
     def _daemon(self, host, name, *arguments):
         command = [SPARK_HOME / "bin/spark-class", f"org.apache.spark.deploy.{name}", *arguments]
-        options = "-XX:TieredStopAtLevel=1 -Dspark.worker.timeout=30 -Dspark.master.rest.enabled=false"
+        options = f"{QUICK_COMPILER} -Dspark.worker.timeout=30 -Dspark.master.rest.enabled=false"
         host.start(*command, SPARK_DAEMON_MEMORY="256m", SPARK_DAEMON_JAVA_OPTS=options)

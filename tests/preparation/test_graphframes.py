@@ -26,7 +26,7 @@ def spark(request):
     if not os.environ.get("HYPERACL_JARS"):
         pytest.skip("HYPERACL_JARS is not set, so there is no GraphFrames JAR to test with")
     if any(item.path != request.path for item in request.session.items):
-        pytest.skip("the GraphFrames JAR needs a pytest of its own: pytest tests/test_graphframes.py")
+        pytest.skip("the GraphFrames JAR needs a pytest of its own: pytest tests/preparation/test_graphframes.py")
     folder = Path(os.environ["HYPERACL_JARS"]).resolve() / f"spark{pyspark.__version__[0]}"
     jars = [str(jar) for jar in folder.glob("graphframes*.jar")]
     assert jars, f"{folder} has no GraphFrames JAR. Run: mvn -q -f tests/jars/pom.xml -P {folder.name}"

@@ -11,6 +11,7 @@ import time
 import psutil
 import pyarrow.parquet as pq
 import pytest
+from jvm import QUICK_COMPILER
 from samples import assert_same_clusters, case, clusters_of, seed_sets, table
 
 import hyperacl_spark as hacl
@@ -44,7 +45,7 @@ def start(inputs, output, *flags):
     ]
     command += [f"--{name.replace('_', '-')}={value}" for name, value in OPTIONS.items()]
     environment = {name: value for name, value in os.environ.items() if not name.startswith(("PYSPARK_", "SPARK_"))}
-    environment["JAVA_TOOL_OPTIONS"] = "-XX:TieredStopAtLevel=1"  # the optimising compiler would take a core
+    environment["JAVA_TOOL_OPTIONS"] = QUICK_COMPILER
     return subprocess.Popen(
         list(map(str, command)),
         stderr=subprocess.PIPE,
