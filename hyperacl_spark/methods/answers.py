@@ -50,7 +50,11 @@ class Answer:
     @classmethod
     def of(cls, search: Search, options: Options) -> "Answer":
         """Choose the cuts of a search that has ended."""
-        cuts = choose(search, options)
+        return cls.at(search, choose(search, options), options)
+
+    @classmethod
+    def at(cls, search: Search, cuts: list[Cut], options: Options) -> "Answer":
+        """Make the answer of a search whose cuts have been chosen."""
         return cls(search, _status(search, cuts[0] if cuts else None, options), cuts)
 
     def trimmed(self) -> "Answer":

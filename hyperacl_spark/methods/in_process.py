@@ -21,7 +21,7 @@ from .local import auto, completion
 from .local.condensed import condensed, is_worth_condensing
 from .local.scope import Scope
 from .local.workspace import Workspace
-from .passes import Pass, Search
+from .passes import Pass, Search, best_cut, only_pass
 from .seeds import Seeds
 from .sweeps import Vector
 
@@ -34,6 +34,8 @@ class LocalWalk:
 
     def __init__(self, stored: StoredWalk) -> None:
         self.stored, self.ids, self._lock = stored, WalkIds(stored), threading.Lock()
+        self._latest: tuple[Options | None, Pass | None] = None, None
+        """The options of the latest call of `answer`, and their only pass."""
 
     @cached_property
     def joined(self) -> JoinedWalk:
@@ -62,6 +64,17 @@ class LocalWalk:
     def pagerank(self, seeds: Seeds, asked: Pass) -> Vector:
         """Compute one pass's vector."""
         return self.joined.pagerank(seeds, asked)
+
+    def answer(self, seeds: Seeds, options: Options) -> Answer:
+        """Run the method on one seed set. Options that ask for one plain sweep go straight to it."""
+        latest, asked = self._latest
+        if options is not latest:
+            self._latest = options, (asked := only_pass(options))
+        if asked is None or not len(seeds.vertices):
+            return self.answers([seeds], options)[0]
+        search = self.joined.begin(seeds, options)
+        search.done.append(finished := self.joined.run(seeds, asked, options))
+        return Answer.at(search, [cut] if (cut := best_cut(finished)) else [], options)
 
     def answers(self, seed_sets: Sequence[Seeds], options: Options) -> list[Answer]:
         """Run the method on some seed sets."""

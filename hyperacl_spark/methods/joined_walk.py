@@ -154,19 +154,18 @@ class JoinedWalk:
             for search in searches:
                 while passes := next_passes(search, options):
                     for asked in passes:
-                        search.done.append(self._run(search, asked, options))
+                        search.done.append(self.run(search.seeds, asked, options))
             return
         while wave := [(search, asked) for search in searches for asked in next_passes(search, options)]:
             vectors = self.pageranks([(search.seeds, asked) for search, asked in wave], options.worker_memory)
-            finished = {i: self._swept(*wave[i], vector, options) for i, vector in vectors}
+            finished = {i: self._swept(wave[i][0].seeds, wave[i][1], vector, options) for i, vector in vectors}
             for i, (search, _) in enumerate(wave):
                 search.done.append(finished[i])
 
-    def _run(self, search: Search, asked: Pass, options: Options) -> Finished:
+    def run(self, seeds: Seeds, asked: Pass, options: Options) -> Finished:
         """Run a pass that is not exact. That is one compiled call, unless vertices are excluded."""
-        seeds = search.seeds
         if len(seeds.excluded):
-            return self._swept(search, asked, self.pagerank(seeds, asked), options)
+            return self._swept(seeds, asked, self.pagerank(seeds, asked), options)
         start, forced = (seeds.vertices, self._mass(seeds)), len(seeds.vertices) if options.keep_seeds else 0
         with self.lock:
             (vertices, size, figures, best, stop), residual = whole_pass.run_pass(
@@ -180,7 +179,7 @@ class JoinedWalk:
             )
         return Finished(asked, Sweep(vertices, size, figures, best, STOPS[stop]), residual)
 
-    def _swept(self, search: Search, asked: Pass, vector: Vector, options: Options) -> Finished:
-        """Sweep a pass's vector, without the search's excluded vertices."""
-        sweep = self.sweep(vector.without(search.seeds.excluded), asked.rule, options.keep_seeds)
+    def _swept(self, seeds: Seeds, asked: Pass, vector: Vector, options: Options) -> Finished:
+        """Sweep a pass's vector, without the excluded vertices."""
+        sweep = self.sweep(vector.without(seeds.excluded), asked.rule, options.keep_seeds)
         return Finished(asked, sweep, vector.residual)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.sweep import CONDUCTANCE, CUT, TIE, VOLUME, Rule
-from ..options import Options
+from ..options import BASELINES, Options
 from . import dip
 from .seeds import Seeds
 from .sweeps import Sweep, Sweeper, rule_of
@@ -136,6 +136,14 @@ def pass_with(alpha: float, options: Options) -> Pass:
     return Pass(alpha, 0.0 if options.exact else options.epsilon or EPSILON, rule_of(options))
 
 
+def only_pass(options: Options) -> Pass | None:
+    """Return the pass whose lowest cut is the whole answer, if the options ask for no more than one plain sweep."""
+    asks_more = options.exact or options.alternatives or options.refine or options.nearby or _is_dip(options)
+    if options.alpha is None or options.method in BASELINES or asks_more:
+        return None
+    return pass_with(options.alpha, options)
+
+
 def clamped(alpha: float) -> float:
     """Return α held within ALPHA_RANGE."""
     return min(max(float(alpha), ALPHA_RANGE[0]), ALPHA_RANGE[1])
@@ -221,8 +229,6 @@ def _exact_cut(finished: Finished, options: Options) -> Cut | None:
 
 def _lowest_cut(search: Search, options: Options) -> Cut | None:
     """Return the lowest cut of all passes, the first on a tie. One that reaches `min_size` goes before others."""
-    if len(search.done) == 1:
-        return best_cut(search.done[0])
     winner = None
     for cut in filter(None, map(best_cut, search.done)):
         fits, fitted = cut.size >= options.min_size, winner is not None and winner.size >= options.min_size

@@ -97,7 +97,7 @@ class _RowSearch:
         known, places = local.seeds(*given), local.ids.match(unwanted) if unwanted else []
         if places and set(places) & set(known.vertices.tolist()):
             return {"members": [], "status": f"{BAD_SEEDS}: a seed is also excluded", "missing_seeds": []}
-        (answer,) = local.answers([known.without(places)], self.options)
+        answer = local.answer(known.without(places), self.options)
         cut = answer.cuts[0] if answer.cuts else None
         return {
             "members": local.ids.listed(cut.members) if cut else [],

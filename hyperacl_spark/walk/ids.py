@@ -92,6 +92,11 @@ class Ids:
     def __len__(self) -> int:
         return len(self.values)
 
+    @functools.cached_property
+    def _numbers(self) -> Sequence[int]:
+        """Integer ids in a form that finds and reads a single one far sooner than numpy does."""
+        return memoryview(np.require(self.values, np.int64, "CA"))
+
     def _bytes(self, index: int) -> bytes:
         """Return the UTF-8 bytes of the text id at a place."""
         return bytes(self._data[self._offsets[index] : self._offsets[index + 1]])
@@ -100,7 +105,7 @@ class Ids:
         """Return how many ids sort before this one."""
         if self.text:
             return bisect.bisect_left(range(len(self)), value.encode(errors="surrogatepass"), key=self._bytes)
-        return int(self.values.searchsorted(value))
+        return bisect.bisect_left(self._numbers, value)
 
     def find(self, values: Sequence[Any]) -> list[int]:
         """Return the place of each value among the ids, or −1 where it is none of them."""
@@ -108,8 +113,10 @@ class Ids:
 
     def place_of(self, wanted: Any) -> int:
         """Return the place of one value that `as_id` has converted, or −1."""
-        place = len(self) if wanted is None else self.rank(wanted)
-        return place if place < len(self) and self._at(place) == wanted else -1
+        if wanted is None:
+            return -1
+        place = self.rank(wanted)
+        return place if place < len(self.values) and self._at(place) == wanted else -1
 
     def match(self, values: Sequence[Any]) -> list[int]:
         """Return places as `find` does, but accept the one id that differs only in Unicode form or kind of space."""
@@ -177,7 +184,7 @@ class Ids:
 
     def _at(self, place: int) -> Any:
         """Return the id at a place."""
-        return self._bytes(place).decode() if self.text else int(self.values[place])
+        return self._bytes(place).decode() if self.text else self._numbers[place]
 
     def take(self, places: np.ndarray) -> Any:
         """Return the ids at some places, in the form that they are kept in."""

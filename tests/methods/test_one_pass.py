@@ -1,0 +1,45 @@
+"""A search that is one plain sweep skips the methods' loop over passes, and must answer as that loop does."""
+
+import numpy as np
+import pytest
+import staged
+from samples import case, seed_sets, stored_of, table
+
+from hyperacl_spark.methods.in_process import LocalWalk
+from hyperacl_spark.options import QUERY, checked, names_in
+
+VALUES = {
+    "method": ["paper", "dip"],
+    "alpha": [None, 0.4],
+    "size_hint": [9],
+    "alternatives": [True],
+    "nearby": [3],
+    "refine": [True],
+    "budget": [5],
+    "epsilon": [0.01],
+    "exact": [True],
+    "patience": [1, None],
+    "min_size": [25, 500],
+    "max_size": [1, 7],
+    "max_volume": [1e-4, 1.0],
+    "keep_seeds": [False],
+}
+
+
+def shown(answer):
+    cuts = [(answer.summary(rank), cut.members.tolist()) for rank, cut in enumerate(answer.cuts)]
+    return answer.status, cuts, answer.nearby and np.concatenate(answer.nearby).tolist()
+
+
+@pytest.mark.parametrize("kind", ["hypergraph", "graph"])
+def test_one_seed_set_is_answered_as_in_a_list_under_every_option(spark, tmp_path, kind):
+    rows, options, dense = case(kind, 1)
+    local = LocalWalk(stored_of(staged.prepare(spark, table(rows), tmp_path, blocks=2, **options)))
+    asked = [*seed_sets(dense, 3).values(), *([vertex] for vertex in dense.vertices[-5:]), ["unknown"]]
+    sets = [local.seeds(ids) for ids in asked]
+    sets += [seeds.without([0, 3, 6]) for seeds in sets]
+    for name in names_in(QUERY):
+        for value in VALUES[name]:
+            settings = checked({"alpha": 0.1, name: value}, QUERY)
+            expected = [shown(*local.answers([seeds], settings)) for seeds in sets]
+            assert [shown(local.answer(seeds, settings)) for seeds in sets] == expected, (name, value)
