@@ -95,7 +95,7 @@ class Ids:
     @functools.cached_property
     def _numbers(self) -> Sequence[int]:
         """Integer ids in a form that finds and reads a single one far sooner than numpy does."""
-        return memoryview(np.require(self.values, np.int64, "CA"))
+        return np.require(self.values, np.int64, ["C", "A"]).data
 
     def _bytes(self, index: int) -> bytes:
         """Return the UTF-8 bytes of the text id at a place."""
