@@ -4,7 +4,6 @@ import numpy as np
 
 from ..spark.exchange import Exchange
 from ..spark.runner import Runner
-from ..walk.blocks import Entries
 from . import totals
 from .build import Build
 from .work_files import WorkFiles
@@ -25,43 +24,53 @@ def write_loopless_phi(runner: Runner, build: Build, walk: WorkFiles) -> bool:
     return True
 
 
-def _steps(index: int, walk: WorkFiles) -> tuple[Entries, np.ndarray]:
-    """Return a block's entries of `leave`, and which of them are loops."""
-    steps = walk.factor("leave", index).entries()
-    if walk.layout.direct:
-        return steps, steps.row == steps.column
-    entering = walk.factor("enter", index).entries()
-    head, edge, _ = entering.where(entering.value == 1)
-    by_edge = np.argsort(edge)
-    edge, head = np.append(edge[by_edge], np.iinfo(np.int64).max), np.append(head[by_edge], -1)
-    at = edge.searchsorted(steps.column)
-    return steps, (edge[at] == steps.column) & (head[at] == steps.row)
+def _only_heads(index: int, walk: WorkFiles) -> tuple[np.ndarray, np.ndarray]:
+    """Return the edges whose only head is in a block's entries, sorted, and those heads. A sentinel stands last."""
+    edges, heads = [np.array([np.iinfo(np.int64).max])], [np.array([-1])]
+    for m, rows, columns in walk.factor("enter", index).parts():
+        certain = np.flatnonzero(m.value == 1).astype(m.start.dtype)
+        edges.append(columns[m.column[certain]])
+        heads.append(rows[m.start.searchsorted(certain, "right") - 1])
+    order = np.concatenate(edges).argsort()
+    return np.concatenate(edges)[order], np.concatenate(heads)[order]
 
 
 def _chances(index: int, walk: WorkFiles) -> tuple[np.ndarray, np.ndarray]:
     """Sum a block's chances of loops and of other steps, as two rows: for its own vertices, and for all hubs."""
-    (steps, is_loop), hubs = _steps(index, walk), np.array(walk.layout.hubs, np.int64)
-    first, end = walk.layout.vertex_cuts[index : index + 2]
-    place, of_hub, count = steps.row - first, np.isin(steps.row, hubs), end - first + len(hubs)
-    place[of_hub] = end - first + hubs.searchsorted(steps.row[of_hub])
-    sums = np.array([np.bincount(place[kind], steps.value[kind], count) for kind in (is_loop, ~is_loop)], np.float64)
-    return sums[:, : end - first], sums[:, end - first :]
+    leave, only_heads, sums = walk.factor("leave", index), None if walk.layout.direct else _only_heads(index, walk), []
+    for m, rows, columns in leave.parts():
+        head = columns
+        if only_heads:
+            at = only_heads[0].searchsorted(columns)
+            head = np.where(only_heads[0][at] == columns, only_heads[1][at], -1)
+        place = np.repeat(np.arange(len(rows)), np.diff(m.start).astype(np.int64))
+        kind = 2 * place + (head[m.column] != rows[place])
+        sums.append(np.bincount(kind, m.value, 2 * len(rows)).astype(np.float64).reshape(-1, 2).T)
+    (own, of_hubs), (among_hubs, places) = sums, leave.shape.own_heavy(index)
+    of_hubs[:, among_hubs] += own[:, places]
+    own[:, places] = 0
+    return own, of_hubs
 
 
 def _find_loops(index: int, walk: WorkFiles) -> tuple[bool, np.ndarray]:
-    """Return whether a vertex of a block has both loops and other steps, and the block's part of the hubs' chances."""
+    """Note a block's vertices that have both loops and other steps, hubs apart, with their chance of the latter.
+
+    Returns whether there are any, and the block's part of the hubs' chances.
+    """
     own, of_hubs = _chances(index, walk)
-    return bool(own.all(axis=0).any()), of_hubs
+    places = np.flatnonzero(own.all(axis=0))
+    walk.write("looping", index, places=places, moving=own[1, places])
+    return len(places) > 0, of_hubs
 
 
 def _post_masses(index: int, walk: WorkFiles, hubs: np.ndarray, shares: Exchange) -> None:
-    """Note each vertex's chance of a step that is no loop, and post φ with and without that factor by component."""
-    chances, vertices = _chances(index, walk)[0], walk.read("vertices", index)
-    among_hubs, places = walk.layout.shape("leave").own_heavy(index)
-    chances[:, places] = hubs[:, among_hubs]
-    loses_loops = chances.all(axis=0)
-    moving = vertices["phi"] * np.where(loses_loops, chances[1], 1)
-    walk.write("moving", index, phi=moving, places=np.flatnonzero(loses_loops))
+    """Note φ times each vertex's chance of a step that is no loop, and post both by component."""
+    looping, vertices = walk.read("looping", index), walk.read("vertices", index)
+    among_hubs, hub_places = walk.layout.shape("leave").own_heavy(index)
+    loses_loops = hubs[:, among_hubs].all(axis=0)
+    places, moving = np.concatenate([looping["places"], hub_places[loses_loops]]), vertices["phi"].copy()
+    moving[places] *= np.concatenate([looping["moving"], hubs[1, among_hubs[loses_loops]]])
+    walk.write("moving", index, phi=moving, places=places)
     totals.post_shares(index, shares, vertices["component"], whole=vertices["phi"], moving=moving)
 
 
