@@ -8,6 +8,7 @@ import numpy as np
 from ..options import Options
 from ..readers.odd_ids import MOST_GIANTS, OddIds, giant_warnings, has_joined_ids
 from ..spark.runner import Runner
+from ..walk.blocks import COLUMNS, VALUES
 from ..walk.ids import Ids
 from .work_files import WorkFiles
 
@@ -48,7 +49,7 @@ def _survey(index: int, walk: WorkFiles, joined: bool, strays: dict[str, list[st
     vertices = walk.read("vertices", index)["ids"]
     found = BlockSurvey({"vertex": OddIds.among(vertices, joined, strays.get("vertex", ()))})
     if (edges := walk.read("edges", index).get("ids")) is not None:
-        block = walk.factor("arrive", index)
+        block = walk.factor("arrive", index, COLUMNS + VALUES)
         sizes = np.diff(block.own.start)[: len(edges)].astype(np.int64)
         heavy = block.shape.own_heavy(index)[1]
         heavy = heavy[heavy < len(edges)]

@@ -20,6 +20,7 @@ from ..storage.arrays import to_arrow
 from ..storage.locations import Location
 from ..storage.outputs import Output
 from ..storage.parquet_parts import write_table
+from ..walk.blocks import VALUES
 from ..walk.layout import ID_TYPES, Layout
 from ..walk.packing import write_block
 from . import loops
@@ -115,11 +116,11 @@ def build_walk(runner: Runner, spooled: Spooled, output: Output, folder: Locatio
         solved = output.once("phi", lambda: write_phi(runner, build, walk, options, progress))
     for name in ("guess", "labels", "ids", checkpoint.STORE):
         build.store(name).folder.remove()
-    parts = ["vertices", "edges", "leave", *(() if layout.direct else ("arrive", "enter"))]
-    parts += ["dropped"] if kind.graph and kind.loses_arcs else []
+    factors = ["leave", *(() if layout.direct else ("arrive", "enter"))]
+    factors += ["dropped"] if kind.graph and kind.loses_arcs else []
     homes = (folder / "blocks").make(), (folder / "vertices").make()
     odd_ids = output.once("ids", lambda: id_warnings(runner, walk, options))
-    files = output.once("files", lambda: _store_blocks(runner, build, walk, parts, *homes))
+    files = output.once("files", lambda: _store_blocks(runner, build, walk, factors, *homes))
     walk.folder.remove()
     doubted = doubts.of_shape(kind.graph, cut["edges"], cut["incidences"], dropped)
     return {
@@ -177,18 +178,19 @@ def _losses(kind: Kind, cut: dict[str, Any], dropped: int, alone: int, vertices:
     ]
 
 
-def _store_blocks(runner: Runner, build: Build, walk: WorkFiles, parts: list[str], *homes: Location) -> list[dict]:
+def _store_blocks(runner: Runner, build: Build, walk: WorkFiles, factors: list[str], *homes: Location) -> list[dict]:
     """Write the stored blocks and the table of vertices to their two folders. Returns the blocks' fingerprints."""
-    return runner.map(_finish, build.blocks, walk, parts, loops.write_loopless_phi(runner, build, walk), *homes)
+    return runner.map(_finish, build.blocks, walk, factors, loops.write_loopless_phi(runner, build, walk), *homes)
 
 
 def _finish(
-    index: int, walk: WorkFiles, parts: list[str], has_loops: bool, folder: Location, table: Location
+    index: int, walk: WorkFiles, factors: list[str], has_loops: bool, folder: Location, table: Location
 ) -> dict[str, list[int]]:
     """Write one stored block and its part of the table of vertices. Returns the block's fingerprint."""
     vertices = walk.read("vertices", index)
     columns = {"vertex": to_arrow(vertices["ids"]).cast(ID_TYPES[walk.layout.id_type])}
     write_table(table, index, pa.table(columns | {name: to_arrow(vertices[name]) for name in ("phi", "component")}))
-    held = {part: (walk.read if part in ("vertices", "edges") else walk.factor)(part, index) for part in parts}
+    held: dict[str, Any] = {name: walk.factor(name, index, VALUES if name == "enter" else ()) for name in factors}
     held["vertices"] = vertices | (walk.read(loops.PART, index) if has_loops else {})
+    held["edges"] = walk.read("edges", index)
     return write_block(folder, index, held)

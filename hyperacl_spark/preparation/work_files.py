@@ -1,5 +1,6 @@
 """Arrays and blocks as `prepare` works on them. They are its checkpoints: a resumed run goes on from these files."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,9 +26,9 @@ class WorkFiles:
     """Within one attempt a file never changes."""
     compressed: bool = False
 
-    def factor(self, name: str, index: int) -> Block:
-        """Read block `index` of the factor `name`."""
-        return Block.among(self.layout.shape(name), index, self.read(name, index))
+    def factor(self, name: str, index: int, without: Collection[str] = ()) -> Block:
+        """Read block `index` of the factor `name`. The arrays named in `without` are left empty."""
+        return Block.among(self.layout.shape(name), index, self.read(name, index, without))
 
     def write_block(self, name: str, block: Block) -> None:
         """Write one block of the factor `name`."""
@@ -37,9 +38,9 @@ class WorkFiles:
         """Store entries that live in this block. Repeated ones add."""
         self.write_block(name, block_of(self.layout.shape(name), index, entries))
 
-    def read(self, part: str, index: int) -> dict[str, Any]:
+    def read(self, part: str, index: int, without: Collection[str] = ()) -> dict[str, Any]:
         """Return the named arrays that were written as `part` for block `index`."""
-        return read_arrays(part_path(self.folder, part, index), self.attempt)
+        return read_arrays(part_path(self.folder, part, index), self.attempt, without)
 
     def write(self, part: str, index: int, **named: Any) -> None:
         """Write named arrays as `part` for block `index`."""

@@ -4,7 +4,7 @@ A block multiplies its rows and sends each block the sums for that block's colum
 one more section, which all blocks read and multiply by their own share of those rows.
 """
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Protocol
@@ -16,7 +16,7 @@ from ..kernels.sparse import frozen
 from ..storage.arrays import starts
 from ..storage.locations import Location
 from ..storage.work_arrays import read_arrays, write_arrays
-from ..walk.blocks import Block
+from ..walk.blocks import OWN_ROWS, Block
 from .exchange import Exchange, merged
 from .runner import Runner
 
@@ -24,7 +24,7 @@ from .runner import Runner
 class Factors(Protocol):
     """Anything that gives the blocks of named matrices."""
 
-    def factor(self, name: str, index: int) -> Block: ...
+    def factor(self, name: str, index: int, without: Collection[str] = ()) -> Block: ...
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Products:
 
     def receive(self, factor: str, index: int, lanes: int, exchange: Exchange) -> np.ndarray:
         """The product over the block's columns, in double precision and padded to `dense.lanes_for(lanes)`."""
-        return receive(self.walk.factor(factor, index), lanes, exchange, self.columns(factor, index))
+        return receive(self.walk.factor(factor, index, OWN_ROWS), lanes, exchange, self.columns(factor, index))
 
     def relay(self, index: int, came_by: str, goes_by: str, lanes: int, before: Exchange, after: Exchange) -> None:
         """A stage that receives through one factor and sends on through the other, in the precision received."""
@@ -78,7 +78,7 @@ def send(block: Block, x: np.ndarray, exchange: Exchange, lanes: int | None = No
 
 
 def receive(block: Block, lanes: int, exchange: Exchange, columns: list[np.ndarray] | None = None) -> np.ndarray:
-    """Add up what `send` posted for the block's columns."""
+    """Add up what `send` posted for the block's columns. The block's own rows are not read."""
     product = _summed(exchange, block.index, block.width, lanes, columns)
     if len(block.shared.value):
         dense.multiply(block.shared, _summed(exchange, exchange.senders, len(block.shape.heavy), lanes, None), product)

@@ -5,7 +5,7 @@ read without the others, and without a copy where the file is local.
 """
 
 import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -58,9 +58,9 @@ def write(path: Location, sections: Sequence[Section], compressed: bool = False)
         _write(file, sections, compressed)
 
 
-def opened(file: Any) -> pa.ipc.RecordBatchFileReader:
+def opened(file: Any, **options: Any) -> pa.ipc.RecordBatchFileReader:
     """A reader of a file's sections that uses only the calling thread, as a task has one core."""
-    return pa.ipc.open_file(file, options=pa.ipc.IpcReadOptions(use_threads=False))
+    return pa.ipc.open_file(file, options=pa.ipc.IpcReadOptions(use_threads=False, **options))
 
 
 def section_of(file: pa.ipc.RecordBatchFileReader, section: int) -> dict[str, Any]:
@@ -70,10 +70,20 @@ def section_of(file: pa.ipc.RecordBatchFileReader, section: int) -> dict[str, An
     return {name: array if array.type == TEXT else to_numpy(array) for name, array in values.items()}
 
 
-def read(path: Location, section: int = 0) -> dict[str, Any]:
-    """One section of a file."""
+def read(path: Location, section: int = 0, without: Collection[str] = ()) -> dict[str, Any]:
+    """One section of a file. The arrays of numbers named in `without` come empty, so they are not unpacked."""
     with path.open() as file:
-        return section_of(opened(file), section)
+        return _section_without(file, section, without)
+
+
+def _section_without(file: Any, section: int, without: Collection[str]) -> dict[str, Any]:
+    """What `read` returns, from a file that is open."""
+    whole = opened(file)
+    if not without:
+        return section_of(whole, section)
+    kept = [place for place, name in enumerate(whole.schema.names) if name not in without]
+    empty = {name: to_numpy(pa.nulls(0, whole.schema.field(name).type.value_type)) for name in without}
+    return section_of(opened(file, included_fields=kept), section) | empty
 
 
 def to_bytes(section: Section) -> bytes:
@@ -83,9 +93,9 @@ def to_bytes(section: Section) -> bytes:
     return file.getvalue()
 
 
-def from_bytes(content: Any) -> dict[str, Any]:
-    """The section that `to_bytes` made."""
-    return section_of(opened(pa.py_buffer(content)), 0)
+def from_bytes(content: Any, without: Collection[str] = ()) -> dict[str, Any]:
+    """The section that `to_bytes` made, as `read` would return it."""
+    return _section_without(pa.py_buffer(content), 0, without)
 
 
 def joined(arrays: Sequence[Any]) -> Any:

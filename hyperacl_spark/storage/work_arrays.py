@@ -5,6 +5,7 @@ Where files cannot be mapped, they are compressed, and each host that writes or 
 
 import struct
 import zlib
+from collections.abc import Collection
 from typing import Any
 
 import pyarrow as pa
@@ -33,12 +34,12 @@ def write_arrays(path: Location, section: arrays.Section, version: str | None, c
         downloads.derived(path, version, lambda: content)
 
 
-def read_arrays(path: Location, version: str | None) -> dict[str, Any]:
+def read_arrays(path: Location, version: str | None, without: Collection[str] = ()) -> dict[str, Any]:
     """Read what `write_arrays` wrote under the same `version`, mapped if this host has room for it."""
     if path.store.maps:
-        return arrays.read(path)
+        return arrays.read(path, without=without)
     found = _unpacked(path) if version is None else downloads.derived(path, version, lambda: _unpacked(path))
-    return arrays.read(found) if isinstance(found, Location) else arrays.from_bytes(found)
+    return arrays.read(found, without=without) if isinstance(found, Location) else arrays.from_bytes(found, without)
 
 
 def _unpacked(path: Location) -> pa.Buffer:

@@ -5,6 +5,7 @@ A heavy row (a hub, or a giant hyperedge) is the exception: its entries live in 
 Numbers within a block have 32 bits; cuts, offsets and everything that spans blocks have 64.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,6 +15,10 @@ from ..kernels.sparse import Matrix, frozen, matrix
 from ..storage import arrays
 from ..storage.arrays import starts
 from ..storage.locations import Location
+
+VALUES, COLUMNS = ("value", "shared_value"), ("column", "slot_column", "shared_column")
+OWN_ROWS = ("start", "column", "value", "slot_column")
+"""Names among `Block.arrays`. A reader that can do without some of them is spared unpacking those."""
 
 
 class Entries(NamedTuple):
@@ -126,9 +131,9 @@ class Block:
         arrays.write(path, [self.arrays()])
 
     @classmethod
-    def read(cls, shape: Shape, index: int, path: Location) -> "Block":
-        """Open a file that `write` made."""
-        return cls.among(shape, index, arrays.read(path))
+    def read(cls, shape: Shape, index: int, path: Location, without: Collection[str] = ()) -> "Block":
+        """Open a file that `write` made. The arrays named in `without` are left empty."""
+        return cls.among(shape, index, arrays.read(path, without=without))
 
     @classmethod
     def among(cls, shape: Shape, index: int, stored: dict[str, np.ndarray]) -> "Block":

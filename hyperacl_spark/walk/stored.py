@@ -1,5 +1,6 @@
 """Opens a stored walk and maps its blocks. docs/storage.md describes the formats."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -66,7 +67,7 @@ class StoredWalk:
         """Return all blocks, memory-mapped."""
         return [self.block(index) for index in range(self.layout.blocks)]
 
-    def factor(self, name: str, index: int) -> Block:
+    def factor(self, name: str, index: int, without: Collection[str] = ()) -> Block:
         """Return a block's rows of a matrix in the form for distributed products. Each host converts them once."""
         shape = self.layout.shape(name)
 
@@ -75,7 +76,7 @@ class StoredWalk:
             Block.of(shape, index, self.block(index).rows(name).entries()).write(Location(str(folder / BLOCK)))
 
         folder = host_copy(self.manifest["checksum"], f"slots-{name}-{index}", write)
-        return Block.read(shape, index, Location(str(folder / BLOCK)))
+        return Block.read(shape, index, Location(str(folder / BLOCK)), without)
 
     def _verified_file(self, part: str, index: int) -> Location:
         """Return the local path of a block's file, downloaded if need be, after checking it against its checksum."""

@@ -51,3 +51,17 @@ def test_they_give_the_same_walk_with_and_without_room_on_the_host(remote, tmp_p
     found = phi_of(prepare(table(rows), tmp_path / "walk", blocks=3, plan=plan, work_dir=remote.text, **options))
     np.testing.assert_allclose([found[vertex] for vertex in dense.vertices], dense.phi, rtol=1e-8)
     assert bool(list((tmp_path / "downloads").glob("[!.]*"))) == bool(room) and not remote.children()
+
+
+@pytest.mark.parametrize("where", ["mapped", "compressed", "remote", "remote without room"])
+def test_arrays_that_a_reader_does_without_come_empty(remote, tmp_path, monkeypatch, where):
+    if where == "remote without room":
+        monkeypatch.setattr(downloads, "room", lambda: 0)
+    path = (remote if "remote" in where else Location.of(tmp_path)) / "part"
+    given = {"a": np.arange(5, dtype=np.uint32), "b": np.linspace(0, 1, 3), "c": np.arange(4)}
+    write_arrays(path, given, "first", compressed=where == "compressed")
+    for without in ["a"], ["b"], ["a", "c"]:
+        found = read_arrays(path, "first", without)
+        for name, array in given.items():
+            assert found[name].dtype == array.dtype
+            assert found[name].tolist() == ([] if name in without else array.tolist())

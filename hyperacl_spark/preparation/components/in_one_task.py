@@ -4,6 +4,7 @@ import numpy as np
 
 from ...kernels.connectivity import flatten, unite_rows
 from ...kernels.sparse import frozen
+from ...walk.blocks import VALUES
 from ..build import Build
 
 
@@ -19,7 +20,7 @@ def write_labels(_: int, build: Build) -> None:
     first_edge = 0 if layout.direct else layout.vertices
     parent = np.arange(build.node_cuts[-1], dtype=np.int32)
     for index in range(build.blocks):
-        for m, rows, columns in build.linked.factor("leave", index).parts():
+        for m, rows, columns in build.linked.factor("leave", index, VALUES).parts():
             unite_rows(parent, m, frozen(rows, np.int32), frozen(columns + first_edge, np.int32))
     flatten(parent)
     for index in range(build.blocks):

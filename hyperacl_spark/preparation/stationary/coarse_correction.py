@@ -5,6 +5,7 @@ in blocks, and corrects each of its groups that the walk seldom leaves by the gr
 corrections are added, each in proportion to the flow. No process holds more than a bounded share, whatever the size.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -41,8 +42,8 @@ class Members:
     shape: Shape
     top_groups: int
 
-    def factor(self, name: str, index: int) -> Block:
-        return Block.among(self.shape, index, self.files.read(name, index))
+    def factor(self, name: str, index: int, without: Collection[str] = ()) -> Block:
+        return Block.among(self.shape, index, self.files.read(name, index, without))
 
     def _matrix(self, index: int) -> sparse.csr_matrix:
         """A 1 for each of the block's nodes and each corrected group that it is in."""

@@ -13,7 +13,7 @@ from ...progress import Step
 from ...spark.exchange import Exchange, discard, scattered
 from ...spark.product import Products
 from ...spark.runner import Runner
-from ...walk.blocks import Entries
+from ...walk.blocks import VALUES, Entries
 from .. import totals
 from ..build import Build
 from ..work_files import WorkFiles
@@ -189,7 +189,7 @@ def _labels(index: int, build: Build) -> tuple[np.ndarray, np.ndarray]:
 def _survey(index: int, build: Build, walk: WorkFiles, shares: Exchange) -> tuple[int, int]:
     """Returns the most entries in a row or column of the block, and its entries in all."""
     _share_sizes(index, build, shares)
-    blocks = [walk.factor(name, index) for name in walk.layout.factors]
+    blocks = [walk.factor(name, index, VALUES) for name in walk.layout.factors]
     parts = [m for block in blocks for m in (block.own, block.shared)]
     longest = max(counts.max(initial=0) for m in parts for counts in (np.diff(m.start), np.bincount(m.column)))
     return int(longest), sum(len(m.column) for m in parts)

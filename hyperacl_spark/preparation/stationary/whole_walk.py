@@ -17,6 +17,7 @@ import numpy as np
 from ...host import spark_folder
 from ...kernels.jit import kernel, kernel_no_alloc, prefetch
 from ...kernels.sparse import Matrix, frozen, matrix
+from ...walk.blocks import COLUMNS, VALUES
 from ..work_files import WorkFiles
 
 IDENTITY = matrix(np.zeros(0), np.zeros(0), np.zeros(0))
@@ -99,21 +100,22 @@ def _joined(walk: WorkFiles, name: str, room: ArrayAllocator, columns: bool = Tr
     blocks = range(walk.layout.blocks)
     start = room.zeros(walk.layout.shape(name).row_cuts[-1] + 2, np.uint64)
     for index in blocks:
-        for m, rows, _ in walk.factor(name, index).parts(with_columns=False):
+        for m, rows, _ in walk.factor(name, index, COLUMNS + VALUES).parts(with_columns=False):
             start[rows + 2] += np.diff(m.start)
     np.cumsum(start, out=start)
     entries = int(start[-1])
     column, value = room.zeros(entries * columns, np.uint32), room.zeros(entries * values, np.float64)
+    unused = (() if columns else COLUMNS) + (() if values else VALUES)
     for index in blocks:  # start[row + 1] moves from the beginning of a row to its end
-        for m, rows, numbers in walk.factor(name, index).parts(with_columns=columns):
+        for m, rows, numbers in walk.factor(name, index, unused).parts(with_columns=columns):
             _append(m, frozen(rows), frozen(numbers, np.uint32), start[1:], column, value)
     return matrix(start[:-1], column, value)
 
 
 def _same_columns(walk: WorkFiles, index: int) -> bool:
     """Whether `leave` and `enter` have their entries in the same places in a block."""
-    one, other = (walk.factor(name, index).arrays() for name in ("leave", "enter"))
-    return all(np.array_equal(one[name], other[name]) for name in one if not name.endswith("value"))
+    one, other = (walk.factor(name, index, VALUES).arrays() for name in ("leave", "enter"))
+    return all(np.array_equal(one[name], other[name]) for name in one)
 
 
 def _renumbered(m: Matrix, order: np.ndarray, number: np.ndarray, room: ArrayAllocator) -> Matrix:
