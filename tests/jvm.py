@@ -1,4 +1,4 @@
-"""The options of every JVM that a test starts."""
+"""Options for the JVMs that tests and untimed benchmarks start."""
 
 QUICK_COMPILER = "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=512m"
 """Leaves out the optimising compiler, which would take a core. Alone, the first option also shrinks the cache for

@@ -172,7 +172,7 @@ class Walk:
         known = self._look_up_seeds(seeds)
         if unwanted := excluded_in(seeds) + ([] if exclude is None else seed_set(exclude)[0]):
             known = self._excluding(known, unwanted)
-        return Cluster(local, local.answer(known, settings), 0, names, None, settings.method in BASELINES)
+        return Cluster(local, local.answer(known, settings), 0, names, by_baseline=settings.method in BASELINES)
 
     @public("epsilon", "exact")
     def pagerank(self, seeds: Any, alpha: float, **options: Unpack[PageRankOptions]) -> dict[Any, float]:

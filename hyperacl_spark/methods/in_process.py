@@ -35,7 +35,7 @@ class LocalWalk:
     def __init__(self, stored: StoredWalk) -> None:
         self.stored, self.ids, self._lock = stored, WalkIds(stored), threading.Lock()
         self._latest: tuple[Options | None, Pass | None] = None, None
-        """The options of the latest call of `answer`, and their only pass."""
+        """The options of the latest call of `answer`, and their only pass if nothing follows it."""
 
     @cached_property
     def joined(self) -> JoinedWalk:
@@ -69,7 +69,8 @@ class LocalWalk:
         """Run the method on one seed set. Options that ask for one plain sweep go straight to it."""
         latest, asked = self._latest
         if options is not latest:
-            self._latest = options, (asked := only_pass(options))
+            asked = None if completion.is_wanted(options) else only_pass(options)
+            self._latest = options, asked
         if asked is None or not len(seeds.vertices):
             return self.answers([seeds], options)[0]
         search = self.joined.begin(seeds, options)

@@ -137,8 +137,8 @@ def pass_with(alpha: float, options: Options) -> Pass:
 
 
 def only_pass(options: Options) -> Pass | None:
-    """Return the pass whose lowest cut is the whole answer, if the options ask for no more than one plain sweep."""
-    asks_more = options.exact or options.alternatives or options.refine or options.nearby or _is_dip(options)
+    """Return the pass whose lowest cut is the only one chosen, if the options ask for one plain sweep."""
+    asks_more = options.exact or options.alternatives or _is_dip(options)
     if options.alpha is None or options.method in BASELINES or asks_more:
         return None
     return pass_with(options.alpha, options)

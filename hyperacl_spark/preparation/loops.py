@@ -31,8 +31,9 @@ def _only_heads(index: int, walk: WorkFiles) -> tuple[np.ndarray, np.ndarray]:
         certain = np.flatnonzero(m.value == 1).astype(m.start.dtype)
         edges.append(columns[m.column[certain]])
         heads.append(rows[m.start.searchsorted(certain, "right") - 1])
-    order = np.concatenate(edges).argsort()
-    return np.concatenate(edges)[order], np.concatenate(heads)[order]
+    edge, head = np.concatenate(edges), np.concatenate(heads)
+    order = edge.argsort()
+    return edge[order], head[order]
 
 
 def _chances(index: int, walk: WorkFiles) -> tuple[np.ndarray, np.ndarray]:
