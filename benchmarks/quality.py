@@ -17,7 +17,7 @@ from support.measure import print_table
 from support.quality_measures import f1_of
 
 import hyperacl_spark as hacl
-from hyperacl_spark.results.tally import VERDICT_TEXTS
+from hyperacl_spark.results.advice import VERDICTS
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("parts", nargs="*")
@@ -109,7 +109,7 @@ def verdicts():
         own = np.array([row.f1 for row in rows if row.verdict == verdict])
         return f"{len(own) / len(rows):.1%}, {own.mean():.2f}, {np.mean(own < 0.4):.1%}" if len(own) else ""
 
-    cells = [[verdict, *(cell(verdict, kind) for kind in KINDS)] for verdict in VERDICT_TEXTS]
+    cells = [[verdict, *(cell(verdict, kind) for kind in KINDS)] for verdict in VERDICTS]
     cells.append(["clear, where classes are clusters", *(cell("clear", kind, NO_CLUSTERS) for kind in KINDS)])
     print_table("Verdicts: share, mean F1, and the part of them under 0.4", ["verdict", *KINDS], cells)
 

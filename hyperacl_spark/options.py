@@ -82,6 +82,13 @@ class Options:
     max_edge_size: int | None = option("input", int, None, "Drop the hyperedges that have more members.", POSITIVE)
     encoding: str | None = option("text", str, None, "Code page of text that is not Unicode. It is otherwise guessed.")
     delimiter: str | None = option("text", str, None, "Field separator of text files. It is usually recognised.")
+    quotes: str | None = option(
+        "text",
+        str,
+        None,
+        "How text files write a quote within quotes, or none if quotes are only text. It is usually recognised.",
+        choices=("doubled", "backslash", "none"),
+    )
     decimal: str | None = option("text", str, None, "Decimal mark of text files.", choices=("point", "comma"))
     split: str | None = option("text", str, None, "Separator of the vertices that one cell lists, as ';'.")
     missing_ids: str = option("text", str, "error", "What to do with records without an id.", choices=ERROR_OR_DROP)
@@ -163,6 +170,9 @@ class Options:
     batch_size: int | None = option(
         "batch", int, None, "Most seed sets in a batch. It otherwise follows from memory.", POSITIVE
     )
+    questions: bool = option(
+        "batch", bool, False, "Also give each cluster's question: the vertex whose membership would tell most."
+    )
     every_vertex: bool = option("batch", bool, False, "Make each vertex a seed set, in place of a table of seeds.")
     merge: float | None = option(
         "batch", float, None, "Also merge the clusters whose Jaccard overlap is at least this.", UP_TO_ONE
@@ -189,7 +199,11 @@ class Options:
     worker_memory: int = option("plan", int, 1024, "MiB that a Python worker may use.", POSITIVE)
     work_dir: str | None = option("plan", str, None, "Folder for work files, which all executors must see.")
     master: str | None = option(
-        "spark", str, None, "Spark master or sc:// address. Without it or a session, Spark starts on all local cores."
+        "spark",
+        str,
+        None,
+        "Spark master or sc:// address. Without it, small local inputs need no Spark, and others start it on all "
+        "cores.",
     )
     overwrite: bool = option("spark", bool, False, "Replace an earlier output of hyperacl.")
 
@@ -197,6 +211,16 @@ class Options:
     def is_local(self) -> bool:
         """Whether method auto sizes the cluster from the seeds. `alpha` without `size_hint` turns that off."""
         return self.method == "auto" and (self.alpha is None or self.size_hint is not None)
+
+    @property
+    def takes_answers(self) -> bool:
+        """Whether the cluster is a cut of method auto's own ranking, which questions and answers are about."""
+        return self.is_local and not self.exact
+
+    def with_answers(self) -> "Options":
+        """Return the options for seeds that come with answers, which also get their next question."""
+        _require_own_ranking(self)
+        return dataclasses.replace(self, questions=True)
 
     def of(self, *groups: str) -> dict[str, Any]:
         """Return the values of some groups' options, by name."""
@@ -337,8 +361,20 @@ def _by_role(name: str, pairs: list[tuple[str, str]]) -> dict[str, Any]:
     return {role: given if len(given) > 1 else given[0] for role, given in columns.items()}
 
 
+def _require_own_ranking(options: Options) -> None:
+    """Refuse the options under which no question can be asked or answered."""
+    if not options.takes_answers:
+        culprit = "--exact" if options.is_local else "--alpha" if options.method == "auto" else "--method"
+        raise HyperACLError(
+            f"Questions and answers move the cut of method auto, so leave out {culprit}. Or else give the vertices "
+            "that belong as seeds, and exclude those that do not."
+        )
+
+
 def _refuse_conflicts(options: Options) -> None:
     """Refuse options that contradict each other."""
+    if options.questions:
+        _require_own_ranking(options)
     if options.split == "":
         raise HyperACLError("--split needs a separator, as in --split ';'.")
     if options.max_size is not None and options.min_size > options.max_size:

@@ -92,7 +92,7 @@ def test_every_option_status_and_verdict_is_documented():
     listed = re.findall(r"^\| `(--[a-z-]+)`", (ROOT / "docs" / "options.md").read_text(), re.MULTILINE)
     assert sorted(listed) == sorted(map(options.flag, options.DECLARED))
     statuses = [value for name, value in vars(answers).items() if name.isupper() and isinstance(value, str)]
-    assert len(statuses) == 7 + 6 and all(f"`{s}`" in (ROOT / "docs" / "results.md").read_text() for s in statuses)
+    assert len(statuses) == 7 + 7 and all(f"`{s}`" in (ROOT / "docs" / "results.md").read_text() for s in statuses)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

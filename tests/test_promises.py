@@ -52,18 +52,19 @@ ATTRIBUTES = {
     "Result": "path summary warnings clusters members alternatives vectors seed_labels"
     " merged merged_members merged_seed_sets nearby",
     "Cluster": "members scores seeds curve alternatives size conductance cut volume alpha residual stop_reason"
-    " verdict held_out stray_seeds names near_seeds enrichment p_value nearby nearby_scores nearby_ties ties",
+    " verdict held_out stray_seeds names near_seeds enrichment p_value nearby nearby_scores nearby_ties ties"
+    " doubt",
 }
 ROW = "status size conductance cut volume alpha residual stop_reason missing_seeds"
 EVIDENCE = "verdict held_out stray_seeds enrichment p_value"
 
-TEXT, SPARK = "encoding delimiter decimal split missing-ids", "master overwrite"
+TEXT, SPARK = "encoding delimiter quotes decimal split missing-ids", "master overwrite"
 PLAN = f"plan worker-memory work-dir exchange {TEXT} {SPARK}"
 WALK = "input format columns undirected vertex-weights position-base negative-weights teleport blocks components"
 WALK += " phi-tolerance phi-rounds where drop-ids max-edge-size"
 QUERY = "method size-hint alternatives alpha epsilon exact patience min-size max-size max-volume"
 QUERY += " keep-seeds no-keep-seeds refine budget nearby"
-BATCH = f"seeds seed-columns vectors batch-size output-table every-vertex merge names name-columns {QUERY}"
+BATCH = f"seeds seed-columns vectors batch-size output-table every-vertex questions merge names name-columns {QUERY}"
 DATA = f"output incidences cluster-size mixing seed-sets random-state {SPARK}"
 FLAGS = {
     "run": f"output {WALK} {BATCH} {PLAN}",
@@ -128,7 +129,7 @@ def test_output_columns(spark, tmp_path):
     scores = "seed_set status label label_size hits size conductance precision recall f1"
     assert hacl.evaluate(result, data / "labels").scores.columns == scores.split()
     one = hacl.Walk.open(tmp_path).cluster(0)
-    assert list(one.to_dict()) == [*ROW.split(), "members", "scores", *EVIDENCE.split()]
+    assert list(one.to_dict()) == [*ROW.split(), "members", "scores", *EVIDENCE.split(), "doubt"]
     assert {name for name in vars(one) if name[0] != "_"} >= {*ROW.split(), "members", "verdict", "held_out"}
 
 

@@ -107,6 +107,10 @@ DATA_SETS = {
         DataSet("circles", "edges.csv", {"undirected": True}),
         DataSet("eurosis", "edges.csv", {"undirected": True}),
         DataSet("interactome", "network.sif", {"undirected": True}),
+        DataSet("mushroom", "incidences.parquet"),
+        DataSet("senate-bills", "incidences.parquet"),
+        DataSet("flights", "arcs.csv"),
+        DataSet("yeast", "arcs.csv"),
     )
 }
 LABELLED = list(DATA_SETS)[:12]

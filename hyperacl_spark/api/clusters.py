@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 SHOWN_MEMBERS = 8
 FIGURES = ("size", "conductance", "cut", "volume", "alpha", "residual", "stop_reason")
-EVIDENCE = ("verdict", "held_out", "stray_seeds", "enrichment", "p_value")
+EVIDENCE = ("verdict", "held_out", "stray_seeds", "enrichment", "p_value", "doubt")
 RANKING_EPSILON = 1e-6
 """The precision at which `why` ranks an outsider that the search itself did not reach."""
 
@@ -123,6 +123,11 @@ class Cluster:
     def verdict(self) -> str | None:
         """How far to trust the cluster: `clear`, `weak`, `chance`, `component`, `divided` or `budget`."""
         return self._figures["verdict"]
+
+    @cached_property
+    def doubt(self) -> str | None:
+        """What is in doubt if the verdict is `weak`: `size`, or `chance` if random seeds would often do as well."""
+        return self._figures["doubt"]
 
     @cached_property
     def held_out(self) -> float | None:

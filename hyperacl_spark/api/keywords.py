@@ -68,7 +68,7 @@ class _SessionOptions(TypedDict, total=False):
     """The options of every call that runs on Spark."""
 
     master: str | None
-    """Spark master or sc:// address. Without it or a session, Spark starts on all local cores."""
+    """Spark master or sc:// address. Without it, small local inputs need no Spark, and others start it on all cores."""
 
 
 class _OutputOptions(_SessionOptions, total=False):
@@ -85,6 +85,8 @@ class _TextOptions(_SessionOptions, total=False):
     """Code page of text that is not Unicode. It is otherwise guessed."""
     delimiter: str | None
     """Field separator of text files. It is usually recognised."""
+    quotes: Literal["doubled", "backslash", "none"] | None
+    """How text files write a quote within quotes, or none if quotes are only text. It is usually recognised."""
     decimal: Literal["point", "comma"] | None
     """Decimal mark of text files."""
     split: str | None
@@ -149,6 +151,8 @@ class BatchOptions(SearchOptions, _PlanOptions, total=False):
     """Also write so many leading entries of each PageRank vector, or 'all'."""
     batch_size: int | None
     """Most seed sets in a batch. It otherwise follows from memory."""
+    questions: bool
+    """Also give each cluster's question: the vertex whose membership would tell most."""
     every_vertex: bool
     """Make each vertex a seed set, in place of a table of seeds."""
     merge: float | None

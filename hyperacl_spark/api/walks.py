@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 class Walk:
     """The stored random walk of a hypergraph or graph, which `prepare` makes and `Walk.open` opens.
 
-    `cluster_all`, `transform` and `vertices` use Spark. All else runs in this process and needs no Java.
+    `transform` and `vertices` use Spark, and `cluster_all` does for large or remote data. All else runs without Java.
     """
 
     def __init__(self, stored: StoredWalk) -> None:
@@ -69,7 +69,8 @@ class Walk:
     def summary(self) -> dict[str, Any]:
         """The walk's kind and counts, how φ was found, and the options that it was prepared with."""
         names = ("kind", "directed", "vertices", "edges", "incidences", "components", "dropped", "phi", "options")
-        return {name: self._stored.manifest[name] for name in names} | {"blocks": self._stored.layout.blocks}
+        about = {name: self._stored.manifest[name] for name in names} | {"blocks": self._stored.layout.blocks}
+        return about | {name: self._stored.manifest.get(name) for name in ("runner", "runner_reason")}
 
     @property
     def warnings(self) -> list[str]:
@@ -91,7 +92,7 @@ class Walk:
 
     @public(*CLUSTER)
     def cluster_all(self, seeds: Any = None, output: Path | None = None, **options: Unpack[BatchOptions]) -> Result:
-        """Find the cluster around each of many seed sets, on Spark, and store them.
+        """Find the cluster around each of many seed sets, and store them.
 
         Args:
             seeds: Rows of `seed_set, vertex`, as a DataFrame, a path or a table's name; or a dict from each seed set's

@@ -8,9 +8,8 @@ from rich.table import Table
 from rich.text import Text
 
 from ..api.clusters import Cluster
-from ..methods.answers import ISOLATED
+from ..results import advice
 from ..results.names import Names, told_apart
-from ..results.tally import KEEPING_ARCS, advice
 from .closing import say
 
 SHOWN_MEMBERS = 50
@@ -27,9 +26,9 @@ def say_cluster(found: Cluster, names: Names, near: str) -> None:
     if not found.size:
         return
     print(f"Size:        {found.size:,}\nConductance: {found.conductance:.6f} (α = {found.alpha:.4g})")
-    if verdict := found.verdict or "":
-        print(f"Verdict:     {verdict}")
-    if sentences := KEEPING_ARCS if found.status == ISOLATED else advice({verdict: 1}).get(verdict):
+    if found.verdict:
+        print(f"Verdict:     {advice.label(found.verdict, found.doubt)}")
+    if sentences := _advice(found):
         say("Advice", sentences, INDENT)
     if found.held_out is not None:
         print(f"Held out:    {found.held_out:.0%} of the seeds would be members without being seeds")
@@ -46,6 +45,15 @@ def say_cluster(found: Cluster, names: Names, near: str) -> None:
     if found.nearby:
         print("Nearest outsiders:")
         _say_vertices(found.nearby, found.size + 1, found.nearby_scores, found.nearby_ties, set(), names)
+
+
+def _advice(found: Cluster) -> str:
+    """Return what to try for a cluster's status, or else for its verdict. It is empty if there is nothing."""
+    if found.status in advice.STATUS_ADVICE:
+        return advice.STATUS_ADVICE[found.status]
+    dropped_arcs = advice.dropped_arcs(found._walk.stored.manifest)
+    explanation = advice.explained(found.verdict or "", found.doubt, dropped_arcs)
+    return " ".join(explanation) if explanation.advice else ""
 
 
 def _say_vertices(

@@ -40,17 +40,17 @@ def say_walk(walk: "Walk") -> None:
     print(f"φ:        {phi['method']}, {counted(phi['rounds'], 'round')}, residual {phi['residual']:.0e}{reason}")
 
 
+def say_runner(summary: dict[str, Any]) -> None:
+    """Print which runner did the work, and why."""
+    say("Runner", f"{summary['runner']}, {summary['runner_reason']}")
+
+
 def say_result(result: "Result", names: "Names") -> None:
     """Print a run's counts, the advice on its verdicts, and its first clusters."""
     about = result.summary
     print(f"Clusters: {repr(result).removeprefix('Result(').removesuffix(')')}")
-    if verdicts := about["verdicts"]:
-        from ..results.tally import advice
-
-        print(f"Verdicts: {', '.join(f'{verdicts[v]:,} {v}' for v in sorted(verdicts, key=lambda v: -verdicts[v]))}")
-        for verdict, sentences in advice(verdicts).items():
-            say("Advice", f"{verdict}: {sentences}")
     stored = _stored(result)
+    _say_verdicts(stored.manifest)
     names = stored.checked(names)
     if merged := about["merged"]:
         print(f"Merged:   into {counted(merged['clusters'], 'cluster')}, at an overlap of {merged['overlap']:g}")
@@ -59,8 +59,24 @@ def say_result(result: "Result", names: "Names") -> None:
     else:
         for row in _first_clusters(stored):
             _say_cluster(row, stored, names)
+    if about.get("runner"):
+        say_runner(about)
     warnings = counted(len(result.warnings), "warning")
     print(f"Output:   {result.path} ({about['plan']} plan, {about['seconds']:.1f} s, {warnings})")
+
+
+def _say_verdicts(manifest: dict[str, Any]) -> None:
+    """Print how often each verdict was given, and what to try for those that call for something."""
+    from ..results import advice
+
+    counts = advice.counts(manifest.get("verdicts", {}), manifest.get("doubts", {}))
+    if counts:
+        falling = sorted(counts, key=lambda pair: -counts[pair])
+        print(f"Verdicts: {', '.join(f'{counts[pair]:,} {advice.label(*pair)}' for pair in falling)}")
+    for verdict, doubt in counts:
+        explanation = advice.explained(verdict, doubt, advice.dropped_arcs(manifest["walk"]))
+        if explanation.advice:
+            say("Advice", f"{advice.label(verdict, doubt)}: {' '.join(explanation)}")
 
 
 def _stored(result: "Result") -> "StoredResult":
@@ -92,11 +108,12 @@ def _members(stored: "StoredResult", row: dict[str, Any]) -> tuple[list[Any], li
 
 def _say_cluster(row: dict[str, Any], stored: "StoredResult", names: "Names") -> None:
     """Print a cluster's size, leading members, nearest outsiders and strays."""
+    from ..results.advice import label
     from ..results.names import told_apart
 
     seeds, others = _members(stored, row)
     title = (names.shown if stored.manifest.get("every_vertex") else told_apart)(row["seed_set"])
-    verdict = f" ({row['verdict']})" if row.get("verdict") else ""
+    verdict = f", {label(row['verdict'], row.get('doubt'))}" if row.get("verdict") else ""
     size, leaving = f"{counted(row['size'], 'member')}{verdict}", row["cut"] / row["volume"]
     print(f"  Seed set {title}: {size}; {leaving:.1%} of their steps lead outside.")
     print(f"    Beside {counted(len(seeds), 'seed')}: {_listed(others, row['size'] - len(seeds), names) or 'nobody'}")

@@ -17,10 +17,27 @@ TOO_FEW = "fewer members than min_size"
 TOO_MANY = "more seeds than max_size"
 TOO_HEAVY = "seeds exceed max_volume"
 
-CLEAR, WEAK, CHANCE, COMPONENT, DIVIDED, BUDGET = "clear", "weak", "chance", "component", "divided", "budget"
+CLEAR = "clear"
+WEAK = "weak"
+CHANCE = "chance"
+COMPONENT = "component"
+DIVIDED = "divided"
+BUDGET = "budget"
+SIZE = "size"
+"""The doubt about a weak cluster is its SIZE, or that it is CHANCE."""
+SIGNIFICANT = 0.05
+"""Up to this p-value, the held-out seeds are taken to lie in a cluster by more than chance."""
+
 NO_STRAYS = np.zeros(0, np.int64)
 OF_HELD_OUT_SEEDS = ("held_out", "enrichment", "p_value")
-UNKNOWN_WITHOUT_CLUSTER = ("conductance", "cut", "volume", "alpha", "residual", "stop_reason", "verdict")
+UNKNOWN_WITHOUT_CLUSTER = ("conductance", "cut", "volume", "alpha", "residual", "stop_reason", "verdict", "doubt")
+
+
+def doubt_of(verdict: str | None, p_value: float | None) -> str | None:
+    """Return what is in doubt about a weak cluster, or None for another verdict. One seed has no p-value."""
+    if verdict != WEAK:
+        return None
+    return CHANCE if p_value is not None and p_value > SIGNIFICANT else SIZE
 
 
 class Nearby(NamedTuple):
@@ -70,6 +87,11 @@ class Answer:
         return COMPONENT if self.cuts[0].cut == 0 and verdict != DIVIDED else verdict or None
 
     @property
+    def doubt(self) -> str | None:
+        """What is in doubt, if the verdict is weak."""
+        return doubt_of(self.verdict, self.search.evidence.p_value) if self.search.evidence else None
+
+    @property
     def strays(self) -> np.ndarray:
         """The seeds that do not seem to belong with the others."""
         return self.search.evidence.strays if self.search.evidence else NO_STRAYS
@@ -93,6 +115,7 @@ class Answer:
             "residual": cut.source.residual,
             "stop_reason": cut.source.sweep.stop_reason,
             "verdict": None if rank else self.verdict,
+            "doubt": None if rank else self.doubt,
         } | {name: getattr(evidence, name) if evidence and not rank else None for name in OF_HELD_OUT_SEEDS}
 
 

@@ -22,7 +22,7 @@ from .local.condensed import condensed, is_worth_condensing
 from .local.scope import Scope
 from .local.workspace import Workspace
 from .passes import Pass, Search, best_cut, only_pass
-from .seeds import Seeds
+from .seeds import Marks, Seeds
 from .sweeps import Vector
 
 
@@ -57,9 +57,10 @@ class LocalWalk:
         pairs = [self.stored.block(bisect.bisect_right(cuts, v) - 1).component_of(v) for v in vertices.tolist()]
         return [name for name, _ in pairs], [size for _, size in pairs]
 
-    def seeds(self, ids: Sequence[Any], weights: Sequence[float] | None = None) -> Seeds:
-        """Look up the ids of a seed set."""
-        return Seeds.of(ids, self.ids.match(ids), weights)
+    def seeds(self, ids: Sequence[Any], weights: Sequence[float] | None = None, marks: Marks = ()) -> Seeds:
+        """Look up the ids of a seed set, and of its exclusions and answers."""
+        seeds = Seeds.of(ids, self.ids.match(ids), weights)
+        return seeds.marked(marks, self.ids.match([value for value, _ in marks])) if marks else seeds
 
     def pagerank(self, seeds: Seeds, asked: Pass) -> Vector:
         """Compute one pass's vector."""

@@ -2,11 +2,29 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 NO_VERTICES = np.zeros(0, np.int64)
+
+EXCLUDE = "exclude"
+YES = "yes"
+NO = "no"
+UNSURE = "unsure"
+Marks = Sequence[tuple[Any, str]]
+"""Ids that are given beside the seeds, each with one of the four words above."""
+
+
+class UserAnswers(NamedTuple):
+    """The vertices that the user has been asked about, by the answer. They are distinct, and none is a seed."""
+
+    yes: np.ndarray
+    no: np.ndarray
+    unsure: np.ndarray
+
+
+NO_ANSWERS = UserAnswers(NO_VERTICES, NO_VERTICES, NO_VERTICES)
 
 
 @dataclass(slots=True)
@@ -19,6 +37,11 @@ class Seeds:
     missing: list[Any]
     excluded: np.ndarray = field(default_factory=lambda: NO_VERTICES)
     """The vertices that may not be members: distinct, sorted, and none of them a seed."""
+    answers: UserAnswers = NO_ANSWERS
+    missing_marked: tuple[Any, ...] = ()
+    """The excluded and answered ids that the walk lacks."""
+    contradicted: tuple[Any, ...] = ()
+    """The ids that were said both to belong, as a seed or by a yes, and not to."""
 
     @classmethod
     def of(cls, ids: Sequence[Any], places: Sequence[int], weights: Sequence[float] | None) -> "Seeds":
@@ -41,7 +64,38 @@ class Seeds:
             return self
         return replace(self, excluded=np.setdiff1d(np.array(places, np.int64), np.append(self.vertices, -1)))
 
+    def marked(self, marks: Marks, places: Sequence[int]) -> "Seeds":
+        """Return these seeds with exclusions and answers. `places` are the vertices of the marked ids, or −1.
+
+        Where marks contradict each other, a seed stays one, an exclusion holds, and yes with no counts as unsure.
+        """
+        if not marks:
+            return self
+        ids = {place: value for (value, _), place in zip(marks, places, strict=True)}
+        given: dict[str, set[int]] = {EXCLUDE: set(), YES: set(), NO: set(), UNSURE: set()}
+        for (_, mark), place in zip(marks, places, strict=True):
+            if place >= 0:
+                given[mark].add(place)
+        seeds = set(self.vertices.tolist())
+        contradicted = (seeds | given[YES]) & (given[EXCLUDE] | given[NO])
+        settled = seeds | given[EXCLUDE]
+        yes = given[YES] - given[NO] - settled
+        no = given[NO] - given[YES] - settled
+        unsure = (given[UNSURE] | contradicted) - yes - no - settled
+        return replace(
+            self,
+            excluded=_sorted(given[EXCLUDE] - seeds),
+            answers=UserAnswers(_sorted(yes), _sorted(no), _sorted(unsure)),
+            missing_marked=tuple(dict.fromkeys(value for (value, _), at in zip(marks, places, strict=True) if at < 0)),
+            contradicted=tuple(ids[place] for place in sorted(contradicted)),
+        )
+
     def mass(self, phi: np.ndarray) -> np.ndarray:
         """Return the start distribution of PageRank on the seeds: by their weights, or else by their φ."""
         weights = phi if self.weights is None else self.weights / self.weights.max()
         return weights / weights.sum()
+
+
+def _sorted(vertices: set[int]) -> np.ndarray:
+    """Return some vertices as a sorted array."""
+    return np.array(sorted(vertices), np.int64)

@@ -1,44 +1,36 @@
 """Counts and sums over a run's answers, and the warnings that they call for."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import chain
 from typing import Any
 
-from ..errors import EXAMPLES, counted
-from ..methods.answers import ISOLATED, OK
+from ..errors import EXAMPLES, counted, for_example
+from ..methods.answers import OK, Answer
+from .advice import STATUS_ADVICE, VERDICTS, explained
 from .names import Suggestions, of_missing_seeds
 
-KEEPING_ARCS = (
-    "A directed walk drops the arcs that lie on no cycle. To keep them, prepare it with --undirected if direction does "
-    "not matter to you, as in most citation graphs; or else with --teleport 0.01."
-)
-VERDICT_TEXTS = {
-    "clear": ("The evidence points to this size, and the cluster stands out from what surrounds it.", ""),
-    "component": ("The cluster is all that the seeds can reach.", KEEPING_ARCS),
-    "divided": (
-        "The seeds do not seem to share a cluster.",
-        "See stray_seeds, and make seed sets of their own for them.",
-    ),
-    "budget": (
-        "The search used up its budget, so the cluster may go on.",
-        "Raise --budget if you expect a large cluster; else check the seeds.",
-    ),
-    "weak": (
-        "This is the likeliest cluster, but the evidence leaves its size or its members in doubt.",
-        "Give more seeds from all over it, or --size-hint; --alternatives shows other sizes.",
-    ),
-    "chance": (
-        "No cluster holds the seeds together better than it would hold random vertices of their degrees.",
-        "The answer is the seeds. Check them, or search from each alone; --nearby 20 lists the nearest vertices.",
-    ),
-}
-"""For each verdict, what it means and what to try."""
+VERDICT_TEXTS = {verdict: explained(verdict) for verdict in VERDICTS}
 
 
-def advice(verdicts: Mapping[str, int]) -> dict[str, str]:
-    """Return what each verdict that occurs means and what to try, where there is something to try."""
-    return {name: " ".join(texts) for name, texts in VERDICT_TEXTS.items() if texts[1] and verdicts.get(name)}
+def tally_of(answers: Sequence[Answer]) -> dict[str, Any]:
+    """Return the counts and sums over some answers that a run's summary and warnings need."""
+    seed_sets = [answer.search.seeds for answer in answers]
+    good = [answer.cuts[0] for answer in answers if answer.status == OK]
+    return {
+        "statuses": dict(Counter(answer.status for answer in answers)),
+        "verdicts": dict(Counter(answer.verdict for answer in answers if answer.verdict)),
+        "doubts": dict(Counter(answer.doubt for answer in answers if answer.doubt)),
+        "with_known_seeds": sum(bool(len(seeds.vertices)) for seeds in seed_sets),
+        "with_missing_seeds": sum(bool(seeds.missing) for seeds in seed_sets),
+        "missing": first_missing(chain(*(seeds.missing for seeds in seed_sets))),
+        "with_missing_marked": sum(bool(seeds.missing_marked) for seeds in seed_sets),
+        "missing_marked": first_missing(chain(*(seeds.missing_marked for seeds in seed_sets))),
+        "with_contradicted": sum(bool(seeds.contradicted) for seeds in seed_sets),
+        "contradicted": first_missing(chain(*(seeds.contradicted for seeds in seed_sets))),
+        "size": sum(cut.size for cut in good),
+        "conductance": sum(cut.conductance for cut in good),
+    }
 
 
 def first_missing(seeds: Iterable[Any]) -> list[Any]:
@@ -63,10 +55,21 @@ def added(tallies: Sequence[dict[str, Any]]) -> dict[str, Any]:
 def warnings_of(tally: dict[str, Any], near: Suggestions) -> list[str]:
     """Return the warnings that a run's tally calls for. `near` has the near matches of the tally's missing seeds."""
     warnings = [
-        f"{counted(n, 'seed set')} with status: {status}." + (f" {KEEPING_ARCS}" if status == ISOLATED else "")
+        f"{counted(n, 'seed set')} with status: {status}. {STATUS_ADVICE.get(status, '')}".rstrip()
         for status, n in tally["statuses"].items()
         if status != OK
     ]
     if tally["with_missing_seeds"]:
         warnings.append(of_missing_seeds(near, tally["with_missing_seeds"], not tally["with_known_seeds"]))
+    if count := tally.get("with_missing_marked"):
+        warnings.append(
+            f"The walk does not have some excluded or answered ids of {counted(count, 'seed set')}, "
+            f"{for_example(map(repr, tally['missing_marked']))}. They have no effect; check their spelling."
+        )
+    if count := tally.get("with_contradicted"):
+        warnings.append(
+            f"In {counted(count, 'seed set')} a vertex is said both to belong and not to, "
+            f"{for_example(map(repr, tally['contradicted']))}. A seed stays one, an exclusion of any other vertex "
+            "holds, and yes with no counts as unsure."
+        )
     return warnings

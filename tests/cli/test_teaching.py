@@ -188,7 +188,8 @@ def test_verdicts_show_wherever_a_cluster_does(spark, tmp_path, monkeypatch, cap
     assert "Advice:      The seeds do not" in call(capsys, "query --walk walk --seed a1 --seed d1")
     (tmp_path / "seeds.json").write_text(json.dumps(seeds))
     out = call(capsys, "cluster --walk walk --seeds seeds.json --output out.json")
-    assert "1 divided" in out and "Advice:   component:" in out and "Seeds that do not belong: " in out
+    assert "1 divided" in out and "1 component" in out and "Seeds that do not belong: " in out
+    assert "--undirected" not in out
     for row in json.loads((tmp_path / "out.json").read_text())["clusters"]:
         one = found[row["seed_set"]]
         assert (row["verdict"], row["held_out"], row["stray_seeds"]) == (one.verdict, one.held_out, one.stray_seeds)

@@ -10,8 +10,8 @@ import numpy as np
 
 from ...kernels.local.belief import APART
 from ...kernels.local.chance import EXPECTED, INSIDE, LOG_P
+from ..answers import SIGNIFICANT
 
-SIGNIFICANT = 0.05
 MANY_SEEDS = 8
 """With so many, the test against chance has the power to find a large cluster, and links among them are no surprise."""
 FEW_SEEDS_SUPPORT = 0.75
