@@ -12,8 +12,8 @@ from ..preparation.chunks import SHOWN, Reading, examined
 from ..preparation.id_ranges import keys_of
 from ..readers import GRAPH, PROBLEM, Records, doubts, read_input
 from ..readers.checks import reading
+from ..readers.checks.odd_ids import OddIds, has_joined_ids
 from ..readers.columns import PREVIEW_ROWS
-from ..readers.odd_ids import OddIds, has_joined_ids
 from ..readers.records import NeedsSpark
 from ..spark.session import session
 from ..storage.locations import Location

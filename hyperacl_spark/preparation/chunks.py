@@ -15,8 +15,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..options import Options
-from ..readers import checks, doubts
-from ..readers.checks import Findings
+from ..readers.checks import Findings, digest_of, doubts
+from ..readers.checks import findings as checks
 from ..storage import arrays
 from ..storage.locations import Location
 from ..storage.work_arrays import read_arrays, write_arrays
@@ -143,7 +143,7 @@ def _without_large_edges(table: pa.Table, dropped: Findings) -> pa.Table:
 
 def _chunk(reading: Reading, table: pa.Table) -> Chunk:
     """Check some records and, unless any is refused, write them as one chunk."""
-    chunk = Chunk(len(table), checks.digest_of(table))
+    chunk = Chunk(len(table), digest_of(table))
     table, weights, role, kept = _check(reading, table, chunk)
     if chunk.errors.counts or not len(table):
         return chunk

@@ -8,31 +8,40 @@ from __future__ import annotations
 import contextlib
 import os
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..errors import HyperACLError
 from ..options import Options
 from ..storage.locations import Location
-from .columns import LABELS, NUMBERS, SEEDS, WEIGHTS, TableRequest
+from .checks import doubts
+from .columns import EXCLUDE_NAMES, LABELS, NUMBERS, SEEDS, WEIGHTS, TableRequest
 from .records import GRAPH, HYPERGRAPH, PROBLEM, NeedsSpark, Records
-
-if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
+from .rows import InProcess, Rows, Scanner, collect
+from .small_tables import read_label_pairs, read_names
 
 __all__ = [
+    "EXCLUDE_NAMES",
     "GRAPH",
     "HYPERGRAPH",
     "PROBLEM",
+    "InProcess",
     "Records",
+    "Rows",
+    "Scanner",
     "check_files",
+    "collect",
+    "demand",
+    "doubts",
     "read_input",
+    "read_label_pairs",
     "read_labels",
+    "read_names",
     "read_seeds",
     "read_vertex_weights",
 ]
 
 
-def read_input(spark: SparkSession | None, source: Any, options: Options, preview: bool = False) -> Records:
+def read_input(spark: Any, source: Any, options: Options, preview: bool = False) -> Records:
     """Return a hypergraph's incidences or a graph's arcs.
 
     A `preview` has only the first records, and is quick on any size. Without a session it is made in this process, or
@@ -62,22 +71,29 @@ def read_input(spark: SparkSession | None, source: Any, options: Options, previe
     return records
 
 
-def read_seeds(spark: SparkSession | None, source: Any, options: Options) -> Records:
+def read_seeds(spark: Any, source: Any, options: Options) -> Records:
     """Return rows of seed_set, vertex, [weight], [label], [exclude]. An empty seed set is a row with a null vertex."""
     return _read(
         spark, source, TableRequest((SEEDS,), "the seeds", "--seed-columns", options.seed_columns or {}), options
     )
 
 
-def read_labels(spark: SparkSession, source: Any, options: Options) -> Records:
+def read_labels(spark: Any, source: Any, options: Options) -> Records:
     """Return rows of vertex and label."""
     wanted = TableRequest((LABELS,), "the labels", "--label-columns", options.label_columns or {})
     return _read(spark, source, wanted, options)
 
 
-def read_vertex_weights(spark: SparkSession, source: Any, options: Options) -> Records:
+def read_vertex_weights(spark: Any, source: Any, options: Options) -> Records:
     """Return rows of vertex and weight."""
     return _read(spark, source, TableRequest((WEIGHTS,), "the vertex weights"), options)
+
+
+def demand(source: Any, options: Options, are_seeds: bool = False) -> Any:
+    """Return how large a source is, and whether it needs Spark."""
+    from . import demands
+
+    return demands.demand(source, options, are_seeds)
 
 
 def check_files(options: Options, source: Any = None, seeds: Any = None) -> None:
@@ -94,6 +110,8 @@ def _read(spark: Any, source: Any, wanted: TableRequest, options: Options) -> Re
     from .networks import libraries
     from .python import objects
 
+    if hasattr(type(spark), "scan"):
+        spark = spark.session("this input")
     wanted = replace(wanted, split=options.split, drop_missing=options.missing_ids == "drop")
     if spark is None:
         wanted = replace(wanted, preview=True, without_spark=True)

@@ -38,7 +38,9 @@ AS_LIST = (
     "List its arcs as src, dst and weight; in Python, pass networkx.from_pandas_adjacency(table, networkx.DiGraph)."
 )
 PLURALS = ("members", "vertices", "nodes")
+EXCLUDE_NAMES = ("exclude", "excluded", "is_excluded")
 SYNONYMS = {
+    "exclude": EXCLUDE_NAMES[1:],
     "edge": ("hyperedge", "edge_id", "hyperedge_id"),
     "vertex": ("node", "vertex_id", "node_id", "member", *PLURALS),
     "src": ("source", "from", "from_node_id"),

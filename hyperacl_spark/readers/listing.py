@@ -81,6 +81,15 @@ def _listed(at: Location, wanted: TableRequest, options: Options) -> Listing | N
     return replace(found, folder=_fixed_start(at), whole=False)
 
 
+def file_sizes(at: Location) -> list[tuple[str, int]]:
+    """Return the name and the size of each file at a path or a pattern, whether it holds data or not."""
+    if (info := at.info()).is_file:
+        return [(at.name, info.size)]
+    if info.type == pafs.FileType.Directory:
+        return list(at.files().items())
+    return [file for match in (_matches(at) if PATTERN.search(at.text) else []) for file in file_sizes(match)]
+
+
 def joined(listings: list[Listing], given: object = "The input") -> Listing:
     """Combine listings so that no file is read twice. `given` names them all in messages."""
     if len(listings) == 1:

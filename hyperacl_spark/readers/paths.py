@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pyspark.sql import SparkSession
 
@@ -135,6 +135,19 @@ def read(spark: SparkSession, paths: Sequence[Path], wanted: TableRequest, optio
     headerless = any(name.isdecimal() for name in result.columns.values()) or result.format == "hyperedges"
     result.notes[:0] = found.notes + ([found.doubt()] if found.unlike and headerless else [])
     return result
+
+
+def paths_in(source: Any, are_seeds: bool) -> list[Path]:
+    """Return the paths that a source consists of, if any. A list of texts given as seeds is a list of ids."""
+    if isinstance(source, str | os.PathLike | Location):
+        return [source]
+    kinds = os.PathLike | Location if are_seeds else str | os.PathLike | Location
+    return list(source) if isinstance(source, list | tuple) and all(isinstance(x, kinds) for x in source) else []
+
+
+def is_table_name(path: Path) -> bool:
+    """Return whether a path at which there is nothing could name a table of a catalog."""
+    return isinstance(path, str) and bool(TABLE_NAME.fullmatch(path)) and not _format_by_ending(path)
 
 
 def _read_lake(spark: SparkSession, found: Listing, table: LakeTable, wanted: TableRequest, source: str) -> Records:

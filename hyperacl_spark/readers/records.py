@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -58,3 +58,10 @@ class Records:
     """For each part, the user's column."""
     filtered: bool = False
     """`--where` has been applied."""
+
+    @property
+    def rows(self) -> "Any":
+        """The table as `Rows`."""
+        from importlib import import_module
+
+        return import_module("hyperacl_spark.readers.rows").Rows.of_frame(self.table)

@@ -16,7 +16,7 @@ from reading import workbook, write
 
 from hyperacl_spark.errors import HyperACLError
 from hyperacl_spark.options import Options
-from hyperacl_spark.readers.odd_ids import OddIds, giant_warnings
+from hyperacl_spark.readers.checks.odd_ids import OddIds, giant_warnings
 from hyperacl_spark.readers.python.seed_values import excluded_in, seed_set
 from hyperacl_spark.readers.small_tables import read_label_pairs, read_names
 from hyperacl_spark.readers.text.code_pages import guess

@@ -12,7 +12,7 @@ from pyspark.sql import functions as F
 from ...errors import HyperACLError
 from ...options import Options
 from ..archives import SheetAsText
-from ..checks import SWALLOWED, THOUSANDS
+from ..checks.findings import SWALLOWED, THOUSANDS
 from ..columns import (
     AS_LIST,
     IDS,

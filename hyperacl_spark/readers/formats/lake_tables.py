@@ -38,6 +38,12 @@ def has_library(table: LakeTable) -> bool:
     return table.format in LIBRARIES and importlib.util.find_spec(LIBRARIES[table.format]) is not None
 
 
+def without_library(table: LakeTable) -> str:
+    """Name a table that only Spark's connector can read, as a reason for starting Spark."""
+    library = LIBRARIES.get(table.format)
+    return f"{table}, as the package {library} is not installed" if library else str(table)
+
+
 def open_table(table: LakeTable) -> ColumnarTable:
     """Read the table's log, and no data yet."""
     library = LIBRARIES.get(table.format)

@@ -15,6 +15,13 @@ def is_spark_frame(value: Any) -> bool:
     return hasattr(type(value), "sparkSession")
 
 
+def is_graph_frame(value: Any) -> bool:
+    """Return whether a value has DataFrames of edges and of vertices, as a GraphFrame does."""
+    return not library_of(value) & {"pandas", "polars"} and all(
+        is_spark_frame(getattr(value, part, None)) for part in ("edges", "vertices")
+    )
+
+
 def columns_of(table: Any) -> list[tuple[str, Any]] | None:
     """Return a table's names and values, or None for anything else. A Spark table is collected."""
     if is_spark_frame(table):

@@ -12,7 +12,7 @@ import numpy as np
 from ...errors import HyperACLError, counted, for_example
 from ...progress import warn
 from ...walk.ids import as_id, may_be_rounded
-from ..columns import SEEDS, ColumnChoice, TableRequest, choose, is_weight_like, plain
+from ..columns import EXCLUDE_NAMES, SEEDS, ColumnChoice, TableRequest, choose, is_weight_like, plain
 from ..numerals import FALSE, TRUE
 from .frames import columns_of, listed
 
@@ -98,7 +98,7 @@ def _weighted(given: Iterable[tuple[Any, Any]], noun: str) -> tuple[list[Any], l
 def excluded_in(given: Any) -> list[Any]:
     """Return the ids of the rows that the column `exclude` of a table of seeds marks. Any other value has none."""
     names = getattr(given, "column_names", getattr(given, "columns", None))
-    if names is None or not any(plain(str(name)) == "exclude" for name in names):
+    if names is None or not any(plain(str(name)) in map(plain, EXCLUDE_NAMES) for name in names):
         return []
     parts = _parts(columns_of(given) or [])[1]
     return _ids(itertools.compress(parts["vertex"], parts["exclude"]))

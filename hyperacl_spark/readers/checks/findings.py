@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..errors import EXAMPLES, HyperACLError, counted, for_example, root_cause
-from ..storage.retries import is_storage_fault
+from ...errors import EXAMPLES, HyperACLError, counted, for_example, root_cause
+from ...storage.retries import is_storage_fault
 
 UNREADABLE = "could not be read"
 NEGATIVE = "with a negative weight"
@@ -143,20 +143,13 @@ def note_weights(weights: list[np.ndarray], errors: Findings, describe: Callable
     return finite & np.logical_or.reduce([weight < 0 for weight in weights])
 
 
-def digest_of(table: pa.Table) -> int:
-    """Return the sum of the rows' hashes, which does not depend on their order."""
-    return int(table["digest"].to_numpy().view(np.uint64).sum())
-
-
 @contextlib.contextmanager
 def reading(source: str) -> Iterator[None]:
     """Turn a failure of Spark, while it evaluates an input, into an error that names the input."""
-    from py4j.protocol import Py4JJavaError
-    from pyspark.errors import PySparkException
-
     try:
         yield
-    except (PySparkException, Py4JJavaError) as error:
-        if is_storage_fault(error):  # the work files are at fault, not the input
+    except Exception as error:
+        is_sparks = {kind.__name__ for kind in type(error).__mro__} & {"PySparkException", "Py4JJavaError"}
+        if not is_sparks or is_storage_fault(error):  # then the work files are at fault, not the input
             raise
         raise HyperACLError(f"Spark could not read {source}: {root_cause(error)}") from error

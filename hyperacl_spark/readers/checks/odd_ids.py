@@ -11,8 +11,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..errors import EXAMPLES, for_example
-from ..walk.ids import Ids
+from ...errors import EXAMPLES, for_example
+from ...walk.ids import Ids
 
 PLACEHOLDER = (
     r"(?i:\\{1,2}N|[<(]?(?:null|none|nan|nat|na|nil|n/a|#n/a|n\.a\.|unknown|undefined|missing|blank|empty)[>)]?)"

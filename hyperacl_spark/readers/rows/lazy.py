@@ -1,0 +1,169 @@
+"""`Rows`, and what readers ask of whoever runs their tasks."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Protocol, TypeVar
+
+import numpy as np
+import pyarrow as pa
+
+from ...storage.arrays import to_arrow
+from .. import arrays
+from ..records import NUMBER, NeedsSpark
+from .reads import BATCH_ROWS, Batches, Piece, Read, batches_of, by_task
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame, SparkSession
+
+T = TypeVar("T")
+Step = Callable[[pa.RecordBatch], pa.RecordBatch]
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A table that is read and converted batch by batch, in the tasks of any runner."""
+
+    schema: pa.Schema
+    reads: Sequence[Read] = ()
+    origin: DataFrame | None = None
+    """The DataFrame that takes the place of `reads`, where only Spark can read the source."""
+    steps: tuple[Step, ...] = ()
+
+    @classmethod
+    def of_table(cls, table: pa.Table) -> Rows:
+        """Return the rows of a table in memory."""
+        return cls(table.schema, [Read.of_batches([batch]) for batch in table.to_batches(BATCH_ROWS)])
+
+    @classmethod
+    def of_frame(cls, frame: DataFrame) -> Rows:
+        """Return the rows of a DataFrame."""
+        from . import by_spark
+
+        return cls(by_spark.schema_of(frame), origin=frame)
+
+    @property
+    def pieces(self) -> list[Piece] | None:
+        """A function for each task, which yields its batches; or None if only Spark can read the rows."""
+        if self.origin is not None:
+            return None
+        return [partial(_read, reads, self.steps) for reads in by_task(self.reads)]
+
+    def map(self, step: Step, schema: pa.Schema | None = None) -> Rows:
+        """Return the rows that a function makes of each batch. Without a schema, an empty batch shows it."""
+        if schema is None:
+            schema = step(arrays.empty_batch(self.schema)).schema
+        return replace(self, schema=schema, steps=(*self.steps, step))
+
+    def without(self, *names: str) -> Rows:
+        """Return the rows without those of some columns that they have."""
+        rest = [name for name in self.schema.names if name not in names]
+        return self.map(partial(_selected, rest)) if len(rest) < len(self.schema) else self
+
+    def for_spark(self, spark: SparkSession) -> tuple[DataFrame, Callable[[Batches], Batches]]:
+        """Return a DataFrame, and the function that makes these rows of the batches of one of its partitions."""
+        from . import by_spark
+
+        if self.origin is not None:
+            frame, read = self.origin, by_spark.with_plain_types
+        else:
+            frame, read = by_spark.frame_of_reads(spark, self.reads)
+        return frame, partial(_converted, read, self.steps)
+
+    def frame(self, spark: SparkSession) -> DataFrame:
+        """Return the rows as a lazy DataFrame."""
+        from . import by_spark
+
+        if self.origin is not None and not self.steps:
+            return self.origin
+        frame, convert = self.for_spark(spark)
+        return by_spark.mapped(frame, convert, self.schema)
+
+    def batches(self) -> Iterator[pa.RecordBatch]:
+        """Yield all batches in this process. Those of a DataFrame are fetched a partition at a time."""
+        if self.origin is None:
+            return _read(self.reads, self.steps)
+        from . import by_spark
+
+        return _converted(by_spark.with_plain_types, self.steps, by_spark.fetched(self.origin))
+
+
+class Scanner(Protocol):
+    """Whoever runs the tasks that read rows."""
+
+    def session(self, reason: str) -> SparkSession:
+        """Return a Spark session, which is started if need be. `reason` names what needs it."""
+
+    def scan(self, rows: Rows, task: Callable[[Batches], Iterable[T]]) -> list[T]:
+        """Return all that `task` yields, when it is called with the batches of each task."""
+
+
+@dataclass(frozen=True)
+class InProcess:
+    """Reads rows in the calling thread."""
+
+    start: Callable[[str], SparkSession] | None = None
+    """Returns a session, given the reason for it. Without this, a source that needs one raises `NeedsSpark`."""
+
+    def session(self, reason: str) -> SparkSession:
+        if self.start is None:
+            raise NeedsSpark(reason)
+        return self.start(reason)
+
+    def scan(self, rows: Rows, task: Callable[[Batches], Iterable[T]]) -> list[T]:
+        return list(task(rows.batches()))
+
+
+def collect(scanner: Scanner, rows: Rows) -> pa.Table:
+    """Return all the rows as one table in this process."""
+    return pa.Table.from_batches(scanner.scan(rows, iter) or [arrays.empty_batch(rows.schema)])
+
+
+def each_read(scanner: Scanner, rows: Rows, count: Callable[[pa.RecordBatch], int]) -> list[int]:
+    """Return, for each read of rows that are no DataFrame's, the sum of what `count` gives for its batches."""
+    schema = pa.schema([("read", pa.int64()), ("total", pa.int64())])
+    reads = [replace(read, batches=partial(_total, n, read, rows.steps, count)) for n, read in enumerate(rows.reads)]
+    totals = collect(scanner, Rows(schema, reads)).to_pydict()
+    return [total for _, total in sorted(zip(totals["read"], totals["total"], strict=True))]
+
+
+def numbered(scanner: Scanner, rows: Rows) -> Rows:
+    """Add the column `number`, from 1, to rows that are no DataFrame's. All reads but the last are first counted."""
+    earlier = replace(rows, reads=rows.reads[:-1])
+    counts = each_read(scanner, earlier, len) if earlier.reads else []
+    reads = [
+        replace(read, batches=partial(_with_numbers, read, rows.steps, first))
+        for read, first in zip(rows.reads, itertools.accumulate(counts, initial=1), strict=False)
+    ]
+    return Rows(rows.schema.append(pa.field(NUMBER, pa.int64())), reads)
+
+
+def _read(reads: Iterable[Read], steps: Sequence[Step]) -> Iterator[pa.RecordBatch]:
+    return _converted(iter, steps, batches_of(reads))
+
+
+def _converted(read: Callable[[Batches], Batches], steps: Sequence[Step], given: Batches) -> Iterator[pa.RecordBatch]:
+    """Yield each batch that `read` makes of the given ones, after the steps. Empty batches are left out."""
+    for batch in read(given):
+        for step in steps:
+            batch = step(batch)
+        if len(batch):
+            yield batch
+
+
+def _selected(names: list[str], batch: pa.RecordBatch) -> pa.RecordBatch:
+    return batch.select(names)
+
+
+def _total(index: int, read: Read, steps: Sequence[Step], count: Callable[[pa.RecordBatch], int]) -> Batches:
+    total = sum(map(count, _read([read], steps)))
+    yield arrays.batch_of({"read": arrays.numbered(index, 1), "total": to_arrow(np.array([total], np.int64))})
+
+
+def _with_numbers(read: Read, steps: Sequence[Step], first: int) -> Batches:
+    for batch in _read([read], steps):
+        yield arrays.batch_of(arrays.columns_in(batch) | {NUMBER: arrays.numbered(first, len(batch))})
+        first += len(batch)
