@@ -6,6 +6,7 @@ from setuptools import setup
 
 REQUIRED = [
     "charset-normalizer>=3",
+    "cloudpickle>=2",
     "matplotlib>=3.7",
     "networkx>=3.0",
     "numba>=0.57,<0.69",  # the tests run on both ends; kernels/numba_private.py uses private parts

@@ -18,32 +18,54 @@ SERVERLESS_MIB = 1024
 
 
 def host_folder() -> Path:
-    """This user's private folder for caches on this host."""
-    return _private(Path(tempfile.gettempdir()))
+    """This user's private folder for caches on this host: in the temporary folder, or else in Spark's local one."""
+    temporary = _temporary_folder()
+    if temporary is None and not _spark_disks():
+        raise HyperACLError("This machine has no temporary folder that can be written. Set TMPDIR to one.")
+    return spark_folder() if temporary is None else _private(temporary)
+
+
+def compiled_folders() -> Iterator[Path]:
+    """Yield the folders where compiled kernels may be kept, the best first. They need not exist or be writable."""
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    if named := os.environ.get("NUMBA_CACHE_DIR"):
+        yield Path(named)
+    elif os.path.isabs(user_cache):  # "~" stays as it is for a user without a home
+        yield Path(user_cache) / "hyperacl-kernels"
+    with contextlib.suppress(OSError, HyperACLError):
+        yield host_folder() / "compiled"
 
 
 def compiled_folder() -> Path:
-    """Return the folder for compiled kernels: NUMBA_CACHE_DIR, the user's cache folder, or else a temporary one."""
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    folder = Path(os.environ.get("NUMBA_CACHE_DIR") or os.path.join(user_cache, "hyperacl-kernels"))
-    with contextlib.suppress(OSError):
-        if folder.is_absolute() or os.environ.get("NUMBA_CACHE_DIR"):  # "~" stays as it is for a user without a home
-            folder.mkdir(parents=True, exist_ok=True)
-            if os.access(folder, os.W_OK):
-                return folder
-    (folder := host_folder() / "compiled").mkdir(exist_ok=True)
+    """Return the first of `compiled_folders`."""
+    folder = next(compiled_folders())
+    folder.mkdir(parents=True, exist_ok=True)
     return folder
 
 
 def spark_folder() -> Path:
-    """This user's private folder on the largest of Spark's local disks, or else `host_folder`.
+    """This user's private folder on the largest of Spark's local disks, or else `host_folder`."""
+    disks = _spark_disks()
+    return _private(max(disks, key=lambda path: shutil.disk_usage(path).total)) if disks else host_folder()
+
+
+def _temporary_folder() -> Path | None:
+    """Return the temporary folder, if there is one that can be written."""
+    try:
+        folder = Path(tempfile.gettempdir())
+    except FileNotFoundError:
+        return None
+    return folder if os.access(folder, os.W_OK) else None
+
+
+def _spark_disks() -> list[Path]:
+    """Return Spark's local folders that can be written.
 
     Spark tells a worker its executor's own folders. The application's executors on a host share the ones above.
     """
     given = [Path(name) for name in os.environ.get("SPARK_LOCAL_DIRS", "").split(",") if name]
     shared = sorted(path.parent if path.name.startswith("blockmgr-") else path for path in given)
-    usable = [path for path in shared if os.access(path, os.W_OK)]
-    return _private(max(usable, key=lambda path: shutil.disk_usage(path).total)) if usable else host_folder()
+    return [path for path in shared if os.access(path, os.W_OK)]
 
 
 def _private(parent: Path) -> Path:

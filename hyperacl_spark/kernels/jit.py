@@ -5,12 +5,14 @@ With NUMBA_DISABLE_JIT=1 nothing is compiled, and each operation is plain Python
 
 import ctypes
 import functools
+import sys
 from collections.abc import Callable
 from typing import Any
 
 import numba
 import numpy as np
 from llvmlite import ir
+from numba.core import cgutils
 from numba.extending import intrinsic
 from numba.typed import List
 
@@ -18,6 +20,10 @@ from ..progress import log
 
 LANES = 8
 """Doubles in one vector operation: a cache line."""
+CLOCK = 5 if sys.platform == "linux" else 0
+"""The clock that is quickest to read: Linux's CLOCK_REALTIME_COARSE, or else CLOCK_REALTIME."""
+TICK_NANOSECONDS = 100_000_000
+"""How often a long kernel lets Python handle signals. That takes the interpreter's lock, which can mean 5 ms."""
 INTERPRETED = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
 
 
@@ -42,7 +48,7 @@ def _warn_of_untested_numba() -> None:
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile a function on its first call, and keep the code in this host's cache."""
+    """Compile a function on its first call, unless the package or this host's cache has its code."""
     return _compile(function, allocates=True, entry=True)
 
 
@@ -150,3 +156,46 @@ def add_lanes(_typing: Any, target: Any, at: Any, source: Any, start: Any, facto
         return context.get_dummy_value()
 
     return numba.void(target, at, source, start, numba.float64), generate
+
+
+@_operation(lambda: 0)
+def _nanoseconds(_typing: Any) -> Any:
+    """Return the nanoseconds since the clock's last whole second."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, _values: Any) -> Any:
+        word = ir.IntType(32)
+        timespec = cgutils.alloca_once(builder, ir.ArrayType(ir.IntType(64), 2))
+        kind = ir.FunctionType(word, [word, timespec.type])
+        builder.call(cgutils.get_or_insert_function(builder.module, kind, "clock_gettime"), [word(CLOCK), timespec])
+        return builder.extract_value(builder.load(timespec), 1)
+
+    return numba.int64(), generate
+
+
+@_operation(lambda: None)
+def _run_signal_handlers(_typing: Any) -> Any:
+    """Run Python's handlers of the signals that have arrived, and leave the kernel with the exception of one."""
+
+    def generate(context: Any, builder: Any, _signature: Any, _values: Any) -> Any:
+        python = context.get_python_api(builder)
+        kind = ir.FunctionType(ir.IntType(32), [])
+        lock = python.gil_ensure()
+        raised = builder.call(cgutils.get_or_insert_function(builder.module, kind, "PyErr_CheckSignals"), [])
+        python.gil_release(lock)
+        with builder.if_then(cgutils.is_true(builder, raised), likely=False):
+            context.call_conv.return_exc(builder)
+        return context.get_dummy_value()
+
+    return numba.void(), generate
+
+
+@inline
+def heed_signals(tick: int) -> int:
+    """Let Ctrl-C end a loop that may run long: `tick = heed_signals(tick)` in each round, from `tick = 0`.
+
+    The kernel then leaves its scratch as it is, and does not free the arrays that it has allocated.
+    """
+    now = 1 + _nanoseconds() // TICK_NANOSECONDS
+    if tick and now != tick:
+        _run_signal_handlers()
+    return now  # type: ignore[no-any-return]

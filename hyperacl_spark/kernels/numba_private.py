@@ -1,98 +1,89 @@
-"""All uses of numba's private parts: a cache and some compiler options. `jit.py` does without them if they change.
+"""The cache of kernels and some compiler options, by numba's private parts. `jit.py` does without them if they change.
 
-numba's own cache has three faults here. It goes by a source file's path, which differs in each YARN container. It
-stamps a kernel with its own file alone, though the code holds all that the kernel calls. And it updates a kernel's
-index without a lock, so two processes can file different code under one name.
+numba's own cache has faults here. It goes by a source file's path, which differs in each YARN container. It stamps a
+kernel with its own file alone, though the code holds all that the kernel calls. It updates a kernel's index without a
+lock, and fails for good on a damaged file. And it loads the whole compiler before it reads any code.
 """
 
 import contextlib
-import fcntl
 import functools
-import hashlib
+import logging
 import os
-import re
+import pickle
+import signal
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numba
-from numba.core import caching, compiler, cpu
+from numba.core import caching, compiler, cpu, serialize
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
 
-from ..host import compiled_folder
 from ..progress import log
+from . import code_files
+from .fingerprints import fingerprint
+from .numba_boxing import EMITTERS, Pipeline
+
+# A child that is forked while another thread loads or compiles a kernel would wait for that thread's lock for ever.
+os.register_at_fork(
+    before=global_compiler_lock.acquire,
+    after_in_parent=global_compiler_lock.release,
+    after_in_child=global_compiler_lock.release,
+)
 
 
-@functools.cache
-def source_digest(module_name: str) -> str:
-    """Return a digest of a module's source, and of the source of the kernel modules that it imports."""
-    module: Any = sys.modules[module_name]
-    text = module.__loader__.get_data(module.__file__)
-    digests = []
-    for dots, name in re.findall(r"^from \.(\.*)([\w.]+) import", text.decode(), re.MULTILINE):
-        imported = f"{module_name.rsplit('.', len(dots) + 1)[0]}.{name}"
-        if imported in sys.modules and (not dots or ".kernels." in imported):
-            digests.append(source_digest(imported))
-    return hashlib.sha256(text + "".join(digests).encode()).hexdigest()
+class KernelCache(caching.NullCache):
+    """Reads and writes the compiled code of one kernel, for numba's dispatcher."""
 
+    def __init__(self, kernel: Any) -> None:
+        self._kernel = kernel
 
-class _ContentLocator(caching._CacheLocator):
-    """Names a kernel's folder after its source's digest, so that all copies of the package on a host share it."""
+    def _file(self, signature: Any, context: Any) -> tuple[str, str]:
+        """Return the names of the folder and the file that hold the code for some argument types."""
+        _, processor, features = context.codegen().magic_tuple()
+        digest = fingerprint([self._kernel, signature, EMITTERS])
+        return code_files.target_name(processor, features), f"{self._kernel.__name__}-{digest}"
 
-    def __init__(self, function: Callable[..., Any], source_file: str) -> None:
-        self._py_file, self._line = source_file, function.__code__.co_firstlineno
-        sources = source_digest(function.__module__) + source_digest(__name__)  # this module sets compiler options
-        self._digest = hashlib.sha256(sources.encode()).hexdigest()
-        name = f"{function.__module__}-{numba.__version__}-{self._digest[:16]}"
-        self._folder = str(compiled_folder() / name)
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        content = code_files.read(*self._file(sig, target_context))
+        if content is None:
+            _announce()
+            return None
+        with _interrupt_postponed():
+            rtsys.initialize(target_context)
+            return compiler.CompileResult._rebuild(target_context, *pickle.loads(content))
 
-    @classmethod
-    def from_function(cls, function: Callable[..., Any], source_file: str) -> "_ContentLocator":
-        return cls(function, source_file)
-
-    def get_cache_path(self) -> str:
-        return self._folder
-
-    def get_source_stamp(self) -> str:
-        return self._digest
-
-    def get_disambiguator(self) -> str:
-        return str(self._line)
-
-
-class _ContentCacheImpl(caching.CompileResultCacheImpl):
-    _locator_classes = [_ContentLocator]  # noqa: RUF012
+    def save_overload(self, sig: Any, cres: Any) -> None:
+        if not cres.library.has_dynamic_globals:  # such code holds addresses of this process
+            code_files.write(*self._file(sig, cres.target_context), serialize.dumps(cres._reduce()))
 
 
 @functools.cache
 def _announce() -> None:
-    log.info("Compiling the kernels, which happens once on each machine")
+    """Say once why there is a wait, also to a Python program that has not set up logging."""
+    message = "Compiling the kernels, which happens once on each machine"
+    if log.level == logging.NOTSET and not log.isEnabledFor(logging.INFO):
+        print(f"hyperacl: {message}", file=sys.stderr, flush=True)
+    log.info(message)
 
 
-class KernelCache(caching.FunctionCache):
-    """The compiled code of one kernel, which processes read and write under a lock."""
-
-    _impl_class = _ContentCacheImpl
-
-    @contextlib.contextmanager
-    def _locked(self) -> Iterator[None]:
-        with contextlib.ExitStack() as stack:
-            with contextlib.suppress(OSError):  # a file system without locks
-                os.makedirs(self.cache_path, exist_ok=True)
-                folder = os.open(self.cache_path, os.O_RDONLY)
-                stack.callback(os.close, folder)
-                fcntl.flock(folder, fcntl.LOCK_EX)
-            yield
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        with self._locked():
-            found = super().load_overload(sig, target_context)
-        if found is None:
-            _announce()
-        return found
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with self._locked():
-            super().save_overload(sig, data)
+@contextlib.contextmanager
+def _interrupt_postponed() -> Iterator[None]:
+    """Hold Ctrl-C back until the block ends. LLVM asks a Python callback for the code, and crashes if that raises."""
+    handler = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(handler):
+        yield
+        return
+    arrived = []
+    signal.signal(signal.SIGINT, lambda *arguments: arrived.append(arguments))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if arrived:
+            handler(*arrived[0])
 
 
 class _Flags(compiler.Flags):
@@ -115,12 +106,12 @@ def compile_lazily(function: Callable[..., Any], public: dict[str, Any], allocat
     """
     private = {"no_cfunc_wrapper": True, "no_cpython_wrapper": not entry, "_nrt": allocates}
     known = {name: value for name, value in private.items() if hasattr(cpu.CPUTargetOptions, name)}
-    compiled: Any = numba.njit(**(public | known))(function)  # type: ignore[arg-type]
+    compiled: Any = numba.njit(pipeline_class=Pipeline, **(public | known))(function)  # type: ignore[arg-type]
     # numba would compile a callee anew for each constant that it is given. LLVM folds constants all the same.
     template = compiled.get_call_template
     compiled.get_call_template = lambda given, named: template(tuple(map(numba.types.unliteral, given)), named)
     if hasattr(compiler.Flags(), "_values"):
         compiled._compiler._customize_flags = _Flags
     if entry:
-        compiled._cache = KernelCache(function)
+        compiled._cache = KernelCache(compiled)
     return compiled

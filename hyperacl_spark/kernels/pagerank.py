@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import inline, kernel, kernel_no_alloc, prefetch
+from .jit import heed_signals, inline, kernel, kernel_no_alloc, prefetch
 from .sparse import (
     AHEAD,
     TRACE,
@@ -128,9 +128,11 @@ def frontier_pagerank(
     for i in range(len(seeds)):
         s.reached[i] = s.active[i] = seeds[i]
         state[seeds[i], 0] = mass[i] + TRACE
+    tick = 0
     for _ in range(rounds):
         if active == 0:
             break
+        tick = heed_signals(tick)
         for i in range(active):
             v = rows[i] = s.active[i]
             sent[v] += state[v, 0]
