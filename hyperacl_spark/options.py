@@ -91,6 +91,7 @@ class Options:
     )
     decimal: str | None = option("text", str, None, "Decimal mark of text files.", choices=("point", "comma"))
     split: str | None = option("text", str, None, "Separator of the vertices that one cell lists, as ';'.")
+    lower_ids: bool = option("text", bool, False, "Read all text ids in lower case, so that Ann and ANN are one.")
     missing_ids: str = option("text", str, "error", "What to do with records without an id.", choices=ERROR_OR_DROP)
 
     undirected: bool = option("walk", bool, False, "Add the reverse of every arc, and ignore heads and tails.")

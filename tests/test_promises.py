@@ -56,9 +56,9 @@ ATTRIBUTES = {
     " doubt",
 }
 ROW = "status size conductance cut volume alpha residual stop_reason missing_seeds"
-EVIDENCE = "verdict held_out stray_seeds enrichment p_value"
+EVIDENCE = "verdict held_out stray_seeds enrichment p_value doubt"
 
-TEXT, SPARK = "encoding delimiter quotes decimal split missing-ids", "master overwrite"
+TEXT, SPARK = "encoding delimiter quotes decimal split lower-ids missing-ids", "master overwrite"
 PLAN = f"plan worker-memory work-dir exchange {TEXT} {SPARK}"
 WALK = "input format columns undirected vertex-weights position-base negative-weights teleport blocks components"
 WALK += " phi-tolerance phi-rounds where drop-ids max-edge-size"
@@ -129,7 +129,7 @@ def test_output_columns(spark, tmp_path):
     scores = "seed_set status label label_size hits size conductance precision recall f1"
     assert hacl.evaluate(result, data / "labels").scores.columns == scores.split()
     one = hacl.Walk.open(tmp_path).cluster(0)
-    assert list(one.to_dict()) == [*ROW.split(), "members", "scores", *EVIDENCE.split(), "doubt"]
+    assert list(one.to_dict()) == [*ROW.split(), "members", "scores", *EVIDENCE.split()]
     assert {name for name in vars(one) if name[0] != "_"} >= {*ROW.split(), "members", "verdict", "held_out"}
 
 

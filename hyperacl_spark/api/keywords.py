@@ -91,6 +91,8 @@ class _TextOptions(_SessionOptions, total=False):
     """Decimal mark of text files."""
     split: str | None
     """Separator of the vertices that one cell lists, as ';'."""
+    lower_ids: bool
+    """Read all text ids in lower case, so that Ann and ANN are one."""
     missing_ids: Literal["error", "drop"]
     """What to do with records without an id."""
 

@@ -15,7 +15,7 @@ from ..storage.arrays import to_arrow
 from ..storage.locations import Location
 from ..storage.parquet_parts import write_table
 from ..walk.layout import ID_TYPES
-from .tally import first_missing
+from .tally import tally_of
 
 FIGURES = {"size": pa.int64()} | dict.fromkeys(("conductance", "cut", "volume", "alpha", "residual"), pa.float64())
 TABLES = ("clusters", "members", "curves", "alternatives", "nearby", "vectors", "seed_labels")
@@ -90,18 +90,7 @@ class Writer:
             self._write_curves(answers[: CURVES_KEPT - self.first])
         if self.sets.labels is not None:
             self._store("seed_labels", self.first, self.sets.labels.select(["seed_set", "label"]))
-        good = [answer.cuts[0] for answer in answers if answer.status == OK]
-        return {
-            "statuses": dict(Counter(answer.status for answer in answers)),
-            "verdicts": dict(Counter(filter(None, (answer.verdict for answer in answers)))),
-            "with_missing_seeds": sum(bool(answer.search.seeds.missing) for answer in answers),
-            "with_known_seeds": sum(bool(len(answer.search.seeds.vertices)) for answer in answers),
-            "missing": first_missing(seed for answer in answers for seed in answer.search.seeds.missing),
-            "examples": self._example(answers),
-            "files": dict(self.files),
-            "size": sum(cut.size for cut in good),
-            "conductance": sum(cut.conductance for cut in good),
-        }
+        return tally_of(answers) | {"examples": self._example(answers), "files": dict(self.files)}
 
     def _example(self, answers: Sequence[Answer]) -> list[dict[str, Any]]:
         """Return the first seed set that has a cluster and is short enough to type, as a list of at most one."""
@@ -127,6 +116,7 @@ class Writer:
             held_out=pa.array([row["held_out"] for row in rows], pa.float64()),
             stray_seeds=self._lists([answer.strays for answer in answers]),
             **{name: pa.array([row[name] for row in rows], pa.float64()) for name in ("enrichment", "p_value")},
+            doubt=pa.array([row["doubt"] for row in rows], pa.string()),
         )
 
     def _write_members(self, answers: Sequence[Answer], with_ties: bool) -> None:
