@@ -1,29 +1,30 @@
 """The three jobs: prepare, cluster, and both in one output."""
 
 import atexit
+import contextlib
 import shutil
 import tempfile
 import time
 import uuid
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from pyspark.sql import SparkSession
-
-from .compiling import Compiler
-from .errors import HyperACLError
 from .host import SERVERLESS_MIB, is_serverless
 from .options import BASELINES, QUERY, Options
+from .plans.choice import stored_bytes
 from .plans.every_vertex import require_seeds
 from .plans.run import cluster_into
 from .plans.seed_sets import SpooledSeeds, spool_seeds
-from .preparation.stages import Input, Spooled, build_walk
+from .preparation.components.labelling import check_components
+from .preparation.intake import Input, Spooled
+from .preparation.stages import build_walk
 from .progress import log
 from .readers import check_files, read_seeds
 from .results.catalog import check_tables
-from .spark.executors import yarn_worker_memory
-from .spark.runner import MOST_DRIVER_ROWS, Runner
-from .spark.session import is_on_this_host, pass_on_credentials, running_session, session
+from .spark.choosing import Work, open_runner, spark_needed_for
+from .spark.runner import Runner
+from .spark.session import pass_on_credentials, running_session
 from .storage import manifest
 from .storage.locations import Location
 from .storage.outputs import Output
@@ -33,11 +34,11 @@ from .walk.stored import StoredWalk
 def prepare(source: Any, folder: Any, options: Options) -> Location:
     """Store the walk of an input in a folder."""
     options = _within_platform(options)
-    _check_before_spark(options, source)
-    with _output(Location.of(folder), options, source, options.vertex_weights) as output:
-        spark = session(options.master, source)
-        runner = _runner(spark, output, options)
-        spooled = Input(spark, source, options).spool(runner, output)
+    with (
+        _output(Location.of(folder), options, source, options.vertex_weights) as output,
+        _runner(output, options, source) as runner,
+    ):
+        spooled = Input(runner, source, options).spool(runner, output)
         output.bind(spooled.key(options))
         content = build_walk(runner, spooled, output, output.staged, options)
         output.expect(_files_of_walk(content))
@@ -45,67 +46,78 @@ def prepare(source: Any, folder: Any, options: Options) -> Location:
     return output.folder
 
 
-def cluster(walk: StoredWalk, seeds: Any, folder: Any, options: Options) -> tuple[Location, SparkSession]:
-    """Store the clusters of some seed sets in a folder."""
+def cluster(walk: StoredWalk, seeds: Any, folder: Any, options: Options) -> tuple[Location, Runner]:
+    """Store the clusters of some seed sets in a folder. Return it, and the runner that has the session, if any."""
     require_seeds(seeds, options)
-    _check_before_spark(options, seeds=seeds)
-    began, options = time.monotonic(), _within_platform(options)
+    began = time.monotonic()
+    options = _within_platform(options)
     about = walk.manifest
     _require_fit(options, about["kind"] == "graph", about["directed"], about["options"]["teleport"])
-    with _output(folder, options, seeds, walk.folder) as output, Compiler(options) as compiler:
-        spark = _session_for_clusters(compiler, options, seeds)
-        runner = _runner(spark, output, options, walk.folder / manifest.NAMES["walk"])
-        if runner.unshared and about["incidences"] > MOST_DRIVER_ROWS:
-            raise HyperACLError(f"{runner.unshared} The walk is too large for the driver alone.")
-        spooled = _spooled(spark, runner, seeds, output, options)
+    with (
+        _output(folder, options, seeds, walk.folder) as output,
+        _runner(output, options, seeds=seeds, walk=walk) as runner,
+    ):
+        spooled = _spooled(runner, seeds, output, options)
         output.bind({"walk": walk.manifest["checksum"]} | _key(spooled, options))
-        compiler.wait()
-        cluster_into(spark, runner, walk, walk.folder.text, spooled, output, options, began)
-    return output.folder, spark
+        cluster_into(runner, walk, walk.folder.text, spooled, output, options, began)
+    return output.folder, runner
 
 
-def run(source: Any, seeds: Any, folder: Any, options: Options) -> tuple[Location, SparkSession]:
-    """Store the clusters of some seed sets in a folder, and the input's walk in its subfolder `walk`."""
+def run(source: Any, seeds: Any, folder: Any, options: Options) -> tuple[Location, Runner]:
+    """As `cluster`, from an input, whose walk is stored in the subfolder `walk`."""
     require_seeds(seeds, options)
-    _check_before_spark(options, source, seeds)
     with _output(folder, options, source, seeds, options.vertex_weights) as output:
         return output.folder, run_into(output, source, seeds, options)
 
 
-def run_into(output: Output, source: Any, seeds: Any, options: Options, keep: Location | None = None) -> SparkSession:
+def run_into(output: Output, source: Any, seeds: Any, options: Options, keep: Location | None = None) -> Runner:
     """`run`, in an output that is open. The folder `keep` is moved into the result."""
-    began, options = time.monotonic(), _within_platform(options)
-    with Compiler(options) as compiler:
-        spark = _session_for_clusters(compiler, options, source, seeds)
-        runner = _runner(spark, output, options)
-        given = Input(spark, source, options)
-        spooled_seeds = _spooled(spark, runner, seeds, output, options)
+    began = time.monotonic()
+    options = _within_platform(options)
+    with _runner(output, options, source, seeds) as runner:
+        given = Input(runner, source, options)
+        spooled_seeds = _spooled(runner, seeds, output, options)
         spooled = given.spool(runner, output)
         _require_fit(options, spooled.kind.graph, spooled.kind.directed, options.teleport)
         output.bind(spooled.key(options) | _key(spooled_seeds, options))
         if keep:
             output.once("kept", lambda: keep.move(output.staged / keep.name))
         walk = _staged_walk(runner, spooled, output, options)
-        compiler.wait()
-    cluster_into(spark, runner, walk, "walk", spooled_seeds, output, options, began)
-    return spark
+        cluster_into(runner, walk, "walk", spooled_seeds, output, options, began)
+    return runner
 
 
-def _check_before_spark(options: Options, source: Any = None, seeds: Any = None) -> None:
-    """Refuse a local file that is absent or lacks a column, if that spares the wait for Spark to start."""
-    if not running_session():
+@contextlib.contextmanager
+def _runner(
+    output: Output, options: Options, source: Any = None, seeds: Any = None, walk: StoredWalk | None = None
+) -> Iterator[Runner]:
+    """Choose a runner whose tasks see the output and the walk, and refuse the options that it cannot meet."""
+    work = Work(source, seeds, folders=(output.folder, output.work))
+    probes: tuple[Location, ...] = output.probes
+    if walk is not None:
+        work = replace(work, folders=(*work.folders, walk.folder), streamed_bytes=stored_bytes(walk))
+        probes += (walk.folder / manifest.NAMES["walk"],)
+    need = spark_needed_for(work, options)
+    if need and not running_session():  # a file that is absent or lacks a column is refused without the wait for Spark
         check_files(options, source, seeds)
+    with open_runner(work, options, need, probes) as runner:
+        _warn_of_small_containers(runner, options)
+        check_components(runner, options)
+        check_tables(runner, options)
+        output.spread = runner.map
+        yield runner
 
 
-def _session_for_clusters(compiler: Compiler, options: Options, *tables: Any) -> SparkSession:
-    """Return the session, once its catalog is checked. The compiler goes on only if the tasks run on this host."""
-    spark = session(options.master, *tables)
-    if is_on_this_host(spark):
-        compiler.announce()
-    else:  # other hosts have caches of their own
-        compiler.stop()
-    check_tables(spark, options)
-    return spark
+def _warn_of_small_containers(runner: Runner, options: Options) -> None:
+    """Warn if the cluster's manager will kill a worker that uses all of `--worker-memory`."""
+    allowed = runner.container_memory()
+    if allowed is not None and allowed >> 20 < options.worker_memory:
+        log.warning(
+            "YARN leaves a Python worker %s MiB and kills a container that takes more, but --worker-memory is %s. "
+            "Raise spark.executor.memoryOverhead, or lower --worker-memory.",
+            allowed >> 20,
+            options.worker_memory,
+        )
 
 
 def _staged_walk(runner: Runner, spooled: Spooled, output: Output, options: Options) -> StoredWalk:
@@ -135,27 +147,9 @@ def _within_platform(options: Options) -> Options:
     return options
 
 
-def _runner(spark: SparkSession, output: Output, options: Options, *shared: Location) -> Runner:
-    """Return a runner whose tasks see the output and the `shared` files: the executors', or else this process's."""
-    runner = Runner(spark, (*output.probes, *shared), options.exchange).checked_on_executors()
-    if runner.unshared and (options.merge or options.components == "graphframes"):
-        raise HyperACLError(runner.unshared)
-    if runner.unshared:
-        log.warning("%s As it is, the driver does the work alone, if the input is small.", runner.unshared)
-    if (each := yarn_worker_memory(runner.cluster_settings)) is not None and each >> 20 < options.worker_memory:
-        log.warning(
-            "YARN leaves a Python worker %s MiB and kills a container that takes more, but --worker-memory is %s. "
-            "Raise spark.executor.memoryOverhead, or lower --worker-memory.",
-            each >> 20,
-            options.worker_memory,
-        )
-    output.spread = runner.map
-    return runner
-
-
-def _spooled(spark: SparkSession, runner: Runner, seeds: Any, output: Output, options: Options) -> SpooledSeeds | None:
+def _spooled(runner: Runner, seeds: Any, output: Output, options: Options) -> SpooledSeeds | None:
     """Check the seeds and write them to work files. Without seeds, each vertex is a seed set."""
-    return None if seeds is None else spool_seeds(runner, read_seeds(spark, seeds, options), output.attempt / "seeds")
+    return None if seeds is None else spool_seeds(runner, read_seeds(runner, seeds, options), output.attempt / "seeds")
 
 
 def _files_of_walk(content: dict[str, Any]) -> dict[str, int]:

@@ -5,6 +5,8 @@ from pathlib import Path
 import pytest
 from jvm import QUICK_COMPILER
 
+from hyperacl_spark.spark import choosing
+
 CONNECT = os.environ.get("HYPERACL_TEST_SESSION") == "connect"
 os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
 
@@ -13,6 +15,25 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if CONNECT and item.get_closest_marker("classic"):
             item.add_marker(pytest.mark.skip(reason="needs a classic session"))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item):
+    """A test of Spark, which has a marker and asks for the session, runs on Spark however small its input is."""
+    marked = item.get_closest_marker("end_to_end") or item.get_closest_marker("classic")
+    with pytest.MonkeyPatch.context() as patch:
+        if marked and "spark" in item.fixturenames:
+            patch.setattr(choosing, "provided_by", lambda: "this test")
+        return (yield)
+
+
+@pytest.fixture(params=["local", "Spark"])
+def each_runner(request, monkeypatch):
+    """Runs a test once on each runner, and gives the runner's name."""
+    if request.param == "Spark":
+        request.getfixturevalue("spark")
+    monkeypatch.setattr(choosing, "provided_by", lambda: "this test" if request.param == "Spark" else None)
+    return request.param
 
 
 @pytest.fixture(scope="session")

@@ -6,7 +6,8 @@ import hyperacl_spark as hacl
 from hyperacl_spark.options import RUN, checked
 from hyperacl_spark.plans.partitioned.batches import cluster_partitioned
 from hyperacl_spark.plans.seed_sets import spool_seeds
-from hyperacl_spark.preparation.stages import Input, build_walk
+from hyperacl_spark.preparation.intake import Input
+from hyperacl_spark.preparation.stages import build_walk
 from hyperacl_spark.progress import Step
 from hyperacl_spark.readers import read_seeds
 from hyperacl_spark.results.writer import table_names
@@ -17,7 +18,7 @@ from hyperacl_spark.storage.outputs import Output
 def prepare(spark, records, folder, runner=None, **keywords):
     options = checked(keywords, RUN)
     with Output(folder, False) as output:
-        spooled = Input(spark, records, options).spool(Runner(spark), output)
+        spooled = Input(Runner(spark), records, options).spool(Runner(spark), output)
         output.bind({})
         output.publish("walk", build_walk(runner or Runner(None), spooled, output, output.staged, options))
     return hacl.Walk.open(folder)

@@ -16,8 +16,8 @@ from scale import planted_walk
 import hyperacl_spark as hacl
 from hyperacl_spark.spark import product
 from hyperacl_spark.spark.exchange import Exchange
-from hyperacl_spark.spark.runner import Runner
 from hyperacl_spark.spark.session import session
+from hyperacl_spark.spark.spark_runner import SparkRunner
 from hyperacl_spark.storage.locations import Location
 from hyperacl_spark.walk.stored import StoredWalk
 from support.datasets import DATA_SETS
@@ -102,7 +102,7 @@ def step():
     records = planted(10_000_000) / "incidences"
     start_up, spark = timed(session)
     walk = hacl.Walk.open(planted_walk(10_000_000))
-    blocks, runner = StoredWalk.open(Location.of(walk.path)), Runner(spark)
+    blocks, runner = StoredWalk.open(Location.of(walk.path)), SparkRunner(spark)
     count, scratch, relay = blocks.layout.blocks, Location.of(OUT / "exchange"), product.Products(blocks).relay
 
     # A step is two stages, from the messages to vertices to the next such messages.

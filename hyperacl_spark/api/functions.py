@@ -17,7 +17,9 @@ if TYPE_CHECKING:
 
 @public(*RUN)
 def cluster(incidences: Any, seeds: Any = None, output: Path | None = None, **options: Unpack[RunOptions]) -> Result:
-    """Prepare the walk of a hypergraph or graph, and find the cluster around each seed set, on Spark.
+    """Prepare the walk of a hypergraph or graph, and find the cluster around each seed set.
+
+    Small local files and Python values need neither Spark nor Java. The summary says which runner ran, and why.
 
     Args:
         incidences: Rows of `edge, vertex` or of `src, dst`, as a DataFrame, a path or a table's name; or a Python
@@ -119,12 +121,13 @@ def evaluate(
     settings = checked(options, EVALUATE)
     from ..evaluation import metrics
 
-    return metrics.evaluate(result if isinstance(result, Result) else Result.open(result), labels, output, settings)
+    opened = result if isinstance(result, Result) else Result.open(result)
+    return metrics.evaluate(opened._reader(), labels, output, settings)
 
 
 @public(*DRAW)
 def draw_seeds(labels: Any, output: Path | None = None, **options: Unpack[DrawOptions]) -> "DataFrame":
-    """Draw seed sets as the paper does: a label at random, then `seeds_per_set` of its vertices.
+    """Draw seed sets as the paper does: a label at random, then `seeds_per_set` of its vertices. This uses Spark.
 
     Args:
         labels: Rows of `vertex, label`, or a dict from ids to labels.
@@ -141,6 +144,9 @@ def draw_seeds(labels: Any, output: Path | None = None, **options: Unpack[DrawOp
         6
     """
     settings = checked(options, DRAW)
-    from ..evaluation.labels import draw_seeds
+    from ..spark.session import session
 
-    return draw_seeds(labels, output, settings)
+    spark = session(settings.master, labels, reason="drawing seeds")
+    from ..evaluation.drawing import draw_seeds
+
+    return draw_seeds(spark, labels, output, settings)

@@ -16,9 +16,10 @@ if TYPE_CHECKING:
     import networkx
     import pandas
     from matplotlib.axes import Axes
-    from pyspark.sql import DataFrame
+    from pyspark.sql import DataFrame, SparkSession
 
     from ..results.reader import StoredResult
+    from ..spark.runner import Runner
 
 OTHER_FILES = (".tsv", ".txt", ".xls", ".jsonl", ".html", ".gexf", ".gml")
 
@@ -26,11 +27,13 @@ OTHER_FILES = (".tsv", ".txt", ".xls", ".jsonl", ".html", ".gexf", ".gml")
 class Result:
     """The clusters of many seed sets, stored as Parquet tables in `path`.
 
-    Each table is an attribute that gives a Spark DataFrame. `to_pandas`, `export` and `report` need no Spark.
+    Each table is an attribute that gives a Spark DataFrame, and starts Spark if need be. `to_pandas`, `export` and
+    `report` need no Spark.
     """
 
-    def __init__(self, folder: Location, spark: Any = None) -> None:
-        self._folder, self._spark = folder, spark
+    def __init__(self, folder: Location, runner: "Runner | None" = None) -> None:
+        self._folder = folder
+        self._runner = runner
         self._manifest = manifest.read("result", folder)
 
     @classmethod
@@ -61,9 +64,10 @@ class Result:
 
     @property
     def summary(self) -> dict[str, Any]:
-        """The run's counts and means, its plan and why, its options and time, and what it ran on."""
+        """The run's counts and means, its runner and plan and why, its options and time, and its walk."""
         names = ("seed_sets", "statuses", "mean_size", "mean_conductance", "plan", "plan_reason", "options", "seconds")
-        later = {"verdicts": self._manifest.get("verdicts", {}), "merged": self._manifest.get("merged")}
+        later = {name: self._manifest.get(name, {}) for name in ("verdicts", "doubts")}
+        later |= {name: self._manifest.get(name) for name in ("merged", "runner", "runner_reason")}
         return {name: self._manifest[name] for name in (*names, "walk")} | later
 
     @property
@@ -201,7 +205,7 @@ class Result:
         labels: Any = None,
         **options: Unpack[ReportOptions],
     ) -> str:
-        """Write the result as one HTML page to explore. Spark starts only to score it against `labels`.
+        """Write the result as one HTML page to explore.
 
         Args:
             path: The .html file.
@@ -228,18 +232,24 @@ class Result:
         if labels is not None:
             from ..evaluation.metrics import evaluate
 
-            evaluation = evaluate(self, labels, None, settings)
+            evaluation = evaluate(reader, labels, None, settings)
         return write_report(reader, path, overwrite, known, evaluation).text
 
     @public()
     def to_graphframe(self, seed_set: Any) -> Any:
         """Return one seed set's cluster as `Cluster.to_graphframe` does."""
-        from ..results.to_graphframe import subgraph
-        from ..spark.session import session
-
         reader = self._reader()
         reader.cluster_of(seed_set)
-        return subgraph(self._spark or session(), reader.walk(), reader.rows_of("members", seed_set))
+        spark = self._session("to_graphframe")
+        from ..results.to_graphframe import subgraph
+
+        return subgraph(spark, reader.walk(), reader.rows_of("members", seed_set))
+
+    def _session(self, reason: str) -> "SparkSession":
+        """Return the session that the run used, or else this process's, which starts if need be."""
+        from ..spark.session import session
+
+        return self._runner.session(reason) if self._runner else session(reason=reason)
 
     def _reader(self) -> "StoredResult":
         """Return the reader of the result's files, which needs no Spark."""
@@ -256,11 +266,11 @@ class Result:
     @public()
     def _table(self, name: str) -> "DataFrame":
         """Return a table as a Spark DataFrame, after checking that all its files are there."""
-        from ..spark.frames import read_frame
-        from ..spark.session import session
-
         manifest.check_table(self._folder, self._manifest, self._reader().require(name))
-        return read_frame(self._spark or session(), self._folder / name)
+        spark = self._session(f"the DataFrame Result.{name}, but not for to_pandas({name!r})")
+        from ..spark.frames import read_frame
+
+        return read_frame(spark, self._folder / name)
 
     def __repr__(self) -> str:
         about = self._manifest

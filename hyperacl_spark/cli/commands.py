@@ -22,6 +22,7 @@ def prepare(input: str | list[str], output: str, **options: Any) -> None:
     """Turn records into a stored walk, to be asked often."""
     walk = hacl.prepare(input, output, **options)
     closing.say_walk(walk)
+    closing.say_runner(walk.summary)
     print(
         f"Output:   {walk.path} ({counted(walk.summary['blocks'], 'block')}, {counted(len(walk.warnings), 'warning')})"
     )
@@ -126,7 +127,7 @@ def evaluate(results: str, labels: str, output: str | None = None, **options: An
 
 
 def report(results: str, output: str, **options: Any) -> None:
-    """Write a result as one HTML page to explore; only --labels needs Spark."""
+    """Write a result as one HTML page to explore."""
     from ..api.lookup import load_names
 
     overwrite = checked({"overwrite": options.pop("overwrite", False)}, REPORT).overwrite

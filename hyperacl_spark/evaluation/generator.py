@@ -15,8 +15,7 @@ import pyarrow as pa
 from ..errors import HyperACLError
 from ..options import Options
 from ..progress import step
-from ..spark.runner import Runner
-from ..spark.session import session
+from ..spark.choosing import Work, open_runner, spark_needed_for
 from ..storage.locations import Location
 from ..storage.outputs import Output
 from ..storage.parquet_parts import write_table
@@ -26,6 +25,8 @@ EDGES_PER_VERTEX = 2
 MEAN_EDGE_SIZE = 4
 SEEDS_PER_SET = 5
 ROWS_PER_PART = 1_000_000
+BYTES_A_ROW = 24
+"""Of an incidence as plain CSV."""
 
 
 @dataclass(frozen=True)
@@ -109,8 +110,12 @@ def plant(folder: Location, output: Output, options: Options) -> dict[str, int]:
     planted = Planted.of(options)
     for table in TABLES:
         (folder / table).make()
-    with step(f"Planting {planted.clusters:,} clusters of {planted.size:,} vertices"):
-        runner = Runner(session(options.master) if planted.parts > 1 else None, output.probes)
+    work = Work(folders=(folder,), streamed_bytes=options.incidences * BYTES_A_ROW)
+    need = spark_needed_for(work, options) if planted.parts > 1 else None
+    with (
+        open_runner(work, options, need, output.probes) as runner,
+        step(f"Planting {planted.clusters:,} clusters of {planted.size:,} vertices"),
+    ):
         with_clusters = sum(runner.map(planted.write_part, planted.parts, folder))
     return {"incidences": with_clusters, "labels": with_clusters, "seeds": planted.parts}
 

@@ -1,94 +1,61 @@
-"""Reads and checks the true classes of vertices, and draws seed sets from them as the paper does."""
+"""Reads and checks the true classes of vertices."""
 
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
-from pyspark.sql import Column, DataFrame, SparkSession, Window
-from pyspark.sql import functions as F
+import pyarrow as pa
 
-from ..errors import EXAMPLES, HyperACLError, counted, for_example
+from ..errors import HyperACLError
 from ..options import Options
 from ..progress import warn
-from ..readers import PROBLEM, read_labels
-from ..readers.checks import ADVICE, NO_ID, NULL_ID, UNREADABLE, Findings, reading
-from ..spark.frames import write_parts
+from ..readers import Rows, checks, read_labels
+from ..readers.checks import Findings
 from ..spark.runner import Runner
-from ..spark.session import session
-from ..storage.outputs import Output
 
-DRAW_OPTIONS = ("seed_sets", "seeds_per_set", "random_state")
-SEED_SETS_PER_FILE = 200_000
+SHOWN = ("vertex", "label")
+NULL_VERTEX = "with a null vertex"
 
 
-def checked_labels(spark: SparkSession, source: Any, options: Options) -> tuple[DataFrame, list[str]]:
-    """Read and check labels. Return the distinct pairs of `vertex` and `label` that are not null, and warnings."""
-    records = read_labels(spark, source, options)
-    table = records.table
-    problem = F.col(PROBLEM) if PROBLEM in table.columns else F.lit(None).cast("string")
-    labelled = F.col("label").isNotNull()
-    with reading(records.source):
-        counts = F.count(problem), F.count(F.when(labelled & F.col("vertex").isNull(), 1)), F.count("label")
-        unreadable, without_id, usable = table.agg(*counts).collect()[0]
-        if unreadable:
-            rows = table.where(problem.isNotNull()).select(PROBLEM).limit(EXAMPLES).collect()
-            Findings({UNREADABLE: unreadable}, {UNREADABLE: [row[0] for row in rows]}).refuse(
-                records.source, records.locate
-            )
-        if without_id:
-            rows = table.where(labelled & F.col("vertex").isNull()).limit(EXAMPLES).collect()
-            examples = for_example(f"label {row.label!r}" for row in rows)
-            found = f"{records.source}: {counted(without_id, 'record')}"
-            if not records.drop_missing:
-                raise HyperACLError(f"{found} with a null vertex, {examples}. {ADVICE[NULL_ID]}")
-            records.notes.append(f"{found} {NO_ID}, {examples}.")
-    if usable == without_id:
+@dataclass
+class _Checked:
+    """What one task found in its labels."""
+
+    usable: int = 0
+    unreadable: Findings = field(default_factory=Findings)
+    without_id: Findings = field(default_factory=Findings)
+
+
+def checked_labels(runner: Runner, source: Any, options: Options) -> tuple[Rows, list[str]]:
+    """Read and check labels. Return the rows that have both a `vertex` and a `label`, and warnings."""
+    records = read_labels(runner, source, options)
+    cause = checks.NO_ID if records.drop_missing else NULL_VERTEX
+    with checks.reading(records.source):
+        pieces = runner.scan(records.rows, partial(_check, cause))
+    Findings.total(piece.unreadable for piece in pieces).refuse(records.source, records.locate)
+    without_id = Findings.total(piece.without_id for piece in pieces).sentences(records.source)
+    if without_id and not records.drop_missing:
+        raise HyperACLError(" ".join([*without_id, checks.ADVICE[checks.NULL_ID]]))
+    if not any(piece.usable for piece in pieces):
         raise HyperACLError(f"{records.source} is empty: it has no labelled vertex.")
-    return table.where(labelled & F.col("vertex").isNotNull()).select("vertex", "label").distinct(), warn(records.notes)
+    schema = pa.schema([records.rows.schema.field(name) for name in SHOWN])
+    return records.rows.map(_pairs, schema), warn(records.notes + without_id)
 
 
-def draw_seeds(source: Any, folder: Any, options: Options) -> DataFrame:
-    """Return random seed sets as rows of `seed_set`, `vertex` and `label`. With a folder, also store them there."""
-    if folder is None:
-        return _draw(session(options.master, source), source, options)
-    with Output(folder, options.overwrite, inputs=[source]) as output:
-        spark, settings = session(options.master, source), options.of(*DRAW_OPTIONS)
-        seeds = _draw(spark, source, options)
-        output.bind(settings)
-        part = F.floor(F.col("seed_set") / SEED_SETS_PER_FILE)
-        files = write_parts(Runner(spark, output.probes), seeds, output.staged / "seeds", part, "seed_set", "vertex")
-        output.expect({"seeds": len(files)})
-        output.publish("data", {"options": settings})
-    return spark.read.parquet((output.folder / "seeds").for_spark)
+def _check(cause: str, batches: Iterable[pa.RecordBatch]) -> Iterator[_Checked]:
+    """Yield what is found in one piece of the labels. Labels without a vertex are counted under `cause`."""
+    piece = _Checked()
+    for batch in batches:
+        table = pa.Table.from_batches([batch])
+        checks.note_unreadable(table, piece.unreadable)
+        labelled = ~checks.is_null(table, "label")
+        without_id = labelled & checks.is_null(table, "vertex")
+        piece.without_id.note(cause, without_id, checks.describer(table, ("label",)))
+        piece.usable += int(labelled.sum() - without_id.sum())
+    yield piece
 
 
-def _draw(spark: SparkSession, source: Any, options: Options) -> DataFrame:
-    """Draw for each seed set a label uniformly, and then distinct vertices of that label.
-
-    Random numbers are hashes, and labels and vertices are sorted as text, so neither partitions nor id types matter.
-    """
-    labels, _ = checked_labels(spark, source, options)
-    wanted = options.seeds_per_set
-    classes = labels.groupBy("label").agg(F.count("*").alias("members")).where(F.col("members") >= wanted)
-    if not (count := classes.count()):
-        raise HyperACLError(f"No label has {counted(wanted, 'vertex', 'vertices')}. Lower --seeds-per-set.")
-
-    def random_below(bound: Column, *salt: Column) -> Column:
-        """Return a number from 0 to bound − 1 that depends only on `random_state`, the seed set and the salt."""
-        return F.pmod(F.xxhash64(F.lit(str(options.random_state)), F.col("seed_set"), *salt), bound)
-
-    def floyd_step(chosen: Column, last: Column) -> Column:
-        """Add one index to `chosen` by Floyd's sampling without replacement, whose cost is free of the class's size."""
-        place = random_below(last + 1, last)
-        return F.concat(chosen, F.array(F.when(F.array_contains(chosen, place), last).otherwise(place)))
-
-    all_classes = Window.partitionBy(F.col("members") > 0).orderBy(F.col("label").cast("string"))
-    within_class = Window.partitionBy("label").orderBy(F.col("vertex").cast("string"))
-    steps = F.sequence(F.col("members") - wanted, F.col("members") - 1)
-    return (
-        spark.range(options.seed_sets)
-        .select(F.col("id").alias("seed_set"))
-        .withColumn("number", random_below(F.lit(count)))
-        .join(classes.withColumn("number", F.row_number().over(all_classes) - 1), "number", "inner")
-        .withColumn("place", F.explode(F.aggregate(steps, F.array().cast("array<long>"), floyd_step)))
-        .join(labels.withColumn("place", F.row_number().over(within_class) - 1), ["label", "place"], "inner")
-        .select("seed_set", "vertex", "label")
-    )
+def _pairs(batch: pa.RecordBatch) -> pa.RecordBatch:
+    """Return the vertices and labels of the rows that have both."""
+    return batch.select(list(SHOWN)).drop_null()

@@ -1,38 +1,27 @@
-"""Scores each cluster against its true class by precision, recall and F1. Spark does the work in joins."""
+"""Scores each cluster against its true class by precision, recall and F1.
 
-from dataclasses import dataclass
-from typing import Any, Protocol
+Scoring is made of joins, which each runner leaves to its own engine: see `by_arrow` and `by_spark`.
+"""
 
-from pyspark.sql import DataFrame, Window
-from pyspark.sql import functions as F
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
-from ..errors import EXAMPLES, HyperACLError, counted, for_example
+from ..errors import HyperACLError, counted, for_example
 from ..options import Options
 from ..progress import step, warn
-from ..spark.frames import write_parts
-from ..spark.runner import Runner
-from ..spark.session import session
-from ..storage.locations import Location
+from ..results.reader import StoredResult
+from ..spark.choosing import Work, open_runner, spark_needed_for
 from ..storage.outputs import Output
 from .labels import checked_labels
+from .scores import MEASURES, Scores
 
-MEASURES = ("size", "conductance", "precision", "recall", "f1")
-SCORES_PER_FILE = 1_000_000
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame
 
-
-class ScoredResult(Protocol):
-    """Lists the attributes of a `Result` that scoring reads."""
-
-    @property
-    def path(self) -> str: ...
-    @property
-    def summary(self) -> dict[str, Any]: ...
-    @property
-    def clusters(self) -> DataFrame: ...
-    @property
-    def members(self) -> DataFrame: ...
-    @property
-    def seed_labels(self) -> DataFrame | None: ...
+BYTES_A_MEMBER = 16
+"""A row of `members` counts as a row of labels of this many bytes."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -44,13 +33,7 @@ class Evaluation:
     and F1 is their harmonic mean. Seeds count as members. A seed set with a class but no cluster scores 0.
     """
 
-    scores: DataFrame
-    """A Spark DataFrame with a row for each seed set.
-
-    Its columns are `seed_set`, `status`, `label` (the true class, as text), `label_size` (the vertices of that class),
-    `hits` (the members in that class), `size`, `conductance`, `precision`, `recall` and `f1`. The scores are null for a
-    seed set without a true class.
-    """
+    _scores: Scores = field(compare=False)
     means: dict[str, float | None]
     """The means of `size`, `conductance`, `precision`, `recall` and `f1` over the seed sets that have a true class.
 
@@ -61,6 +44,24 @@ class Evaluation:
     warnings: list[str]
     """Sentences on labels that were dropped and on seed sets that were left out of the means."""
 
+    @cached_property
+    def scores(self) -> "DataFrame":
+        """A Spark DataFrame with a row for each seed set. Spark starts if it has not.
+
+        Its columns are `seed_set`, `status`, `label` (the true class, as text), `label_size` (the vertices of that
+        class), `hits` (the members in that class), `size`, `conductance`, `precision`, `recall` and `f1`. The scores
+        are null for a seed set without a true class.
+        """
+        return self._scores.frame()
+
+    def rows_of(self, seed_sets: Sequence[Any]) -> list[dict[str, Any]]:
+        """Return the rows of `scores` for some seed sets, as dicts. This starts no Spark."""
+        return self._scores.rows_of(seed_sets)
+
+    def lowest(self, count: int) -> list[Any]:
+        """Return up to `count` seed sets of lowest F1 below 1, the worst first. This starts no Spark."""
+        return self._scores.lowest(count)
+
     def __repr__(self) -> str:
         shown = [
             f"{name.replace('f1', 'F1')} {mean:.4f}" for name in MEASURES[1:] if (mean := self.means[name]) is not None
@@ -68,87 +69,49 @@ class Evaluation:
         return f"Evaluation({counted(self.seed_sets, 'seed set')}, mean {', '.join(shown)})"
 
 
-def evaluate(result: ScoredResult, labels: Any, folder: Any, options: Options) -> Evaluation:
+def evaluate(result: StoredResult, labels: Any, folder: Any, options: Options) -> Evaluation:
     """Score a result, and store the scores as folder/scores if a folder is given."""
     if folder is None:
-        return _summarise(*_score_seed_sets(result, labels, options))
-    with Output(folder, options.overwrite, inputs=[labels, Location.of(result.path) / "clusters"]) as output:
-        scores, notes = _score_seed_sets(result, labels, options)
-        output.bind({"evaluation of": result.path})
-        spark, staged = scores.sparkSession, output.staged / "scores"
-        part = F.pmod(F.xxhash64("seed_set"), F.lit(result.summary["seed_sets"] // SCORES_PER_FILE + 1))
-        files = write_parts(Runner(spark, output.probes), scores, staged, part, "seed_set")
-        output.expect({"scores": len(files)})
-        found = _summarise(spark.read.parquet(staged.for_spark), notes)
+        return _summarise(*_score(result, labels, options, None))
+    with Output(folder, options.overwrite, inputs=[labels, result.folder / "clusters"]) as output:
+        scores, notes = _score(result, labels, options, output)
+        output.bind({"evaluation of": result.folder.text})
+        staged = output.staged / "scores"
+        output.expect({"scores": scores.write(staged, output.probes)})
+        found = _summarise(scores.stored_in(staged), notes)
         output.publish("data", {"means": found.means, "seed_sets": found.seed_sets, "warnings": found.warnings})
-    stored = spark.read.parquet((output.folder / "scores").for_spark)
-    return Evaluation(stored, found.means, found.seed_sets, found.warnings)
+    return Evaluation(scores.stored_in(output.folder / "scores"), found.means, found.seed_sets, found.warnings)
 
 
-def _score_seed_sets(result: ScoredResult, source: Any, options: Options) -> tuple[DataFrame, list[str]]:
-    """Return the DataFrame of each seed set's true class and scores, and the warnings from reading the labels.
-
-    Ids and labels are compared as text, so that '7' matches 7 and '007' does not.
-    """
-    spark = session(options.master, source)
-    vertex, label = (F.col(name).cast("string").alias(name) for name in ("vertex", "label"))
-    labels, notes = checked_labels(spark, source, options)
-    labels = labels.select(vertex, label)
-    sizes = labels.groupBy("label").agg(F.count("*").alias("label_size"))
-    members = result.members.select("seed_set", vertex, "is_seed")
-
-    candidates = (
-        members.join(labels, "vertex", "inner")
-        .groupBy("seed_set", "label")
-        .agg(F.count("*").alias("hits"), F.count(F.when(F.col("is_seed"), 1)).alias("seeds"))
-    )
-    if (given := result.seed_labels) is None:
-        candidates = candidates.where(F.col("seeds") > 0)
-    else:
-        given = given.select("seed_set", label, F.lit(True).alias("given"))
-        candidates = (
-            candidates.join(given, ["seed_set", "label"], "full")
-            .withColumn("any_given", F.max("given").over(Window.partitionBy("seed_set")))
-            .where(F.col("given") | (F.col("any_given").isNull() & (F.col("seeds") > 0)))
-            .fillna(0, ["hits", "seeds"])
-        )
-    preferred = Window.partitionBy("seed_set").orderBy(F.desc("seeds"), F.asc_nulls_last("label_size"), "label")
-    classes = (
-        candidates.join(sizes, "label", "left")
-        .withColumn("choice", F.row_number().over(preferred))
-        .where(F.col("choice") == 1)
-    )
-
-    size, label_size = F.col("size"), F.col("label_size")
-    hits = F.when(label_size.isNotNull(), F.col("hits"))
-    return result.clusters.join(classes, "seed_set", "left").select(
-        *("seed_set", "status", "label", "label_size"),
-        hits.alias("hits"),
-        *("size", "conductance"),
-        (hits / F.greatest(size, F.lit(1))).alias("precision"),
-        (hits / label_size).alias("recall"),
-        (2 * hits / (size + label_size)).alias("f1"),
-    ), notes
+def _score(result: StoredResult, source: Any, options: Options, output: Output | None) -> tuple[Scores, list[str]]:
+    """Return each seed set's true class and scores, and the warnings from reading the labels."""
+    about = result.manifest
+    members = int(about["seed_sets"] * (about["mean_size"] or 1))
+    folders = (result.folder, output.folder) if output else (result.folder,)
+    work = Work(labels=source, folders=folders, held_bytes=members * BYTES_A_MEMBER)
+    need = spark_needed_for(work, options)
+    with open_runner(work, options, need) as runner:
+        labels, notes = checked_labels(runner, source, options)
+        if need is None:
+            from .by_arrow import score
+        else:
+            from .by_spark import score
+        return score(runner, result, labels), notes
 
 
-def _summarise(scores: DataFrame, notes: list[str]) -> Evaluation:
+def _summarise(scores: Scores, notes: list[str]) -> Evaluation:
     """Average the scores, and warn of seed sets that have none. Raise an error if no seed set has one."""
-    scored = F.col("f1").isNotNull()
     with step("Scoring the clusters"):
-        means = (F.avg(F.when(scored, F.col(name))) for name in MEASURES)
-        total, count, labelled, hits, *values = scores.agg(
-            F.count("*"), F.count("f1"), F.count("label"), F.sum("hits"), *means
-        ).collect()[0]
+        totals = scores.totals()
     causes = []
-    if labelled > count:
-        rows = scores.where(~scored & F.col("label").isNotNull()).select("label").distinct().limit(EXAMPLES).collect()
-        examples = for_example(repr(row.label) for row in rows)
-        causes.append(f"{counted(labelled - count, 'seed set')} with a label that no vertex has, {examples}")
-    if total > labelled:
-        causes.append(f"{counted(total - labelled, 'seed set')} with neither a label nor a labelled seed")
-    if not count:
+    if unknown := totals.labelled - totals.scored:
+        examples = for_example(map(repr, scores.labels_without_vertices()))
+        causes.append(f"{counted(unknown, 'seed set')} with a label that no vertex has, {examples}")
+    if unlabelled := totals.seed_sets - totals.labelled:
+        causes.append(f"{counted(unlabelled, 'seed set')} with neither a label nor a labelled seed")
+    if not totals.scored:
         raise HyperACLError(f"Nothing can be scored: {'; '.join(causes)}. Are these the labels of this input?")
     warnings = [f"Left out of the means: {cause}." for cause in causes]
-    if not hits:
+    if not totals.hits:
         warnings.append("No cluster holds a vertex of its class. Are the labels' ids spelt as the input's are?")
-    return Evaluation(scores, dict(zip(MEASURES, values, strict=True)), count, notes + warn(warnings))
+    return Evaluation(scores, totals.means, totals.scored, notes + warn(warnings))

@@ -1,14 +1,14 @@
 """Which plan fits a walk: the replicated one whenever every host can map it."""
 
 import shutil
+import sys
 from typing import NamedTuple
 
 from .. import host
 from ..errors import counted
 from ..options import BASELINES, Options
-from ..spark.executors import yarn_worker_memory
+from ..spark import sizing
 from ..spark.runner import Runner
-from ..spark.session import is_on_this_host
 from ..storage import downloads
 from ..walk.joined import joined_bytes
 from ..walk.stored import StoredWalk
@@ -18,8 +18,6 @@ SHARE_FOR_THE_WALK = 0.75
 ALWAYS_FITS = 64 << 20
 """For a walk of so few bytes no job is spent on asking."""
 ASKED_WITHOUT_SLOTS = 16
-IDLE_WORKER_BYTES = 256 << 20
-"""What a Python worker keeps resident once it has loaded the kernels."""
 
 
 class HostCapacity(NamedTuple):
@@ -38,34 +36,40 @@ def room_here(_task: int = 0) -> HostCapacity:
     return HostCapacity(memory, downloads.room(), shutil.disk_usage(host.host_folder()).free)
 
 
-def least_room(runner: Runner | None) -> HostCapacity:
-    """The least that any executor's host has of each. A task in every slot reaches them all."""
-    if runner is None or runner.spark is None or is_on_this_host(runner.spark):
+def least_room(runner: Runner | None, runs_job: bool) -> HostCapacity:
+    """The least that any executor's host has of each. A task in every slot reaches them all, if a job may run."""
+    if runner is None or runner.on_this_host:
         rooms = [room_here()]
-    else:
+    elif runs_job:
         rooms = runner.map(room_here, runner.slots() or ASKED_WITHOUT_SLOTS)
+    else:
+        rooms = [HostCapacity(sys.maxsize, sys.maxsize, sys.maxsize)]
     least = HostCapacity(*map(min, zip(*rooms, strict=True)))
-    if host.is_serverless():  # there the cap is kept from outside, and a worker may see the whole machine
-        return least._replace(memory=min(least.memory, int(SHARE_FOR_THE_WALK * (host.SERVERLESS_MIB << 20))))
-    if runner is not None and (each := yarn_worker_memory(runner.cluster_settings)) is not None:
-        return least._replace(memory=min(least.memory, int(SHARE_FOR_THE_WALK * max(each - IDLE_WORKER_BYTES, 0))))
-    return least
+    cap = sizing.worker_cap(runner)
+    return least if cap is None else least._replace(memory=min(least.memory, sizing.walk_bytes_within(cap)))
 
 
-def choose_plan(walk: StoredWalk, options: Options, runner: Runner | None = None) -> tuple[str, str]:
-    """The plan, and why. Without a runner, for this host."""
+def stored_bytes(walk: StoredWalk) -> int:
+    """Return the size of a walk's blocks."""
+    return sum(size for files in walk.manifest["files"].values() for size, _ in files)
+
+
+def choose_plan(
+    walk: StoredWalk, options: Options, runner: Runner | None = None, runs_job: bool = True
+) -> tuple[str, str]:
+    """The plan, and why. Without a runner, for this host. Without a job, other hosts are taken to have room."""
     if options.plan != "auto":
         return options.plan, "as asked"
     if options.method in BASELINES:
         return "replicated", "the only one for a baseline"
-    stored = sum(size for files in walk.manifest["files"].values() for size, _ in files)
+    stored = stored_bytes(walk)
     derived = joined_bytes(walk, options) + stored * (walk.manifest["format"] == 1)  # format 1 is converted first
     takes = f"the walk takes {_mib(stored + derived)}"
     if stored + derived <= ALWAYS_FITS:
         return "replicated", f"{takes}, which any host can map"
     if derived and max(walk.layout.vertices, walk.layout.edge_cuts[-1]) >= 2**32 - 1:
         return "partitioned", "the walk has too many vertices or edges for this method to ask it in one process"
-    room, downloaded = least_room(runner), 0 if walk.folder.store.maps else stored
+    room, downloaded = least_room(runner, runs_job), 0 if walk.folder.store.maps else stored
     for needed, had, what in [
         (stored + derived, room.memory, "memory"),
         (downloaded, room.downloads, "local disk"),

@@ -40,16 +40,25 @@ def cluster_replicated(
         return f"{progress.done:,} of {total:,} seed sets"
 
     progress.state, progress.total = state, total
-    return added(runner.map(_answer, tasks, walk, pieces, share, output.staged, done, options, uneven=True))
+    try:
+        return added(runner.map(_answer, tasks, walk, pieces, share, output.staged, done, options, uneven=True))
+    finally:
+        _opened.clear()  # tasks may have run in this process, which must not keep the walk's files mapped
+
+
+def is_open(walk: StoredWalk) -> bool:
+    """Return whether `open_walk` has the walk already."""
+    return (walk.folder, walk.manifest["checksum"]) in _opened
 
 
 def open_walk(walk: StoredWalk) -> LocalWalk:
     """The walk, kept open from one task of a Python worker to the next."""
     key = walk.folder, walk.manifest["checksum"]
-    if key not in _opened:
+    local = _opened.get(key)
+    if local is None:
         _opened.clear()
-        _opened[key] = LocalWalk(walk)
-    return _opened[key]
+        local = _opened[key] = LocalWalk(walk)
+    return local
 
 
 def _answer(
@@ -66,10 +75,7 @@ def _answer(
         return dict((done / index).read_json())
     local, first = open_walk(walk), index * share
     sets = SeedSets.read(window(pieces, first, first + share))
-    seeds = [
-        local.seeds(ids, weights).without(local.ids.match(excluded) if excluded else [])
-        for ids, weights, excluded in zip(sets.ids, sets.weights, sets.excluded, strict=True)
-    ]
+    seeds = [local.seeds(*given) for given in zip(sets.ids, sets.weights, sets.marks, strict=True)]
     group = EXACT_LANES if options.exact else 1  # exact vectors share passes over the walk
     answers: list[Answer] = []
     tallies, written, held = [], 0, 0

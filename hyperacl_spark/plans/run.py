@@ -3,14 +3,11 @@
 import time
 from dataclasses import replace
 
-from pyspark.sql import SparkSession
-
 from ..errors import counted
 from ..methods.answers import OK
 from ..options import QUERY, Options
 from ..progress import log, step, warn
 from ..results.catalog import save_tables
-from ..results.merging import consensus
 from ..results.tally import warnings_of
 from ..results.writer import table_names
 from ..spark.runner import Runner
@@ -24,11 +21,10 @@ from .partitioned.batches import cluster_partitioned
 from .replicated import cluster_replicated
 from .seed_sets import SeedSetRange, SpooledSeeds
 
-SAID_OF_WALK = ("kind", "directed", "vertices", "edges", "incidences", "components", "phi", "checksum")
+SAID_OF_WALK = ("kind", "directed", "vertices", "edges", "incidences", "components", "dropped", "phi", "checksum")
 
 
 def cluster_into(
-    spark: SparkSession,
     runner: Runner,
     walk: StoredWalk,
     walk_path: str,
@@ -38,6 +34,8 @@ def cluster_into(
     began: float,
 ) -> None:
     """Answer all seed sets and publish the result in `output`. Without `seeds`, each vertex is a seed set."""
+    if seeds is not None and seeds.answered:
+        options = options.with_answers()
     home = output.work / "seeds"
     kept = output.once("seeds", lambda: _keep(seeds, home) if seeds else spool_vertices(runner, walk, home))
     pieces = [SeedSetRange(*piece) for piece in kept]
@@ -52,7 +50,9 @@ def cluster_into(
         tally = run_plan(runner, walk, pieces, output, replace(options, vertex_weights=None), progress)
     files, merged = output.expect({name: tally["files"].get(name, 0) for name in tables}), None
     if options.merge:
-        count, more = consensus.merge(spark, runner, output.staged, output.attempt / "merging", total, options)
+        from ..results.merging import consensus
+
+        count, more = consensus.merge(runner, output.staged, output.attempt / "merging", total, options)
         files, merged = files | output.expect(more), {"clusters": count, "overlap": options.merge}
     near = near_matches(runner, walk, tally["missing"])
     good = tally["statuses"].get(OK, 0)
@@ -60,11 +60,13 @@ def cluster_into(
         "seed_sets": total,
         "statuses": tally["statuses"],
         "verdicts": tally["verdicts"],
+        "doubts": tally.get("doubts", {}),
         "mean_size": tally["size"] / good if good else None,
         "mean_conductance": tally["conductance"] / good if good else None,
         "example": next(iter(tally.get("examples", [])), None),
         "every_vertex": seeds is None,
         "merged": merged,
+        **runner.describe(),
         "plan": plan,
         "plan_reason": reason,
         "batches": tally.get("batches"),
@@ -75,7 +77,7 @@ def cluster_into(
         "warnings": walk.manifest["warnings"] + (seeds.warnings if seeds else []) + warn(warnings_of(tally, near)),
     }
     output.publish("result", content)
-    save_tables(spark, output.folder, options)
+    save_tables(runner, output.folder, options)
 
 
 def _keep(seeds: SpooledSeeds, folder: Location) -> list[SeedSetRange]:

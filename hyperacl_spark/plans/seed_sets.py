@@ -1,4 +1,4 @@
-"""Groups seed sets with Spark and keeps them in work files. The driver learns only their number."""
+"""Groups the seeds by set and keeps them in work files. The driver learns only their number."""
 
 import uuid
 from collections.abc import Iterable, Iterator
@@ -13,8 +13,9 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from ..errors import HyperACLError
+from ..methods.seeds import EXCLUDE, Marks
 from ..progress import step, warn
-from ..readers import checks
+from ..readers import Records, checks
 from ..readers.checks import Findings
 from ..spark.runner import Runner
 from ..storage.locations import Location
@@ -50,8 +51,8 @@ class SeedSets:
     """For each set its seeds' weights, or None."""
     id_type: pa.DataType
     labels: pa.Table | None
-    excluded: list[list[Any]]
-    """For each set the ids that may not be members of its cluster."""
+    marks: list[Marks]
+    """For each set the ids that are no seeds, but are excluded or have an answer."""
 
     @classmethod
     def read(cls, pieces: Iterable[SeedSetRange]) -> "SeedSets":
@@ -65,12 +66,12 @@ class SeedSets:
         table = pa.concat_tables(tables).combine_chunks()
         cuts = _set_starts(table)
         ids, weights = table["vertex"].to_pylist(), checks.numbers(table, "weight").tolist()
-        excluded = _is_excluded(table).tolist()
+        marks = _marks(table)
         named = [[i for i in range(a, b) if ids[i] is not None] for a, b in pairwise(cuts)]
-        used = [[i for i in rows if not excluded[i] and weights[i] > 0] for rows in named]
+        used = [[i for i in rows if marks[i] is None and weights[i] > 0] for rows in named]
         labels = None
         if "label" in table.column_names:
-            labels = table.filter(pa.array(~checks.is_null(table, "label") & ~_is_excluded(table)))
+            labels = table.filter(pa.array(~checks.is_null(table, "label") & ~_is_marked(table)))
             labels = labels.group_by(["seed_set", "label"]).aggregate([])
         return cls(
             table["seed_set"].take(cuts[:-1]).combine_chunks(),
@@ -78,7 +79,7 @@ class SeedSets:
             [[weights[i] for i in rows] if "weight" in table.column_names else None for rows in used],
             table["vertex"].type,
             labels,
-            [[ids[i] for i in rows if excluded[i]] for rows in named],
+            [[(ids[i], marks[i]) for i in rows if marks[i] is not None] for rows in named],
         )
 
     def part(self, first: int, end: int) -> "SeedSets":
@@ -86,7 +87,7 @@ class SeedSets:
         names = self.names[first:end]
         labels = self.labels and self.labels.filter(pc.is_in(self.labels["seed_set"], names))
         return SeedSets(
-            names, self.ids[first:end], self.weights[first:end], self.id_type, labels, self.excluded[first:end]
+            names, self.ids[first:end], self.weights[first:end], self.id_type, labels, self.marks[first:end]
         )
 
 
@@ -109,26 +110,23 @@ class SpooledSeeds:
     files: list[SeedSetRange]
     digest: int
     labelled: bool
+    answered: bool
+    """Whether the seeds have a column `answer`."""
     warnings: list[str]
 
 
-def spool_seeds(runner: Runner, records: Any, folder: Location) -> SpooledSeeds:
+def spool_seeds(runner: Runner, records: Records, folder: Location) -> SpooledSeeds:
     """Check the `Records` of seeds and write them, set by set, to files in `folder`."""
-    from pyspark.sql import functions as F
-
-    table = records.table
-    grouped = table.repartition("seed_set").sortWithinPartitions("seed_set")
     with step(f"Reading {records.source}"), checks.reading(records.source):
-        files = runner.scan(
-            grouped.withColumn("digest", F.xxhash64(*table.columns)),
-            partial(_spool, folder.make(), records.drop_missing),
-        )
+        files = runner.scan_grouped(records.rows, "seed_set", partial(_spool, folder.make(), records.drop_missing))
     Findings.total(file.errors for file in files).refuse(records.source, records.locate)
     if not any(file.sets for file in files):
         raise HyperACLError(f"{records.source} is empty: it has no seed.")
     warnings = warn(records.notes + Findings.total(file.dropped for file in files).sentences(records.source))
     pieces = [SeedSetRange(file.path, 0, file.sets) for file in files if file.sets]
-    return SpooledSeeds(folder, pieces, sum(file.digest for file in files) % 2**64, "label" in table.columns, warnings)
+    digest = sum(file.digest for file in files) % 2**64
+    columns = records.rows.schema.names
+    return SpooledSeeds(folder, pieces, digest, "label" in columns, "answer" in columns, warnings)
 
 
 def window(pieces: list[SeedSetRange], first: int, end: int) -> list[SeedSetRange]:
@@ -142,8 +140,20 @@ def window(pieces: list[SeedSetRange], first: int, end: int) -> list[SeedSetRang
 
 
 def _is_excluded(table: pa.Table) -> np.ndarray:
-    """Which rows name a vertex that may not be a member, and so are no seeds."""
+    """Return which rows name a vertex that may not be a member."""
     return table["exclude"].to_numpy() if "exclude" in table.column_names else np.zeros(len(table), bool)
+
+
+def _is_marked(table: pa.Table) -> np.ndarray:
+    """Return which rows are no seeds, as they are excluded or have an answer."""
+    answered = ~checks.is_null(table, "answer") if "answer" in table.column_names else False
+    return _is_excluded(table) | answered
+
+
+def _marks(table: pa.Table) -> list[Any]:
+    """Return the mark of each row: `EXCLUDE`, its answer, or None for a seed."""
+    answers = table["answer"].to_pylist() if "answer" in table.column_names else [None] * len(table)
+    return [EXCLUDE if out else answer for out, answer in zip(_is_excluded(table).tolist(), answers, strict=True)]
 
 
 def _set_starts(table: pa.Table) -> np.ndarray:
@@ -181,18 +191,14 @@ def _write(folder: Location, drop: bool, table: pa.Table) -> SeedFile:
         return file
     sizes, (null, empty) = np.diff(_set_starts(table)), _without_id(table)
     file.sets = len(sizes)
-    describe, weight = checks.describer(table, SHOWN), np.where(_is_excluded(table), 1, checks.numbers(table, "weight"))
+    describe, weight = checks.describer(table, SHOWN), np.where(_is_marked(table), 1, checks.numbers(table, "weight"))
     checks.note_unreadable(table, file.errors)
     file.errors.note(checks.NULL_ID, null, describe)
     file.errors.note(
         checks.NEGATIVE, checks.note_weights([np.where(empty, 1, weight)], file.errors, describe), describe
     )
     file.dropped.note("dropped for a weight of 0", weight == 0, describe)
-    if "exclude" in table.column_names:
-        marks = table.group_by(["seed_set", "vertex"]).aggregate([("exclude", "any"), ("exclude", "all")])
-        both = marks["exclude_any"].to_numpy() & ~marks["exclude_all"].to_numpy()
-        file.dropped.note("ignored for excluding a seed of the same set", both, checks.describer(marks, SHOWN))
-    kept = table.select([name for name in (*SHOWN, "label", "exclude") if name in table.column_names])
+    kept = table.select([name for name in (*SHOWN, "label", "exclude", "answer") if name in table.column_names])
     with Location(file.path).create() as stream:
         pq.write_table(kept.append_column("number", pa.array(np.repeat(np.arange(len(sizes)), sizes))), stream)
     return file

@@ -8,16 +8,21 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from ..errors import HyperACLError
+from ..errors import HyperACLError, for_example
 from ..methods.in_process import LocalWalk
+from ..methods.seeds import EXCLUDE
 from ..options import Options
+from ..progress import log
+from ..readers import EXCLUDE_NAMES
 from ..readers.python.seed_values import seed_set
 from ..spark import workers
 from ..spark.runner import Runner
+from ..spark.session import session
+from ..spark.spark_runner import SparkRunner
 from ..storage import manifest
 from ..walk.stored import StoredWalk
 from .choice import choose_plan
-from .replicated import UNKNOWN_SLOTS, open_walk
+from .replicated import UNKNOWN_SLOTS, is_open, open_walk
 
 BAD_SEEDS = "bad seeds"
 """The status of a row whose seeds cannot be used. The cause follows it."""
@@ -26,7 +31,7 @@ ID_TYPES = (T.StringType, T.IntegralType, T.FractionalType, T.NullType)
 
 
 def transform(walk: StoredWalk, frame: DataFrame, options: Options) -> DataFrame:
-    """Return the frame with the columns of `_answer_type` added. Nothing of the frame is evaluated."""
+    """Return the frame with the columns of `_answer_type` added. No job runs on a cluster, as pipelines forbid that."""
     seeds, answer_type = _list_column(frame, "seeds"), _answer_type(walk, options)
     if seeds is None:
         raise HyperACLError(
@@ -34,19 +39,27 @@ def transform(walk: StoredWalk, frame: DataFrame, options: Options) -> DataFrame
         )
     if taken := [name for name in frame.columns if name.lower() in answer_type.names]:
         raise HyperACLError(f"transform adds a column {taken[0]!r}, which the frame has. Rename the frame's.")
-    runner = Runner(frame.sparkSession)
-    plan, reason = choose_plan(walk, options, runner)
-    if plan != "replicated":
-        raise HyperACLError(
-            f"transform needs a walk that each host can map, but {reason}. Use cluster_all, which spreads the walk "
-            "over the hosts; for a stream, call it in foreachBatch."
-        )
-    lists = [F.col(name) for name in (seeds, _list_column(frame, "exclude")) if name]
+    runner = SparkRunner(session(None, frame))
+    _require_room(walk, options, runner)
+    excluding = [name for name in (_list_column(frame, name) for name in EXCLUDE_NAMES) if name]
+    if len(excluding) > 1:
+        raise HyperACLError(f"The columns {' and '.join(map(repr, excluding))} both list ids to exclude. Keep one.")
+    lists = [F.col(name) for name in (seeds, *excluding)]
     # Only these lists go to Python, so the other columns keep their types and watermarks. Spark would call a
     # deterministic function a second time for a filter on its result.
     search = F.udf(_RowSearch(walk, options), answer_type, useArrow=False).asNondeterministic()  # type: ignore[attr-defined]
     spread = frame.repartition(runner.slots() or UNKNOWN_SLOTS)
     return spread.select("*", search(*lists).alias(ANSWER)).select("*", f"{ANSWER}.*").drop(ANSWER)
+
+
+def _require_room(walk: StoredWalk, options: Options, runner: Runner | None = None) -> None:
+    """Refuse a walk that a host cannot map, as far as that is known without a job. Each worker checks its own host."""
+    plan, reason = choose_plan(walk, options, runner, runs_job=False)
+    if plan != "replicated":
+        raise HyperACLError(
+            f"transform needs a walk that each host can map, but {reason}. Use cluster_all, which spreads the walk "
+            "over the hosts; for a stream, call it in foreachBatch."
+        )
 
 
 def _list_column(frame: DataFrame, name: str) -> str | None:
@@ -78,12 +91,15 @@ class _RowSearch:
 
     walk: StoredWalk
     options: Options
+    has_warned: bool = False
 
     @cached_property
     def _local(self) -> LocalWalk:
         """The walk as this Python worker searches it."""
         workers.require([self.walk.folder / manifest.NAMES["walk"]])
         workers.shorten_next_task()
+        if not is_open(self.walk):
+            _require_room(self.walk, self.options)
         return open_walk(self.walk)
 
     def __call__(self, seeds: Any, excluded: Any = None) -> dict[str, Any]:
@@ -94,16 +110,20 @@ class _RowSearch:
             unwanted = seed_set([one for one in excluded if one is not None])[0] if excluded else []
         except HyperACLError as error:
             return {"members": [], "status": f"{BAD_SEEDS}: {error}", "missing_seeds": []}
-        known, places = local.seeds(*given), local.ids.match(unwanted) if unwanted else []
-        if places and set(places) & set(known.vertices.tolist()):
+        known = local.seeds(*given, [(value, EXCLUDE) for value in unwanted])
+        if known.contradicted:
             return {"members": [], "status": f"{BAD_SEEDS}: a seed is also excluded", "missing_seeds": []}
-        answer = local.answer(known.without(places), self.options)
+        if known.missing_marked and not self.has_warned:
+            self.has_warned = True
+            examples = for_example(map(repr, known.missing_marked))
+            log.warning("The walk lacks excluded ids, %s. The column missing_seeds has all.", examples)
+        answer = local.answer(known, self.options)
         cut = answer.cuts[0] if answer.cuts else None
         return {
             "members": local.ids.listed(cut.members) if cut else [],
             "conductance": float(cut.conductance) if cut else None,
             "status": answer.status,
             "verdict": answer.verdict,
-            "missing_seeds": [*map(str, known.missing), *[None] * has_null],
+            "missing_seeds": [*map(str, known.missing), *[None] * has_null, *map(str, known.missing_marked)],
             "nearby": local.ids.listed(answer.nearby.vertices) if answer.nearby else [],
         }

@@ -1,19 +1,13 @@
 """From records to a stored walk: the order of the stages, and what the manifest says of them."""
 
-from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import pyarrow as pa
-from pyspark.sql import SparkSession
-from pyspark.sql import functions as F
 
-from ..errors import HyperACLError, counted
+from ..errors import counted
 from ..options import Options
 from ..progress import step, warn
-from ..readers import doubts, read_input, read_vertex_weights
-from ..readers.checks import Findings, reading
-from ..readers.records import GRAPH
+from ..readers import doubts
 from ..spark import sizing
 from ..spark.runner import Runner
 from ..storage.arrays import to_arrow
@@ -25,80 +19,23 @@ from ..walk.layout import ID_TYPES, Layout
 from ..walk.packing import write_block
 from . import loops
 from .build import Build, Kind
-from .chunks import Chunk, Reading, recorded_options, spool
-from .components.labelling import check_components, write_labels
+from .components.labelling import write_labels
 from .factors import write_factors, write_factors_within_components, write_raw
 from .id_warnings import id_warnings
+from .intake import Spooled, walk_settings
 from .numbering import cut_blocks
 from .stationary import checkpoint
 from .stationary.phi import inaccuracy, write_phi
-from .weights import weighted
 from .work_files import WorkFiles
-
-
-@dataclass(frozen=True)
-class Spooled:
-    """The checked input, in work files."""
-
-    source: str
-    kind: Kind
-    id_type: str
-    chunks: list[Chunk]
-    warnings: list[str]
-
-    @property
-    def records(self) -> int:
-        return sum(chunk.records for chunk in self.chunks)
-
-    def key(self, options: Options) -> dict[str, Any]:
-        """What a run must share with this one to resume it."""
-        digest = sum(chunk.digest for chunk in self.chunks) % 2**64
-        return {"input": [digest, self.records, self.id_type, vars(self.kind)], "walk options": _settings(options)}
-
-
-def _settings(options: Options) -> dict[str, Any]:
-    """The options that shape the walk, as the manifest records them."""
-    walk = {name: value for name, value in options.of("walk").items() if name not in ("vertex_weights", "phi_rounds")}
-    return walk | recorded_options(options)
-
-
-class Input:
-    """An input whose columns have been found. Nothing of it has been evaluated."""
-
-    def __init__(self, spark: SparkSession, source: Any, options: Options) -> None:
-        check_components(spark, options)
-        self._records = records = read_input(spark, source, options)
-        vertex_weights = records.vertex_weights
-        if options.vertex_weights is not None:
-            vertex_weights = read_vertex_weights(spark, options.vertex_weights, options)
-        self._table, self._notes = weighted(records, vertex_weights, options)
-        self._options = options
-
-    def spool(self, runner: Runner, output: Output) -> Spooled:
-        """Evaluate the input once, check its records, and write them as chunks."""
-        records, table, options = self._records, self._table, self._options
-        graph, columns = records.kind == GRAPH, table.columns
-        undirected = options.undirected or records.undirected
-        kind = Kind.of(columns, undirected, options.teleport)
-        rows = max(sizing.capacity(options) // (4 if graph else 2), 10_000)
-        folder, drop_negative = (output.attempt / "records").make(), options.negative_weights == "drop"
-        how = Reading(folder, graph, undirected, drop_negative, rows, options.missing_ids == "drop", options.drop_ids)
-        with step(f"Reading {records.source}"), reading(records.source):
-            chunks = runner.scan(table.withColumn("digest", F.xxhash64(*columns)), partial(spool, how))
-        Findings.total(chunk.errors for chunk in chunks).refuse(records.source, records.locate, advise=True)
-        dropped = Findings.total(chunk.dropped for chunk in chunks).sentences(records.source, records.locate)
-        if not any(chunk.records for chunk in chunks):
-            empty = f"{records.source} is empty: it has no usable record{' that meets --where' * bool(options.where)}."
-            raise HyperACLError(" ".join([empty, *dropped]))
-        id_type = table.schema["src" if graph else "vertex"].dataType.typeName()
-        return Spooled(records.source, kind, id_type, chunks, warn(records.notes + self._notes + dropped))
 
 
 def build_walk(runner: Runner, spooled: Spooled, output: Output, folder: Location, options: Options) -> dict[str, Any]:
     """Write a walk's files to `folder`, resuming where an earlier attempt stopped. Returns its manifest's content."""
-    spark, kind, records = runner.spark, spooled.kind, spooled.records
+    kind = spooled.kind
+    records = spooled.records
+    chosen = runner.describe()
     if sizing.prepares_in_process(records, options):
-        runner = replace(runner, spark=None)
+        runner = runner.in_driver()
     with step(f"Cutting {counted(records, 'record')} into blocks"):
         cut = output.once("blocks", lambda: _cut(runner, spooled, output, options))
     (output.attempt / "records").remove()
@@ -107,7 +44,7 @@ def build_walk(runner: Runner, spooled: Spooled, output: Output, folder: Locatio
     walk, found_by, dropped = build.store("walk"), None, 0
     if not kind.teleport:
         with step("Finding components") as progress:
-            found_by = output.once("components", lambda: write_labels(spark, runner, build, options, progress))
+            found_by = output.once("components", lambda: write_labels(runner, build, options, progress))
     if kind.loses_arcs:
         with step("Normalising the factors"):
             dropped = output.once("factors", lambda: write_factors_within_components(runner, build))
@@ -134,10 +71,11 @@ def build_walk(runner: Runner, spooled: Spooled, output: Output, folder: Locatio
         "components_by": found_by,
         "dropped": dropped + cut["headless"],
         "phi": solved["phi"],
-        "options": _settings(options) | ({"undirected": not kind.directed} if kind.graph else {}),  # or as declared
+        "options": walk_settings(options) | ({"undirected": not kind.directed} if kind.graph else {}),  # or as declared
         "warnings": spooled.warnings
         + warn(odd_ids + inaccuracy(solved["phi"], options))
         + warn(doubted or _losses(kind, cut, dropped, solved["alone"], layout.vertices)),
+        **chosen,
         "layout": cut["layout"],
         "files": {part: [block[part] for block in files] for part in files[0]},
     }

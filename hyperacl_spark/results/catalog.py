@@ -1,19 +1,22 @@
 """A result's tables, saved in the catalog as well."""
 
+from __future__ import annotations
+
 import re
 import uuid
-
-from py4j.protocol import Py4JJavaError
-from pyspark.errors import PySparkException
-from pyspark.sql import SparkSession
+from typing import TYPE_CHECKING
 
 from ..errors import HyperACLError, root_cause
 from ..options import Options
 from ..progress import log
-from ..spark.frames import read_frame
+from ..spark.runner import Runner
 from ..spark.session import is_connect, running_session, session
 from ..storage.locations import Location
 
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+OPTION = "--output-table"
 COLUMNS = {"clusters": "stop_reason", "members": "is_seed", "alternatives": "alternative", "vectors": "pagerank"}
 COLUMNS["nearby"] = "ties"
 """Beside `seed_set`, the column by which a table is known to be ours."""
@@ -59,7 +62,7 @@ def _vanishes(spark: SparkSession, prefix: str) -> bool:
 def require_lasting_catalog(prefix: str, master: str | None = None) -> None:
     """For a command, whose own session ends with it: refuse tables that nobody could ever read."""
     _parts(prefix)
-    if running_session() is None and _vanishes(session(master), prefix):
+    if running_session() is None and _vanishes(session(master, reason=OPTION), prefix):
         raise HyperACLError(
             "--output-table: this Spark keeps its catalog in memory, so the tables would vanish when the command ends. "
             "Leave it out, as the output folder holds the same tables as Parquet, or use a Spark that has a lasting "
@@ -67,10 +70,19 @@ def require_lasting_catalog(prefix: str, master: str | None = None) -> None:
         )
 
 
-def check_tables(spark: SparkSession, options: Options) -> None:
+def _spark_errors() -> tuple[type[Exception], ...]:
+    """Return the errors that a catalog raises."""
+    from py4j.protocol import Py4JJavaError
+    from pyspark.errors import PySparkException
+
+    return PySparkException, Py4JJavaError
+
+
+def check_tables(runner: Runner, options: Options) -> None:
     """Refuse, before any work, tables that could not or must not be written."""
     if not (tables := _tables(options)):
         return
+    spark = runner.session(OPTION)
     prefix = str(options.output_table)
     try:
         if (namespace := _quoted(prefix, "")[0]) and not spark.catalog.databaseExists(namespace):
@@ -81,7 +93,7 @@ def check_tables(spark: SparkSession, options: Options) -> None:
         trial = _quoted(prefix, uuid.uuid4().hex[: max(map(len, tables))])[1]
         spark.range(0, 0, 1, 1).write.saveAsTable(trial)
         spark.sql(f"DROP TABLE {trial}")
-    except (PySparkException, Py4JJavaError) as error:
+    except _spark_errors() as error:
         raise HyperACLError(
             f"--output-table {prefix!r} cannot be saved in this catalog: {root_cause(error)}"
         ) from error
@@ -98,15 +110,20 @@ def _check_existing(spark: SparkSession, name: str, columns: set[str], overwrite
             raise HyperACLError(f"The table {name} exists. Give --overwrite, or another --output-table.")
 
 
-def save_tables(spark: SparkSession, folder: Location, options: Options) -> None:
+def save_tables(runner: Runner, folder: Location, options: Options) -> None:
     """Save the tables of a published result in the catalog, if `--output-table` was given."""
+    if not options.output_table:
+        return
+    from ..spark.frames import read_frame
+
+    spark = runner.session(OPTION)
     for table in _tables(options):
         name = _quoted(str(options.output_table), table)[1]
         if (folder / table).exists():
             try:
                 writer = read_frame(spark, folder / table).write.option("overwriteSchema", "true")
                 writer.saveAsTable(name, mode="overwrite" if options.overwrite else "error")
-            except (PySparkException, Py4JJavaError) as error:
+            except _spark_errors() as error:
                 raise HyperACLError(
                     f"The result is whole in {folder}, but {name} was not saved: {root_cause(error)}"
                 ) from error

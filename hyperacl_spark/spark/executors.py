@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from fractions import Fraction
 
 from pyspark.sql import SparkSession
 
@@ -24,7 +25,12 @@ def task_slots(spark: SparkSession, settings: Mapping[str, str]) -> int | None:
     registered = spark.sparkContext.defaultParallelism
     if "spark.default.parallelism" in settings:
         return registered
-    return max(max(registered, expected_cores(settings)) // int(settings.get("spark.task.cpus", 1)), 1)
+    return tasks_on(max(registered, expected_cores(settings)), settings)
+
+
+def tasks_on(cores: int, settings: Mapping[str, str]) -> int:
+    """Return how many tasks run at once on so many cores. A task may ask for a fraction of one."""
+    return max(int(cores / Fraction(settings.get("spark.task.cpus", "1").strip())), 1)
 
 
 def expected_cores(settings: Mapping[str, str]) -> int:
@@ -56,9 +62,7 @@ def yarn_worker_memory(settings: Mapping[str, str]) -> int | None:
     default = max(int(float(settings.get("spark.executor.memoryOverheadFactor", 0.1)) * heap), least)
     beside_heap = _bytes(settings.get("spark.executor.memoryOverhead", "")) or default
     beside_heap += _bytes(settings.get("spark.executor.pyspark.memory", ""))
-    return beside_heap // max(
-        int(settings.get("spark.executor.cores", 1)) // int(settings.get("spark.task.cpus", 1)), 1
-    )
+    return beside_heap // tasks_on(int(settings.get("spark.executor.cores", 1)), settings)
 
 
 def _bytes(size: str) -> int:

@@ -13,11 +13,13 @@ from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 
 from ..errors import HyperACLError
+from ..readers import Rows
 from ..storage.arrays import to_numpy
 from ..storage.locations import Location
 from ..storage.parquet_parts import write_table
 from .runner import Runner
 from .session import is_on_this_host
+from .spark_runner import SparkRunner
 from .workers import NotSharedError
 
 MOST_SENT_BYTES = 128 << 20
@@ -28,7 +30,7 @@ def read_frame(spark: SparkSession, folder: Location) -> DataFrame:
     """Return a folder of Parquet files as a DataFrame. The driver reads one that the executors cannot see."""
     if folder.on_local_disk and not is_on_this_host(spark):
         sizes = {folder / name: size for name, size in folder.files().items() if not name.startswith((".", "_"))}
-        runner = Runner(spark, tuple(sizes)[:1])
+        runner = SparkRunner(spark, tuple(sizes)[:1])
         try:
             runner.map(abs, runner.slots() or 1)
         except NotSharedError as error:
@@ -53,7 +55,7 @@ def write_parts(
     Unlike Spark's own, the names follow from the rows. So writing again replaces the files and need delete none.
     """
     parted = frame.select(part.cast("long").alias("part"), "*").repartition("part").sortWithinPartitions("part", *order)
-    written = runner.scan(parted, partial(_write, folder.make()))
+    written = runner.scan(Rows.of_frame(parted), partial(_write, folder.make()))
     if not written:
         write_table(folder, 0, to_arrow_schema(frame.schema).empty_table())
     return [_path(folder, number) for number in written or [0]]

@@ -1,8 +1,10 @@
 """Sizes that follow from a worker's memory: of blocks and chunks."""
 
 from ..errors import counted
+from ..host import SERVERLESS_MIB, is_serverless
 from ..options import Options
 from ..progress import duration
+from .runner import Runner
 
 BYTES_PER_BUILT_ENTRY = 300
 """Peak while a block is sorted and built, with the worker's own start-up memory spread over a full block."""
@@ -19,6 +21,20 @@ SHARED_SECONDS = 22.0
 FEWEST_COMPRESSED_RECORDS = 30_000_000
 ASSUMED_SLOTS = 16
 """Where the session does not tell."""
+IDLE_WORKER_BYTES = 256 << 20
+"""What a Python worker keeps resident once it has loaded the kernels."""
+
+
+def worker_cap(runner: Runner | None = None) -> int | None:
+    """Return the bytes, mapped files included, at which the platform ends a worker, if it does."""
+    if is_serverless():  # there the cap is kept from outside, and a worker may see the whole machine
+        return SERVERLESS_MIB << 20
+    return runner.container_memory() if runner else None
+
+
+def walk_bytes_within(cap: int) -> int:
+    """Return how large a walk a worker may map, and search, within a cap."""
+    return int(0.75 * max(cap - IDLE_WORKER_BYTES, 0))
 
 
 def capacity(options: Options) -> int:

@@ -1,13 +1,26 @@
-"""What surrounds every task in one of Spark's Python workers."""
+"""What surrounds every task in a worker process."""
 
+import errno
 import gc
 import os
 import sys
+import uuid
 import zipimport
 from collections.abc import Iterable
 
 from ..errors import HyperACLError
 from ..storage.locations import Location
+
+ENVIRONMENT = {
+    "OPENBLAS_NUM_THREADS": "1",  # each core has a worker already
+    "GLIBC_TUNABLES": "glibc.malloc.hugetlb=1",  # far fewer page faults in the kernels
+    "OBJC_DISABLE_INITIALIZE_FORK_SAFETY": "YES",  # or macOS may end a worker that Spark has forked
+}
+"""The variables of the workers that this package starts, itself or through an embedded Spark."""
+PROBE = "probe"
+"""The name of a probe beside which tasks will write."""
+REFUSALS = {errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOTSUP, errno.ENOSYS}
+"""The errors by which a file system says that this worker may never do something there."""
 
 _seen: set[Location] = set()
 _modules = 0
@@ -18,7 +31,7 @@ class NotSharedError(HyperACLError):
 
 
 def require(probes: Iterable[Location]) -> None:
-    """Check that this worker sees the files that the driver sees, and may write beside those named "probe"."""
+    """Check that this worker sees the files that the driver sees, and may write beside those named `PROBE`."""
     for probe in probes:
         if probe in _seen:
             continue
@@ -36,14 +49,19 @@ def _require_rights(probe: Location) -> None:
     """Refuse a file of the operating system that this worker's user may not read, or not write beside."""
     try:
         os.close(os.open(probe.text, os.O_RDONLY))
-        allowed = probe.name != "probe" or not probe.store.maps or os.access(probe.parent.text, os.W_OK)
+        if probe.name == PROBE:  # only a write tells: a mount may refuse what the permissions allow
+            trial = f"{probe.text}-{uuid.uuid4().hex}"
+            with open(trial, "wb") as file:
+                file.write(b"0")
+            os.remove(trial)
     except OSError as error:
-        allowed = not isinstance(error, PermissionError)
-    if not allowed:
+        if error.errno not in REFUSALS:
+            return
         raise NotSharedError(
-            f"An executor runs as user {os.getuid()}, who may not read and write in {probe.parent}. Put --output and "
-            "--work-dir in a folder that its group may write (chmod g+ws, not sticky), and use a umask of 022 or 002."
-        )
+            f"An executor runs as user {os.getuid()}, who may not read and write in {probe.parent} ({error.strerror}). "
+            "Put --output and --work-dir on a Volume, or in a folder that its group may write (chmod g+ws, not "
+            "sticky), and use a umask of 022 or 002."
+        ) from None
 
 
 def shorten_next_task() -> None:

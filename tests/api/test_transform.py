@@ -46,7 +46,7 @@ def test_rows_keep_their_columns_and_bad_ones_get_a_status(spark, walk, ids):
         one = walk.cluster(seeds, exclude=excluded, max_size=20, nearby=2)
         assert row[4:8] == (one.members, one.conductance, one.status, one.verdict) and row.nearby == one.nearby
     assert not set(found[1].members + found[1].nearby) & set(first.members[-2:])
-    assert found[2].missing_seeds == ["nobody", None]
+    assert found[2].missing_seeds == ["nobody", None, "x"]
     assert [(row.status, row.members, row.conductance) for row in found[3:]] == [
         ("no known seed", [], None),
         ("no known seed", [], None),

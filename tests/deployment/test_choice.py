@@ -9,7 +9,9 @@ import hyperacl_spark as hacl
 from hyperacl_spark import host, pipeline
 from hyperacl_spark.options import Options
 from hyperacl_spark.plans import choice
-from hyperacl_spark.spark.runner import Runner
+from hyperacl_spark.spark.executors import yarn_worker_memory
+from hyperacl_spark.spark.local_runner import LocalRunner
+from hyperacl_spark.spark.spark_runner import SparkRunner
 from hyperacl_spark.storage.locations import Location
 from hyperacl_spark.walk.stored import StoredWalk
 
@@ -118,7 +120,7 @@ def test_serverless_caps_a_worker(machine, monkeypatch, tmp_path, caplog):
     def stop(spark, source, options):
         raise KeyboardInterrupt(options.worker_memory)
 
-    monkeypatch.setattr(pipeline, "session", lambda *_: None)
+    monkeypatch.setattr(pipeline, "spark_needed_for", lambda *_: None)
     monkeypatch.setattr(pipeline, "Input", stop)
     with pytest.raises(KeyboardInterrupt, match="1024"):
         hacl.prepare(EDGES, tmp_path / "walk", worker_memory=8192)
@@ -128,15 +130,17 @@ def test_serverless_caps_a_worker(machine, monkeypatch, tmp_path, caplog):
 @pytest.mark.end_to_end
 def test_the_executors_are_asked_and_not_the_driver(spark, machine, monkeypatch):
     machine({"proc/meminfo": "MemAvailable: 1 kB\n"})  # in this process alone
-    monkeypatch.setattr(choice, "is_on_this_host", lambda _: False)
+    runner = SparkRunner(spark)
+    runner.on_this_host = False
     assert choice.choose_plan(walk_of(0.1), Options())[0] == "partitioned"
-    assert choice.choose_plan(walk_of(0.1), Options(), Runner(spark))[0] == "replicated"
-    assert choice.choose_plan(walk_of(1 << 20), Options(), Runner(spark))[0] == "partitioned"
+    assert choice.choose_plan(walk_of(0.1), Options(), runner)[0] == "replicated"
+    assert choice.choose_plan(walk_of(1 << 20), Options(), runner)[0] == "partitioned"
 
 
 def test_on_yarn_each_worker_of_a_container_pays_for_the_walk(machine):
-    runner = Runner(None)
-    runner.cluster_settings.update({"spark.master": "yarn", "spark.executor.memoryOverhead": "8g"})
+    settings = {"spark.master": "yarn", "spark.executor.memoryOverhead": "8g"}
+    runner = LocalRunner()
+    runner.container_memory = lambda: yarn_worker_memory(settings)
     assert choice.choose_plan(walk_of(2), Options(), runner)[0] == "replicated"
-    runner.cluster_settings["spark.executor.cores"] = "4"
+    settings["spark.executor.cores"] = "4"
     assert choice.choose_plan(walk_of(2), Options(), runner)[0] == "partitioned"

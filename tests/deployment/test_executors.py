@@ -7,7 +7,7 @@ from samples import clusters_of
 
 import hyperacl_spark as hacl
 from hyperacl_spark import pipeline
-from hyperacl_spark.spark import executors, frames, runner
+from hyperacl_spark.spark import choosing, executors, frames, spark_runner
 from hyperacl_spark.spark.session import session
 from hyperacl_spark.storage.locations import Location
 from hyperacl_spark.storage.outputs import Output
@@ -38,6 +38,7 @@ def test_executors_that_are_yet_to_start_are_counted(master, settings, cores):
     ("settings", "mib"),
     [
         ({}, 384),
+        ({"executor.cores": 2, "task.cpus": 0.5}, 96),
         ({"executor.memory": "20g", "executor.cores": 4}, 512),
         (
             {"executor.memoryOverhead": 3072, "executor.pyspark.memory": "1GB", "executor.cores": 4, "task.cpus": 2},
@@ -67,18 +68,19 @@ def test_the_driver_works_alone_on_a_small_input_if_the_executors_cannot_see_the
         return output
 
     monkeypatch.setattr(Output, "__enter__", with_a_probe_that_no_task_finds)
-    monkeypatch.setattr(runner, "is_on_this_host", lambda _: False)
+    monkeypatch.setattr(spark_runner, "is_on_this_host", lambda _: False)
     result = hacl.cluster(PAPERS, {"left": ["ann"], "right": ["fay"]}, tmp_path / "out")
     assert set(clusters_of(result.path)["left"]["members"]) == {"ann", "bo", "cy"}
 
     monkeypatch.setattr(frames, "is_on_this_host", lambda _: False)
-    monkeypatch.setattr(frames, "Runner", lambda spark, _: runner.Runner(spark, (Location.of(tmp_path / "absent"),)))
+    absent = (Location.of(tmp_path / "absent"),)
+    monkeypatch.setattr(frames, "SparkRunner", lambda spark, _: spark_runner.SparkRunner(spark, absent))
     sent = frames.read_frame(spark, Location.of(result.path) / "clusters")
     assert not sent.inputFiles() and sorted(sent.collect()) == sorted(
         spark.read.parquet(f"{result.path}/clusters").collect()
     )
 
-    monkeypatch.setattr(runner, "MOST_DRIVER_ROWS", 5)
+    monkeypatch.setattr(spark_runner, "MOST_DRIVER_ROWS", 5)
     with pytest.raises(
         hacl.HyperACLError, match=r"cannot see .* storage that all machines share.* no more than 5 rows"
     ):
@@ -87,7 +89,7 @@ def test_the_driver_works_alone_on_a_small_input_if_the_executors_cannot_see_the
 
 @pytest.mark.classic
 def test_no_rdd_is_used_on_a_volume(spark, tmp_path, monkeypatch):
-    monkeypatch.setattr(runner, "VOLUMES", f"{tmp_path}/")
+    monkeypatch.setattr(spark_runner, "VOLUMES", f"{tmp_path}/")
     walk = hacl.prepare(PAPERS, tmp_path / "walk", blocks=2)
     monkeypatch.setattr(type(spark.sparkContext), "parallelize", None)
     seeds = spark.sql("SELECT 'left' AS seed_set, 'ann' AS vertex")
@@ -97,10 +99,10 @@ def test_no_rdd_is_used_on_a_volume(spark, tmp_path, monkeypatch):
 
 def test_a_missing_file_is_refused_before_spark_starts(tmp_path, monkeypatch):
     monkeypatch.setattr(pipeline, "running_session", lambda: None)
-    monkeypatch.setattr(pipeline, "session", lambda *_: 1 / 0)
+    monkeypatch.setattr(choosing, "session", lambda *_, reason: 1 / 0)
     monkeypatch.chdir(tmp_path)
     for source, seeds, role in [("absent.csv", ["a"], "input"), (PAPERS, tmp_path / "absent", "seeds")]:
         with pytest.raises(hacl.HyperACLError, match=f"no file or folder .*absent.*, given as the {role}"):
-            hacl.cluster(source, seeds, "out")
+            hacl.cluster(source, seeds, "out", master="local")
     with pytest.raises(ZeroDivisionError):
         hacl.prepare("main.papers", "out")

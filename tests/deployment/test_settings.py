@@ -14,7 +14,7 @@ JOB = """
 import json
 from concurrent.futures import ThreadPoolExecutor
 from hyperacl_spark import HyperACLError, cli, host
-from hyperacl_spark.spark.runner import Runner
+from hyperacl_spark.spark.spark_runner import SparkRunner
 from hyperacl_spark.spark.session import session
 
 refusal = None
@@ -22,11 +22,11 @@ try:
     cli.execute(["run", "--input", "absent.csv", "--seeds", "absent.csv", "--output", "out", "--output-table", "found"])
 except HyperACLError as error:
     refusal = str(error)
-runner = Runner(session())
+runner = SparkRunner(session())
 (folder,) = runner.map(lambda _: str(host.spark_folder()), 1)
 powers = list(ThreadPoolExecutor(3).map(lambda power: runner.map(pow, 3, power), (1, 2, 3)))
 found = {"folder": folder, "refusal": refusal, "powers": powers}
-print(json.dumps(dict(runner.spark.sparkContext.getConf().getAll()) | found))
+print(json.dumps(dict(session().sparkContext.getConf().getAll()) | found))
 """
 
 

@@ -50,7 +50,7 @@ def assert_scores(found, rows, result, truth):
 
 
 @pytest.mark.end_to_end
-def test_given_labels(walk, labels, tmp_path, capsys):
+def test_given_labels(each_runner, walk, labels, tmp_path, capsys):
     sets = {
         "right": (GROUP[0][:3], 0),
         "wrong": (GROUP[0][:3], 1),
@@ -75,11 +75,15 @@ def test_given_labels(walk, labels, tmp_path, capsys):
         execute([*command, result.path, "--overwrite"])
 
 
-def test_without_labels_most_seeds_decide_then_the_smaller_class(walk, labels, tmp_path):
+def test_without_labels_most_seeds_decide_then_the_smaller_class(each_runner, walk, labels, tmp_path):
     sets = {"most": [*GROUP[1][:2], GROUP[0][1]], "tie": GROUP[2][:2], "unlabelled": GROUP[2][-1:]}
     result = walk.cluster_all(sets, tmp_path)
     found = hacl.evaluate(tmp_path, labels)
     assert_scores(found, found.scores.collect(), result, {"most": "1", "tie": "007"})
+    rows = {row.seed_set: row.asDict() for row in found.scores.collect()}
+    assert found.rows_of(["tie"]) == [rows["tie"]]
+    imperfect = sorted((row["f1"], name) for name, row in rows.items() if (row["f1"] or 1) < 1)
+    assert found.lowest(5) == [name for _, name in imperfect] != []
     assert "neither a label nor a labelled seed" in found.warnings[0]
     with pytest.raises(hacl.HyperACLError, match="Nothing can be scored"):
         hacl.evaluate(result, table([{"vertex": f"0{abs(vertex)}", "label": "a"} for vertex in GROUP[1]]))

@@ -11,15 +11,15 @@ from hyperacl_spark.plans.replicated import cluster_replicated
 from hyperacl_spark.plans.seed_sets import SeedSetRange
 from hyperacl_spark.progress import Step
 from hyperacl_spark.results.writer import table_names
-from hyperacl_spark.spark.runner import Runner
+from hyperacl_spark.spark.local_runner import LocalRunner
 from hyperacl_spark.storage.outputs import Output
 
 
-class Recording(Runner):
+class Recording(LocalRunner):
     """Notes the name of each stage and counts the jobs, with memory standing in for the shuffle."""
 
     def __init__(self):
-        super().__init__(None, exchange="shuffle")
+        super().__init__(exchange="shuffle")
         vars(self).update(stages=[], jobs=[])
 
     def defer(self, task, *arguments):

@@ -13,7 +13,7 @@ from samples import case, clusters_of, seed_sets, stored_of, table
 from hyperacl_spark.kernels.gathering import Places
 from hyperacl_spark.methods.local import auto, levels, pushing
 from hyperacl_spark.plans.partitioned import gathered, gatherer
-from hyperacl_spark.spark.runner import Runner
+from hyperacl_spark.spark.local_runner import LocalRunner
 
 GROUPS, GROUP = 40, 30
 OPTIONS = [
@@ -176,7 +176,7 @@ def test_numbers_of_64_bits_and_one_survey_for_all_batches(with_giants, tmp_path
     surveyed, survey = [], gathered.Survey.__new__
     monkeypatch.setattr(gathered, "NARROW_NUMBERS", 0)
     monkeypatch.setattr(gathered.Survey, "__new__", lambda *fields: surveyed.append(0) or survey(*fields))
-    tally = assert_plans_agree(with_giants, seeds_in(0, 1, 35), tmp_path, Runner(None), batch_size=1)
+    tally = assert_plans_agree(with_giants, seeds_in(0, 1, 35), tmp_path, LocalRunner(), batch_size=1)
     assert tally["batches"] == 3 and len(surveyed) == 3 + 1  # a part for each block, and their total
 
 

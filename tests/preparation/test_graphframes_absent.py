@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 import hyperacl_spark as hacl
 from hyperacl_spark.preparation.build import Build, Kind
 from hyperacl_spark.preparation.components import verify
-from hyperacl_spark.spark.runner import Runner
+from hyperacl_spark.spark.local_runner import LocalRunner
 from hyperacl_spark.storage.locations import Location
 from hyperacl_spark.walk.blocks import Entries
 from hyperacl_spark.walk.stored import Layout
@@ -26,7 +26,7 @@ def fault(folder, tails, heads, label, directed=True, blocks=3, whole=0):
     for index in range(blocks):
         build.linked.write_factor("leave", index, entries.where(layout.shape("leave").home(entries) == index))
         labels.post(index, [{"label": np.array(label[cuts[index] : cuts[index + 1]])}])
-    return verify.fault_of(Runner(None), build, labels)
+    return verify.fault_of(LocalRunner(), build, labels)
 
 
 @pytest.mark.parametrize("whole", [0, 1000])

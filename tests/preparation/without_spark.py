@@ -7,8 +7,9 @@ import hyperacl_spark as hacl
 from hyperacl_spark.options import RUN, checked
 from hyperacl_spark.preparation import chunks
 from hyperacl_spark.preparation.build import Kind
-from hyperacl_spark.preparation.stages import Spooled, build_walk
-from hyperacl_spark.spark.runner import Runner
+from hyperacl_spark.preparation.intake import Spooled
+from hyperacl_spark.preparation.stages import build_walk
+from hyperacl_spark.spark.local_runner import LocalRunner
 from hyperacl_spark.storage.outputs import Output
 
 
@@ -25,5 +26,5 @@ def prepare(records, folder, runner=None, vertex_weights=None, **keywords):
         spooled = Spooled("records", kind, id_type, list(chunks.spool(how, batches)), [])
         assert not any(chunk.errors.counts for chunk in spooled.chunks)
         output.bind({})
-        output.publish("walk", build_walk(runner or Runner(None), spooled, output, output.staged, options))
+        output.publish("walk", build_walk(runner or LocalRunner(), spooled, output, output.staged, options))
     return hacl.Walk.open(folder)

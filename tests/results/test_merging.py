@@ -14,7 +14,8 @@ from hyperacl_spark.kernels.overlap import centres_of
 from hyperacl_spark.options import Options
 from hyperacl_spark.progress import Step
 from hyperacl_spark.results.merging import centres, consensus
-from hyperacl_spark.spark.runner import Runner
+from hyperacl_spark.spark.local_runner import LocalRunner
+from hyperacl_spark.spark.spark_runner import SparkRunner
 from hyperacl_spark.storage import manifest
 from hyperacl_spark.storage.arrays import starts
 from hyperacl_spark.storage.locations import Location
@@ -44,7 +45,9 @@ def assigned(folder, sets, threshold, room, files):
     for i, rows in enumerate(np.array_split(np.arange(len(sets)), files)):
         pq.write_table(table.take(rows), ranked / f"{files - i}.parquet")
     progress = Step()
-    count = centres.assign_to_centres(Runner(None), Location.of(ranked), Location.of(folder), threshold, room, progress)
+    count = centres.assign_to_centres(
+        LocalRunner(), Location.of(ranked), Location.of(folder), threshold, room, progress
+    )
     numbers = pq.read_table(folder / "joined").sort_by("place")["merged"].to_pylist()
     assert count == max(numbers)
     return numbers, progress.total
@@ -82,7 +85,7 @@ def merged_of(spark, folder, clusters, threshold, **options):
     pq.write_table(samples.table(rows), folder / "members" / "part.parquet")
     at = Location.of(folder)
     count, files = consensus.merge(
-        spark, Runner(spark), at, at / "work", len(clusters), Options(merge=threshold, **options)
+        SparkRunner(spark), at, at / "work", len(clusters), Options(merge=threshold, **options)
     )
     merged, members, sets = (samples.rows_of(folder, name) for name in ("merged", "merged_members", "merged_seed_sets"))
     assert count == len(merged) and files == manifest.part_counts(at, files)

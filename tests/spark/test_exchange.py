@@ -11,9 +11,10 @@ import pytest
 
 from hyperacl_spark.errors import HyperACLError
 from hyperacl_spark.spark.exchange import Exchange, discard
+from hyperacl_spark.spark.local_runner import LocalRunner
 from hyperacl_spark.spark.messages import PIECE
 from hyperacl_spark.spark.routes import by_frames, by_rdds
-from hyperacl_spark.spark.runner import Runner
+from hyperacl_spark.spark.spark_runner import SparkRunner
 from hyperacl_spark.storage.locations import Location
 
 pytestmark = pytest.mark.end_to_end
@@ -23,9 +24,8 @@ pytestmark = pytest.mark.end_to_end
 def runner(request, spark, monkeypatch):
     monkeypatch.setattr(by_rdds, "MOST_STAGES", 3)
     monkeypatch.setattr(by_frames, "MOST_STAGES", 3)
-    runner = Runner(
-        None if request.param == "memory" else spark, (), "files" if request.param == "files" else "shuffle"
-    )
+    exchange = "files" if request.param == "files" else "shuffle"
+    runner = LocalRunner(exchange=exchange) if request.param == "memory" else SparkRunner(spark, exchange=exchange)
     if request.param == "frames":
         vars(runner)["_route"] = by_frames.ByFrames(spark)
     return runner
@@ -88,7 +88,7 @@ def test_deferred_stages_share_a_job_and_leave_no_files(spark, tmp_path):
         after.post_rows(index, np.array([1 - index]), n=n)
         return n.tolist()
 
-    runner, before = Runner(spark, (), "shuffle"), None
+    runner, before = SparkRunner(spark, exchange="shuffle"), None
     spark.sparkContext.setJobGroup(tmp_path.name, "")
     for _ in range(3):
         after = Exchange.new(Location.of(tmp_path), 2)
@@ -110,7 +110,7 @@ def test_the_shuffles_of_many_rounds_are_dropped(spark, tmp_path):
     def files():
         return {path for folder in folders.split(",") for path in Path(folder).rglob("shuffle_*.data")}
 
-    runner, last = Runner(spark, (), "shuffle"), [None, None]
+    runner, last = SparkRunner(spark, exchange="shuffle"), [None, None]
     (folders,) = runner.map(lambda _: os.environ["SPARK_LOCAL_DIRS"], 1)
     others = files()
     for _ in range(40):
@@ -130,7 +130,7 @@ def test_what_the_last_stage_spends_is_never_stored(spark, tmp_path, monkeypatch
         made.append(folder)
         return make(folder)
 
-    runner, spent = Runner(spark, (), "shuffle"), Exchange.new(Location.of(tmp_path), 2)
+    runner, spent = SparkRunner(spark, exchange="shuffle"), Exchange.new(Location.of(tmp_path), 2)
     vars(runner)["_route"], made, make = by_frames.ByFrames(spark), [], Location.make
     monkeypatch.setattr(Location, "make", note)
     runner.defer(lambda index, sent: sent.keep(index, -index), 2, spent)
@@ -149,9 +149,11 @@ def test_a_task_does_not_travel_as_a_property_of_the_thread(spark, monkeypatch):
         thread.join()
 
     monkeypatch.setattr(spark.sparkContext, "setLocalProperty", elsewhere)
-    assert Runner(spark).map(lambda index, step: index * step, 3, 7) == [0, 7, 14]
+    assert SparkRunner(spark).map(lambda index, step: index * step, 3, 7) == [0, 7, 14]
 
 
 def test_auto_takes_files_only_on_a_local_disk(spark, tmp_path):
-    assert not Runner(spark).shuffles(Location.of(tmp_path))
-    assert Runner(spark).shuffles(Location("s3a://bucket/work")) and Runner(spark).shuffles(Location("/Volumes/a/b/c"))
+    assert not SparkRunner(spark).shuffles(Location.of(tmp_path))
+    assert SparkRunner(spark).shuffles(Location("s3a://bucket/work")) and SparkRunner(spark).shuffles(
+        Location("/Volumes/a/b/c")
+    )

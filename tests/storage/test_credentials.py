@@ -5,8 +5,8 @@ import os
 
 import pytest
 
-from hyperacl_spark.spark.runner import Runner
 from hyperacl_spark.spark.session import session
+from hyperacl_spark.spark.spark_runner import SparkRunner
 from hyperacl_spark.storage import credentials
 
 HADOOP = {
@@ -58,7 +58,7 @@ def test_a_sessions_settings_reach_the_driver_and_the_workers(spark):
     spark.conf.set("fs.s3a.bucket.unused.access.key", "dummy")
     try:
         assert credentials.s3_settings("unused") == {"access_key": "dummy"}
-        assert Runner(session()).map(lambda _: credentials.s3_settings("unused"), 1) == [{"access_key": "dummy"}]
+        assert SparkRunner(session()).map(lambda _: credentials.s3_settings("unused"), 1) == [{"access_key": "dummy"}]
     finally:
         spark.conf.unset("fs.s3a.bucket.unused.access.key")
         del spark.sparkContext.environment[credentials.WORKERS_VARIABLE]

@@ -12,7 +12,7 @@ from samples import clusters_of, rows_of
 import hyperacl_spark as hacl
 from hyperacl_spark import pipeline
 from hyperacl_spark.plans import replicated
-from hyperacl_spark.spark.runner import Runner
+from hyperacl_spark.spark.local_runner import LocalRunner
 from hyperacl_spark.spark.session import is_on_this_host
 from hyperacl_spark.storage.locations import Location
 from hyperacl_spark.storage.outputs import Output
@@ -231,7 +231,7 @@ def test_spellings_of_a_path(given, python, for_spark):
 
 def test_a_task_writes_long_sweeps_in_several_parts(spark, tmp_path, monkeypatch):
     monkeypatch.setattr(replicated, "HELD_VERTICES", 5000)
-    monkeypatch.setattr(pipeline, "Runner", lambda _, *rest: Runner(None, *rest))  # its tasks see that limit
+    monkeypatch.setattr(pipeline, "open_runner", lambda *_: LocalRunner())  # its tasks see that limit
     hacl.generate(tmp_path / "data", incidences=8000, seed_sets=24)
     options = {"alpha": 0.1, "epsilon": 1e-8, "patience": None, "max_volume": 1}
     result = hacl.cluster(tmp_path / "data" / "incidences", tmp_path / "data" / "seeds", tmp_path / "out", **options)

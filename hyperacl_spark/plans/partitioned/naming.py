@@ -45,8 +45,9 @@ def write_answers(stages: BatchStages, folder: Location) -> dict[str, Any]:
 
 
 def _homes(holder: Holder) -> list[tuple[int, Any]]:
-    """Return for each set's seeds, and then its excluded ids, the block that would hold the id, or −1, and the id."""
-    given = chain.from_iterable(map(chain, holder.sets.ids, holder.sets.excluded))
+    """Return for each set's seeds, and then its marked ids, the block that would hold the id, or −1, and the id."""
+    marked = ([value for value, _ in marks] for marks in holder.sets.marks)
+    given = chain.from_iterable(map(chain, holder.sets.ids, marked))
     return list(map(holder.walk.layout.block_of, given))
 
 
@@ -106,9 +107,9 @@ def _take_equivalents(holder: Holder, replies: Exchange) -> None:
 def _begin_searches(holder: Holder) -> None:
     """Make a search of each seed set, from the vertices of its ids."""
     places, sets = iter(holder.places), holder.sets
-    for ids, weights, excluded in zip(sets.ids, sets.weights, sets.excluded, strict=True):
+    for ids, weights, marks in zip(sets.ids, sets.weights, sets.marks, strict=True):
         seeds = Seeds.of(ids, list(islice(places, len(ids))), weights)
-        holder.searches.append(Search(seeds.without(list(islice(places, len(excluded))))))
+        holder.searches.append(Search(seeds.marked(marks, list(islice(places, len(marks))))))
     holder.places = []
 
 

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator
 from functools import partial
 
 import pyarrow as pa
-from pyspark.sql import SparkSession
 
+from ...readers import Rows
 from ...spark.exchange import Exchange, discard
 from ...spark.graphframes import graph_frame
 from ...spark.runner import Runner
@@ -21,8 +21,9 @@ MOST_ITERATIONS = 10
 CHANGED_BY_GRAPHFRAMES = "spark.sql.adaptive.enabled"
 
 
-def proposed_labels(spark: SparkSession, runner: Runner, build: Build) -> Exchange:
+def proposed_labels(runner: Runner, build: Build) -> Exchange:
     """In the exchange returned, each block keeps the `label` of its nodes."""
+    spark = runner.session("GraphFrames")
     arcs = build.temporary()
     runner.map(_write_arcs, build.blocks, build, arcs)
     graph = graph_frame(spark.range(int(build.node_cuts[-1])), spark.read.parquet(arcs.for_spark))
@@ -34,7 +35,7 @@ def proposed_labels(spark: SparkSession, runner: Runner, build: Build) -> Exchan
             table = graph.connectedComponents(broadcastThreshold=-1, use_local_checkpoints=True)
         try:
             moved = table.where("id != component").select("id", "component")
-            found = Runner(spark, runner.probes).scan(moved, partial(_post_labels, build))
+            found = runner.scan(Rows.of_frame(moved), partial(_post_labels, build))
         finally:
             table.unpersist()
     finally:

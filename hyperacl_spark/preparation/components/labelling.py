@@ -1,12 +1,9 @@
 """Labels every vertex and edge with its component: connected, or strongly connected if the walk is directed."""
 
-from pyspark.sql import SparkSession
-
 from ...errors import HyperACLError, root_cause
 from ...options import Options
 from ...progress import Step, warn
 from ...spark.exchange import Exchange
-from ...spark.graphframes import require_algorithms
 from ...spark.runner import Runner
 from ..build import Build
 from . import in_one_task
@@ -14,20 +11,22 @@ from .strong import strong_labels
 from .weak import weak_labels
 
 
-def check_components(spark: SparkSession, options: Options) -> None:
+def check_components(runner: Runner, options: Options) -> None:
     """Refuse a choice that cannot be met, before any long work."""
     if options.components == "graphframes":
         if options.teleport:
             raise HyperACLError("--teleport makes one component, so --components has no effect with it. Leave it out.")
-        require_algorithms(spark)
+        from ...spark.graphframes import require_algorithms
+
+        require_algorithms(runner.session("GraphFrames"))
 
 
-def write_labels(spark: SparkSession | None, runner: Runner, build: Build, options: Options, progress: Step) -> str:
+def write_labels(runner: Runner, build: Build, options: Options, progress: Step) -> str:
     """Fill the store `labels`. Returns who found them."""
     proven = None
     build.store("labels").folder.make()
-    if spark is not None and options.components == "graphframes":
-        proven = _by_graphframes(spark, runner, build, progress)
+    if options.components == "graphframes":
+        proven = _by_graphframes(runner, build, progress)
     if not proven and not build.kind.directed and in_one_task.fits(build):
         runner.map(in_one_task.write_labels, 1, build)
         return "native"
@@ -43,14 +42,14 @@ def _store(index: int, build: Build, labels: Exchange) -> None:
     build.store("labels").write("labels", index, **labels.section(index))
 
 
-def _by_graphframes(spark: SparkSession, runner: Runner, build: Build, progress: Step) -> Exchange | None:
+def _by_graphframes(runner: Runner, build: Build, progress: Step) -> Exchange | None:
     """GraphFrames' labels, if they are right."""
     from .by_graphframes import proposed_labels
     from .verify import fault_of
 
     progress.state = "GraphFrames is working"
     try:
-        labels = proposed_labels(spark, runner, build)
+        labels = proposed_labels(runner, build)
     except HyperACLError:
         raise
     except Exception as error:  # such as a lost executor, which takes its local checkpoints with it

@@ -10,7 +10,7 @@ Ids decide only between clusters that tie in all four figures, such as mirror im
 equal windows on a ring, it could only merge all or none.
 """
 
-from pyspark.sql import Column, DataFrame, SparkSession
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from ...methods.answers import CHANCE, OK
@@ -30,11 +30,12 @@ BATCHES_IN_MEMORY = 3
 
 
 def merge(
-    spark: SparkSession, runner: Runner, result: Location, work: Location, seed_sets: int, options: Options
+    runner: Runner, result: Location, work: Location, seed_sets: int, options: Options
 ) -> tuple[int, dict[str, int]]:
     """Write the merged tables into a result's folder. Return the number of merged clusters, and of files by table."""
     threshold, batch_bytes = options.merge, (options.worker_memory << 20) // BATCHES_IN_MEMORY
     assert threshold is not None
+    spark = runner.session("--merge")
 
     def read(*paths: Location) -> DataFrame:
         """Read Parquet files or folders as one DataFrame."""
