@@ -53,7 +53,7 @@ def _describe_class(kind: type) -> str:
 def _describe_type(kind: Any) -> str:
     """Describe a numba type. Its own name lacks the fields of the named tuples in it."""
     if isinstance(kind, numba.types.BaseTuple):
-        return _describe([getattr(kind, "instance_class", None), *kind])
+        return _describe([getattr(kind, "instance_class", None), *kind])  # type: ignore[misc]
     if isinstance(kind, numba.types.ListType):
         return f"list of {_describe(kind.item_type)}"
     return str(kind)

@@ -1,6 +1,6 @@
 """Passes over a walk whose blocks are joined into whole arrays, in this process."""
 
-import threading
+import contextlib
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
@@ -18,6 +18,7 @@ from ..walk.stored import StoredWalk
 from . import exact
 from .passes import Finished, Pass, Search, begin, next_passes
 from .seeds import Seeds
+from .spares import Spares
 from .sweeps import NEVER, Sweep, Sweeper, Vector, first_count
 
 KEPT_BYTES = 30 << 20
@@ -29,7 +30,7 @@ ALL_MASS = np.ones(1)
 
 
 class JoinedWalk:
-    """The whole walk as joined arrays, and the scratch of one pass. A lock lets one thread use it at a time."""
+    """The whole walk as joined arrays, on which several threads may run passes at once."""
 
     def __init__(self, stored: StoredWalk) -> None:
         found = whole_arrays(stored)
@@ -40,7 +41,8 @@ class JoinedWalk:
         about = (frozen(found[name]) for name in ("phi", "component", "component_size"))
         rows = Rows(*about, self._leave, enter, whole_links(found))  # type: ignore[call-arg, arg-type]
         self.sweeper = Sweeper(rows, self.edges, self.n, self._position.take)
-        self.lock = threading.RLock()
+        self._handles: Spares[Any] = Spares()
+        self.lock = contextlib.nullcontext()
         np.empty(KEPT_BYTES, np.uint8)
 
     @cached_property
@@ -48,14 +50,13 @@ class JoinedWalk:
         """φ of all vertices, in the walk's own numbers."""
         return self.sweeper.rows.phi[self._position]
 
-    @cached_property
-    def _handle(self) -> Any:
-        """The arrays and the scratch, as the kernels of a pass take them."""
+    def _new_handle(self) -> Any:
+        """Return the arrays with new scratch, as the kernels of a pass take them."""
         factors = zip((self._leave, self._arrive), self._even, strict=True)
         leave, arrive = (m._replace(value=NO_ROWS.value) if is_even else m for m, is_even in factors)
         rows, numbers = self.sweeper.rows, (self._position, self._original)
         scratch = scratch_for(rows.phi, 0 if self._arrive is NO_ROWS else self.edges)
-        return handle_of(whole_pass.PassArrays(leave, arrive, *numbers, rows, scratch, *self.sweeper.scratch))
+        return handle_of(whole_pass.PassArrays(leave, arrive, *numbers, rows, scratch, *self.sweeper.new_scratch()))
 
     @cached_property
     def _tails(self) -> Matrix:
@@ -75,10 +76,12 @@ class JoinedWalk:
     def pagerank(self, seeds: Seeds, asked: Pass) -> Vector:
         """Compute one pass's vector."""
         limit, rounds = asked.epsilon * self.n, NEVER if asked.epsilon else asked.exact_rounds
-        with self.lock:
-            found = whole_pass.pagerank(self._handle, seeds.vertices, self._mass(seeds), asked.restart, limit, rounds)
-            places, values, scores, residual = found
-            return Vector(self._original[places], values, scores, len(seeds.vertices), residual)
+        handle = self._handles.take(self._new_handle)
+        found = whole_pass.pagerank(handle, seeds.vertices, self._mass(seeds), asked.restart, limit, rounds)
+        places, values, scores, residual = found
+        vertices = self._original[places]  # `places` is a part of the scratch
+        self._handles.put_back(handle)
+        return Vector(vertices, values, scores, len(seeds.vertices), residual)
 
     def exact_lanes(self, memory: int) -> int:
         """Return how many exact vectors run side by side, in at most half of `memory` MiB."""
@@ -134,10 +137,9 @@ class JoinedWalk:
     def sweep(self, vector: Vector, rule: Rule, keep_seeds: bool) -> Sweep:
         """Rank a vector's vertices by score, and sweep them."""
         places, forced = self._position[vector.vertices], vector.seeds if keep_seeds else 0
-        with self.lock:
-            *found, stop = whole_pass.sweep_by_score(
-                self._handle, places, vector.scores, forced, first_count(rule), tuple(rule)
-            )
+        handle = self._handles.take(self._new_handle)
+        *found, stop = whole_pass.sweep_by_score(handle, places, vector.scores, forced, first_count(rule), tuple(rule))
+        self._handles.put_back(handle)
         return Sweep(*found, STOPS[stop])  # type: ignore[call-arg]
 
     def begin(self, seeds: Seeds, options: Options) -> Search:
@@ -145,8 +147,7 @@ class JoinedWalk:
         measured, directed = options.method == "paper" and options.alpha is None, self.stored.manifest["directed"]
         if not measured and not directed:
             return Search(seeds)
-        with self.lock:
-            return begin(seeds, self.sweeper, directed, measured)
+        return begin(seeds, self.sweeper, directed, measured)
 
     def finish(self, searches: Sequence[Search], options: Options) -> None:
         """Run the passes that the method asks for. Exact passes of different searches run side by side."""
@@ -167,16 +168,11 @@ class JoinedWalk:
         if len(seeds.excluded):
             return self._swept(seeds, asked, self.pagerank(seeds, asked), options)
         start, forced = (seeds.vertices, self._mass(seeds)), len(seeds.vertices) if options.keep_seeds else 0
-        with self.lock:
-            (vertices, size, figures, best, stop), residual = whole_pass.run_pass(
-                self._handle,
-                *start,
-                asked.restart,
-                asked.epsilon * self.n,
-                forced,
-                first_count(asked.rule),
-                tuple(asked.rule),
-            )
+        handle = self._handles.take(self._new_handle)
+        (vertices, size, figures, best, stop), residual = whole_pass.run_pass(
+            handle, *start, asked.restart, asked.epsilon * self.n, forced, first_count(asked.rule), tuple(asked.rule)
+        )
+        self._handles.put_back(handle)
         return Finished(asked, Sweep(vertices, size, figures, best, STOPS[stop]), residual)
 
     def _swept(self, seeds: Seeds, asked: Pass, vector: Vector, options: Options) -> Finished:

@@ -12,6 +12,7 @@ from ..kernels.order import sweep_order
 from ..kernels.radix import highest
 from ..kernels.sweep import CONDUCTANCE, CUT, PHI, SCORE, VOLUME, Rows, Rule
 from ..options import Options
+from .spares import Spares
 
 NEVER = 2**62
 WHOLE_SET = Rule(NEVER, 0.0, 1, NEVER, 1.0)
@@ -160,14 +161,22 @@ class Sweeper:
 
     def __init__(self, rows: Rows, edges: int, n: int, places: Callable[[np.ndarray], np.ndarray] = np.asarray) -> None:
         self.rows, self._n, self.places = rows, n, places
-        is_undirected = len(rows.upward.vertex) > 0
-        self.scratch = np.zeros((0 if is_undirected else edges, 2)), np.zeros(n if is_undirected else 0, np.uint32)
+        self._edges = edges
+        self._spares: Spares[tuple[np.ndarray, np.ndarray]] = Spares()
+
+    def new_scratch(self) -> tuple[np.ndarray, np.ndarray]:
+        """Allocate the flows by edge and the ranks by vertex. A sweep needs one of them."""
+        if len(self.rows.upward.vertex) > 0:  # an undirected graph
+            return np.zeros((0, 2)), np.zeros(self._n, np.uint32)
+        return np.zeros((self._edges, 2)), np.zeros(0, np.uint32)
 
     def sweep(self, candidates: Candidates, rule: Rule) -> Sweep | None:
         """Return the curve, or None if the candidates ran out before the rule ended it."""
         vertices, scores, group, forced, more = candidates
         order = self.places(vertices).astype(np.uint32)
-        size, figures, best, stop = kernel.sweep(self.rows, order, group, forced, more, self._n, rule, *self.scratch)
+        scratch = self._spares.take(self.new_scratch)
+        size, figures, best, stop = kernel.sweep(self.rows, order, group, forced, more, self._n, rule, *scratch)
+        self._spares.put_back(scratch)
         if stop == kernel.NEEDS_MORE:
             return None
         count = size[-1] if len(size) else 0

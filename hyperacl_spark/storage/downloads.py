@@ -5,16 +5,16 @@ Those unused for longest make way for new ones, and any that is unused for a day
 """
 
 import contextlib
-import fcntl
 import os
 import shutil
 import time
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from ..forking import file_lock
 from ..host import spark_folder
 from . import manifest
 from .locations import Location
@@ -53,7 +53,7 @@ def derived(path: Location, version: str, make: Callable[[], Any]) -> Location |
     """This host's file of the bytes that `make` derives from a remote file; or those bytes, if there is no room."""
     copy = _folder() / manifest.digest([path.text, version])
     if not _claim(copy, None):
-        with _locked(_lock_of(copy)):
+        with file_lock(_lock_of(copy)):
             if not _claim(copy, None):
                 content = make()
                 if not _write(copy, len(content), lambda keep: keep(memoryview(content)), lasting=False):
@@ -83,7 +83,7 @@ def _provide(copy: Path, size: int, fill: Callable[[Keep], object]) -> bool:
     """See that the copy is there, whichever worker fills it. False if there is no room."""
     if _claim(copy, size):
         return True
-    with _locked(_lock_of(copy)):
+    with file_lock(_lock_of(copy)):
         return _claim(copy, size) or _write(copy, size, fill)
 
 
@@ -92,17 +92,9 @@ def _lock_of(copy: Path) -> Path:
     return copy.with_name(f".lock-{int(copy.name, 16) % LOCKS}")
 
 
-@contextlib.contextmanager
-def _locked(path: Path) -> Iterator[None]:
-    """Hold an exclusive lock on a file."""
-    with open(path, "w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        yield
-
-
 def _claim(copy: Path, size: int | None) -> bool:
     """Whether the copy is there. It then counts as just used."""
-    with _locked(copy.with_name(".lock")), contextlib.suppress(FileNotFoundError):
+    with file_lock(copy.with_name(".lock")), contextlib.suppress(FileNotFoundError):
         os.utime(copy)
         return size in (None, copy.stat().st_size)
     return False
@@ -120,7 +112,7 @@ def _held(folder: Path) -> list[tuple[float, int, Path]]:
 
 def _reserve(draft: Path, size: int) -> bool:
     """Make room for a file, and create it at its full size, so that other workers count it."""
-    with _locked(draft.with_name(".lock")):
+    with file_lock(draft.with_name(".lock")):
         draft.unlink(missing_ok=True)
         held, now = _held(draft.parent), time.time()
         excess = sum(taken for _, taken, _ in held) + size - room()

@@ -13,6 +13,14 @@ from .retries import StorageError
 
 FORMAT = 2
 NAMES = {"walk": "walk.json", "result": "result.json", "data": "data.json"}
+PRIVATE = "_hyperacl"
+"""The folder, in an output, of an unfinished run."""
+PLAN = "publish.json"
+"""This file lies in that folder while a run puts its contents in place."""
+
+
+class ReplacedError(HyperACLError):
+    """A walk or result that is open has been replaced by another."""
 
 
 def digest(value: Any) -> str:
@@ -57,6 +65,29 @@ def read(kind: str, folder: Location) -> dict[str, Any]:
     return dict(manifest)
 
 
+def is_being_replaced(folder: Location) -> bool:
+    """Return whether a run is putting new contents in a folder, or in the result that it is a part of."""
+    outputs = [folder, folder.parent] if folder.name == "walk" else [folder]
+    return any((output / PRIVATE / PLAN).exists() for output in outputs)
+
+
+def require_current(folder: Location, opened: dict[str, Any]) -> None:
+    """Raise ReplacedError if a folder holds, or is about to hold, another walk or result than the one opened."""
+    kind = opened["hyperacl"]
+    was_being_replaced = is_being_replaced(folder)
+    try:
+        is_replaced = read(kind, folder)["checksum"] != opened["checksum"]
+    except StorageError:
+        raise
+    except HyperACLError:
+        is_replaced = was_being_replaced or is_being_replaced(folder)
+    if is_replaced:
+        raise ReplacedError(
+            f"The {kind} in {folder} was replaced after it was opened. Open the new one with "
+            f"{kind.title()}.open({folder.text!r}), or run the command again."
+        ) from None
+
+
 def contents(path: Location) -> list[str]:
     """The names that a manifest says were written beside it; none if the file is not one of ours."""
     try:
@@ -76,6 +107,7 @@ def part_counts(folder: Location, tables: Iterable[str]) -> dict[str, int]:
 
 def check_table(folder: Location, manifest: dict[str, Any], table: str) -> None:
     """Refuse a result's table that has lost or gained a file, which readers would pass over in silence."""
+    require_current(folder, manifest)
     found, written = part_counts(folder, [table])[table], manifest["tables"][table]
     if found != written:
         raise damaged("result", folder, f"{table}/ has {found:,} Parquet files where {written:,} were written")

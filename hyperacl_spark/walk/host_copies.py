@@ -1,6 +1,6 @@
-"""What a host works out from a walk once, for all its processes: files that they map, and checks that have passed."""
+"""The files that a host derives from a walk once, and that all its processes map."""
 
-import fcntl
+import json
 import os
 import shutil
 import time
@@ -8,31 +8,43 @@ from collections.abc import Callable
 from pathlib import Path
 
 from .. import __version__
+from ..forking import file_lock
 from ..host import host_folder
-from ..storage.manifest import digest
 
 KEPT_UNUSED_SECONDS = 24 * 3600
 KEPT_WALKS = 4
-QUICKLY_CHECKED = 1 << 20
 
 
 def host_copy(checksum: str, name: str, fill: Callable[[Path], object]) -> Path:
-    """A folder of a walk's, which `fill` writes unless it is there."""
+    """Return a folder of a walk's, which `fill` writes unless it is there and whole."""
     root = host_folder() / "walks"
     root.mkdir(exist_ok=True)
     home = root / f"{checksum}-{__version__}"
-    with open(root / f".lock-{name.partition('-')[0]}", "w") as lock:  # one kind of copy may be made from another
-        fcntl.flock(lock, fcntl.LOCK_EX)
+    folder = home / name
+    listing = home / f"{name}.json"
+    with file_lock(root / f".lock-{name.partition('-')[0]}"):  # one kind of copy may be made from another
         if not home.exists():
             _evict(root)
-        if not (home / name).exists():
-            draft = home / f"{name}.draft"
-            shutil.rmtree(draft, ignore_errors=True)
-            draft.mkdir(parents=True)
-            fill(draft)
-            draft.rename(home / name)
+        if not _is_whole(folder, listing):
+            listing.unlink(missing_ok=True)
+            shutil.rmtree(folder, ignore_errors=True)
+            folder.mkdir(parents=True, exist_ok=True)
+            fill(folder)
+            listing.write_text(json.dumps(_sizes(folder)))
         os.utime(home)
-    return home / name
+    return folder
+
+
+def _is_whole(folder: Path, listing: Path) -> bool:
+    """Return whether a folder has the files that were listed when it was filled. Systems delete old temporary files."""
+    try:
+        return bool(json.loads(listing.read_text()) == _sizes(folder))
+    except (OSError, ValueError):
+        return False
+
+
+def _sizes(folder: Path) -> dict[str, int]:
+    return {path.name: path.stat().st_size for path in folder.iterdir()}
 
 
 def _evict(root: Path) -> None:
@@ -41,21 +53,3 @@ def _evict(root: Path) -> None:
     for place, path in enumerate(newest_first):
         if place >= KEPT_WALKS - 1 or time.time() - path.stat().st_mtime > KEPT_UNUSED_SECONDS:
             shutil.rmtree(path, ignore_errors=True)
-
-
-def checked_once(path: str, fingerprint: list[int], check: Callable[[], None]) -> None:
-    """Run a local file's check, unless it has passed on this host in the last day and the file is untouched."""
-    if fingerprint[0] <= QUICKLY_CHECKED:
-        return check()
-    about, folder = os.stat(path), host_folder() / "checked"
-    mark = folder / digest([about.st_dev, about.st_ino, about.st_size, about.st_ctime_ns, fingerprint])
-    if not mark.exists():
-        check()
-        folder.mkdir(exist_ok=True)
-        for old in folder.iterdir():
-            try:
-                if time.time() - old.stat().st_mtime > KEPT_UNUSED_SECONDS:
-                    old.unlink()
-            except FileNotFoundError:  # another process was quicker
-                continue
-        mark.touch()

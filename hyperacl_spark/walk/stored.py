@@ -1,37 +1,93 @@
 """Opens a stored walk and maps its blocks. docs/storage.md describes the formats."""
 
+import math
+import time
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from ..errors import HyperACLError
 from ..storage import arrays, manifest
 from ..storage.downloads import on_this_host
 from ..storage.locations import Location
+from ..storage.retries import StorageError
 from .blocks import Block
-from .host_copies import checked_once, host_copy
+from .host_copies import host_copy
 from .layout import Layout
-from .packing import BLOCK, StoredBlock, block_path, fingerprint, packed
+from .mapped_files import MappedFile
+from .packing import BLOCK, StoredBlock, block_path, packed
 
 CONVERTED_IN_MEMORY = 100_000
 """A walk of format 1 with more incidences is converted once on each host, into files."""
+PATIENCE_SECONDS = 3.0
+"""How long `open` waits for a run that is replacing the walk. One that was killed meanwhile never ends."""
+POLL_SECONDS = 0.05
+TRUSTED_SECONDS_A_FILE = 1e-4
+"""Mapped files are looked at no more often. That is sooner than one can be copied, and costs searches 2% at most."""
+
+
+@dataclass
+class _Mapped:
+    """What a process has mapped of a walk."""
+
+    blocks: dict[int, StoredBlock] = field(default_factory=dict)
+    files: list[MappedFile] = field(default_factory=list)
+    trusted_until: float = -math.inf
 
 
 @dataclass(frozen=True)
 class StoredWalk:
-    """Reads a prepared walk from its folder, one block at a time."""
+    """Reads one version of a prepared walk from its folder, one block at a time.
+
+    If the folder gets another version, the blocks that are mapped stay, and any other raises `ReplacedError`.
+    """
 
     folder: Location
     manifest: dict[str, Any]
-    _blocks: dict[int, StoredBlock] = field(default_factory=dict, compare=False, repr=False)
+    _mapped: _Mapped = field(default_factory=_Mapped, compare=False, repr=False)
 
     @classmethod
-    def open(cls, folder: Location) -> "StoredWalk":
-        """Open a walk's folder, or the output of `hyperacl run`, which holds one."""
+    def open(cls, folder: Location, patience: float = PATIENCE_SECONDS) -> "StoredWalk":
+        """Open a walk's folder, or the output of `hyperacl run`, which holds one. Wait while it is being replaced."""
+        deadline = time.monotonic() + patience
+        while True:
+            try:
+                return cls._open_now(folder)
+            except StorageError:
+                raise
+            except HyperACLError:
+                if time.monotonic() > deadline or not manifest.is_being_replaced(folder):
+                    break
+            time.sleep(POLL_SECONDS)
+        return cls._open_now(folder)  # a replacement may have ended just now
+
+    @classmethod
+    def _open_now(cls, folder: Location) -> "StoredWalk":
         if (folder / manifest.NAMES["result"]).exists() and (folder / "walk").exists():
             folder = folder / "walk"
         return cls(folder, manifest.read("walk", folder))
+
+    def require_current(self) -> None:
+        """Raise ReplacedError if the folder no longer holds this version."""
+        manifest.require_current(self.folder, self.manifest)
+
+    def require_sound(self) -> None:
+        """Refuse to go on if something has been written over a file that is mapped."""
+        mapped = self._mapped
+        now = time.monotonic()
+        if now < mapped.trusted_until:
+            return
+        for file in mapped.files:
+            if not file.is_sound():
+                self.require_current()
+                raise manifest.damaged("walk", self.folder, f"blocks/{file.path.name} was changed while it was open")
+        mapped.trusted_until = now + TRUSTED_SECONDS_A_FILE * len(mapped.files)
+
+    def is_in_place(self) -> bool:
+        """Return whether all that is mapped is still the folder's own, and sound."""
+        return all(file.is_in_place() and file.is_sound() for file in self._mapped.files)
 
     def __reduce__(self) -> tuple:
         """Pickle the folder and manifest alone, so that a task maps the blocks itself."""
@@ -54,14 +110,16 @@ class StoredWalk:
 
     def block(self, index: int) -> StoredBlock:
         """Return a memory-mapped block. Its files are verified first, since the kernels check no bounds."""
-        if index not in self._blocks:
-            found = (
-                self._read_format_1(index)
-                if self.manifest["format"] == 1
-                else arrays.read(self._verified_file(BLOCK, index))
-            )
-            self._blocks[index] = StoredBlock(self.layout, index, found)
-        return self._blocks[index]
+        self.require_sound()
+        blocks = self._mapped.blocks
+        if index not in blocks:
+            try:
+                found = self._read_format_1(index) if self.manifest["format"] == 1 else self._read_format_2(index)
+            except (HyperACLError, FileNotFoundError):
+                self.require_current()
+                raise
+            blocks.setdefault(index, StoredBlock(self.layout, index, found))  # another thread may have been quicker
+        return blocks[index]
 
     def blocks(self) -> list[StoredBlock]:
         """Return all blocks, memory-mapped."""
@@ -78,25 +136,29 @@ class StoredWalk:
         folder = host_copy(self.manifest["checksum"], f"slots-{name}-{index}", write)
         return Block.read(shape, index, Location(str(folder / BLOCK)), without)
 
-    def _verified_file(self, part: str, index: int) -> Location:
-        """Return the local path of a block's file, downloaded if need be, after checking it against its checksum."""
-        path, expected = block_path(self.folder / "blocks", part, index), self.manifest["files"][part][index]
-
-        def check() -> None:
-            """Raise an error if the file's size or checksum is not the manifest's."""
-            if fingerprint(path) != expected:
-                raise manifest.damaged("walk", self.folder, f"blocks/{path.name} does not match its checksum")
-
+    def _verified_file(self, part: str, index: int) -> tuple[Location, MappedFile | None]:
+        """Return the local path of a block's file, downloaded if need be, and its map if it lies in the walk itself."""
+        path = block_path(self.folder / "blocks", part, index)
+        expected = self.manifest["files"][part][index]
         if not path.store.maps:
-            return on_this_host(path, expected)
-        if not path.exists():
-            raise manifest.damaged("walk", self.folder, f"blocks/{path.name} is missing")
-        checked_once(path.text, expected, check)
-        return path
+            return on_this_host(path, expected), None
+        try:
+            file = MappedFile(path, expected)
+        except FileNotFoundError:
+            raise manifest.damaged("walk", self.folder, f"blocks/{path.name} is missing") from None
+        if not file.is_sound():
+            raise manifest.damaged("walk", self.folder, f"blocks/{path.name} does not match its checksum")
+        self._mapped.files.append(file)
+        return path, file
+
+    def _read_format_2(self, index: int) -> dict[str, Any]:
+        """Return a block's arrays, from the very bytes that were verified."""
+        path, file = self._verified_file(BLOCK, index)
+        return arrays.read(path) if file is None else arrays.from_bytes(file.content)
 
     def _read_format_1(self, index: int) -> dict[str, Any]:
         """Return a block of format 1 as the arrays of format 2. A large walk's are cached on the host."""
-        files = {part: self._verified_file(part, index) for part in self.manifest["files"]}
+        files = {part: self._verified_file(part, index)[0] for part in self.manifest["files"]}
         if self.manifest["incidences"] <= CONVERTED_IN_MEMORY:
             return self._pack_format_1(index, files)
 

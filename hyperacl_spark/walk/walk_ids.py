@@ -70,6 +70,7 @@ class WalkIds(Ids):
 
     def find(self, values: Sequence[Any]) -> list[int]:
         """Return the position of each id among all of the walk's ids, or -1 for an id that is absent."""
+        self._stored.require_sound()  # every search begins here
         if not self._splitters:
             return self._part(0).find(values)
         places = []
@@ -82,6 +83,7 @@ class WalkIds(Ids):
 
     def take(self, places: np.ndarray) -> Any:
         """Return the ids at some positions: a NumPy array for integers, or an Arrow array for text."""
+        self._stored.require_sound()
         if not self._splitters or not len(places):
             return self._part(0).take(places)
         if not self.text:

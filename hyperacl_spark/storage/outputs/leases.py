@@ -85,6 +85,8 @@ class Lease:
         with contextlib.suppress(OSError):
             _host_lock_file(self._token).unlink()
         if self._lock is not None:
+            with contextlib.suppress(OSError):  # a child that was forked meanwhile has the file open too
+                fcntl.flock(self._lock, fcntl.LOCK_UN)
             os.close(self._lock)
         self._own = self._lock = None
 

@@ -18,11 +18,11 @@ from ...errors import HyperACLError
 from ...progress import log
 from .. import manifest
 from ..locations import Location
+from ..manifest import PLAN, PRIVATE
 from ..retries import FAULTS, is_full_disk
 from . import ownership, publishing
 from .failures import no_room, writing
 from .leases import Lease
-from .ownership import PRIVATE
 
 
 class Output:
@@ -32,7 +32,8 @@ class Output:
         self.folder = Location.of(folder)
         self._private = self.folder / PRIVATE
         self.staged = self._private / "staged"
-        self._state_path, self._plan_path = self._private / "state.json", self._private / "publish.json"
+        self._state_path = self._private / "state.json"
+        self._plan_path = self._private / PLAN
         self._overwrite, self._inputs = overwrite, list(ownership.paths_among(inputs))
         self._work_dir = Location.of(work_dir) if work_dir else None
         name = f"{PRIVATE}-{manifest.digest(self.folder.text)[:12]}"

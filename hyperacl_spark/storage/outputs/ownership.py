@@ -9,9 +9,8 @@ from typing import Any
 from ...errors import HyperACLError
 from .. import manifest
 from ..locations import Location
+from ..manifest import PRIVATE
 
-PRIVATE = "_hyperacl"
-"""The folder of an unfinished run."""
 PART = r"part-\d{9,}(-\w+-\d+)?\.parquet"
 SPARK_PART = r"part-\d{5,}-[0-9a-f-]{36}[-.]c\d{3}(\.\w+)?\.parquet|_SUCCESS|_(started|committed)_\w+"
 BY_SPARK = r"(scores|seeds)"
