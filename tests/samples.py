@@ -5,6 +5,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from oracle import Dense
 
+import hyperacl_spark as hacl
+from hyperacl_spark.methods.in_process import LocalWalk
 from hyperacl_spark.storage.locations import Location
 from hyperacl_spark.walk.stored import StoredWalk
 
@@ -104,6 +106,13 @@ def clusters_of(folder):
 
 def stored_of(walk):
     return StoredWalk.open(Location.of(walk.path))
+
+
+def opened_anew(walk):
+    """A handle that shares nothing with the others of its walk, for a test that changes a constant."""
+    handle = hacl.Walk.open(walk.path)
+    handle._local = LocalWalk(stored_of(walk))
+    return handle
 
 
 def phi_of(walk):
