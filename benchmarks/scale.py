@@ -52,7 +52,7 @@ def planted_walk(incidences):
 
 
 @contextlib.contextmanager
-def _peaks():
+def memory_peaks():
     """The most MB seen, 20 times a second: of anonymous memory in any one process of each role, and of added disk."""
     peaks, over, used = dict.fromkeys(("worker", "driver", "JVM", "disk"), 0.0), threading.Event(), _disk_used()
 
@@ -111,7 +111,7 @@ def warm_up(source=ROOT):
         mark.touch()
 
 
-def _f1(data, out):
+def mean_f1(data, out):
     labels = pq.read_table(data / "labels").sort_by("vertex")["label"].to_numpy()
     wanted = pq.read_table(data / "seeds").sort_by("seed_set")["label"].to_numpy()[::5]
     seed_set, vertex = (column.to_numpy() for column in pq.read_table(out / "members", columns=["seed_set", "vertex"]))
@@ -124,12 +124,12 @@ def _measured_run(source, incidences, *flags, patience=None):
     data = planted(incidences)
     warm_up(source)
     with tempfile.TemporaryDirectory(dir=OUT) as folder:
-        with _peaks() as peaks:
+        with memory_peaks() as peaks:
             seconds = _run(source, data, out := Path(folder), *flags, patience=patience)
         if seconds is None:
             return {"seconds": patience, "stopped unfinished": True}
         walk, result = (json.loads((out / name).read_text()) for name in ("walk/walk.json", "result.json"))
-        require((f1 := _f1(data, out)) > 0.9, f"the planted clusters were missed: F1 is {f1:.2f}")
+        require((f1 := mean_f1(data, out)) > 0.9, f"the planted clusters were missed: F1 is {f1:.2f}")
         stored = sum(path.stat().st_size for path in (out / "walk").rglob("*")) / 1e6
         if source == ROOT and incidences in SIZES and not flags:
             shutil.rmtree(_kept_walk(incidences), ignore_errors=True)

@@ -10,7 +10,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from .host import SERVERLESS_MIB, is_serverless
 from .options import BASELINES, QUERY, Options
 from .plans.choice import stored_bytes
 from .plans.every_vertex import require_seeds
@@ -25,6 +24,7 @@ from .results.catalog import check_tables
 from .spark.choosing import Work, open_runner, spark_needed_for
 from .spark.runner import Runner
 from .spark.session import pass_on_credentials, running_session
+from .spark.sizing import within_platform
 from .storage import manifest
 from .storage.locations import Location
 from .storage.outputs import Output
@@ -33,7 +33,7 @@ from .walk.stored import StoredWalk
 
 def prepare(source: Any, folder: Any, options: Options) -> Location:
     """Store the walk of an input in a folder."""
-    options = _within_platform(options)
+    options = within_platform(options)
     with (
         _output(Location.of(folder), options, source, options.vertex_weights) as output,
         _runner(output, options, source) as runner,
@@ -50,7 +50,7 @@ def cluster(walk: StoredWalk, seeds: Any, folder: Any, options: Options) -> tupl
     """Store the clusters of some seed sets in a folder. Return it, and the runner that has the session, if any."""
     require_seeds(seeds, options)
     began = time.monotonic()
-    options = _within_platform(options)
+    options = within_platform(options)
     about = walk.manifest
     _require_fit(options, about["kind"] == "graph", about["directed"], about["options"]["teleport"])
     with (
@@ -73,7 +73,7 @@ def run(source: Any, seeds: Any, folder: Any, options: Options) -> tuple[Locatio
 def run_into(output: Output, source: Any, seeds: Any, options: Options, keep: Location | None = None) -> Runner:
     """`run`, in an output that is open. The folder `keep` is moved into the result."""
     began = time.monotonic()
-    options = _within_platform(options)
+    options = within_platform(options)
     with _runner(output, options, source, seeds) as runner:
         given = Input(runner, source, options)
         spooled_seeds = _spooled(runner, seeds, output, options)
@@ -137,14 +137,6 @@ def _require_fit(options: Options, graph: bool, directed: bool, teleport: float 
         from .methods.baselines.answering import require_fit
 
         require_fit(options.method, graph, directed, teleport)
-
-
-def _within_platform(options: Options) -> Options:
-    """The options, within what the platform allows."""
-    if is_serverless() and options.worker_memory > SERVERLESS_MIB:
-        log.warning("Serverless compute stops a worker at %s MiB, so --worker-memory is set to that.", SERVERLESS_MIB)
-        return replace(options, worker_memory=SERVERLESS_MIB)
-    return options
 
 
 def _spooled(runner: Runner, seeds: Any, output: Output, options: Options) -> SpooledSeeds | None:

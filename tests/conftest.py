@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from jvm import QUICK_COMPILER
 
-from hyperacl_spark.spark import choosing
+from hyperacl_spark.spark import choosing, pool
 
 CONNECT = os.environ.get("HYPERACL_TEST_SESSION") == "connect"
 os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
@@ -19,9 +19,13 @@ def pytest_collection_modifyitems(items):
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_protocol(item):
-    """A test of Spark, which has a marker and asks for the session, runs on Spark however small its input is."""
+    """A test of Spark, which has a marker and asks for the session, runs on Spark however small its input is.
+
+    The local runner starts no helper unless a test asks for it, as a helper would not see what the test has patched.
+    """
     marked = item.get_closest_marker("end_to_end") or item.get_closest_marker("classic")
     with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(pool, "PATIENCE_SECONDS", 3600)
         if marked and "spark" in item.fixturenames:
             patch.setattr(choosing, "provided_by", lambda: "this test")
         return (yield)

@@ -45,8 +45,7 @@ def least_room(runner: Runner | None, runs_job: bool) -> HostCapacity:
     else:
         rooms = [HostCapacity(sys.maxsize, sys.maxsize, sys.maxsize)]
     least = HostCapacity(*map(min, zip(*rooms, strict=True)))
-    cap = sizing.worker_cap(runner)
-    return least if cap is None else least._replace(memory=min(least.memory, sizing.walk_bytes_within(cap)))
+    return least._replace(memory=min(least.memory, sizing.room_under_cap(runner)))
 
 
 def stored_bytes(walk: StoredWalk) -> int:

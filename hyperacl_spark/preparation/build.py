@@ -1,5 +1,6 @@
 """What the stages of `prepare` share."""
 
+import sys
 import uuid
 from dataclasses import dataclass
 
@@ -69,6 +70,8 @@ class Build:
     """Why `solo` is or is not 0."""
     compressed: bool = False
     """Whether work files are compressed on a local disk too. Exchanges are not: they are gone before the peak."""
+    room_under_cap: int = sys.maxsize
+    """The bytes that a task may hold and map together, where the platform ends a worker that takes more."""
 
     @property
     def blocks(self) -> int:

@@ -83,10 +83,21 @@ def build_walk(runner: Runner, spooled: Spooled, output: Output, folder: Locatio
 
 def _build(runner: Runner, layout: Layout, spooled: Spooled, output: Output, options: Options) -> Build:
     """Choose the sizes and the route that the stages of this input share."""
-    size = spooled.records, runner.slots(), options
-    whole, (solo, reason) = sizing.whole_entries(spooled.records, layout.blocks, options), sizing.solo_route(*size)
-    folders, capacity = (output.work, output.attempt, output.attempt.name), max(sizing.capacity(options), whole)
-    return Build(layout, spooled.kind, *folders, capacity, whole, solo, reason, sizing.compresses(*size))
+    whole = sizing.whole_entries(spooled.records, layout.blocks, options)
+    solo, reason = sizing.solo_route(spooled.records, runner.slots(), options)
+    return Build(
+        layout,
+        spooled.kind,
+        work=output.work,
+        scratch=output.attempt,
+        attempt=output.attempt.name,
+        capacity=max(sizing.capacity(options), whole),
+        whole=whole,
+        solo=solo,
+        route_reason=reason,
+        compressed=sizing.compresses(spooled.records, runner.slots(), options),
+        room_under_cap=sizing.room_under_cap(runner),
+    )
 
 
 def _cut(runner: Runner, spooled: Spooled, output: Output, options: Options) -> dict[str, Any]:

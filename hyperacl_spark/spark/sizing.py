@@ -1,9 +1,12 @@
-"""Sizes that follow from a worker's memory: of blocks and chunks."""
+"""A worker's budget of memory, and the sizes of blocks and chunks that follow from it."""
+
+import sys
+from dataclasses import replace
 
 from ..errors import counted
 from ..host import SERVERLESS_MIB, is_serverless
-from ..options import Options
-from ..progress import duration
+from ..options import DECLARED, Options
+from ..progress import duration, log
 from .runner import Runner
 
 BYTES_PER_BUILT_ENTRY = 300
@@ -23,18 +26,28 @@ ASSUMED_SLOTS = 16
 """Where the session does not tell."""
 IDLE_WORKER_BYTES = 256 << 20
 """What a Python worker keeps resident once it has loaded the kernels."""
+SHARE_OF_A_CAP = 0.75
+"""Where a platform ends a worker at a cap, the rest is headroom: for Spark's buffers, and for estimates that are low."""
 
 
-def worker_cap(runner: Runner | None = None) -> int | None:
-    """Return the bytes, mapped files included, at which the platform ends a worker, if it does."""
+def within_platform(options: Options) -> Options:
+    """Return the options with a `worker_memory`, from which all sizes follow, that the platform allows."""
+    allowed = int(SHARE_OF_A_CAP * SERVERLESS_MIB)
+    if not is_serverless() or options.worker_memory <= allowed:
+        return options
+    if options.worker_memory != DECLARED["worker_memory"].default:
+        log.warning(
+            "Serverless compute stops a worker at %s MiB, so --worker-memory is set to %s.", SERVERLESS_MIB, allowed
+        )
+    return replace(options, worker_memory=allowed)
+
+
+def room_under_cap(runner: Runner | None) -> int:
+    """Return the bytes that a task may hold and map together, where the platform counts mapped files too."""
+    cap = runner.container_memory() if runner else None
     if is_serverless():  # there the cap is kept from outside, and a worker may see the whole machine
-        return SERVERLESS_MIB << 20
-    return runner.container_memory() if runner else None
-
-
-def walk_bytes_within(cap: int) -> int:
-    """Return how large a walk a worker may map, and search, within a cap."""
-    return int(0.75 * max(cap - IDLE_WORKER_BYTES, 0))
+        cap = SERVERLESS_MIB << 20
+    return sys.maxsize if cap is None else max(int(SHARE_OF_A_CAP * cap) - IDLE_WORKER_BYTES, 0)
 
 
 def capacity(options: Options) -> int:

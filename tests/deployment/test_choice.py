@@ -122,9 +122,9 @@ def test_serverless_caps_a_worker(machine, monkeypatch, tmp_path, caplog):
 
     monkeypatch.setattr(pipeline, "spark_needed_for", lambda *_: None)
     monkeypatch.setattr(pipeline, "Input", stop)
-    with pytest.raises(KeyboardInterrupt, match="1024"):
+    with pytest.raises(KeyboardInterrupt, match="768"):
         hacl.prepare(EDGES, tmp_path / "walk", worker_memory=8192)
-    assert "--worker-memory is set to that" in caplog.text
+    assert "--worker-memory is set to 768" in caplog.text
 
 
 @pytest.mark.end_to_end

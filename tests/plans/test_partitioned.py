@@ -14,7 +14,7 @@ from hyperacl_spark.plans import seed_sets as spooling
 from hyperacl_spark.plans.partitioned import gatherer
 from hyperacl_spark.results.writer import CURVES_KEPT
 from hyperacl_spark.spark import sizing
-from hyperacl_spark.spark.runner import Runner
+from hyperacl_spark.spark.local_runner import LocalRunner
 
 
 @pytest.mark.end_to_end
@@ -42,7 +42,7 @@ def test_distributed_phi_on_spark(spark, tmp_path, monkeypatch):
     assert [row.phi * 56 for row in walk.vertices.orderBy("vertex").collect()] == pytest.approx([16, 8, 14, 18])
 
 
-class Repeating(Runner):
+class Repeating(LocalRunner):
     """Runs every task twice, and once more after the next stage, as a slow speculative copy would."""
 
     late = ()
@@ -64,23 +64,23 @@ def test_repeated_and_late_tasks_do_no_harm(spark, tmp_path, monkeypatch, kind, 
     monkeypatch.setattr(sizing, "ALWAYS_WHOLE", 8)
     rows, _, dense = case(kind, 4)
     sets, options = seed_sets(dense, 4), options | {"epsilon": 1e-3}
-    walk = staged.prepare(spark, table(rows), tmp_path / "walk", Repeating(None), blocks=2, plan="partitioned")
-    assert_plans_agree(walk, sets, tmp_path, Repeating(None), batch_size=4, **options)
+    walk = staged.prepare(spark, table(rows), tmp_path / "walk", Repeating(), blocks=2, plan="partitioned")
+    assert_plans_agree(walk, sets, tmp_path, Repeating(), batch_size=4, **options)
 
 
 @pytest.mark.parametrize("accuracy", [{"epsilon": 1e-9}, {"exact": True}], ids=str)
 def test_a_hundred_rounds_do_not_grow_the_work_folder(spark, tmp_path, monkeypatch, accuracy):
-    class Watching(Runner):
+    class Watching(LocalRunner):
         def map(self, *arguments, **keywords):
             files.append(sum(1 for path in tmp_path.glob("*/_hyperacl/work/**/*")))
             return super().map(*arguments, **keywords)
 
     monkeypatch.setattr(sizing, "ALWAYS_WHOLE", 8)
     files, (rows, _, dense) = [], case("hypergraph", 0)
-    walk = staged.prepare(spark, table(rows), tmp_path / "walk", Watching(None), blocks=2, plan="partitioned")
+    walk = staged.prepare(spark, table(rows), tmp_path / "walk", Watching(), blocks=2, plan="partitioned")
     assert len(files) > 120 and max(files[-50:-10]) <= max(files[:-50])
     files.clear()
-    run("partitioned", walk, seed_sets(dense, 0), tmp_path / "out", Watching(None), alpha=0.04, vectors=1, **accuracy)
+    run("partitioned", walk, seed_sets(dense, 0), tmp_path / "out", Watching(), alpha=0.04, vectors=1, **accuracy)
     assert len(files) > 200 and max(files[40:180]) <= max(files[:40])
 
 

@@ -11,6 +11,7 @@ from typing import Any
 from ...methods.local import completion
 from ...options import Options
 from ...results.writer import TABLES
+from ...spark import sizing
 from ...spark.runner import Runner
 from ...storage.outputs import Output
 from ...walk.stored import StoredWalk
@@ -25,7 +26,7 @@ from .waves import Waves
 BATCH_SHARE = 0.5
 """The share of a worker's memory that a batch may take. The rest is for Python and a block."""
 ROOM_FOR_ONE = 1 << 30
-"""A single search of method auto may gather so many bytes, whatever a worker's memory."""
+"""A single search of auto may gather so many bytes, whatever `--worker-memory` is, unless a platform forbids it."""
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,8 @@ class Batch:
         """Run method auto by hops. Returns False if some search outgrew its neighbourhood, and so needs passes."""
         stages = self.stages
         stages.in_holders(Holder.begin_auto)
-        gathering = self._hops.gather(stages.budget if stages.can_shrink else max(stages.budget, ROOM_FOR_ONE))
+        for_one = max(stages.budget, min(ROOM_FOR_ONE, sizing.room_under_cap(stages.runner)))
+        gathering = self._hops.gather(stages.budget if stages.can_shrink else for_one)
         stages.need(gathering.needed)
         stages.in_holders(Holder.end_auto)
         return not gathering.unanswered
