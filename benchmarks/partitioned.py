@@ -14,7 +14,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 from locality import _groups, _walk, _with_giant
-from scale import ROOT, _peaks, planted_walk
+from scale import ROOT, memory_peaks, planted_walk
 from support.datasets import DATA_SETS
 from support.measure import OUT, main, planted, require
 
@@ -55,7 +55,7 @@ def _compared(cases, ask=_on_this_host, seen_as=FOLDER):
     """Run each case, a name, a walk and its seed sets, under both plans."""
     seeds = [_seeds(f"seeds-{i}.parquet", sets) for i, (_, _, sets) in enumerate(cases)]
     runs = [(str(case[1]), f"{seen_as}/{own}", plan) for case, own in zip(cases, seeds, strict=True) for plan in PLANS]
-    with _peaks() as peaks:
+    with memory_peaks() as peaks:
         timed = [json.loads(line) for line in ask(json.dumps(runs)).splitlines() if line.startswith("{")]
     rows = []
     for i, (name, _, sets) in enumerate(cases):

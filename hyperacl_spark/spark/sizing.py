@@ -27,7 +27,7 @@ ASSUMED_SLOTS = 16
 IDLE_WORKER_BYTES = 256 << 20
 """What a Python worker keeps resident once it has loaded the kernels."""
 SHARE_OF_A_CAP = 0.75
-"""Where a platform ends a worker at a cap, the rest is headroom: for Spark's buffers, and for estimates that are low."""
+"""Where a platform ends a worker at a cap, the rest is headroom: for Spark's buffers, and for low estimates."""
 
 
 def within_platform(options: Options) -> Options:
