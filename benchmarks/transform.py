@@ -30,7 +30,7 @@ def main() -> None:
             batch, lazy = [], []
             for _ in range(REPEATS + 1):  # the first turn warms both up
                 began = time.perf_counter()
-                result = walk.cluster_all(f"{home}/seeds-{count}", folder / "out", overwrite=True)
+                result = walk.cluster_all(f"{home}/seeds-{count}", folder / "out", overwrite=True, master="local[*]")
                 between = time.perf_counter()
                 walk.transform(lists).write.mode("overwrite").parquet(f"{home}/answers")
                 batch.append(between - began)

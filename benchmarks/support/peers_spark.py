@@ -23,6 +23,7 @@ from hyperacl_spark.walk.stored import StoredWalk
 from support.datasets import DATA_SETS
 from support.measure import OUT, Peaks, hyperacl, median_time, planted, require, timed
 
+ALL_CORES = "local[*]"
 ITERATIONS = 40
 EMPTY_JOB = """
 import sys
@@ -56,7 +57,7 @@ def graphframes():
 
     def ours():
         options = {"plan": "partitioned", "alpha": c / (2 - c), "exact": True, "vectors": "all", "overwrite": True}
-        return walk.cluster_all([[source] for source in sources], OUT / "our-vectors", **options)
+        return walk.cluster_all([[source] for source in sources], OUT / "our-vectors", master=ALL_CORES, **options)
 
     with Peaks() as our_peaks:
         preparing, walk = timed(hacl.prepare, arcs, OUT / "arcs-walk", plan="partitioned", overwrite=True)
@@ -151,9 +152,9 @@ def overhead():
     pq.write_table(pa.table(seeds), OUT / "many-seeds.parquet")
     walk.cluster(drawn[0], method="paper")
     alone, found = timed(lambda: [walk.cluster(one, method="paper").conductance for one in drawn[:sample]])
-    first_call = timed(walk.cluster_all, drawn[:100], method="paper")[0]
+    first_call = timed(walk.cluster_all, drawn[:100], method="paper", master=ALL_CORES)[0]
     with Peaks() as peaks:
-        seconds, result = timed(walk.cluster_all, OUT / "many-seeds.parquet", method="paper")
+        seconds, result = timed(walk.cluster_all, OUT / "many-seeds.parquet", method="paper", master=ALL_CORES)
     clusters = pq.read_table(f"{result.path}/clusters").sort_by("seed_set")
     require(len(clusters) == sets and clusters["conductance"][:sample].to_pylist() == found, "Spark's clusters differ")
     row = {"case": "seed sets a second", "on Spark": sets / seconds, "one core": sample / alone}
@@ -174,6 +175,7 @@ def waiting():
         out,
         "--overwrite",
         "--quiet",
+        f"--master={ALL_CORES}",
     ]
     query = ["query", "--walk", out, *(f"--seed={seed}" for seed in data.given_seeds()[0].seeds)]
     hyperacl(*run, "--method", "paper")

@@ -46,11 +46,11 @@ def _costs(tasks, seconds):
 
 def main(folder, master, warm_up, records):
     spark, runs, output = session(master), [], Path(folder) / "walk"
-    hacl.prepare(warm_up, output, overwrite=True, worker_memory=64)
+    hacl.prepare(warm_up, output, overwrite=True, worker_memory=64, master=master)
     for route, options in ROUTES.items():
         shutil.rmtree(output)
         began = time.time()
-        walk = hacl.prepare(records, output, **options)
+        walk = hacl.prepare(records, output, master=master, **options)
         about = {"route": route, "incidences": walk.summary["incidences"], "blocks": walk._stored.layout.blocks}
         runs.append(
             (

@@ -30,7 +30,7 @@ def shell(*command, **variables):
 
 
 @pytest.fixture(scope="module")
-def files(spark, tmp_path_factory):
+def files(tmp_path_factory):
     folder = tmp_path_factory.mktemp("cli")
     (folder / "in.csv").write_text("edge,vertex\n1,007\n1,7\n1,NA\n2,NA\n2,d\n3,d\n3,e\n3,f\n")
     (folder / "seeds.csv").write_text("seed_set,vertex\ns,007\n")
@@ -59,6 +59,7 @@ def test_spark_submit_with_files_from_conf(files, tmp_path):
     assert done.returncode == 0, done.stdout + done.stderr
     assert clusters_of(tmp_path)["s"]["members"] == ["007", "7", "NA"]
     assert hacl.Result.open(tmp_path).summary["options"]["method"] == "paper"
+    assert "Runner:   Spark, for spark-submit" in done.stdout
 
 
 def test_query_needs_neither_spark_nor_pandas(files):
@@ -79,9 +80,11 @@ def test_importing_loads_nothing_heavy():
 
 def test_a_missing_java_gets_one_line(files, tmp_path):
     done = shell(
-        "hyperacl", "prepare", "--input", files / "in.csv", "--output", tmp_path / "walk", JAVA_HOME=str(tmp_path)
+        *("hyperacl", "prepare", "--input", files / "in.csv", "--output", tmp_path / "walk", "--where", "edge > 1"),
+        JAVA_HOME=str(tmp_path),
     )
-    assert done.returncode == 2 and len(done.stderr.splitlines()) == 1 and "Spark needs Java" in done.stderr
+    assert done.returncode == 2 and len(done.stderr.splitlines()) == 1
+    assert "Spark is needed for --where. Spark needs Java" in done.stderr
     assert not (tmp_path / "walk").exists()
 
 
@@ -128,7 +131,7 @@ def test_flags_win_over_the_config_file(files, tmp_path, capsys):
         ("query --seed 7 --config {1}/c.toml", "walk = 3", "--walk must be text"),
     ],
 )
-def test_mistakes_get_one_message(files, tmp_path, capsys, arguments, config, message):
+def test_mistakes_get_one_message(spark, files, tmp_path, capsys, arguments, config, message):
     (tmp_path / "c.toml").write_text(config)
     with pytest.raises(SystemExit) as stopped:
         cli.main(arguments.format(files, tmp_path).split())

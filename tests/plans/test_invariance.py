@@ -16,7 +16,7 @@ SETS = seed_sets(DENSE, 3, 9)
 
 
 @pytest.fixture(scope="module")
-def expected(spark, tmp_path_factory):
+def expected(tmp_path_factory):
     return clusters_of(hacl.cluster(table(ROWS), SETS, tmp_path_factory.mktemp("plain")).path)
 
 
@@ -26,7 +26,7 @@ def test_row_order_partitions_and_blocks(spark, tmp_path, expected, partitions, 
     assert_same_clusters(clusters_of(hacl.cluster(rows, SETS, tmp_path, blocks=blocks, batch_size=4).path), expected)
 
 
-def test_renamed_ids(spark, tmp_path, expected):
+def test_renamed_ids(tmp_path, expected):
     numbers = random.Random(1).sample(range(-(2**62), 2**62 - 1, 2**20), len(DENSE.vertices))
     new = dict(zip(DENSE.vertices, numbers, strict=True))
     rows = [row | {"vertex": new[row["vertex"]], "edge": f"é{-row['edge']}"} for row in ROWS]
@@ -71,7 +71,7 @@ def test_unit_weights_equal_none_and_every_weight_has_an_effect(spark, tmp_path)
 
 
 @pytest.mark.parametrize("base", [2, 3.5, 0.5])
-def test_position_weights(spark, tmp_path, base):
+def test_position_weights(each_runner, tmp_path, base):
     random_state = np.random.default_rng(2)
     edges = [random_state.choice(25, size, replace=False).tolist() for size in random_state.integers(1, 9, 40)]
     rows = [
@@ -91,7 +91,7 @@ def test_position_weights(spark, tmp_path, base):
     assert phi_of(hacl.prepare(edges, tmp_path / "order", position_base=base)) == pytest.approx(expected)
 
 
-def test_a_paper_with_3000_authors(spark, tmp_path):
+def test_a_paper_with_3000_authors(tmp_path):
     walk = hacl.prepare([list(range(3000))], tmp_path, position_base=2)
     phi = phi_of(walk)
     assert phi[0] == phi[2999] == pytest.approx(0.25) == 2 * phi[1]

@@ -2,11 +2,12 @@
 
 import contextlib
 
+import numpy as np
 import pyarrow as pa
 import pytest
 import staged
 from in_driver import Recording, assert_plans_agree, run
-from samples import assert_same_clusters, case, clusters_of, rows_of, seed_sets, table
+from samples import assert_same_clusters, case, clusters_of, phi_of, rows_of, seed_sets, table
 
 import hyperacl_spark as hacl
 from hyperacl_spark.methods.passes import Search
@@ -34,12 +35,12 @@ def test_on_spark(spark, tmp_path, kind, accuracy):
 
 
 @pytest.mark.end_to_end
-def test_distributed_phi_on_spark(spark, tmp_path, monkeypatch):
+def test_distributed_phi(each_runner, tmp_path, monkeypatch):
     monkeypatch.setattr(sizing, "ALWAYS_WHOLE", 2)
     rows = {"src": [0, 0, 1, 1, 2, 2, 3, 3], "dst": [1, 2, 2, 3, 3, 0, 0, 3], "weight": [1, 1, 3, 1, 1, 1, 1, 1]}
     walk = hacl.prepare(pa.table(rows), tmp_path, plan="partitioned", blocks=2)
     assert walk.summary["phi"]["method"] == "distributed"
-    assert [row.phi * 56 for row in walk.vertices.orderBy("vertex").collect()] == pytest.approx([16, 8, 14, 18])
+    assert [phi_of(walk)[vertex] * 56 for vertex in range(4)] == pytest.approx([16, 8, 14, 18])
 
 
 class Repeating(LocalRunner):
@@ -85,7 +86,7 @@ def test_a_hundred_rounds_do_not_grow_the_work_folder(spark, tmp_path, monkeypat
 
 
 @pytest.fixture(scope="module")
-def planted(spark, tmp_path_factory):
+def planted(tmp_path_factory):
     """A planted walk in two blocks, and its seed sets."""
     folder = tmp_path_factory.mktemp("planted")
     hacl.generate(folder / "data", incidences=20_000, seed_sets=16)
@@ -115,10 +116,10 @@ def test_the_ranking_behind_a_cluster_is_kept_only_where_it_is_read(planted, tmp
     assert (len(has_more), sum(has_more)) == (16, 16 if is_read else CURVES_KEPT)
 
 
-def test_seed_sets_are_never_split_between_work_files(spark, tmp_path):
+def test_seed_sets_are_never_split_between_work_files(each_runner, tmp_path):
     walk = hacl.prepare([[0, 1, 2], [2, 3], [3, 4, 5]], tmp_path / "walk")
     rows = spooling.FILE_ROWS + 30_000
-    seeds = spark.range(rows).selectExpr("id % 7 AS seed_set", "id AS vertex")
+    seeds = pa.table({"seed_set": np.arange(rows) % 7, "vertex": np.arange(rows)})
     found = clusters_of(walk.cluster_all(seeds, tmp_path / "out").path)
     assert sorted(found) == list(range(7))
     assert sum(len(row["missing_seeds"]) for row in found.values()) == rows - 6

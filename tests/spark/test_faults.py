@@ -22,7 +22,7 @@ OPTIONS = {"alpha": 0.3, "epsilon": 1e-3, "batch_size": 3}
 
 
 @pytest.fixture(scope="module")
-def inputs(spark, tmp_path_factory):
+def inputs(tmp_path_factory):
     folder, (rows, _, dense) = tmp_path_factory.mktemp("faults"), case("hypergraph", 6)
     pq.write_table(table(rows), folder / "in.parquet")
     seeds = [{"seed_set": name, "vertex": seed} for name, members in seed_sets(dense, 6).items() for seed in members]
@@ -99,7 +99,7 @@ def test_a_killed_executor_and_then_a_killed_driver(inputs, tmp_path):
     assert not (tmp_path / "_hyperacl").exists()
 
 
-def test_resuming_after_each_stage(spark, tmp_path, monkeypatch):
+def test_resuming_after_each_stage(tmp_path, monkeypatch):
     """Of a directed hypergraph, which has the most stages."""
     once, computed, (rows, _, dense) = Output.once, [], case("directed hypergraph", 6)
     arguments = table(rows), seed_sets(dense, 6)
@@ -122,7 +122,7 @@ def test_resuming_after_each_stage(spark, tmp_path, monkeypatch):
 
 
 def test_ctrl_c_while_spark_starts_leaves_no_jvm(inputs, tmp_path):
-    with start(inputs, tmp_path / "out") as process:
+    with start(inputs, tmp_path / "out", "--master", "local[2]") as process:
         driver, jvms = psutil.Process(process.pid), []
         while not jvms:
             assert process.poll() is None, process.stderr.read()
