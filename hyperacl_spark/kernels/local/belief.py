@@ -26,8 +26,12 @@ SEALED_CUT, SEALED_RISE, SEALED_WITHIN, SEALED_SEEDS = 0.05, 2.0, 1.3, 0.7
 """A dip is sealed if its normalised cut is at most the first, is multiplied by the second before the size is by the
 third, and it holds that share of the held-out seeds."""
 
-APART, UNREACHED = -1, -2
-"""In place of a rank: no other fold is in the seed's component; or none has reached it yet."""
+APART = -1
+"""In place of a rank: no other fold is in the seed's component."""
+UNREACHED = -2
+"""In place of a rank: no other fold has reached the seed yet."""
+PENDING = -3
+"""In place of a rank: another fold has reached a giant that leads to the seed, and the giant is still unread."""
 
 
 class Constants(NamedTuple):
@@ -77,7 +81,12 @@ def normalised(
     for i in range(len(size)):
         for place in range(swept, size[i]):
             volume += degrees[nodes[place]] / whole if degrees[nodes[place]] < heavy else 0.0
-        curve[0, i], curve[1, i], swept = leaving[i] / max(1 - volume, TIE), volume, size[i]
+        swept = size[i]
+        curve[1, i] = volume
+        if 1 - volume > TIE:
+            curve[0, i] = leaving[i] / (1 - volume)
+        else:  # what is left is rounding, so only a closed set counts as well cut
+            curve[0, i] = 1.0 if leaving[i] else 0.0
     return curve
 
 
@@ -141,6 +150,8 @@ def _likelihood(size: float, ranks: np.ndarray, reached: int, s: Setting) -> flo
     for rank in ranks:
         if rank == APART:
             chance = outliers
+        elif rank == PENDING:
+            chance = 1.0
         elif rank == UNREACHED:
             x = (reached - s.seeds + 1) / others
             chance = outliers + (1 - outliers) / (1 + x + 3 * x**3) / max(1 - np.log(reached) / span, 0.05)

@@ -14,6 +14,11 @@ from ..jit import inline, kernel, kernel_helper
 from ..sweep import TIE
 from .neighbourhood import NODES, Neighbourhood
 
+MOST_VOLUME = 1 - TIE
+"""No set grows beyond this volume. A search cannot add up the rest's, and 1 − volume would be mostly rounding."""
+CANCELLED = 1e-6
+"""A running cut is added up anew once it is below this share of the flows that were added to it and taken from it."""
+
 
 class Side(NamedTuple):
     """A set of vertices, by the two arrays of this file's invariant."""
@@ -71,25 +76,33 @@ def inflow_from_members(near: Neighbourhood, side: Side, vertex: int) -> float:
 
 
 @kernel_helper
-def _is_closed(near: Neighbourhood, side: Side, members: np.ndarray, size: int) -> bool:
-    """Return whether no step leaves the first `size` members. Unlike a sum of flows, that has no rounding."""
-    closed = True
-    for i in range(size - 1, -1, -1):
-        for k in range(near.first[members[i]], near.end[members[i]]):
-            node = near.target[k]
-            if near.phi[node]:
-                closed &= side.inside[node] > 0
-            elif near.first[node] < 0:  # an unread giant: nearly all of it must arrive at members
-                closed &= side.inside[node] > 1 - TIE
-            elif not near.place[node]:  # a hyperedge is checked once
-                near.place[node] = 1
-                for j in range(near.first[node], near.end[node]):
-                    closed &= side.inside[near.target[j]] > 0
-        if not closed:
-            break
+def _added_cuts(
+    near: Neighbourhood, side: Side, members: np.ndarray, size: int, outside: np.ndarray
+) -> tuple[float, float]:
+    """Return the true and the loopless cut of the first `size` members, but for the teleport.
+
+    Nothing is subtracted, so a cut is right however small it is, and exactly 0 if no step leaves. `outside` is scratch
+    for the share of each node that lies outside.
+    """
     for node in range(near.counts[NODES]):
-        near.place[node] = 0
-    return closed
+        if near.phi[node]:
+            outside[node] = 1 - side.inside[node]
+        elif near.first[node] < 0:  # an unread giant is inside once nearly all of it arrives at members
+            outside[node] = 1 - side.inside[node] if side.inside[node] < 1 - TIE else 0.0
+        else:
+            outside[node] = 0.0
+            for k in range(near.first[node], near.end[node]):
+                outside[node] += near.value[k] * (1 - side.inside[near.target[k]])
+    cut = 0.0
+    loopless_cut = 0.0
+    for i in range(size):
+        vertex = members[i]
+        leaving = 0.0
+        for k in range(near.first[vertex], near.end[vertex]):
+            leaving += near.value[k] * outside[near.target[k]]
+        cut += near.phi[vertex] * near.moving[vertex] * leaving
+        loopless_cut += near.loopless_phi[vertex] * leaving
+    return cut, loopless_cut
 
 
 @inline
@@ -106,27 +119,39 @@ def curve(
 
     Returns the sizes and six rows: the true cut, volume and conductance; then the loopless cut, volume and their ratio.
     """
-    sizes, figures, side = np.empty(len(order), np.int64), np.empty((6, len(order))), empty_side(near)
-    points, stepping, jumping, volume = 0, 0.0, 0.0, 0.0
+    sizes = np.empty(len(order), np.int64)
+    figures = np.empty((6, len(order)))
+    side = empty_side(near)
+    points = 0
+    stepping = jumping = volume = 0.0
     loopless_stepping = loopless_jumping = loopless_volume = 0.0
+    turnover = 0.0  # bounds the terms of `loopless_stepping`, and so its rounding
     for size in range(1, min(len(order), max(max_size, forced)) + 1):
         vertex = order[size - 1]
-        phi, loopless_phi, change = near.phi[vertex], near.loopless_phi[vertex], move(near, side, vertex, 1.0)
-        to_true = phi * near.moving[vertex] / loopless_phi  # the same throughout a component
-        stepping, loopless_stepping = stepping + to_true * change, loopless_stepping + change
+        loopless_phi = near.loopless_phi[vertex]
+        to_true = near.phi[vertex] * near.moving[vertex] / loopless_phi  # the same throughout a component
+        change = move(near, side, vertex, 1.0)
+        stepping += to_true * change
         jumping += to_true * loopless_phi * near.jump[vertex]
+        volume += near.phi[vertex]
+        loopless_stepping += change
         loopless_jumping += loopless_phi * near.jump[vertex]
-        volume, loopless_volume = volume + phi, loopless_volume + loopless_phi
-        if size > forced and (volume > max_volume * (1 + TIE) or size == n):
+        loopless_volume += loopless_phi
+        turnover += loopless_phi
+        if size > forced and (volume > max_volume * (1 + TIE) or loopless_volume > MOST_VOLUME or size == n):
             break
         if size >= forced and (size in (forced, max_size, len(order)) or group[size] != group[size - 1]):
+            if loopless_stepping + loopless_jumping < CANCELLED * turnover:
+                stepping, loopless_stepping = _added_cuts(near, side, order, size, np.empty(near.counts[NODES]))
+                turnover = loopless_stepping
             cut = max(stepping + jumping * (1 - size / n), 0.0)
             loopless_cut = max(loopless_stepping + loopless_jumping * (1 - size / n), 0.0)
-            if loopless_cut < TIE * loopless_volume and not jumping and _is_closed(near, side, order, size):
-                cut = loopless_cut = 0.0
             sizes[points] = size
-            figures[0, points], figures[1, points], figures[2, points] = cut, volume, conductance_of(cut, volume)
-            figures[3, points], figures[4, points] = loopless_cut, loopless_volume
+            figures[0, points] = cut
+            figures[1, points] = volume
+            figures[2, points] = conductance_of(cut, volume)
+            figures[3, points] = loopless_cut
+            figures[4, points] = loopless_volume
             figures[5, points] = loopless_cut / loopless_volume
             points += 1
     return sizes[:points], figures[:, :points]

@@ -10,19 +10,22 @@ import numpy as np
 from ..jit import kernel, kernel_helper
 from ..order import sweep_order
 from ..sweep import TIE
-from .belief import UNREACHED
+from .belief import PENDING, UNREACHED
 from .folds import FOLDS, SUM, Lanes
 from .neighbourhood import NODES, Neighbourhood
 from .source import GIANT_EDGE, LEAVE, Source, edge_size
 
 ALIKE_SEEDS = 1e-7
 """Of many seeds, those whose keys differ by less, relatively, share a fold. That is far above the error of φ."""
+MARK_WEIGHT = 0.01
+"""A seed's surroundings change its key by about this share, so they order only seeds of like φ."""
 
 
 @kernel
 def deal(source: Source, near: Neighbourhood, seeds: int, most_heads: int) -> tuple[np.ndarray, bool]:
-    """Deal the seeds to the folds in turn, in the order of their φ and their neighbours', so that ids never decide.
+    """Deal the seeds to the folds in turn, in the order of a key, so that ids never decide.
 
+    The key is a seed's φ, changed a little by its neighbours' φ and its large hyperedges' sizes.
     Returns each seed's fold, and whether one step joins each seed to another. A giant of over `most_heads` joins none.
     """
     key, linked, taken_by = np.empty(seeds), np.zeros(seeds, np.int64), np.zeros(near.counts[NODES], np.int64)
@@ -30,12 +33,15 @@ def deal(source: Source, near: Neighbourhood, seeds: int, most_heads: int) -> tu
         phi, mark = near.loopless_phi[seed], 0.0
         for k in range(near.first[seed], near.end[seed]):
             node, chance = np.int64(near.target[k]), near.value[k]
-            other = near.loopless_phi[node] if near.phi[node] else 0.0
-            mark += chance * (chance + (node < seeds) + phi / (phi + other))
+            if near.phi[node]:
+                trait = phi / (phi + near.loopless_phi[node])
+            else:
+                trait = 1 / np.log2(1 + edge_size(source, near.name[node] - source.cuts[LEAVE, -1]))
+            mark += chance * (chance + (node < seeds) + trait)
             taken_by[node] = -1 if taken_by[node] else seed + 1
             if node < seeds and node != seed:
                 linked[node] = linked[seed] = True
-        key[seed] = phi * (1 + mark / 100)
+        key[seed] = phi * (1 + MARK_WEIGHT * mark)
     for seed in range(seeds):
         k = near.entered[seed]
         while k >= 0:
@@ -132,16 +138,29 @@ def _first_not_below(scores: np.ndarray, rising: np.ndarray, low: int, high: int
     return low
 
 
+@kernel_helper
+def _awaits_giant(near: Neighbourhood, lanes: Lanes, seed: int, fold: int) -> bool:
+    """Return whether mass of another fold waits on an unread giant that leads to a seed."""
+    k = near.entered[seed]
+    while k >= 0:
+        edge = near.edge[k]
+        if near.first[edge] < 0 and _discounted_mass(lanes, edge, fold, 0.0) > 0:
+            return True
+        k = near.earlier[k]
+    return False
+
+
 @kernel
 def held_out(near: Neighbourhood, lanes: Lanes, excluded: np.ndarray, fold: np.ndarray, discount: float) -> np.ndarray:
-    """Count, for each seed, the other vertices that score at least as high without its fold; or give UNREACHED."""
+    """Count, for each seed, the other vertices that score at least as high without its fold.
+
+    A seed that has no score without its fold gets PENDING or UNREACHED.
+    """
     seeds = len(fold)
     ranks, own = np.empty(seeds, np.int64), np.empty(seeds)
     for seed in range(seeds):
-        ranks[seed], own[seed] = (
-            UNREACHED,
-            _discounted_mass(lanes, seed, fold[seed], discount) / near.loopless_phi[seed] * (1 - TIE),
-        )
+        ranks[seed] = PENDING if _awaits_giant(near, lanes, seed, fold[seed]) else UNREACHED
+        own[seed] = _discounted_mass(lanes, seed, fold[seed], discount) / near.loopless_phi[seed] * (1 - TIE)
     # The seeds of fold f that were reached are mine[first[f] : first[f + 1]], by rising score.
     order, mine, first = np.empty(seeds, np.int64), np.empty(seeds, np.int64), np.zeros(FOLDS + 1, np.int64)
     _sort(own, order)

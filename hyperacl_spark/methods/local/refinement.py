@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...kernels.local import moves
-from ...kernels.local.cuts import curve
+from ...kernels.local.cuts import MOST_VOLUME, curve
 from ...kernels.local.neighbourhood import load
 from ...options import Options
 from ..answers import Answer
@@ -23,7 +23,7 @@ MOST_ROUNDS = 8
 
 def refined(scope: Scope, space: Workspace, answer: Answer, options: Options) -> Answer:
     """Return the answer with its cluster refined. The scope holds the members' rows; raises RowsMissing for others."""
-    if not answer.cuts or not answer.cuts[0].cut:
+    if not answer.cuts or not answer.cuts[0].cut or answer.cuts[0].volume > MOST_VOLUME:
         return answer
     cut = answer.cuts[0]
     better = space.run(lambda _: _improved(scope, space, cut, answer.search.seeds, options), math.inf)
@@ -38,7 +38,7 @@ def _improved(scope: Scope, space: Workspace, cut: Cut, seeds: Seeds, options: O
     near, rule, members, moved = space.near, rule_of(options), np.arange(cut.size), 0
     fixed = np.isin(cut.members, seeds.vertices) & options.keep_seeds
     smallest, most = max(rule.min_size, min(cut.size, 2)), math.ceil(CHANGED_SHARE * cut.size)
-    limits = moves.Limits(cut.size, most, smallest, rule.max_size, float(rule.max_volume), scope.n)
+    limits = moves.Limits(cut.size, most, smallest, rule.max_size, min(float(rule.max_volume), MOST_VOLUME), scope.n)
     for _ in range(MOST_ROUNDS):
         side, totals = moves.side_of(near, members)
         nodes, unread = moves.promising(near, side)
