@@ -63,6 +63,10 @@ class Cluster:
         self.missing_seeds: list[Any] = answer.search.seeds.missing
         """The seeds that the walk does not have."""
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Pickle the members' ids too, so that they can be read where the walk is gone."""
+        return vars(self) | {"members": self.members}
+
     def __len__(self) -> int:
         return self.size
 

@@ -83,12 +83,13 @@ class Walk:
         from ..spark.frames import read_frame
         from ..spark.session import session
 
+        self._stored.require_current()
         return read_frame(session(), self._stored.folder / "vertices")
 
     @cached_property
     def _local(self) -> LocalWalk:
         """The walk as this process searches it."""
-        return LocalWalk(self._stored)
+        return LocalWalk.shared(self._stored)
 
     @public(*CLUSTER)
     def cluster_all(self, seeds: Any = None, output: Path | None = None, **options: Unpack[BatchOptions]) -> Result:
@@ -111,6 +112,7 @@ class Walk:
         """
         settings = checked(options, CLUSTER)
         warn_if_named_like_a_file(output)
+        self._stored.require_current()
         from .. import pipeline
 
         return Result(*pipeline.cluster(self._stored, seeds, output, settings))
@@ -256,8 +258,7 @@ class Walk:
         ).vertices
         if not len(members):
             raise HyperACLError("The empty set has no conductance.")
-        with self._local.joined.lock:
-            return float(self._local.joined.sweeper.measure(members).conductance[0])
+        return float(self._local.joined.sweeper.measure(members).conductance[0])
 
     def _look_up_seeds(self, seeds: Any) -> Seeds:
         """Look up a seed set that the user gave as a Python value."""

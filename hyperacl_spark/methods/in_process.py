@@ -1,15 +1,16 @@
 """A walk in this process: what `query`, `Walk.cluster` and the tasks of the replicated plan ask."""
 
 import bisect
-import threading
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 
 from ..options import BASELINES, Options
+from ..storage.locations import Location
 from ..walk.census import Census
 from ..walk.joined import require_narrow
 from ..walk.mapped import mapped_source
@@ -23,19 +24,37 @@ from .local.scope import Scope
 from .local.workspace import Workspace
 from .passes import Pass, Search, best_cut, only_pass
 from .seeds import Marks, Seeds
+from .spares import Spares
 from .sweeps import Vector
+
+_in_use: "WeakValueDictionary[tuple[Location, str], LocalWalk]" = WeakValueDictionary()
 
 
 class LocalWalk:
-    """Answers seed sets on one walk. Locks let one thread use its scratch at a time.
+    """Answers seed sets on one walk. Several threads may ask at once, each in scratch of its own.
 
     Method auto and refinement read the blocks where they lie. The other methods join them first.
     """
 
     def __init__(self, stored: StoredWalk) -> None:
-        self.stored, self.ids, self._lock = stored, WalkIds(stored), threading.Lock()
+        self.stored = stored
+        self.ids = WalkIds(stored)
+        self._spaces: Spares[Workspace] = Spares()
         self._latest: tuple[Options | None, Pass | None] = None, None
         """The options of the latest call of `answer`, and their only pass if nothing follows it."""
+
+    @classmethod
+    def shared(cls, stored: StoredWalk) -> "LocalWalk":
+        """Return the one that all handles of this version of a walk use, with its maps and its scratch."""
+        key = stored.folder, stored.manifest["checksum"]
+        local = _in_use.get(key)
+        if local is None or not local.stored.is_in_place():
+            local = _in_use[key] = cls(stored)
+        return local
+
+    def __reduce__(self) -> tuple:
+        """Pickle the walk's folder and version alone."""
+        return LocalWalk.shared, (self.stored,)
 
     @cached_property
     def joined(self) -> JoinedWalk:
@@ -43,19 +62,14 @@ class LocalWalk:
         return JoinedWalk(self.stored)
 
     @cached_property
-    def _local(self) -> tuple[Scope, Workspace]:
-        """The scope of all blocks, and the workspace that its searches share."""
+    def _scope(self) -> Scope:
+        """The scope of all blocks."""
         require_narrow(self.stored)
         stored, blocks = self.stored, self.stored.blocks()
         source, census = mapped_source(blocks, stored.jump), Census.total(map(Census.of, blocks))
-        scope = Scope(source, blocks, stored.layout.vertices, stored.manifest["directed"], census, self._components)
-        return condensed(scope, stored) if is_worth_condensing(stored) else scope, Workspace()
-
-    def _components(self, vertices: np.ndarray) -> tuple[list[int], list[int]]:
-        """Return the components of some vertices, and the sizes of those."""
-        cuts = self.stored.layout.vertex_cuts
-        pairs = [self.stored.block(bisect.bisect_right(cuts, v) - 1).component_of(v) for v in vertices.tolist()]
-        return [name for name, _ in pairs], [size for _, size in pairs]
+        components = partial(_components, stored)  # a method would make a cycle, and keep a closed walk mapped
+        scope = Scope(source, blocks, stored.layout.vertices, stored.manifest["directed"], census, components)
+        return condensed(scope, stored) if is_worth_condensing(stored) else scope
 
     def seeds(self, ids: Sequence[Any], weights: Sequence[float] | None = None, marks: Marks = ()) -> Seeds:
         """Look up the ids of a seed set, and of its exclusions and answers."""
@@ -90,11 +104,12 @@ class LocalWalk:
                 self.joined.finish(unfinished, options)
             answers = [Answer.of(search, options) for search in searches]
         if completion.is_wanted(options):
-            with self._lock:
-                scope, space = self._local
-                if scope.source.condensed:  # it has lost the loops, and the hyperedges that ties count
-                    scope = replace(scope, source=mapped_source(self.stored.blocks(), self.stored.jump))
-                return [completion.completed(scope, space, one, options, self.stored.manifest) for one in answers]
+            scope = self._scope
+            if scope.source.condensed:  # it has lost the loops, and the hyperedges that ties count
+                scope = replace(scope, source=mapped_source(self.stored.blocks(), self.stored.jump))
+            space = self._spaces.take(Workspace)
+            answers = [completion.completed(scope, space, one, options, self.stored.manifest) for one in answers]
+            self._spaces.put_back(space)
         return answers
 
     def _begin(self, seeds: Seeds, options: Options) -> Search:
@@ -103,5 +118,14 @@ class LocalWalk:
             return Search(seeds)
         if not options.is_local:
             return self.joined.begin(seeds, options)
-        with self._lock:
-            return auto.search(*self._local, seeds, options)
+        space = self._spaces.take(Workspace)
+        search = auto.search(self._scope, space, seeds, options)
+        self._spaces.put_back(space)
+        return search
+
+
+def _components(stored: StoredWalk, vertices: np.ndarray) -> tuple[list[int], list[int]]:
+    """Return the components of some vertices, and the sizes of those."""
+    cuts = stored.layout.vertex_cuts
+    pairs = [stored.block(bisect.bisect_right(cuts, v) - 1).component_of(v) for v in vertices.tolist()]
+    return [name for name, _ in pairs], [size for _, size in pairs]

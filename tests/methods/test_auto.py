@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 import pytest
 import staged
 from plans.in_driver import assert_plans_agree
-from samples import clusters_of, nested, rows_of, seed_sets, stored_of, table
+from samples import clusters_of, nested, opened_anew, rows_of, seed_sets, stored_of, table
 
 import hyperacl_spark as hacl
 from hyperacl_spark.methods import dip
@@ -183,10 +183,10 @@ def test_the_budget_ends_a_search_and_can_be_raised(spark, tmp_path):
 def test_a_search_that_outgrows_its_arrays(groups, spark, tmp_path, monkeypatch):
     seeds = [245, 275, 310, 340, 355]
     monkeypatch.setattr(workspace, "FIRST_NODES", 4)
-    assert hacl.Walk.open(groups.path).cluster(seeds).to_dict() == groups.cluster(seeds).to_dict()
+    assert opened_anew(groups).cluster(seeds).to_dict() == groups.cluster(seeds).to_dict()
     monkeypatch.setattr(auto, "NODES_A_RANKED", 0)
     monkeypatch.setattr(auto, "FEWEST_NODES", 8)
-    found = hacl.Walk.open(groups.path).cluster(seeds)
+    found = opened_anew(groups).cluster(seeds)
     assert (found.verdict, found.members) == ("budget", groups.cluster(seeds, method="dip").members)
     staged.partitioned(spark, groups, {"a": seeds}, tmp_path)
     assert (clusters_of(tmp_path)["a"]["verdict"], clusters_of(tmp_path)["a"]["members"]) == ("budget", found.members)
@@ -228,18 +228,18 @@ def test_vertices_that_take_no_part_change_nothing(spark, tmp_path):
 
 def test_the_search_reads_no_joined_copy(groups, monkeypatch):
     monkeypatch.setattr("hyperacl_spark.methods.in_process.JoinedWalk", None)
-    assert hacl.Walk.open(groups.path).cluster([245, 250], refine=True).size >= 30
+    assert opened_anew(groups).cluster([245, 250], refine=True).size >= 30
 
 
 def test_condensed_rows_give_the_same_answers(any_kind, monkeypatch):
     walk, dense = any_kind
     monkeypatch.setattr(condensed, "FEWEST_INCIDENCES_A_VERTEX", 0)
-    again = hacl.Walk.open(walk.path)
+    again = opened_anew(walk)
     assert condensed.is_worth_condensing(stored_of(walk)) == (
         walk.summary["kind"] != "graph" and not walk.summary["options"]["teleport"]
     )
     expected = {name: again.cluster(seeds, refine=True) for name, seeds in seed_sets(dense, 9).items()}
     monkeypatch.undo()
     for name, seeds in seed_sets(dense, 9).items():
-        found = hacl.Walk.open(walk.path).cluster(seeds, refine=True)
+        found = opened_anew(walk).cluster(seeds, refine=True)
         assert (found.members, found.scores) == (expected[name].members, pytest.approx(expected[name].scores))

@@ -13,6 +13,7 @@ from hyperacl_spark.kernels.local.neighbourhood import NODES
 from hyperacl_spark.kernels.local.source import GIANT_EDGE
 from hyperacl_spark.methods import dip
 from hyperacl_spark.methods.local.levels import DISCOUNT, Levels
+from hyperacl_spark.methods.local.workspace import Workspace
 from hyperacl_spark.methods.passes import Pass
 from hyperacl_spark.methods.sweeps import WHOLE_SET
 
@@ -47,7 +48,7 @@ def giants(request, spark, tmp_path_factory):
 
 
 def unread_hyperedges(walk):
-    near = walk._local._local[1].near
+    near = walk._local._spaces._idle[-1].near
     return int(((near.phi == 0) & (near.first < 0))[: near.counts[NODES]].sum())
 
 
@@ -85,7 +86,8 @@ def test_both_plans_agree_beside_giants(giants, spark, tmp_path):
 
 def test_the_inflow_from_fractions_of_members(giants):
     walk, dense = giants
-    scope, space = walk._local._local
+    scope = walk._local._scope
+    space = Workspace()
     vertices, share = np.arange(30, 70), np.random.default_rng(0).random(40)
     space.begin(scope.source, vertices, loopless=True, lazy=True)
 
@@ -104,7 +106,9 @@ def test_the_inflow_from_fractions_of_members(giants):
 
 def second_level(walk, seeds):
     """The ranking, and the curve that auto chooses on."""
-    levels = Levels(*walk._local._local, walk._local.seeds(seeds), Pass(dip.ALPHA, 0, WHOLE_SET), True, 10**6)
+    levels = Levels(
+        walk._local._scope, Workspace(), walk._local.seeds(seeds), Pass(dip.ALPHA, 0, WHOLE_SET), True, 10**6
+    )
     levels.run(levels.first_limit, 1.0)
     level = levels.run(levels.first_limit / 3, 1.0)
     return levels.vertices(level.nodes).tolist(), level.loopless[2]
@@ -150,7 +154,7 @@ def test_excluded_vertices_are_in_no_ranking_and_no_held_out_rank(giants):
     local, asked = giants[0]._local, Pass(dip.ALPHA, 0, WHOLE_SET)
     seeds, found = local.seeds([42, 45, 54]), []
     for excluded in [], [43, 44, *range(46, 54), 900]:
-        levels = Levels(*local._local, seeds.without(local.ids.match(excluded)), asked, True, 10**6)
+        levels = Levels(local._scope, Workspace(), seeds.without(local.ids.match(excluded)), asked, True, 10**6)
         level = levels.run(levels.first_limit / 30, 1.0)
         found.append((local.ids.listed(levels.vertices(level.nodes)), levels.held_out([0, 0, 0])))
     (order, ranks), (order_without, ranks_without) = found

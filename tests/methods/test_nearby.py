@@ -5,15 +5,14 @@ from collections import defaultdict
 import numpy as np
 import pytest
 from plans import in_driver
-from samples import case, rows_of, seed_sets
+from samples import case, opened_anew, rows_of, seed_sets
 
-import hyperacl_spark as hacl
 from hyperacl_spark.methods.local import condensed
 
 
 def answer_of(walk, seeds, **options):
     """The members, the outsiders, and the ties of both, in the user's ids."""
-    found = hacl.Walk.open(walk.path).cluster(seeds, **options)
+    found = opened_anew(walk).cluster(seeds, **options)
     ties = dict(zip(found.members + found.nearby, found.ties + found.nearby_ties, strict=True))
     return found.members, found.nearby, ties
 

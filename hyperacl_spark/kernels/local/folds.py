@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import LANES, add_lanes, inline, kernel_helper, kernel_no_alloc, prefetch
+from ..jit import LANES, add_lanes, heed_signals, inline, kernel_helper, kernel_no_alloc, prefetch
 from ..pagerank import FLOOR
 from ..sweep import TIE
 from .neighbourhood import FULL, NODES, UNREAD, WANTED, Neighbourhood, enter, load
@@ -170,7 +170,9 @@ def push(source: Source, near: Neighbourhood, lanes: Lanes, seeds: int, c: float
     """
     limit *= 1 + TIE  # a start that is a power of 2 times the limit must not be left to rounding
     listed, rounds, was_whole = _list_above(near, lanes, limit, seeds), 0, not near.counts[WANTED]
+    tick = 0
     while listed and rounds < most:
+        tick = heed_signals(tick)
         load(source, near, lanes.active, _list_unread(near, lanes, lanes.listed, 0, listed))
         if near.counts[FULL] or (was_whole and near.counts[WANTED]):
             break
