@@ -344,10 +344,12 @@ class Cluster:
     @public()
     def to_graphframe(self) -> Any:
         """Return a GraphFrame of the members and of the steps among them, each with its `probability`."""
-        from ..results.to_graphframe import subgraph
         from ..spark.session import session
 
-        return subgraph(session(), self._walk.stored, self._table())
+        spark = session(reason="to_graphframe")
+        from ..results.to_graphframe import subgraph
+
+        return subgraph(spark, self._walk.stored, self._table())
 
     def _row(self) -> dict[str, Any]:
         """Return the row that the table `clusters` would have."""

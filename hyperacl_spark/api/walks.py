@@ -80,11 +80,13 @@ class Walk:
     @property
     def vertices(self) -> "DataFrame":
         """A Spark DataFrame of each `vertex`, its stationary probability `phi`, and its `component`."""
-        from ..spark.frames import read_frame
         from ..spark.session import session
 
         self._stored.require_current()
-        return read_frame(session(), self._stored.folder / "vertices")
+        spark = session(reason="Walk.vertices")
+        from ..spark.frames import read_frame
+
+        return read_frame(spark, self._stored.folder / "vertices")
 
     @cached_property
     def _local(self) -> LocalWalk:
@@ -122,8 +124,8 @@ class Walk:
         """Add the cluster of each row's seeds to a Spark DataFrame, which may be a stream, lazily.
 
         Args:
-            frame: Rows with a column `seeds`: an array of ids, or a map from ids to weights. An array column `exclude`
-                lists vertices that are known not to belong.
+            frame: Rows with a column `seeds`: an array of ids, or a map from ids to weights. An array column `exclude`,
+                `excluded` or `is_excluded` lists vertices that are known not to belong.
 
         Returns:
             The same rows in any order, with `members`, `conductance`, `status`, `verdict` and `missing_seeds`, and
