@@ -36,13 +36,6 @@ def compiled_folders() -> Iterator[Path]:
         yield host_folder() / "compiled"
 
 
-def compiled_folder() -> Path:
-    """Return the first of `compiled_folders`."""
-    folder = next(compiled_folders())
-    folder.mkdir(parents=True, exist_ok=True)
-    return folder
-
-
 def spark_folder() -> Path:
     """This user's private folder on the largest of Spark's local disks, or else `host_folder`."""
     disks = _spark_disks()

@@ -54,8 +54,8 @@ def _describe_type(kind: Any) -> str:
     """Describe a numba type. Its own name lacks the fields of the named tuples in it."""
     if isinstance(kind, numba.types.BaseTuple):
         return _describe([getattr(kind, "instance_class", None), *kind])  # type: ignore[misc]
-    if isinstance(kind, numba.types.ListType):
-        return f"list of {_describe(kind.item_type)}"
+    if isinstance(kind, numba.types.StructRef):
+        return _describe([type(kind), dict(kind.field_dict)])
     return str(kind)
 
 

@@ -14,7 +14,6 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
-from numba.typed import List
 
 from ..progress import log
 
@@ -65,14 +64,6 @@ def kernel_helper(function: Callable[..., Any]) -> Any:
 def inline(function: Callable[..., Any]) -> Any:
     """Compile a `kernel_helper` that LLVM copies into its callers, which is far quicker than numba's own inlining."""
     return _compile(function, allocates=False, entry=False, forceinline=True)
-
-
-@kernel
-def handle_of(value: Any) -> Any:
-    """Return a list of one value. A kernel takes that in a microsecond, and a named tuple of arrays in ten."""
-    holder = List()
-    holder.append(value)
-    return holder
 
 
 def _operation(interpreted: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:

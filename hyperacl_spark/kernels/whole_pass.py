@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .handles import Handle
 from .jit import kernel
 from .order import sweep_order
 from .pagerank import Scratch, frontier_pagerank
@@ -33,10 +34,10 @@ class PassArrays(NamedTuple):
 
 @kernel
 def pagerank(
-    handle: list[PassArrays], seeds: np.ndarray, mass: np.ndarray, c: float, limit: float, rounds: int
+    handle: Handle, seeds: np.ndarray, mass: np.ndarray, c: float, limit: float, rounds: int
 ) -> tuple:
     """Return what `frontier_pagerank` does. The reached vertices are renumbered."""
-    walk, first = handle[0], np.empty(len(seeds), np.uint32)
+    walk, first = handle.value, np.empty(len(seeds), np.uint32)
     for i in range(len(seeds)):
         first[i] = walk.position[seeds[i]]
     return frontier_pagerank(walk.leave, walk.arrive, first, mass, c, limit, rounds, walk.scratch)  # type: ignore[no-any-return]
@@ -44,7 +45,7 @@ def pagerank(
 
 @kernel
 def sweep_by_score(
-    handle: list[PassArrays], places: np.ndarray, scores: np.ndarray, forced: int, count: int, fields: tuple
+    handle: Handle, places: np.ndarray, scores: np.ndarray, forced: int, count: int, fields: tuple
 ) -> tuple:
     """Sweep the first `forced` of some renumbered vertices, and then the others by falling score.
 
@@ -52,7 +53,7 @@ def sweep_by_score(
     `fields` are those of a Rule, which is quicker to pass as a plain tuple.
     Returns the fields of a `Sweep`, with the reason to stop as a number.
     """
-    walk, rule = handle[0], Rule(*fields)
+    walk, rule = handle.value, Rule(*fields)
     while True:
         more, some, their_scores = count < (len(scores) - forced) // 2, places, scores
         if more:
@@ -79,7 +80,7 @@ def sweep_by_score(
 
 @kernel
 def run_pass(
-    handle: list[PassArrays],
+    handle: Handle,
     seeds: np.ndarray,
     mass: np.ndarray,
     c: float,

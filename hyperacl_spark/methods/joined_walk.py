@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..kernels import dense, whole_pass
-from ..kernels.jit import handle_of
+from ..kernels.handles import handle_of
 from ..kernels.pagerank import scratch_for
 from ..kernels.sparse import NO_ROWS, Matrix, frozen, matrix
 from ..kernels.sweep import STOPS, Rows, Rule

@@ -21,7 +21,7 @@ from pathlib import Path
 import pyspark
 from jvm import QUICK_COMPILER
 
-from hyperacl_spark.host import compiled_folder
+from hyperacl_spark.host import compiled_folders
 
 ROOT = Path(__file__).parents[2]
 SPARK_HOME = Path(pyspark.__path__[0])
@@ -66,7 +66,9 @@ def java_home():
 
 def shared_kernels():
     """Return the mount that gives a host this machine's compiled kernels, so that it need not compile its own."""
-    return {"/tmp/.cache/hyperacl-kernels": compiled_folder()}
+    folder = next(compiled_folders())
+    folder.mkdir(parents=True, exist_ok=True)
+    return {"/tmp/.cache/hyperacl-kernels": folder}
 
 
 def _ip(*commands):
