@@ -2,10 +2,12 @@
 PYTHON ?= python3
 FLOOR = 'pyspark==3.5.*' 'numpy==1.23.*' 'pyarrow==14.*' 'pandas==1.5.*' 'numba==0.57.*'
 QUICK = tests/methods/test_auto.py tests/methods/test_refinement.py tests/methods/test_paper_facts.py tests/test_promises.py
+# Kernels that are being edited are compiled at first use. `make kernels` compiles them ahead, as an install does.
+INSTALL = HYPERACL_KERNELS=later $(@D)/bin/pip install -q $(PIP_FLAGS) -e
 
-.PHONY: demo test test-quick test-connect test-floor test-graphframes test-graphframes-floor lint docs bench wheel wheel-provided java
+.PHONY: demo test test-quick test-connect test-floor test-graphframes test-graphframes-floor lint docs bench kernels wheel wheel-provided java
 
-demo: java .venv/.base
+demo: .venv/.base
 	.venv/bin/hyperacl demo --output demo --overwrite
 	.venv/bin/hyperacl report --results demo --output demo/report.html --overwrite
 
@@ -39,8 +41,11 @@ docs: .venv/.docs
 	.venv/bin/python docs/generate.py
 	.venv/bin/python docs/reference.py
 
-bench: java .venv/.bench .jars/spark4
+bench: java kernels .venv/.bench .jars/spark4
 	.venv/bin/python benchmarks/speed.py
+
+kernels: .venv/.base
+	.venv/bin/python -m hyperacl_spark.compiling
 
 .jars/spark%: tests/jars/pom.xml
 	mvn -q -B -f $< -P spark$*
@@ -58,20 +63,20 @@ java:
 
 .venv/.base: setup.py pyproject.toml
 	$(PYTHON) -m venv .venv
-	.venv/bin/pip install -q $(PIP_FLAGS) -e .
+	$(INSTALL) .
 	@touch $@
 
 # All that .ci/run needs, in one go.
 .venv/.all: setup.py pyproject.toml
 	$(PYTHON) -m venv .venv
-	.venv/bin/pip install -q $(PIP_FLAGS) -e '.[test,guests,connect,lint]'
+	$(INSTALL) '.[test,guests,connect,lint]'
 	@cd .venv && touch .base .test .guests .connect .lint .all
 
 .venv/.%: .venv/.base
-	.venv/bin/pip install -q $(PIP_FLAGS) -e '.[test,$*]'
+	$(INSTALL) '.[test,$*]'
 	@touch $@
 
 .venv-floor/.test: setup.py pyproject.toml
 	$(PYTHON) -m venv .venv-floor
-	.venv-floor/bin/pip install -q $(PIP_FLAGS) -e '.[test]' $(FLOOR)
+	$(INSTALL) '.[test]' $(FLOOR)
 	@touch $@

@@ -1,6 +1,7 @@
 # A Databricks asset bundle: one serverless job with a Python wheel task. See docs/deployment.md.
 bundle:
   name: hyperacl
+  databricks_cli_version: ">= 0.245.0"  # for dynamic_version
 
 variables:
   input:
@@ -21,6 +22,7 @@ artifacts:
   wheel:
     type: whl
     path: ..
+    dynamic_version: true  # an environment keeps a wheel whose version it already has, and so would run the old code
     build: HYPERACL_SPARK=provided python3 -m pip wheel --no-deps --wheel-dir dist .
 
 resources:

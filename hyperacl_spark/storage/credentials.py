@@ -21,6 +21,8 @@ USED_KEYS = (
 )
 HADOOP_DEFAULTS = {"fs.defaultFS": "file:///", "fs.s3a.connection.ssl.enabled": "true"}
 PUBLIC_S3 = re.compile(r"(https://)?s3([.-][a-z]{2}-[a-z]+-\d)?\.amazonaws\.com/?")
+REGIONAL_HOST = re.compile(r"[.-]([a-z]{2}(?:-gov)?-[a-z]+-\d+)(?:\.vpce)?\.amazonaws\.com(?:\.cn)?(?::\d+)?$")
+"""Finds the region in the name of one of Amazon's other endpoints: VPC, GovCloud, China, FIPS or dual-stack."""
 
 
 def hadoop_settings() -> dict[str, str]:
@@ -89,7 +91,10 @@ def s3_settings(bucket: str) -> dict[str, str]:
     endpoint = setting("endpoint", "AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL")
     if endpoint and not PUBLIC_S3.fullmatch(endpoint):
         settings |= _endpoint(endpoint, "http" if setting("connection.ssl.enabled") == "false" else "https")
-        settings["region"] = setting("endpoint.region", "AWS_REGION", "AWS_DEFAULT_REGION") or "us-east-1"
+        if regional := REGIONAL_HOST.search(endpoint.rstrip("/")):
+            settings["region"] = setting("endpoint.region") or regional[1]
+        else:
+            settings["region"] = setting("endpoint.region", "AWS_REGION", "AWS_DEFAULT_REGION") or "us-east-1"
     return {name: value for name, value in settings.items() if value}
 
 

@@ -26,6 +26,8 @@ PIECE = 32 << 20
 CANNOT_RENAME = {errno.ENOTSUP, errno.ENOSYS, errno.EXDEV, errno.EPERM, errno.EINVAL}
 STILL_IN_USE = {errno.ENOTEMPTY, errno.EEXIST, errno.EBUSY, errno.ENOENT}
 PAUSES_FOR_A_WRITER = (0.0, 0.01, 0.05, 0.2, 1.0)
+LITTER = re.compile(r"\.DS_Store|\._.*|Thumbs\.db|desktop\.ini")
+"""What macOS and Windows leave in any folder that they show. Listings leave it out."""
 
 
 @dataclass(frozen=True)
@@ -139,6 +141,7 @@ class Location:
         except FileNotFoundError:
             return {}
         found = {info.path[len(root.rstrip("/")) + 1 :] if deep else info.base_name: info for info in infos}
+        found = {path: info for path, info in found.items() if not (info.is_file and LITTER.fullmatch(info.base_name))}
         if not store.lists_folders:
             folders = {path[: slash.start()] for path in found for slash in re.finditer("/", path)}
             found |= {path: pafs.FileInfo(f"{root}/{path}", pafs.FileType.Directory) for path in folders}

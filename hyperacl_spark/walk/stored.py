@@ -23,6 +23,8 @@ CONVERTED_IN_MEMORY = 100_000
 """A walk of format 1 with more incidences is converted once on each host, into files."""
 PATIENCE_SECONDS = 3.0
 """How long `open` waits for a run that is replacing the walk. One that was killed meanwhile never ends."""
+STREAM_PATIENCE_SECONDS = 600.0
+"""A stream waits longer, as an object store replaces a large walk by copying it."""
 POLL_SECONDS = 0.05
 TRUSTED_SECONDS_A_FILE = 1e-4
 """Mapped files are looked at no more often. That is sooner than one can be copied, and costs searches 2% at most."""
@@ -68,6 +70,16 @@ class StoredWalk:
         if (folder / manifest.NAMES["result"]).exists() and (folder / "walk").exists():
             folder = folder / "walk"
         return cls(folder, manifest.read("walk", folder))
+
+    def newest(self) -> "StoredWalk":
+        """Return the version that the folder holds now, for a stream, whose columns cannot change their type."""
+        newest = StoredWalk.open(self.folder, STREAM_PATIENCE_SECONDS)
+        if (newest.layout.id_type == "string") != (self.layout.id_type == "string"):
+            raise HyperACLError(
+                f"The walk in {self.folder} was replaced by one whose ids have the type {newest.layout.id_type}, not "
+                f"{self.layout.id_type}. Open it again, and start a new stream."
+            )
+        return newest
 
     def require_current(self) -> None:
         """Raise ReplacedError if the folder no longer holds this version."""

@@ -1,5 +1,5 @@
 # The long checks of deployment. The Makefile includes this file. CHECKS='-k NAME' runs only some tests of a target.
-.PHONY: test-s3 test-install test-cluster test-stores namespaces packed-environment
+.PHONY: test-s3 test-install test-cluster test-stores soak namespaces packed-environment
 
 test-s3: java .venv/.s3 .jars/s3/.done
 	.venv/bin/pytest tests/deployment/check_s3.py $(CHECKS)
@@ -12,6 +12,9 @@ test-cluster: java namespaces .venv/.s3 .jars/s3/.done packed-environment
 
 test-stores: java namespaces .venv/.stores .jars/minicluster/.done .jars/azurite/.done
 	.venv/bin/pytest tests/deployment/check_stores.py $(CHECKS)
+
+soak: java .venv/.test
+	PYTHONPATH=tests/process .venv/bin/python tests/process/soak.py $(SECONDS)
 
 namespaces: .venv/.test
 	@PYTHONPATH=tests:tests/deployment .venv/bin/python -c 'import hosts, sys; sys.exit(hosts.missing_requirement())'

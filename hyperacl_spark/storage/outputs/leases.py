@@ -62,9 +62,9 @@ class Lease:
             self._private.remove()
             self._own = None
             return
-        for child in self._private.children():
-            if child.name != "lock":
-                child.remove()
+        for name in os.listdir(self._private.text):
+            if name != "lock":
+                (self._private / name).remove()
         os.unlink(f"{self._private}/lock")
         self.release()  # NFS keeps a deleted file in its folder for as long as it is open
         with contextlib.suppress(OSError):

@@ -31,7 +31,6 @@ FILES = re.compile(
             rf"{BY_SPARK}/_temporary/.*",
             _in("(walk/)?blocks", r"[a-z]+-\d{5,}\.\w+"),
             _in("walk", r"walk\.json"),
-            r".*/(\.DS_Store|Thumbs\.db)",  # a file browser leaves these in any folder that it shows
         ]
     )
 )
