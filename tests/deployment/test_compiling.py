@@ -1,50 +1,56 @@
-"""The kernels are compiled beside the run, once."""
+"""Kernels that are compiled into the package. `make test-install` checks that those of real runs are among them."""
 
-import logging
+import os
+import shutil
+import subprocess
 import sys
+from pathlib import Path
 
-import psutil
 import pytest
 
-from hyperacl_spark.compiling import Compiler
-from hyperacl_spark.options import Options
+import hyperacl_spark
+from hyperacl_spark.kernels import code_files
+
+SHORT_WARM_UP = """
+import numpy as np
+from .kernels.connectivity import flatten
+
+def call():
+    parent = np.array([0, 0, 1], np.int32)
+    flatten(parent)
+    print(*parent, len(flatten.stats.cache_misses))
+
+PARTS = {"call": call}
+if __name__ == "__main__":
+    call()
+"""
 
 
-@pytest.fixture(autouse=True)
-def new_machine(tmp_path, monkeypatch, caplog):
-    """This process finds an empty cache. The second one keeps the suite's, and so is quick."""
-    monkeypatch.setattr("hyperacl_spark.compiling.compiled_folder", lambda: tmp_path)
-    caplog.set_level(logging.INFO, "hyperacl_spark")
+def python(folder, module, **variables):
+    """Run a module of the package in a folder, as a user with an empty home."""
+    shutil.rmtree(folder / "cache", ignore_errors=True)
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")} | variables
+    command = [sys.executable, "-m", f"hyperacl_spark.{module}"]
+    return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, check=True)
 
 
-def compilers():
-    return [
-        one for one in psutil.Process().children() if one.status() != "zombie" and Compiler.__module__ in one.cmdline()
-    ]
+@pytest.fixture(scope="module")
+def built(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("built")
+    copy = folder / "hyperacl_spark"
+    shutil.copytree(Path(hyperacl_spark.__file__).parent, copy, ignore=shutil.ignore_patterns("built"))
+    (copy / "warm_up.py").write_text(SHORT_WARM_UP)
+    assert f"1 kernel in {copy}/kernels/built/" in python(folder, "compiling").stdout
+    return folder
 
 
-def test_only_the_first_run_compiles_and_it_says_so(caplog):
-    for first in (True, False):
-        caplog.clear()
-        with Compiler(Options(max_size=10 + first)) as compiler:
-            compiler.announce()
-            assert len(compilers()) == first == ("Compiling" in caplog.text)
-            compiler.wait()
-            assert not compilers()
+def test_a_new_machine_compiles_nothing(built):
+    ended = python(built, "warm_up")
+    assert (ended.stdout, ended.stderr) == ("0 0 0 0\n", "")
 
 
-def test_a_run_that_fails_leaves_no_process_and_the_next_compiles():
-    for _ in range(2):
-        with pytest.raises(KeyboardInterrupt), Compiler(Options()):
-            (process,) = compilers()
-            raise KeyboardInterrupt
-        assert not process.is_running()
-
-
-@pytest.mark.parametrize(("python", "method"), [("false", "auto"), ("/no/python", "auto"), (sys.executable, "paper")])
-def test_what_is_left_to_the_tasks_is_announced_once(monkeypatch, caplog, python, method):
-    monkeypatch.setattr(sys, "executable", python)
-    for _ in range(2):
-        with Compiler(Options(method=method)) as compiler:
-            compiler.wait()
-    assert caplog.text.count("Compiling the kernels in the first tasks") == 1
+@pytest.mark.skipif(code_files.portable_cpu() == "generic", reason="every such processor runs the built code")
+def test_a_processor_that_lacks_its_instructions_compiles_and_says_so(built):
+    ended = python(built, "warm_up", NUMBA_ENABLE_AVX="0")
+    assert ended.stdout == "0 0 0 1\n"
+    assert "Compiling the kernels" in ended.stderr
