@@ -36,7 +36,7 @@ def _records(count: int, kind: str) -> pa.Table:
     weight = random.lognormal(size=count)
     if kind == "graph":
         return pa.table({"src": member, "dst": first + random.integers(GROUP, size=count), "weight": weight})
-    columns = {"edge": edge << 20, "vertex": member}
+    columns: dict[str, np.ndarray] = {"edge": edge << 20, "vertex": member}
     if kind != "plain":
         columns["vertex_weight"] = weight
     if kind == "directed":
@@ -80,6 +80,7 @@ def default_method(folders: Iterator[Path]) -> None:
 
 def other_methods(folders: Iterator[Path]) -> None:
     """Run the paper's passes, pushed and exact."""
+    method: Any
     for walk in _walks(folders):
         walk.conductance(walk.sweep(walk.pagerank([1, 5], 0.1)))
         for method, exact in itertools.product(("paper", "dip"), (False, True)):

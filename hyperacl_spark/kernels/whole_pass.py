@@ -33,9 +33,7 @@ class PassArrays(NamedTuple):
 
 
 @kernel
-def pagerank(
-    handle: Handle, seeds: np.ndarray, mass: np.ndarray, c: float, limit: float, rounds: int
-) -> tuple:
+def pagerank(handle: Handle, seeds: np.ndarray, mass: np.ndarray, c: float, limit: float, rounds: int) -> tuple:
     """Return what `frontier_pagerank` does. The reached vertices are renumbered."""
     walk, first = handle.value, np.empty(len(seeds), np.uint32)
     for i in range(len(seeds)):
