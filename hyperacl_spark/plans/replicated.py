@@ -55,7 +55,7 @@ def open_walk(walk: StoredWalk) -> LocalWalk:
     """The walk, kept open from one task of a Python worker to the next."""
     key = walk.folder, walk.manifest["checksum"]
     local = _opened.get(key)
-    if local is None:
+    if local is None or not local.stored.is_in_place():
         _opened.clear()
         local = _opened[key] = LocalWalk(walk)
     return local

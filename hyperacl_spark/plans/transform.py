@@ -47,7 +47,8 @@ def transform(walk: StoredWalk, frame: DataFrame, options: Options) -> DataFrame
     lists = [F.col(name) for name in (seeds, *excluding)]
     # Only these lists go to Python, so the other columns keep their types and watermarks. Spark would call a
     # deterministic function a second time for a filter on its result.
-    search = F.udf(_RowSearch(walk, options), answer_type, useArrow=False).asNondeterministic()  # type: ignore[attr-defined]
+    row_search = _RowSearch(walk, options, frame.isStreaming)
+    search = F.udf(row_search, answer_type, useArrow=False).asNondeterministic()  # type: ignore[attr-defined]
     spread = frame.repartition(runner.slots() or UNKNOWN_SLOTS)
     return spread.select("*", search(*lists).alias(ANSWER)).select("*", f"{ANSWER}.*").drop(ANSWER)
 
@@ -91,19 +92,39 @@ class _RowSearch:
 
     walk: StoredWalk
     options: Options
+    is_stream: bool
+    """A stream's task takes the walk that the folder holds when it starts. A batch keeps to one version."""
     has_warned: bool = False
 
     @cached_property
     def _local(self) -> LocalWalk:
         """The walk as this Python worker searches it."""
-        workers.require([self.walk.folder / manifest.NAMES["walk"]])
         workers.shorten_next_task()
-        if not is_open(self.walk):
-            _require_room(self.walk, self.options)
-        return open_walk(self.walk)
+        try:
+            walk = self.walk.newest() if self.is_stream else self.walk
+            if not is_open(walk):
+                _require_room(walk, self.options)
+            local = open_walk(walk)
+            local.stored.blocks()
+        except manifest.ReplacedError:
+            raise
+        except (HyperACLError, OSError):  # the cause may be that this executor cannot see the walk
+            workers.require([self.walk.folder / manifest.NAMES["walk"]])
+            raise
+        return local
 
     def __call__(self, seeds: Any, excluded: Any = None) -> dict[str, Any]:
-        """Find one row's cluster. A fault of the row becomes its status, while a fault of the walk is raised."""
+        """Find one row's cluster. A stream moves on if the walk is replaced just as it is read."""
+        while True:
+            try:
+                return self._search(seeds, excluded)
+            except manifest.ReplacedError:
+                if not self.is_stream:
+                    raise
+                vars(self).pop("_local", None)
+
+    def _search(self, seeds: Any, excluded: Any) -> dict[str, Any]:
+        """Return a row's new columns. A fault of the row becomes its status, while a fault of the walk is raised."""
         local, has_null = self._local, None in (seeds or [])
         try:
             given = seed_set([seed for seed in seeds if seed is not None] if has_null else seeds or [])
