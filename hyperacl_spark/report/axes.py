@@ -1,14 +1,9 @@
-"""Provides what all pictures share: axes, colours, tooltips, and users' ids as labels."""
+"""Provides what all pictures share: axes, tooltips, and users' ids as labels."""
 
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-BLUE, ORANGE, GREY, INK = "#2563a8", "#e8710a", "#98a2b0", "#1f2937"
-BLUES = ("#cfe0f3", "#9cc0e6", "#649bd3", "#2f6fb5", "#123f77")
-VERDICT_COLOURS = {"clear": BLUE, "component": "#0f8b8d", "divided": "#8e44ad", "budget": "#a68500", "weak": "#c8372d"}
-VERDICT_COLOURS["chance"] = "#4b5563"
 
 
 class Tooltip(NamedTuple):
@@ -17,8 +12,10 @@ class Tooltip(NamedTuple):
     x: float
     y: float
     text: str
-    place: int | None = None
-    """A click on the point opens the seed set with this index in the run, if one is given."""
+    clusters: int = 0
+    """The point stands for this many clusters, if it is one of the plot of sizes."""
+    row: str | None = None
+    """This is the HTML id of the table row that the point leads to, if there is one."""
 
 
 def axes_or_new(ax: "Axes | None") -> "Axes":

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .axes import GREY, Tooltip, axes_or_new, format_size_axis, say_instead
+from .axes import Tooltip, axes_or_new, format_size_axis, say_instead
+from .theme import GREY
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..results.names import Names
-from .axes import BLUE, GREY, INK, ORANGE, Tooltip, axes_or_new, one_line
+from .axes import Tooltip, axes_or_new, one_line
 from .markup import vertex_label
 from .placement import RING_RADIUS, positions
 from .sketch import Sketch
+from .theme import BLUE, GREY, INK, ORANGE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

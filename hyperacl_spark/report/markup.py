@@ -1,49 +1,62 @@
 """Builds pieces of HTML. Every value is escaped, so no id or name of a user can become markup."""
 
 import html
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from ..results.names import Names
 from .axes import one_line
+from .theme import LIGHT_VARIABLES
 
 MAX_CELL_LENGTH = 60
 MAX_ID_LENGTH = 200
-MAX_TEXT_LENGTH = 1000
+MAX_TEXT_LENGTH = 5000
 MAX_WARNINGS = 50
 FORMATS = dict.fromkeys(("held_out", "precision", "recall", "f1"), ".2f") | {"enrichment": ",.1f", "p_value": ".2g"}
+FLAG = re.compile(r"(?<![\w-])--[a-z][a-z-]{1,24}(?![\w-])")
+"""This matches a flag such as --size-hint. A longer word is no flag, and may need to break on a narrow screen."""
 STYLE = """
-.hyperacl{font:14px/1.5 system-ui,sans-serif;color:#1f2937;background:#fff;padding:12px 16px;border-radius:8px}
+.hyperacl{font:14px/1.5 system-ui,sans-serif;color:var(--ink);background:var(--paper);padding:12px 16px;
+border-radius:8px}
 .hyperacl h3{font-size:15px;margin:0 0 8px}
 .hyperacl p{margin:8px 0;overflow-wrap:anywhere}
-.hyperacl .note{color:#5b6675}
+.hyperacl .note{color:var(--muted)}
+.hyperacl .flag{white-space:nowrap}
 .hyperacl .figures{display:flex;flex-wrap:wrap;gap:8px 36px;margin:8px 0 12px}
 .hyperacl .figures b{display:block;font-size:22px;font-weight:600;line-height:1.25}
-.hyperacl .figures span{color:#5b6675}
+.hyperacl .figures span{color:var(--muted)}
 .hyperacl .rows{overflow:auto;max-height:440px;margin:8px 0}
 .hyperacl table{border-collapse:collapse;font-variant-numeric:tabular-nums;font-size:inherit;color:inherit;margin:0}
-.hyperacl th,.hyperacl td{padding:4px 20px 4px 0;text-align:left;border-bottom:1px solid #e5e9ef;background:#fff}
-.hyperacl th{color:#5b6675;font-weight:500;white-space:nowrap;vertical-align:top}
+.hyperacl th,.hyperacl td{padding:4px 20px 4px 0;text-align:left;border-bottom:1px solid var(--line);
+background:var(--paper)}
+.hyperacl th{color:var(--muted);font-weight:500;white-space:nowrap;vertical-align:top}
 .hyperacl thead th{position:sticky;top:0}
 .hyperacl .rows table{width:100%}
 .hyperacl .rows td{white-space:nowrap}
 .hyperacl .facts td{overflow-wrap:anywhere}
 .hyperacl .number{text-align:right}
-.hyperacl .warning{background:#fff6e8;border-left:3px solid #e8710a;padding:6px 12px}
-.hyperacl .ids code{display:inline-block;font-size:12px;color:inherit;background:#eef3f9;border-radius:4px;
+.hyperacl .warning{background:var(--warning);border-left:3px solid var(--orange);padding:6px 12px}
+.hyperacl .ids code{display:inline-block;font-size:12px;color:inherit;background:var(--member);border-radius:4px;
 padding:0 5px;margin:1px 0;white-space:pre-wrap;overflow-wrap:anywhere}
-.hyperacl .ids small{color:#5b6675;font-size:10px;font-weight:400;margin-left:6px;display:inline-block}
-.hyperacl .ids [data-ties]::after{content:attr(data-ties);color:#414b59;font-size:10px;font-weight:400;margin-left:5px;
-padding-left:5px;border-left:1px solid #b4bdc9;display:inline-block;line-height:1.2}
-.hyperacl .ids.nearby code{background:#fff;box-shadow:inset 0 0 0 1px #b4bdc9}
-.hyperacl .ids .seed{background:#fde3c8;font-weight:600}
+.hyperacl .ids small,.hyperacl .ids [data-ties]::after{color:var(--muted);font:11px system-ui,sans-serif;
+margin-left:6px;display:inline-block}
+.hyperacl .ids [data-ties]::after{content:attr(data-ties) " ties"}
+.hyperacl .ids [data-ties="1"]::after{content:"1 tie"}
+.hyperacl .ids.nearby code{background:var(--paper);box-shadow:inset 0 0 0 1px var(--grey)}
+.hyperacl .ids .seed{background:var(--seed);font-weight:600}
 """
 
 
 def text(value: Any, longest: int = MAX_TEXT_LENGTH) -> str:
     """Return a value as escaped HTML text, on one line of at most `longest` characters."""
     return html.escape(one_line(value, longest))
+
+
+def prose(sentence: Any) -> str:
+    """Return a sentence as escaped HTML text in which no flag breaks across lines."""
+    return FLAG.sub(r'<span class="flag">\g<0></span>', text(sentence))
 
 
 def number(value: float | None, column: str = "") -> str:
@@ -53,9 +66,14 @@ def number(value: float | None, column: str = "") -> str:
     return "–" if value is None else f"{value:,}" if isinstance(value, int) else f"{value:#.4g}" if value else "0"
 
 
+def percent(share: float) -> str:
+    """Format a share as a percentage with one decimal, or with two significant digits if it is below 0.1%."""
+    return f"{share:.1%}" if share >= 0.001 else f"{100 * share:.2g}%"
+
+
 def paragraph(sentence: str, kind: str = "note") -> str:
     """Return plain text as a paragraph of the CSS class `kind`."""
-    return f'<p class="{kind}">{text(sentence)}</p>'
+    return f'<p class="{kind}">{prose(sentence)}</p>'
 
 
 def figures(named: Mapping[str, str]) -> str:
@@ -66,7 +84,7 @@ def figures(named: Mapping[str, str]) -> str:
 
 def facts(named: Mapping[str, Any]) -> str:
     """Return a table with a row for each name and its value."""
-    rows = (f"<tr><th>{text(name)}</th><td>{text(value)}</td></tr>" for name, value in named.items())
+    rows = (f"<tr><th>{text(name)}</th><td>{prose(value)}</td></tr>" for name, value in named.items())
     return f'<table class="facts">{"".join(rows)}</table>'
 
 
@@ -123,4 +141,5 @@ def vertex_tags(rows: Sequence[Mapping[str, Any]], names: Names | None) -> str:
 def notebook_html(title: str, *pieces: str) -> str:
     """Wrap HTML with a title and the style for a notebook's cell. MathJax is told to leave ids like $x$ alone."""
     classes = "hyperacl tex2jax_ignore mathjax_ignore"
-    return f'<style>{STYLE}</style><div class="{classes}"><h3>{text(title)}</h3>{"".join(pieces)}</div>'
+    style = f".hyperacl{{{LIGHT_VARIABLES}}}{STYLE}"  # always light, as a notebook's theme need not be the system's
+    return f'<style>{style}</style><div class="{classes}"><h3>{text(title)}</h3>{"".join(pieces)}</div>'

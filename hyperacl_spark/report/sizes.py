@@ -1,15 +1,19 @@
 """Plots size against conductance for a result: a point for each cluster, or counts on a grid when they are many."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Collection, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow.compute as pc
 
 from ..errors import counted
-from ..methods.answers import OK
+from ..methods.answers import CHANCE, OK
+from ..results.advice import VERDICTS
 from ..results.reader import StoredResult
-from .axes import BLUE, BLUES, ORANGE, VERDICT_COLOURS, Tooltip, axes_or_new, format_size_axis, say_instead
+from . import verdicts
+from .axes import Tooltip, axes_or_new, format_size_axis, say_instead
+from .theme import BLUE, COLOURS, DENSITIES, ORANGE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,9 +21,15 @@ if TYPE_CHECKING:
 MAX_POINTS = 1000
 GRID = (48, 24)
 NOT_OK = "another status"
+LEGEND_BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+LEGEND_ABOVE: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": 2, "columnspacing": 0.8}
+Point = tuple[float, float]
+"""A point is a cluster's size and conductance."""
 
 
-def plot_sizes(result: StoredResult, ax: "Axes | None", tips: list[Tooltip] | None = None) -> "Axes":
+def plot_sizes(
+    result: StoredResult, ax: "Axes | None", tips: list[Tooltip] | None = None, legend_above: bool = False
+) -> "Axes":
     """Plot the size and conductance of all clusters. If they are counted on a grid, append its tooltips to `tips`."""
     ax = axes_or_new(ax)
     count, corners = 0, []
@@ -35,9 +45,33 @@ def plot_sizes(result: StoredResult, ax: "Axes | None", tips: list[Tooltip] | No
     else:
         sizes = np.unique((np.geomspace if logarithmic else np.linspace)(smallest, largest + 1, GRID[0] + 1).round())
         _plot_counts(ax, result, sizes - 0.5, np.linspace(0, top, GRID[1] + 1), [] if tips is None else tips)
+    if ax.get_legend_handles_labels()[1] != [OK]:
+        position = LEGEND_ABOVE if legend_above else LEGEND_BESIDE
+        ax.legend(title="clusters" if count > MAX_POINTS else None, frameon=False, handletextpad=0.3, **position)
     format_size_axis(ax, logarithmic)
     ax.set(ylabel="conductance Φ", ylim=(-0.02 * top, 1.08 * top))
     return ax
+
+
+def is_grid(result: StoredResult) -> bool:
+    """Return whether a result has so many clusters that they are counted on a grid."""
+    return sum(map(len, _size_and_conductance(result))) > MAX_POINTS
+
+
+def clusters_at(result: StoredResult, wanted: Collection[Point] | None = None) -> Counter[Point]:
+    """Count the clusters at each point of the plot, or only at the `wanted` ones. Conductances are `rounded`."""
+    counts = Counter[Point]()
+    for points in _size_and_conductance(result):
+        points[:, 1] = rounded(points[:, 1])
+        if wanted is not None:
+            points = points[np.isin(points[:, 1], [conductance for _, conductance in wanted])]
+        counts.update(point for point in map(tuple, points.tolist()) if wanted is None or point in wanted)
+    return counts
+
+
+def rounded(conductance: Any) -> Any:
+    """Round conductances so that one cluster has one point, in whatever order its sums were taken."""
+    return np.round(conductance, 9)
 
 
 def _size_and_conductance(result: StoredResult) -> Iterator[np.ndarray]:
@@ -50,14 +84,26 @@ def _size_and_conductance(result: StoredResult) -> Iterator[np.ndarray]:
 
 def _plot_points(ax: "Axes", rows: list[dict[str, Any]]) -> None:
     """Plot a point for each cluster, coloured by its verdict, or a cross if its status is not ok."""
-    kinds = [row.get("verdict") or OK if row["status"] == OK else NOT_OK for row in rows]
-    for kind in dict.fromkeys([OK, *VERDICT_COLOURS, *sorted(set(kinds) - {NOT_OK}), NOT_OK]):
-        if points := [(row["size"], row["conductance"]) for row, its in zip(rows, kinds, strict=True) if its == kind]:
-            dots = {"color": VERDICT_COLOURS.get(kind, BLUE), "alpha": 0.65, "linewidths": 0}
-            style: dict[str, Any] = {"color": ORANGE, "marker": "x"} if kind == NOT_OK else dots
-            ax.scatter(*zip(*points, strict=True), label=kind, **style)
-    if set(kinds) != {OK}:
-        ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    styles: dict[str, dict[str, Any]] = {}
+    points: dict[str, list[Point]] = {}
+    order = {verdict: nth for nth, verdict in enumerate(VERDICTS)}
+    for row in sorted(rows, key=lambda row: (row["status"] != OK, order.get(row.get("verdict", ""), -1))):
+        label, style = _label_and_style(row)
+        styles[label] = style
+        points.setdefault(label, []).append((row["size"], row["conductance"]))
+    for label, of_label in points.items():
+        ax.scatter(*zip(*of_label, strict=True), label=label, **styles[label])
+
+
+def _label_and_style(row: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+    """Return the legend's label and the marker of a cluster. The two kinds of `weak` differ in shape too."""
+    if row["status"] != OK:
+        return NOT_OK, {"color": ORANGE, "marker": "x"}
+    dot = {"alpha": 0.7, "linewidths": 0}
+    if not row.get("verdict"):
+        return OK, dot | {"color": BLUE}
+    kind = verdicts.kind_of(row)
+    return kind.label, dot | {"color": COLOURS[kind.colour].light, "marker": "^" if kind.doubt == CHANCE else "o"}
 
 
 def _plot_counts(ax: "Axes", result: StoredResult, xs: np.ndarray, ys: np.ndarray, tips: list[Tooltip]) -> None:
@@ -68,8 +114,8 @@ def _plot_counts(ax: "Axes", result: StoredResult, xs: np.ndarray, ys: np.ndarra
     counts = np.zeros((len(xs) - 1, len(ys) - 1))
     for points in _size_and_conductance(result):
         counts += np.histogram2d(points[:, 0], points[:, 1], [xs, ys])[0]
-    bounds = np.unique(np.geomspace(1, counts.max() + 1, len(BLUES) + 1).round().astype(np.int64))
-    for low, end, colour in zip(bounds, bounds[1:], BLUES[len(BLUES) + 1 - len(bounds) :], strict=False):
+    bounds = np.unique(np.geomspace(1, counts.max() + 1, len(DENSITIES) + 1).round().astype(np.int64))
+    for low, end, colour in zip(bounds, bounds[1:], DENSITIES[len(DENSITIES) + 1 - len(bounds) :], strict=False):
         i, j = np.nonzero((counts >= low) & (counts < end))
         if len(i):
             cells = np.stack([xs[np.add.outer(i, [0, 1, 1, 0])], ys[np.add.outer(j, [0, 0, 1, 1])]], axis=2)
@@ -80,4 +126,3 @@ def _plot_counts(ax: "Axes", result: StoredResult, xs: np.ndarray, ys: np.ndarra
         about = f"{counted(int(counts[i, j]), 'cluster')}\nsize {sizes}, Φ {ys[j]:.2g} to {ys[j + 1]:.2g}"
         tips.append(Tooltip(xs[i : i + 2].mean(), ys[j : j + 2].mean(), about))
     ax.autoscale_view()
-    ax.legend(title="clusters", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)

@@ -8,9 +8,10 @@ import pyarrow as pa
 
 from ..errors import counted
 from ..methods.answers import CHANCE, OK
+from ..results.advice import STATUS_ADVICE
 from ..results.names import Names
 from ..results.reader import StoredResult
-from . import markup
+from . import markup, verdicts
 from .curves import Curve, plot_sweep
 from .markup import number
 from .svg import inline_svg
@@ -21,7 +22,7 @@ SHOWN_ROWS = 10
 NUMERIC = ("size", "conductance", "cut", "volume", "alpha")
 CHANCE_COLUMNS = ("enrichment", "p_value")
 SHOWN_NEARBY = 20
-NEARBY_CAPTION = "Nearest outsiders, in the order of rank. The number after a vertex counts its ties to members."
+NEARBY_CAPTION = "Nearest outsiders, in the order of rank, with their ties to members."
 Row = Mapping[str, Any]
 
 
@@ -33,7 +34,7 @@ def cluster_html(
     if not row["size"]:
         return markup.notebook_html("Cluster", warnings)
     picture = inline_svg(partial(plot_sweep, curve, row), "Sweep curve", (5.6, 2.6))
-    named = {"verdict": row["verdict"]} if row.get("verdict") else {}
+    named = {"verdict": verdicts.kind_of(row).label} if row.get("verdict") else {}
     named |= {name: number(row[name], name) for name in NUMERIC + CHANCE_COLUMNS if row.get(name) is not None}
     lists = vertex_list(members, SHOWN_MEMBERS, names) + nearby_list(nearby, names)
     return markup.notebook_html("Cluster", markup.figures(named), warnings, picture, lists)
@@ -43,8 +44,8 @@ def result_html(result: StoredResult) -> str:
     """Return a notebook's view of a result: its means, its warnings and the first rows of `clusters`."""
     about, rows = result.manifest, result.head("clusters", SHOWN_ROWS)
     where = f"The first {len(rows):,} of {counted(about['seed_sets'], 'seed set')} in {result.folder}"
-    verdicts = ", ".join(f"{count:,} {verdict}" for verdict, count in sorted((about.get("verdicts") or {}).items()))
-    headline = result_figures(about) + (markup.paragraph(f"Verdicts: {verdicts}.") if verdicts else "")
+    counts = ", ".join(f"{count:,} {kind.label}" for kind, count in verdicts.counts(about).items())
+    headline = result_figures(about) + (markup.paragraph(f"Verdicts: {counts}.") if counts else "")
     pieces = markup.warnings(about["warnings"]), _clusters_table(rows), markup.paragraph(where)
     return markup.notebook_html("Result", headline, *pieces)
 
@@ -55,10 +56,9 @@ def walk_html(about: Row, path: str) -> str:
     return markup.notebook_html("Walk", *pieces, markup.facts(walk_facts(about) | {"folder": path}))
 
 
-def vertex_list(rows: pa.Table, count: int, names: Names | None, kind: str = "ids", opens: str = "") -> str:
-    """Return a paragraph of the first `count` vertices. The count of the rest is a button if it `opens` a table row."""
+def vertex_list(rows: pa.Table, count: int, names: Names | None, kind: str = "ids") -> str:
+    """Return a paragraph of the first `count` vertices, and a count of the rest."""
     more = f"and {len(rows) - count:,} more" if len(rows) > count else ""
-    more = f'<button class="more" data-row="{opens}">{more}</button>' if more and opens else more
     return f'<p class="{kind}">{markup.vertex_tags(rows.slice(0, count).to_pylist(), names)} {more}</p>'
 
 
@@ -67,19 +67,29 @@ def nearby_list(nearby: pa.Table | None, names: Names | None) -> str:
     return markup.paragraph(NEARBY_CAPTION) + vertex_list(nearby, SHOWN_NEARBY, names, "ids nearby") if nearby else ""
 
 
-def cluster_warnings(row: Row, names: Names | None) -> list[str]:
+def cluster_warnings(row: Row, names: Names | None, most_seeds: int = SHOWN_SEEDS) -> list[str]:
     """Return plain sentences on a status other than ok, on the verdict `chance`, and on unknown and stray seeds."""
-    sentences = [] if row["status"] == OK else [f"Status: {row['status']}."]
+    sentences = []
+    if row["status"] != OK:
+        sentences.append(f"Status: {row['status']}. {STATUS_ADVICE.get(row['status'], '')}".strip())
     if row.get("verdict") == CHANCE:
         sentences.append("No cluster around these seeds beats chance, so do not read these members as a group.")
     kinds = {"Unknown seeds": row["missing_seeds"], "Stray seeds": row.get("stray_seeds")}
-    return sentences + [f"{kind}: {_list_seeds(seeds, names)}." for kind, seeds in kinds.items() if seeds]
+    return sentences + [f"{kind}: {_list_seeds(seeds, names, most_seeds)}." for kind, seeds in kinds.items() if seeds]
 
 
-def _list_seeds(seeds: Sequence[Any], names: Names | None = None) -> str:
-    """Return the first few seeds in quotation marks, and a count of the rest, as plain text."""
-    more = f" and {len(seeds) - SHOWN_SEEDS:,} more" if len(seeds) > SHOWN_SEEDS else ""
-    return ", ".join(f"“{markup.vertex_label(seed, names)}”" for seed in seeds[:SHOWN_SEEDS]) + more
+def question(row: Row, names: Names | None) -> str:
+    """Return a paragraph that names the vertex of a row's column `question`, or nothing if there is none."""
+    if row.get("question") is None:
+        return ""
+    vertex = markup.vertex_label(row["question"], names)
+    return markup.paragraph(f"It would tell most to know whether “{vertex}” belongs.")
+
+
+def _list_seeds(seeds: Sequence[Any], names: Names | None = None, most: int = SHOWN_SEEDS) -> str:
+    """Return the first seeds in quotation marks, and a count of the rest, as plain text."""
+    more = f" and {len(seeds) - most:,} more" if len(seeds) > most else ""
+    return ", ".join(f"“{markup.vertex_label(seed, names)}”" for seed in seeds[:most]) + more
 
 
 def _clusters_table(rows: Sequence[Row]) -> str:
@@ -87,7 +97,11 @@ def _clusters_table(rows: Sequence[Row]) -> str:
     numeric = [*NUMERIC, *(name for name in CHANCE_COLUMNS if any(row.get(name) is not None for row in rows))]
     verdict, missing = ([name] * any(row.get(name) for row in rows) for name in ("verdict", "missing_seeds"))
     worded = (
-        {**row, "verdict": row.get("verdict") or "–", "missing_seeds": _list_seeds(row["missing_seeds"])}
+        {
+            **row,
+            "verdict": verdicts.kind_of(row).label if row.get("verdict") else "–",
+            "missing_seeds": _list_seeds(row["missing_seeds"]),
+        }
         for row in rows
     )
     return markup.table(["seed_set", "status", *verdict, *numeric, *missing], numeric, worded)

@@ -10,7 +10,8 @@ from collections.abc import Callable, Sequence
 from typing import Any
 from xml.etree import ElementTree
 
-from .axes import BLUE, GREY, INK, Tooltip
+from .axes import Tooltip
+from .theme import BLUE, GREY, INK, with_variables
 
 STYLE = {
     "svg.fonttype": "none",
@@ -31,7 +32,11 @@ STYLE = {
 }
 FONTS = re.compile(r"'DejaVu Sans'[^;]*")
 POINTS_PER_INCH = 72
+AXES_UNITS = 1000
+"""A tooltip's position is given in whole thousandths of the axes, so pictures of several shapes can share it."""
 LONG_NUMBER = re.compile(r"(\.\d\d)\d+")
+RECTANGLE = re.compile(r"M (\S+) (\S+) L (\S+) \2 L \3 (\S+) L \1 \4 z ?")
+"""This matches a rectangle as matplotlib writes it. A grid has a thousand, so they are written more briefly."""
 
 
 def inline_svg(
@@ -39,6 +44,7 @@ def inline_svg(
 ) -> str:
     """Return what plot(axes) draws as an <svg> element, with `tips`, to which the plot may append, as an attribute.
 
+    The attribute `data-axes` has the axes' left, bottom, width and height, by which the tips are placed.
     The title is for screen readers. It also keeps the element ids of equal pictures apart.
     """
     from matplotlib import style
@@ -55,7 +61,9 @@ def inline_svg(
         figure.savefig(text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     root = ElementTree.fromstring(text.getvalue())
     _make_embeddable(root, "p" + hashlib.sha256((title + text.getvalue()).encode()).hexdigest()[:8])
+    left, bottom, width, height = ax.bbox.bounds
     root.attrib = {
+        "data-axes": f"[{left:.1f},{inches[1] * POINTS_PER_INCH - bottom:.1f},{width:.1f},{height:.1f}]",
         "viewBox": root.attrib["viewBox"],
         "role": "img",
         "aria-label": title,
@@ -64,18 +72,20 @@ def inline_svg(
     }
     picture = ElementTree.tostring(root, "unicode")
     if tips:
-        spots = ax.transData.transform([tip[:2] for tip in tips]).tolist()
-        listed = [
-            [round(x, 1), round(inches[1] * POINTS_PER_INCH - y, 1), *tip[2 : 3 if tip.place is None else 4]]
-            for (x, y), tip in zip(spots, tips, strict=True)
-        ]
+        spots = (ax.transData + ax.transAxes.inverted()).transform([tip[:2] for tip in tips]) * AXES_UNITS
+        listed = [[round(x), round(y), *_said_by(tip)] for (x, y), tip in zip(spots.tolist(), tips, strict=True)]
         data = html.escape(json.dumps(listed, ensure_ascii=False, separators=(",", ":")), quote=False)
         picture = "<svg data-tips='" + data.replace("'", "&#39;") + "'" + picture.removeprefix("<svg")
     return picture
 
 
+def _said_by(tip: Tooltip) -> list[Any]:
+    """Return a tooltip's fields after x and y, without those that only a point for clusters has."""
+    return [tip.text, tip.clusters, tip.row] if tip.clusters else [tip.text]
+
+
 def _make_embeddable(root: ElementTree.Element, prefix: str) -> None:
-    """Remove an SVG's namespaces and style sheet, shorten its numbers, and make its ids unique by a prefix."""
+    """Remove an SVG's namespaces and style sheet, shorten its numbers, name its colours, and prefix its ids."""
     names: dict[str, str] = {}
 
     def unique_id(name: str) -> str:
@@ -83,7 +93,10 @@ def _make_embeddable(root: ElementTree.Element, prefix: str) -> None:
         return names.setdefault(name, f"{prefix}-{len(names)}")
 
     for element in root.iter():
-        element.tag, element.tail = element.tag.rpartition("}")[2], None
+        element.tag = element.tag.rpartition("}")[2]
+        element.tail = None
+        if len(element):
+            element.text = None
         element[:] = [child for child in element if not child.tag.endswith("}style")]
         given, element.attrib = element.attrib, {}
         for key, value in given.items():
@@ -96,7 +109,10 @@ def _make_embeddable(root: ElementTree.Element, prefix: str) -> None:
                 value = re.sub(r"#(\w+)", lambda found: "#" + unique_id(found[1]), value)
             elif key in ("d", "x", "y"):
                 value = LONG_NUMBER.sub(r"\1", " ".join(value.split()))
-            element.set(key, FONTS.sub("sans-serif", value))
+                value = RECTANGLE.sub(r"M\1 \2H\3V\4H\1z", value)
+            elif key == "style":
+                value = with_variables(FONTS.sub("sans-serif", value))
+            element.set(key, value)
     _share_styles(root)
 
 

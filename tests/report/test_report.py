@@ -14,15 +14,16 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import pytest
 import samples
+from editing import rewrite_manifest, rewrite_table
 from matplotlib.figure import Figure
 
 import hyperacl_spark as hacl
 from hyperacl_spark.cli import execute
-from hyperacl_spark.report.page import cards, document
-from hyperacl_spark.storage import manifest
+from hyperacl_spark.report.page import cards, holding, overview
 
 ODD = ["<b>", "$x$", "$\\frac$", '" id="a', "</svg><script>", "&amp;", "漢字"]
 RIGHT = ["r1", "r2", "r3", "r4", "r5", "r6", "r7", "r8", "bell\a"]
+EDGES = [ODD, ODD[:3], ODD[2:], ODD[::2], RIGHT, RIGHT[:5], RIGHT[3:], RIGHT[::2], [ODD[-1], RIGHT[-1]]]
 SEEDS = {"<i>$a$</i>": ODD[:2], "right": ["r1", "<u>absent"], "unknown": ["<s>"], "too many": ODD + RIGHT[:4]}
 
 
@@ -30,7 +31,7 @@ class Page(HTMLParser):
     def __init__(self, text):
         super().__init__()
         self.tags, self.attributes, self.texts = [], [], {}
-        self.feed(text)
+        self.feed(re.sub(r'<span class="flag">(.*?)</span>', r"\1", text))
 
     def handle_starttag(self, tag, attributes):
         self.tags.append(tag)
@@ -55,16 +56,9 @@ def page_of(result, path):
         return Page(file.read())
 
 
-def rewrite_manifest(folder, **changes):
-    about = json.loads((folder / "result.json").read_text())
-    del about["checksum"]
-    (folder / "result.json").write_text(json.dumps(manifest.sealed("result", about | changes)))
-
-
 @pytest.fixture(scope="module")
 def result(spark, tmp_path_factory):
-    edges = [ODD, ODD[:3], ODD[2:], ODD[::2], RIGHT, RIGHT[:5], RIGHT[3:], RIGHT[::2], [ODD[-1], RIGHT[-1]]]
-    rows = [{"edge": i, "vertex": v, "vertex_weight": 1.0} for i, members in enumerate(edges) for v in members]
+    rows = [{"edge": i, "vertex": v, "vertex_weight": 1.0} for i, members in enumerate(EDGES) for v in members]
     rows.append({"edge": 0, "vertex": "<em>", "vertex_weight": 0.0})
     return hacl.cluster(samples.table(rows), SEEDS, tmp_path_factory.mktemp("out"), blocks=2, max_size=10, nearby=2)
 
@@ -77,7 +71,7 @@ def report(result, tmp_path_factory):
 @pytest.fixture
 def blank_pictures(monkeypatch):
     """Pictures keep their titles and are not rendered, which is most of a report's time."""
-    for module in (cards, document):
+    for module in (cards, overview):
         monkeypatch.setattr(module, "inline_svg", lambda plot, title, *_: f'<svg aria-label="{title}"></svg>')
 
 
@@ -89,7 +83,7 @@ def copy(result, tmp_path):
 @pytest.mark.end_to_end
 def test_the_page_stands_alone_and_keeps_ids_as_text(result, report):
     page = Page(report.read_text(encoding="utf-8"))
-    assert [page.pictures(title) for title in ("Size", "Drawing", "Sweep", "Lovász")] == [1, 3, 3, 3]
+    assert [page.pictures(title) for title in ("Size", "Drawing", "Sweep", "Lovász")] == [2, 3, 3, 3]
     assert page.tags.count("script") == 2 and "<" not in page.texts["script"][0], "the data, and the page's own"
     assert not {"i", "u", "s", "em", "img", "image", "link"} & set(page.tags)
     assert {*ODD, "bell\\x07"} <= set(page.texts["code"])
@@ -125,17 +119,62 @@ def test_cards_and_notebooks_show_ties_and_the_nearest_outsiders(result, report)
 
 
 def test_an_answer_that_does_not_beat_chance_is_called_so(copy, tmp_path, blank_pictures):
-    for part in (copy / "clusters").glob("*.parquet"):
-        changed = {"verdict": "chance", "enrichment": 1.25, "p_value": 0.4321}
-        rows = [row | changed if row["seed_set"] == "right" else row for row in pq.read_table(part).to_pylist()]
-        pq.write_table(pa.Table.from_pylist(rows, pq.read_schema(part)), part)
-    rewrite_manifest(copy, verdicts={"clear": 1, "chance": 1})
+    changed = {"verdict": "chance", "doubt": None, "enrichment": 1.25, "p_value": 0.4321}
+    rewrite_table(copy, "clusters", lambda row: changed if row["seed_set"] == "right" else {})
+    rewrite_manifest(copy, verdicts={"clear": 1, "chance": 1}, doubts={})
     page, cell = page_of(hacl.Result.open(copy), tmp_path / "report.html"), Page(hacl.Result.open(copy)._repr_html_())
-    assert page.says("do not read these members as a group") and "verdict chance" in page.values("class")
+    assert page.says("do not read these members as a group") and "chance" in page.texts["span"]
     assert {"enrichment", "p value", "verdict chance"} <= set(page.texts["dt"]) and {"1.2", "0.43"} <= set(
         page.texts["td"]
     )
-    assert cell.says("1 chance, 1 clear") and {"chance", "1.2", "0.43"} <= set(cell.texts["td"])
+    assert cell.says("1 clear, 1 chance") and {"chance", "1.2", "0.43"} <= set(cell.texts["td"])
+
+
+def test_a_result_without_the_column_doubt_still_tells_the_kinds_of_weak_apart(copy, tmp_path, blank_pictures):
+    def weak(row):
+        return {"verdict": "weak", "p_value": 0.4 if row["seed_set"] == "right" else 1e-6}
+
+    rewrite_table(copy, "clusters", weak, doubt=None)
+    rewrite_manifest(copy, verdicts={"weak": 4}, doubts=None)
+    text = Path(hacl.Result.open(copy).report(tmp_path / "report.html")).read_text(encoding="utf-8")
+    summary = Page(re.search('<table class="verdicts">.*?</table>', text)[0])
+    assert summary.texts["span"] == ["weak (size in doubt)", "weak (may be chance)"]
+    assert summary.texts["td"][::2] == ["3", "1"]
+
+
+@pytest.mark.parametrize("one_way", [False, True])
+def test_a_component_is_explained_by_arcs_only_if_some_were_dropped(spark, tmp_path, blank_pictures, one_way):
+    arcs = [pair for ring in ("ab", "cde") for pair in zip(ring, ring[1:] + ring[0], strict=True)]
+    arcs += [("b", "c")] if one_way else []
+    result = hacl.cluster(samples.table([{"src": u, "dst": v} for u, v in arcs]), {"one": ["a"]}, tmp_path / "out")
+    page = page_of(result, tmp_path / "report.html")
+    for place in ("td", "span"):  # the summary, and the opened row after its badge
+        said = " ".join(page.texts[place])
+        assert ("drops the arcs" in said) == one_way and ("cut off from the rest" in said) != one_way
+    assert "".join(page.texts["bdi"][1:]) == "a → bb → a" and page.texts["span"].count("50.0%") == 2
+
+
+def test_the_edges_that_hold_a_cluster_are_those_of_the_dense_walk(result, monkeypatch):
+    def named(members, size):
+        note = edges.note(pa.table({"vertex": members}), size)
+        return note, re.findall(r"<li><span>(.*?)</span><b>(\d+)</b>", note)
+
+    def expected(members):
+        """With unit weights a step takes each incidence equally often, and goes on to any member of its edge."""
+        inside = [len(set(edge) & set(members)) for edge in EDGES]
+        shares = [count * (count - 1) / len(edge) / sum(inside) for count, edge in zip(inside, EDGES, strict=True)]
+        order = sorted(range(len(EDGES)), key=lambda edge: -shares[edge])
+        return [(f"{shares[edge]:.1%}", str(edge)) for edge in order[:5] if shares[edge]]
+
+    edges = holding.HoldingEdges(samples.stored_of(hacl.Walk.open(result.path)), None)
+    members = ODD[1:] + RIGHT[2:]
+    assert named(members, len(members))[1] == expected(members) and len(expected(members)) == 5
+    monkeypatch.setattr(holding, "EXPLAINED_MEMBERS", 4)
+    note, lines = named(members, len(members))
+    assert lines == expected(members[:4]) and "its first 4 members" in note
+    assert "No edge joins" in named([ODD[0], RIGHT[0]], 2)[0]
+    monkeypatch.setattr(holding, "MAX_INCIDENCES", 10)
+    assert "query" in named(members, len(members))[0]
 
 
 @pytest.mark.parametrize("stored", ["format1", "format2"])
@@ -184,10 +223,11 @@ def test_only_a_report_is_replaced_and_only_when_asked(result, report, tmp_path)
             result.report(wrong)
 
 
-def test_a_damaged_other_or_missing_walk_costs_only_the_drawings(copy, tmp_path, blank_pictures):
+def test_a_damaged_other_or_missing_walk_costs_only_the_drawings_and_edges(copy, tmp_path, blank_pictures):
     def check(cause):
         page = page_of(hacl.Result.open(copy), tmp_path / "report.html")
         assert page.says(cause) and (page.pictures("Drawing"), page.pictures("Sweep")) == (0, 3)
+        assert page.says("Its edges are not named") and "li" not in page.tags
 
     for block in (copy / "walk" / "blocks").iterdir():
         block.write_bytes(block.read_bytes()[:-1] + b"?")

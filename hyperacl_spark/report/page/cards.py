@@ -14,13 +14,14 @@ from ...results.names import Names
 from ...results.reader import StoredResult
 from ...results.writer import CURVES_KEPT
 from ...walk.excerpt import Excerpt
-from .. import markup, summaries
+from ...walk.stored import StoredWalk
+from .. import markup, summaries, verdicts
 from ..axes import Tooltip
 from ..curves import plot_lovasz_simonovits, plot_sweep
 from ..drawing import draw
 from ..sketch import sketch
 from ..svg import inline_svg
-from .listing import seed_set_title, verdict_badge
+from .listing import seed_set_title
 from .selection import Row, Selection, rows_by
 from .terms import term
 
@@ -29,8 +30,10 @@ SHOWN_MEMBERS = 40
 PICTURE_INCHES = (3.9, 3.6)
 
 
-def drawings_section(result: StoredResult, chosen: Selection, names: Names | None) -> Iterator[str]:
-    """Yield the section's HTML: the notable clusters, then the first of the run. A missing walk gives a warning."""
+def drawings_section(
+    result: StoredResult, chosen: Selection, walk: StoredWalk | None, names: Names | None
+) -> Iterator[str]:
+    """Yield the section's HTML: the notable clusters, then the first of the run. Without a walk it has only curves."""
     by_place = {row["place"]: row for row in chosen.rows}
     groups = {"Outliers and doubtful clusters": [by_place[place] for place in chosen.notable]}
     groups["Others among the first" if chosen.notable else "The first"] = chosen.first
@@ -41,20 +44,16 @@ def drawings_section(result: StoredResult, chosen: Selection, names: Names | Non
     yield '<h2 id="drawings">Drawings</h2>'
     yield (
         f'<p class="note">A drawing has the members, their strongest links, and the {term("boundary")} around them. '
-        f"Beside it are the {term('sweep curve')} and the {term('Lovász-Simonovits curve')}. Point at a vertex or a "
-        "curve to read it.</p>"
+        f"Beside it are the {term('sweep curve')} and the {term('Lovász-Simonovits curve')}. To read a vertex or a "
+        "curve, point at it, tap it, or use the arrow keys.</p>"
     )
     if total > CURVES_KEPT:
         yield markup.paragraph(
             f"{len(drawn):,} of {total:,} seed sets are drawn. A result stores the curves of its first {CURVES_KEPT}.",
             "omitted",
         )
-    walk = None
-    try:
-        walk = Excerpt(result.walk())
-    except HyperACLError as error:
-        yield markup.paragraph(f"The clusters are not drawn, as that needs their walk. {error}", "warning")
-    card = _CardWriter(result, chosen, rows_by(result, "curves", "seed_set", drawn), walk, names).card
+    curves = rows_by(result, "curves", "seed_set", drawn)
+    card = _CardWriter(result, chosen, curves, Excerpt(walk) if walk else None, names).card
     for title, rows in groups.items():
         rows = [row for row in rows if row["seed_set"] in drawn]
         yield f"<h3>{title}</h3>" if rows and len(drawn) > 1 else ""
@@ -73,24 +72,24 @@ class _CardWriter:
 
     def card(self, row: Row, is_open: bool) -> str:
         """Return one cluster's card: a heading with its figures, then its warnings, pictures and first members."""
-        key, members = f"s{row['place']}", self.chosen.members[row["seed_set"]]
+        key = f"s{row['place']}"
+        members = self.chosen.members[row["seed_set"]]
         reasons = [reason for reason in self.chosen.notable.get(row["place"], []) if not reason.startswith("verdict")]
         figures = f"{counted(row['size'], 'member')}, conductance {row['conductance']:.4f}"
         figures += "" if row.get("f1") is None else f", F1 {row['f1']:.2f}"
         title = markup.text(seed_set_title(row, self.result, self.names))
-        heading = (
-            f"<b>Seed set <bdi>{title}</bdi></b> <span>{figures}</span> "
-            f"{verdict_badge(row['verdict']) if row.get('verdict') and row['status'] == OK else ''}"
-            + "".join(f' <span class="reason">{reason}</span>' for reason in reasons)
-        )
-        opens = key if self.chosen.max_listed > SHOWN_MEMBERS else ""
-        listed = summaries.vertex_list(members, SHOWN_MEMBERS, self.names, opens=opens)
+        heading = f"<b>Seed set <bdi>{title}</bdi></b> <span>{figures}</span>"
+        if row.get("verdict") and row["status"] == OK:
+            heading += f" {verdicts.badge(verdicts.kind_of(row))}"
+        heading += "".join(f' <span class="reason">{reason}</span>' for reason in reasons)
+        listed = summaries.vertex_list(members, SHOWN_MEMBERS, self.names)
         nearby = summaries.nearby_list(self.chosen.nearby.get(row["seed_set"]), self.names)
         notes, pictures = self._pictures(row, members)
         return (
             f'<details id="card-{key}"{" open" * is_open}><summary>{heading}</summary>'
             f"{markup.warnings(summaries.cluster_warnings(row, self.names))}{notes}"
-            f'<div class="pictures of{len(pictures)}">{"".join(pictures)}{listed}</div>{nearby}</details>'
+            f'<div class="pictures">{"".join(pictures)}{listed}</div>{nearby}{summaries.question(row, self.names)}'
+            f'<p><a href="#{key}">See its row in the table</a></p></details>'
         )
 
     def _pictures(self, row: Row, members: pa.Table) -> tuple[str, list[str]]:

@@ -2,29 +2,39 @@
 
 import base64
 import hashlib
+from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from importlib import resources
 from typing import Any
 
 from ... import __version__
-from ...errors import HyperACLError, counted
-from ...methods.answers import OK
+from ...errors import HyperACLError
+from ...methods.answers import WEAK
+from ...results import advice
 from ...results.names import Names
 from ...results.reader import StoredResult
 from ...storage.locations import Location
-from .. import markup, summaries
-from ..axes import INK, VERDICT_COLOURS, Tooltip
-from ..sizes import MAX_POINTS, plot_sizes
-from ..svg import inline_svg
+from ...walk.stored import StoredWalk
+from .. import markup, summaries, theme, verdicts
 from . import listing
 from .cards import drawings_section
-from .selection import EvaluationScores, Row, Selection, select
-from .terms import VERDICTS, glossary, term, what_to_try
+from .holding import HoldingEdges
+from .members import RowContents
+from .overview import sizes_section
+from .selection import EvaluationScores, Selection, select
+from .terms import glossary
 
 SIGNATURE = (
     '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8"><meta name="generator" content="hyperacl-spark">'
 )
 """Every report begins with this, by which an earlier report is recognised."""
+SCRIPTS = ("elements.js", "tooltip.js", "pictures.js", "members.js", "listing.js", "explore.js")
+"""These are joined into the page's one script. Each uses only those before it."""
+THEMES = (
+    f":root{{color-scheme:light;{theme.LIGHT_VARIABLES}}}"
+    f"@media screen and (prefers-color-scheme:dark){{:root{{color-scheme:dark;{theme.DARK_VARIABLES}}}}}"
+)
 SECTIONS = {
     "merged": "Merged clusters",
     "seed-sets": "Seed sets",
@@ -72,93 +82,95 @@ def _check_target(target: Location, result: StoredResult, overwrite: bool) -> No
 
 def _page_html(result: StoredResult, names: Names | None, evaluation: EvaluationScores | None) -> str:
     """Return the whole page. Its security policy lets the browser fetch nothing and run only the page's own script."""
-    script, style = (
-        resources.files(__package__).joinpath(name).read_text("utf-8") for name in ("explore.js", "style.css")
-    )
-    style += "".join(f".{verdict}{{--colour:{colour}}}" for verdict, colour in VERDICT_COLOURS.items())
+    files = resources.files(__package__)
+    script = '"use strict";\n' + "".join(files.joinpath(name).read_text("utf-8") for name in SCRIPTS)
+    style = THEMES + markup.STYLE + files.joinpath("style.css").read_text("utf-8")
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = f"default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
-    members = listing.MemberLists(names)
-    body = "\n".join(_sections(result, members, evaluation))
+    contents = RowContents(names, is_hypergraph=result.manifest["walk"]["kind"] == "hypergraph")
+    body = "\n".join(_sections(result, contents, evaluation))
     links = "".join(f'<a href="#{key}">{title}</a>' for key, title in SECTIONS.items() if f'<h2 id="{key}">' in body)
     return (
         f'{SIGNATURE}\n<meta name="viewport" content="width=device-width,initial-scale=1">\n'
         f'<meta http-equiv="Content-Security-Policy" content="{policy}">\n'
-        f"<title>Local clusters: {markup.text(result.folder.name)}</title><style>{markup.STYLE}{style}</style></head>"
+        f"<title>Local clusters: {markup.text(result.folder.name)}</title><style>{style}</style></head>"
         f'<body><main class="hyperacl"><header><h1>Local clusters</h1><nav>{links}</nav></header>{body}</main>'
-        f"{members.as_html()}<script>{script}</script></body></html>\n"
+        f"{contents.as_html()}<script>{script}</script></body></html>\n"
     )
 
 
-def _sections(result: StoredResult, members: listing.MemberLists, evaluation: EvaluationScores | None) -> Iterator[str]:
-    """Yield the HTML of the page's sections, and add the vertices that their tables list to `members`."""
-    about, chosen = result.manifest, select(result, evaluation)
-    verdicts = {verdict: count for verdict, count in (about.get("verdicts") or {}).items() if count}
+def _sections(result: StoredResult, contents: RowContents, evaluation: EvaluationScores | None) -> Iterator[str]:
+    """Yield the HTML of the page's sections, and add what the rows of their tables open to to `contents`."""
+    warnings = result.manifest["warnings"] + (evaluation.warnings if evaluation else [])
+    walk = None
+    try:
+        walk = result.walk()
+    except HyperACLError as error:
+        warnings.insert(0, f"The clusters are not drawn and their edges not named, as that needs their walk. {error}")
+    about = _completed_manifest(result, walk)
+    result = replace(result, manifest=about)
+    chosen = select(result, evaluation)
+    edges = HoldingEdges(walk, contents.names)
+
     yield markup.paragraph(result.folder.text) + summaries.result_figures(about)
-    yield "<noscript>" + markup.paragraph("Sorting, search and tooltips need JavaScript.", "omitted") + "</noscript>"
+    scripted = "Sorting, search, tooltips and the members of a row need JavaScript."
+    yield f"<noscript>{markup.paragraph(scripted, 'omitted')}</noscript>"
     if evaluation:
         means = {name.replace("f1", "F1"): evaluation.means[name] for name in ("precision", "recall", "f1")}
         named = {f"mean {name}": f"{mean:.3f}" for name, mean in means.items()}
         yield markup.figures({"scored against labels": markup.number(evaluation.seed_sets)} | named)
-    if verdicts:
-        yield _verdict_summary(verdicts)
-    yield markup.warnings(about["warnings"] + (evaluation.warnings if evaluation else []))
-    yield from _sizes_section(result, chosen, members.names)
-    yield from listing.merged_section(result, members)
-    yield from listing.seed_sets_section(result, chosen, members)
-    yield from drawings_section(result, chosen, members.names)
-    unused = [] if verdicts else ["verdict", "held out", "stray seeds"]
-    unused += [] if any(row.get("p_value") is not None for row in chosen.rows) else ["enrichment", "p value"]
-    unused += [] if chosen.nearby else ["ties", "nearby"]
-    unused += [] if evaluation else ["label", "precision", "recall", "F1"]
-    yield glossary(unused if about.get("merged") else [*unused, "overlap"])
+    yield _verdict_summary(about)
+    yield markup.warnings(warnings)
+    yield from sizes_section(result, chosen, contents.names)
+    yield from listing.merged_section(result, chosen.merged, contents, edges)
+    yield from listing.seed_sets_section(result, chosen, contents, edges)
+    yield from drawings_section(result, chosen, walk, contents.names)
+    yield glossary(_unused_terms(about, chosen, is_scored=evaluation is not None))
     yield _run_section(about)
 
 
-def _verdict_summary(counts: dict[str, int]) -> str:
-    """Return a bar of the verdicts' shares, and a table of their counts, meanings and advice."""
-    ordered = [verdict for verdict in VERDICTS if verdict in counts]
-    bar = "".join(f'<div class="{verdict}" style="flex:{counts[verdict]}"></div>' for verdict in ordered)
-    lines = "".join(
-        f"<tr><td>{listing.verdict_badge(verdict)}</td><td class=number>{counts[verdict]:,}</td>"
-        f"<td>{VERDICTS[verdict]} {markup.text(what_to_try(verdict))}</td></tr>"
-        for verdict in ordered
-    )
-    return f'<div class="bar">{bar}</div><table class="verdicts">{lines}</table>'
+def _completed_manifest(result: StoredResult, walk: StoredWalk | None) -> dict[str, Any]:
+    """Return a result's manifest with what an older one lacks: the counts of doubts, and the arcs that were dropped."""
+    about = dict(result.manifest)
+    if walk:
+        about["walk"] = about["walk"] | {"dropped": walk.manifest["dropped"]}
+    if "doubts" not in about and (about.get("verdicts") or {}).get(WEAK):
+        columns = [name for name in ("verdict", "p_value") if name in result.schema("clusters").names]
+        rows = (row for batch in result.batches("clusters", columns) for row in batch.to_pylist())
+        about["doubts"] = Counter(verdicts.kind_of(row).doubt for row in rows if row["verdict"] == WEAK)
+    return about
 
 
-def _sizes_section(result: StoredResult, chosen: Selection, names: Names | None) -> Iterator[str]:
-    """Yield the section that plots size against conductance, with a tooltip for each listed cluster."""
-    tips: list[Tooltip] = []
-
-    def plot(ax: Any) -> None:
-        """Plot the clusters, and put the listed clusters' tooltips before those of the grid."""
-        plot_sizes(result, ax, tips)
-        rows = [row for row in chosen.rows if row["size"]]
-        if tips:  # a grid, on which only the clusters that are drawn get a point
-            rows = [row for row in rows if row["place"] in chosen.notable]
-            ax.plot(*([row[name] for row in rows] for name in ("size", "conductance")), "o", color=INK, mec="white")
-        tips[:0] = [
-            Tooltip(row["size"], row["conductance"], _tooltip_text(row, result, names), row["place"]) for row in rows
-        ]
-
-    yield "<h2>Size against conductance</h2>"
-    yield (
-        f'<p class="note">The lower its {term("conductance")}, the less of the walk leaves a cluster. Click a point to '
-        "see its members."
-        + f" Above {MAX_POINTS:,} clusters they are counted on a grid, and only the outliers are points."
-        * (result.manifest["seed_sets"] > MAX_POINTS)
-        + "</p>"
-    )
-    yield inline_svg(plot, "Size against conductance", (10.4, 3.2), tips)
+def _verdict_summary(about: dict[str, Any]) -> str:
+    """Return a bar of the verdicts' shares and a table of their counts, meanings and advice, if there are verdicts."""
+    bar = []
+    lines = []
+    for kind, count in verdicts.counts(about).items():
+        explanation = " ".join(advice.explained(*kind, advice.dropped_arcs(about["walk"])))
+        bar.append(f'<div class="{kind.colour}" style="flex:{count}"></div>')
+        lines.append(
+            f"<tr><td>{verdicts.badge(kind)}</td><td class=number>{count:,}</td>"
+            f"<td>{markup.prose(explanation)}</td></tr>"
+        )
+    return f'<div class="bar">{"".join(bar)}</div><table class="verdicts">{"".join(lines)}</table>' if lines else ""
 
 
-def _tooltip_text(row: Row, result: StoredResult, names: Names | None) -> str:
-    """Return a cluster's seed set, size, conductance, verdict and F1 as plain text."""
-    figures = [counted(row["size"], "member"), f"Φ {row['conductance']:.3g}"]
-    figures += [row.get("verdict", "") if row["status"] == OK else row["status"]]
-    figures += [] if row.get("f1") is None else [f"F1 {row['f1']:.2f}"]
-    return f"Seed set {listing.seed_set_title(row, result, names)}\n{', '.join(filter(None, figures))}"
+def _unused_terms(about: dict[str, Any], chosen: Selection, is_scored: bool) -> list[str]:
+    """Return the terms of the glossary that this page does not use."""
+    unused = []
+    if not verdicts.counts(about):
+        unused += ["verdict", "held out", "stray seeds"]
+    if all(row.get("p_value") is None for row in chosen.rows):
+        unused += ["enrichment", "p value"]
+    if not chosen.nearby:
+        unused += ["ties", "nearby"]
+    if not any("path" in members.column_names for members in chosen.members.values()):
+        unused.append("path")
+    if not is_scored:
+        unused += ["label", "precision", "recall", "F1"]
+    if not about.get("merged"):
+        unused.append("overlap")
+    return unused
 
 
 def _run_section(about: dict[str, Any]) -> str:
@@ -169,7 +181,10 @@ def _run_section(about: dict[str, Any]) -> str:
     )
     run = {"input": ", ".join(f"{word}: {count}" for word, count in counts.items())}
     run |= summaries.walk_facts(about["walk"])
-    run |= {"plan": f"{about['plan']}: {about['plan_reason']}", "options": options}
+    run["plan"] = f"{about['plan']}: {about['plan_reason']}"
+    if "runner" in about:
+        run["runner"] = f"{about['runner']}: {about['runner_reason']}"
+    run["options"] = options
     return (
         '<h2 id="run">The run</h2>' + markup.facts(run) + markup.paragraph(f"Report by hyperacl-spark {__version__}.")
     )

@@ -1,54 +1,23 @@
-"""Writes the report's tables to sort and search. Their rows are HTML; the members that a row opens to are JSON."""
+"""Writes the report's sections that list the seed sets and the merged clusters, and says what they leave out."""
 
-import json
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
-
-import pyarrow as pa
+import shlex
+from collections.abc import Collection, Iterator, Sequence
+from functools import partial
 
 from ...errors import counted
 from ...methods.answers import CHANCE, OK
 from ...results.names import Names
 from ...results.reader import StoredResult
-from .. import markup
-from ..summaries import CHANCE_COLUMNS, NEARBY_CAPTION, SHOWN_NEARBY, cluster_warnings
-from . import selection
+from .. import markup, summaries, verdicts
+from . import selection, tables
+from .holding import HoldingEdges
+from .members import RowContents
 from .selection import Row, Selection
-from .terms import STOP_REASONS, term
+from .terms import STOP_REASONS
 
-MAX_MERGED_ROWS = 200
-HEADINGS = {"f1": "F1", "merged": "merged into"}
-TEXT_COLUMNS = ("seed_set", "status", "verdict", "label")
-OPTIONAL_COLUMNS = ("held_out", *CHANCE_COLUMNS, "merged", "label", "precision", "recall", "f1")
-
-
-class MemberLists:
-    """Collects the members of all table rows for the page's script. A vertex's id and name are stored once."""
-
-    def __init__(self, names: Names | None) -> None:
-        self.names = names
-        self._numbers: dict[Any, int] = {}
-        self._rows: dict[str, dict[str, Any]] = {}
-
-    def add(self, key: str, listed: pa.Table | None, size: int, notes: list[str], nearby: pa.Table | None) -> None:
-        """Record the listed members, full size, notes and nearest outsiders of the table row whose HTML id is `key`."""
-        self._rows[key] = self._encode(listed) | {"size": size, "notes": notes}
-        if nearby:
-            self._rows[key]["nearby"] = self._encode(nearby)
-
-    def _encode(self, rows: pa.Table | None) -> dict[str, Any]:
-        """Return rows of vertices as lists: their numbers in the page, the indices of the seeds, and any ties."""
-        columns = rows.to_pydict() if rows else {}
-        numbers = [self._numbers.setdefault(vertex, len(self._numbers)) for vertex in columns.get("vertex", ())]
-        seeds = [i for i, seed in enumerate(columns.get("is_seed", ())) if seed]
-        return {"members": numbers, "seeds": seeds} | ({"ties": columns["ties"]} if "ties" in columns else {})
-
-    def as_html(self) -> str:
-        """Return all that was added as a JSON script element, with `<` escaped so that no id can end it."""
-        vertices = [markup.id_and_name(vertex, self.names) for vertex in self._numbers]
-        data = {"vertices": vertices, "rows": self._rows, "nearbyCaption": NEARBY_CAPTION}
-        inert = json.dumps(data, ensure_ascii=False, separators=(",", ":")).replace("<", "\\u003c")
-        return f'<script type="application/json" id="members">{inert}</script>'
+OPTIONAL_COLUMNS = ("held_out", *summaries.CHANCE_COLUMNS, "merged", "label", "precision", "recall", "f1")
+SHOWN_SEEDS = 100
+"""An opened row names up to this many stray seeds, and as many unknown ones."""
 
 
 def seed_set_title(row: Row, result: StoredResult, names: Names | None) -> str:
@@ -56,111 +25,141 @@ def seed_set_title(row: Row, result: StoredResult, names: Names | None) -> str:
     return markup.vertex_label(row["seed_set"], names if result.manifest.get("every_vertex") else None)
 
 
-def verdict_badge(verdict: str) -> str:
-    """Return a verdict as a coloured label."""
-    return f'<span class="verdict {markup.text(verdict)}">{markup.text(verdict)}</span>'
+def seed_sets_section(
+    result: StoredResult, chosen: Selection, contents: RowContents, edges: HoldingEdges
+) -> Iterator[str]:
+    """Yield the section with the table of seed sets, and add what each row opens to to `contents`."""
+    columns = _seed_set_columns(chosen.rows)
+    shown_merged = {row["merged"] for row in chosen.merged}
+    lines = {}
+    for row in chosen.rows:
+        key = f"s{row['place']}"
+        is_number = isinstance(row["seed_set"], int) and not (contents.names and result.manifest.get("every_vertex"))
+        lines[key] = row if is_number else row | {"seed_set": seed_set_title(row, result, contents.names)}
+        members = chosen.members.get(row["seed_set"])
+        above = [
+            verdicts.explanation(row, result.manifest["walk"]),
+            markup.warnings(summaries.cluster_warnings(row, contents.names, SHOWN_SEEDS)),
+            summaries.question(row, contents.names),
+        ]
+        below = [edges.note(members, row["size"]), *_search_notes(row)]
+        listed = members.slice(0, chosen.max_listed) if members else None
+        contents.add(key, row["size"], listed, chosen.nearby.get(row["seed_set"]), above, below)
 
-
-def seed_sets_section(result: StoredResult, chosen: Selection, members: MemberLists) -> Iterator[str]:
-    """Yield the section with the table of seed sets, and add each row's members to `members`."""
-    rows, total, names = chosen.rows, result.manifest["seed_sets"], members.names
-    for row in rows:
-        held = chosen.members.get(row["seed_set"])
-        figures = ", ".join(f"{name} {row[name]:.3g}" for name in ("cut", "volume", "alpha") if row[name] is not None)
-        notes = cluster_warnings(row, names)
-        notes += [f"{figures.capitalize()}.", STOP_REASONS.get(row["stop_reason"], "")] if row["size"] else []
-        listed = held.slice(0, chosen.max_listed) if held else None
-        members.add(f"s{row['place']}", listed, row["size"], notes, chosen.nearby.get(row["seed_set"]))
-
-    columns = ["seed_set", *(["verdict"] if any(row.get("verdict") for row in rows) else [])]
-    columns += ["status"] if any(row["status"] != OK for row in rows) else []
-    columns += ["size", "conductance"]
-    columns += [name for name in OPTIONAL_COLUMNS if any(row.get(name) is not None for row in rows)]
-    titled = {
-        f"s{row['place']}": row
-        if isinstance(row["seed_set"], int) and not names
-        else row | {"seed_set": seed_set_title(row, result, names)}
-        for row in rows
-    }
-    left_out = []
-    if total > len(rows):
-        troubled = total - result.manifest["statuses"].get(OK, 0)
-        not_ok = (
-            f"{sum(row['status'] != OK for row in rows):,} of the {troubled:,} that are not ok, " if troubled else ""
-        )
-        left_out.append(
-            f"This table holds {len(rows):,} of {total:,} seed sets: the first {selection.FIRST_ROWS}, {not_ok}and "
-            f"{selection.ROWS_PER_CRITERION} at each extreme of size and conductance"
-            f"{', of each doubtful verdict' * ('verdict' in columns)}{', of the lowest F1' * ('f1' in columns)}."
-        )
-    if (result.manifest["options"].get("nearby") or 0) > SHOWN_NEARBY:
-        left_out.append(f"Only the first {SHOWN_NEARBY} nearest outsiders of a cluster are listed.")
+    exported = ["members", "nearby"] if chosen.nearby else ["members"]
+    omitted = _omitted(_seed_sets_left_out(result, chosen, columns), result, exported)
+    hint = "Search by seed set, verdict or vertex" if "verdict" in columns else "Search by seed set or vertex"
     yield '<h2 id="seed-sets">Seed sets</h2>'
-    yield _sortable_table(columns, titled, left_out + _truncation_note(rows, chosen.max_listed), "seed set")
+    yield tables.searchable_table(columns, lines, partial(_seed_set_cell, shown_merged), hint, omitted)
 
 
-def merged_section(result: StoredResult, members: MemberLists) -> Iterator[str]:
-    """Yield the section with the table of merged clusters, if there are any, and add their members to `members`."""
-    about = result.manifest.get("merged")
-    if not about or not about["clusters"]:
+def merged_section(
+    result: StoredResult, rows: Sequence[Row], contents: RowContents, edges: HoldingEdges
+) -> Iterator[str]:
+    """Yield the section with these rows of the table `merged`, if any, and add what they open to to `contents`."""
+    if not rows:
         return
-    rows = selection.most_found_merged(result, MAX_MERGED_ROWS)
-    most = selection.members_per_row([row["size"] for row in rows])
-    found = selection.rows_by(result, "merged_members", "merged", [row["merged"] for row in rows], most)
+    about = result.manifest["merged"]
+    most = selection.members_per_row([row["size"] for row in rows], selection.MAX_MERGED_MEMBERS)
+    numbers = [row["merged"] for row in rows]
+    found = selection.rows_by(result, "merged_members", "merged", numbers, max(most, selection.EXPLAINED_MEMBERS))
+    columns = ["number", "seed_sets", "size", "mean_conductance"]
+    lines = {}
     for row in rows:
-        members.add(f"m{row['merged']}", found[row["merged"]], row["size"], [], None)
-    left_out = [f"Of {about['clusters']:,}, this table holds the {len(rows):,} with most seed sets."] * (
-        about["clusters"] > len(rows)
-    )
-    yield '<h2 id="merged">Merged clusters</h2>'
-    yield markup.paragraph(
+        key = f"m{row['merged']}"
+        lines[key] = row | {"number": row["merged"]}
+        members = found[row["merged"]]
+        contents.add(key, row["size"], members.slice(0, most), below=[edges.note(members, row["size"])])
+
+    left_out = []
+    if about["clusters"] > len(rows):
+        left_out.append(
+            f"This table holds {len(rows):,} of {about['clusters']:,} merged clusters: the {selection.FIRST_ROWS} with "
+            f"most seed sets and the {selection.LARGEST_MERGED} largest."
+        )
+    left_out += _members_left_out(rows, most)
+    rule = (
         f"Clusters that overlap the same centre by {about['overlap']:g} or more are merged. "
         "The members are the vertices that they agree on."
-        + " Answers with the verdict chance are left out."
-        * bool(result.manifest["verdicts"].get(CHANCE))
     )
-    yield _sortable_table(
-        ["number", "seed_sets", "size", "mean_conductance"],
-        {f"m{row['merged']}": row | {"number": row["merged"]} for row in rows},
-        left_out + _truncation_note(rows, most),
-        "merged cluster",
-    )
+    if result.manifest["verdicts"].get(CHANCE):
+        rule += " Answers with the verdict chance are left out."
+    yield '<h2 id="merged">Merged clusters</h2>'
+    yield markup.paragraph(rule)
+    omitted = _omitted(left_out, result, ["merged_members"])
+    yield tables.searchable_table(columns, lines, tables.cell, "Search by number or member", omitted)
 
 
-def _truncation_note(rows: Sequence[Row], most: int) -> list[str]:
+def _seed_set_columns(rows: Sequence[Row]) -> list[str]:
+    """Return the columns of the table of seed sets that say something of these rows."""
+    columns = ["seed_set"]
+    if any(row.get("verdict") for row in rows):
+        columns.append("verdict")
+    if any(row["status"] != OK for row in rows):
+        columns.append("status")
+    columns += ["size", "conductance"]
+    return columns + [name for name in OPTIONAL_COLUMNS if any(row.get(name) is not None for row in rows)]
+
+
+def _seed_set_cell(shown_merged: Collection[int], row: Row, column: str) -> str:
+    """Return one cell of a seed set's row."""
+    value = row.get(column)
+    if column == "verdict" and value is not None:
+        return f"<td>{verdicts.badge(verdicts.kind_of(row))}</td>"
+    if column == "merged" and value is not None:
+        shown = f'<a href="#m{value}">{value}</a>' if value in shown_merged else f"{value} <small>not shown</small>"
+        return f"<td class='number merged'>{shown}</td>"
+    return tables.cell(row, column)
+
+
+def _search_notes(row: Row) -> list[str]:
+    """Return paragraphs with a cluster's further figures, and on how far its search looked."""
+    if not row["size"]:
+        return []
+    figures = ", ".join(f"{name} {row[name]:.3g}" for name in ("cut", "volume", "alpha") if row[name] is not None)
+    notes = [markup.paragraph(f"{figures.capitalize()}.")]
+    if row["stop_reason"] in STOP_REASONS:
+        notes.append(markup.paragraph(STOP_REASONS[row["stop_reason"]]))
+    return notes
+
+
+def _seed_sets_left_out(result: StoredResult, chosen: Selection, columns: Collection[str]) -> list[str]:
+    """Return a sentence each on the seed sets, members and outsiders that the table of seed sets lacks."""
+    sentences = []
+    total = result.manifest["seed_sets"]
+    if total > len(chosen.rows):
+        kinds = [f"the first {selection.FIRST_ROWS}"]
+        if not_ok := total - result.manifest["statuses"].get(OK, 0):
+            kinds.append(f"{sum(row['status'] != OK for row in chosen.rows):,} of the {not_ok:,} that are not ok")
+        kinds.append(f"and {selection.ROWS_PER_CRITERION} at each extreme of size and conductance")
+        if "verdict" in columns:
+            kinds.append("of each doubtful verdict")
+        if "f1" in columns:
+            kinds.append("of the lowest F1")
+        sentences.append(f"This table holds {len(chosen.rows):,} of {total:,} seed sets: {', '.join(kinds)}.")
+    if (result.manifest["options"].get("nearby") or 0) > summaries.SHOWN_NEARBY:
+        sentences.append(
+            f"Only the first {summaries.SHOWN_NEARBY} nearest outsiders of a cluster are listed and searched."
+        )
+    return sentences + _members_left_out(chosen.rows, chosen.max_listed)
+
+
+def _members_left_out(rows: Sequence[Row], most: int) -> list[str]:
     """Return a sentence on the clusters with more than `most` members, or nothing if there are none."""
     count = sum(row["size"] > most for row in rows)
-    return [f"Of {counted(count, 'cluster')}, only the first {most:,} members are listed and searched."] * (count > 0)
+    if not count:
+        return []
+    return [f"Of {counted(count, 'cluster')}, only the first {most:,} members are listed and searched."]
 
 
-def _sortable_table(columns: Sequence[str], rows: Mapping[str, Row], left_out: list[str], noun: str) -> str:
-    """Return a table with a search box. `rows` is keyed by HTML id, and `left_out` says what the table omits."""
-
-    def heading(name: str) -> str:
-        """Return a column's heading as a button that sorts."""
-        style = "" if name in TEXT_COLUMNS or name == columns[0] else " class=number"
-        return f"<th{style}><button>{term(HEADINGS.get(name, name.replace('_', ' ')))}</button></th>"
-
-    def line(key: str, row: Row) -> str:
-        """Return one table row, with an empty last cell that the script fills with members."""
-        first, *rest = (row.get(name) for name in columns)
-        cells = "".join(_cell(name, value) for name, value in zip(columns[1:], rest, strict=True))
-        return f"<tr id={key}><td>{markup.text(first)}</td>{cells}<td></td></tr>"
-
-    hint = f"Search by {noun}{', verdict' * ('verdict' in columns)} or member"
-    note = markup.paragraph(" ".join([*left_out, "hyperacl export writes all."]), "omitted") if left_out else ""
-    return (
-        f'<div class="listing">{note}<div class="search"><input type="search" placeholder="{hint}" aria-label="{hint}">'
-        '<span role="status"></span></div><div class="rows"><table>'
-        f"<thead><tr>{''.join(map(heading, columns))}<th>leading members</th></tr></thead>"
-        f"<tbody>{''.join(line(key, row) for key, row in rows.items())}</tbody></table></div></div>"
+def _omitted(sentences: Sequence[str], result: StoredResult, exported: Sequence[str]) -> str:
+    """Return a box with the sentences, if any, and the commands that write the `exported` tables whole."""
+    if not sentences:
+        return ""
+    commands = (
+        f"hyperacl export --results {shlex.quote(result.folder.text)} --table {table} --output {table}.csv"
+        for table in exported
     )
-
-
-def _cell(name: str, value: Any) -> str:
-    """Return a value of the column `name` as a table cell."""
-    if name not in TEXT_COLUMNS:
-        return f"<td class=number>{markup.number(value, name)}</td>"
-    if value is None:
-        return "<td>–</td>"
-    return f"<td>{verdict_badge(value) if name == 'verdict' else markup.text(value, markup.MAX_ID_LENGTH)}</td>"
+    advice = markup.paragraph(" ".join([*sentences, "To look in the rest, export it and search the file:"]))
+    listed = "".join(f'<p class="command">{markup.prose(command)}</p>' for command in commands)
+    return f'<div class="omitted">{advice}{listed}</div>'

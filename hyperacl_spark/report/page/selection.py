@@ -8,29 +8,34 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...methods.answers import OK
+from ...methods.answers import CHANCE, OK
 from ...results.reader import StoredResult
 from ...results.writer import CURVES_KEPT
 from ..summaries import SHOWN_NEARBY
 
 MAX_ROWS = 1000
-"""A run of up to this many seed sets is listed whole."""
+"""A table of up to this many seed sets or merged clusters is listed whole."""
 FIRST_ROWS = 200
+LARGEST_MERGED = 100
 NOT_OK_ROWS = 100
 ROWS_PER_CRITERION = 25
 MAX_MEMBERS = 30_000
-"""A table lists at most this many members over all its rows."""
-DRAWN_PER_VERDICT = {"weak": 3, "chance": 1, "divided": 1, "budget": 1, "component": 1}
+"""The table of seed sets lists at most this many members over all its rows."""
+MAX_MERGED_MEMBERS = 100_000
+"""That of merged clusters lists more, as its members have no ties or paths to take up room."""
+EXPLAINED_MEMBERS = 1000
+"""The edges that hold a cluster together are sought among this many of its members, which bounds the work for a row."""
+DRAWN_PER_VERDICT = {"weak": 2, "chance": 1, "divided": 1, "budget": 1, "component": 1}
 """This many clusters of each doubtful verdict are drawn."""
 SCORES = ("label", "precision", "recall", "f1")
 Row = dict[str, Any]
 
 
 class EvaluationScores(Protocol):
-    """Lists the attributes of an `Evaluation` that the report reads."""
+    """Lists the parts of an `Evaluation` that the report reads."""
 
-    @property
-    def scores(self) -> Any: ...
+    def rows_of(self, seed_sets: Sequence[Any]) -> list[Row]: ...
+    def lowest(self, count: int) -> list[Any]: ...
     @property
     def means(self) -> Mapping[str, float | None]: ...
     @property
@@ -57,10 +62,12 @@ class Selection:
     notable: dict[int, list[str]]
     """This maps the index of each outlier or doubtful cluster to draw to the reasons for drawing it."""
     members: dict[Any, pa.Table]
-    """By seed set, this has all members of a cluster that is drawn, and the first `max_listed` of another."""
+    """By seed set, this has all members of a cluster that is drawn, and of another those to list and to explain."""
     max_listed: int
     nearby: dict[Any, pa.Table]
     """By seed set, this has the first rows of the table `nearby`, if the result has that table."""
+    merged: list[Row]
+    """These are the listed rows of the table `merged`, if the result has that table."""
 
     @property
     def first(self) -> list[Row]:
@@ -70,7 +77,7 @@ class Selection:
 
 def select(result: StoredResult, evaluation: EvaluationScores | None) -> Selection:
     """Choose the seed sets to list and to draw, and read their members, scores and merged clusters."""
-    criteria = list(_criteria(_lowest_f1(evaluation) if evaluation else []))
+    criteria = list(_criteria(evaluation.lowest(ROWS_PER_CRITERION) if evaluation else []))
     whole = result.manifest["seed_sets"] <= MAX_ROWS
     first = _Criterion("", MAX_ROWS if whole else FIRST_ROWS, 0, lambda batch: np.zeros(len(batch)))
     leading, *found = _top_rows(result, "clusters", [first, *criteria])
@@ -82,33 +89,38 @@ def select(result: StoredResult, evaluation: EvaluationScores | None) -> Selecti
 
     by_name = {row["seed_set"]: row for row in rows}
     if evaluation:
-        scores = evaluation.scores
-        for scored in scores.where(scores["seed_set"].isin(list(by_name))).select("seed_set", *SCORES).collect():
-            by_name[scored["seed_set"]].update(scored.asDict())
+        for scored in evaluation.rows_of(list(by_name)):
+            by_name[scored["seed_set"]].update({name: scored[name] for name in SCORES})
     if result.manifest.get("merged"):
         for name, table in rows_by(result, "merged_seed_sets", "seed_set", by_name).items():
             by_name[name]["merged"] = table["merged"][0].as_py()
-    most = members_per_row([row["size"] for row in rows])
+    most = members_per_row([row["size"] for row in rows], MAX_MEMBERS)
     drawn = [row["seed_set"] for row in rows if row["place"] in notable or row["place"] < CURVES_KEPT]
     has_nearby = "nearby" in result.manifest["tables"]
     nearby = rows_by(result, "nearby", "seed_set", by_name, SHOWN_NEARBY) if has_nearby else {}
-    return Selection(rows, notable, rows_by(result, "members", "seed_set", by_name, most, drawn), most, nearby)
+    members = rows_by(result, "members", "seed_set", by_name, max(most, EXPLAINED_MEMBERS), drawn)
+    return Selection(rows, notable, members, most, nearby, _merged_rows(result))
 
 
-def most_found_merged(result: StoredResult, count: int) -> list[Row]:
-    """Return the `count` rows of the table `merged` that have most seed sets."""
-    most_seed_sets = _Criterion("", count, 0, lambda batch: -batch.column("seed_sets").to_numpy())
-    return _top_rows(result, "merged", [most_seed_sets])[0]
+def _merged_rows(result: StoredResult) -> list[Row]:
+    """Return the rows of the table `merged` to list, by falling number of seed sets. The largest are among them."""
+    if not result.manifest.get("merged") or not result.manifest["merged"]["clusters"]:
+        return []
+    count = MAX_ROWS if result.manifest["merged"]["clusters"] <= MAX_ROWS else FIRST_ROWS
+    most_found = _Criterion("", count, 0, lambda batch: -batch.column("seed_sets").to_numpy())
+    largest = _Criterion("", LARGEST_MERGED, 0, lambda batch: -batch.column("size").to_numpy())
+    rows = {row["merged"]: row for some in _top_rows(result, "merged", [most_found, largest]) for row in some}
+    return sorted(rows.values(), key=lambda row: (-row["seed_sets"], row["merged"]))
 
 
-def members_per_row(sizes: Sequence[int]) -> int:
-    """Return how many members each cluster may list, so that clusters of these sizes list MAX_MEMBERS at most."""
-    left = MAX_MEMBERS
+def members_per_row(sizes: Sequence[int], total: int) -> int:
+    """Return how many members each cluster may list, so that clusters of these sizes list `total` at most."""
+    left = total
     for done, size in enumerate(sorted(sizes)):
         if size * (len(sizes) - done) > left:
             return left // (len(sizes) - done)
         left -= size
-    return MAX_MEMBERS
+    return total
 
 
 def rows_by(
@@ -130,14 +142,6 @@ def rows_by(
             if len(at := np.flatnonzero(_to_mask(pc.equal(batch.column(key), value)))[:room]):
                 held.append(batch.take(at))
     return {value: pa.Table.from_batches(held) for value, held in found.items() if held}
-
-
-def _lowest_f1(evaluation: EvaluationScores) -> list[Any]:
-    """Return the seed sets of lowest F1 below 1, the worst first."""
-    scores = evaluation.scores
-    return [
-        row["seed_set"] for row in scores.where("f1 < 1").orderBy("f1", "seed_set").limit(ROWS_PER_CRITERION).collect()
-    ]
 
 
 def _to_mask(array: pa.Array) -> np.ndarray:
@@ -165,6 +169,7 @@ def _criteria(lowest_scores: list[Any]) -> Iterator[_Criterion]:
 
     for verdict, drawn in DRAWN_PER_VERDICT.items():
         yield _Criterion(f"verdict {verdict}", ROWS_PER_CRITERION, drawn, key_by("conductance", -1, "verdict", verdict))
+    yield _Criterion("verdict weak", ROWS_PER_CRITERION, 1, key_by("conductance", -1, "doubt", CHANCE))
     yield _Criterion("low F1", ROWS_PER_CRITERION, 2, f1_rank)
     yield _Criterion(
         "not ok", NOT_OK_ROWS, 1, lambda batch: np.where(_to_mask(pc.equal(batch.column("status"), OK)), np.nan, 0)

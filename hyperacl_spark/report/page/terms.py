@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from ...results.tally import VERDICT_TEXTS
+from ...results.advice import VERDICTS
 from .. import markup
 
 TERMS = {
@@ -30,13 +30,14 @@ TERMS = {
     "stray seeds": "Seeds that lie far from a cluster that the other seeds agree on.",
     "ties": "The number of hyperedges or arcs that join a vertex to another member.",
     "nearby": "The outsiders that rank next after the members.",
+    "path": "The likeliest way of the walk from a seed to a vertex. In a hypergraph, the hyperedges stand between the "
+    "vertices.",
     "overlap": "Of two clusters: the members that both have, over those that either has (Jaccard).",
     "label": "The true class that a cluster is scored against: its seed set's label, or that of most of its seeds.",
     "precision": "The share of the members that are in the class.",
     "recall": "The share of the class that is in the cluster.",
     "F1": "The harmonic mean of precision and recall. At 1 the cluster is the class.",
 }
-VERDICTS = {verdict: meaning for verdict, (meaning, _) in VERDICT_TEXTS.items()}
 STOP_REASONS = {
     "patience": "The search had looked far enough.",
     "max_volume": "The search looked at every size that max_volume allows, and the cluster was chosen among them.",
@@ -44,11 +45,6 @@ STOP_REASONS = {
     "exhausted": "The search looked at every vertex that the seeds led to.",
 }
 """How far a search looked, which is usually well past the cluster."""
-
-
-def what_to_try(verdict: str) -> str:
-    """Return the advice for a verdict, which may be empty."""
-    return VERDICT_TEXTS[verdict][1] if verdict in VERDICT_TEXTS else ""
 
 
 def term(word: str) -> str:
