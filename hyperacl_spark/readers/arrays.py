@@ -10,7 +10,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..storage.arrays import starts, to_arrow, to_numpy
+from ..storage.arrays import starts
+from ..storage.arrays import to_arrow
+from ..storage.arrays import to_numpy
 
 
 def texts(values: Iterable[str]) -> pa.Array:
@@ -58,6 +60,12 @@ def is_null(column: Any) -> np.ndarray:
 def matches(column: Any, pattern: str) -> np.ndarray:
     """Return which texts hold a match of a regular expression in RE2's syntax, which has no lookahead."""
     return is_true(pc.match_substring_regex(column, pattern))
+
+
+def has_byte(column: pa.Array, character: str) -> bool:
+    """Return whether any text may hold an ASCII character. It is quick, and may also look at texts sliced away."""
+    data = column.buffers()[2]
+    return data is not None and bool((np.frombuffer(data, np.uint8) == ord(character)).any())
 
 
 def is_among(column: Any, values: Iterable[str]) -> np.ndarray:

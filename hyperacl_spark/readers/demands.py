@@ -9,11 +9,14 @@ from ..errors import HyperACLError
 from ..options import Options
 from ..storage.locations import Location
 from ..storage.retries import FAULTS
-from . import lakes, listing
-from .archives import ARCHIVE_NAME
+from .files import lakes
+from .files import listing
+from .files.archives import ARCHIVE_NAME
 from .formats import lake_tables
-from .paths import is_table_name, paths_in
-from .python.frames import is_graph_frame, is_spark_frame
+from .paths import is_table_name
+from .paths import paths_in
+from .python.frames import is_graph_frame
+from .python.frames import is_spark_frame
 
 BYTES_PER_RECORD = 16
 """Of two short ids as CSV."""
@@ -55,8 +58,8 @@ def _of_path(path: Any, options: Options) -> Demand:
     if not at.exists() and (options.format == "table" or is_table_name(path)):
         return Demand(0, f"the catalog table {path}")
     lake = lakes.table_at(at, at.is_folder()) if at.exists() else None
-    if lake and not lake_tables.has_library(lake):
-        return Demand(0, lake_tables.without_library(lake))
+    if lake and (lack := lake_tables.lack_of_library(lake)):
+        return Demand(0, f"{lake}, as {lack}")
     sizes = listing.file_sizes(lake.root if lake else at)
     return Demand(sum(size * (1 if PLAIN_NAME.search(name) else PACKING) for name, size in sizes))
 

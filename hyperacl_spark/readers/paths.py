@@ -1,5 +1,6 @@
 """From paths or a table's name to the reader of their format."""
 
+import contextlib
 import json
 import os
 import re
@@ -9,39 +10,42 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from pyspark.sql import SparkSession
 
+from .tables.columns import nested_fields
+from .formats import by_line, columnar_records
+from .rows import NeedsSpark
+from .tables.request import LABELS, NAMES
 from ..errors import HyperACLError
 from ..options import Options
 from ..storage.locations import Location
 from ..storage.retries import FAULTS
-from . import by_spark, lakes, listing, shipping
-from .archives import SheetAsText
-from .columns import TableRequest
-from .formats import (
-    columnar,
-    columnar_frames,
-    delimited,
-    gmt,
-    hif,
-    hmetis,
-    hyperedges,
-    jsonl,
-    lake_tables,
-    metis,
-    mtx,
-    networkx_lists,
-    sif,
-    simplices,
-)
-from .lakes import LakeTable
-from .listing import Listing
-from .networks import documents, pajek
-from .records import NeedsSpark, Records
-from .text import document
-from .text.code_pages import UnknownEncodingError
-from .text.dialect import with_header
-from .text.lines import PROBED_BYTES, TextFile
+from .files import lakes
+from .files import listing
+from .files.archives import SheetAsText
+from .tables.request import TableRequest
+from .formats import columnar
+from .formats import delimited
+from .formats import gmt
+from .formats import hif
+from .formats import hmetis
+from .formats import hyperedges
+from .formats import jsonl
+from .formats import lake_tables
+from .formats import metis
+from .formats import mtx
+from .formats import networkx_lists
+from .formats import sif
+from .formats import simplices
+from .files.lakes import LakeTable
+from .files.listing import Listing
+from .networks import documents
+from .networks import pajek
+from .records import Records
+from .files.text import document
+from .files.text.code_pages import UnknownEncodingError
+from .files.text.dialect import with_header
+from .files.text.lines import PROBED_BYTES
+from .files.text.lines import TextFile
 
 Path = str | os.PathLike[str] | Location
 
@@ -50,7 +54,7 @@ class Format(NamedTuple):
     """A format's file endings, its reader if it is text, and what that reader can take."""
 
     endings: tuple[str, ...]
-    read: Callable[[SparkSession, Sequence[TextFile], TableRequest, Options, str], Records] | None
+    read: Callable[[Sequence[TextFile], TableRequest, Options, str], Records] | None
     parts: bool = False
     """It may come as several files."""
     whole: bool = False
@@ -67,6 +71,7 @@ FORMATS = {
     "adjlist": Format(("adjlist",), networkx_lists.read_neighbours, parts=True, start=r"#.*\n# GMT .*\n#"),
     "jsonl": Format(("jsonl", "ndjson"), jsonl.read, parts=True),
     "hyperedges": Format(("hyperedges",), hyperedges.read, parts=True),
+    "lines": Format((), by_line.read),
     "sif": Format(("sif",), sif.read, parts=True),
     "gmt": Format(("gmt",), gmt.read, parts=True),
     "hmetis": Format(("hgr", "hmetis"), hmetis.read),
@@ -85,7 +90,7 @@ PREVIEW_FILES = 8
 LOCAL_PATHS = " A path without a scheme is one on the driver's machine. For shared storage, write hdfs:///… or s3a://…."
 
 
-def read(spark: SparkSession, paths: Sequence[Path], wanted: TableRequest, options: Options) -> Records:
+def read(paths: Sequence[Path], wanted: TableRequest, options: Options) -> Records:
     """Read a table from its name, or from one or more paths that are its parts."""
     names = [str(path) if isinstance(path, Location) else os.fspath(path) for path in paths]
     source = names[0] + (f" and {len(names) - 1:,} more" if len(names) > 1 else "")
@@ -93,7 +98,7 @@ def read(spark: SparkSession, paths: Sequence[Path], wanted: TableRequest, optio
     if not all(map(str.strip, names)):
         raise HyperACLError(f"The path of {wanted.noun} is empty.")
     if form == "table":
-        return by_spark.read_table(spark, source, wanted, f"Cannot read the table {source}")
+        return _read_table(source, wanted, f"Cannot read the table {source}")
     at = Location.of(names[0])
     try:
         at.is_folder()
@@ -102,11 +107,14 @@ def read(spark: SparkSession, paths: Sequence[Path], wanted: TableRequest, optio
             raise HyperACLError(
                 f"Cannot read {at}: {error}. Read the files with Spark and pass the DataFrame."
             ) from None
-        return by_spark.read_unreachable(
-            spark, at, form or _format_by_ending(at.name) or "parquet", wanted, options, str(error)
-        )
+        try:
+            spark = wanted.scanner.session(f"{at}, which only Spark may be able to reach")
+        except NeedsSpark as need:
+            raise need from HyperACLError(f"Cannot read {at}: {error}")
+        from .formats import by_spark
 
-    on_cluster = not wanted.without_spark and not shipping.is_local(spark)
+        form = form or _format_by_ending(at.name) or "parquet"
+        return by_spark.read_unreachable(spark, at, form, wanted, options, str(error))
 
     def name_of(file: Location) -> str:
         inside = f"{file}/".startswith(f"{at}/")
@@ -119,13 +127,12 @@ def read(spark: SparkSession, paths: Sequence[Path], wanted: TableRequest, optio
                 listings.append(found)
                 continue
             absent = f"There is no file or folder {Location.of(name)}, given as {wanted.noun}"
-            is_name = isinstance(paths[0], str) and TABLE_NAME.fullmatch(source) and not _format_by_ending(source)
-            if is_name and form in (None, *lakes.MARKERS):
-                return by_spark.read_table(spark, source, wanted, f"{absent}, nor such a table")
-            raise HyperACLError(f"{absent}.{LOCAL_PATHS * (on_cluster and ':' not in name)}")
+            if len(paths) == 1 and is_table_name(paths[0]) and form in (None, *lakes.MARKERS):
+                return _read_table(source, wanted, f"{absent}, nor such a table")
+            raise HyperACLError(f"{absent}.{'' if wanted.scanner.on_this_host or ':' in name else LOCAL_PATHS}")
         found = listing.joined(listings, source)
         try:
-            result = _read_listed(spark, found, name_of, form, wanted, options, source)
+            result = _read_listed(found, name_of, form, wanted, options, source)
         except HyperACLError as error:
             raise (
                 HyperACLError(f"{error} {found.doubt()}") if found.unlike and " Give " not in str(error) else error
@@ -150,29 +157,63 @@ def is_table_name(path: Path) -> bool:
     return isinstance(path, str) and bool(TABLE_NAME.fullmatch(path)) and not _format_by_ending(path)
 
 
-def _read_lake(spark: SparkSession, found: Listing, table: LakeTable, wanted: TableRequest, source: str) -> Records:
-    """Read the live rows of a lake's table through the session's connector, or else through the format's library."""
-    if wanted.without_spark:  # only the session can tell whether it has the connector
-        raise NeedsSpark
+def is_document(path: Path) -> bool:
+    """Return whether a file's name says that it must be parsed whole, even for its first records."""
+    return FORMATS[_format_by_ending(Location.of(path).name) or "csv"].whole
+
+
+def _read_table(name: str, wanted: TableRequest, failure: str) -> Records:
+    """Read a table or a view of the session's catalog. `failure` begins the error message."""
+    try:
+        spark = wanted.scanner.session(f"the catalog table {name}")
+    except NeedsSpark as need:
+        raise need from HyperACLError(f"{failure.removesuffix(', nor such a table')}.")
+    from .formats import by_spark
+
+    return by_spark.read_table(spark, name, wanted, failure)
+
+
+def _read_lake(found: Listing, table: LakeTable, wanted: TableRequest, source: str) -> Records:
+    """Read the live rows of a lake's table, through the format's library or through the session's connector.
+
+    On this machine's disk the library goes first, as it needs no JVM and its rows can be sent to any executors.
+    """
     notes: list[str] = []
     if table.format == "iceberg":
         metadata, notes = lakes.iceberg_metadata(table)
         table = replace(table, metadata=metadata)
-    has_library = lake_tables.has_library(table)
-    may_ship = table.root.on_local_disk and not shipping.is_local(spark)  # which only the library can do
-    try:
-        result = None if has_library and may_ship else by_spark.read_lake(spark, table, wanted, source)
-    except by_spark.SparkReadError as error:
-        if not has_library and by_spark.NO_CONNECTOR not in str(error):
-            raise
-        result = None
-    result = result or columnar_frames.read(spark, lake_tables.open_table(table), found, wanted, source)
+    stored = None
+    if table.root.on_local_disk:
+        with contextlib.suppress(HyperACLError):  # it is raised below, if the connector does no better
+            stored = lake_tables.open_table(table)
+    result = None if stored else _by_connector(table, wanted, source)
+    result = result or columnar_records.read(stored or lake_tables.open_table(table), found, wanted, source)
     result.notes[:0] = notes
     return result
 
 
+def _by_connector(table: LakeTable, wanted: TableRequest, source: str) -> Records | None:
+    """Read a lake's table with Spark, or return None if that is left to the library."""
+    lack = lake_tables.lack_of_library(table)
+    try:
+        spark = wanted.scanner.session(f"{table}, as {lack}" if lack else str(table))
+    except NeedsSpark:
+        if wanted.for_display:
+            return None
+        raise
+    except HyperACLError:  # Spark cannot start, and the library's own message names every cure
+        return None
+    from .formats import by_spark
+
+    try:
+        return by_spark.read_lake(spark, table, wanted, source)
+    except by_spark.SparkReadError as error:
+        if lack and by_spark.NO_CONNECTOR not in str(error):
+            raise
+        return None
+
+
 def _read_listed(
-    spark: SparkSession,
     found: Listing,
     name_of: Callable[[Location], str],
     form: str | None,
@@ -185,19 +226,17 @@ def _read_listed(
     if form in lakes.MARKERS and (not found.lake or found.lake.format != form):
         raise HyperACLError(f"{source} is no {form.title()} table. Give the table's own folder, or leave out --format.")
     if found.lake:
-        return _read_lake(spark, found, found.lake, wanted, source)
+        return _read_lake(found, found.lake, wanted, source)
     if form == "simplices" or (wanted.is_input and not form and simplices.pair(found.files)):
         wanted.refuse_mapping(source)
-        if wanted.without_spark:
-            raise NeedsSpark
-        return simplices.read(spark, found.files, source, options.encoding, wanted.preview)
+        return simplices.read(found.files, wanted, source, options.encoding)
     if odd := [at for at in found.files if _format_by_ending(at.name) != _format_by_ending(first.name)]:
         raise HyperACLError(f"{source} holds files of several kinds, such as {first} and {odd[0]}. Give one file.")
     if wanted.preview and len(found.files) > PREVIEW_FILES:  # from the first to the last, as schemas change over time
         step = -(-len(found.files) // (PREVIEW_FILES - 1))
         found = replace(found, files=[*found.files[:-1:step], found.files[-1]], whole=False)
-    if stored := lake_tables.open_columnar(found, form):
-        return columnar_frames.read(spark, stored, found, wanted, source)
+    if (stored_as := form or columnar.format_of(first)) in columnar.ENDINGS:
+        return columnar_records.read(columnar.open_files(found.files, stored_as, found.folder), found, wanted, source)
     if not form and wanted.is_input and re.search(r"\.hif(\.|$)", first.name.lower()):
         form = "hif"
     if FORMATS[form or _format_by_ending(first.name) or "csv"].whole and (
@@ -218,10 +257,8 @@ def _read_listed(
         raise HyperACLError(f"{source} holds {len(files):,} files, and the format {form} has one. Give that file.")
     if wanted.preview and not chosen.whole:
         files = [file.previewed() for file in files]
-    if wanted.without_spark and form not in ("csv", "edgelist"):
-        raise NeedsSpark
     assert chosen.read
-    result = chosen.read(spark, files, wanted, options, source)
+    result = chosen.read(files, wanted, options, source)
     result.format = result.format or form
     result.notes[:0] = notes
     return result
@@ -264,6 +301,8 @@ def _text_format(file: TextFile, given: str | None, wanted: TableRequest, option
         return "json" if lines and re.match(r"\[\s*(\{|$)", lines[0]) else "jsonl"
     if ending in ("json", "hif") or (lines and re.match(r'\{\s*("|$)|\[\s*([{\[]|$)', lines[0])):
         return "jsonl" if _is_record(lines, wanted) else "json"
+    if wanted.kinds[0] in (LABELS, NAMES) and by_line.NAME.match(name) and not with_header(file, wanted, options):
+        return "lines"
     if not wanted.is_input:
         return "gmt" if ending == "gmt" else "csv"
     if mtx.banner(file) is not None:
@@ -290,4 +329,6 @@ def _is_record(lines: list[str], wanted: TableRequest) -> bool:
     if not isinstance(first, dict) or "incidences" in first:
         return False
     columns = [first[key] for key in first if key not in hif.KEYS and wanted.knows(key)]
-    return bool(columns) and not (wanted.is_input and document.columns_in(first, wanted.knows))
+    if wanted.for_display and nested_fields(first) and not document.columns_in(first, wanted.knows):
+        return True
+    return bool(columns) and not ((wanted.is_input or wanted.for_display) and document.columns_in(first, wanted.knows))

@@ -2,22 +2,22 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
 
-if TYPE_CHECKING:
-    from pyspark.sql import DataFrame
+from .rows import Rows
 
 HYPERGRAPH = "hypergraph"
 GRAPH = "graph"
-PROBLEM = "problem"
-REMARK = "remark"
+
 PLACE = "place"
-NUMBER = "number"
+"""Of a row of a text file: its line, and in the high bits the number of its read."""
 FAULT = "fault"
-
-
-class NeedsSpark(Exception):
-    """A preview was asked for without a Spark session, and this source cannot give one."""
+"""Of a row of a text file: why it cannot be read, or null."""
+PROBLEM = "problem"
+"""Of a record: its place if it has one, and why it could not be read; or null."""
+REMARK = "remark"
+"""Of a record that is kept: its place, and why it may have been misread; or null."""
+EMPTY_IN = "empty_in"
+"""Of a record from one of several edge columns: that column's name if the cell is empty, or null."""
 
 
 @dataclass
@@ -26,18 +26,16 @@ class Records:
 
     hypergraph  edge, vertex, [edge_weight], [vertex_weight], [position], [direction: 'head' or 'tail']
     graph       src, dst, [weight]
-    seeds       seed_set, vertex, [weight], [label], [exclude: boolean]
+    seeds       seed_set, vertex, [weight], [label], [exclude: boolean], [answer: 'yes', 'no' or 'unsure']
     labels      vertex, label
     weights     vertex, weight
+    names       vertex, name
 
-    Ids are strings or integers, src and dst of one type. Weights and positions are doubles. Values are checked by
-    whoever evaluates the table, in the same pass: a row that could not be parsed stays in it, with the cause in an
-    optional string column `problem` that is null elsewhere. An optional `remark` of the same form marks a row that is
-    kept, but may have been misread.
+    Ids are strings or integers, src and dst of one type. Weights and positions are doubles. Whoever evaluates the rows
+    counts their faults in the same pass, from the optional columns `problem`, `remark` and `empty_in`.
     """
 
-    table: "DataFrame"
-    """In a preview without Spark, an Arrow table."""
+    rows: Rows
     kind: str
     source: str
     """The input's name in messages."""
@@ -47,7 +45,7 @@ class Records:
     """Vertex weights that a graph brought along."""
     notes: list[str] = field(default_factory=list)
     """Whole sentences on what was skipped or assumed."""
-    locate: Callable[[str], str] = lambda problem: problem
+    locate: Callable[[str], str] = str
     """Turns a value of `problem` into a message with file and line. It may be slow: only errors call it."""
     undirected: bool = False
     """The source declares that its edges have no direction, which counts as the option `undirected` does."""
@@ -58,10 +56,3 @@ class Records:
     """For each part, the user's column."""
     filtered: bool = False
     """`--where` has been applied."""
-
-    @property
-    def rows(self) -> "Any":
-        """The table as `Rows`."""
-        from importlib import import_module
-
-        return import_module("hyperacl_spark.readers.rows").Rows.of_frame(self.table)

@@ -9,7 +9,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...errors import EXAMPLES, HyperACLError, counted, for_example, root_cause
+from ...errors import EXAMPLES
+from ...errors import HyperACLError
+from ...errors import counted
+from ...errors import for_example
+from ...errors import root_cause
 from ...storage.retries import is_storage_fault
 
 UNREADABLE = "could not be read"

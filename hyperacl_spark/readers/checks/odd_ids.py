@@ -11,7 +11,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...errors import EXAMPLES, for_example
+from ...errors import EXAMPLES
+from ...errors import for_example
 from ...walk.ids import Ids
 
 PLACEHOLDER = (

@@ -5,20 +5,26 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Protocol
 from urllib.parse import unquote
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ..rows import Read, Rows
+from ..files.archives import stored_at
 from ...errors import HyperACLError
 from ...storage.locations import Location
-from ..arrow_types import cast, spark_type, with_leaves
+from .. import arrays
+from ..arrow_types import cast
+from ..arrow_types import spark_type
+from ..arrow_types import with_leaves
 
 ENDINGS = {"parquet": ("parquet", "pq"), "orc": ("orc",), "arrow": ("arrow", "arrows", "feather", "ipc")}
 TITLES = {"parquet": "Parquet", "orc": "ORC", "arrow": "an Arrow or Feather file"}
 STARTS = {"parquet": rb"PAR1[\x00-\x1f]", "orc": rb"ORC.*[\x00-\x08]", "arrow": rb"ARROW1\0|FEA1.*\0|\xff{4}.*\0"}
-PIECE_BYTES = 2**25
+PIECE_BYTES = 2**23
 BATCH_ROWS = 2**16
 
 
@@ -46,9 +52,9 @@ class FilePiece:
     count: int = 1
 
     @classmethod
-    def all_of(cls, at: Location, form: str, size: int, keys: Mapping[str, pa.Scalar]) -> list[ColumnarPiece]:
-        """Cut a file into pieces of about PIECE_BYTES."""
-        count = size // PIECE_BYTES + 1
+    def all_of(cls, at: Location, form: str, size: int, keys: Mapping[str, pa.Scalar], groups: int | None = None) -> list[ColumnarPiece]:
+        """Cut a file into pieces of about PIECE_BYTES, but no more than its `groups` of rows if those are known."""
+        count = min(size // PIECE_BYTES + 1, max(groups or size, 1))
         return [cls(at, form, size // count, keys, index, count) for index in range(count)]
 
     def batches(self, names: Sequence[str]) -> Iterator[pa.RecordBatch]:
@@ -100,10 +106,6 @@ class ColumnarTable:
             names += [name for name in own if not spelt_in(names, name)]
         return names
 
-    @property
-    def pieces(self) -> list[ColumnarPiece]:
-        return [piece for part in self.parts for piece in part.pieces]
-
     def lacking(self, name: str) -> list[ColumnarPart]:
         """Return the parts that do not have a column."""
         return [part for part in self.parts if part.type_of(name) is None]
@@ -112,14 +114,15 @@ class ColumnarTable:
         """Return for each column the narrowest type that Spark has and that holds the values of all parts."""
         return pa.schema([(name, self._merged_type(name)) for name in names])
 
-    def read(self, names: Sequence[str], rows: int | None = None, fills: Mapping[str, Any] | None = None) -> pa.Table:
-        """Return the columns, read in this process: all rows, or the first so many."""
-        schema, found, count = self.schema(names), [], 0
-        for batch in (batch for piece in self.pieces for batch in piece.batches(names)):
-            found.append(conformed(batch, schema, fills))
-            if rows is not None and (count := count + len(batch)) >= rows:
-                break
-        return pa.Table.from_batches(found, schema).slice(0, rows)
+    def rows(self, columns: Mapping[str, str], fills: Mapping[str, Any] | None = None) -> Rows:
+        """Return some columns, each under its key. A part that lacks one has its value in `fills`, or else null."""
+        schema = self.schema(list(columns.values()))
+        reads = [
+            Read(partial(_conformed_batches, piece, schema, fills, list(columns)), piece.size, stored_at(part.at))
+            for part in self.parts
+            for piece in part.pieces
+        ]
+        return Rows(pa.schema(zip(columns, schema.types, strict=True)), reads)
 
     def _merged_type(self, name: str) -> pa.DataType:
         """Widen a column's type over all parts, or refuse two parts whose types do not merge."""
@@ -155,11 +158,11 @@ def open_files(files: Sequence[Location], form: str, folder: Location | None) ->
         steps = re.findall(r"/([^/=]+)=([^/]*)(?=/)", at.text.removeprefix(folder.text)) if folder else []
         values = {unquote(key): None if x == "__HIVE_DEFAULT_PARTITION__" else unquote(x) for key, x in steps}
         with _opened(at, form) as file:
-            keys = {key: pa.scalar(x, pa.string()) for key, x in values.items() if not spelt_in(file.schema.names, key)}
+            keys = {key: (arrays.no_texts(1)[0] if x is None else arrays.text(x)) for key, x in values.items() if not spelt_in(file.schema.names, key)}
             schema = pa.schema([*file.schema, *((key, pa.string()) for key in keys)])
             unsigned = (each.name for each in file.schema if "uint64" in str(each.type))
             past_int64 = frozenset(name for name in unsigned if not file.fits_int64(name))
-            return ColumnarPart(at, schema, FilePiece.all_of(at, form, file.size, keys), file.empty, past_int64)
+            return ColumnarPart(at, schema, FilePiece.all_of(at, form, file.size, keys, file.groups), file.empty, past_int64)
 
     with ThreadPoolExecutor(1 if files[0].on_local_disk else 32) as pool:
         return ColumnarTable(form, list(pool.map(part, files)))
@@ -170,8 +173,16 @@ def spelt_in(names: Sequence[str], name: str) -> str | None:
     return name if name in names else next((other for other in names if other.lower() == name.lower()), None)
 
 
-def conformed(batch: pa.RecordBatch, schema: pa.Schema, fills: Mapping[str, Any] | None = None) -> pa.RecordBatch:
-    """Return the batch under the merged schema. A column that it lacks gets its value in `fills`, or else null."""
+def _conformed_batches(
+    piece: ColumnarPiece, schema: pa.Schema, fills: Mapping[str, Any] | None, names: list[str]
+) -> Iterator[pa.RecordBatch]:
+    """Yield a piece's batches under the merged schema, with these names for its columns."""
+    for batch in piece.batches(schema.names):
+        yield pa.RecordBatch.from_arrays(_conformed(batch, schema, fills), names)
+
+
+def _conformed(batch: pa.RecordBatch, schema: pa.Schema, fills: Mapping[str, Any] | None) -> list[pa.Array]:
+    """Return a batch's columns in their merged types. One that it lacks gets its value in `fills`, or else null."""
     columns = []
     for each in schema:
         if each.name in batch.schema.names:
@@ -180,7 +191,7 @@ def conformed(batch: pa.RecordBatch, schema: pa.Schema, fills: Mapping[str, Any]
             columns.append(pa.repeat(fills[each.name], len(batch)).cast(each.type))
         else:
             columns.append(pa.nulls(len(batch), each.type))
-    return pa.RecordBatch.from_arrays(columns, schema=schema)
+    return columns
 
 
 @dataclass

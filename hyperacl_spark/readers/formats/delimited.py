@@ -5,38 +5,48 @@ import re
 from collections.abc import Sequence
 from functools import cache, partial
 
+import numpy as np
 import pyarrow as pa
-from pyspark.sql import Column, DataFrame, SparkSession
-from pyspark.sql import functions as F
+import pyarrow.compute as pc
 
+from ..rows import Rows
+from .. import arrays
+from ..checks.findings import CURES, JOINED, SWALLOWED, THOUSANDS
+from ..files.text import quoting
+from ..files.text.scan import FIELDS, Scan, field, fields_from, widths, with_cells
+from ..tables.conversion import OPTIONAL, with_place
+from ..tables.values import cause_where
+from ..tables.request import NAMES
 from ...errors import HyperACLError
 from ...options import Options
-from ..archives import SheetAsText
-from ..checks.findings import SWALLOWED, THOUSANDS
-from ..columns import (
-    AS_LIST,
-    IDS,
-    LABELS,
-    NUMBERS,
-    PARTS,
-    PREVIEW_ROWS,
-    SEEDS,
-    WEIGHTS,
-    ColumnChoice,
-    TableRequest,
-    choose,
-    missing,
-    plain,
-)
-from ..listing import empty_parts
-from ..numerals import GROUPED
-from ..records import FAULT, GRAPH, HYPERGRAPH, NUMBER, PLACE, REMARK, Records
-from ..tables import Table, records
-from ..text import dialect as layouts
-from ..text.dialect import TextLayout
-from ..text.lines import TextFile
-from ..text.scan import FIELDS, Scan, field
-from ..values import says
+from ..files.archives import SheetAsText
+from ..tables.request import AS_LIST
+from ..tables.request import IDS
+from ..tables.request import LABELS
+from ..tables.request import NUMBERS
+from ..tables.request import PARTS
+from ..tables.request import PREVIEW_ROWS
+from ..tables.request import SEEDS
+from ..tables.request import WEIGHTS
+from ..tables.columns import ColumnChoice
+from ..tables.request import TableRequest
+from ..tables.columns import choose
+from ..tables.columns import missing
+from ..tables.request import plain
+from ..files.listing import empty_parts
+from ..tables.numerals import GROUPED
+from ..records import FAULT
+from ..records import GRAPH
+from ..records import HYPERGRAPH
+from ..rows import NUMBER
+from ..records import PLACE
+from ..records import REMARK
+from ..records import Records
+from ..tables.table import Table
+from ..tables.table import records
+from ..files.text import dialect as layouts
+from ..files.text.dialect import TextLayout
+from ..files.text.lines import TextFile
 
 KONECT = re.compile(r"\s*%\s*(sym|asym|bip)(?:\s+(\w*weighted|positive|\w*signed|dynamic)\b|\s+\w+\s*$|\s*$)")
 AS_HYPEREDGES = "if each line lists the members of a hyperedge, give --format hyperedges"
@@ -44,26 +54,25 @@ SNAP_UNDIRECTED = re.compile(r'\s*"?#\s*Undirected graph\b', re.IGNORECASE)
 
 
 def read(
-    spark: SparkSession, files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str, form: str
+    files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str, form: str
 ) -> Records:
     """Read a table of delimited text. With `form` 'edgelist', fields without a header are src, dst and weight."""
     first = next(filter(str.strip, files[0].head))
     declared = KONECT.match(first) if wanted.is_input else None
-    layout = None if declared else layouts.with_header(files[0], wanted, options)
-    if layout:
-        parts = [layout, *(_layout_of_part(file, files[0], layout, wanted, options) for file in files[1:])]
-        names = layout.header or []
-    else:
-        layout = layouts.without_header(files[0], options)
+    files, parts = _layouts(files, wanted, options, declared is None)
+    layout = parts[0]
+    names = layout.header or []
+    if not layout.is_named:
         if wanted.kinds == (SEEDS,) and not wanted.given:
-            layout = layouts.as_list_of_names(files[0], layout)
+            layout = parts[0] = layouts.as_list_of_names(files[0], layout)
         if declared and layout.rows:
             wanted = _konect_mapping(layout, wanted, source, *declared.groups())
         wanted, names = _numbered_fields(layout, wanted, source, form)
-        parts = [layout, *(layouts.without_header(file, options) for file in files[1:])]
         layout.notes += [note for part in parts[1:] if part.skip for note in part.notes][:1]
     if len(files) > 1:
         layout.notes += empty_parts([file.name for file, part in zip(files, parts, strict=True) if not part.rows])
+    layout.syntax = quoting.common_quotes([part.syntax for part in parts])
+    layout.notes += quoting.note_on_quotes(layout.syntax, source, options)
     choice = choose(names, wanted, source)
     if odd := layout.id_saved_as_float(choice.indices(*IDS)):
         layout.notes.append(f"{source} has ids such as {odd!r}. Ids are text, so it matches no id spelt as an integer.")
@@ -78,17 +87,18 @@ def read(
             "thousands, give --decimal comma; --decimal point confirms this reading."
         )
         doubted = []
-    scan = Scan(spark, files, layout.syntax, [part.skip for part in parts])
+    scan = Scan(files, layout.syntax, [part.skip for part in parts])
+    first_rows = cache(partial(scan.first_rows, PREVIEW_ROWS))
+    is_sure = typed or options.quotes is not None
 
-    def frame(numbered: bool) -> DataFrame:
-        fault = F.coalesce(FAULT, *_faults(len(names), layout, choice)).alias(FAULT)
-        remarks = [_remark(layout, choice, doubted)] if wanted.is_input and not typed else []
-        cells = [field(index).alias(f"c{index}") for index in range(len(names))]
-        rows = scan.numbered() if numbered else scan.frame()
-        return rows.select(PLACE, *[NUMBER] * numbered, fault, *remarks, *cells)
+    def load(choice: ColumnChoice) -> Rows:
+        delimiter = None if is_sure else layout.syntax.delimiter
+        return scan.rows.map(_Cutting(choice, layout.header, delimiter, doubted, wanted.is_input))
 
-    table = Table(partial(frame, False), names, source, partial(frame, True), decimal, layout.notes, scan.locate)
-    table.head = cache(partial(_first_rows, scan, layout, choice))
+    def peek(index: int) -> list[str | None]:
+        return [row[index] or None if index < len(row) else None for row in first_rows()]
+
+    table = Table(names, source, load, peek, decimal=decimal, notes=layout.notes, locate=scan.locate, untyped=True)
     result = records(table, wanted, choice)
     if declared:
         result.format, result.undirected = "konect", declared[1] == "sym" and result.kind == GRAPH
@@ -129,13 +139,33 @@ def _konect_mapping(layout: TextLayout, wanted: TableRequest, source: str, shape
     return dataclasses.replace(wanted, given={**ends, **({weight: "3"} if weighted else {}), **wanted.given})
 
 
-def _remark(layout: TextLayout, choice: ColumnChoice, doubted: list[int]) -> Column:
-    """Return the column that marks readable rows with a stray quote or an ambiguous number."""
-    ids = map(field, choice.indices(*IDS))
-    mark = layout.syntax.delimiter or ","
-    doubts = [F.when(x.contains("\n") & x.contains(mark), says(SWALLOWED, F.translate(x, "\n", "⏎"), "'")) for x in ids]
-    doubts += [F.when(x.contains(".") & x.rlike(GROUPED), says(THOUSANDS, x, "'")) for x in map(field, doubted)]
-    return F.concat(F.col(PLACE).cast("string"), F.lit(" "), F.coalesce(*doubts)).alias(REMARK)
+def _layouts(
+    files: Sequence[TextFile], wanted: TableRequest, options: Options, may_have_header: bool
+) -> tuple[Sequence[TextFile], list[TextLayout]]:
+    """Return the files that hold the rows, and the layout of each."""
+    if apart := _with_header_apart(files, wanted, options):
+        return apart
+    if may_have_header and (layout := layouts.with_header(files[0], wanted, options)):
+        return files, [layout, *(_layout_of_part(file, files[0], layout, wanted, options) for file in files[1:])]
+    layout = layouts.without_header(files[0], options)
+    return files, [layout, *(layouts.without_header(file, options, header=layout.header) for file in files[1:])]
+
+
+def _with_header_apart(
+    files: Sequence[TextFile], wanted: TableRequest, options: Options
+) -> tuple[list[TextFile], list[TextLayout]] | None:
+    """Return the other files and their layouts, if one file holds only the header that they lack, as Neo4j's does."""
+    lone = [file for file in files if sum(map(bool, map(str.strip, file.head))) == 1] if len(files) > 1 else []
+    found = [(file, layout) for file in lone if (layout := layouts.of_header_file(file, wanted, options))]
+    if len(found) != 1:
+        return None
+    heading, header = found[0]
+    others = [file for file in files if file is not heading]
+    if layouts.with_header(others[0], wanted, options):
+        return None
+    parts = [layouts.below(header, file, options) for file in others]
+    parts[0].notes.append(f"The columns are named by {heading.name}.")
+    return others, parts
 
 
 def _layout_of_part(
@@ -143,7 +173,7 @@ def _layout_of_part(
 ) -> TextLayout:
     """Return the layout of a later part, which is refused unless it has the first part's header."""
     other = layouts.with_header(file, wanted, options)
-    shapes = [(each.syntax, [plain(name) for name in each.header or []]) for each in (layout, other) if each]
+    shapes = [(each.syntax.delimiter, [plain(name) for name in each.header or []]) for each in (layout, other) if each]
     if not other or shapes[0] != shapes[1]:
         ours, theirs = layout.header or [], layouts.likely_header(other or layouts.without_header(file, options))
         lacking = [f"it lacks the column {x!r}" for x in ours if plain(x) not in map(plain, theirs)]
@@ -165,6 +195,10 @@ def _numbered_fields(
     if wanted.field_numbers is None:
         choose(layouts.likely_header(layout), wanted, source)
         raise missing(layouts.likely_header(layout), wanted, source)
+    if wanted.for_display and not wanted.given and width == 2:
+        picks = choose(layouts.likely_header(layout), wanted, source).picks if len(set(layout.rows[0])) == 2 else []
+        given = {pick.part: str(pick.column + 1) for pick in picks}
+        wanted = dataclasses.replace(wanted, given=given or dict(zip(PARTS[wanted.kinds[0]], "12", strict=True)))
     obvious = () if wanted.given else _likely_parts(layout, wanted, source, form)
     given = wanted.given or {part: str(n) for n, part in enumerate(obvious, 1) if part not in wanted.unused}
     used = dataclasses.replace(wanted, given=given).field_numbers or []
@@ -174,10 +208,10 @@ def _numbered_fields(
         layout.notes.append(f"{source} has no known header, so its fields are read as {', '.join(given)}.{advice}")
     if not wanted.given and width == 1:
         layout.notes.append(f"Each line of {source} is read as one id, from {layout.rows[0][0][:60]!r} on.")
-    elif not layout.header and not any(layouts.NUMERIC.fullmatch(text) for text in layout.rows[0]):
+    elif not layout.header and not wanted.for_display and not any(layouts.NUMERIC.fullmatch(text) for text in layout.rows[0]):
         layout.notes.append(f"The first line of {source} is read as data: {', '.join(layout.rows[0])[:60]!r}.")
     unused = [str(n) for n in range(1, width + 1) if n not in used and layout.is_numeric(n - 1)]
-    if unused and wanted.kinds != (LABELS,):
+    if unused and wanted.kinds[0] not in (LABELS, NAMES):
         layout.notes.append(
             f"The numbers in field {' and '.join(unused)} of {source} are not used, as weights or otherwise."
         )
@@ -253,34 +287,70 @@ def _example_mapping(wanted: TableRequest, layout: TextLayout) -> str:
     return " or ".join(f"{wanted.flag} {pair}" for pair in pairs) + (", with weight=3 if that is one" if third else "")
 
 
-def _faults(width: int, layout: TextLayout, choice: ColumnChoice) -> list[Column]:
-    """Return the causes for which a row is no record: too many fields, too few, or a repeat of the header."""
-    size = F.size(FIELDS)
-    surplus = F.when(size > width, F.concat_ws("", F.slice(FIELDS, F.lit(width + 1), size)) != "")
-    too_many = says("it has ", size, f" fields, not {width}; a value that holds the delimiter needs quotes")
-    too_few = says("it has ", size, f" of {width} fields: '", F.array_join(FIELDS, " "), "'")
-    needed = max(pick.column for pick in choice.picks if pick.part not in ("label", "exclude")) + 1
-    faults = [F.when(surplus, too_many), F.when(size < needed, too_few)]
-    if layout.header:
-        is_header = F.lit(True)
-        for index in choice.indices():
-            is_header &= field(index) == layout.header[min(index, len(layout.header) - 1)]
-        faults.append(F.when(is_header, "it repeats the header; remove it, or keep the parts as files in a folder"))
-    return faults
+@dataclasses.dataclass(frozen=True)
+class _Cutting:
+    """The step from rows of fields to the cells that a choice needs."""
 
+    choice: ColumnChoice
+    header: list[str] | None
+    delimiter: str | None
+    """Where it is given, rows that a stray quote may have joined are looked for."""
+    doubted: list[int]
+    """The columns of numbers whose decimal mark nothing has shown."""
+    keeps_doubtful: bool
+    """Whether a doubtful row is kept with a remark. Otherwise one that may be several rows is refused."""
 
-def _first_rows(scan: Scan, layout: TextLayout, choice: ColumnChoice) -> pa.Table:
-    """Read the first rows in this process. `doubtful` marks each for which `_faults` or `_remark` may find a cause."""
-    rows, width = scan.first_rows(PREVIEW_ROWS), len(choice.names)
-    first, header = choice.indices()[0], layout.header or []
+    def __call__(self, lines: pa.RecordBatch) -> pa.RecordBatch:
+        cells = {index: field(lines, index) for index in self.choice.needed}
+        faults = self._faults(lines, cells)
+        joined = self._joined(lines, cells)
+        if not self.keeps_doubtful:
+            return with_cells(lines, cells, *faults, arrays.concatenated(joined, f".{CURES[JOINED]}".rstrip(".")))
+        doubts = [joined]
+        for index in self.doubted:
+            has_point = arrays.is_true(pc.match_substring(cells[index], "."))
+            grouped = has_point & arrays.matches(cells[index], GROUPED) if has_point.any() else has_point
+            doubts.append(cause_where(grouped, THOUSANDS, cells[index], "'"))
+        return with_cells(lines, cells, *faults, remark=with_place(lines, arrays.first_of(*doubts)))
 
-    def is_doubtful(row: list[str]) -> bool:
-        misfit = len(row) < width or any(row[width:])
-        return misfit or row[first] in header or any("\n" in row[index] for index in choice.indices())
+    def _faults(self, lines: pa.RecordBatch, cells: dict[int, pa.Array]) -> list[pa.Array]:
+        """Return the causes for which a row is no record: too many fields, too few, or a header."""
+        size = widths(lines)
+        width = len(self.choice.names)
+        needed = max(pick.column for pick in self.choice.picks if pick.part not in OPTIONAL) + 1
+        surplus = size > width
+        if surplus.any():
+            surplus = arrays.sizes_of(fields_from(lines, width)) > 0
+        advice = "a value that holds the delimiter needs quotes, and a first column of row names needs a name"
+        faults = [
+            cause_where(surplus, "it has ", size, f" fields, not {width}; {advice}"),
+            cause_where(size < needed, "it has ", size, f" of {width} fields: '", lines[FIELDS], "'"),
+        ]
+        if self.header:
+            is_header = np.ones(len(lines), bool)
+            for index in self.choice.indices():
+                if is_header.any():
+                    is_header &= arrays.is_among(cells[index], [self.header[min(index, len(self.header) - 1)]])
+            repeats = "it repeats the header; remove it, or keep the parts as files in a folder"
+            faults.append(cause_where(is_header, repeats))
+        if (size != width).any() or arrays.has_byte(lines[FIELDS].values, "#"):
+            declares = arrays.matches(field(lines, 0), "(?i)^#fields(:|$)")
+            faults.insert(0, cause_where(declares, "it declares other fields; cut the log in two there"))
+        return faults
 
-    types = [index for index, name in enumerate(choice.names) if plain(name) == "type"]
-    cells = {
-        f"c{index}": pa.array([row[index] or None if index < len(row) else None for row in rows], pa.string())
-        for index in {*choice.needed(choice.names), *types}
-    }
-    return pa.table(cells | {"doubtful": pa.array(map(is_doubtful, rows), pa.bool_())})
+    def _joined(self, lines: pa.RecordBatch, cells: dict[int, pa.Array]) -> pa.Array:
+        """Return for each row that spans lines and may be several rows a description of it."""
+        values = lines[FIELDS].flatten()
+        if self.delimiter is None or not arrays.has_byte(values, "\n"):
+            return arrays.no_texts(len(lines))
+        causes = []
+        for index in self.choice.indices(*IDS):
+            spans = arrays.is_true(pc.match_substring(cells[index], "\n"))
+            spans &= arrays.is_true(pc.match_substring(cells[index], self.delimiter))
+            causes.append(cause_where(spans, SWALLOWED, pc.replace_substring(cells[index], "\n", "⏎"), "'"))
+        spanning = arrays.with_members(lines[FIELDS], arrays.is_true(pc.match_substring(values, "\n")))
+        joins = arrays.sizes_of(spanning) > 0
+        rows = ([cell or "" for cell in row] for row in arrays.kept(lines[FIELDS], joins).to_pylist())
+        joins[joins.copy()] = [quoting.joins_rows(row, self.delimiter, len(self.choice.names)) for row in rows]
+        shown = pc.replace_substring(pc.binary_join(spanning, arrays.text(" ")), "\n", "⏎")
+        return arrays.first_of(*causes, cause_where(joins, SWALLOWED, shown, "'"))

@@ -3,19 +3,29 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from pyspark.sql import SparkSession
-from pyspark.sql import functions as F
 
+import numpy as np
+import pyarrow as pa
+
+from ...storage.arrays import to_arrow
+from .. import arrays
+from ..files.text import quoting
+from ..files.text.scan import FIELDS, Scan, field, fields_from, widths, with_cells
+from ..tables.values import cause_where
 from ...errors import HyperACLError
 from ...options import Options
-from ..columns import LABELS, SEEDS, TableRequest
-from ..records import FAULT, HYPERGRAPH, PLACE, Records
-from ..tables import Table, records
-from ..text.dialect import SPACED_COMMENT
-from ..text.fields import Syntax
-from ..text.lines import TextFile
-from ..text.scan import FIELDS, Scan, field, fields_from
-from ..values import says
+from ..tables.request import LABELS
+from ..tables.request import SEEDS
+from ..tables.request import TableRequest
+from ..records import FAULT
+from ..records import HYPERGRAPH
+from ..records import PLACE
+from ..records import Records
+from ..tables.table import Table
+from ..tables.table import records
+from ..files.text.dialect import SPACED_COMMENT
+from ..files.text.fields import Syntax
+from ..files.text.lines import TextFile
 
 SYNTAX = Syntax("\t", SPACED_COMMENT)
 NAME_IS = {HYPERGRAPH: "edge", SEEDS: "seed_set", LABELS: "label"}
@@ -23,20 +33,28 @@ NAME_IS = {HYPERGRAPH: "edge", SEEDS: "seed_set", LABELS: "label"}
 
 
 def read(
-    spark: SparkSession, files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str
+    files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str
 ) -> Records:
     """Read each set as a hyperedge, a seed set or a label, according to the table that is wanted."""
     wanted.refuse_mapping(source)
     kind = wanted.kinds[0]
     if kind not in NAME_IS:
         raise HyperACLError(f"{source} is a GMT file of sets, which cannot give {wanted.noun}.")
-    repeated = [name for name, n in Counter(row[0] for _, row in SYNTAX.sample(files[0].head)).items() if n > 1]
+    syntax = quoting.with_quotes(SYNTAX, files[0], 0, options, ragged=True)
+    repeated = [name for name, n in Counter(row[0] for _, row in syntax.sample(files[0].head)).items() if n > 1]
     notes = [f"Several lines of {source} have one name, such as {name!r}, so are one set." for name in repeated[:1]]
 
-    scan = Scan(spark, files, SYNTAX)
-    cause = says("it is not a name, a description and members, separated by tabs: '", F.array_join(FIELDS, " "), "'")
-    fault = F.coalesce(FAULT, F.when(F.size(FIELDS) < 2, cause)).alias(FAULT)
-    members = F.array_distinct(F.array_compact(fields_from(2)))
-    frame = scan.frame().select(PLACE, fault, field(0).alias("c0"), field(1).alias("c1"), members.alias("c2"))
-    table = Table(frame, [NAME_IS[kind], "description", "vertex"], source, notes=notes, locate=scan.locate)
+    scan = Scan(files, syntax)
+    table = Table.of_lines(scan.rows.map(_cells), [NAME_IS[kind], "description", "vertex"], source, scan.locate)
+    table.notes = notes
     return records(table, wanted.standard(kind))
+
+
+def _cells(lines: pa.RecordBatch) -> pa.RecordBatch:
+    """Return each line's name, description and distinct members."""
+    advice = "it is not a name, a description and members, separated by tabs: '"
+    fault = cause_where(widths(lines) < 2, advice, lines[FIELDS], "'")
+    members = fields_from(lines, 2)
+    line = to_arrow(np.repeat(np.arange(len(lines)), arrays.sizes_of(members)))
+    distinct = arrays.with_members(members, arrays.first_rows_of([line, members.flatten()]))
+    return with_cells(lines, {0: field(lines, 0), 1: field(lines, 1), 2: distinct}, fault)

@@ -3,12 +3,14 @@
 from numbers import Real
 from typing import Any
 
-from pyspark.sql import SparkSession
 
-from ...errors import HyperACLError, counted
-from ..columns import TableRequest, is_weight_like
+from ...errors import HyperACLError
+from ...errors import counted
+from ..tables.request import TableRequest
+from ..tables.request import is_weight_like
 from ..python import arrow
-from ..records import HYPERGRAPH, Records
+from ..records import HYPERGRAPH
+from ..records import Records
 
 KEYS = ("network-type", "metadata", "incidences", "nodes", "edges")
 FIELDS = {
@@ -37,7 +39,7 @@ def check(document: Any, source: str) -> None:
             _check_object(item, fields, required, f"{section}[{index}]", source)
 
 
-def read(spark: SparkSession, document: Any, wanted: TableRequest, source: str) -> Records:
+def read(document: Any, wanted: TableRequest, source: str) -> Records:
     """Read a checked document. An incidence's weight times its node's is the vertex weight; absent ones are 1."""
     wanted.refuse_mapping(source, but=("edge_weight", "vertex_weight"))
     if not document["incidences"]:
@@ -57,7 +59,7 @@ def read(spark: SparkSession, document: Any, wanted: TableRequest, source: str) 
         notes.append(f"The node weights of {source} weigh each vertex within all its hyperedges.")
     if "direction" in incidences[0]:
         columns["direction"] = [item["direction"] for item in incidences]
-    result = arrow.read(spark, columns.items(), wanted.standard(HYPERGRAPH), source)
+    result = arrow.read(columns.items(), wanted.standard(HYPERGRAPH), source)
     result.notes += notes
     return result
 

@@ -2,29 +2,38 @@
 
 from collections.abc import Sequence
 
-from pyspark.sql import SparkSession
-from pyspark.sql import functions as F
 
+import pyarrow as pa
+
+from ..files.text.scan import Scan, fields_from, with_cells
 from ...options import Options
-from ..columns import TableRequest
-from ..records import FAULT, NUMBER, PLACE, Records
-from ..tables import Table, records
-from ..text.dialect import without_header
-from ..text.lines import TextFile
-from ..text.scan import FIELDS, Scan
+from ..tables.request import TableRequest
+from ..records import FAULT
+from ..rows import NUMBER
+from ..records import PLACE
+from ..records import Records
+from ..tables.table import Table
+from ..tables.table import records
+from ..files.text.dialect import without_header
+from ..files.text.lines import TextFile
 
 
 def read(
-    spark: SparkSession, files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str
+    files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str
 ) -> Records:
     """Read each line as a hyperedge, numbered from 1 in the order of the lines."""
     wanted.refuse_mapping(source)
     layouts = [without_header(file, options, ragged=True) for file in files]
     widest = max(layouts, key=lambda layout: max(map(len, layout.rows), default=0))
-    scan = Scan(spark, files, widest.syntax, [layout.skip for layout in layouts])
-    frame = scan.numbered().select(PLACE, FAULT, F.col(NUMBER).alias("c0"), F.array_compact(FIELDS).alias("c1"))
+    scan = Scan(files, widest.syntax, [layout.skip for layout in layouts])
     notes = [note for layout in layouts for note in layout.notes]
     widths = {len(row) for layout in layouts for row in layout.rows}
     if not options.format and len(widths) == 1:
         notes.append(f"By its name, {source} is read as one hyperedge a line. --format csv reads a record a line.")
-    return records(Table(frame, ["edge", "vertex"], source, notes=notes, locate=scan.locate), wanted)
+    table = Table.of_lines(scan.numbered(wanted.scanner).map(_cells), ["edge", "vertex"], source, scan.locate)
+    table.notes = notes
+    return records(table, wanted)
+
+
+def _cells(lines: pa.RecordBatch) -> pa.RecordBatch:
+    return with_cells(lines, {0: lines[NUMBER], 1: fields_from(lines, 0)})

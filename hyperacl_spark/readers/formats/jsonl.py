@@ -1,72 +1,66 @@
-"""JSON Lines. The first lines give keys and types, and Spark parses only the keys in use."""
+"""JSON Lines. The first lines give keys and types, and only the keys in use are kept."""
 
 import json
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
-from pyspark.sql import Column, DataFrame, SparkSession
-from pyspark.sql import functions as F
-from pyspark.sql import types as T
+import pyarrow as pa
 
 from ...errors import HyperACLError
 from ...options import Options
-from ..arc_types import arc_types
-from ..columns import NUMBERS, PARTS, TableRequest, choose, nested_fields, plain
-from ..records import FAULT, NUMBER, PLACE, Records
-from ..tables import Table, records
-from ..text.document import DEEPEST_JSON, TOO_DEEP
-from ..text.fields import Syntax
-from ..text.lines import LONGEST_LINE, TextFile
-from ..text.scan import Scan, field
-from ..values import says
+from ...progress import step
+from .. import arrays
+from ..files.text.document import TOO_DEEP
+from ..files.text.fields import Syntax
+from ..files.text.json_lines import parsed_lines
+from ..files.text.lines import TextFile, readable
+from ..files.text.scan import Scan, field, with_cells
+from ..records import Records
+from ..rows import Rows
+from ..tables.columns import ColumnChoice, nested_fields
+from ..tables.request import NUMBERS, PARTS, TableRequest, pieces_of, plain
+from ..tables.table import Table, records
+from ..tables.values import cause_where
 
 SYNTAX = Syntax(None, "#|//")
-CORRUPT = "_corrupt_record"
-PARSER = {"columnNameOfCorruptRecord": CORRUPT, "maxNestingDepth": f"{DEEPEST_JSON}", "maxStringLen": f"{LONGEST_LINE}"}
 LATER_LINES = 20
+"""Of each part but the first, and of the lines that have a key which the first lack, so many are sampled."""
+MOST_SEARCHED = 2**31
+"""So many characters are searched for a key that `--columns` names. A misspelt one costs that long."""
 DEEPEST_COLUMN = 20
 
 
-def read(
-    spark: SparkSession, files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str
-) -> Records:
+def read(files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str) -> Records:
     """Read files in which each line is an object, or each is a list of vertices."""
     sample = [_parsed_line(text, line, files[0].name) for line, (text,) in SYNTAX.sample(files[0].head)]
     for file in files[1:]:  # a later part may have more keys
         sample += [_parsed_line(text, line, file.name) for line, (text,) in SYNTAX.sample(file.head[:LATER_LINES])]
     if not sample:
         raise HyperACLError(f"{source} has no records.")
-    text = field(0)
-    if isinstance(sample[0], list):
-        sample, text = [{"vertex": members} for members in sample], F.concat(F.lit('{"vertex":'), text, F.lit("}"))
-    sample = [row for row in sample if isinstance(row, dict)]
-    names = list(dict.fromkeys(key for row in sample for key in row))
-    choice = choose(names, wanted, source, nested_fields(sample))
+    are_lists = isinstance(sample[0], list)
+    sample = [{"vertex": row} if are_lists else row for row in sample if are_lists or isinstance(row, dict)]
+    later = [] if are_lists else _with_later_keys(sample, files, wanted, source)
+    names = list(dict.fromkeys(key for row in sample + later for key in row))
+    sample = later + sample
+    scan = Scan(files, SYNTAX)
 
-    types = arc_types(names, choice, lambda index: (row.get(names[index]) for row in sample))
-    needed, kinds = sorted({*choice.needed(names), *([] if types is None else [types])}), {}
-    for index in needed:
-        values, picks = [row.get(names[index]) for row in sample], [x for x in choice.picks if x.column == index]
-        paths = [(pick.part, pick.steps) for pick in picks] or [("" if index in choice.filtered else "weight", ())]
-        kinds[names[index]] = _type(values, paths, index in choice.filtered)
-    late = [part for part in {*PARTS[choice.kind], "weight"} - choice.parts if part not in map(str.lower, names)]
-    kinds |= dict.fromkeys([*sorted(late), CORRUPT], T.StringType())
-    schema = T.StructType([T.StructField(name, kind) for name, kind in kinds.items()])
-    scan = Scan(spark, files, SYNTAX)
+    def load(choice: ColumnChoice) -> Rows:
+        kinds = {}
+        for index in choice.needed:
+            paths = [(pick.part, pick.steps) for pick in choice.picks if pick.column == index]
+            is_filtered = index in choice.filtered
+            kinds[names[index]] = _type(peek(index), paths or [("" if is_filtered else "weight", ())], is_filtered)
+        late = sorted({*PARTS[choice.kind], "weight"} - choice.parts - set(map(str.lower, names)))
+        schema = pa.schema(kinds | dict.fromkeys(late, pa.string()))
+        return scan.rows.map(partial(_cells, schema, choice.needed, are_lists))
 
-    def parsed(rows: DataFrame) -> DataFrame:
-        kept = [name for name in (PLACE, NUMBER) if name in rows.columns]
-        # Without the explode, Spark would parse a line again for each key that is picked from it.
-        row = F.explode(F.array(F.from_json(text, schema, PARSER)))
-        rows = rows.select(*kept, FAULT, field(0).alias("text"), row.alias("row"))
-        cells = [F.col("row")[names[index]].alias(f"c{index}") for index in needed]
-        return rows.select(*kept, F.coalesce(FAULT, *_faults(sorted(late))).alias(FAULT), *cells)
+    def peek(index: int) -> list[Any]:
+        return [row.get(names[index]) for row in sample]
 
-    table = Table(
-        parsed(scan.frame()), names, source, lambda: parsed(scan.numbered()), options.decimal, locate=scan.locate
-    )
-    table.arc_types = types
-    return records(table, wanted, choice)
+    nested = list(dict.fromkeys(path for row in sample[:1000] for path in nested_fields(row)))
+    return records(Table(names, source, load, peek, nested, options.decimal, locate=scan.locate), wanted)
 
 
 def _parsed_line(text: str, line: int, name: str) -> Any:
@@ -81,50 +75,96 @@ def _parsed_line(text: str, line: int, name: str) -> Any:
         ) from None
 
 
-def _type(values: list[Any], paths: list[tuple[str, tuple[str, ...]]], whole: bool, depth: int = 0) -> T.DataType:
-    """Return the Spark type for sampled values, along each part's path into them. Text holds anything else.
+def _with_later_keys(sample: list[Any], files: Sequence[TextFile], wanted: TableRequest, source: str) -> list[Any]:
+    """Return some later lines that have the keys which the mapping names and the sample lacks."""
+    texts = [text for part in wanted.given for text in wanted.given_for(part) if not _is_in(sample, text)]
+    found: list[Any] = []
+    for path in (piece for text in texts for piece in pieces_of(text) if not piece.isdecimal()):
+        if not _is_in(found + sample, path) and not (len(files) == 1 and files[0].complete):
+            with step(f"Looking for {path} in {source}"):
+                found += _first_with(path, files)
+    return found
 
-    With `whole`, every nested field gets its own type, as a condition may name any.
+
+def _first_with(path: str, files: Sequence[TextFile]) -> list[Any]:
+    """Return the first few lines that have a value at a path such as 'start.id'."""
+    key = re.compile(rf'[".]{re.escape(path.partition(".")[0])}[".]', re.IGNORECASE)
+    searched = 0
+    for file in files:
+        with readable(file.name):
+            for first, block in (file.unshortened or file.whole).blocks():
+                lines = SYNTAX.records([(first, block)]) if key.search(block) else ()
+                rows = (_parsed_line(text, line, file.name) for line, (text,) in lines if key.search(text))
+                if found := [row for row in rows if _is_in([row], path)]:
+                    return found[:LATER_LINES]
+                if (searched := searched + len(block)) > MOST_SEARCHED:
+                    raise HyperACLError(
+                        f"No line in the first {MOST_SEARCHED >> 30} GiB of {file.name} has {path!r}. If it is spelt "
+                        "right, put a line that has it first."
+                    )
+    return []
+
+
+def _is_in(rows: list[Any], path: str) -> bool:
+    """Return whether any row has a value at a path."""
+    return any(value is not None for row in rows for value in _values_at(row, path))
+
+
+def _values_at(value: Any, path: str) -> Iterator[Any]:
+    """Yield the values at a path of keys, through lists. A key may itself hold a point."""
+    if isinstance(value, list):
+        for member in value:
+            yield from _values_at(member, path)
+    elif isinstance(value, dict):
+        for key, below in value.items():
+            if plain(key) == plain(path):
+                yield below
+            elif plain(path).startswith(f"{plain(key)}."):
+                yield from _values_at(below, plain(path).removeprefix(f"{plain(key)}."))
+
+
+def _type(values: list[Any], paths: list[tuple[str, tuple[str, ...]]], whole: bool, depth: int = 0) -> pa.DataType:
+    """Return the type for sampled values, along each part's path into them. Text holds anything else.
+
+    With `whole`, every nested field is kept, as a condition may name any.
     """
     values = [value for value in values if value is not None]
-    if not (paths or whole) or not values:
-        return T.StringType()
+    if not values:
+        return pa.string()
     if depth > DEEPEST_COLUMN:
         raise HyperACLError(f"A column in use is nested in over {DEEPEST_COLUMN} lists or objects. Flatten it.")
     if any(isinstance(value, list) for value in values):
         members = [x for value in values if isinstance(value, list) for x in value]
-        return T.ArrayType(_type(members, paths, whole, depth + 1))
+        return pa.list_(_type(members, paths, whole, depth + 1))
     if objects := [value for value in values if isinstance(value, dict)]:
-        fields = []
+        fields = {}
         for key in dict.fromkeys(key for each in objects for key in each):
-            below = [(part, steps[1:]) for part, steps in paths if part and plain([*steps, "id"][0]) == plain(key)]
-            fields.append(T.StructField(key, _type([each.get(key) for each in objects], below, whole, depth + 1)))
-        return T.StructType(fields)
+            below = [(part, steps[1:]) for part, steps in paths if part and plain(_next_key(part, steps)) == plain(key)]
+            if below or whole:
+                fields[key] = _type([each.get(key) for each in objects], below, whole, depth + 1)
+        return pa.struct(fields) if fields else pa.string() if whole else pa.struct({"": pa.string()})
     parts = {part for part, _ in paths if part}
-    if not parts and all(isinstance(value, bool) for value in values):
-        return T.BooleanType()
+    if all(isinstance(value, bool) for value in values) and not parts:
+        return pa.bool_()
     if any(type(value) not in (int, float) for value in values):
-        return T.StringType()
+        return pa.string()
     exact = not parts and any(abs(value) > 2**53 for value in values)  # as a condition on a long id must be
     if (parts <= set(NUMBERS) and not exact) or any(isinstance(value, float) for value in values):
-        return T.DoubleType()
-    return T.LongType() if all(-(2**63) <= value < 2**63 for value in values) else T.StringType()
+        return pa.float64()
+    return pa.int64() if all(-(2**63) <= value < 2**63 for value in values) else pa.string()
 
 
-def _faults(late: list[str]) -> list[Column]:
-    """Return the causes for which a line is no record. `late` has standard keys that the first lines lack."""
-    text, row = F.col("text"), F.col("row")
-    outside_strings = F.regexp_replace(text, r'"(?:[^"\\]++|\\.)*+"', "")
-    brackets = F.regexp_extract_all(outside_strings, F.lit(r"[\[\]{}]"), 0)
-    depth = F.aggregate(  # it stays at the first level past the limit
-        brackets, F.lit(0), lambda n, x: F.when(n > DEEPEST_JSON, n).when(x.isin("[", "{"), n + 1).otherwise(n - 1)
-    )
-    invalid = says("it is not valid JSON, or a value's type is not that of the first lines: ", text)
-    return [
-        F.when(row.isNull() | row[CORRUPT].isNotNull(), F.when(depth > DEEPEST_JSON, TOO_DEEP).otherwise(invalid)),
-        F.when(text.rlike(r"[}\]]\s*[{\[]") & outside_strings.rlike(r"[}\]]\s*[{\[]"), "it holds more than one record"),
-        *(
-            F.when(row[key].isNotNull(), f"it has a {key}, which the first lines lack; give all or none")
-            for key in late
-        ),
+def _next_key(part: str, steps: tuple[str, ...]) -> str:
+    """Return the key of an object that a pick goes on to, as `nesting.followed` does."""
+    return steps[0] if steps else part if part in NUMBERS else "id"
+
+
+def _cells(schema: pa.Schema, needed: list[int], are_lists: bool, lines: pa.RecordBatch) -> pa.RecordBatch:
+    """Return the needed columns. The schema's further ones are standard keys that the first lines lack."""
+    text = field(lines, 0)
+    columns, fault = parsed_lines(arrays.concatenated('{"vertex":', text, "}") if are_lists else text, schema)
+    late = [
+        cause_where(~arrays.is_null(column), f"it has a {key}, which the first lines lack; give all or none")
+        for key, column in list(zip(schema.names, columns, strict=True))[len(needed) :]
     ]
+    return with_cells(lines, dict(zip(needed, columns, strict=False)), fault, *late)

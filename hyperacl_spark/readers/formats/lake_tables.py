@@ -1,6 +1,7 @@
 """The live rows of Delta and Iceberg tables, as the libraries deltalake and pyiceberg find them."""
 
-import importlib.util
+import importlib.metadata
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,12 +11,20 @@ import pyarrow as pa
 from ...errors import HyperACLError
 from ...storage import credentials
 from ...storage.locations import Location
-from ..lakes import LakeTable, iceberg_metadata
-from ..listing import Listing
+from ..files.lakes import LakeTable
+from ..files.lakes import iceberg_metadata
+from ..files.listing import Listing
 from . import columnar
-from .columnar import ColumnarPart, ColumnarPiece, ColumnarTable, FilePiece
+from .columnar import ColumnarPart
+from .columnar import ColumnarPiece
+from .columnar import ColumnarTable
+from .columnar import FilePiece
 
 LIBRARIES = {"delta": "deltalake", "iceberg": "pyiceberg"}
+OLDEST = {"deltalake": (1, 7), "pyiceberg": (0, 12)}
+"""The first versions that are trusted. An older deltalake reads a dropped column's values after a rename."""
+LONGEST_SCAN_BYTES = 2**28
+"""Above this size, a table that one task must read alone gets a note."""
 DELTA_S3_OPTIONS = {
     "access_key": "aws_access_key_id",
     "secret_key": "aws_secret_access_key",
@@ -25,32 +34,28 @@ DELTA_S3_OPTIONS = {
 """deltalake's name for each of pyarrow's settings."""
 
 
-def open_columnar(found: Listing, form: str | None = None) -> ColumnarTable | None:
-    """Return the table of a lake or of columnar files that a listing holds; None for text."""
-    if found.lake:
-        return open_table(found.lake)
-    form = form or columnar.format_of(found.files[0])
-    return columnar.open_files(found.files, form, found.folder) if form in columnar.ENDINGS else None
-
-
-def has_library(table: LakeTable) -> bool:
-    """Return whether the library that reads the table's format is installed."""
-    return table.format in LIBRARIES and importlib.util.find_spec(LIBRARIES[table.format]) is not None
-
-
-def without_library(table: LakeTable) -> str:
-    """Name a table that only Spark's connector can read, as a reason for starting Spark."""
-    library = LIBRARIES.get(table.format)
-    return f"{table}, as the package {library} is not installed" if library else str(table)
+def lack_of_library(table: LakeTable) -> str | None:
+    """Return why no library here can read the table, or None if one can."""
+    if (library := LIBRARIES.get(table.format)) is None:
+        return f"no package reads {table.format.title()}"
+    try:
+        version = importlib.metadata.version(library)
+    except importlib.metadata.PackageNotFoundError:
+        return f"the package {library} is not installed"
+    if tuple(map(int, re.findall(r"\d+", version)[:2])) < OLDEST[library]:
+        return f"{library} {version} is older than {'.'.join(map(str, OLDEST[library]))} and may misread it"
+    return None
 
 
 def open_table(table: LakeTable) -> ColumnarTable:
     """Read the table's log, and no data yet."""
     library = LIBRARIES.get(table.format)
     by_spark = f"start Spark with the connector for {table.format.title()}, or pass the table as a DataFrame"
-    if not has_library(table):
+    if lack := lack_of_library(table):
         cure = f"pip install 'hyperacl-spark[{table.format}]'; or {by_spark}" if library else by_spark
-        raise HyperACLError(f"The files of {table} also hold updated and deleted rows. To read its live rows, {cure}.")
+        raise HyperACLError(
+            f"The files of {table} also hold updated and deleted rows, and {lack}. To read its live rows, {cure}."
+        )
     try:
         return _delta(table) if table.format == "delta" else _iceberg(table)
     except HyperACLError:
@@ -99,15 +104,17 @@ def _delta(table: LakeTable) -> ColumnarTable:
     from deltalake.exceptions import DeltaProtocolError
 
     log = _delta_log(table.root)
+    if any(feature.startswith("typeWidening") for feature in log.protocol().reader_features or ()):
+        raise ValueError("it has the feature typeWidening, so its files may hold narrower types than it declares")
     schema, notes = pa.schema(log.schema().to_arrow()), []
     actions = pa.table(log.get_add_actions())
     size = sum(actions["size_bytes"].to_pylist())
     pieces: list[ColumnarPiece] = []
     try:
-        fragments = list(log.to_pyarrow_dataset().get_fragments())
+        fragments = sorted(log.to_pyarrow_dataset().get_fragments(), key=lambda fragment: fragment.path)
     except DeltaProtocolError:
         pieces = [_DeltaScan(table.root, log.version(), size)]
-        if size > 8 * columnar.PIECE_BYTES:
+        if size > LONGEST_SCAN_BYTES:
             notes.append(f"One task reads all of {table}. Spark's connector for Delta would read it in parallel.")
     else:
         partitioned_by = log.metadata().partition_columns

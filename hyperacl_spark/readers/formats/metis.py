@@ -1,22 +1,37 @@
 """METIS: a header `vertices edges [mode [weights]]`, then a line per vertex with its neighbours. It may be blank."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
-from pyspark.sql import SparkSession
-from pyspark.sql import functions as F
+import numpy as np
+import pyarrow as pa
 
+
+from .. import arrays
+from ..checks.digests import digest_of_hashes, hashes
+from ..files.text.scan import FIELDS, Scan, field, widths, with_cells
+from ..rows import Batches
+from ..tables.conversion import problem
+from ..tables.nesting import unnested
+from ..tables.values import cause_where
 from ...errors import HyperACLError
 from ...options import Options
 from ..checks import reading
-from ..columns import TableRequest
-from ..records import FAULT, GRAPH, NUMBER, PLACE, PROBLEM, Records
-from ..tables import placed
-from ..text.fields import SPACES, Syntax
-from ..text.lines import TextFile
-from ..text.scan import FIELDS, Scan, check_declared, field, fields_from
-from ..values import index_within, parsed
+from ..tables.request import TableRequest
+from ..records import FAULT
+from ..records import GRAPH
+from ..rows import NUMBER
+from ..records import PLACE
+from ..records import PROBLEM
+from ..records import Records
+from ..files.text.fields import SPACES
+from ..files.text.fields import Syntax
+from ..files.text.lines import TextFile
+from ..files.text.scan import check_declared
+from ..tables.values import index_within
+from ..tables.values import parsed
 
 BLANK = "-"
 SYNTAX = Syntax(SPACES, "[%#]", BLANK)
@@ -52,9 +67,9 @@ def is_likely(file: TextFile, named: bool) -> bool:
 
 
 def read(
-    spark: SparkSession, files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str
+    files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str
 ) -> Records:
-    """Read a METIS graph, with vertices numbered from 1. Checking that both ends list each edge takes a job."""
+    """Read a METIS graph, with vertices numbered from 1. Checking that both ends list each edge takes a pass."""
     wanted.refuse_mapping(source)
     file = files[0]
     if not (header := _header(file)):
@@ -62,33 +77,13 @@ def read(
             f"{file.name}: a METIS file starts with the numbers of vertices and edges, and perhaps a mode such as 011."
         )
     check_declared(file, header.line, header.edges, header.vertices)
-    scan = Scan(spark, [file], SYNTAX, [header.line])
-    rows = scan.numbered().where(F.col(FAULT).isNotNull() | (field(0) != BLANK) | (F.size(FIELDS) > 1))
-    count = F.size(FIELDS) - header.own
-    misfit = F.when(F.col(NUMBER) > header.vertices, f"the header declares only {header.vertices:,} vertices").when(
-        (count < 0) | (count % header.step != 0), "its fields do not fit the mode that the header declares"
-    )
-    rows = rows.select(PLACE, NUMBER, F.coalesce(FAULT, misfit).alias(FAULT), fields_from(header.own).alias(FIELDS))
-    rows = rows.where(F.col(FAULT).isNotNull() | (F.size(FIELDS) > 0))
-    places = F.sequence(F.lit(0), F.greatest(F.size(FIELDS) - 1, F.lit(0)), F.lit(header.step))
-    pairs = F.transform(places, lambda at: F.struct(F.get(FIELDS, at).alias("to"), F.get(FIELDS, at + 1).alias("by")))
-    rows = rows.select(PLACE, NUMBER, FAULT, F.inline(pairs))
-    cells = {"dst": index_within(F.col("to"), "neighbour", header.vertices)}
-    if header.step == 2:
-        cells["weight"] = parsed(F.col("by"), "weight", options.decimal)
-    table = rows.select(
-        F.col(NUMBER).alias("src"),
-        *(value.alias(part) for part, (value, _) in cells.items()),
-        placed(*(cause for _, cause in cells.values())),
-    )
-
+    scan = Scan([file], SYNTAX, [header.line])
+    rows = scan.numbered(wanted.scanner).map(partial(_arcs, header, options.decimal))
     if not file.shortened:
-        between = F.col("src") != F.col("dst")
-        edge = F.xxhash64(F.least("src", "dst"), F.greatest("src", "dst"), *list(cells)[1:])
-        totals = F.count(PROBLEM), F.count("*"), F.count(F.when(~between, 1)), F.bit_xor(F.when(between, edge))
         with reading(source):
-            problems, ends, loops, unpaired = table.agg(*totals).collect()[0]
-        if not problems and (unpaired or not ends - loops <= 2 * header.edges <= ends + loops):
+            totals = wanted.scanner.scan(rows, _totals)
+        problems, ends, loops, unpaired = map(sum, zip((0, 0, 0, 0), *totals, strict=True))
+        if not problems and (unpaired % 2**64 or not ends - loops <= 2 * header.edges <= ends + loops):
             raise HyperACLError(
                 f"{file.name} must list each of its {header.edges:,} edges at both ends, with one weight, but its "
                 f"{ends:,} neighbours do not pair up so. It is cut short, or it is not METIS."
@@ -98,8 +93,48 @@ def read(
         notes.append(
             f"The vertex weights and sizes of {file.name} are not used. --vertex-weights takes a table of them."
         )
-    table = table.where(F.col(PROBLEM).isNotNull() | (F.col("src") <= F.col("dst")))
-    return Records(table, GRAPH, file.name, notes=notes, locate=scan.locate, undirected=True)
+    return Records(rows.map(_one_way), GRAPH, file.name, notes=notes, locate=scan.locate, undirected=True)
+
+
+def _arcs(header: MetisHeader, decimal: str | None, lines: pa.RecordBatch) -> pa.RecordBatch:
+    """Return an arc from each line's vertex to each of its neighbours."""
+    is_blank = arrays.is_among(field(lines, 0), [BLANK]) & (widths(lines) == 1)
+    lines = arrays.kept(lines, ~is_blank)
+    count = widths(lines) - header.own
+    beyond = arrays.filled(lines[NUMBER], 0) > header.vertices
+    misfit = (count < 0) | (count % header.step != 0)
+    place = arrays.places_within(widths(lines)) - header.own
+    lists = {
+        index: arrays.with_members(lines[FIELDS], (place >= 0) & (place % header.step == index))
+        for index in range(header.step)
+    }
+    rows = with_cells(
+        lines,
+        lists,
+        cause_where(beyond, f"the header declares only {header.vertices:,} vertices"),
+        cause_where(misfit, "its fields do not fit the mode that the header declares"),
+    )
+    rows = arrays.kept(rows, ~arrays.is_null(rows[FAULT]) | (count > 0))
+    rows = unnested([f"c{index}" for index in lists], None, rows)
+    cells = {"dst": index_within(rows["c0"], "neighbour", header.vertices)}
+    if header.step == 2:
+        cells["weight"] = parsed(rows["c1"], "weight", decimal)
+    columns = {"src": rows[NUMBER]} | {part: cell.values for part, cell in cells.items()}
+    return arrays.batch_of(columns | {PROBLEM: problem(rows, *(cell.cause for cell in cells.values()))})
+
+
+def _totals(batches: Batches) -> Iterator[tuple[int, int, int, int]]:
+    """Yield each batch's problems, arcs and loops, and a number whose sum is 0 if each arc has its reverse."""
+    for arcs in batches:
+        src, dst, *weight = (hashes(column) for column in arcs.columns[:-1])
+        unpaired = digest_of_hashes([src, dst, *weight]) - digest_of_hashes([dst, src, *weight])
+        yield len(arcs) - arcs[PROBLEM].null_count, len(arcs), int(np.sum(src == dst)), unpaired
+
+
+def _one_way(arcs: pa.RecordBatch) -> pa.RecordBatch:
+    """Keep one of the two arcs that stand for an edge."""
+    is_upward = arrays.filled(arcs["src"], 0) <= arrays.filled(arcs["dst"], 0)
+    return arrays.kept(arcs, is_upward | ~arrays.is_null(arcs[PROBLEM]))
 
 
 def _header(file: TextFile) -> MetisHeader | None:

@@ -1,21 +1,30 @@
 """Matrix Market coordinate files."""
 
 from collections.abc import Sequence
+from functools import partial
 
-from pyspark.sql import SparkSession
-from pyspark.sql import functions as F
+import numpy as np
+import pyarrow as pa
 
+
+from .. import arrays
+from ..files.text.scan import Scan, field, widths
+from ..records import PROBLEM
+from ..tables.conversion import problem
+from ..tables.values import cause_where
 from ...errors import HyperACLError
 from ...options import Options
-from ..arc_types import mirrored
-from ..columns import TableRequest
+from ..tables.arc_types import mirrored
+from ..tables.request import TableRequest
 from ..python.matrix import meaning
-from ..records import GRAPH, Records
-from ..tables import placed
-from ..text.fields import SPACES, Syntax
-from ..text.lines import TextFile
-from ..text.scan import FIELDS, Scan, check_declared, field
-from ..values import index_within, parsed, says
+from ..records import GRAPH
+from ..records import Records
+from ..files.text.fields import SPACES
+from ..files.text.fields import Syntax
+from ..files.text.lines import TextFile
+from ..files.text.scan import check_declared
+from ..tables.values import index_within
+from ..tables.values import parsed
 
 SYNTAX = Syntax(SPACES, "[%#]")
 
@@ -27,7 +36,7 @@ def banner(file: TextFile) -> list[str] | None:
 
 
 def read(
-    spark: SparkSession, files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str
+    files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str
 ) -> Records:
     """Read a matrix as arcs or incidences, whose ids are the row and column numbers, from 1."""
     file = files[0]
@@ -48,15 +57,26 @@ def read(
         raise HyperACLError(f"{file.name}, line {line}: a symmetric matrix must be square.")
     kind, parts, notes = meaning((height, width), wanted, file.name)
 
-    scan = Scan(spark, [file], SYNTAX, [line])
-    cells = [index_within(field(0), "row", height), index_within(field(1), "column", width)]
-    cells += [parsed(field(2), "value", options.decimal)] if weighted else []
-    misfit = F.when(F.size(FIELDS) != len(cells), says("it has ", F.size(FIELDS), f" fields, not {len(cells)}"))
-    table = scan.numbered((entries, "its header declares")).select(
-        *(value.alias(part) for (value, _), part in zip(cells, parts, strict=False)),
-        placed(misfit, *(cause for _, cause in cells)),
-    )
+    scan = Scan([file], SYNTAX, [line])
+    rows = scan.numbered(wanted.scanner, (entries, "its header declares"))
+    rows = rows.map(partial(_entries, parts if weighted else parts[:2], height, width, options.decimal))
     if symmetric and not (options.undirected and kind == GRAPH):  # which mirrors every arc by itself
-        table = mirrored(table, F.lit(True), parts[:2])
+        rows = rows.map(partial(_with_mirror_image, parts[:2]))
     notes.append(f"{file.name} declares {height:,} rows and {width:,} columns; any without an entry is left out.")
-    return Records(table, kind, file.name, notes=notes, locate=scan.locate)
+    return Records(rows, kind, file.name, notes=notes, locate=scan.locate)
+
+
+def _entries(
+    parts: Sequence[str], height: int, width: int, decimal: str | None, lines: pa.RecordBatch
+) -> pa.RecordBatch:
+    """Return each line's row, column and perhaps value, as the parts that they play."""
+    cells = [index_within(field(lines, 0), "row", height), index_within(field(lines, 1), "column", width)]
+    if len(parts) > 2:
+        cells.append(parsed(field(lines, 2), "value", decimal))
+    misfit = cause_where(widths(lines) != len(parts), "it has ", widths(lines), f" fields, not {len(parts)}")
+    columns = {part: cell.values for part, cell in zip(parts, cells, strict=True)}
+    return arrays.batch_of(columns | {PROBLEM: problem(lines, misfit, *(cell.cause for cell in cells))})
+
+
+def _with_mirror_image(ends: Sequence[str], entries: pa.RecordBatch) -> pa.RecordBatch:
+    return mirrored(entries, np.ones(len(entries), bool), ends)

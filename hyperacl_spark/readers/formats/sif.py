@@ -2,26 +2,35 @@
 
 from collections.abc import Sequence
 
-from pyspark.sql import SparkSession
-from pyspark.sql import functions as F
 
+import pyarrow as pa
+
+from .. import arrays
+from ..files.text import quoting
+from ..files.text.scan import FIELDS, Scan, field, fields_from, with_cells
+from ..tables.nesting import unnested
+from ..tables.values import cause_where
 from ...errors import HyperACLError
 from ...options import Options
-from ..columns import TableRequest, fits
-from ..records import FAULT, GRAPH, PLACE, Records
-from ..tables import Table, records
-from ..text.dialect import SPACED_COMMENT
-from ..text.fields import SPACES, Syntax
-from ..text.lines import TextFile
-from ..text.scan import FIELDS, Scan, field, fields_from
-from ..values import says
+from ..tables.request import TableRequest
+from ..tables.columns import fits
+from ..records import FAULT
+from ..records import GRAPH
+from ..records import PLACE
+from ..records import Records
+from ..tables.table import Table
+from ..tables.table import records
+from ..files.text.dialect import SPACED_COMMENT
+from ..files.text.fields import SPACES
+from ..files.text.fields import Syntax
+from ..files.text.lines import TextFile
 
 AS_ARCS = {"src": "1", "dst": "3"}
 """The one mapping of columns that fits the format. It makes the edges arcs."""
 
 
 def read(
-    spark: SparkSession, files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str
+    files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str
 ) -> Records:
     """Read SIF files as undirected edges, or as arcs if the columns are given as src=1,dst=3.
 
@@ -34,6 +43,7 @@ def read(
             "--columns src=1,dst=3 for arcs. If it is an ordinary table, give --format csv."
         )
     syntax = Syntax("\t" if any("\t" in line.strip() for line in files[0].head) else SPACES, SPACED_COMMENT)
+    syntax = quoting.with_quotes(syntax, files[0], 0, options, ragged=True)
     sample = [row for _, row in syntax.sample(files[0].head)]
     if not any(any(row[2:]) for row in sample):
         raise HyperACLError(
@@ -43,20 +53,29 @@ def read(
     if fits(sample[0], wanted.standard(GRAPH)) or sample[0][0] == "PARTICIPANT_A":
         raise HyperACLError(f"{source} has a header, which SIF has not. Give --format csv, and --columns if need be.")
 
-    scan = Scan(spark, files, syntax)
-    cause = says("it is not a node, a type and at least one node: '", F.array_join(FIELDS, " "), "'")
-    targets = F.array_compact(fields_from(2))
-    fault = F.coalesce(FAULT, F.when(field(1).isNull() | (F.size(targets) == 0), cause))
-    rows = scan.frame().where(F.col(FAULT).isNotNull() | (F.size(F.array_compact(FIELDS)) > 1))
-    cells = field(0).alias("c0"), field(1).alias("c1"), F.explode_outer(targets).alias("c2")
-    entries = rows.select(PLACE, fault.alias(FAULT), *cells).groupBy(FAULT, "c0", "c1", "c2")
+    scan = Scan(files, syntax)
     types = list(dict.fromkeys(row[1] for row in sample if row[1:2] and row[1]))
     note = (
         f"{source} has several types of interaction, such as {types[0]!r} and {types[-1]!r}, and each gives an edge. "
         "To keep one, give --where \"interaction = 'TYPE'\"."
     )
-    frame, notes = entries.agg(F.min(PLACE).alias(PLACE)), [note] * (len(types) > 1 and not options.where)
-    table = Table(frame, ["src", "interaction", "dst"], source, notes=notes, locate=scan.locate)
+    rows = scan.rows.map(_entries).at_once().map(_without_repeats)
+    table = Table.of_lines(rows, ["src", "interaction", "dst"], source, scan.locate)
+    if len(types) > 1 and not options.where:
+        table.notes.append(note)
     result = records(table, wanted.standard(GRAPH))
     result.undirected = not wanted.given
     return result
+
+
+def _entries(lines: pa.RecordBatch) -> pa.RecordBatch:
+    """Return a row for each node that a line joins to its first. A node alone on its line gives none."""
+    lines = arrays.kept(lines, ~arrays.is_null(lines[FAULT]) | (arrays.sizes_of(fields_from(lines, 0)) > 1))
+    cells = {0: field(lines, 0), 1: field(lines, 1), 2: fields_from(lines, 2)}
+    misfit = arrays.is_null(cells[1]) | (arrays.sizes_of(cells[2]) == 0)
+    fault = cause_where(misfit, "it is not a node, a type and at least one node: '", lines[FIELDS], "'")
+    return unnested(["c2"], None, with_cells(lines, cells, fault))
+
+
+def _without_repeats(entries: pa.RecordBatch) -> pa.RecordBatch:
+    return arrays.kept(entries, arrays.first_rows_of([entries[name] for name in (FAULT, "c0", "c1", "c2")]))

@@ -3,23 +3,35 @@
 import itertools
 import re
 from collections.abc import Sequence
+from functools import partial
 
-from pyspark.sql import DataFrame, SparkSession, Window
-from pyspark.sql import functions as F
+import numpy as np
+import pyarrow as pa
 
+
+from ..records import FAULT
+from ...storage.arrays import starts, to_arrow
+from .. import arrays
+from ..checks import refuse_unreadable, reading
+from ..files.text.scan import FIELDS, Scan, field, widths
+from ..rows import collect
+from ..tables.conversion import problem
+from ..tables.request import TableRequest
+from ..tables.values import cause_where
 from ...errors import HyperACLError
 from ...storage.locations import Location
-from .. import archives
-from ..records import HYPERGRAPH, NUMBER, PROBLEM, Records
-from ..tables import placed
-from ..text.fields import SPACES, Syntax
-from ..text.lines import TextFile
-from ..text.scan import FIELDS, Scan, field
-from ..values import says, whole
+from ..files import archives
+from ..records import HYPERGRAPH
+from ..rows import NUMBER
+from ..records import PROBLEM
+from ..records import Records
+from ..files.text.fields import SPACES
+from ..files.text.fields import Syntax
+from ..files.text.lines import TextFile
+from ..tables.values import whole
 
 NAME = re.compile(r"(.*?)(nverts|simplices)(\.txt)?(\.gz|\.bz2|\.zst)?", re.IGNORECASE)
 SYNTAX = Syntax(SPACES, "[%#]")
-BUCKET_BITS = 20
 
 
 def pair(files: Sequence[Location]) -> tuple[Location, Location] | None:
@@ -37,42 +49,43 @@ def pair(files: Sequence[Location]) -> tuple[Location, Location] | None:
     return by_role["nverts"], by_role["simplices"]
 
 
-def read(spark: SparkSession, files: Sequence[Location], source: str, encoding: str | None, preview: bool) -> Records:
-    """Read the pair of files, with hyperedges numbered from 1. Summing their sizes takes a job."""
+def read(files: Sequence[Location], wanted: TableRequest, source: str, encoding: str | None) -> Records:
+    """Read the pair of files, with hyperedges numbered from 1. This process holds their sizes."""
     found = pair(files)
     if not found:
         raise HyperACLError(f"{source} is not one pair of files NAME-nverts.txt and NAME-simplices.txt, side by side.")
     archives.check_unpacked([at for at in found if isinstance(at, archives.Member)], source)
     opened = [TextFile.open(each, str(each), encoding or "utf-8") for each in found]
-    sizes_file, members_file = (file.previewed() if preview else file for file in opened)
-    sizes_scan, members_scan = Scan(spark, [sizes_file], SYNTAX), Scan(spark, [members_file], SYNTAX)
+    sizes_file, members_file = (file.previewed() if wanted.preview else file for file in opened)
+    sizes_scan = Scan([sizes_file], SYNTAX)
+    with reading(source):
+        table = collect(wanted.scanner, sizes_scan.rows.map(partial(_numbers, "size")))
+    refuse_unreadable(table, source, sizes_scan.locate)
+    sizes = arrays.filled(table["size"], 0)
+    if (total := sizes.sum(dtype=np.float64)) > members_file.most_lines:
+        raise HyperACLError(f"{sizes_file.name} declares {total:,.0f} members, more than {members_file.name} can hold.")
 
-    sizes = _numbers(sizes_scan.numbered(), "size").withColumn("bucket", F.shiftright(NUMBER, BUCKET_BITS))
-    totals = sizes.groupBy("bucket").agg(F.sum(F.col("size").cast("decimal(38,0)")), F.min(PROBLEM))
-    buckets = sorted(totals.collect())
-    for _, _, problem in buckets:
-        if problem:
-            raise HyperACLError(f"{sizes_scan.locate(problem)}.")
-    before = [0, *itertools.accumulate(int(total) for _, total, _ in buckets)]
-    if before[-1] > members_file.most_lines:
-        raise HyperACLError(
-            f"{sizes_file.name} declares {before[-1]:,} members, more than {members_file.name} can hold."
-        )
-
-    earlier = Window.partitionBy("bucket").orderBy(NUMBER).rowsBetween(Window.unboundedPreceding, Window.currentRow)
-    end = F.get(F.array(*map(F.lit, before)), F.col("bucket").cast("int")) + F.sum("size").over(earlier)
-    slots = sizes.select(F.col(NUMBER).alias("edge"), "size", end.alias("end")).where(F.col("size") > 0)
-    lines = F.sequence(F.col("end") - F.col("size") + 1, F.col("end"))
-    slots = slots.select("edge", F.posexplode(lines).alias("position", NUMBER))
-    members = _numbers(members_scan.numbered((before[-1], f"{sizes_file.name} declares")), "vertex")
-    kind = "inner" if sizes_file.shortened else "left"
-    table = members.join(slots.hint("merge"), NUMBER, kind)  # Spark underestimates an explode, and would broadcast it
-    table = table.select("edge", "vertex", F.col("position").cast("double"), PROBLEM)
-    return Records(table, HYPERGRAPH, source, implied_position=True, locate=members_scan.locate, format="simplices")
+    begins = starts(sizes)
+    scan = Scan([members_file], SYNTAX)
+    expected = None if sizes_file.shortened else (int(begins[-1]), f"{sizes_file.name} declares")
+    rows = scan.numbered(wanted.scanner, expected).map(partial(_incidences, begins))
+    return Records(rows, HYPERGRAPH, source, implied_position=True, locate=scan.locate, format="simplices")
 
 
-def _numbers(rows: DataFrame, part: str) -> DataFrame:
+def _numbers(part: str, lines: pa.RecordBatch) -> pa.RecordBatch:
     """Parse each line as one whole number, in a column called `part`."""
-    value = F.when(F.size(FIELDS) == 1, whole(field(0)))
-    cause = F.when(value.isNull(), says(f"the {part} '", F.array_join(FIELDS, " "), "' is not one whole number"))
-    return rows.select(NUMBER, value.alias(part), placed(cause))
+    value = arrays.only(whole(field(lines, 0)), widths(lines) == 1)
+    cause = cause_where(arrays.is_null(value), f"the {part} '", lines[FIELDS], "' is not one whole number")
+    return arrays.batch_of({part: value, PROBLEM: problem(lines, cause)})
+
+
+def _incidences(begins: np.ndarray, lines: pa.RecordBatch) -> pa.RecordBatch:
+    """Return the incidence on each line of members, given how many lines precede each hyperedge's first."""
+    lines = arrays.kept(lines, (arrays.filled(lines[NUMBER], 0) <= begins[-1]) | ~arrays.is_null(lines[FAULT]))
+    before = arrays.filled(lines[NUMBER], 0) - 1
+    edge = np.searchsorted(begins, before, side="right")
+    members = _numbers("vertex", lines)
+    position = (before - begins[edge - 1]).astype(np.float64)
+    return arrays.batch_of(
+        {"edge": to_arrow(edge), "vertex": members["vertex"], "position": to_arrow(position), PROBLEM: members[PROBLEM]}
+    )

@@ -9,24 +9,24 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 from xml.etree import ElementTree
 
-from pyspark.sql import SparkSession
 
 from ...errors import HyperACLError
 from ...options import Options
 from ...progress import step
-from ..columns import TableRequest
+from ..tables.request import TableRequest
 from ..formats import hif
-from ..python import arrow, containers
+from ..python import arrow
+from ..python import containers
 from ..records import Records
-from ..text import document
-from ..text.lines import TextFile
+from ..files.text import document
+from ..files.text.lines import TextFile
 from . import network
 from .network import Network
 
 Files = Sequence[TextFile]
 
 
-def read_graphml(spark: SparkSession, files: Files, wanted: TableRequest, options: Options, source: str) -> Records:
+def read_graphml(files: Files, wanted: TableRequest, options: Options, source: str) -> Records:
     """Read a GraphML file that holds one flat graph."""
     from networkx.readwrite.graphml import GraphMLReader
 
@@ -40,10 +40,10 @@ def read_graphml(spark: SparkSession, files: Files, wanted: TableRequest, option
     if len(re.findall(r"<(?:\w+:)?edge[\s>]", re.sub(r"(?s)<!--.*?-->", "", text))) > graphs[0].number_of_edges():
         raise HyperACLError(f"{source} has edges within nested graphs, or edges that share an id. Flatten it.")
     numbered = all(node == f"n{index}" for index, node in enumerate(graphs[0]))  # as igraph writes them
-    return network.read(spark, Network.of_networkx(graphs[0], ("name",) if numbered else ()), wanted, source)
+    return network.read(Network.of_networkx(graphs[0], ("name",) if numbered else ()), wanted, source)
 
 
-def read_gexf(spark: SparkSession, files: Files, wanted: TableRequest, options: Options, source: str) -> Records:
+def read_gexf(files: Files, wanted: TableRequest, options: Options, source: str) -> Records:
     """Read a GEXF file of any version."""
     import networkx
 
@@ -54,10 +54,10 @@ def read_gexf(spark: SparkSession, files: Files, wanted: TableRequest, options: 
     text = re.sub(r"<gexf\b[^>]*", known, _xml_text(files[0]), count=1)
     with _parsing(source, "GEXF"):
         graph = networkx.read_gexf(io.BytesIO(_with_one_direction(text, "defaultedgetype", "type", wanted).encode()))
-    return network.read(spark, Network.of_networkx(graph), wanted, source)
+    return network.read(Network.of_networkx(graph), wanted, source)
 
 
-def read_gml(spark: SparkSession, files: Files, wanted: TableRequest, options: Options, source: str) -> Records:
+def read_gml(files: Files, wanted: TableRequest, options: Options, source: str) -> Records:
     """Read a GML file, whose nodes go by their labels if each has its own."""
     import networkx
 
@@ -66,37 +66,37 @@ def read_gml(spark: SparkSession, files: Files, wanted: TableRequest, options: O
     text = re.sub(r'("[^"]*")|(?<=\s)([+-]?\d+)(?=[eE][+-]?\d+\b)', lambda x: x[1] or f"{x[2]}.0", text)  # or 1e-5 is 1
     with _parsing(source, "GML"):
         graph = networkx.parse_gml(text, label=None)
-    return network.read(spark, Network.of_networkx(graph, ("label", "name")), wanted, source)
+    return network.read(Network.of_networkx(graph, ("label", "name")), wanted, source)
 
 
-def read_hif(spark: SparkSession, files: Files, wanted: TableRequest, options: Options, source: str) -> Records:
+def read_hif(files: Files, wanted: TableRequest, options: Options, source: str) -> Records:
     """Read a file in the Hypergraph Interchange Format."""
-    return _read_hif_value(spark, document.load(files[0]), wanted, source)
+    return _read_hif_value(document.load(files[0]), wanted, source)
 
 
-def read_json(spark: SparkSession, files: Files, wanted: TableRequest, options: Options, source: str) -> Records:
+def read_json(files: Files, wanted: TableRequest, options: Options, source: str) -> Records:
     """Read a JSON document: a table, HIF, xgi-data, a graph of networkx or D3, or else a plain list or dict."""
     value = document.load(files[0])
     if columns := document.columns_in(value, wanted.knows):
-        return arrow.read(spark, columns, wanted, source)
+        return arrow.read(columns, wanted, source)
     if not wanted.is_input or not isinstance(value, dict):
-        return containers.read(spark, value, wanted, source)
+        return containers.read(value, wanted, source)
     if isinstance(value.get("edge-dict"), dict):
         with _parsing(source, "xgi-data JSON"):
             converted = _xgi_data_as_hif(value)
-        return _with_format("xgi-data JSON", _read_hif_value(spark, converted, wanted, source))
+        return _with_format("xgi-data JSON", _read_hif_value(converted, wanted, source))
     if "incidences" not in value:
         with _parsing(source, "a graph in JSON"):
             graph = _json_graph(value)
         if graph:
-            result = network.read(spark, graph, wanted, source)
+            result = network.read(graph, wanted, source)
             result.notes += [f'{source} lacks "directed": true, so it is read as undirected.'] * (
                 "directed" not in value
             )
             return _with_format("node-link JSON", result)
     if not value or set(value) & set(hif.KEYS):
-        return _read_hif_value(spark, value, wanted, source)
-    return containers.read(spark, value, wanted, source)
+        return _read_hif_value(value, wanted, source)
+    return containers.read(value, wanted, source)
 
 
 def _with_format(form: str, result: Records) -> Records:
@@ -105,10 +105,10 @@ def _with_format(form: str, result: Records) -> Records:
     return result
 
 
-def _read_hif_value(spark: SparkSession, value: Any, wanted: TableRequest, source: str) -> Records:
+def _read_hif_value(value: Any, wanted: TableRequest, source: str) -> Records:
     """Check and read a parsed HIF document."""
     hif.check(value, source)
-    return _with_format("hif", hif.read(spark, value, wanted, source))
+    return _with_format("hif", hif.read(value, wanted, source))
 
 
 def _xgi_data_as_hif(value: dict[str, Any]) -> dict[str, Any]:

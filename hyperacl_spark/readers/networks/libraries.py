@@ -2,11 +2,10 @@
 
 from typing import Any
 
-from pyspark.sql import SparkSession
 
 from ...errors import HyperACLError
 from ...progress import step
-from ..columns import TableRequest
+from ..tables.request import TableRequest
 from ..formats import hif
 from ..python.frames import library_of
 from ..records import Records
@@ -14,7 +13,7 @@ from . import network
 from .network import Network
 
 
-def read(spark: SparkSession, given: Any, wanted: TableRequest) -> Records | None:
+def read(given: Any, wanted: TableRequest) -> Records | None:
     """Read a library's graph or hypergraph. Return None for any other object, such as a view of a graph's edges."""
     libraries = library_of(given) if wanted.is_input else set()
     for library, (sign, convert) in LIBRARIES.items():
@@ -23,8 +22,8 @@ def read(spark: SparkSession, given: Any, wanted: TableRequest) -> Records | Non
             with step(f"Converting {source}"):
                 found = convert(given)
                 if isinstance(found, Network):
-                    return network.read(spark, found, wanted, source)
-                return hif.read(spark, found, wanted, source)
+                    return network.read(found, wanted, source)
+                return hif.read(found, wanted, source)
     return None
 
 

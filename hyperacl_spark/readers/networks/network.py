@@ -6,12 +6,14 @@ from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
 
-from pyspark.sql import SparkSession
 
-from ...errors import HyperACLError, counted
-from ..columns import TableRequest, is_weight_like
+from ...errors import HyperACLError
+from ...errors import counted
+from ..tables.request import TableRequest
+from ..tables.request import is_weight_like
 from ..python import arrow
-from ..records import GRAPH, Records
+from ..records import GRAPH
+from ..records import Records
 
 NAMING = ("name", "label")
 
@@ -35,7 +37,7 @@ class Network:
         return cls(nodes, edges, graph.is_directed(), named_by, graph.graph.get("edge_default", {}))
 
 
-def read(spark: SparkSession, network: Network, wanted: TableRequest, source: str) -> Records:
+def read(network: Network, wanted: TableRequest, source: str) -> Records:
     """Read a graph's arcs. `--columns` may name an attribute of edges for `weight`, and one of nodes for the ids."""
     wanted.refuse_mapping(source, but=("src", "dst", "weight"))
     if not network.edges:
@@ -58,7 +60,7 @@ def read(spark: SparkSession, network: Network, wanted: TableRequest, source: st
         if absent := sum(weight is None for weight in weights):
             notes.append(f"{source} gives no {key} for {counted(absent, 'edge')}. They get 1.")
         columns["weight"] = [1 if weight is None else weight for weight in weights]
-    result = arrow.read(spark, columns.items(), wanted.standard(GRAPH), source)
+    result = arrow.read(columns.items(), wanted.standard(GRAPH), source)
     result.notes += notes
     result.undirected, result.columns = not network.directed, {"weight": key} if key else {}
     return result

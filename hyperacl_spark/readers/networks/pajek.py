@@ -5,15 +5,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from pyspark.sql import SparkSession
 
 from ...errors import HyperACLError
 from ...options import Options
-from ..columns import TableRequest
+from ..tables.request import TableRequest
 from ..python import arrow
-from ..records import HYPERGRAPH, Records
-from ..text import document
-from ..text.lines import TextFile
+from ..records import HYPERGRAPH
+from ..records import Records
+from ..files.text import document
+from ..files.text.lines import TextFile
 from . import network
 from .network import Network
 
@@ -36,12 +36,12 @@ class _PajekContent:
 
 
 def read(
-    spark: SparkSession, files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str
+    files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str
 ) -> Records:
     """Read a Pajek file. Vertices go by their labels, or else their numbers. Two modes give a hypergraph."""
     content = _parsed(document.text_of(files[0], document.LARGEST_NETWORK), source)
     if content.first_mode and content.links and HYPERGRAPH in wanted.possible:
-        result = _two_modes(spark, content, wanted, source)
+        result = _two_modes(content, wanted, source)
     else:
         directed = any(link[3] for link in content.links) and not wanted.undirected
         edges: list[tuple[Any, Any, Any]] = []
@@ -51,12 +51,12 @@ def read(
                 edges.append((str(other), str(one), {"weight": weight}))
         numbers = {*content.labels, *(end for link in content.links for end in link[:2])}
         nodes = {str(x): {"label": content.labels[x]} if x in content.labels else {} for x in numbers}
-        result = network.read(spark, Network(nodes, edges, directed, ("label",)), wanted, source)
+        result = network.read(Network(nodes, edges, directed, ("label",)), wanted, source)
     result.notes += content.notes
     return result
 
 
-def _two_modes(spark: SparkSession, content: _PajekContent, wanted: TableRequest, source: str) -> Records:
+def _two_modes(content: _PajekContent, wanted: TableRequest, source: str) -> Records:
     """Read a network of two modes as a hypergraph, in which one mode is the vertices and the other the hyperedges."""
     if wanted.given not in ({}, {"vertex": "1", "edge": "2"}, {"edge": "1", "vertex": "2"}):
         raise HyperACLError(f"{source} has two modes. --columns takes only vertex=1,edge=2 or edge=1,vertex=2.")
@@ -76,7 +76,7 @@ def _two_modes(spark: SparkSession, content: _PajekContent, wanted: TableRequest
         "vertex": [names[pair[side]] for pair in pairs],
         "vertex_weight": [link[2] for link in content.links],
     }
-    result = arrow.read(spark, columns.items(), wanted.standard(HYPERGRAPH), source)
+    result = arrow.read(columns.items(), wanted.standard(HYPERGRAPH), source)
     result.notes += notes
     return result
 

@@ -1,4 +1,4 @@
-"""Hands tables of this process, such as Arrow's and pandas', to Spark with their exact types."""
+"""Opens tables of this process, such as Arrow's and pandas', with their exact types."""
 
 import itertools
 import uuid
@@ -9,42 +9,52 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from pyspark import __version__ as spark_version
-from pyspark.sql import DataFrame, SparkSession
-from pyspark.sql.pandas.types import from_arrow_schema
 
+from ..rows import Rows
+from ..tables.columns import ColumnChoice
+from ..tables.request import PREVIEW_ROWS
+from .frames import listed
 from ...errors import HyperACLError
 from ...walk.ids import as_id
-from ..arc_types import TYPES_SAMPLED, arc_types
+from ..tables.arc_types import arc_types
 from ..arrow_types import for_spark
-from ..columns import PARTS, TableRequest, choose, nested_fields
-from ..records import NUMBER, Records
-from ..tables import Table, records
+from ..tables.request import PARTS
+from ..tables.request import TableRequest
+from ..tables.columns import choose
+from ..tables.columns import nested_fields
+from ..rows import NUMBER
+from ..records import Records
+from ..tables.table import Table
+from ..tables.table import records
 
-BATCH_ROWS = 200_000
+SAMPLED_FOR_FIELDS = 20
 
 
-def read(spark: SparkSession, columns: Iterable[tuple[Any, Any]], wanted: TableRequest, source: str) -> Records:
+def read(columns: Iterable[tuple[Any, Any]], wanted: TableRequest, source: str) -> Records:
     """Return records from pairs of name and values. Only the columns in use are converted; others may hold anything."""
     pairs = list(columns)
     names = [str(name) for name, _ in pairs]
-    kinds = {name: getattr(values, "type", None) for name, (_, values) in zip(names, pairs, strict=True)}
-    choice = choose(names, wanted, source, nested_fields(kinds))
-    types = arc_types(names, choice, lambda index: itertools.islice(pairs[index][1], TYPES_SAMPLED))
-    needed = sorted({*choice.needed(names), *([] if types is None else [types])})
-    arrays = {
-        f"c{index}": array(pairs[index][1], f"{names[index]!r} of {source}", keep_times=index not in choice.indices())
-        for index in needed
-    }
-    if PARTS[choice.kind][0] not in choice.parts:
-        arrays[NUMBER] = np.arange(len(pairs[0][1]), dtype=np.int64)
-    frame = to_spark(spark, pa.table(arrays))
-    return records(Table(frame, names, source, numbered=lambda: frame, arc_types=types), wanted, choice)
+
+    def load(choice: ColumnChoice) -> Rows:
+        used = choice.indices()
+        converted = {f"c{n}": array(pairs[n][1], f"{names[n]!r} of {source}", n not in used) for n in choice.needed}
+        return Rows.of_table(pa.table(converted))
+
+    def peek(index: int, count: int = PREVIEW_ROWS) -> list[Any]:
+        return listed(getattr(pairs[index][1], "iloc", pairs[index][1])[:count])
+
+    nested = []
+    for index, (name, (_, values)) in enumerate(zip(names, pairs, strict=True)):
+        if isinstance(values, pa.Array | pa.ChunkedArray):
+            nested += nested_fields({name: values.type})
+        else:
+            nested += nested_fields([{name: value} for value in peek(index, SAMPLED_FOR_FIELDS)])
+    return records(Table(names, source, load, peek, nested, first_number=0), wanted)
 
 
-def read_named(spark: SparkSession, columns: Mapping[str, Any], kind: str, source: str) -> Records:
+def read_named(columns: Mapping[str, Any], kind: str, source: str) -> Records:
     """Return records from values that already go by the standard names."""
-    return read(spark, columns.items(), TableRequest((kind,), source), source)
+    return read(columns.items(), TableRequest((kind,), source), source)
 
 
 def array(values: Any, name: str, keep_times: bool = False) -> Any:
@@ -61,20 +71,6 @@ def array(values: Any, name: str, keep_times: bool = False) -> Any:
         return for_spark(values, keep_times)
     except (pa.ArrowException, TypeError) as error:
         raise HyperACLError(f"Cannot read the column {name}: {error}.") from None
-
-
-def to_spark(spark: SparkSession, table: pa.Table) -> DataFrame:
-    """Return an Arrow table as a DataFrame. Spark 3 takes none, and through pandas would make floats of integers."""
-    if not spark_version.startswith("3.") and len(table):
-        return spark.createDataFrame(table)
-    schema = table.schema
-    packed = [(batch.serialize().to_pybytes(),) for batch in table.combine_chunks().to_batches(BATCH_ROWS)]
-
-    def unpack(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        for batch in batches:
-            yield from (pa.ipc.read_record_batch(pa.py_buffer(one), schema) for one in batch[0].to_pylist())
-
-    return spark.createDataFrame(packed, "batch binary").mapInArrow(unpack, from_arrow_schema(schema, True))
 
 
 def _text(value: Any) -> Any:

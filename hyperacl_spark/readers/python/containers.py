@@ -9,12 +9,18 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import SparkSession
 
-from ...errors import HyperACLError, counted
+from ..tables.request import KEYED_BY_VERTEX, PARTS
+from ...errors import HyperACLError
+from ...errors import counted
 from ...walk.ids import as_id
-from ..columns import LABELS, MOST_COLUMNS, SEEDS, WEIGHTS, TableRequest
-from ..records import HYPERGRAPH, Records
+from ..tables.request import LABELS
+from ..tables.request import MOST_COLUMNS
+from ..tables.request import SEEDS
+from ..tables.request import WEIGHTS
+from ..tables.request import TableRequest
+from ..records import HYPERGRAPH
+from ..records import Records
 from . import arrow
 
 SAMPLED = 1000
@@ -22,7 +28,7 @@ AS_ARCS = "For arcs, give columns='src=1,dst=2,weight=3'."
 AS_GRAPH = "For a graph with attributes, pass the graph itself."
 
 
-def read(spark: SparkSession, given: Any, wanted: TableRequest, source: str) -> Records:
+def read(given: Any, wanted: TableRequest, source: str) -> Records:
     """Return records from a dict, or from any other iterable as from a list.
 
     There may be millions of items, so they are told apart by their few types, not one by one.
@@ -33,6 +39,8 @@ def read(spark: SparkSession, given: Any, wanted: TableRequest, source: str) -> 
     keys, items = (list(given), list(given.values())) if is_dict else ([], list(given))
     if not items:
         raise HyperACLError(f"There is nothing in {source}.")
+    if wanted.kinds[0] in KEYED_BY_VERTEX and tuple in _types(keys):  # ids of several columns
+        keys = [as_id(key, text=True) or key if type(key) is tuple else key for key in keys]
     if len(_types(keys)) > 1 and len(set(map(str, keys))) < len(keys):
         raise HyperACLError(f"Some keys of {source} differ only in type, as 1 and '1' do. Rename them.")
     if any(map(_holds_many, _types(keys))):
@@ -40,23 +48,24 @@ def read(spark: SparkSession, given: Any, wanted: TableRequest, source: str) -> 
         raise HyperACLError(f"The keys of {source} must be text or integers; got {keys[0]!r:.60}.{arcs}")
     if not is_dict and (rows := _rows(items, wanted)):
         names = list(dict.fromkeys(name for row in rows for name in row))
-        return arrow.read(spark, [(name, [row.get(name) for row in rows]) for name in names], wanted, source)
-    if 0 < len(keys) <= MOST_COLUMNS and sum(wanted.knows(str(key)) and is_group(given[key]) for key in keys) > 1:
+        return arrow.read([(name, [row.get(name) for row in rows]) for name in names], wanted, source)
+    if 0 < len(keys) <= MOST_COLUMNS and sum(wanted.knows(str(key)) and is_group(x) for key, x in zip(keys, items, strict=True)) > 1:
         raise HyperACLError(f"The keys of {source} look like column names. Pass pyarrow.table(your_dict) instead.")
     if wanted.is_input and not is_dict and wanted.given:
         width = len(items[0]) if is_group(items[0]) else 0
-        return arrow.read(spark, enumerate(_columns(items, width, source), 1), wanted, source)
+        return arrow.read(enumerate(_columns(items, width, source), 1), wanted, source)
     wanted.refuse_mapping(source)
 
     kind = wanted.kinds[0]
-    if kind in (LABELS, WEIGHTS):
+    if kind in KEYED_BY_VERTEX:
         vertices, others = (keys, items) if is_dict else _columns(items, 2, source)
         if kind == WEIGHTS:
-            return arrow.read_named(spark, {"vertex": vertices, "weight": others}, kind, source)
+            return arrow.read_named({"vertex": vertices, "weight": others}, kind, source)
         pairs = [(vertex, label) for vertex, some in zip(vertices, others, strict=True) for label in _members(some)]
-        return arrow.read_named(spark, {"vertex": [v for v, _ in pairs], "label": [x for _, x in pairs]}, kind, source)
+        columns = {"vertex": [vertex for vertex, _ in pairs], PARTS[kind][1]: [value for _, value in pairs]}
+        return arrow.read_named(columns, kind, source)
     if kind != SEEDS:
-        result = _hyperedges(spark, keys if is_dict else np.arange(len(items)), items, wanted, source)
+        result = _hyperedges(keys if is_dict else np.arange(len(items)), items, wanted, source)
         if is_dict and _is_adjacency(given):
             result.notes.append(
                 f"Each key of {source} is read as a hyperedge, not as a vertex with its neighbours. "
@@ -64,10 +73,10 @@ def read(spark: SparkSession, given: Any, wanted: TableRequest, source: str) -> 
             )
         return result
     if is_dict and all(issubclass(each, Real) for each in _types(items)):
-        return _numbers_by_key(spark, given, wanted, source)
+        return _numbers_by_key(given, wanted, source)
     if not is_dict:
         keys, items = (list(range(len(items))), items) if any(map(_holds_many, _types(items))) else ([0], [items])
-    result = _seeds(spark, keys, items, source)
+    result = _seeds(keys, items, source)
     if not is_dict and (number := _trailing_number(items, 1)) is not None:
         result.notes.append(
             f"Each item of {source} is read as a seed set, so {number!r} is a seed, no weight. "
@@ -76,7 +85,7 @@ def read(spark: SparkSession, given: Any, wanted: TableRequest, source: str) -> 
     return result
 
 
-def weighted_seeds(spark: SparkSession, pairs: Iterable[tuple[Any, Any]], wanted: TableRequest, source: str) -> Records:
+def weighted_seeds(pairs: Iterable[tuple[Any, Any]], wanted: TableRequest, source: str) -> Records:
     """Return one seed set, called 0, from pairs of id and weight."""
     wanted.refuse_mapping(source)
     vertices, weights = map(list, zip(*pairs, strict=True))
@@ -172,20 +181,20 @@ def _lists(keys: Any, groups: list[Any], name: str, weight: str, source: str) ->
     return columns, members
 
 
-def _seeds(spark: SparkSession, keys: list[Any], groups: list[Any], source: str) -> Records:
+def _seeds(keys: list[Any], groups: list[Any], source: str) -> Records:
     """Return a seed set for each group, named by its key."""
     columns, _ = _lists(keys, groups, "seed_set", "weight", source)
-    return arrow.read_named(spark, columns, SEEDS, source)
+    return arrow.read_named(columns, SEEDS, source)
 
 
-def _numbers_by_key(spark: SparkSession, given: Mapping[Any, Any], wanted: TableRequest, source: str) -> Records:
+def _numbers_by_key(given: Mapping[Any, Any], wanted: TableRequest, source: str) -> Records:
     """Read a dict of numbers: floats and counts weigh the seeds of one set; integers are each the seed of a set."""
     if isinstance(given, Counter) or not all(issubclass(kind, Integral) for kind in _types(given.values())):
-        result = weighted_seeds(spark, given.items(), wanted, source)
+        result = weighted_seeds(given.items(), wanted, source)
         note = f"Read {source} as the ids and weights of one seed set. For a set of each item, pass {{name: [id]}}."
         result.notes += [] if isinstance(given, Counter) or any(x % 1 for x in given.values()) else [note]
         return result
-    result = _seeds(spark, list(given), list(given.values()), source)
+    result = _seeds(list(given), list(given.values()), source)
     result.notes.append(
         f"Each key of {source} is read as the name of a seed set, and its value as the seed. "
         "If they are the ids and weights of one set, pass {'name': your_dict}."
@@ -193,11 +202,11 @@ def _numbers_by_key(spark: SparkSession, given: Mapping[Any, Any], wanted: Table
     return result
 
 
-def _hyperedges(spark: SparkSession, keys: Any, groups: list[Any], wanted: TableRequest, source: str) -> Records:
+def _hyperedges(keys: Any, groups: list[Any], wanted: TableRequest, source: str) -> Records:
     """Return a hyperedge for each group, with a note if the groups look like arcs."""
     kinds = _types(groups)
     if wanted.split and kinds == {str}:
-        return arrow.read(spark, [("edge", keys), ("vertex", groups)], wanted.standard(HYPERGRAPH), source)
+        return arrow.read([("edge", keys), ("vertex", groups)], wanted.standard(HYPERGRAPH), source)
     if not all(map(_holds_many, kinds)):
         edge, group = next((key, group) for key, group in zip(keys, groups, strict=True) if not is_group(group))
         edge = edge.item() if isinstance(edge, np.generic) else edge
@@ -210,9 +219,10 @@ def _hyperedges(spark: SparkSession, keys: Any, groups: list[Any], wanted: Table
     sizes = np.diff(columns["vertex"].offsets.to_numpy())
     if not sizes.all():
         columns = {part: values.filter(pa.array(sizes > 0)) for part, values in columns.items()}
-    result = arrow.read_named(spark, columns, HYPERGRAPH, source)
+    result = arrow.read_named(columns, HYPERGRAPH, source)
     if any(issubclass(kind, set | frozenset) for kind in kinds):
-        result.table, result.implied_position = result.table.drop("position"), False
+        result.rows = result.rows.without("position")
+        result.implied_position = False
     if empty := int((sizes == 0).sum()):
         result.notes.append(f"Skipped {counted(empty, 'hyperedge')} without members in {source}.")
     number = _trailing_number(groups, 2)

@@ -3,11 +3,12 @@
 from typing import Any
 
 import numpy as np
-from pyspark.sql import SparkSession
 
 from ...errors import HyperACLError
-from ..columns import TableRequest
-from ..records import GRAPH, HYPERGRAPH, Records
+from ..tables.request import TableRequest
+from ..records import GRAPH
+from ..records import HYPERGRAPH
+from ..records import Records
 from . import arrow
 
 AXES = {
@@ -41,7 +42,7 @@ def meaning(shape: tuple[int, int], wanted: TableRequest, source: str) -> tuple[
     raise HyperACLError(f"{source} is a matrix. Give --columns src=row,dst=column, or {AS_INCIDENCE}.")
 
 
-def read(spark: SparkSession, matrix: Any, wanted: TableRequest) -> Records:
+def read(matrix: Any, wanted: TableRequest) -> Records:
     """Return the records of a scipy matrix or array. Ids are the indices, from 0."""
     source = "the matrix given as the input"
     if len(matrix.shape) != 2 or matrix.dtype.kind == "c":
@@ -49,7 +50,7 @@ def read(spark: SparkSession, matrix: Any, wanted: TableRequest) -> Records:
     kind, parts, notes = meaning(matrix.shape, wanted, source)
     entries = matrix.tocoo()
     arrays = entries.row.astype(np.int64), entries.col.astype(np.int64), entries.data.astype(np.float64)
-    result = arrow.read_named(spark, dict(zip(parts, arrays, strict=True)), kind, source)
+    result = arrow.read_named(dict(zip(parts, arrays, strict=True)), kind, source)
     result.notes += notes
     vertices = [(ids, count) for part, ids, count in zip(parts, arrays, matrix.shape, strict=False) if part != "edge"]
     if unused := vertices[0][1] - len(np.unique(np.concatenate([ids for ids, _ in vertices]))):
@@ -64,11 +65,11 @@ def is_edge_index(array: np.ndarray, wanted: TableRequest) -> bool:
     return fits and rows is not None and set(rows) <= {1, 2}
 
 
-def read_edge_index(spark: SparkSession, array: np.ndarray, wanted: TableRequest) -> Records:
+def read_edge_index(array: np.ndarray, wanted: TableRequest) -> Records:
     """Return the records of a 2 × N array. `--columns` counts its rows, which are src and dst unless it is given."""
     source = "the array given as the input"
     names = ("1", "2") if wanted.given else ("src", "dst")
-    result = arrow.read(spark, zip(names, array, strict=True), wanted, source)
+    result = arrow.read(zip(names, array, strict=True), wanted, source)
     result.notes.append(
         f"Read {source} as an edge index: each of its {array.shape[1]:,} columns is a pair of ids. If each of its two "
         "rows is a record, pass array.tolist()."

@@ -6,50 +6,67 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from pyspark.sql import SparkSession
 
+from .frames import is_graph_frame
+from ..tables.request import KEYED_BY_VERTEX
 from ...errors import HyperACLError
 from ...options import Options
 from ...progress import step
-from ..columns import AS_LIST, LABELS, SEEDS, WEIGHTS, TableRequest, find, is_weight_like
-from ..records import GRAPH, Records
-from ..tables import Table, records
-from . import arrow, containers, matrix
-from .frames import columns_of, is_spark_frame, library_of, listed
-from .seed_values import holds_weights, is_series
+from ..tables.request import AS_LIST
+from ..tables.request import LABELS
+from ..tables.request import SEEDS
+from ..tables.request import WEIGHTS
+from ..tables.request import TableRequest
+from ..tables.columns import find
+from ..tables.request import is_weight_like
+from ..records import GRAPH
+from ..records import Records
+from ..tables.table import Table
+from ..tables.table import records
+from . import arrow
+from . import containers
+from . import matrix
+from .frames import columns_of
+from .frames import is_spark_frame
+from .frames import library_of
+from .frames import listed
+from .seed_values import holds_weights
+from .seed_values import is_series
 
 LONG = 100_000
 """From this length on, converting a value is announced."""
 
 
-def read(spark: SparkSession, given: Any, wanted: TableRequest, options: Options) -> Records:
+def read(given: Any, wanted: TableRequest, options: Options) -> Records:
     """Return the records of a table, a matrix, a GraphFrame, a Series, an array, a list or a dict."""
     source = f"the table given as {wanted.noun}"
     if is_spark_frame(given):
-        table = Table.of(given, source)
-        table.decimal = options.decimal
-        return records(table, wanted)
+        from .spark_frames import read_frame
+
+        return read_frame(given, wanted, source, options.decimal)
     if wanted.is_input and hasattr(given, "tocoo"):
-        return matrix.read(spark, given, wanted)
+        return matrix.read(given, wanted)
     if "torch" in library_of(given) and hasattr(given, "numpy"):
         given = given.detach().cpu().numpy()
     if wanted.is_input and isinstance(given, np.ndarray) and matrix.is_edge_index(given, wanted):
-        return matrix.read_edge_index(spark, given, wanted)
+        return matrix.read_edge_index(given, wanted)
     if (columns := columns_of(given)) is not None:
         if wanted.is_input and not wanted.given and _is_matrix(given):
             raise HyperACLError(f"The table given as the input looks like an adjacency matrix. {AS_LIST}")
-        return arrow.read(spark, columns, wanted, source)
-    if wanted.is_input and all(is_spark_frame(getattr(given, part, None)) for part in ("edges", "vertices")):
-        return _graph_frame(given, wanted)
+        return arrow.read(columns, wanted, source)
+    if wanted.is_input and is_graph_frame(given):
+        from .spark_frames import read_graph_frame
+
+        return read_graph_frame(given, wanted)
 
     notes: list[str] = []
     if is_series(given):
         weighs, notes = holds_weights(given) if wanted.kinds == (SEEDS,) else (False, [])
         if weighs:
-            result = containers.weighted_seeds(spark, given.items(), wanted, f"the Series given as {wanted.noun}")
+            result = containers.weighted_seeds(given.items(), wanted, f"the Series given as {wanted.noun}")
             result.notes += notes
             return result
-        keyed = wanted.kinds[0] in (LABELS, WEIGHTS)
+        keyed = wanted.kinds[0] in KEYED_BY_VERTEX
         grouped = len(given) and given.index.is_unique and containers.is_group(given.iloc[0])
         given = list(given.items()) if keyed else given.to_dict() if grouped else given.tolist()
     elif isinstance(given, np.ndarray) and wanted.is_input and given.ndim == 2 and not wanted.given:
@@ -61,7 +78,7 @@ def read(spark: SparkSession, given: Any, wanted: TableRequest, options: Options
         given = listed(given)
     source = f"the {type(given).__name__} given as {wanted.noun}"
     with step(f"Converting {source}") if isinstance(given, Sized) and len(given) >= LONG else contextlib.nullcontext():
-        result = containers.read(spark, given, wanted, source)
+        result = containers.read(given, wanted, source)
     result.notes += notes
     return result
 
@@ -69,19 +86,3 @@ def read(spark: SparkSession, given: Any, wanted: TableRequest, options: Options
 def _is_matrix(table: Any) -> bool:
     """Return whether a pandas table names its rows as it does its columns."""
     return "pandas" in library_of(table) and len(table) > 2 and bool(table.index.equals(table.columns))
-
-
-def _graph_frame(graph: Any, wanted: TableRequest) -> Records:
-    """Return a GraphFrame's arcs, with the weights of its vertices if it has any."""
-    arcs = replace(wanted, kinds=(GRAPH,)) if GRAPH in wanted.possible else wanted
-    result = records(Table.of(graph.edges, "the edges of the GraphFrame"), arcs)
-    vertices = Table.of(graph.vertices, "the vertices of the GraphFrame")
-    weighted = any(find(vertices.names, name, vertices.source) is not None for name in ("weight", "vertex_weight"))
-    if weighted and result.kind == GRAPH:
-        result.vertex_weights = records(
-            vertices, TableRequest((WEIGHTS,), "the vertex weights", given={"vertex": "id"})
-        )
-    else:
-        like = [name for name in vertices.names if is_weight_like(name)]
-        result.notes += [f"The column {name!r} of {vertices.source} is not used as a weight." for name in like]
-    return result

@@ -1,20 +1,35 @@
-"""Reads one seed set, given as a Python value, as ids and weights. It loads neither Spark nor pandas."""
+"""Reads one seed set, given as a Python value, as ids and weights. Only a table loads pandas, and none Spark."""
 
 import itertools
 import math
 import numbers
 import sys
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
-from ...errors import HyperACLError, counted, for_example
+from ..checks import refuse_unreadable
+from ..tables.unused import OF_RESULTS, are_truth_values
+from ..tables.values import ANSWERS, TRUE, word_of
+from . import arrow
+from ...errors import HyperACLError
+from ...errors import counted
+from ...errors import for_example
 from ...progress import warn
-from ...walk.ids import as_id, may_be_rounded
-from ..columns import EXCLUDE_NAMES, SEEDS, ColumnChoice, TableRequest, choose, is_weight_like, plain
-from ..numerals import FALSE, TRUE
-from .frames import columns_of, listed
+from ...walk.ids import as_id
+from ...walk.ids import may_be_rounded
+from ..tables.request import EXCLUDE_NAMES
+from ..tables.request import SEEDS
+from ..tables.columns import ColumnChoice
+from ..tables.request import TableRequest
+from ..tables.columns import choose
+from ..tables.request import is_weight_like
+from ..tables.request import plain
+from .frames import columns_of
+from .frames import listed
 
 PLAIN = {int, str}
 WANTED = TableRequest((SEEDS,), "the seeds")
@@ -97,27 +112,38 @@ def _weighted(given: Iterable[tuple[Any, Any]], noun: str) -> tuple[list[Any], l
 
 def excluded_in(given: Any) -> list[Any]:
     """Return the ids of the rows that the column `exclude` of a table of seeds marks. Any other value has none."""
+    parts = _parts_with(given, EXCLUDE_NAMES)
+    return _ids(itertools.compress(parts["vertex"], parts["exclude"])) if parts else []
+
+
+def answers_in(given: Any) -> dict[Any, str]:
+    """Return 'yes', 'no' or 'unsure' for each id that has an `answer` in a table of seeds. Any other value has none."""
+    parts = _parts_with(given, ("answer",))
+    rows = [row for row, answer in enumerate(parts.get("answer", ())) if answer]
+    return dict(zip(_ids(parts["vertex"][row] for row in rows), (parts["answer"][row] for row in rows), strict=True))
+
+
+def answer_of(value: Any) -> str | None:
+    """Return a word, a number or a truth value as 'yes', 'no' or 'unsure', or None if it is none of them."""
+    return ANSWERS.get(word_of(value))
+
+
+def _parts_with(given: Any, wanted: Iterable[str]) -> dict[str, list[Any]]:
+    """Return each part's values, if a value is a table that has one of some columns."""
     names = getattr(given, "column_names", getattr(given, "columns", None))
-    if names is None or not any(plain(str(name)) in map(plain, EXCLUDE_NAMES) for name in names):
-        return []
-    parts = _parts(columns_of(given) or [])[1]
-    return _ids(itertools.compress(parts["vertex"], parts["exclude"]))
+    if names is None or not {plain(str(name)) for name in names} & set(map(plain, wanted)):
+        return {}
+    return _parts(columns_of(given) or [])[1]
 
 
 def _parts(columns: list[tuple[str, Any]]) -> tuple[ColumnChoice, dict[str, list[Any]]]:
-    """Return the choice among the columns of a table of seeds, and each part's values."""
+    """Return the choice among the columns of a table of seeds, and each part's values as a batch would read them."""
     choice = choose([name for name, _ in columns], WANTED, SOURCE)
-    parts = {pick.part: listed(columns[pick.column][1]) for pick in choice.picks}
-    flags = list(map(_flag, parts.get("exclude", [False] * len(parts["vertex"]))))
-    if None in flags:
-        raise HyperACLError(f"{SOURCE}: the exclude {parts['exclude'][flags.index(None)]!r} is neither true nor false.")
-    return choice, parts | {"exclude": flags}
-
-
-def _flag(value: Any) -> bool | None:
-    """Return a value as true or false, or None if it is neither. A missing value is false."""
-    text = str(value).strip().lower()
-    return True if text in TRUE else False if text in (*FALSE, "none", "nan", "<na>") else None
+    picked = [(pick.part, columns[pick.column][1]) for pick in choice.picks]
+    records = arrow.read(picked, replace(WANTED, given={"vertex": "vertex"}), SOURCE)
+    table = pa.Table.from_batches(records.rows.batches(), records.rows.schema)
+    refuse_unreadable(table, SOURCE)
+    return choice, {part: table[part].to_pylist() for part in choice.parts}
 
 
 def _of_table(columns: list[tuple[str, Any]], noun: str) -> tuple[list[Any], list[float] | None]:
@@ -127,18 +153,29 @@ def _of_table(columns: list[tuple[str, Any]], noun: str) -> tuple[list[Any], lis
     choice, parts = _parts(columns)
     if (sets := len(set(parts.get("seed_set", ())))) > 1:
         raise HyperACLError(f"There are {sets:,} seed sets in {SOURCE}. For many seed sets use cluster_all.")
-    is_result = {"rank", "is_seed"} <= set(choice.names)  # the members of an earlier cluster
-    for name, values in (column for index, column in enumerate(columns) if index not in choice.indices()):
-        if "seed_set" not in parts and not is_result and set(map(_flag, listed(values))) == {True, False}:
-            raise HyperACLError(
-                f"The column {name!r} of {SOURCE} may say which rows are seeds. Pass only the rows that are, "
-                "or leave that column out."
-            )
-        if "weight" not in parts and is_weight_like(name):
-            warn([f"The column {name!r} of {SOURCE} is not used. To weigh the seeds, call it 'weight'."])
-        elif "seed_set" not in parts and not is_result:
-            warn([f"The column {name!r} of {SOURCE} is not used: all rows are the seeds of one set."])
-    rows = [row for row, excluded in enumerate(parts["exclude"]) if not excluded]
+    for index, (name, values) in enumerate(columns):
+        if index not in choice.indices():
+            warn(_on_unused(name, listed(values), choice))
+    marks = zip(parts["vertex"], *(parts[part] for part in ("exclude", "answer") if part in parts), strict=True)
+    rows = [row for row, (_, *marked) in enumerate(marks) if not any(marked)]
     if "weight" in parts:
         return _weighted([(parts["vertex"][row], parts["weight"][row]) for row in rows], noun)
     return _ids(parts["vertex"][row] for row in rows), None
+
+
+def _on_unused(name: str, values: list[Any], choice: ColumnChoice) -> list[str]:
+    """Return a warning on a column of a table of seeds that plays no part, or refuse the table."""
+    is_result = set(choice.names) >= OF_RESULTS
+    is_whole_set = "seed_set" not in choice.parts and not is_result
+    is_flag = are_truth_values(values) and not is_result
+    if is_whole_set and is_flag and len({word_of(value) in TRUE for value in values}) == 2:
+        raise HyperACLError(
+            f"The column {name!r} of {SOURCE} may say which rows are seeds. Pass only the rows that are, "
+            "or leave that column out."
+        )
+    unused = f"The column {name!r} of {SOURCE} is not used"
+    if "weight" not in choice.parts and is_weight_like(name):
+        return [f"{unused}. To weigh the seeds, call it 'weight'."]
+    if is_whole_set:
+        return [f"{unused}: all rows are the seeds of one set."]
+    return [f"{unused}. If it marks the vertices that may not be members, call it 'exclude'."] if is_flag else []

@@ -5,15 +5,19 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 import pyarrow as pa
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import Column, DataFrame, Window, SparkSession
 from pyspark.sql import functions as F
-from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
+from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_type
+from pyspark.sql.types import DataType
 
 from ...errors import HyperACLError
 from ...storage.locations import Location
 from .. import arrays
 from ..arrow_types import with_leaves
-from .reads import Batches, Read, batches_of, by_task
+from .reads import Batches
+from .reads import Read
+from .reads import batches_of
+from .reads import by_task
 
 LARGEST_SHIPPED = 2**25
 """The driver reads local files of up to so many bytes for executors on other machines."""
@@ -23,7 +27,14 @@ BYTES_PER_RANGE_ROW = 8
 
 def schema_of(frame: DataFrame) -> pa.Schema:
     """Return the schema of the batches that `with_plain_types` makes of a DataFrame's."""
-    return pa.schema([(each.name, _plain(each.type)) for each in to_arrow_schema(frame.schema)])
+    return pa.schema([(each.name, _arrow_type(each.dataType)) for each in frame.schema])
+
+
+def _arrow_type(kind: DataType) -> pa.DataType:
+    try:
+        return _plain(to_arrow_type(kind))
+    except TypeError:  # a condition may name such a column, which then never leaves Spark
+        return pa.null()
 
 
 def with_plain_types(batches: Batches) -> Batches:
@@ -35,6 +46,12 @@ def with_plain_types(batches: Batches) -> Batches:
 
 def _plain(kind: pa.DataType) -> pa.DataType:
     return with_leaves(kind, lambda leaf: pa.binary() if leaf == pa.large_binary() else leaf)
+
+
+def content_id(frame: DataFrame) -> Column:
+    """Return an id for rows that have no order: equal rows stay apart, and each evaluation gives the same ids."""
+    digest = F.md5(F.to_json(F.struct(*frame.columns)))
+    return F.concat_ws("-", digest, F.row_number().over(Window.partitionBy(digest).orderBy(digest)).cast("string"))
 
 
 def mapped(frame: DataFrame, convert: Callable[[Batches], Batches], schema: pa.Schema) -> DataFrame:
@@ -107,12 +124,12 @@ def is_local(spark: SparkSession) -> bool:
 
 
 def executors_see(spark: SparkSession, at: Location) -> bool:
-    """Run one short job, whose tasks each compare the file's size with the driver's."""
-    size = at.info().size
+    """Run one short job, whose tasks each compare the kind and size of what is at a path with the driver's."""
+    expected = at.info().type, at.info().size
 
     def look(batches: Batches) -> Iterator[pa.RecordBatch]:
         for _ in batches:
-            yield pa.record_batch([pa.array([at.info().size == size])], ["seen"])
+            yield pa.record_batch([pa.array([(at.info().type, at.info().size) == expected])], ["seen"])
 
     tasks = spark.range(0, PROBING_TASKS, 1, PROBING_TASKS)
     return all(row.seen for row in tasks.mapInArrow(look, "seen boolean").collect())

@@ -13,14 +13,23 @@ import pyarrow as pa
 
 from ...storage.arrays import to_arrow
 from .. import arrays
-from ..records import NUMBER, NeedsSpark
-from .reads import BATCH_ROWS, Batches, Piece, Read, batches_of, by_task
+from .reads import BATCH_ROWS
+from .reads import Batches
+from .reads import Piece
+from .reads import Read
+from .reads import batches_of
+from .reads import by_task
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
 T = TypeVar("T")
 Step = Callable[[pa.RecordBatch], pa.RecordBatch]
+NUMBER = "number"
+
+
+class NeedsSpark(Exception):
+    """Only Spark can read a source, and whoever asked for it starts none. The text names what needs it."""
 
 
 @dataclass(frozen=True)
@@ -63,6 +72,28 @@ class Rows:
         rest = [name for name in self.schema.names if name not in names]
         return self.map(partial(_selected, rest)) if len(rest) < len(self.schema) else self
 
+    def head(self, count: int) -> pa.Table:
+        """Read the first rows in this process."""
+        rows = self if self.origin is None or self.steps else replace(self, origin=self.origin.limit(count))
+        batches: list[pa.RecordBatch] = []
+        for batch in rows.batches():
+            batches.append(batch)
+            if sum(map(len, batches)) >= count:
+                break
+        return pa.Table.from_batches(batches or [arrays.empty_batch(self.schema)]).slice(0, count)
+
+    def at_once(self) -> Rows:
+        """Return rows that are no DataFrame's as a single batch of a single task."""
+        size = sum(read.size for read in self.reads)
+        return Rows(self.schema, [Read(partial(_as_one_batch, self), size, self.reads[0].file)])
+
+    def with_content_ids(self) -> Rows:
+        """Add the column `number` to a DataFrame's rows, which have no order: a text made of each row's content."""
+        from . import by_spark
+
+        assert self.origin is not None and not self.steps
+        return Rows.of_frame(self.origin.withColumn(NUMBER, by_spark.content_id(self.origin)))
+
     def for_spark(self, spark: SparkSession) -> tuple[DataFrame, Callable[[Batches], Batches]]:
         """Return a DataFrame, and the function that makes these rows of the batches of one of its partitions."""
         from . import by_spark
@@ -94,6 +125,10 @@ class Rows:
 class Scanner(Protocol):
     """Whoever runs the tasks that read rows."""
 
+    @property
+    def on_this_host(self) -> bool:
+        """Whether all tasks are known to run on this machine."""
+
     def session(self, reason: str) -> SparkSession:
         """Return a Spark session, which is started if need be. `reason` names what needs it."""
 
@@ -107,6 +142,7 @@ class InProcess:
 
     start: Callable[[str], SparkSession] | None = None
     """Returns a session, given the reason for it. Without this, a source that needs one raises `NeedsSpark`."""
+    on_this_host: bool = True
 
     def session(self, reason: str) -> SparkSession:
         if self.start is None:
@@ -122,23 +158,22 @@ def collect(scanner: Scanner, rows: Rows) -> pa.Table:
     return pa.Table.from_batches(scanner.scan(rows, iter) or [arrays.empty_batch(rows.schema)])
 
 
-def each_read(scanner: Scanner, rows: Rows, count: Callable[[pa.RecordBatch], int]) -> list[int]:
-    """Return, for each read of rows that are no DataFrame's, the sum of what `count` gives for its batches."""
-    schema = pa.schema([("read", pa.int64()), ("total", pa.int64())])
-    reads = [replace(read, batches=partial(_total, n, read, rows.steps, count)) for n, read in enumerate(rows.reads)]
-    totals = collect(scanner, Rows(schema, reads)).to_pydict()
-    return [total for _, total in sorted(zip(totals["read"], totals["total"], strict=True))]
+def numbered(scanner: Scanner, rows: Rows, first: int = 1, closing: Callable[[int], Batches] | None = None) -> Rows:
+    """Add the column `number` to rows that are no DataFrame's. All reads but the last are first counted, in a pass.
 
-
-def numbered(scanner: Scanner, rows: Rows) -> Rows:
-    """Add the column `number`, from 1, to rows that are no DataFrame's. All reads but the last are first counted."""
-    earlier = replace(rows, reads=rows.reads[:-1])
-    counts = each_read(scanner, earlier, len) if earlier.reads else []
+    The rows are numbered as they are read, so their steps must pass the column on, as the last one. `closing` is called
+    with the last number, and may yield some more rows.
+    """
+    counting = [replace(read, batches=partial(_count, index, read)) for index, read in enumerate(rows.reads[:-1])]
+    if all(read.file is None for read in counting):
+        scanner = InProcess()
+    counts = collect(scanner, Rows(pa.schema([("read", pa.int64()), ("rows", pa.int64())]), counting)).to_pydict()
+    in_order = [count for _, count in sorted(zip(counts["read"], counts["rows"], strict=True))]
     reads = [
-        replace(read, batches=partial(_with_numbers, read, rows.steps, first))
-        for read, first in zip(rows.reads, itertools.accumulate(counts, initial=1), strict=False)
+        replace(read, batches=partial(_with_numbers, read, start, closing if read is rows.reads[-1] else None))
+        for read, start in zip(rows.reads, itertools.accumulate(in_order, initial=first), strict=False)
     ]
-    return Rows(rows.schema.append(pa.field(NUMBER, pa.int64())), reads)
+    return replace(rows, schema=rows.schema.append(pa.field(NUMBER, pa.int64())), reads=reads)
 
 
 def _read(reads: Iterable[Read], steps: Sequence[Step]) -> Iterator[pa.RecordBatch]:
@@ -158,12 +193,22 @@ def _selected(names: list[str], batch: pa.RecordBatch) -> pa.RecordBatch:
     return batch.select(names)
 
 
-def _total(index: int, read: Read, steps: Sequence[Step], count: Callable[[pa.RecordBatch], int]) -> Batches:
-    total = sum(map(count, _read([read], steps)))
-    yield arrays.batch_of({"read": arrays.numbered(index, 1), "total": to_arrow(np.array([total], np.int64))})
+def _as_one_batch(rows: Rows) -> Batches:
+    if batches := list(rows.batches()):
+        table = pa.Table.from_batches(batches)
+        yield arrays.batch_of({name: arrays.whole(table[name]) for name in table.column_names})
 
 
-def _with_numbers(read: Read, steps: Sequence[Step], first: int) -> Batches:
-    for batch in _read([read], steps):
-        yield arrays.batch_of(arrays.columns_in(batch) | {NUMBER: arrays.numbered(first, len(batch))})
-        first += len(batch)
+def _count(index: int, read: Read) -> Batches:
+    count = sum(map(len, read.batches()))
+    yield arrays.batch_of({"read": arrays.numbered(index, 1), "rows": arrays.numbered(count, 1)})
+
+
+def _with_numbers(read: Read, start: int, closing: Callable[[int], Batches] | None) -> Batches:
+    def batches() -> Batches:
+        yield from read.batches()
+        yield from closing(start - 1) if closing else ()
+
+    for batch in batches():
+        yield arrays.batch_of(arrays.columns_in(batch) | {NUMBER: arrays.numbered(start, len(batch))})
+        start += len(batch)

@@ -29,7 +29,7 @@ class Read:
     size: int
     """The bytes that it takes where it is stored."""
     file: Location | None = None
-    """The file that must be seen by whoever reads it."""
+    """The file or folder that whoever reads it must see, or None if the read holds its data."""
 
     @classmethod
     def of_batches(cls, batches: Sequence[pa.RecordBatch]) -> "Read":

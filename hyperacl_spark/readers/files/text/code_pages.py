@@ -2,7 +2,7 @@
 
 import re
 
-from ...errors import HyperACLError
+from ....errors import HyperACLError
 
 LATIN = ("cp1252", "cp1250", "cp1254", "cp1257", "mac_roman", "cp850")
 ALPHABETS = {

@@ -5,15 +5,16 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from ...errors import HyperACLError
-from ..columns import MOST_COLUMNS
-from .lines import TextFile, readable
+from ....errors import HyperACLError
+from ...tables.request import MOST_COLUMNS
+from .lines import TextFile
+from .lines import readable
 
 LARGEST_DOCUMENT = 2**27
 LARGEST_NETWORK = 2**26
 """For the formats that become a Python object for each node and edge."""
 DEEPEST_JSON = 1000
-"""The levels of nesting that Spark's parser is allowed. Python's own limit on recursion is about the same."""
+"""About the levels of nesting at which Python's parser meets its limit on recursion."""
 TOO_DEEP = f"it is nested too deeply; the limit is about {DEEPEST_JSON:,} levels of lists and objects"
 
 

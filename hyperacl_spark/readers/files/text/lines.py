@@ -4,15 +4,17 @@ import codecs
 import contextlib
 import io
 import itertools
+import operator
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import pyarrow as pa
 
-from ...errors import HyperACLError
-from ...storage.locations import Location
-from ..archives import Member, MemoryFile
+from ....errors import HyperACLError
+from ....storage.locations import Location
+from ..archives import Member
+from ..archives import MemoryFile
 from . import code_pages
 
 HEAD_CHARACTERS = 2**17
@@ -112,8 +114,8 @@ class TextFile:
     complete: bool
     """The head is the whole file."""
     notes: tuple[str, ...] = ()
-    shortened: bool = False
-    """Only the head is read, for a preview."""
+    unshortened: FileRange | None = None
+    """The real file, if `whole` is only its head, for a preview."""
 
     @classmethod
     def open(cls, at: Location, name: str, encoding: str | None, probe: int = PROBED_BYTES) -> "TextFile":
@@ -160,22 +162,31 @@ class TextFile:
         """Return the file cut down to its head, without a last row that ends within quotes."""
         if self.complete:
             return self
-        quotes = itertools.accumulate(line.count('"') for line in self.head)
-        end = max((number for number, count in enumerate(quotes, 1) if count % 2 == 0), default=len(self.head))
+        is_within = list(itertools.accumulate((has_odd_quotes(line) for line in self.head), operator.xor))
+        end = max((number for number, within in enumerate(is_within, 1) if not within), default=len(self.head))
         held = MemoryFile(self.whole.at.text, "\n".join(self.head[:end]).encode())
         return replace(
             self,
             whole=replace(self.whole, at=held, compression=None, encoding="utf-8"),
             splittable=False,
-            shortened=True,
+            unshortened=self.whole,
         )
+
+    @property
+    def shortened(self) -> bool:
+        """Whether only the head is read."""
+        return self.unshortened is not None
 
     @property
     def most_lines(self) -> int:
         """The most lines that the file can hold; deflate packs at most 1,032 bytes into one."""
-        if self.shortened:  # its compression is no longer known
-            return (self.size + 1) * 25_000
-        return (self.size + 1) * {None: 1, "gzip": 1032}.get(self.whole.compression, 50_000) // 2
+        compression = (self.unshortened or self.whole).compression
+        return (self.size + 1) * {None: 1, "gzip": 1032}.get(compression, 50_000) // 2
+
+
+def has_odd_quotes(line: str) -> bool:
+    """Return whether a line may open or close a quoted field that spans lines."""
+    return line.count('"') % 2 == 1
 
 
 @contextlib.contextmanager

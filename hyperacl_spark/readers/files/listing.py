@@ -7,11 +7,15 @@ from dataclasses import dataclass, field, replace
 
 import pyarrow.fs as pafs
 
-from ..errors import HyperACLError, counted, for_example
-from ..options import Options
-from ..storage.locations import Location
-from . import archives, lakes
-from .columns import PREVIEW_ROWS, TableRequest
+from ...errors import HyperACLError
+from ...errors import counted
+from ...errors import for_example
+from ...options import Options
+from ...storage.locations import Location
+from . import archives
+from . import lakes
+from ..tables.request import PREVIEW_ROWS
+from ..tables.request import TableRequest
 from .lakes import LakeTable
 from .text.dialect import with_header
 from .text.lines import TextFile
@@ -68,7 +72,7 @@ def _listed(at: Location, wanted: TableRequest, options: Options) -> Listing | N
         return _archive(Location(inner[1]), inner[2], wanted, options)
     kind = at.info().type
     if kind == pafs.FileType.Unknown:
-        raise HyperACLError(f"{at} is a pipe or a device, which Spark cannot read. Save it as a file.")
+        raise HyperACLError(f"{at} is a pipe or a device, which can be read only once. Save it as a file.")
     if kind != pafs.FileType.NotFound and (table := lakes.table_at(at, kind == pafs.FileType.Directory)):
         return Listing([at], lake=table)
     if kind == pafs.FileType.Directory:

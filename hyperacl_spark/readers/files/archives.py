@@ -13,8 +13,8 @@ from typing import Any
 
 import pyarrow as pa
 
-from ..errors import HyperACLError
-from ..storage.locations import Location
+from ...errors import HyperACLError
+from ...storage.locations import Location
 
 LARGEST_UNPACKED = 2**28
 LARGEST_WORKBOOK = 2**27
@@ -155,3 +155,10 @@ def _opened_zip(at: Location) -> Iterator[zipfile.ZipFile]:
         raise HyperACLError(
             f"{at} is a damaged or locked zip archive or workbook ({error}). Unpack it, or save the sheet as CSV."
         ) from None
+
+
+def stored_at(at: Location) -> Location | None:
+    """Return the file that must be seen to open a file, which may lie in an archive or in memory."""
+    if isinstance(at, Member):
+        return stored_at(at.archive)
+    return None if isinstance(at, MemoryFile) else at

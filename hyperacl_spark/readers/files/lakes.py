@@ -7,9 +7,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from urllib.parse import unquote
 
-from ..errors import HyperACLError
-from ..storage.locations import Location
-from ..storage.retries import FAULTS
+from ...errors import HyperACLError
+from ...storage.locations import Location
+from ...storage.retries import FAULTS
 
 ICEBERG_METADATA = r"(?:v(?=\d+\.)|(?=\d+-))(\d+)[\w-]*(?:\.gz)?\.metadata\.json(?:\.gz)?"
 """The name of a file that describes one version of an Iceberg table. The group is the version."""

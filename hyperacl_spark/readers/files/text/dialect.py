@@ -1,16 +1,25 @@
 """What the first lines of a delimited file tell: its delimiter, comments, title, header and decimal mark."""
 
 import csv
+import itertools
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from ...errors import HyperACLError, counted
-from ...options import SPELT, Options
+from .quoting import with_quotes
+from ...tables.numerals import NUMERAL
+from ....errors import HyperACLError
+from ....errors import counted
+from ....options import SPELT
+from ....options import Options
 from ..archives import SheetAsText
-from ..columns import TableRequest, fits
-from ..numerals import marks_shown
-from .fields import PADDING, SPACES, STAND_IN, Syntax
+from ...tables.request import TableRequest
+from ...tables.columns import fits
+from ...tables.numerals import marks_shown
+from .fields import PADDING
+from .fields import SPACES
+from .fields import STAND_IN
+from .fields import Syntax
 from .lines import TextFile
 
 DELIMITERS = ("\t", ";", ",", "|")
@@ -20,6 +29,18 @@ NUMERIC = re.compile(r"[+-]?(\d+([.,]\d+)?|\.\d+)([eE][+-]?\d+)?")
 ANY_COMMENT = '"?[#%]'
 """The start of a comment where ids are numbers. A spreadsheet saves some comments in quotes."""
 SPACED_COMMENT = r"[#%]+(?:\s|$)"
+LOG_HEADER = re.compile(r"#fields(?::[ \t]*|([ \t,;|]))(?=\S)", re.IGNORECASE)
+"""Begins the line that names the columns of a Zeek log or of a web server's log in the W3C's format."""
+LOG_DIRECTIVES = (
+    r"#(?:separator|set_separator|empty_field|unset_field|path|open|close|types)\b"
+    r"|#(?:Software|Version|Date|Start-Date|End-Date|Remark):"
+)
+LABEL_OF_NAMES = re.compile(r"^(fields|columns|format):\s*", re.IGNORECASE)
+"""Stands before the names in a comment, and is none of them."""
+FEWEST_SHOWING_A_HEADER = 3
+"""So many rows must all differ in kind from the first, for that to be a header of unknown names."""
+FEWEST_ROW_NUMBERS = 20
+"""Among other numbers, a column that counts 1, 2, 3, … up to this is no column of ids."""
 
 
 @dataclass
@@ -31,6 +52,8 @@ class TextLayout:
     header: list[str] | None
     rows: list[list[str]]
     notes: list[str]
+    is_named: bool = True
+    """The columns go by the names in `header`, and not only by their numbers."""
 
     def column(self, index: int) -> list[str]:
         """Return a column's cells in the first rows, without the empty ones."""
@@ -55,27 +78,34 @@ class TextLayout:
 
 def with_header(file: TextFile, wanted: TableRequest, options: Options) -> TextLayout | None:
     """Return the layout below the line that best names the wanted columns, if any line does."""
+    if log := _of_log(file, options):
+        return log
     given, skip = _given_delimiter(file, options)
     lines = [(number, line) for number, line in enumerate(file.head, 1) if number > skip and line.strip(PADDING)]
     candidates = []
     for place, (number, line) in enumerate(lines[:TITLE_LINES]):
         commented = re.match(r"\s*(\"?)[#%]+(?(1)\s+|\s*)(?=[\w\"])", line)
-        bare = commented[1] + line[commented.end() :] if commented else line
+        bare = commented[1] + LABEL_OF_NAMES.sub("", line[commented.end() :]) if commented else line
         above = [text for _, text in lines[:place] if not re.match(rf"\s*{ANY_COMMENT}", text)]
         settled = False
         for delimiter in [given] if given else [*DELIMITERS, "::", SPACES]:
-            if delimiter == SPACES and settled:  # then spaces are part of names and ids
-                break
+            if delimiter == SPACES and not given and (settled or _is_delimited(lines[place:])):
+                break  # spaces are then part of names and ids
             names = _split(bare, delimiter)
             names = [x if wanted.knows(x) or not wanted.knows(x.lstrip("# ")) else x.lstrip("# ") for x in names]
             known = sum(map(wanted.knows, names))
             if not known or not fits(names, wanted) or any(_is_data(_split(x, delimiter), len(names)) for x in above):
                 continue
             syntax = Syntax(delimiter if len(names) > 1 or given else ",", SPACED_COMMENT if commented else None)
+            syntax = with_quotes(syntax, file, number, options)
             rows = _first_rows(file, syntax, number)
+            notes = _note_on_skipped(file, above, "above the header")
+            if not commented and _has_row_names(names, rows, file.head[number:]):
+                names = ["", *names]
+                notes.append(f"The header of {file.name} is one name short, so each row's first field is skipped.")
             agrees = not rows or len(rows[0]) == len(_trimmed(names))
             if agrees or known == len(names) or not (commented or delimiter == SPACES):  # otherwise it is prose
-                layout = TextLayout(syntax, number, names, rows, _note_on_skipped(file, above, "above the header"))
+                layout = TextLayout(syntax, number, names, rows, notes)
                 candidates.append(((known, agrees, not commented), layout))
                 cells = [x for row in rows for x in row]
                 in_words = any(" " in x for x in names) or not all(map(NUMERIC.fullmatch, " ".join(cells).split()))
@@ -83,8 +113,68 @@ def with_header(file: TextFile, wanted: TableRequest, options: Options) -> TextL
     return max(candidates, key=lambda candidate: candidate[0])[1] if candidates else None
 
 
-def without_header(file: TextFile, options: Options, ragged: bool = False) -> TextLayout:
-    """Return the layout of a file that names no known column. Words are a title only above rows of numbers."""
+def of_header_file(file: TextFile, wanted: TableRequest, options: Options) -> TextLayout | None:
+    """Return the layout that a file of one line gives, if that line or the file's name shows it to be a header."""
+    layout = with_header(file, wanted, options)
+    if layout is None and "header" in file.whole.at.name.lower():
+        bare = without_header(file, options)
+        return TextLayout(bare.syntax, 1, bare.rows[0], [], []) if bare.rows else None
+    return layout
+
+
+def below(header: TextLayout, file: TextFile, options: Options) -> TextLayout:
+    """Return the layout of a file that holds only rows, for a header in another file."""
+    syntax = with_quotes(header.syntax, file, 0, options)
+    return TextLayout(syntax, 0, header.header, _first_rows(file, syntax, 0), [])
+
+
+def _of_log(file: TextFile, options: Options) -> TextLayout | None:
+    """Return the layout of a log that declares its fields among its first comments. These may recur further down."""
+    comments = list(itertools.takewhile(lambda line: line.startswith("#"), file.head))
+    for number, line in enumerate(comments, 1):
+        if marker := LOG_HEADER.match(line):
+            between = marker[1] or ("\t" if "\t" in line[marker.end() :] else SPACES)
+            has_tabs = any("\t" in text for text in file.head[len(comments) :][:1])  # as CloudFront's rows have
+            comment = f"{LOG_DIRECTIVES}|{re.escape(line.rstrip())}\\s*$"
+            syntax = with_quotes(Syntax("\t" if has_tabs else between, comment), file, number, options)
+            names = _split(line[marker.end() :], between)
+            return TextLayout(syntax, number, names, _first_rows(file, syntax, number), [])
+    return None
+
+
+def _is_delimited(lines: list[tuple[int, str]]) -> bool:
+    """Return whether a line and nearly all that follow have the same delimiter, other than spaces, equally often."""
+    for delimiter in DELIMITERS:
+        counts = [line.strip(PADDING).count(delimiter) for _, line in lines[:TITLE_LINES]]
+        if counts[0] and sum(count >= counts[0] for count in counts) >= 0.9 * len(counts):
+            return True
+    return False
+
+
+def _has_row_names(names: list[str], rows: list[list[str]], lines: list[str]) -> bool:
+    """Return whether each row begins with a name of its own that the header does not count, as R writes tables.
+
+    An unnamed last column looks the same, so these names must be rising numbers, which are in quotes or count the rows.
+    """
+    firsts = [row[0] for row in rows]
+    if len(rows) < 2 or max(map(len, rows)) != len(names) + 1 or len(set(firsts)) < len(firsts) or not names[-1]:
+        return False
+    if sum(len(row) > len(names) for row in rows) < 0.9 * len(rows):
+        return False
+    if not all(text.isdecimal() and len(text) < 20 for text in firsts) or sorted(firsts, key=int) != firsts:
+        return False
+    second_is_text = not any(NUMERAL.match(row[1]) for row in rows if len(row) > 1)
+    counts_rows = firsts[0] == "1" and firsts[-1] == str(len(rows))
+    return lines[0].startswith('"') or (counts_rows and (second_is_text or len(rows) >= FEWEST_ROW_NUMBERS))
+
+
+def without_header(
+    file: TextFile, options: Options, ragged: bool = False, header: list[str] | None = None
+) -> TextLayout:
+    """Return the layout of a file that names no known column. Words are a title only above rows of numbers.
+
+    The first row is a header if it differs in kind from those below, or is the `header` of an earlier part.
+    """
     given, skip = _given_delimiter(file, options)
     lines = [(number, line.strip(PADDING)) for number, line in enumerate(file.head[:SAMPLE_LINES], 1) if number > skip]
     lines = [(number, line) for number, line in lines if line.strip(",;|") and not re.match(SPACED_COMMENT, line)]
@@ -96,18 +186,42 @@ def without_header(file: TextFile, options: Options, ragged: bool = False) -> Te
     # Where ids are words, #name may be one of them.
     syntax = Syntax(given or _likely_delimiter(body, ragged), ANY_COMMENT if numbered else SPACED_COMMENT)
     skip = title[-1][0] if title else skip
+    syntax = with_quotes(syntax, file, skip, options, ragged)
     rows = _first_rows(file, syntax, skip)
-    names = _split(title[-1][1], syntax.delimiter or ",") if title else []
-    header = names if rows and len(_trimmed(names)) == len(rows[0]) else None
     notes = _note_on_skipped(file, [line for _, line in title], "of words above the data")
+    if title:
+        names = _split(title[-1][1], syntax.delimiter or ",")
+        header = names if rows and len(_trimmed(names)) == len(rows[0]) else None
+    elif rows and not ragged and (rows[0] == header or _is_unlike_the_rest(rows)):
+        header = rows.pop(0)
+        skip = syntax.sample(file.head[: skip + SAMPLE_LINES], skip)[0][0]
+        notes.append(f"The first line of {file.name} is taken for a header: {', '.join(header)[:60]!r}.")
+    else:
+        header = None
     if numbered and (marked := [line for _, line in lines if re.match(ANY_COMMENT, line)]):
         notes.append(f"Lines of {file.name} such as {marked[0][:60]!r} are skipped as comments.")
-    return TextLayout(syntax, skip, header, rows, notes)
+    return TextLayout(syntax, skip, header, rows, notes, is_named=False)
+
+
+def _is_unlike_the_rest(rows: list[list[str]]) -> bool:
+    """Return whether the first row holds words that occur nowhere else, of which one stands above numbers or prose."""
+    first, *rest = rows
+    if len(first) < 2 or len(rest) < FEWEST_SHOWING_A_HEADER or any(re.match(r"[+-]?\d", name) for name in first):
+        return False
+    if set(filter(None, first)) & {cell for row in rest for cell in row}:
+        return False
+    for index, name in enumerate(first):
+        cells = [row[index] for row in rest if index < len(row) and row[index]]
+        are_numbers = all(re.match(r"[+-]?\.?\d", cell) for cell in cells)
+        are_prose = " " not in name and all(cell.count(" ") > 2 for cell in cells)
+        if name and len(cells) >= FEWEST_SHOWING_A_HEADER and (are_numbers or are_prose):
+            return True
+    return False
 
 
 def as_list_of_names(file: TextFile, layout: TextLayout) -> TextLayout:
     """Read a bare list such as 'Ann Lee' or 'Lee, Ann' as one field a line. Any other layout stays as it is."""
-    lines = Syntax("\t", layout.syntax.comment)
+    lines = replace(layout.syntax, delimiter="\t")
     rows, widest = _first_rows(file, lines, layout.skip), max(map(len, layout.rows), default=0)
     if widest < 2 or any(len(row) > 1 for row in rows) or layout.syntax.delimiter not in (SPACES, ","):
         return layout
@@ -119,7 +233,7 @@ def as_list_of_names(file: TextFile, layout: TextLayout) -> TextLayout:
     repeated = 2 * len(set(firsts)) <= len(firsts) and not proper
     if layout.is_numeric(0) or (regular and (layout.is_numeric(widest - 1) or repeated)):
         return layout  # more likely a seed with its weight, or the name of its set
-    return TextLayout(lines, layout.skip, None, rows, layout.notes)
+    return TextLayout(lines, layout.skip, None, rows, layout.notes, is_named=False)
 
 
 def likely_header(layout: TextLayout) -> list[str]:

@@ -6,11 +6,14 @@ import itertools
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ....storage.arrays import starts, to_numpy
+from ... import arrays
 from .lines import Unreadable
 
 SPACES = " "
@@ -21,7 +24,15 @@ LONGEST_CELL = 2**24
 STAND_IN = "\x1f"
 """For a delimiter of several characters, which the csv module does not take."""
 
-Rows = tuple[np.ndarray, pa.ListArray]
+DOUBLED = "doubled"
+BACKSLASH = "backslash"
+NO_QUOTES = "none"
+OPEN_QUOTE = (
+    'a quoted field does not end at a delimiter; close its quote, and write a quote inside it as "". If the file writes '
+    "that as \\\", give --quotes backslash; if its quotes are only text, give --quotes none"
+)
+
+Lines = tuple[np.ndarray, pa.ListArray]
 """Line numbers, and each line's fields without padding. An empty field is null."""
 
 
@@ -34,22 +45,25 @@ class Syntax:
     """A regular expression for the start of a line to skip."""
     blank: str | None = None
     """What to read in place of a blank line, where those count."""
+    quotes: str = DOUBLED
+    """How a quote is written within quotes, or that quotes are only text: a value of `--quotes`."""
 
-    def rows(self, blocks: Iterator[tuple[int, str]], skip: int = 0) -> Iterator[Rows]:
+    def rows(self, blocks: Iterator[tuple[int, str]], skip: int = 0) -> Iterator[Lines]:
         """Yield, as Arrow arrays, the rows below line `skip` that are neither blank nor comments."""
         for first, block in blocks:
             if self.blank:
                 block = re.sub(rf"(?m)^[{PADDING}]*\n", self.blank + "\n", block)
-            lines = pc.split_pattern(pa.array([block[:-1]]), "\n").values
+            lines = pc.split_pattern(arrays.texts([block[:-1]]), "\n").values
             numbers = np.arange(first, first + len(lines))
             wanted = numbers > skip
             if self.comment:
-                wanted &= ~pc.match_substring_regex(lines, rf"^\s*(?:{self.comment})").to_numpy(zero_copy_only=False)
-            fields = self._split(lines if wanted.all() else lines.filter(pa.array(wanted)))
+                wanted &= ~arrays.matches(lines, rf"^\s*(?:{self.comment})")
+            fields = self._split(arrays.kept(lines, wanted))
             values = pc.utf8_trim(fields.values, PADDING)
-            if self.delimiter and '"' in block:
+            if self.delimiter and self.quotes != NO_QUOTES and '"' in block:
                 quoted = pc.starts_with(values, '"')
-                if not pc.all(pc.match_substring_regex(values.filter(quoted), '^"[^"]*"$'), min_count=0).as_py():
+                simple = r'^"[^"\\]*"$' if self.quotes == BACKSLASH else '^"[^"]*"$'
+                if not arrays.matches(values.filter(quoted), simple).all():
                     yield from self._quoted_rows(itertools.chain([(first, block)], blocks), skip)
                     return
                 values = pc.if_else(quoted, pc.utf8_trim(values, PADDING + '"'), values)
@@ -64,7 +78,7 @@ class Syntax:
         return found
 
     def records(self, blocks: Iterable[tuple[int, str]], skip: int = 0) -> Iterator[tuple[int, list[str]]]:
-        """Yield what `rows` does as lists of text, which is slower but does not import pandas. An empty field is ''."""
+        """Yield what `rows` does as lists of text. An empty field is ''."""
         for number, fields in self._records(blocks, skip):
             if any(row := [field.strip(PADDING) for field in fields]):
                 yield number, row
@@ -72,12 +86,12 @@ class Syntax:
     def _split(self, lines: pa.Array) -> pa.ListArray:
         """Cut lines at every delimiter, without regard to quotes."""
         if self.delimiter is None:
-            return pa.ListArray.from_arrays(np.arange(len(lines) + 1, dtype=np.int32), lines)
+            return arrays.lists_of(np.ones(len(lines), np.int64), lines)
         if self.delimiter == SPACES:
             return pc.utf8_split_whitespace(pc.utf8_trim(lines, PADDING))
         return pc.split_pattern(lines, self.delimiter)
 
-    def _quoted_rows(self, blocks: Iterable[tuple[int, str]], skip: int) -> Iterator[Rows]:
+    def _quoted_rows(self, blocks: Iterable[tuple[int, str]], skip: int) -> Iterator[Lines]:
         """Yield batches of rows that the csv module has parsed. The rows before an unreadable line come first."""
         records: list[tuple[int, list[str]]] = []
         try:
@@ -105,20 +119,26 @@ class Syntax:
             for first, block in blocks:
                 for number, line in enumerate(block[:-1].split("\n"), first):
                     if start or not (number <= skip or comment.match(line)):
+                        is_continued = bool(start)
                         start = start or number
                         if delimiter == SPACES:
                             line = (line.replace("\t", " ") if '"' in line else " ".join(line.split())).strip(PADDING)
                         line = line.replace(given, delimiter)
-                        yield (padded.sub(r"\1", line) if self.delimiter and '" ' in line else line) + "\n"
+                        if self.quotes == BACKSLASH and "\\" in line:
+                            line = _with_doubled_quotes(line, mark, is_continued)
+                        if self.delimiter and self.quotes != NO_QUOTES and '" ' in line:
+                            line = padded.sub(r"\1", line)
+                        yield line + "\n"
 
         csv.field_size_limit(max(csv.field_size_limit(), LONGEST_CELL))
         try:
-            rows = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True, strict=True)
+            quoting: Any = csv.QUOTE_NONE if self.quotes == NO_QUOTES else csv.QUOTE_MINIMAL
+            rows = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True, strict=True, quoting=quoting)
             for fields in rows if self.delimiter else ([line[:-1]] for line in lines()):
                 yield start, [field.replace(delimiter, given) for field in fields] if given != delimiter else fields
                 start = 0
         except csv.Error as error:
-            cause = 'a quoted field does not end at a delimiter; close its quote, and write a quote inside it as ""'
+            cause = OPEN_QUOTE
             if "field limit" in str(error):
                 cause = (
                     f"a cell is over the limit of {csv.field_size_limit():,} characters; drop its column, use Parquet, "
@@ -127,19 +147,32 @@ class Syntax:
             raise Unreadable(start, cause) from None
 
 
-def _as_arrow(records: list[tuple[int, list[str]]]) -> Rows:
+def _with_doubled_quotes(line: str, mark: str, is_continued: bool) -> str:
+    """Undo the backslashes within a line's quotes. The csv module would take those outside quotes for escapes too.
+
+    `mark` is a pattern for the delimiter. A line that continues a record begins within quotes.
+    """
+
+    def rewritten(field: re.Match[str]) -> str:
+        return re.sub(r'\\([\\"])', lambda escaped: '""' if escaped[1] == '"' else "\\", field[0])
+
+    opening = '"' if is_continued else ""
+    return re.sub(rf'(?:^|(?<={mark})) *"(?:[^"\\]|\\.|"")*+"?', rewritten, opening + line).removeprefix(opening)
+
+
+def _as_arrow(records: list[tuple[int, list[str]]]) -> Lines:
     """Convert numbered records to Arrow rows."""
-    fields = pa.array([fields for _, fields in records], pa.list_(pa.string()))
+    sizes = np.array([len(fields) for _, fields in records], np.int64)
+    fields = arrays.lists_of(sizes, arrays.texts(itertools.chain.from_iterable(fields for _, fields in records)))
     numbers = np.array([number for number, _ in records], dtype=np.int64)
     return _without_empty(numbers, fields.offsets, pc.utf8_trim(fields.values, PADDING))
 
 
-def _without_empty(numbers: np.ndarray, offsets: pa.Array, values: pa.Array) -> Rows:
+def _without_empty(numbers: np.ndarray, offsets: pa.Array, values: pa.Array) -> Lines:
     """Make empty fields null, and drop the rows that have no other."""
-    filled = pc.not_equal(values, "")
-    if filled.false_count:
-        values = pc.if_else(filled, values, pa.scalar(None, pa.string()))
-    so_far = np.concatenate([[0], np.cumsum(filled.to_numpy(zero_copy_only=False))])
-    keep = np.diff(so_far[offsets.to_numpy()]) > 0
-    fields = pa.ListArray.from_arrays(offsets, values)
-    return (numbers, fields) if keep.all() else (numbers[keep], fields.filter(pa.array(keep)))
+    filled = to_numpy(pc.binary_length(values)) > 0
+    if filled.all():
+        keep = np.diff(to_numpy(offsets)) > 0
+    else:
+        keep = np.diff(starts(filled)[to_numpy(offsets)]) > 0
+    return numbers[keep], arrays.kept(pa.ListArray.from_arrays(offsets, arrays.only(values, filled)), keep)

@@ -1,4 +1,4 @@
-"""What Spark's own sources read: catalog tables, a lake's table through its connector, and paths closed to Python."""
+"""What only Spark reads: DataFrames, catalog tables, lakes by their connector, and paths closed to Python."""
 
 import re
 from collections.abc import Callable
@@ -6,17 +6,20 @@ from collections.abc import Callable
 from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
 
-from ..errors import HyperACLError
-from ..options import Options
-from ..storage.locations import Location
-from . import lakes
-from .columns import TableRequest
-from .lakes import LakeTable
-from .records import NeedsSpark, Records
-from .tables import Table, records
+from ..python.spark_frames import read_frame
+from ...errors import HyperACLError
+from ...options import Options
+from ...storage.locations import Location
+from ..files import lakes
+from ..tables.request import TableRequest
+from ..files.lakes import LakeTable
+from ..records import Records
+from ..tables.table import Table
+from ..tables.table import records
 
 SOURCES = {"parquet": "parquet", "orc": "orc", "csv": "csv", "json": "json", "jsonl": "json"}
 """Spark's name for each format that it reads itself."""
+CSV_QUOTES = {"doubled": {"escape": '"'}, "backslash": {"escape": "\\"}, "none": {"quote": ""}}
 NO_CONNECTOR = "it lacks the connector. Start Spark with that, or pass the table as a DataFrame."
 
 
@@ -26,8 +29,6 @@ class SparkReadError(HyperACLError):
 
 def read_table(spark: SparkSession, name: str, wanted: TableRequest, failure: str) -> Records:
     """Read a table or a view of the session's catalog. `failure` begins the error message."""
-    if wanted.without_spark:
-        raise NeedsSpark
     return _records(_loaded(lambda: spark.table(name), failure), wanted, name, "table")
 
 
@@ -43,8 +44,6 @@ def read_unreachable(
     spark: SparkSession, at: Location, form: str, wanted: TableRequest, options: Options, why: str
 ) -> Records:
     """Read a path for which only Spark has the credentials or the file system. Text must then be clean."""
-    if wanted.without_spark:
-        raise NeedsSpark
     failure = f"Cannot read {at}. Python says: {why.splitlines()[0][:200]}"
     if form in lakes.MARKERS:
         return read_lake(spark, LakeTable(form, at), wanted, str(at))
@@ -58,7 +57,7 @@ def read_unreachable(
     delimiter = options.delimiter or ("\t" if ".tsv" in at.name else ",")
     settings = {"mode": "FAILFAST", "mergeSchema": "true"}
     if form == "csv":
-        settings |= {"header": "true", "enforceSchema": "false", "sep": delimiter, "escape": '"'}
+        settings |= {"header": "true", "enforceSchema": "false", "sep": delimiter, **CSV_QUOTES[options.quotes or "doubled"]}
     reader = spark.read.format(SOURCES[form]).options(**settings)
     try:
         frame = _loaded(lambda: reader.load(_pattern(at)), f"{failure}. Spark says")
@@ -116,6 +115,6 @@ def _loaded(load: Callable[..., DataFrame], failure: str, *arguments: str) -> Da
 
 def _records(frame: DataFrame, wanted: TableRequest, source: str, form: str) -> Records:
     """Return a frame's records, with the name of the format that it came from."""
-    result = records(Table.of(frame, source), wanted)
+    result = read_frame(frame, wanted, source)
     result.format = form
     return result

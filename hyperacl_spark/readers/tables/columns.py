@@ -1,146 +1,24 @@
 """Chooses which of the user's columns plays which part, such as `vertex` or `weight`, from their names alone."""
 
+import itertools
 import re
-from collections.abc import Mapping, Sequence
+import shlex
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from ..errors import HyperACLError
-from ..options import unknown
-from .records import GRAPH, HYPERGRAPH
+from ...errors import HyperACLError
+from ...options import unknown
+from .request import IDS, NEO4J_END, NUMBERS, PARTS, REQUIRED, SEEDS, TableRequest, names_for, pieces_of, plain
+from ..records import GRAPH
+from ..records import HYPERGRAPH
 
-SEEDS = "seeds"
-LABELS = "labels"
-WEIGHTS = "weights"
-NAMES = "names"
-
-REQUIRED = {
-    HYPERGRAPH: ("vertex",),
-    GRAPH: ("src", "dst"),
-    SEEDS: ("vertex",),
-    LABELS: ("vertex", "label"),
-    WEIGHTS: ("vertex", "weight"),
-    NAMES: ("vertex", "name"),
-}
-PARTS = {
-    HYPERGRAPH: ("edge", "vertex", "edge_weight", "vertex_weight", "position", "direction"),
-    GRAPH: ("src", "dst", "weight"),
-    SEEDS: ("seed_set", "vertex", "weight", "label", "exclude"),
-    LABELS: ("vertex", "label"),
-    WEIGHTS: ("vertex", "weight"),
-    NAMES: ("vertex", "name"),
-}
-NUMBERS = ("edge_weight", "vertex_weight", "weight", "position")
-IDS = ("edge", "vertex", "src", "dst", "seed_set")
-PREVIEW_ROWS = 5000
-MOST_COLUMNS = 1000
-AS_LIST = (
-    "List its arcs as src, dst and weight; in Python, pass networkx.from_pandas_adjacency(table, networkx.DiGraph)."
-)
-PLURALS = ("members", "vertices", "nodes")
-EXCLUDE_NAMES = ("exclude", "excluded", "is_excluded")
-SYNONYMS = {
-    "exclude": EXCLUDE_NAMES[1:],
-    "edge": ("hyperedge", "edge_id", "hyperedge_id"),
-    "vertex": ("node", "vertex_id", "node_id", "member", *PLURALS),
-    "src": ("source", "from", "from_node_id"),
-    "dst": ("target", "destination", "to", "to_node_id"),
-}
-SYNONYMS_IN: dict[str, dict[str, tuple[str, ...]]] = {
-    GRAPH: {"weight": ("edge_weight",)},
-    SEEDS: {"vertex": ("seed", "seeds")},
-    LABELS: {"vertex": ("id",), "label": ("labels",)},
-    WEIGHTS: {"vertex": ("id",), "weight": ("vertex_weight",)},
-    NAMES: {"vertex": ("id",), "name": ("label", "title", "display_name")},
-}
-WEIGHT_LIKE = re.compile(
-    r"weight|^(w|wt|value|count|proportion)$|(score|rating|strength|amount|similarity|confidence)$"
-)
-NEO4J_END = re.compile(r".*:(START|END)_ID(?:\((.*)\))?", re.DOTALL)
-"""A header of Neo4j's import files: which end of an arc the column holds, and its id space."""
 SQL_TOKEN = re.compile(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|\.\w+|`((?:[^`]|``)+)`|\b([^\W\d]\w*+)(?!\()""")
 """Matches quoted text, a struct's field, a quoted name (group 1) or a bare name that is no function (group 2)."""
 
 
-def plain(name: str) -> str:
-    """Return a name without case, separators and Neo4j's marks, so that 'Seed Set' matches seed_set."""
-    if "_ID" in name and (end := NEO4J_END.fullmatch(name)):
-        return "src" if end[1] == "START" else "dst"
-    return re.sub(r"[\s_\-\ufeff]|:(int|long|float|double)$", "", name).casefold()
-
-
-def is_weight_like(name: str) -> bool:
-    """Return whether a column's name suggests a weight, as 'score' does."""
-    return bool(WEIGHT_LIKE.search(plain(name)))
-
-
-@dataclass(frozen=True)
-class TableRequest:
-    """Describes the table that a caller asks for, and the options that say how to read it."""
-
-    kinds: tuple[str, ...]
-    noun: str
-    flag: str | None = None
-    """The option that maps its columns."""
-    given: Mapping[str, Any] = field(default_factory=dict)
-    """For some parts the user's column: a name, a number, or several joined by +. `edge` may have a tuple of these."""
-    unused: tuple[str, ...] = ()
-    """The parts that the user maps to `none`."""
-    split: str | None = None
-    drop_missing: bool = False
-    undirected: bool = False
-    preview: bool = False
-    """Only the first records are wanted."""
-    without_spark: bool = False
-    """The preview is to be made in this process, or else `NeedsSpark` raised."""
-    where: str | None = None
-    drop_ids: tuple[str, ...] = ()
-
-    def __post_init__(self) -> None:
-        known = list(dict.fromkeys(part for kind in self.kinds for part in PARTS[kind]))
-        for part in self.given:
-            if part not in known:
-                raise unknown(f"name in {self.flag}:", part, known)
-        if not self.possible:
-            choices = " or ".join(f"a {kind} ({', '.join(PARTS[kind])})" for kind in self.kinds)
-            raise HyperACLError(f"{self.flag} mixes two kinds of input. Name the columns of {choices}.")
-
-    @property
-    def possible(self) -> list[str]:
-        """The kinds of table that the user's mapping leaves open."""
-        return [kind for kind in self.kinds if set(self.given) <= set(PARTS[kind])]
-
-    @property
-    def is_input(self) -> bool:
-        """Whether the requested table is the hypergraph or graph itself."""
-        return self.kinds[0] in (HYPERGRAPH, GRAPH)
-
-    def given_for(self, part: str) -> tuple[str, ...]:
-        """Return what the user wrote for a part, once for each time that it was given."""
-        given = self.given.get(part, ())
-        return (given,) if isinstance(given, str) else tuple(given)
-
-    @property
-    def field_numbers(self) -> list[int] | None:
-        """The columns that the mapping gives by number, from 1, or None if it gives any by name."""
-        pieces = [piece for part in self.given for text in self.given_for(part) for piece in _pieces(text)]
-        return list(map(int, pieces)) if all(map(str.isdecimal, pieces)) else None
-
-    def knows(self, name: str) -> bool:
-        """Return whether a column of this name would be used."""
-        names = [name for kind in self.possible for part in PARTS[kind] for name in _names(kind, part)]
-        given = [piece for part in self.given for text in self.given_for(part) for piece in (text, *_pieces(text))]
-        return plain(name) in map(plain, [*names, *(name for name in given if not name.isdecimal())])
-
-    def refuse_mapping(self, source: str, but: tuple[str, ...] = ()) -> None:
-        """Refuse a mapping for a source that has no columns, or has attributes only for the parts in `but`."""
-        if set(self.given) - set(but):
-            rest = f"It takes only {', '.join(but)} here" if but else "Leave it out"
-            raise HyperACLError(f"{self.flag} has no effect on {source}, which has no columns. {rest}.")
-
-    def standard(self, kind: str) -> "TableRequest":
-        """Return the same request for a table whose columns have the standard names."""
-        return replace(self, kinds=(kind,), given={})
+Peek = Callable[[int], list[Any]]
+"""Returns the first values of the column with an index, as far as they are cheap to get."""
 
 
 class Pick(NamedTuple):
@@ -171,6 +49,10 @@ class ColumnChoice:
     notes: list[str] = field(default_factory=list)
     filtered: tuple[int, ...] = ()
     """The columns that `--where` names."""
+    arc_types: int | None = None
+    """The column that says of each arc whether it is directed, as Gephi's `Type` does."""
+    nested: Sequence[str] = ()
+    """The table's `nested_fields`."""
 
     @property
     def parts(self) -> set[str]:
@@ -181,10 +63,15 @@ class ColumnChoice:
         """Return the columns that play some parts, or any part if none is named."""
         return [pick.column for pick in self.picks if pick.part in parts or not parts]
 
-    def needed(self, names: Sequence[str]) -> list[int]:
-        """Return the columns to load: those picked or filtered on, and a `weight` that may turn out to be a row's."""
-        spare = {index for index, name in enumerate(names) if plain(name) == "weight"}
-        return sorted({*self.indices(), *self.filtered, *spare})
+    @property
+    def needed(self) -> list[int]:
+        """The columns to load: those in use, and a `weight` that may turn out to be that of a row of members."""
+        needed = {*self.indices(), *self.filtered}
+        if self.arc_types is not None:
+            needed.add(self.arc_types)
+        if self.kind == HYPERGRAPH:
+            needed |= {index for index, name in enumerate(self.names) if plain(name) == "weight"}
+        return sorted(needed)
 
     def spaces(self, part: str) -> dict[str, list[Pick]]:
         """Return a part's picks by id space, under a name such as 'bank+account'. Only `edge` may have several."""
@@ -214,6 +101,10 @@ def choose(names: Sequence[str], wanted: TableRequest, source: str, nested: Sequ
 
     `nested` has the table's `nested_fields`, which the error for a missing column may advise.
     """
+    notes: list[str] = []
+    if wanted.for_display and not wanted.given:
+        wanted, notes = _guessed(names, wanted, source, nested)
+    _refuse_repeated_names(names, wanted, source)
     mapped = [pick for part in wanted.given for pick in _mapped(names, part, wanted, source)]
     choices = [_complete(ColumnChoice(kind, names, list(mapped)), wanted, source) for kind in wanted.possible]
     fitting = [choice for choice in choices if set(REQUIRED[choice.kind]) <= choice.parts]
@@ -229,7 +120,8 @@ def choose(names: Sequence[str], wanted: TableRequest, source: str, nested: Sequ
     choice = fitting[0]
     mentioned = set(map(name_in, SQL_TOKEN.finditer(wanted.where or "")))
     choice.filtered = tuple(index for index, name in enumerate(names) if name and name.lower() in mentioned)
-    choice.notes += _merged_id_spaces(choice, source)
+    choice.notes += notes + _merged_id_spaces(choice, source)
+    choice.nested = nested
     return choice
 
 
@@ -244,9 +136,9 @@ def fits(names: Sequence[str], wanted: TableRequest) -> bool:
 
     def has(kind: str, part: str) -> bool:
         if part not in wanted.given:
-            return any(plain(name) in present for name in _names(kind, part))
+            return any(plain(name) in present for name in names_for(kind, part))
         return all(
-            plain(text) in present or all(piece.isdecimal() or plain(piece) in present for piece in _pieces(text))
+            plain(text) in present or all(piece.isdecimal() or plain(piece) in present for piece in pieces_of(text))
             for text in wanted.given_for(part)
         )
 
@@ -288,24 +180,15 @@ def unwrapped(cell: Any) -> Any:
     return cell.asDict() if hasattr(cell, "asDict") else cell.tolist() if hasattr(cell, "tolist") else cell
 
 
-def unused_weights(choice: ColumnChoice, wanted: TableRequest, source: str) -> list[str]:
-    """Return a note for each column that looks like a weight and is not used."""
-    parts = [part for part in PARTS[choice.kind] if "weight" in part and part not in wanted.unused]
-    used, notes = {*choice.indices(), *choice.filtered}, []
-    for index, name in enumerate(choice.names):
-        if parts and index not in used and is_weight_like(name):
-            ways = " or ".join(f"{part}={name}" for part in parts if part not in choice.parts)
-            advice = f" To use it, give {wanted.flag} {ways}." if ways and wanted.flag else ""
-            notes.append(f"The column {name!r} of {source} is not used as a weight.{advice}")
-    return notes
-
-
 def find(names: Sequence[str], name: str, source: str) -> int | None:
     """Return the index of the one column of that name. An exact match goes before a loose one."""
     found = [index for index, other in enumerate(names) if other == name]
     found = found or [index for index, other in enumerate(names) if plain(other) == plain(name)]
     if len(found) > 1:
-        raise HyperACLError(f"{source} has {len(found)} columns called {name!r}. Rename or drop all but one.")
+        raise HyperACLError(
+            f"{source} has {len(found)} columns called {name!r}. Rename or drop all but one, or name the one to use by "
+            f"its number, {' or '.join(str(index + 1) for index in found)}."
+        )
     return found[0] if found else None
 
 
@@ -314,14 +197,49 @@ def listed_names(names: Sequence[str]) -> str:
     return ", ".join(repr(name[:60]) for name in names[:30]) + (", …" if len(names) > 30 else "") or "no columns"
 
 
-def _names(kind: str, part: str) -> tuple[str, ...]:
-    """Return the column names that play a part without being mapped, best first."""
-    return (part, *SYNONYMS.get(part, ()), *SYNONYMS_IN.get(kind, {}).get(part, ()))
+def _guessed(
+    names: Sequence[str], wanted: TableRequest, source: str, nested: Sequence[str]
+) -> tuple[TableRequest, list[str]]:
+    """Map an id and its value to nested fields, or to the only two columns, unless columns have their names."""
+    kind = wanted.kinds[0]
+    mappings = _nested_mappings(names, nested, replace(wanted, for_display=False))
+    flags = [wanted.flag_with(**mapping) for mapping in mappings]
+    if fits(names, wanted):
+        return wanted, [f"{source} also has nested {kind}. To read those, give {flag}." for flag in flags[:1]]
+    if len(mappings) > 1:
+        raise HyperACLError(f"{source} has {kind} in several fields. Choose with {' or '.join(flags[:3])}.")
+    if len(names) == 2 and not nested:
+        is_reversed = plain(names[0]) in ("name", "label") or plain(names[1]) in ("id", "vertex")
+        mappings = [dict(zip(PARTS[kind], reversed(names) if is_reversed else names, strict=True))]
+    return replace(wanted, given=mappings[0] if mappings else {}), []
 
 
-def _pieces(text: str) -> list[str]:
-    """Return the column names in a text such as 'bank+account'."""
-    return [piece.strip() for piece in text.split("+")]
+def _nested_mappings(names: Sequence[str], nested: Sequence[str], wanted: TableRequest) -> list[dict[str, str]]:
+    """Return a mapping for each struct that holds a value and its id, or a value for the id of its row."""
+    structs: dict[str, list[str]] = {}
+    for path in nested:
+        structs.setdefault(path.rpartition(".")[0], []).append(path)
+    found = []
+    for paths in structs.values():
+        last = [path.rpartition(".")[2] for path in paths]
+        for own, full in ((last, paths), ([*last, *names], [*paths, *names])):
+            if fits(own, wanted) and (own is last or not fits(names, wanted)):
+                found.append({pick.part: full[pick.column] for pick in choose(own, wanted, wanted.noun).picks})
+                break
+    return found
+
+
+def _refuse_repeated_names(names: Sequence[str], wanted: TableRequest, source: str) -> None:
+    """Refuse a mapping that gives a name which several columns have, and show it with their numbers in turn."""
+    numbers = {name: [str(n) for n, other in enumerate(names, 1) if other == name] for name in names}
+    turns = {name: itertools.cycle(found) for name, found in numbers.items() if len(found) > 1}
+    texts = [(part, text) for part in wanted.given for text in wanted.given_for(part)]
+    if repeated := [piece for _, text in texts for piece in pieces_of(text) if piece in turns]:
+        pairs = [f"{part}={'+'.join(next(turns[x]) if x in turns else x for x in pieces_of(text))}" for part, text in texts]
+        raise HyperACLError(
+            f"{source} has {len(numbers[repeated[0]])} columns called {repeated[0]!r}. Name them by their numbers, "
+            f"{' and '.join(numbers[repeated[0]])}, as in {wanted.flag} {shlex.quote(','.join(pairs))}."
+        )
 
 
 def _path(names: Sequence[str], text: str, source: str) -> tuple[int, tuple[str, ...]] | None:
@@ -337,7 +255,7 @@ def _mapped(names: Sequence[str], part: str, wanted: TableRequest, source: str) 
     """Return the picks that the user's mapping gives a part. A column called 'a+b' goes before the pair a and b."""
     spaces = []
     for text in wanted.given_for(part):
-        pieces = [text] if _path(names, text, source) else _pieces(text)
+        pieces = [text] if _path(names, text, source) else pieces_of(text)
         paths = tuple(path for piece in pieces if (path := _path(names, piece, source)))
         if lacking := [piece for piece in pieces if not _path(names, piece, source)]:
             raise HyperACLError(
@@ -358,10 +276,10 @@ def _complete(choice: ColumnChoice, wanted: TableRequest, source: str) -> Column
     """Pick columns by their standard names and synonyms for the parts that the mapping leaves open."""
     taken, names = choice.indices(), choice.names
     for part in (part for part in PARTS[choice.kind] if part not in wanted.unused):
-        for name in _names(choice.kind, part):
+        for name in names_for(choice.kind, part):
             if part not in choice.parts and (index := find(names, name, source)) is not None and index not in taken:
                 choice.picks.append(Pick(part, index))
-                if name != part:
+                if name != part and not wanted.for_display:
                     choice.notes.append(f"The column {names[index]!r} of {source} is read as {part}.")
     return choice
 

@@ -1,0 +1,110 @@
+"""Refuses a condition that would compare dates as text, where their spelling does not sort as time does."""
+
+import datetime
+import itertools
+import re
+from collections.abc import Sequence
+
+from ...errors import HyperACLError
+from .columns import SQL_TOKEN, name_in
+
+DAYS = {
+    "%m/%d/%Y": "M/d/yyyy",
+    "%d/%m/%Y": "d/M/yyyy",
+    "%d.%m.%Y": "d.M.yyyy",
+    "%m-%d-%Y": "M-d-yyyy",
+    "%d-%m-%Y": "d-M-yyyy",
+    "%m/%d/%y": "M/d/yy",
+    "%d/%m/%y": "d/M/yy",
+    "%d.%m.%y": "d.M.yy",
+    "%Y/%m/%d": "yyyy/M/d",
+    "%Y.%m.%d": "yyyy.M.d",
+    "%Y-%m-%d": "yyyy-M-d",
+    "%Y%m%d": "yyyyMMdd",
+    "%d-%b-%Y": "d-MMM-yyyy",
+    "%d-%b-%y": "d-MMM-yy",
+    "%d %b %Y": "d MMM yyyy",
+    "%d %B %Y": "d MMMM yyyy",
+    "%b %d, %Y": "MMM d, yyyy",
+    "%B %d, %Y": "MMMM d, yyyy",
+}
+"""Spark's pattern for each of Python's."""
+TIMES = {"": "", " %H:%M": " H:mm", " %H:%M:%S": " H:mm:ss", " %I:%M %p": " h:mm a", " %I:%M:%S %p": " h:mm:ss a"}
+DATE_LIKE = re.compile(r"\d{1,4}[-/. ](\d\d?|[A-Za-z]{3,9})[-/. ]\d{1,4}\b|[A-Za-z]{3,9} \d\d?, \d{4}|[12]\d{7}$")
+ISO = re.compile(r"\d{4}-\d\d(-\d\d|$)")
+YEAR_FIRST = re.compile(r"\d{4}([/.]?)\d\d\1\d\d\b")
+"""Such dates sort as text does, so they may be compared with one another."""
+OPERATOR = r"(?P<operator>[<>=!]+|(?:not\s+)?(?:between\b|in\s*\())"
+LITERAL = r"""(?P<typed>(?:date|timestamp)\s*)?(?P<quote>['"])(?P<text>[^'"]*)(?P=quote)"""
+COMPARED_AFTER = re.compile(rf"\s*{OPERATOR}\s*{LITERAL}", re.IGNORECASE)
+COMPARED_BEFORE = re.compile(rf"{LITERAL}\s*{OPERATOR}\s*$", re.IGNORECASE)
+SAMPLED = 200
+
+
+def comparisons(condition: str, name: str) -> list[tuple[re.Match[str], re.Match[str]]]:
+    """Return each mention of a column that is compared with quoted text that has a digit, and that comparison."""
+    found = []
+    for token in SQL_TOKEN.finditer(condition):
+        if name_in(token) == name.lower():
+            compared = COMPARED_AFTER.match(condition, token.end()) or COMPARED_BEFORE.search(condition[: token.start()])
+            if compared and re.search(r"\d", compared["text"]):
+                found.append((token, compared))
+    return found
+
+
+def check_dates(condition: str, name: str, sample: Sequence[str], source: str) -> None:
+    """Refuse a condition that compares a column of text with a date, if the sample shows that this goes wrong."""
+    dates = [text for text in dict.fromkeys(sample) if DATE_LIKE.match(text)]
+    if 2 * len(dates) <= len(set(sample)) or all(map(ISO.match, dates)):
+        return
+    wrong = [token for token, compared in comparisons(condition, name) if _goes_wrong(compared, dates)]
+    if not wrong:
+        return
+    patterns = _patterns(dates)
+    if not patterns and all(map(str.isdecimal, dates)):
+        return
+    cures = [f'--where "{_converted(condition, wrong, *pattern)}"' for pattern in patterns[:2]]
+    advice = f"Give {' or, if the day comes first, '.join(cures)}" if cures else "Convert it with to_date and its pattern"
+    example = next(text for text in dates if not ISO.match(text))
+    raise HyperACLError(
+        f"The column {name!r} of {source} holds dates such as {example!r} as text, and --where would compare them "
+        f"letter by letter. {advice}."
+    )
+
+
+def _goes_wrong(compared: re.Match[str], dates: list[str]) -> bool:
+    """Return whether a comparison of these dates as text differs from one of the days that they stand for."""
+    if compared["typed"] or ISO.match(compared["text"]):
+        return True
+    is_order = bool(re.search(r"^[<>]=?$|between", compared["operator"].lower()))
+    return is_order and not all(map(YEAR_FIRST.match, dates))
+
+
+def _patterns(dates: list[str]) -> list[tuple[str, str]]:
+    """Return Python's and Spark's pattern for each spelling that fits all the dates."""
+    spread = dates[:: len(dates) // SAMPLED + 1]
+    spellings = ((day + time, DAYS[day] + TIMES[time]) for day, time in itertools.product(DAYS, TIMES))
+    return [spelling for spelling in spellings if all(_moment(text, spelling[0]) for text in spread)]
+
+
+def _moment(text: str, pattern: str) -> datetime.datetime | None:
+    try:
+        return datetime.datetime.strptime(text, pattern)
+    except ValueError:
+        return None
+
+
+def _converted(condition: str, tokens: list[re.Match[str]], ours: str, sparks: str) -> str:
+    """Return the condition with the column converted at some mentions, and with its own dates in ISO's form."""
+    places = {token.start() for token in tokens}
+    function = "to_timestamp" if "%M" in ours else "to_date"
+    day = re.split(r" %[HI]", ours)[0]
+
+    def rewritten(token: re.Match[str]) -> str:
+        if token.start() in places:
+            return f"{function}({token[0]}, '{sparks}')"
+        if token[0][0] in "'\"" and (moment := _moment(token[0][1:-1], ours) or _moment(token[0][1:-1], day)):
+            return f"'{moment.isoformat(' ').removesuffix(' 00:00:00')}'"
+        return token[0]
+
+    return re.sub(r'([`"$\\])', r"\\\1", SQL_TOKEN.sub(rewritten, condition))
