@@ -21,7 +21,7 @@ def load_names(source: Any, encoding: str | None = None, columns: Any = None) ->
     """Read names from a dict, or a table of `vertex` and `name` or its path, without Spark. None gives no names."""
     if source is None or isinstance(source, Names):
         return Names({}) if source is None else source
-    from ..readers.small_tables import read_names
+    from ..readers import read_names
 
     where = str(source) if isinstance(source, str | os.PathLike) else "the names"
     if not (

@@ -1,20 +1,19 @@
 """`hyperacl inspect` prints how an input is understood, from its first records."""
 
-from typing import Any, cast
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyspark.sql.pandas.types import to_arrow_schema
 
 from ..errors import HyperACLError, counted
-from ..options import INSPECT, Options, checked
+from ..options import INSPECT, checked
 from ..preparation.chunks import SHOWN, Reading, examined
 from ..preparation.id_ranges import keys_of
-from ..readers import GRAPH, PROBLEM, Records, doubts, read_input
+from ..preparation.intake import with_drop_ids_as_read
+from ..readers import PROBLEM, InProcess, Records, doubts, read_input
 from ..readers.checks import reading
 from ..readers.checks.odd_ids import OddIds, has_joined_ids
-from ..readers.columns import PREVIEW_ROWS
-from ..readers.records import NeedsSpark
+from ..readers.tables.request import PREVIEW_ROWS
 from ..spark.session import session
 from ..storage.locations import Location
 
@@ -25,12 +24,13 @@ SHOWN_CHARACTERS = 40
 def show(source: Any, given: dict[str, Any]) -> None:
     """Print the format, columns, first records and warnings. Records that a run would refuse are refused."""
     options = checked(given, INSPECT)
-    records, table = _first_records(source, options)
-    rows = table.to_pylist()
-    graph, undirected = records.kind == GRAPH, options.undirected or records.undirected
-    directed = not undirected and (graph or "direction" in table.column_names)
-    drop_negative = options.negative_weights == "drop"
-    how = Reading(Location(""), graph, undirected, drop_negative, len(rows), records.drop_missing, options.drop_ids)
+    scanner = InProcess(lambda reason: session(options.master, source, reason=reason))
+    records = read_input(scanner, source, options, preview=True)
+    with reading(records.source):
+        table = records.rows.head(PREVIEW_ROWS)
+    how = Reading.of(records, with_drop_ids_as_read(options), Location(""), len(table))
+    graph = how.graph
+    directed = not how.undirected and (graph or "direction" in table.column_names)
     found, kept = examined(how, table)
 
     parts = [
@@ -40,30 +40,17 @@ def show(source: Any, given: dict[str, Any]) -> None:
     print(f"Format:   {records.format or 'Python value'}")
     print(f"Read as:  {'a directed' if directed else 'an undirected'} {records.kind}, with {ids} ids")
     print(f"Columns:  {', '.join(_origin(part, records) for part in parts)}")
-    print(f"Checked:  the first {counted(len(rows), 'record')}\n")
+    print(f"Checked:  the first {counted(len(table), 'record')}\n")
     usable = [row for row in kept.to_pylist() if not row.get(PROBLEM)]
     print(_aligned([parts, *([_cell(row[part]) for part in parts] for row in usable[:SHOWN_RECORDS])]), end="\n\n")
     warnings = records.notes + found.dropped.sentences(records.source, records.locate)
     warnings += _of_ids(kept, graph, has_joined_ids(options.columns)) + _of_shape(usable, graph, directed)
-    if options.where and not rows:
+    if options.where and not len(table):
         warnings.append("None of the first rows meets --where.")
     print("\n".join(f"Warning: {warning}" for warning in warnings) or "No warnings.", flush=True)
     found.errors.refuse(records.source, records.locate, advise=True)
-    if not rows and not options.where:
+    if not len(table) and not options.where:
         raise HyperACLError(f"{records.source} is empty: it has no usable record.")
-
-
-def _first_records(source: Any, options: Options) -> tuple[Records, pa.Table]:
-    """Read the first records: in this process if they are plain enough, otherwise by Spark."""
-    try:
-        records = read_input(None, source, options, preview=True)
-        return records, cast(pa.Table, records.table)[:PREVIEW_ROWS]
-    except NeedsSpark:
-        records = read_input(session(options.master, source), source, options, preview=True)
-    with reading(records.source):
-        rows = [row.asDict() for row in records.table.limit(PREVIEW_ROWS).collect()]
-    schema = pa.schema([each.with_nullable(True) for each in to_arrow_schema(records.table.schema)])
-    return records, pa.Table.from_pylist(rows, schema)
 
 
 def _of_ids(table: pa.Table, graph: bool, joined: bool) -> list[str]:

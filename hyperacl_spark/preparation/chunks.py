@@ -7,7 +7,6 @@ A chunk holds its distinct ids, sorted, with what its records say of each, and f
 import uuid
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,15 +14,20 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..options import Options
-from ..readers.checks import Findings, digest_of, doubts
+from ..readers import GRAPH, Records, arrays
+from ..readers.checks import Findings, doubts
 from ..readers.checks import findings as checks
-from ..storage import arrays
+from ..readers.checks.digests import digest_of_hashes, hashes
+from ..storage.arrays import joined, to_arrow
 from ..storage.locations import Location
 from ..storage.work_arrays import read_arrays, write_arrays
 from ..walk.ids import as_id
 from .id_ranges import Sample, distinct, keys_of, sample_of
 
-TAIL, HEAD = 1, 2
+TAIL = 1
+HEAD = 2
+IS_LARGE = "is_large"
+"""The column that marks the records of hyperedges above `--max-edge-size`."""
 SHOWN = ("edge", "vertex", "src", "dst", "weight", "edge_weight", "vertex_weight", "position", "direction")
 
 
@@ -39,13 +43,26 @@ class Reading:
     drop_missing: bool = False
     drop_ids: tuple[str, ...] = ()
 
+    @classmethod
+    def of(cls, records: Records, options: Options, folder: Location, chunk_rows: int) -> "Reading":
+        """Return how the options, and what a source declares, have its records read."""
+        return cls(
+            folder,
+            graph=records.kind == GRAPH,
+            undirected=options.undirected or records.undirected,
+            drop_negative=options.negative_weights == "drop",
+            chunk_rows=chunk_rows,
+            drop_missing=records.drop_missing,
+            drop_ids=options.drop_ids,
+        )
+
 
 @dataclass
 class Chunk:
     """What the driver learns of a chunk: its size, its findings, and a sample of its ids."""
 
     rows: int
-    digest: int
+    digest: int = 0
     errors: Findings = field(default_factory=Findings)
     dropped: Findings = field(default_factory=Findings)
     """Also the records that are kept with a doubt."""
@@ -57,21 +74,29 @@ class Chunk:
 def recorded_options(options: Options) -> dict[str, Any]:
     """Return those of the options that select the input's records which were given, for the walk's manifest."""
     given = {"where": options.where, "drop_ids": list(options.drop_ids), "max_edge_size": options.max_edge_size}
+    given["lower_ids"] = options.lower_ids
     return {name: value for name, value in given.items() if value}
 
 
 def spool(reading: Reading, batches: Iterable[pa.RecordBatch]) -> Iterator[Chunk]:
     """Write one partition's records as chunks. Only those that a finished task reports are ever read."""
+    for table in in_tables(batches, reading.chunk_rows):
+        yield chunk_of(reading, table)
+
+
+def in_tables(batches: Iterable[pa.RecordBatch], rows: int) -> Iterator[pa.Table]:
+    """Yield the batches as tables of at least so many rows, but for the last."""
     held: list[pa.RecordBatch] = []
-    rows = 0
+    count = 0
     for batch in batches:
         held.append(batch)
-        rows += len(batch)
-        if rows >= reading.chunk_rows:
-            yield _chunk(reading, pa.Table.from_batches(held))
-            held, rows = [], 0
-    if rows:
-        yield _chunk(reading, pa.Table.from_batches(held))
+        count += len(batch)
+        if count >= rows:
+            yield pa.Table.from_batches(held)
+            held = []
+            count = 0
+    if count:
+        yield pa.Table.from_batches(held)
 
 
 def read_chunk(path: Location) -> dict[str, Any]:
@@ -81,7 +106,7 @@ def read_chunk(path: Location) -> dict[str, Any]:
 
 def examined(reading: Reading, table: pa.Table) -> tuple[Chunk, pa.Table]:
     """Return the findings on some records, and the records that are not dropped for their ids. Nothing is written."""
-    chunk = Chunk(len(table), 0)
+    chunk = Chunk(len(table))
     return chunk, _check(reading, table, chunk)[0]
 
 
@@ -90,13 +115,15 @@ def _check(
 ) -> tuple[pa.Table, list[np.ndarray], np.ndarray, np.ndarray]:
     """Note the findings in the chunk. Returns the records, their weights and roles, and which of them are kept."""
     ids = ("src", "dst") if reading.graph else ("vertex", "edge")
+    table = checks.without_empty_cells(table, chunk.dropped)
     table = without_named_ids(table, ids, reading.drop_ids, chunk.dropped)
     null = checks.is_null(table, ids[0]) | checks.is_null(table, ids[1])
     if reading.drop_missing:
         table = checks.without(table, null, chunk.dropped, SHOWN)
     else:
         chunk.errors.note(checks.NULL_ID, null, checks.describer(table, SHOWN))
-    table = _without_large_edges(table, chunk.dropped)
+    if IS_LARGE in table.column_names:
+        table = checks.without(table, arrays.is_true(table[IS_LARGE]), chunk.dropped, ["edge"], checks.LARGE_EDGE)
     describe = checks.describer(table, SHOWN)
     names = ("weight", "src_weight", "dst_weight") if reading.graph else ("edge_weight", "vertex_weight")
     weights = [checks.numbers(table, name) for name in names]
@@ -116,8 +143,8 @@ def _check(
         chunk.errors.note("without a position", ~np.isfinite(checks.numbers(table, "position")), describe)
     role = np.full(len(table), TAIL | HEAD, np.int8)
     if "direction" in table.column_names and not reading.undirected:
-        place = pc.index_in(table["direction"], value_set=pa.array(["tail", "head"]))
-        role = (place.fill_null(-1).to_numpy() + 1).astype(np.int8)
+        place = pc.index_in(table["direction"], value_set=arrays.texts(["tail", "head"]))
+        role = (arrays.filled(place, -1) + 1).astype(np.int8)
         chunk.errors.note("whose direction is neither 'head' nor 'tail'", role == 0, describe)
     return table, weights, role, ~(negative | zero)
 
@@ -127,39 +154,49 @@ def without_named_ids(table: pa.Table, ends: Iterable[str], drop_ids: Iterable[s
     for end in ends:
         text = not pa.types.is_integer(table[end].type)
         if text and pc.min(lengths := pc.binary_length(table[end])).as_py() == 0:
-            table = checks.without(table, pc.equal(lengths, 0).fill_null(False).to_numpy(), dropped, SHOWN)
+            table = checks.without(table, arrays.filled(lengths, 1) == 0, dropped, SHOWN)
         if named := [found for given in drop_ids if (found := as_id(given, text)) is not None]:
-            found = pc.is_in(table[end].cast(pa.large_string() if text else pa.int64()), pa.array(named)).to_numpy()
+            values = arrays.texts(named) if text else to_arrow(np.array(named, np.int64))
+            found = arrays.is_true(pc.is_in(table[end].cast(values.type), values))
             table = checks.without(table, found, dropped, SHOWN, checks.NAMED_ID)
     return table
 
 
-def _without_large_edges(table: pa.Table, dropped: Findings) -> pa.Table:
-    """Drop and count the records that `weights.weighted` has marked with the size of their too large hyperedge."""
-    if "members" not in table.column_names:
-        return table
-    return checks.without(table, ~checks.is_null(table, "members"), dropped, ("edge", "members"), checks.LARGE_EDGE)
-
-
-def _chunk(reading: Reading, table: pa.Table) -> Chunk:
+def chunk_of(reading: Reading, table: pa.Table) -> Chunk:
     """Check some records and, unless any is refused, write them as one chunk."""
-    chunk = Chunk(len(table), digest_of(table))
+    chunk = Chunk(len(table))
     table, weights, role, kept = _check(reading, table, chunk)
     if chunk.errors.counts or not len(table):
         return chunk
-    content = (partial(_arcs, reading.undirected) if reading.graph else partial(_incidences, role))(
-        table, weights, kept
-    )
-    chunk.records, chunk.path = len(content["vertex"]), reading.folder / uuid.uuid4().hex
+    if reading.graph:
+        content = _arcs(reading.undirected, table, weights, kept)
+    else:
+        content = _incidences(role, table, weights, kept)
+    chunk.records = len(content["vertex"])
+    chunk.digest = _digest(content)
+    chunk.path = reading.folder / uuid.uuid4().hex
     for side in ("vertex",) if reading.graph else ("vertex", "edge"):
         chunk.samples[side] = sample_of(content[f"{side}_keys"], content[f"{side}_count"], chunk.digest)
     write_arrays(chunk.path, content, "")
     return chunk
 
 
+def _digest(content: dict[str, Any]) -> int:
+    """Return the digest of a chunk's records. Each distinct id is hashed only once."""
+    vertices = hashes(content["vertex_keys"])
+    if "edge_keys" in content:
+        edges = hashes(content["edge_keys"])
+        values = [content["arrive"], content["role"]]
+    else:
+        edges = vertices
+        values = [content["vertex_high"][content["vertex"]]]
+    ends = [vertices[content["vertex"]], edges[content["edge"]]]
+    return digest_of_hashes([*ends, *map(hashes, [content["leave"], *values])])
+
+
 def _arcs(mirror: bool, table: pa.Table, weights: list[np.ndarray], kept: np.ndarray) -> dict[str, Any]:
     """Return the arrays of a chunk of arcs. With `mirror`, each arc also goes the other way."""
-    keys, places = distinct(arrays.joined([keys_of(table[end].filter(pa.array(kept))) for end in ("src", "dst")]))
+    keys, places = distinct(joined([keys_of(arrays.kept(table[end], kept)) for end in ("src", "dst")]))
     tail, head = np.split(places, 2)
     weight, at_tail, at_head = (array[kept] for array in weights)
     own = np.ones(len(keys))
@@ -182,7 +219,7 @@ def _incidences(role: np.ndarray, table: pa.Table, weights: list[np.ndarray], ke
         np.maximum.at(high, edge, weights[0])
     else:
         low[:] = high[:] = 1
-    vertex_keys, vertex = distinct(keys_of(table["vertex"].filter(pa.array(kept))))
+    vertex_keys, vertex = distinct(keys_of(arrays.kept(table["vertex"], kept)))
     edge, role = edge[kept], role[kept]
     return {
         "vertex_keys": vertex_keys,

@@ -9,6 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ..readers import arrays
+from ..storage.arrays import to_numpy
 from ..walk.ids import Ids
 from .sorting import distinct_numbers
 
@@ -19,8 +21,8 @@ Sample = list[tuple[Any, float]]
 def keys_of(column: pa.ChunkedArray) -> Any:
     """Return a column of ids as one array: NumPy int64 for integers, and otherwise Arrow large strings."""
     if pa.types.is_integer(column.type):
-        return column.to_numpy().astype(np.int64, copy=False)
-    return pa.concat_arrays([pa.array([], pa.large_string()), *column.cast(pa.large_string()).chunks])
+        return to_numpy(arrays.whole(column)).astype(np.int64, copy=False)
+    return arrays.whole(column.cast(pa.large_string()))
 
 
 def distinct(keys: Any) -> tuple[Any, np.ndarray]:
@@ -30,8 +32,8 @@ def distinct(keys: Any) -> tuple[Any, np.ndarray]:
     encoded = keys.dictionary_encode()
     order = pc.sort_indices(encoded.dictionary)
     rank = np.empty(len(order), np.int32)
-    rank[order.to_numpy()] = np.arange(len(order), dtype=np.int32)
-    return encoded.dictionary.take(order), rank[encoded.indices.to_numpy()]
+    rank[to_numpy(order)] = np.arange(len(order), dtype=np.int32)
+    return encoded.dictionary.take(order), rank[to_numpy(encoded.indices)]
 
 
 def sample_of(keys: Any, counts: np.ndarray, random_state: int) -> Sample:

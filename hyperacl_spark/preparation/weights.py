@@ -1,104 +1,204 @@
-"""Adds to the records what needs a join or a window: weights by position, vertex weights, and hyperedge sizes."""
+"""What a record gets from other records: a weight by its position, the weights of an arc's ends, or its edge's size."""
 
-from pyspark.sql import DataFrame, Window
-from pyspark.sql import functions as F
-from pyspark.sql.types import StringType
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
 
 from ..errors import EXAMPLES, HyperACLError, counted, for_example
 from ..options import Options
-from ..readers.checks import ADVICE, NO_ID, NULL_ID, UNREADABLE, Findings, reading
-from ..readers.records import GRAPH, PROBLEM, Records
+from ..readers import GRAPH, Records, arrays
+from ..readers.checks import ADVICE, NO_ID, NULL_ID, numbers
+from ..storage.arrays import starts, to_arrow
+from .chunks import IS_LARGE
+from .lookups import Lookup
 
 POSITION_BASE = 2.0
 POSITION_FLOOR = 1e-12
+"""The least weight by position, so that no member of a very long list is dropped for a weight of 0."""
 
 
-def weighted(records: Records, vertex_weights: Records | None, options: Options) -> tuple[DataFrame, list[str]]:
-    """Return the records with their final weights, and warnings.
+class Weighing(NamedTuple):
+    """What is to be looked up for an input's records."""
 
-    A hypergraph may gain `vertex_weight`, and keeps `position` only if that is where it came from. A graph may gain
-    `src_weight` and `dst_weight`. With `--max-edge-size`, `members` is the size of a hyperedge that is to be dropped.
-    """
+    lookups: list[Lookup]
+    by_position: bool = False
+    """Otherwise the column `position` has no use."""
+    notes: tuple[str, ...] = ()
+
+
+def weighing(records: Records, vertex_weights: Records | None, options: Options) -> Weighing:
+    """Return the lookups that the options ask for, and refuse those that do not fit the input."""
     if records.kind == GRAPH:
         if options.max_edge_size is not None:
             raise HyperACLError(f"--max-edge-size drops large hyperedges, but {records.source} is a graph.")
         if options.position_base is not None:
             raise HyperACLError(f"--position-base weighs the members of hyperedges, but {records.source} is a graph.")
-        return _with_vertex_weights(records.table, vertex_weights) if vertex_weights else (records.table, [])
+        if vertex_weights is None:
+            return Weighing([])
+        kinds = records.rows.schema.field("src").type, vertex_weights.rows.schema.field("vertex").type
+        return Weighing([EndWeights(pa.string() if pa.string() in kinds else pa.int64(), vertex_weights.drop_missing)])
     if vertex_weights is not None:
         raise HyperACLError(
             f"--vertex-weights is for graphs, but {records.source} is a hypergraph. Give it a vertex_weight column."
         )
-    table, base = records.table, options.position_base
+    lookups: list[Lookup] = []
     if options.max_edge_size is not None:
-        table = _with_large_edges_marked(table, options.max_edge_size, options.drop_ids)
-    has_positions, has_weights = "position" in table.columns, "vertex_weight" in table.columns
-    if base is None and (has_weights or records.implied_position or not has_positions):
-        return table.drop("position"), []
+        lookups.append(LargeEdges(options.max_edge_size, options.drop_ids))
+    has_positions = "position" in records.rows.schema.names
+    has_weights = "vertex_weight" in records.rows.schema.names
+    if options.position_base is None and (has_weights or records.implied_position or not has_positions):
+        return Weighing(lookups)
     if not has_positions:
         raise HyperACLError(f"--position-base needs positions, but {records.source} has no position column.")
-    notes = [f"{records.source}: position weights replace the vertex_weight column."] if has_weights else []
-    return _by_position(table, base or POSITION_BASE), notes
+    lookups.append(PositionWeights(options.position_base or POSITION_BASE))
+    notes = (f"{records.source}: position weights replace the vertex_weight column.",) if has_weights else ()
+    return Weighing(lookups, True, notes)
 
 
-def _with_large_edges_marked(table: DataFrame, most: int, drop_ids: tuple[str, ...]) -> DataFrame:
-    """Add the column `members`: the number of distinct members of a hyperedge that has more than `most`, else null."""
-    members = table.where(~F.col("vertex").cast("string").isin("", *map(str, drop_ids)))
-    if "vertex_weight" in table.columns:
-        members = members.where(F.col("vertex_weight") > 0)
-    sizes = members.groupBy("edge").agg(F.count_distinct("vertex").alias("members"))
-    return table.join(sizes.where(F.col("members") > most), "edge", "left")
+@dataclass(frozen=True)
+class LargeEdges:
+    """Marks the records of hyperedges that have more than `most` distinct members."""
+
+    most: int
+    drop_ids: tuple[str, ...]
+
+    def questions(self, records: pa.Table) -> tuple[pa.Table, np.ndarray]:
+        """Send each hyperedge's members, but only one more than is allowed, so that no task gets all of a giant's."""
+        pairs = records.select(["edge", "vertex"])
+        is_member = ~arrays.is_null(pairs["edge"]) & ~arrays.is_null(pairs["vertex"])
+        is_member &= ~arrays.is_among(pairs["vertex"].cast(pa.string()), ("", *self.drop_ids))
+        is_member &= numbers(records, "vertex_weight") > 0
+        edge = arrays.codes(pairs["edge"])
+        rows = np.flatnonzero(is_member)
+        rows = rows[arrays.groups([edge[rows], arrays.codes(pairs["vertex"])[rows]])[0]]  # now in order of their edge
+        sizes = np.bincount(edge[rows], minlength=edge.max() + 1)
+        sent = rows[arrays.places_within(sizes) <= self.most]
+        first_sent = starts(np.minimum(sizes, self.most + 1))[:-1]
+        return arrays.taken(pairs, sent), np.where(sizes > 0, first_sent, -1)[edge]
+
+    def answers(self, questions: pa.Table) -> tuple[np.ndarray, None]:
+        """Return for each question a number of its hyperedge's members, which is exact unless it is too large."""
+        edge = arrays.codes(questions["edge"])
+        distinct = arrays.groups([edge, arrays.codes(questions["vertex"])])[0]
+        return np.bincount(edge[distinct])[edge].astype(np.float64), None
+
+    def applied(self, records: pa.Table, answers: np.ndarray) -> pa.Table:
+        return records.append_column(IS_LARGE, arrays.flags(answers > self.most))
 
 
-def _by_position(table: DataFrame, base: float) -> DataFrame:
-    """Weigh member x of k, in the order of their positions, by base^floor(|x − (k−1)/2|) relative to the heaviest."""
-    ordered = Window.partitionBy("edge").orderBy("position")
-    whole = ordered.rowsBetween(Window.unboundedPreceding, Window.unboundedFollowing)
-    table = table.withColumn("place", F.dense_rank().over(ordered) - 1)
-    middle = F.max("place").over(whole) / 2
-    heaviest = F.floor(middle) if base >= 1 else F.lit(0)
-    weight = F.pow(F.lit(base), F.floor(F.abs(F.col("place") - middle)) - heaviest)
-    return table.withColumn("vertex_weight", F.greatest(weight, F.lit(POSITION_FLOOR))).drop("place")
+@dataclass(frozen=True)
+class PositionWeights:
+    """Weighs member x of k, in the order of their positions, by base^floor(|x − (k−1)/2|) relative to the heaviest.
+
+    Members of one position share a place. A member that is dropped later keeps its place.
+    """
+
+    base: float
+
+    def questions(self, records: pa.Table) -> tuple[pa.Table, np.ndarray]:
+        asks = ~arrays.is_null(records["edge"]) & np.isfinite(numbers(records, "position"))
+        if IS_LARGE in records.column_names:
+            asks &= ~arrays.is_true(records[IS_LARGE])
+        pairs = arrays.kept(records.select(["edge", "position"]), asks)
+        first, pair = arrays.groups([arrays.codes(column) for column in pairs.columns])
+        places = np.full(len(records), -1)
+        places[asks] = pair
+        return arrays.taken(pairs, first), places
+
+    def answers(self, questions: pa.Table) -> tuple[np.ndarray, None]:
+        edge = arrays.codes(questions["edge"])
+        position = np.unique(numbers(questions, "position"), return_inverse=True)[1]
+        first, pair = arrays.groups([edge, position])
+        sizes = np.bincount(edge[first])
+        place = arrays.places_within(sizes)
+        middle = np.repeat((sizes - 1) / 2, sizes)
+        heaviest = np.floor(middle) if self.base >= 1 else 0
+        weight = self.base ** (np.floor(np.abs(place - middle)) - heaviest)
+        return np.maximum(weight, POSITION_FLOOR)[pair], None
+
+    def applied(self, records: pa.Table, answers: np.ndarray) -> pa.Table:
+        rest = records.select([name for name in records.column_names if name != "vertex_weight"])
+        return rest.append_column("vertex_weight", to_arrow(np.nan_to_num(answers, nan=1.0)))
 
 
-def _with_vertex_weights(arcs: DataFrame, weights: Records) -> tuple[DataFrame, list[str]]:
-    """Join the weights of both ends to each arc. A vertex without a weight gets 1, with a warning."""
-    with reading(weights.source):
-        _check_vertex_weights(weights)
-    table = weights.table
-    as_text = StringType() in (arcs.schema["src"].dataType, table.schema["vertex"].dataType)
-    key = "string" if as_text else "long"
-    table = table.select(F.col("vertex").cast(key).alias("vertex"), "weight").distinct()
-    for end in ("src", "dst"):
-        side = table.select(F.col("vertex").alias("key"), F.col("weight").alias(f"{end}_weight"))
-        arcs = arcs.withColumn("key", F.col(end).cast(key)).join(side, "key", "left").drop("key")
-    ends = arcs.select(F.explode(F.array("src", "dst")).alias("id")).select(F.col("id").cast(key).alias("vertex"))
-    absent = ends.distinct().join(table, "vertex", "left_anti").where(F.col("vertex").isNotNull())
-    count, notes = absent.count(), []
-    if count:
-        examples = for_example(repr(row.vertex) for row in absent.limit(EXAMPLES).collect())
-        notes.append(f"{weights.source}: no weight for {counted(count, 'vertex', 'vertices')}, {examples}. They get 1.")
-    return arcs.fillna(1.0, ["src_weight", "dst_weight"]), weights.notes + notes
+@dataclass
+class WeightsReport:
+    """What the owner of some vertices found of their weights."""
+
+    without_id: int = 0
+    bad: int = 0
+    bad_examples: list[str] = field(default_factory=list)
+    absent: int = 0
+    absent_examples: list[str] = field(default_factory=list)
 
 
-def _check_vertex_weights(weights: Records) -> None:
-    """Refuse vertex weights that are unreadable, negative, not finite or given twice with different values."""
-    table, weight = weights.table, F.col("weight")
-    if PROBLEM in table.columns and (
-        rows := (bad := table.where(F.col(PROBLEM).isNotNull())).limit(EXAMPLES).collect()
-    ):
-        found = Findings({UNREADABLE: bad.count()}, {UNREADABLE: [row[PROBLEM] for row in rows]})
-        found.refuse(weights.source, weights.locate)
-    if weights.drop_missing and (count := table.where(F.col("vertex").isNull()).count()):
-        weights.notes.append(f"{weights.source}: {counted(count, 'record')} {NO_ID}.")
-        weights.table = table = table.where(F.col("vertex").isNotNull())
-    usable = F.coalesce((weight >= 0) & (weight < float("inf")), F.lit(False))
-    by_vertex = table.groupBy("vertex").agg(F.min(usable).alias("usable"), F.collect_set(weight).alias("weights"))
-    bad = by_vertex.where(F.col("vertex").isNull() | ~F.col("usable") | (F.size("weights") > 1))
-    if rows := bad.limit(EXAMPLES).collect():
-        examples = for_example(f"vertex {row.vertex!r}, weights {sorted(row.weights)}" for row in rows)
+@dataclass(frozen=True)
+class EndWeights:
+    """Gives each arc the weights of its ends, as `src_weight` and `dst_weight`. A vertex without one gets 1."""
+
+    id_type: pa.DataType
+    drop_missing: bool
+
+    def questions(self, records: pa.Table) -> tuple[pa.Table, np.ndarray]:
+        """Return the distinct ends of some arcs; or the rows of a table of weights, which are facts."""
+        is_fact = "vertex" in records.column_names
+        if is_fact:
+            vertex = arrays.whole(records["vertex"]).cast(self.id_type)
+            weight = numbers(records, "weight")
+            places = np.zeros(0, np.int64)
+        else:
+            ends = pa.concat_arrays([arrays.whole(records[end]).cast(self.id_type) for end in ("src", "dst")])
+            encoded = ends.dictionary_encode()
+            vertex = encoded.dictionary
+            weight = np.ones(len(vertex))
+            places = arrays.filled(encoded.indices, -1)
+        marks = arrays.flags(np.full(len(vertex), is_fact))
+        return pa.table({"vertex": vertex, "weight": to_arrow(weight), "is_fact": marks}), places
+
+    def answers(self, questions: pa.Table) -> tuple[np.ndarray, WeightsReport]:
+        vertex = arrays.codes(questions["vertex"])
+        weight = numbers(questions, "weight")
+        is_fact = arrays.is_true(questions["is_fact"])
+        no_id = arrays.is_null(questions["vertex"])
+        found = np.full(len(questions) + 1, np.nan)
+        found[vertex[is_fact]] = weight[is_fact]
+        is_bad = is_fact & ~(np.isfinite(weight) & (weight >= 0) & (weight == found[vertex]))
+        is_bad = is_bad & ~no_id if self.drop_missing else is_bad | no_id
+        bad = np.flatnonzero(is_bad)[np.unique(vertex[is_bad], return_index=True)[1]]
+        is_absent = ~is_fact & np.isnan(found[vertex])
+        absent = np.flatnonzero(is_absent)[np.unique(vertex[is_absent], return_index=True)[1]]
+
+        def described(row: int) -> str:
+            given = np.unique(weight[is_fact & (vertex == vertex[row])]).tolist()
+            return f"vertex {questions['vertex'][row].as_py()!r}, weights {given}"
+
+        report = WeightsReport(int(no_id.sum()), len(bad), list(map(described, bad[:EXAMPLES])), len(absent))
+        report.absent_examples = [repr(questions["vertex"][row].as_py()) for row in absent[:EXAMPLES]]
+        return np.where(np.isfinite(found[vertex]), found[vertex], 1.0), report
+
+    def applied(self, records: pa.Table, answers: np.ndarray) -> pa.Table:
+        at_tail, at_head = np.split(np.nan_to_num(answers, nan=1.0), 2)
+        return records.append_column("src_weight", to_arrow(at_tail)).append_column("dst_weight", to_arrow(at_head))
+
+
+def notes_on_weights(reports: list[WeightsReport], weights: Records) -> list[str]:
+    """Return the warnings on vertex weights. Refuse any that is negative, not finite or given with different values."""
+    without_id = sum(report.without_id for report in reports)
+    if bad := sum(report.bad for report in reports):
+        examples = for_example(example for report in reports for example in report.bad_examples)
+        advice = f" {ADVICE[NULL_ID]}" if without_id and not weights.drop_missing else ""
         raise HyperACLError(
-            f"{weights.source}: {counted(bad.count(), 'vertex', 'vertices')} with a null id, several weights, or a "
-            f"null, NaN, infinite or negative weight, {examples}."
-            + (f" {ADVICE[NULL_ID]}" if any(row.vertex is None for row in rows) else "")
+            f"{weights.source}: {counted(bad, 'vertex', 'vertices')} with a null id, several weights, or a "
+            f"null, NaN, infinite or negative weight, {examples}.{advice}"
         )
+    notes = list(weights.notes)
+    if without_id:
+        notes.append(f"{weights.source}: {counted(without_id, 'record')} {NO_ID}.")
+    if absent := sum(report.absent for report in reports):
+        examples = for_example(example for report in reports for example in report.absent_examples)
+        notes.append(
+            f"{weights.source}: no weight for {counted(absent, 'vertex', 'vertices')}, {examples}. They get 1."
+        )
+    return notes

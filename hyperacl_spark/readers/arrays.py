@@ -10,9 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..storage.arrays import starts
-from ..storage.arrays import to_arrow
-from ..storage.arrays import to_numpy
+from ..storage.arrays import starts, to_arrow, to_numpy
 
 
 def texts(values: Iterable[str]) -> pa.Array:
@@ -49,7 +47,7 @@ def whole(column: Any) -> pa.Array:
 
 def is_true(column: Any) -> np.ndarray:
     """Return Arrow's truth values as numpy's. A null is false."""
-    return filled(whole(column).cast(pa.uint8()), 0).view(bool)
+    return filled(whole(column).cast(pa.uint8()), 0) != 0
 
 
 def is_null(column: Any) -> np.ndarray:
@@ -166,12 +164,26 @@ def empty_batch(schema: pa.Schema) -> pa.RecordBatch:
     return pa.RecordBatch.from_arrays([pa.nulls(0, each.type) for each in schema], schema.names)
 
 
-def first_rows_of(keys: Sequence[pa.Array]) -> np.ndarray:
-    """Return which rows are the first to have their values in some columns."""
-    group = np.zeros(len(keys[0]), np.int64)
-    for column in keys:
-        codes = filled(column.dictionary_encode().indices, -1).astype(np.int64) + 1
-        group = np.unique(group * (len(column) + 1) + codes, return_inverse=True)[1]
-    first = np.zeros(len(group), bool)
-    first[np.unique(group, return_index=True)[1]] = True
-    return first
+def codes(column: Any) -> np.ndarray:
+    """Return a number for each value, from 1, that only equal values share. That of null is 0."""
+    return filled(whole(column).dictionary_encode().indices, -1).astype(np.int64) + 1
+
+
+def groups(columns: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """Group rows by two or more columns of `codes`.
+
+    Returns each group's first row, in the order of the codes, and each row's group.
+    """
+    group = columns[0]
+    for column in columns[1:]:
+        _, first, group = np.unique(
+            group * (column.max(initial=0) + 1) + column, return_index=True, return_inverse=True
+        )
+    return first, group
+
+
+def first_rows_of(columns: Sequence[pa.Array]) -> np.ndarray:
+    """Return which rows are the first to have their values in two or more columns."""
+    is_first = np.zeros(len(columns[0]), bool)
+    is_first[groups([codes(column) for column in columns])[0]] = True
+    return is_first

@@ -9,14 +9,11 @@ from ..errors import HyperACLError
 from ..options import Options
 from ..storage.locations import Location
 from ..storage.retries import FAULTS
-from .files import lakes
-from .files import listing
+from .files import lakes, listing
 from .files.archives import ARCHIVE_NAME
 from .formats import lake_tables
-from .paths import is_table_name
-from .paths import paths_in
-from .python.frames import is_graph_frame
-from .python.frames import is_spark_frame
+from .paths import is_table_name, paths_in
+from .python.frames import is_graph_frame, is_spark_frame
 
 BYTES_PER_RECORD = 16
 """Of two short ids as CSV."""

@@ -10,42 +10,40 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-
-from .tables.columns import nested_fields
-from .formats import by_line, columnar_records
-from .rows import NeedsSpark
-from .tables.request import LABELS, NAMES
 from ..errors import HyperACLError
 from ..options import Options
 from ..storage.locations import Location
 from ..storage.retries import FAULTS
-from .files import lakes
-from .files import listing
+from .files import lakes, listing
 from .files.archives import SheetAsText
-from .tables.request import TableRequest
-from .formats import columnar
-from .formats import delimited
-from .formats import gmt
-from .formats import hif
-from .formats import hmetis
-from .formats import hyperedges
-from .formats import jsonl
-from .formats import lake_tables
-from .formats import metis
-from .formats import mtx
-from .formats import networkx_lists
-from .formats import sif
-from .formats import simplices
 from .files.lakes import LakeTable
 from .files.listing import Listing
-from .networks import documents
-from .networks import pajek
-from .records import Records
 from .files.text import document
 from .files.text.code_pages import UnknownEncodingError
 from .files.text.dialect import with_header
-from .files.text.lines import PROBED_BYTES
-from .files.text.lines import TextFile
+from .files.text.lines import PROBED_BYTES, TextFile
+from .formats import (
+    by_line,
+    columnar,
+    columnar_records,
+    delimited,
+    gmt,
+    hif,
+    hmetis,
+    hyperedges,
+    jsonl,
+    lake_tables,
+    metis,
+    mtx,
+    networkx_lists,
+    sif,
+    simplices,
+)
+from .networks import documents, pajek
+from .records import Records
+from .rows import NeedsSpark
+from .tables.columns import nested_fields
+from .tables.request import LABELS, NAMES, TableRequest
 
 Path = str | os.PathLike[str] | Location
 

@@ -15,12 +15,12 @@ CASES = Path(__file__).parents[1] / "cases"
 
 
 @pytest.fixture
-def prepared(spark, tmp_path):
+def prepared(tmp_path):
     return lambda name, **options: hacl.prepare(CASES / name, tmp_path / "walk", overwrite=True, **options)
 
 
 @pytest.fixture
-def inspected(spark, capsys):
+def inspected(capsys):
     def inspect(path, **options):
         inspection.show(CASES / path, options)
         return capsys.readouterr().out
@@ -32,21 +32,21 @@ def warned(walk, *words):
     return any(all(word in warning for word in words) for warning in walk.warnings)
 
 
-def test_a_data_sets_folder_gives_its_data_file(spark):
-    records = load(spark, CASES / "club")
+def test_a_data_sets_folder_gives_its_data_file():
+    records = load(CASES / "club")
     edges, vertices = zip(*rows(records, "edge", "vertex"), strict=True)
     assert (len(set(vertices)), len(set(edges))) == (6, 5)
     assert noted(records, "node-names-club.txt")
 
 
-def test_konects_first_line(spark, prepared):
+def test_konects_first_line(prepared):
     about = prepared("out.people_events").summary
     assert (about["kind"], about["vertices"], about["components"]) == (HYPERGRAPH, 4, 2)
     friends = prepared("out.friends")
     assert (friends.summary["dropped"], friends.conductance([1, 2, 3])) == (0, pytest.approx(1 / 7))
-    ratings = load(spark, CASES / "out.ratings")
+    ratings = load(CASES / "out.ratings")
     assert (rows(ratings), ratings.undirected) == ([("1", "2", 3), ("2", "3", 1), ("3", "1", 2)], False)
-    assert noted(load(spark, CASES / "out.people_events", columns="src=1,dst=2"), "merges nodes")
+    assert noted(load(CASES / "out.people_events", columns="src=1,dst=2"), "merges nodes")
 
 
 @pytest.mark.parametrize(
@@ -64,42 +64,42 @@ def test_edges_that_are_declared_undirected(prepared, name, members, conductance
 
 
 @pytest.mark.parametrize("name", ["network.sif", "network-multi.sif"])
-def test_sif_is_undirected_and_keeps_every_target(spark, name):
-    records = load(spark, CASES / name)
+def test_sif_is_undirected_and_keeps_every_target(name):
+    records = load(CASES / name)
     assert records.undirected and sorted(map("".join, rows(records))) == ["ab", "ac", "bc", "cd", "de", "df", "ef"]
-    assert "second field is the type" in refusal(spark, CASES / name, columns="src=1,dst=2")
+    assert "second field is the type" in refusal(CASES / name, columns="src=1,dst=2")
 
 
-def test_gmt_as_seed_sets_hyperedges_and_labels(spark):
+def test_gmt_as_seed_sets_hyperedges_and_labels():
     sets = [("left", "a"), ("left", "b"), ("left", "c"), ("right", "e"), ("right", "f")]
     for reader, column in ((read_seeds, "seed_set"), (read_input, "edge"), (read_labels, "label")):
-        assert rows(load(spark, CASES / "gene-sets.gmt", reader), column, "vertex") == sets
+        assert rows(load(CASES / "gene-sets.gmt", reader), column, "vertex") == sets
 
 
-def test_baskets_and_nested_members_are_refused_with_the_cure(spark):
-    assert "vertex=authors.id" in refusal(spark, CASES / "nested.jsonl")
-    assert "--format hyperedges" in refusal(spark, CASES / "baskets.csv")
-    assert len(rows(load(spark, CASES / "baskets.csv", format="hyperedges"))) == 6
+def test_baskets_and_nested_members_are_refused_with_the_cure():
+    assert "vertex=authors.id" in refusal(CASES / "nested.jsonl")
+    assert "--format hyperedges" in refusal(CASES / "baskets.csv")
+    assert len(rows(load(CASES / "baskets.csv", format="hyperedges"))) == 6
 
 
-def test_a_code_page_from_few_words_is_right_or_asked_for(spark, tmp_path):
-    assert ("Самара", "Lyon", 2.5) in rows(load(spark, CASES / "cp1251.tsv"))
+def test_a_code_page_from_few_words_is_right_or_asked_for(tmp_path):
+    assert ("Самара", "Lyon", 2.5) in rows(load(CASES / "cp1251.tsv"))
     write(tmp_path / "1.csv", "src,dst\n北京,a\n".encode("gb18030"))
-    assert "--encoding gb18030 gives '北京,a'" in refusal(spark, tmp_path)
+    assert "--encoding gb18030 gives '北京,a'" in refusal(tmp_path)
     write(tmp_path / "2.csv", "src,dst\n张伟,王小明\n".encode("gb18030"))
-    assert rows(load(spark, tmp_path)) == [("北京", "a"), ("张伟", "王小明")]
+    assert rows(load(tmp_path)) == [("北京", "a"), ("张伟", "王小明")]
 
 
-def test_metis_is_not_taken_for_hmetis(spark, tmp_path):
+def test_metis_is_not_taken_for_hmetis(tmp_path):
     renamed = write(tmp_path / "x.txt", (CASES / "two-triangles.graph").read_text())
-    assert load(spark, renamed).format == "metis"
-    assert noted(load(spark, renamed, format="hmetis"), "--format metis")
+    assert load(renamed).format == "metis"
+    assert noted(load(renamed, format="hmetis"), "--format metis")
 
 
-def test_cells_that_list_members(spark, prepared):
+def test_cells_that_list_members(prepared):
     columns = "edge=Title,vertex=Authors"
     assert warned(prepared("papers.csv", columns=columns), "one member", "--split")
-    found = rows(load(spark, CASES / "papers.csv", columns=columns, split=";"), "vertex")
+    found = rows(load(CASES / "papers.csv", columns=columns, split=";"), "vertex")
     assert set(found) == {("Ash A.",), ("Birch B.",), ("Cedar C.",), ("Dell D.",), ("Elm E.",)}
 
 
@@ -114,14 +114,14 @@ def test_cells_that_list_members(spark, prepared):
         ("ratings.dat", {"columns": "src=1,dst=2", "delimiter": "::"}, GRAPH, [("1", "10"), ("1", "11"), ("2", "10")]),
     ],
 )
-def test_formats(spark, name, options, kind, expected):
-    records = load(spark, CASES / name, **options)
+def test_formats(name, options, kind, expected):
+    records = load(CASES / name, **options)
     assert (records.kind, rows(records), records.undirected) == (kind, expected, name.startswith("g."))
 
 
-def test_weights_in_hifs_attrs(spark, prepared):
+def test_weights_in_hifs_attrs(prepared):
     assert prepared("weighted.hif.json").conductance([1, 2, 3]) == pytest.approx(0.005 / 30.01)
-    assert "edge_weight" not in load(spark, CASES / "weighted.hif.json", columns="edge_weight=none").table.columns
+    assert "edge_weight" not in load(CASES / "weighted.hif.json", columns="edge_weight=none").rows.schema.names
 
 
 @pytest.mark.end_to_end
@@ -136,12 +136,12 @@ def test_members_without_an_id(prepared):
 
 
 @pytest.fixture(scope="module")
-def people(spark, tmp_path_factory):
+def people(tmp_path_factory):
     return hacl.prepare(CASES / "people.csv", tmp_path_factory.mktemp("people"))
 
 
-def test_seeds_as_a_bare_list_of_full_names(spark, people):
-    seeds = rows(load(spark, CASES / "people-seeds.txt", read_seeds))
+def test_seeds_as_a_bare_list_of_full_names(people):
+    seeds = rows(load(CASES / "people-seeds.txt", read_seeds))
     assert seeds == [(0, "Ann Lee"), (0, "Fay Wu"), (0, "Mary Jane Watson")]
     assert people.cluster([name for _, name in seeds]).missing_seeds == ["Mary Jane Watson"]
 
@@ -151,7 +151,7 @@ def test_seeds_and_labels_without_an_id(spark, people, tmp_path):
     result = people.cluster_all(seeds, tmp_path / "out", missing_ids="drop")
     assert result.clusters.count() == 1 and warned(result, "2 records dropped for a missing id")
     labels = write(tmp_path / "labels.csv", "vertex,label\na,x\n,y\n")
-    assert "the vertex is missing" in refusal(spark, labels, read_labels)
+    assert "the vertex is missing" in refusal(labels, read_labels)
     assert hacl.draw_seeds(labels, missing_ids="drop", seeds_per_set=1, seed_sets=1).first().vertex == "a"
 
 
@@ -164,15 +164,15 @@ def test_a_stray_quote(prepared):
     assert warned(prepared("stray-quotes.csv"), "stray-quotes.csv, line 2", "Big Joe", "stray quote")
 
 
-def test_a_point_that_may_separate_thousands(spark):
-    assert noted(load(spark, CASES / "thousands.tsv"), "--decimal comma")
-    assert rows(load(spark, CASES / "thousands.tsv", decimal="comma"), "weight") == [(1200,), (12500,), (80,), (950,)]
+def test_a_point_that_may_separate_thousands():
+    assert noted(load(CASES / "thousands.tsv"), "--decimal comma")
+    assert rows(load(CASES / "thousands.tsv", decimal="comma"), "weight") == [(1200,), (12500,), (80,), (950,)]
 
 
-def test_times_and_unused_scores(spark, inspected):
+def test_times_and_unused_scores(inspected):
     assert "looks like a time" in (text := inspected("messages.edges")) and "--columns weight=none" in text
-    assert rows(load(spark, CASES / "messages.edges", columns="weight=none")) == [("1", "2"), ("2", "3"), ("3", "1")]
-    assert noted(load(spark, CASES / "scored-links.txt", columns="src=protein1,dst=protein2"), "weight=combined_score")
+    assert rows(load(CASES / "messages.edges", columns="weight=none")) == [("1", "2"), ("2", "3"), ("3", "1")]
+    assert noted(load(CASES / "scored-links.txt", columns="src=protein1,dst=protein2"), "weight=combined_score")
 
 
 def test_odd_ids_stay_apart(inspected, prepared):
@@ -182,7 +182,7 @@ def test_odd_ids_stay_apart(inspected, prepared):
     assert r"'two\nlines'" in inspected("odd-ids.csv")
 
 
-def test_arcs_without_a_reverse(spark, tmp_path, inspected):
+def test_arcs_without_a_reverse(tmp_path, inspected):
     path = write(tmp_path / "x.txt", "1 2\n1 3\n2 3\n")
     walk = hacl.prepare(path, tmp_path / "walk")
     assert warned(walk, "no arc has its reverse", "--undirected") and not warned(walk, "--teleport")

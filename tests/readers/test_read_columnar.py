@@ -15,7 +15,7 @@ from reading import load, noted, refusal, rows, write
 
 from hyperacl_spark.errors import HyperACLError
 from hyperacl_spark.options import Options
-from hyperacl_spark.readers import read_input
+from hyperacl_spark.readers import InProcess, read_input
 from hyperacl_spark.readers.formats import columnar
 from hyperacl_spark.storage.locations import Location
 
@@ -38,7 +38,7 @@ def saved(path, form="parquet", group=None, **columns):
 def merged(*paths):
     """The column `x` of some files, read without Spark."""
     files = [Location.of(path) for path in paths]
-    return columnar.open_files(files, columnar.format_of(files[0]), None).read(["x"])["x"].to_pylist()
+    return columnar.open_files(files, columnar.format_of(files[0]), None).rows({"x": "x"}).head(10_000)["x"].to_pylist()
 
 
 def pairs(records):
@@ -110,30 +110,28 @@ def test_text_that_starts_as_a_columnar_file_does_is_text(tmp_path):
 
 @pytest.mark.end_to_end
 def test_a_weight_that_only_later_parts_have(spark):
-    records = load(spark, CASES / "weight-added-later")
+    records = load(CASES / "weight-added-later")
     weights = {"".join(sorted(row[:2])): row[2] for row in rows(records)}
     assert weights["cd"] / (2 * (weights["ab"] + weights["ac"] + weights["bc"]) + weights["cd"]) == 0.01 / 6.01
     assert noted(records, "'weight' is absent from 1 part") and noted(records, "day=1/p.parquet")
 
 
-def test_an_id_that_some_parts_lack(spark, tmp_path):
+def test_an_id_that_some_parts_lack(tmp_path):
     saved(tmp_path / "1.parquet", src=["a"], dst=["b"])
     saved(tmp_path / "2.parquet", src=["a"], payee=["c"])
-    assert f"'dst' is absent from 1 part, such as {tmp_path}/2.parquet" in refusal(spark, tmp_path)
+    assert f"'dst' is absent from 1 part, such as {tmp_path}/2.parquet" in refusal(tmp_path)
 
 
 @pytest.mark.end_to_end
 def test_files_as_warehouses_write_them(spark):
-    assert (3, 2**33) in rows(load(spark, CASES / "ids-widened"))
-    assert pairs(load(spark, CASES / "links.orc")) == TRIANGLES
-    wide = load(spark, CASES / "bignumeric.parquet")
+    assert (3, 2**33) in rows(load(CASES / "ids-widened"))
+    assert pairs(load(CASES / "links.orc")) == TRIANGLES
+    wide = load(CASES / "bignumeric.parquet")
     assert set(rows(wide, "weight")) == {(1e18,)}
     digests = pq.read_table(CASES / "binary-ids.parquet")["vertex"].to_pylist()
-    assert sorted(rows(load(spark, CASES / "binary-ids.parquet"), "vertex")) == sorted(
-        (f"0x{x.hex()}",) for x in digests
-    )
+    assert sorted(rows(load(CASES / "binary-ids.parquet"), "vertex")) == sorted((f"0x{x.hex()}",) for x in digests)
     stored = pq.read_table(CASES / "uint64-ids.parquet")["vertex"].to_pylist()
-    assert sorted(rows(load(spark, CASES / "uint64-ids.parquet"), "vertex")) == sorted((str(x),) for x in stored)
+    assert sorted(rows(load(CASES / "uint64-ids.parquet"), "vertex")) == sorted((str(x),) for x in stored)
 
 
 @pytest.mark.end_to_end
@@ -143,30 +141,32 @@ def test_partition_folders_give_the_same_columns_by_either_reader(spark, tmp_pat
         saved(tmp_path / f"_edge={folder}" / "year=2020" / "part.parquet", vertex=[1])
         write(tmp_path / f"_edge={folder}" / "year=2020_$folder$", "")
     saved(tmp_path / "_temporary" / "part.parquet", vertex=[9])
-    records = load(spark, tmp_path)
+    records = load(tmp_path)
     assert rows(records) == expected and not records.notes
+    assert rows(load(tmp_path, where="year = '2020'")) == expected
     saved(tmp_path / "_edge=007" / "year=2020" / "part.parquet", vertex=pa.array([1], pa.uint8()))
-    assert rows(load(spark, tmp_path / "*" / "year=*")) == expected
+    assert rows(load(tmp_path / "*" / "year=*")) == expected
+    assert rows(load(tmp_path / "*" / "year=*", where="year = '2020'")) == expected
 
 
 def test_an_edge_column_that_was_added_later_and_a_condition_on_a_time(spark, tmp_path):
     moments = pa.array([datetime.datetime(2024, month, 15) for month in (1, 6)], pa.timestamp("ns"))
     saved(tmp_path / "1.parquet", account=["a", "b"], card=[7, 7], seen=moments)
     saved(tmp_path / "2.parquet", account=["c"], card=[8], phone=[7], seen=moments[1:])
-    records = load(spark, tmp_path, columns="vertex=account,edge=card,edge=phone", where="month(seen) > 3")
+    records = load(tmp_path, columns="vertex=account,edge=card,edge=phone", where="month(seen) > 3")
     found = [(vertex, edge) for vertex, edge in rows(records, "vertex", "edge") if edge]
     assert [vertex for vertex, _ in found] == ["b", "c", "c"] and len({edge for _, edge in found}) == 3
 
 
 @pytest.mark.parametrize("form", ["parquet", "orc", "arrow"])
 def test_the_first_records_need_no_spark(tmp_path, form):
-    records = read_input(None, saved(tmp_path / "x", form, src=[1], dst=[2]), Options(), preview=True)
-    assert (records.format, records.table.to_pylist()) == (form, [{"src": 1, "dst": 2}])
+    records = read_input(InProcess(), saved(tmp_path / "x", form, src=[1], dst=[2]), Options(), preview=True)
+    assert (records.format, rows(records)) == (form, [(1, 2)])
 
 
 def test_files_that_spark_would_not_open(spark, tmp_path):
     paths = [saved(tmp_path / name, src=[n], dst=[9]) for n, name in enumerate(["_a.parquet", "12:00.parquet"])]
     with zipfile.ZipFile(tmp_path / "x.zip", "w") as archive:
         archive.write(paths[0], "a.parquet")
-    assert rows(load(spark, paths)) == [(0, 9), (1, 9)]
-    assert rows(load(spark, tmp_path / "x.zip")) == [(0, 9)]
+    assert rows(load(paths, where="dst = 9")) == [(0, 9), (1, 9)]
+    assert rows(load(tmp_path / "x.zip", where="dst = 9")) == [(0, 9)]

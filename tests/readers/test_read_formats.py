@@ -11,8 +11,8 @@ import scipy.sparse
 from reading import load, noted, refusal, rows, write
 
 from hyperacl_spark.readers import GRAPH, HYPERGRAPH, read_seeds
-from hyperacl_spark.readers.formats import simplices
-from hyperacl_spark.readers.text import document, scan
+from hyperacl_spark.readers.files.text import document
+from hyperacl_spark.readers.rows import reads
 
 EDGES = [[3, 1, 2], [2, 4], [5], [2, 4], [6, 5, 4, 1]]
 PAIRS = [(edge, vertex) for edge, members in enumerate(EDGES, 1) for vertex in members]
@@ -79,32 +79,31 @@ def hyperedges(records):
 @pytest.mark.parametrize("form", WRITERS)
 def test_one_hypergraph_in_every_format(spark, tmp_path, form):
     source, options = WRITERS[form](spark, tmp_path)
-    records = load(spark, source, **options)
+    records = load(source, **options)
     assert records.kind == HYPERGRAPH
     assert sorted(hyperedges(records).values()) == sorted(EDGES if records.implied_position else map(sorted, EDGES))
 
 
 @pytest.mark.parametrize("form", ["hyperedges", "hmetis", "simplices"])
-def test_numbers_run_on_across_pieces(spark, tmp_path, monkeypatch, form):
-    monkeypatch.setattr(scan, "PIECE_BYTES", 500)
-    monkeypatch.setattr(simplices, "BUCKET_BITS", 5)
+def test_numbers_run_on_across_pieces(tmp_path, monkeypatch, form):
+    monkeypatch.setattr(reads, "FEWEST_TASK_BYTES", 500)
     edges = [list(range(n + 1, n + 2 + n % 3)) for n in range(150)]
     text = "% note\n\n".join([lines(edges[:70]), lines(edges[70:])])
     path = as_simplices(tmp_path, edges) if form == "simplices" else tmp_path / "x"
     write(tmp_path / "x", "150 200\n" + text if form == "hmetis" else text)
-    assert hyperedges(load(spark, path, format=form)) == dict(enumerate(edges, 1))
+    assert hyperedges(load(path, format=form)) == dict(enumerate(edges, 1))
 
 
-def test_hmetis_weights(spark, tmp_path):
-    records = load(spark, write(tmp_path / "x.hgr", "% c\n2 4 11\n4 1 3\n2 2 1\n5\n6\n7\n8\n"))
+def test_hmetis_weights(tmp_path):
+    records = load(write(tmp_path / "x.hgr", "% c\n2 4 11\n4 1 3\n2 2 1\n5\n6\n7\n8\n"))
     assert rows(records) == [(1, 1, 4, 5, 0), (1, 3, 4, 7, 1), (2, 1, 2, 5, 1), (2, 2, 2, 6, 0)]
 
 
-def test_a_symmetric_matrix_is_mirrored_once(spark, tmp_path):
+def test_a_symmetric_matrix_is_mirrored_once(tmp_path):
     path = write(tmp_path / "x.mtx", f"{MTX}real symmetric\n% c\n3 3 2\n2 1 0.5\n3 3 2\n")
-    records = load(spark, path)
+    records = load(path)
     assert (records.kind, rows(records)) == (GRAPH, [(1, 2, 0.5), (2, 1, 0.5), (3, 3, 2.0)])
-    assert rows(load(spark, path, undirected=True)) == [(2, 1, 0.5), (3, 3, 2.0)]
+    assert rows(load(path, undirected=True)) == [(2, 1, 0.5), (3, 3, 2.0)]
 
 
 @pytest.mark.end_to_end
@@ -114,29 +113,29 @@ def test_json_lines_with_nested_members(spark, tmp_path):
         {"n.cited": 1.5, "by": [{"id": "NA", "share": 2}], "venue": {}},
     ]
     path = write(tmp_path / "x.json", lines([json.dumps(paper)] for paper in papers))
-    records = load(spark, path, columns="vertex=by,vertex_weight=by.share,edge_weight=n.cited")
+    records = load(path, columns="vertex=by,vertex_weight=by.share,edge_weight=n.cited")
     assert rows(records) == [(1, "007", 3, 1, 0), (1, "7", 3, 0.5, 1), (2, "NA", 1.5, 2, 0)]
 
 
-def test_a_weight_beside_a_members_id_is_noted(spark, tmp_path):
-    records = load(spark, write(tmp_path / "x.jsonl", '{"members": [{"id": 1, "weight": 3}]}'))
+def test_a_weight_beside_a_members_id_is_noted(tmp_path):
+    records = load(write(tmp_path / "x.jsonl", '{"members": [{"id": 1, "weight": 3}]}'))
     assert noted(records, "members.weight")
 
 
-def test_json_keeps_64_bit_ids_and_seed_dicts(spark, tmp_path):
-    assert rows(load(spark, write(tmp_path / "x.jsonl", f'{{"src":{2**63 - 1},"dst":1}}'))) == [(2**63 - 1, 1)]
+def test_json_keeps_64_bit_ids_and_seed_dicts(tmp_path):
+    assert rows(load(write(tmp_path / "x.jsonl", f'{{"src":{2**63 - 1},"dst":1}}'))) == [(2**63 - 1, 1)]
     seeds = write(tmp_path / "seeds.json", '{"a": [1], "b": []}')
-    assert rows(load(spark, seeds, read_seeds)) == [("a", 1), ("b", None)]
+    assert rows(load(seeds, read_seeds)) == [("a", 1), ("b", None)]
 
 
-def test_hif_weights_and_directions(spark, tmp_path):
+def test_hif_weights_and_directions(tmp_path):
     content = hif(
         {"edge": "e", "node": 1, "weight": 2, "direction": "tail"},
         {"edge": "e", "node": "b"},
         nodes=[{"node": 1, "weight": 3}, {"node": "idle", "attrs": {"weight": 1}}],
         edges=[{"edge": "e", "weight": 5}],
     )
-    records = load(spark, write(tmp_path / "x.hif", json.dumps(content)))
+    records = load(write(tmp_path / "x.hif", json.dumps(content)))
     assert rows(records) == [("e", "1", 5, 6, "tail"), ("e", "b", 5, 1, "head"), ("e", "b", 5, 1, "tail")]
     assert all(noted(records, text) for text in ("1 node without", "within attrs", "both head and tail"))
 
@@ -177,39 +176,39 @@ DEEP = "[" * 20_000 + "]" * 20_000
     ids=lambda value: value if len(value) < 60 and isinstance(value, str) and "\n" not in value else "",
 )
 def test_a_broken_file_is_refused_with_its_cause(spark, tmp_path, name, content, message):
-    assert message in refusal(spark, write(tmp_path / name, content))
+    assert message in refusal(write(tmp_path / name, content))
 
 
-def test_a_key_that_only_a_later_part_has_is_not_ignored(spark, tmp_path):
+def test_a_key_that_only_a_later_part_has_is_not_ignored(tmp_path):
     write(tmp_path / "1.jsonl", '{"src":1,"dst":2}\n')
     write(tmp_path / "2.jsonl", '{"src":2,"dst":1,"Weight":3}\n')
-    assert "1.jsonl, line 1: the weight is missing" in refusal(spark, tmp_path)
+    assert "1.jsonl, line 1: the weight is missing" in refusal(tmp_path)
 
 
 def test_a_condition_sees_the_types_of_json_and_sifs_interaction(spark, tmp_path):
     arcs = [{"src": n, "dst": 9, "by": {"n": 9 + n, "ok": n < 3}, "key": 2**60 + n} for n in range(4)]
     path = write(tmp_path / "x.jsonl", lines([json.dumps(arc)] for arc in arcs))
-    assert rows(load(spark, path, where=f"by.n >= 10 and by.ok and key != {2**60 + 1}")) == [(2, 9)]
-    assert rows(load(spark, write(tmp_path / "x.sif", "a pp b\nb pd c\n"), where="interaction = 'pd'")) == [("b", "c")]
+    assert rows(load(path, where=f"by.n >= 10 and by.ok and key != {2**60 + 1}")) == [(2, 9)]
+    assert rows(load(write(tmp_path / "x.sif", "a pp b\nb pd c\n"), where="interaction = 'pd'")) == [("b", "c")]
 
 
-def test_sif_with_tabs_repeats_and_a_lone_node(spark, tmp_path):
+def test_sif_with_tabs_repeats_and_a_lone_node(tmp_path):
     path = write(tmp_path / "x.sif", "p 53\tpp\tb\tc\np 53\tpp\tb\nlone\nb\tpd\tc\n")
-    records = load(spark, path)
+    records = load(path)
     assert rows(records) == [("b", "c"), ("p 53", "b"), ("p 53", "c")] and noted(records, "several types")
-    assert not load(spark, path, columns="src=1,dst=3").undirected
+    assert not load(path, columns="src=1,dst=3").undirected
 
 
-def test_simplices_must_add_up(spark, tmp_path):
+def test_simplices_must_add_up(tmp_path):
     path = as_simplices(tmp_path)
     write(path, path.read_text() + "9\n")
-    assert "13 lines of data" in refusal(spark, tmp_path)
+    assert "13 lines of data" in refusal(tmp_path)
 
 
-def test_a_huge_document_is_refused_unread(spark, tmp_path):
+def test_a_huge_document_is_refused_unread(tmp_path):
     with open(tmp_path / "x.hif", "wb") as file:
         file.truncate(document.LARGEST_DOCUMENT + 1)
-    assert "limit of 128 MiB" in refusal(spark, tmp_path / "x.hif")
+    assert "limit of 128 MiB" in refusal(tmp_path / "x.hif")
 
 
 @pytest.mark.end_to_end
@@ -221,15 +220,15 @@ def test_parquet_types_and_names(spark, tmp_path):
         "Edge Weight": pa.array([200], pa.uint8()),
     }
     path = as_parquet(tmp_path / "x.parquet", pa.table(columns))
-    assert rows(load(spark, path, columns={"edge": "a.b", "vertex": "`c` [d]"})) == [(2**63 - 1, "007", 200.0)]
+    assert rows(load(path, columns={"edge": "a.b", "vertex": "`c` [d]"})) == [(2**63 - 1, "007", 200.0)]
 
 
-def test_parquet_folders(spark, tmp_path):
+def test_parquet_folders(tmp_path):
     for edge in ("007", "7"):
         as_parquet(tmp_path / f"edge={edge}" / "year=2020" / "part.parquet", pa.table({"vertex": [1]}))
-    assert rows(load(spark, tmp_path)) == [("007", 1), ("7", 1)]
+    assert rows(load(tmp_path)) == [("007", 1), ("7", 1)]
     as_parquet(tmp_path / "edge=8" / "year=2020" / "part.parquet", pa.table({"vertex": ["a"]}))
-    assert "differ in the column 'vertex'" in refusal(spark, tmp_path)
+    assert "differ in the column 'vertex'" in refusal(tmp_path)
 
 
 @pytest.mark.classic
@@ -237,13 +236,13 @@ def test_clean_parquet_and_csv_cost_no_job(spark, tmp_path):
     sources = [WRITERS[form](spark, tmp_path)[0] for form in ("parquet", "csv")]
     before = spark.sparkContext.statusTracker().getJobIdsForGroup()
     for source in sources:
-        load(spark, source)
+        load(source)
     assert set(spark.sparkContext.statusTracker().getJobIdsForGroup()) <= set(before)
 
 
 @pytest.mark.end_to_end
 def test_names_of_tables_and_of_missing_files(spark):
     spark.createDataFrame([(1, 2)], "src int, dst int").createOrReplaceGlobalTempView("arcs")
-    assert rows(load(spark, "global_temp.arcs")) == [(1, 2)]
-    assert "nor such a table" in refusal(spark, "nowhere.arcs")
-    assert "There is no file or folder" in refusal(spark, "arcs.csv")
+    assert rows(load("global_temp.arcs")) == [(1, 2)]
+    assert "nor such a table" in refusal("nowhere.arcs")
+    assert "There is no file or folder" in refusal("arcs.csv")

@@ -53,23 +53,23 @@ def table(request):
     return request.getfixturevalue(request.param)
 
 
-def test_only_the_live_rows_are_read(spark, table):
+def test_only_the_live_rows_are_read(table):
     assert sum(pq.read_metadata(path).num_rows for path in table.rglob("*.parquet")) > len(WRITTEN)
-    assert rows(load(spark, table)) == LIVE
+    assert rows(load(table)) == LIVE
 
 
-def test_a_partition_column_of_delta(spark, delta):
-    seeds = load(spark, delta, read_seeds, seed_columns="seed_set=day,vertex=src")
+def test_a_partition_column_of_delta(delta):
+    seeds = load(delta, read_seeds, seed_columns="seed_set=day,vertex=src")
     assert rows(seeds, "seed_set", "vertex") == [("1", "a"), ("2 %", "b"), ("3", "b")]
 
 
-def test_a_delta_table_that_may_have_deletion_vectors(spark, tmp_path):
-    assert rows(load(spark, as_delta(tmp_path, **{"delta.enableDeletionVectors": "true"}))) == LIVE
+def test_a_delta_table_that_may_have_deletion_vectors(tmp_path):
+    assert rows(load(as_delta(tmp_path, **{"delta.enableDeletionVectors": "true"}))) == LIVE
 
 
 def test_paths_in_and_around_a_table_are_refused_with_the_cure(spark, table, tmp_path):
     partition = next(table.rglob("day=1"))
-    assert f"Give {table} alone, with --where \"day = '1'\"" in refusal(spark, partition)
+    assert f"Give {table} alone, with --where \"day = '1'\"" in refusal(partition)
     file = next(partition.iterdir())
     (tmp_path / "link").symlink_to(partition)
     for path in (
@@ -80,33 +80,33 @@ def test_paths_in_and_around_a_table_are_refused_with_the_cure(spark, table, tmp
         table.parent / "*" / "d*",
         [table, table],
     ):
-        assert f"table {table}, whose files also hold updated and deleted rows" in refusal(spark, path)
+        assert f"table {table}, whose files also hold updated and deleted rows" in refusal(path)
 
 
-def test_what_lies_beside_a_tables_files_is_read(spark, tmp_path):
+def test_what_lies_beside_a_tables_files_is_read(tmp_path):
     (tmp_path / "_delta_log").mkdir()
     (tmp_path / "_mine").mkdir()
     pq.write_table(WRITTEN, tmp_path / "_mine" / "x.parquet")
     for path in (write(tmp_path / "x.csv", "src,dst\na,b\n"), tmp_path / "_mine" / "x.parquet"):
-        assert load(spark, path).format in ("csv", "parquet")
+        assert load(path).format in ("csv", "parquet")
 
 
-def test_the_version_of_an_iceberg_table(spark, iceberg, tmp_path):
+def test_the_version_of_an_iceberg_table(iceberg, tmp_path):
     files = sorted(iceberg.glob("metadata/*.metadata.json"))
-    assert noted(load(spark, iceberg), files[-1].name)
-    assert rows(load(spark, files[-2])) == sorted([*LIVE, ("a", "c", 2.0)])
+    assert noted(load(iceberg), files[-1].name)
+    assert rows(load(files[-2])) == sorted([*LIVE, ("a", "c", 2.0)])
     shutil.copytree(iceberg / "metadata", tmp_path / "metadata")
     shutil.copy(files[-1], tmp_path / "metadata" / f"{files[-1].name[:6]}f.metadata.json")
-    assert "does not tell which is current" in refusal(spark, tmp_path)
+    assert "does not tell which is current" in refusal(tmp_path)
 
 
 @pytest.mark.end_to_end
 def test_a_table_that_nothing_here_reads_is_refused_by_its_format(spark, monkeypatch):
-    monkeypatch.setattr(lake_tables, "has_library", lambda table: False)
-    assert "start Spark with the connector for Hudi" in refusal(spark, CASES / "hudi-table")
-    assert "pip install 'hyperacl-spark[iceberg]'" in refusal(spark, CASES / "iceberg-table")
-    assert "lies in the Iceberg table" in refusal(spark, CASES / "iceberg-table" / "data")
-    assert "is no Delta table" in refusal(spark, CASES / "ids-widened", format="delta")
+    monkeypatch.setattr(lake_tables, "OLDEST", {"pyiceberg": (99, 0)})
+    assert "start Spark with the connector for Hudi" in refusal(CASES / "hudi-table")
+    assert "pip install 'hyperacl-spark[iceberg]'" in refusal(CASES / "iceberg-table")
+    assert "lies in the Iceberg table" in refusal(CASES / "iceberg-table" / "data")
+    assert "is no Delta table" in refusal(CASES / "ids-widened", format="delta")
 
 
 @pytest.mark.end_to_end
@@ -118,8 +118,8 @@ def test_markers_are_found_where_only_spark_can_look(spark, tmp_path, monkeypatc
         pq.write_table(WRITTEN.drop_columns("day"), write(tmp_path / name / "x.parquet", ""))
     write(tmp_path / "lake/region=eu/_delta_log/0.json", "{}")
     monkeypatch.setattr(Location, "is_folder", denied)
-    assert len(rows(load(spark, tmp_path / "plain"))) == len(WRITTEN)
+    assert len(rows(load(tmp_path / "plain"))) == len(WRITTEN)
     for path in ("lake", "lake/region=eu", "lake/region=eu/day=1", "lake/*/day=1"):
-        assert f"Delta table {tmp_path}/lake/region=eu," in refusal(spark, tmp_path / path)
-    assert "Hudi table" in refusal(spark, CASES / "hudi-table")
-    assert "lies in the Iceberg table" in refusal(spark, CASES / "iceberg-table" / "data")
+        assert f"Delta table {tmp_path}/lake/region=eu," in refusal(tmp_path / path)
+    assert "Hudi table" in refusal(CASES / "hudi-table")
+    assert "lies in the Iceberg table" in refusal(CASES / "iceberg-table" / "data")

@@ -8,30 +8,24 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 import scipy.sparse
-from reading import load, noted, refusal, rows
+from reading import load, noted, refusal, rows, table_of
 
 from hyperacl_spark.readers import GRAPH, read_input, read_labels, read_seeds, read_vertex_weights
 
 
 @pytest.mark.end_to_end
-@pytest.mark.parametrize("ansi", ["true", "false"])
-def test_bad_values_become_problems_in_either_ansi_mode(spark, ansi):
+def test_a_dataframes_bad_values_become_problems(spark):
     values = [(1.0, 2, "1.5"), (1.5, 2, "1"), (1e30, 2, "1"), (float("nan"), 2, "x")]
     frame = spark.createDataFrame(values, "a double, b int, c string").toDF("a.b", "`", "weight")
-    before = spark.conf.get("spark.sql.ansi.enabled")
-    spark.conf.set("spark.sql.ansi.enabled", ansi)
-    try:
-        found = load(spark, frame, columns={"src": "a.b", "dst": "`"}).table.collect()
-    finally:
-        spark.conf.set("spark.sql.ansi.enabled", before)
-    assert tuple(found[0]) == (1, 2, 1.5, None)
-    assert [row.problem[:14] for row in found[1:]] == ["the src 1.5 is", "the src 1.0E30", "the weight 'x'"]
+    found = table_of(load(frame, columns={"src": "a.b", "dst": "`"})).to_pylist()
+    assert tuple(found[0].values()) == (1, 2, 1.5, None)
+    assert [row["problem"][:14] for row in found[1:]] == ["the src 1.5 is", "the src 1e+30 ", "the weight 'x'"]
 
 
 def test_rows_without_ids_get_the_same_ones_in_any_order(spark):
     values = [(["a", "b"], 1.0), (["a", "b"], 1.0), (["c"], 2.0)]
     frames = [spark.createDataFrame(some, "members array<string>, weight double") for some in (values, values[::-1])]
-    first, second = (rows(load(spark, frame), "edge", "vertex", "edge_weight") for frame in frames)
+    first, second = (rows(load(frame), "edge", "vertex", "edge_weight") for frame in frames)
     assert first == second
     assert len({edge for edge, _, _ in first}) == 3
 
@@ -40,13 +34,13 @@ def test_rows_without_ids_get_the_same_ones_in_any_order(spark):
 def test_anything_with_edges_and_vertices_is_a_graph_frame(spark):
     edges = spark.createDataFrame([("a", "b", 2)], "src string, dst string, weight int")
     vertices = spark.createDataFrame([("a", 1), ("b", 3)], "id string, weight int")
-    records = load(spark, SimpleNamespace(edges=edges, vertices=vertices))
+    records = load(SimpleNamespace(edges=edges, vertices=vertices))
     assert (records.kind, rows(records)) == (GRAPH, [("a", "b", 2.0)])
     assert rows(records.vertex_weights) == [("a", 1.0), ("b", 3.0)]
 
 
-def test_a_square_matrix_is_a_graph_and_says_so(spark):
-    records = load(spark, scipy.sparse.csr_matrix([[0, 2, 0], [1, 0, 0], [0, 0, 0]]))
+def test_a_square_matrix_is_a_graph_and_says_so():
+    records = load(scipy.sparse.csr_matrix([[0, 2, 0], [1, 0, 0], [0, 0, 0]]))
     assert rows(records) == [(0, 1, 2.0), (1, 0, 1.0)]
     assert noted(records, "arcs from row to column") and noted(records, "1 of its vertices")
 
@@ -55,7 +49,7 @@ def test_a_square_matrix_is_a_graph_and_says_so(spark):
 def test_pandas_keeps_ids_exact(spark):
     ids = pd.array([2**62 + 1, None], dtype="Int64")
     frame = pd.DataFrame({"vertex": ids, "junk": [object(), 1]}, index=pd.CategoricalIndex(["a", "b"], name="seed_set"))
-    assert rows(load(spark, frame, read_seeds)) == [("a", 2**62 + 1), ("b", None)]
+    assert rows(load(frame, read_seeds)) == [("a", 2**62 + 1), ("b", None)]
 
 
 @pytest.mark.parametrize(
@@ -76,8 +70,8 @@ def test_pandas_keeps_ids_exact(spark):
         (read_vertex_weights, pd.Series([3], index=["a"]), {}, [("a", 3.0)]),
     ],
 )
-def test_python_values(spark, reader, given, options, expected):
-    assert rows(load(spark, given, reader, **options)) == expected
+def test_python_values(reader, given, options, expected):
+    assert rows(load(given, reader, **options)) == expected
 
 
 @pytest.mark.parametrize(
@@ -98,8 +92,8 @@ def test_python_values(spark, reader, given, options, expected):
         (pa.table({"a": [1]}), {"columns": "vertex=a,src=a"}, "mixes two kinds"),
     ],
 )
-def test_what_cannot_be_read_says_why(spark, given, options, message):
-    assert message in refusal(spark, given, **options)
+def test_what_cannot_be_read_says_why(given, options, message):
+    assert message in refusal(given, **options)
 
 
 KEY = uuid.UUID(int=7)
@@ -125,14 +119,14 @@ KEY = uuid.UUID(int=7)
         (read_input, pd.DataFrame({"members": [[KEY]]}), [(0, str(KEY), 0)], None),
     ],
 )
-def test_values_that_could_mean_two_things(spark, reader, given, expected, note):
-    records = load(spark, given, reader)
+def test_values_that_could_mean_two_things(reader, given, expected, note):
+    records = load(given, reader)
     assert rows(records) == expected
     assert noted(records, note) if note else not noted(records, "given as the seeds")
 
 
-def test_polars(spark):
+def test_polars():
     polars = pytest.importorskip("polars")
     frame = polars.DataFrame({"edge": polars.Series(["e"], dtype=polars.Categorical), "members": [["a", "b"]]})
-    assert rows(load(spark, frame)) == rows(load(spark, frame.lazy())) == [("e", "a", 0), ("e", "b", 1)]
-    assert rows(load(spark, polars.Series([4, 5]), read_seeds)) == [(0, 4), (0, 5)]
+    assert rows(load(frame)) == rows(load(frame.lazy())) == [("e", "a", 0), ("e", "b", 1)]
+    assert rows(load(polars.Series([4, 5]), read_seeds)) == [(0, 4), (0, 5)]

@@ -1,8 +1,7 @@
 """The readers on public files, as their makers published them."""
 
 import pytest
-from pyspark.sql import functions as F
-from reading import load, refusal, rows
+from reading import load, refusal, rows, table_of
 
 from hyperacl_spark.readers import GRAPH, PROBLEM
 
@@ -40,29 +39,29 @@ INVALID_HIF = {
         ("matrix-market/karate.mtx", None, 34, 156),
     ],
 )
-def test_published_counts(spark, data, name, columns, vertices, count):
-    records = load(spark, data / name, columns=columns)
+def test_published_counts(data, name, columns, vertices, count):
+    records = load(data / name, columns=columns)
     ends = ["src", "dst"] if records.kind == GRAPH else ["vertex"]
-    ids = records.table.select(F.explode(F.array(*ends)).alias("id"), PROBLEM)
-    found = ids.agg(F.count_distinct("id"), F.count("*"), F.count(PROBLEM)).first()
-    assert tuple(found) == (vertices, count * len(ends), 0)
+    table = table_of(records)
+    ids = {vertex for end in ends for vertex in table[end].unique().to_pylist()}
+    assert (len(ids), len(table), table[PROBLEM].null_count) == (vertices, count, count)
 
 
-def test_dblp_as_json_equals_its_parquet(spark, data):
-    raw = load(spark, data / "dblp-ml/dblp_v14_ML.json", columns="vertex=authors.id,edge_weight=n_citation")
-    clean = load(spark, data / "dblp-ml/incidences.parquet")
+def test_dblp_as_json_equals_its_parquet(data):
+    raw = load(data / "dblp-ml/dblp_v14_ML.json", columns="vertex=authors.id,edge_weight=n_citation")
+    clean = load(data / "dblp-ml/incidences.parquet")
     shifted = [(e - 1, v, w + 1, p) for e, v, w, p in rows(raw)]
     assert sorted(shifted) == sorted(rows(clean, "edge", "vertex", "edge_weight", "position"))
 
 
-def test_valid_hif_loads_unless_it_has_no_incidence(spark, data):
+def test_valid_hif_loads_unless_it_has_no_incidence(data):
     files = sorted((data / "hif/HIF-compliant").iterdir())
     empty = [path for path in files if path.stem.startswith(("empty", "single_edge", "single_node"))]
     assert (len(files), len(empty)) == (15, 6)
-    assert all("has no incidences" in refusal(spark, path) for path in empty)
-    assert all(rows(load(spark, path)) for path in files if path not in empty)
+    assert all("has no incidences" in refusal(path) for path in empty)
+    assert all(rows(load(path)) for path in files if path not in empty)
 
 
 @pytest.mark.parametrize(("name", "cause"), INVALID_HIF.items())
-def test_invalid_hif_is_refused_with_its_cause(spark, data, name, cause):
-    assert cause in refusal(spark, data / f"hif/HIF-non-compliant/{name}.json")
+def test_invalid_hif_is_refused_with_its_cause(data, name, cause):
+    assert cause in refusal(data / f"hif/HIF-non-compliant/{name}.json")

@@ -20,7 +20,7 @@ def test_every_format_gives_the_same_clusters(spark, tmp_path, form):
         assert (set(map(int, found.members)), found.conductance) == (members, pytest.approx(conductance))
 
 
-def test_valid_hif_gives_a_walk_unless_nothing_in_it_is_usable(spark, data, tmp_path):
+def test_valid_hif_gives_a_walk_unless_nothing_in_it_is_usable(data, tmp_path):
     refused = {}
     for path in [*(data / "hif" / "HIF-compliant").iterdir(), *(data / "hif" / "examples").iterdir()]:
         try:

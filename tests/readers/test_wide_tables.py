@@ -15,11 +15,8 @@ from samples import phi_of
 
 import hyperacl_spark as hacl
 from hyperacl_spark.cli import inspection
-from hyperacl_spark.options import INSPECT, Options, checked
-from hyperacl_spark.plans.seed_sets import SeedSets, spool_seeds
-from hyperacl_spark.readers import check_files, read_input, read_seeds
-from hyperacl_spark.readers.records import NeedsSpark
-from hyperacl_spark.spark.runner import Runner
+from hyperacl_spark.options import Options
+from hyperacl_spark.readers import check_files, read_seeds
 from hyperacl_spark.storage.locations import Location
 from hyperacl_spark.walk.ids import id_of_bytes
 from hyperacl_spark.walk.stored import StoredWalk
@@ -93,47 +90,47 @@ def test_every_route_gives_the_same_walk(spark, tmp_path, route):
     for count in (1, 2, 5):
         assert walk.conductance(dense.vertices[:count]) == pytest.approx(dense.conductance(dense.vertices[:count]))
     assert walk.summary["options"].items() >= {"where": OPTIONS["where"], "drop_ids": ["N/A", "0"]}.items()
-    for cause in ("--drop-ids", "--max-edge-size, for example edge '", "a missing id"):
+    for cause in ("--drop-ids", "--max-edge-size, for example edge '", "empty cells in device"):
         assert any(cause in warning for warning in walk.warnings)
     stored = StoredWalk.open(Location.of(walk.path))
     assert sorted(edges_called(stored, 9)) == sorted({"card=9", "device=9"} & set(members)) != []
     assert edges_called(stored, "a+bc") == edges_called(stored, 9, blocks=[]) == []
 
 
-def test_an_identifier_joins_accounts_and_reasons_name_its_column(spark, tmp_path):
+def test_an_identifier_joins_accounts_and_reasons_name_its_column(tmp_path):
     columns = "vertex=account,edge=device,edge=card"
     found = hacl.prepare(CASES / "several-identifiers.csv", tmp_path / "walk", columns=columns).cluster("A")
     assert sorted(found.members) == ["A", "B", "C", "D"]
     assert "device=d1" in str(found.why("B")) and "card=c2" in Path(found.export(tmp_path / "x.hif")).read_text()
 
 
-def test_ids_of_two_columns(spark):
+def test_ids_of_two_columns():
     path = CASES / "two-part-ids.csv"
     with pytest.raises(hacl.HyperACLError, match=r"src=from_bank\+from_account"):
-        load(spark, path, columns="src=from_bank,src=from_account,dst=to_bank,dst=to_account")
-    arcs = rows(load(spark, path, columns="src=from_bank+from_account,dst=to_bank+to_account"))
+        load(path, columns="src=from_bank,src=from_account,dst=to_bank,dst=to_account")
+    arcs = rows(load(path, columns="src=from_bank+from_account,dst=to_bank+to_account"))
     assert arcs == [("north+1", "north+2"), ("north+2", "north+1"), ("south+1", "south+3"), ("south+3", "south+1")]
     table = pa.table({"a": ["x"], "b": [1.0], "c": ["x+1"], "a+c": ["own"]})
-    assert rows(load(spark, table, columns="src=a+b,dst=c")) == [("x+1", "x\\+1")]
-    assert rows(load(spark, table, read_seeds, seed_columns="seed_set=a+c,vertex=a+b")) == [("own", "x+1")]
-    assert rows(load(spark, {"q": [("x", 1)]}, read_seeds)) == [("q", "x+1")]
-    assert "only an id" in refusal(spark, table, columns="src=a,dst=c,weight=a+b")
+    assert rows(load(table, columns="src=a+b,dst=c")) == [("x+1", "x\\+1")]
+    assert rows(load(table, read_seeds, seed_columns="seed_set=a+c,vertex=a+b")) == [("own", "x+1")]
+    assert rows(load({"q": [("x", 1)]}, read_seeds)) == [("q", "x+1")]
+    assert "only an id" in refusal(table, columns="src=a,dst=c,weight=a+b")
 
 
 @pytest.mark.end_to_end
 def test_conditions_on_text_files(spark, tmp_path):
     path = write(tmp_path / "x.csv", "src;dst;net sum;zip;place\na;b;9;0150;1\nb;c;100,5;0151;2\nc;d;N/A;20;3\n")
     keep = {"where": "`net sum` > 100 AND length(zip) = 4 OR Place LIKE '%1' AND place < 2"}
-    assert rows(load(spark, path, **keep)) == [("a", "b"), ("b", "c")]
-    assert "line 4: the net sum 'N/A' is not a number" in refusal(spark, path, where="`net sum` > 100")
-    assert rows(load(spark, path, where="`net sum` > 100", drop_ids="N/A")) == [("b", "c")]
-    assert "Its columns are 'src', 'dst', 'net sum'" in refusal(spark, path, where="amount > 1")
-    assert "Cannot apply --where" in refusal(spark, path, where="src >")
+    assert rows(load(path, **keep)) == [("a", "b"), ("b", "c")]
+    assert "line 4: the net sum 'N/A' is not a number" in refusal(path, where="`net sum` > 100")
+    assert rows(load(path, where="`net sum` > 100", drop_ids="N/A")) == [("b", "c")]
+    assert "Its columns are 'src', 'dst', 'net sum'" in refusal(path, where="amount > 1")
+    assert "Cannot apply --where" in refusal(path, where="src >")
     matrix = write(tmp_path / "x.mtx", "%%MatrixMarket matrix coordinate real general\n2 2 2\n1 2 0.5\n2 1 3\n")
-    assert rows(load(spark, matrix, where="weight > 1")) == [(2, 1, 3.0)]
+    assert rows(load(matrix, where="weight > 1")) == [(2, 1, 3.0)]
 
 
-def test_an_empty_id_is_missing_even_without_the_option(spark, tmp_path):
+def test_an_empty_id_is_missing_even_without_the_option(tmp_path):
     walk = hacl.prepare(CASES / "empty-id.parquet", tmp_path)
     phi = phi_of(walk)
     assert sorted(walk.cluster("a").members) == ["a", "b"]
@@ -142,23 +139,23 @@ def test_an_empty_id_is_missing_even_without_the_option(spark, tmp_path):
     assert phi_of(from_text) == pytest.approx(phi)
 
 
-def test_a_padded_id_in_json(spark, capsys):
+def test_a_padded_id_in_json(capsys):
     inspection.show(CASES / "padded-id.jsonl", {})
     assert "'Ann Lee' and 'Ann Lee '" in capsys.readouterr().out
 
 
-def test_one_query_refuses_the_seeds_that_a_batch_does(spark, tmp_path):
+def test_one_query_refuses_the_seeds_that_a_batch_does(tmp_path):
     walk = hacl.prepare(pd.read_csv(CASES / "long-ids.csv"), tmp_path, undirected=True)
     assert sorted(walk.cluster(Decimal(2**53 + 1), min_size=3).members) == [7, 8, 2**53 + 1]
     flagged = pd.read_csv(CASES / "flagged-seeds.csv")
     for seeds, cause in (([float(2**53 + 1)], "no exact whole number"), (flagged, "which rows are seeds")):
-        assert cause in refusal(spark, seeds, read_seeds)
+        assert cause in refusal(seeds, read_seeds)
         with pytest.raises(hacl.HyperACLError, match=cause):
             walk.cluster(seeds)
 
 
 @pytest.mark.parametrize("blocks", [1, 4])
-def test_warnings_on_ids_do_not_depend_on_blocks(spark, tmp_path, blocks):
+def test_warnings_on_ids_do_not_depend_on_blocks(tmp_path, blocks):
     edges = {f"e{n}": [f"v{n}", f"v{n + 1}"] for n in range(200)}
     edges |= {"\\N": ["v1", "v90"], "NULL": ["v7"], "shared": [f"v{n}" for n in range(180)] * 2}
     edges |= {"p": [" v98", "v0"], "q": ["Jose\u0301", "Jos\u00e9"]}
@@ -175,70 +172,45 @@ def test_collations_are_noted_and_do_not_mix_seed_sets(spark):
         "SELECT collate(s, 'UTF8_LCASE') AS seed_set, array(collate(v, 'UNICODE_CI')) AS vertex "
         "FROM VALUES ('q', 'a'), ('Q', 'A') AS t(s, v)"
     )
-    records = load(spark, frame, read_seeds)
+    records = load(frame, read_seeds)
     assert noted(records, "UTF8_LCASE of the column 'seed_set'") and noted(records, "UNICODE_CI")
-    assert records.table.dtypes[:2] == [("seed_set", "string"), ("vertex", "string")]
+    assert rows(records) == [("Q", "A"), ("q", "a")]
     arcs = spark.read.csv(str(CASES / "graph.csv"), header=True)
-    assert noted(load(spark, arcs.selectExpr("upper(src) AS src", "collate(dst, 'UTF8_LCASE') AS dst")), "lower()")
-    assert records.table.groupBy("seed_set").count().count() == 2
+    assert noted(load(arcs.selectExpr("upper(src) AS src", "collate(dst, 'UTF8_LCASE') AS dst")), "--lower-ids")
+    assert records.rows.frame(spark).groupBy("seed_set").count().count() == 2
 
 
 @pytest.mark.end_to_end
 def test_types_of_ids(spark):
     wide = pa.array([Decimal(2**64), Decimal(5)], pa.decimal128(38, 2))
-    assert rows(load(spark, pa.table({"src": [1, 2], "dst": wide}))) == [("1", str(2**64)), ("2", "5")]
-    assert rows(load(spark, pa.table({"edge": wide[1:], "vertex": wide[1:]}))) == [(5, 5)]
+    assert rows(load(pa.table({"src": [1, 2], "dst": wide}))) == [("1", str(2**64)), ("2", "5")]
+    assert rows(load(pa.table({"edge": wide[1:], "vertex": wide[1:]}))) == [(5, 5)]
     unsigned = pa.array([[2**63, 1]], pa.list_(pa.uint64()))
-    assert rows(load(spark, pa.table({"members": unsigned})), "vertex") == [("1",), (str(2**63),)]
+    assert rows(load(pa.table({"members": unsigned})), "vertex") == [("1",), (str(2**63),)]
     draw = random.Random(2)
     binary = ["é€😀".encode(), b"a\n", b"\xed\xa0\x80", b"\xc0\xaf", *(draw.randbytes(n % 4 + 1) for n in range(300))]
-    found = rows(load(spark, pa.table({"edge": range(len(binary)), "vertex": binary})))
+    found = rows(load(pa.table({"edge": range(len(binary)), "vertex": binary})))
     assert [vertex for _, vertex in sorted(found)] == list(map(id_of_bytes, binary))
     assert list(map(id_of_bytes, binary[:4])) == ["é€😀", "0x610a", "0xeda080", "0xc0af"]
 
 
-def test_an_edge_index(spark):
+def test_an_edge_index():
     index = np.load(CASES / "edge-index.npy")
-    assert rows(load(spark, index)) == sorted(map(tuple, index.T.tolist()))
-    assert rows(load(spark, index, columns="vertex=1,edge=2"), "vertex", "edge") == sorted(map(tuple, index.T.tolist()))
+    assert rows(load(index)) == sorted(map(tuple, index.T.tolist()))
+    assert rows(load(index, columns="vertex=1,edge=2"), "vertex", "edge") == sorted(map(tuple, index.T.tolist()))
 
 
-def test_neo4js_id_spaces(spark):
-    assert noted(load(spark, CASES / "neo4j-id-spaces.csv"), "--columns vertex=1,edge=2")
-    assert len(rows(load(spark, CASES / "neo4j-id-spaces.csv", columns="vertex=1,edge=2"))) == 10
+def test_neo4js_id_spaces():
+    assert noted(load(CASES / "neo4j-id-spaces.csv"), "--columns vertex=1,edge=2")
+    assert len(rows(load(CASES / "neo4j-id-spaces.csv", columns="vertex=1,edge=2"))) == 10
 
 
-def test_excluded_rows_of_seeds(spark, tmp_path):
-    seeds = load(spark, pa.table({"vertex": [1, 2, 1], "weight": [2, None, 0], "exclude": [0, 1, 1]}), read_seeds)
-    spooled = spool_seeds(Runner(spark), seeds, Location.of(tmp_path / "work"))
-    found = SeedSets.read(spooled.files)
-    assert (found.ids, found.weights, sorted(found.excluded[0])) == ([[1]], [[2]], [1, 2])
-    assert "1 record ignored for excluding a seed" in spooled.warnings[-1]
+def test_excluded_rows_of_seeds(tmp_path):
+    seeds = load(pa.table({"vertex": [1, 2, 1], "weight": [2, None, 0], "exclude": [0, 1, 1]}), read_seeds)
+    assert rows(seeds, "vertex", "weight", "exclude") == [(1, 0, True), (1, 2, False), (2, None, True)]
     path = write(tmp_path / "x.csv", "seed_set,vertex,exclude\nq,a,\nq,b,TRUE\nq,c,0\n")
-    assert rows(load(spark, path, read_seeds), "exclude") == [(False,), (False,), (True,)]
-    assert "neither true nor false" in refusal(spark, write(path, "vertex,exclude\na,maybe\n"), read_seeds)
-
-
-@pytest.mark.parametrize(
-    ("name", "options"),
-    [
-        ("payments.csv", {"columns": OPTIONS["columns"] + ",edge_weight=amount", "drop_ids": "N/A,0"}),
-        ("empty-id.parquet", {}),
-        ("two-part-ids.csv", {"columns": "src=from_bank+from_account,dst=to_bank"}),
-    ],
-)
-def test_a_preview_without_spark_has_sparks_records(spark, tmp_path, name, options):
-    pd.DataFrame(payments()).to_csv(tmp_path / "payments.csv", index=False)
-    path = (tmp_path if name == "payments.csv" else CASES) / name
-    here, by_spark = read_input(None, path, checked(options, INSPECT), preview=True), load(spark, path, **options)
-    assert sorted(zip(*here.table.to_pydict().values(), strict=True), key=repr) == rows(by_spark)
-    assert (here.notes, here.columns, here.format) == (by_spark.notes, by_spark.columns, by_spark.format)
-
-
-@pytest.mark.parametrize("row", ["a,b,x", "a,b,1.200", "a,,1", "a,b,1,2", "src,dst,weight", '"a,\nb",c,1'])
-def test_a_preview_leaves_doubtful_rows_to_spark(tmp_path, row):
-    with pytest.raises(NeedsSpark):
-        read_input(None, write(tmp_path / "x.csv", f"src,dst,weight\nc,d,1\n{row}\n"), Options(), preview=True)
+    assert rows(load(path, read_seeds), "exclude") == [(False,), (False,), (True,)]
+    assert "neither true nor false" in refusal(write(path, "vertex,exclude\na,maybe\n"), read_seeds)
 
 
 @pytest.mark.parametrize(

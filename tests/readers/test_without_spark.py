@@ -16,10 +16,10 @@ from reading import workbook, write
 
 from hyperacl_spark.errors import HyperACLError
 from hyperacl_spark.options import Options
+from hyperacl_spark.readers import read_label_pairs, read_names
 from hyperacl_spark.readers.checks.odd_ids import OddIds, giant_warnings
+from hyperacl_spark.readers.files.text.code_pages import guess
 from hyperacl_spark.readers.python.seed_values import excluded_in, seed_set
-from hyperacl_spark.readers.small_tables import read_label_pairs, read_names
-from hyperacl_spark.readers.text.code_pages import guess
 from hyperacl_spark.walk.ids import Ids
 
 KEY = uuid.UUID(int=7)
@@ -164,7 +164,7 @@ def test_names_in_nested_fields(tmp_path, caplog):
     assert read_names(titled) == {"1": "T", "2": "T"} and "vertex=by.author.id,name=by.author.name" in caplog.text
     by_field = Options(label_columns={"vertex": "by.author.id", "label": "work"})
     assert read_label_pairs(titled, by_field) == [("a", "1"), ("b", "2")]
-    with pytest.raises(HyperACLError, match=r"no value in the field 'by.nope'"):
+    with pytest.raises(HyperACLError, match=r"has no field 'nope'. It has 'by.author.id'"):
         read_label_pairs(titled, Options(label_columns={"vertex": "by.nope", "label": "work"}))
     accounts = write(tmp_path / "x.csv", "bank,account,label\nnorth,1,x\n")
     assert read_label_pairs(accounts, Options(label_columns={"vertex": "bank+account"})) == [("north+1", "x")]
@@ -224,7 +224,7 @@ def test_none_of_this_loads_spark_or_pandas(tmp_path):
     program = f"""
 import sys
 from hyperacl_spark.readers.python.seed_values import seed_set
-from hyperacl_spark.readers.small_tables import read_names
+from hyperacl_spark.readers import read_names
 assert seed_set({{1, 2}}) and all(map(read_names, {[*paths, str(tmp_path / "c.parquet")]!r}))
 assert not {{"pyspark", "pandas"}} & set(sys.modules)
 """

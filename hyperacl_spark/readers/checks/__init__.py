@@ -1,19 +1,22 @@
 """The last step: counts the records that are refused or dropped, and finds signs that an input was misread."""
 
 from .digests import digest_of
-from .findings import ADVICE
-from .findings import NEGATIVE
-from .findings import NO_ID
-from .findings import NULL_ID
-from .findings import UNREADABLE
-from .findings import Findings
-from .findings import describer
-from .findings import is_null
-from .findings import note_unreadable
-from .findings import note_weights
-from .findings import numbers
-from .findings import reading
-from .findings import without
+from .findings import (
+    ADVICE,
+    NEGATIVE,
+    NO_ID,
+    NULL_ID,
+    UNREADABLE,
+    Findings,
+    describer,
+    is_null,
+    note_unreadable,
+    note_weights,
+    numbers,
+    reading,
+    refuse_unreadable,
+    without,
+)
 
 __all__ = [
     "ADVICE",
@@ -29,5 +32,6 @@ __all__ = [
     "note_weights",
     "numbers",
     "reading",
+    "refuse_unreadable",
     "without",
 ]

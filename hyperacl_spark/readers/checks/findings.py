@@ -9,12 +9,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...errors import EXAMPLES
-from ...errors import HyperACLError
-from ...errors import counted
-from ...errors import for_example
-from ...errors import root_cause
+from ...errors import EXAMPLES, HyperACLError, counted, for_example, root_cause
 from ...storage.retries import is_storage_fault
+from .. import arrays
+from ..records import EMPTY_IN, PROBLEM, REMARK
 
 UNREADABLE = "could not be read"
 NEGATIVE = "with a negative weight"
@@ -26,14 +24,19 @@ ADVICE = {
     NEGATIVE: "To leave such records out, give --negative-weights drop.",
     NULL_ID: "To leave out and count the records without an id, give --missing-ids drop.",
 }
-SWALLOWED, THOUSANDS = "the id '", "the number '"
-"""How a reader's remarks begin, after their place."""
-JOINED = "with an id that holds line ends and delimiters"
+EMPTY_CELL = "an empty cell in "
+"""Begins the cause for the empty cells of one of several edge columns, whose name follows."""
+SWALLOWED = "the cell '"
+"""How a reader's remark on joined rows begins, after its place."""
+THOUSANDS = "the number '"
+"""How a reader's remark on a doubtful number begins."""
+JOINED = "with a cell that holds line ends and delimiters"
 POINTED = "with a point that is read as a decimal mark"
 REMARKS = {JOINED: SWALLOWED, POINTED: THOUSANDS}
 TIMES = {part: f"whose {part} looks like a time or a date" for part in ("weight", "edge_weight", "vertex_weight")}
 CURES = {
-    JOINED: ' A stray quote has probably joined several rows. Remove it, or write it as "" within quotes.',
+    JOINED: " A stray quote has probably joined several rows. If the file's quotes are only text, give --quotes none; "
+    "--quotes doubled confirms this reading.",
     POINTED: " If it separates thousands, give --decimal comma.",
     **{cause: f" If it is one, leave it out with --columns {part}=none." for part, cause in TIMES.items()},
 }
@@ -74,7 +77,11 @@ class Findings:
         sentences = []
         for cause, count in self.counts.items():
             examples = for_example(map(locate if cause in REMARKS else str, self.examples[cause]))
-            sentences.append(f"{source}: {counted(count, 'record')} {cause}, {examples}.{CURES.get(cause, '')}")
+            if cause.startswith(EMPTY_CELL):
+                cells = f"{counted(count, 'empty cell')} in {cause.removeprefix(EMPTY_CELL)}"
+                sentences.append(f"{source}: {cells}, {examples}. The other cells of such a row still count.")
+            else:
+                sentences.append(f"{source}: {counted(count, 'record')} {cause}, {examples}.{CURES.get(cause, '')}")
         return sentences
 
     def refuse(self, source: str, locate: Callable[[str], str] = str, advise: bool = False) -> None:
@@ -104,40 +111,54 @@ def describer(table: pa.Table, names: Iterable[str]) -> Callable[[int], str]:
 
 def is_null(table: pa.Table, name: str) -> np.ndarray:
     """Return which rows have a null in a column."""
-    return table[name].is_null().to_numpy()
+    return arrays.is_null(table[name])
 
 
 def numbers(table: pa.Table, name: str) -> np.ndarray:
     """Return a column of doubles with NaN for null, or ones if the table does not have it."""
-    return table[name].to_numpy() if name in table.column_names else np.ones(len(table))
+    return arrays.filled(table[name], np.nan) if name in table.column_names else np.ones(len(table))
 
 
 def note_unreadable(table: pa.Table, errors: Findings) -> None:
     """Count the lines that have a `problem` as errors."""
-    if "problem" in table.column_names and table["problem"].null_count < len(table):
-        problems = table["problem"].drop_null()
+    if PROBLEM in table.column_names and table[PROBLEM].null_count < len(table):
+        problems = table[PROBLEM].drop_null()
         places = pc.struct_field(pc.extract_regex(problems, r"^(?P<place>\d+) "), 0).cast(pa.int64())
-        first = np.array(places.is_null())
-        first[np.unique(places.fill_null(-1).to_numpy(), return_index=True)[1]] = True  # a line, not each member
+        first = arrays.is_null(places)
+        first[np.unique(arrays.filled(places, -1), return_index=True)[1]] = True  # a line, not each member
         errors.note(UNREADABLE, first, lambda row: problems[row].as_py())
+
+
+def refuse_unreadable(table: pa.Table, source: str, locate: Callable[[str], str] = str) -> None:
+    """Refuse a whole table in this process if any of its rows has a `problem`."""
+    errors = Findings()
+    note_unreadable(table, errors)
+    errors.refuse(source, locate)
+
+
+def without_empty_cells(table: pa.Table, dropped: Findings) -> pa.Table:
+    """Drop the records that stand for an empty cell of one of several edge columns, and count them by column."""
+    if EMPTY_IN in table.column_names:
+        for name in sorted(table[EMPTY_IN].drop_null().unique().to_pylist()):
+            table = without(table, arrays.is_among(table[EMPTY_IN], [name]), dropped, ["vertex"], EMPTY_CELL + name)
+    return table
 
 
 def note_remarks(table: pa.Table, doubts: Findings) -> None:
     """Count the lines that have a `remark`, which are kept but may have been misread."""
-    if "remark" in table.column_names and table["remark"].null_count < len(table):
-        remarks = table["remark"].drop_null().unique()
+    if REMARK in table.column_names and table[REMARK].null_count < len(table):
+        remarks = table[REMARK].drop_null().unique()
         for cause, start in REMARKS.items():
-            found = pc.match_substring_regex(remarks, rf"^\d+ {start}").to_numpy(zero_copy_only=False)
-            doubts.note(cause, found, lambda row: remarks[row].as_py())
+            doubts.note(cause, arrays.matches(remarks, rf"^\d+ {start}"), lambda row: remarks[row].as_py())
 
 
 def without(
     table: pa.Table, marked: np.ndarray, dropped: Findings, shown: Iterable[str], cause: str = NO_ID
 ) -> pa.Table:
     """Drop the marked records and count them under a cause. Those that could not be read stay, to be refused."""
-    marked = marked & is_null(table, "problem") if "problem" in table.column_names else marked
+    marked = marked & is_null(table, PROBLEM) if PROBLEM in table.column_names else marked
     dropped.note(cause, marked, describer(table, shown))
-    return table.filter(pa.array(~marked)) if marked.any() else table
+    return arrays.kept(table, ~marked)
 
 
 def note_weights(weights: list[np.ndarray], errors: Findings, describe: Callable[[int], str]) -> np.ndarray:

@@ -11,9 +11,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...errors import EXAMPLES
-from ...errors import for_example
+from ...errors import EXAMPLES, for_example
 from ...walk.ids import Ids
+from .. import arrays
+from .letter_case import CaseTwins
 
 PLACEHOLDER = (
     r"(?i:\\{1,2}N|[<(]?(?:null|none|nan|nat|na|nil|n/a|#n/a|n\.a\.|unknown|undefined|missing|blank|empty)[>)]?)"
@@ -42,6 +43,7 @@ class OddIds:
     """For a few plain forms, the different ids that have it."""
     strays: list[str] = field(default_factory=list)
     """Ids whose plain form sorts outside these ids, so that a twin may be in another block."""
+    cases: CaseTwins = field(default_factory=CaseTwins)
 
     @classmethod
     def among(cls, ids: Any, joined: bool, others: Sequence[str] = (), shared: np.ndarray | None = None) -> "OddIds":
@@ -53,11 +55,12 @@ class OddIds:
         found = cls(_placeholders(ids, joined, shared))
         if not isinstance(ids, pa.Array) or not len(ids):
             return found
+        found.cases = CaseTwins.among(ids)
         groups: dict[str, set[str]] = {}
         irregular = _irregular(ids, joined)
         for text, form in [*irregular.items(), *((text, plain_form(text, joined)) for text in others)]:
             groups.setdefault(form, set()).add(text)
-        for form in ids.filter(pc.is_in(ids, pa.array(list(groups), ids.type))).to_pylist() if groups else []:
+        for form in ids.filter(pc.is_in(ids, arrays.texts(groups).cast(ids.type))).to_pylist() if groups else []:
             groups[form].add(form)
         twinned = sorted(form for form, texts in groups.items() if len(texts) > 1)
         found.twins = {form: sorted(groups[form]) for form in twinned[:EXAMPLES]}
@@ -72,6 +75,7 @@ class OddIds:
         for part in parts:
             total.placeholders += part.placeholders
             total.strays += part.strays
+            total.cases.add(part.cases)
             for form, texts in part.twins.items():
                 total.twins[form] = sorted({*texts, *total.twins.get(form, ())})
         return total
@@ -91,7 +95,7 @@ class OddIds:
                 f"Some ids of {NOUNS[side]} differ only in Unicode form or in invisible space, and are kept apart, "
                 f"{for_example(pairs)}. If they mean the same, trim them and normalise them to NFC first."
             )
-        return found
+        return found + self.cases.warnings(f"ids of {NOUNS[side]}")
 
 
 def has_joined_ids(columns: Mapping[str, Any] | None) -> bool:
@@ -133,7 +137,7 @@ def _placeholders(ids: Any, joined: bool, shared: np.ndarray | None) -> list[str
     lookup = Ids(ids)
     pattern = rf"(?:^|[=+])({PLACEHOLDER})(?:$|\+)" if joined else rf"^({PLACEHOLDER})$"
     if lookup.text:
-        places = np.flatnonzero(pc.match_substring_regex(ids, pattern).to_numpy(zero_copy_only=False))
+        places = np.flatnonzero(arrays.matches(ids, pattern))
     else:
         places = np.array([place for place in lookup.find(NUMERIC_PLACEHOLDERS) if place >= 0], np.int64)
     found = set()

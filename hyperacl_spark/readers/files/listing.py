@@ -7,15 +7,11 @@ from dataclasses import dataclass, field, replace
 
 import pyarrow.fs as pafs
 
-from ...errors import HyperACLError
-from ...errors import counted
-from ...errors import for_example
+from ...errors import HyperACLError, counted, for_example
 from ...options import Options
 from ...storage.locations import Location
-from . import archives
-from . import lakes
-from ..tables.request import PREVIEW_ROWS
-from ..tables.request import TableRequest
+from ..tables.request import PREVIEW_ROWS, TableRequest
+from . import archives, lakes
 from .lakes import LakeTable
 from .text.dialect import with_header
 from .text.lines import TextFile

@@ -6,16 +6,14 @@ from collections.abc import Callable
 from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
 
-from ..python.spark_frames import read_frame
 from ...errors import HyperACLError
 from ...options import Options
 from ...storage.locations import Location
 from ..files import lakes
-from ..tables.request import TableRequest
 from ..files.lakes import LakeTable
+from ..python.spark_frames import read_frame
 from ..records import Records
-from ..tables.table import Table
-from ..tables.table import records
+from ..tables.request import TableRequest
 
 SOURCES = {"parquet": "parquet", "orc": "orc", "csv": "csv", "json": "json", "jsonl": "json"}
 """Spark's name for each format that it reads itself."""
@@ -57,7 +55,12 @@ def read_unreachable(
     delimiter = options.delimiter or ("\t" if ".tsv" in at.name else ",")
     settings = {"mode": "FAILFAST", "mergeSchema": "true"}
     if form == "csv":
-        settings |= {"header": "true", "enforceSchema": "false", "sep": delimiter, **CSV_QUOTES[options.quotes or "doubled"]}
+        settings |= {
+            "header": "true",
+            "enforceSchema": "false",
+            "sep": delimiter,
+            **CSV_QUOTES[options.quotes or "doubled"],
+        }
     reader = spark.read.format(SOURCES[form]).options(**settings)
     try:
         frame = _loaded(lambda: reader.load(_pattern(at)), f"{failure}. Spark says")

@@ -12,14 +12,12 @@ from urllib.parse import unquote
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ..rows import Read, Rows
-from ..files.archives import stored_at
 from ...errors import HyperACLError
 from ...storage.locations import Location
 from .. import arrays
-from ..arrow_types import cast
-from ..arrow_types import spark_type
-from ..arrow_types import with_leaves
+from ..arrow_types import cast, spark_type, with_leaves
+from ..files.archives import stored_at
+from ..rows import Read, Rows
 
 ENDINGS = {"parquet": ("parquet", "pq"), "orc": ("orc",), "arrow": ("arrow", "arrows", "feather", "ipc")}
 TITLES = {"parquet": "Parquet", "orc": "ORC", "arrow": "an Arrow or Feather file"}
@@ -52,7 +50,9 @@ class FilePiece:
     count: int = 1
 
     @classmethod
-    def all_of(cls, at: Location, form: str, size: int, keys: Mapping[str, pa.Scalar], groups: int | None = None) -> list[ColumnarPiece]:
+    def all_of(
+        cls, at: Location, form: str, size: int, keys: Mapping[str, pa.Scalar], groups: int | None = None
+    ) -> list[ColumnarPiece]:
         """Cut a file into pieces of about PIECE_BYTES, but no more than its `groups` of rows if those are known."""
         count = min(size // PIECE_BYTES + 1, max(groups or size, 1))
         return [cls(at, form, size // count, keys, index, count) for index in range(count)]
@@ -158,11 +158,17 @@ def open_files(files: Sequence[Location], form: str, folder: Location | None) ->
         steps = re.findall(r"/([^/=]+)=([^/]*)(?=/)", at.text.removeprefix(folder.text)) if folder else []
         values = {unquote(key): None if x == "__HIVE_DEFAULT_PARTITION__" else unquote(x) for key, x in steps}
         with _opened(at, form) as file:
-            keys = {key: (arrays.no_texts(1)[0] if x is None else arrays.text(x)) for key, x in values.items() if not spelt_in(file.schema.names, key)}
+            keys = {
+                key: (arrays.no_texts(1)[0] if x is None else arrays.text(x))
+                for key, x in values.items()
+                if not spelt_in(file.schema.names, key)
+            }
             schema = pa.schema([*file.schema, *((key, pa.string()) for key in keys)])
             unsigned = (each.name for each in file.schema if "uint64" in str(each.type))
             past_int64 = frozenset(name for name in unsigned if not file.fits_int64(name))
-            return ColumnarPart(at, schema, FilePiece.all_of(at, form, file.size, keys, file.groups), file.empty, past_int64)
+            return ColumnarPart(
+                at, schema, FilePiece.all_of(at, form, file.size, keys, file.groups), file.empty, past_int64
+            )
 
     with ThreadPoolExecutor(1 if files[0].on_local_disk else 32) as pool:
         return ColumnarTable(form, list(pool.map(part, files)))

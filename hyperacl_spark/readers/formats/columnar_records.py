@@ -38,7 +38,12 @@ def read(stored: ColumnarTable, found: Listing, wanted: TableRequest, source: st
         first = ColumnarTable(stored.format, stored.parts[:1])
         try:
             return list(first.rows({"values": stored.names[index]}).head(PREVIEW_ROWS)["values"].to_pylist())
-        except (HyperACLError, pa.ArrowException, ValueError, OverflowError):  # a column that is not used may be anything
+        except (
+            HyperACLError,
+            pa.ArrowException,
+            ValueError,
+            OverflowError,
+        ):  # a column that is not used may be anything
             return []
 
     nested = nested_fields(stored.parts[0].schema)

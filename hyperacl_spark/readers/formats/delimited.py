@@ -9,53 +9,44 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..rows import Rows
-from .. import arrays
-from ..checks.findings import CURES, JOINED, SWALLOWED, THOUSANDS
-from ..files.text import quoting
-from ..files.text.scan import FIELDS, Scan, field, fields_from, widths, with_cells
-from ..tables.conversion import OPTIONAL, with_place
-from ..tables.values import cause_where
-from ..tables.request import NAMES
 from ...errors import HyperACLError
 from ...options import Options
+from .. import arrays
+from ..checks.findings import CURES, JOINED, SWALLOWED, THOUSANDS
 from ..files.archives import SheetAsText
-from ..tables.request import AS_LIST
-from ..tables.request import IDS
-from ..tables.request import LABELS
-from ..tables.request import NUMBERS
-from ..tables.request import PARTS
-from ..tables.request import PREVIEW_ROWS
-from ..tables.request import SEEDS
-from ..tables.request import WEIGHTS
-from ..tables.columns import ColumnChoice
-from ..tables.request import TableRequest
-from ..tables.columns import choose
-from ..tables.columns import missing
-from ..tables.request import plain
 from ..files.listing import empty_parts
-from ..tables.numerals import GROUPED
-from ..records import FAULT
-from ..records import GRAPH
-from ..records import HYPERGRAPH
-from ..rows import NUMBER
-from ..records import PLACE
-from ..records import REMARK
-from ..records import Records
-from ..tables.table import Table
-from ..tables.table import records
 from ..files.text import dialect as layouts
+from ..files.text import quoting
 from ..files.text.dialect import TextLayout
 from ..files.text.lines import TextFile
+from ..files.text.scan import FIELDS, Scan, field, fields_from, widths, with_cells
+from ..records import GRAPH, HYPERGRAPH, Records
+from ..rows import Rows
+from ..tables.columns import ColumnChoice, choose, missing
+from ..tables.conversion import OPTIONAL, with_place
+from ..tables.numerals import GROUPED
+from ..tables.request import (
+    AS_LIST,
+    IDS,
+    LABELS,
+    NAMES,
+    NUMBERS,
+    PARTS,
+    PREVIEW_ROWS,
+    SEEDS,
+    WEIGHTS,
+    TableRequest,
+    plain,
+)
+from ..tables.table import Table, records
+from ..tables.values import cause_where
 
 KONECT = re.compile(r"\s*%\s*(sym|asym|bip)(?:\s+(\w*weighted|positive|\w*signed|dynamic)\b|\s+\w+\s*$|\s*$)")
 AS_HYPEREDGES = "if each line lists the members of a hyperedge, give --format hyperedges"
 SNAP_UNDIRECTED = re.compile(r'\s*"?#\s*Undirected graph\b', re.IGNORECASE)
 
 
-def read(
-    files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str, form: str
-) -> Records:
+def read(files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str, form: str) -> Records:
     """Read a table of delimited text. With `form` 'edgelist', fields without a header are src, dst and weight."""
     first = next(filter(str.strip, files[0].head))
     declared = KONECT.match(first) if wanted.is_input else None
@@ -208,7 +199,11 @@ def _numbered_fields(
         layout.notes.append(f"{source} has no known header, so its fields are read as {', '.join(given)}.{advice}")
     if not wanted.given and width == 1:
         layout.notes.append(f"Each line of {source} is read as one id, from {layout.rows[0][0][:60]!r} on.")
-    elif not layout.header and not wanted.for_display and not any(layouts.NUMERIC.fullmatch(text) for text in layout.rows[0]):
+    elif (
+        not layout.header
+        and not wanted.for_display
+        and not any(layouts.NUMERIC.fullmatch(text) for text in layout.rows[0])
+    ):
         layout.notes.append(f"The first line of {source} is read as data: {', '.join(layout.rows[0])[:60]!r}.")
     unused = [str(n) for n in range(1, width + 1) if n not in used and layout.is_numeric(n - 1)]
     if unused and wanted.kinds[0] not in (LABELS, NAMES):

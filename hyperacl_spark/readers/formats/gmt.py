@@ -3,38 +3,29 @@
 from collections import Counter
 from collections.abc import Sequence
 
-
 import numpy as np
 import pyarrow as pa
 
+from ...errors import HyperACLError
+from ...options import Options
 from ...storage.arrays import to_arrow
 from .. import arrays
 from ..files.text import quoting
-from ..files.text.scan import FIELDS, Scan, field, fields_from, widths, with_cells
-from ..tables.values import cause_where
-from ...errors import HyperACLError
-from ...options import Options
-from ..tables.request import LABELS
-from ..tables.request import SEEDS
-from ..tables.request import TableRequest
-from ..records import FAULT
-from ..records import HYPERGRAPH
-from ..records import PLACE
-from ..records import Records
-from ..tables.table import Table
-from ..tables.table import records
 from ..files.text.dialect import SPACED_COMMENT
 from ..files.text.fields import Syntax
 from ..files.text.lines import TextFile
+from ..files.text.scan import FIELDS, Scan, field, fields_from, widths, with_cells
+from ..records import HYPERGRAPH, Records
+from ..tables.request import LABELS, SEEDS, TableRequest
+from ..tables.table import Table, records
+from ..tables.values import cause_where
 
 SYNTAX = Syntax("\t", SPACED_COMMENT)
 NAME_IS = {HYPERGRAPH: "edge", SEEDS: "seed_set", LABELS: "label"}
 """For each kind of table, the column that a set's name becomes."""
 
 
-def read(
-    files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str
-) -> Records:
+def read(files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str) -> Records:
     """Read each set as a hyperedge, a seed set or a label, according to the table that is wanted."""
     wanted.refuse_mapping(source)
     kind = wanted.kinds[0]

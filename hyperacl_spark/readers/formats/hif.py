@@ -3,14 +3,10 @@
 from numbers import Real
 from typing import Any
 
-
-from ...errors import HyperACLError
-from ...errors import counted
-from ..tables.request import TableRequest
-from ..tables.request import is_weight_like
+from ...errors import HyperACLError, counted
 from ..python import arrow
-from ..records import HYPERGRAPH
-from ..records import Records
+from ..records import HYPERGRAPH, Records
+from ..tables.request import TableRequest, is_weight_like
 
 KEYS = ("network-type", "metadata", "incidences", "nodes", "edges")
 FIELDS = {

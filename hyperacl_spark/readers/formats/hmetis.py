@@ -6,39 +6,26 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-
+from ...errors import HyperACLError, counted
+from ...options import Options
 from ...storage.arrays import to_arrow
 from .. import arrays
-from ..checks import refuse_unreadable, reading
-from ..files.text.scan import Scan, field, fields_from, widths, with_cells
-from ..rows import Rows, collect
+from ..checks import reading, refuse_unreadable
+from ..files.text.fields import SPACES, Syntax
+from ..files.text.lines import TextFile
+from ..files.text.scan import Scan, check_declared, field, fields_from, widths, with_cells
+from ..records import FAULT, HYPERGRAPH, PROBLEM, Records
+from ..rows import NUMBER, Rows, collect
 from ..tables.conversion import problem
 from ..tables.nesting import unnested
-from ..tables.values import cause_where
-from ...errors import HyperACLError
-from ...errors import counted
-from ...options import Options
 from ..tables.request import TableRequest
-from ..records import FAULT
-from ..records import HYPERGRAPH
-from ..rows import NUMBER
-from ..records import PLACE
-from ..records import PROBLEM
-from ..records import Records
-from ..files.text.fields import SPACES
-from ..files.text.fields import Syntax
-from ..files.text.lines import TextFile
-from ..files.text.scan import check_declared
-from ..tables.values import index_within
-from ..tables.values import parsed
+from ..tables.values import cause_where, index_within, parsed
 from . import metis
 
 SYNTAX = Syntax(SPACES, "[%#]")
 
 
-def read(
-    files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str
-) -> Records:
+def read(files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str) -> Records:
     """Read an hMETIS file. Hyperedges and vertices keep the file's numbers, from 1."""
     wanted.refuse_mapping(source)
     file = files[0]

@@ -2,25 +2,19 @@
 
 from collections.abc import Sequence
 
-
 import pyarrow as pa
 
-from ..files.text.scan import Scan, fields_from, with_cells
 from ...options import Options
-from ..tables.request import TableRequest
-from ..records import FAULT
-from ..rows import NUMBER
-from ..records import PLACE
-from ..records import Records
-from ..tables.table import Table
-from ..tables.table import records
 from ..files.text.dialect import without_header
 from ..files.text.lines import TextFile
+from ..files.text.scan import Scan, fields_from, with_cells
+from ..records import Records
+from ..rows import NUMBER
+from ..tables.request import TableRequest
+from ..tables.table import Table, records
 
 
-def read(
-    files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str
-) -> Records:
+def read(files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str) -> Records:
     """Read each line as a hyperedge, numbered from 1 in the order of the lines."""
     wanted.refuse_mapping(source)
     layouts = [without_header(file, options, ragged=True) for file in files]

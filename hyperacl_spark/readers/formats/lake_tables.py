@@ -11,14 +11,8 @@ import pyarrow as pa
 from ...errors import HyperACLError
 from ...storage import credentials
 from ...storage.locations import Location
-from ..files.lakes import LakeTable
-from ..files.lakes import iceberg_metadata
-from ..files.listing import Listing
-from . import columnar
-from .columnar import ColumnarPart
-from .columnar import ColumnarPiece
-from .columnar import ColumnarTable
-from .columnar import FilePiece
+from ..files.lakes import LakeTable, iceberg_metadata
+from .columnar import ColumnarPart, ColumnarPiece, ColumnarTable, FilePiece
 
 LIBRARIES = {"delta": "deltalake", "iceberg": "pyiceberg"}
 OLDEST = {"deltalake": (1, 7), "pyiceberg": (0, 12)}

@@ -8,30 +8,20 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-
-from .. import arrays
-from ..checks.digests import digest_of_hashes, hashes
-from ..files.text.scan import FIELDS, Scan, field, widths, with_cells
-from ..rows import Batches
-from ..tables.conversion import problem
-from ..tables.nesting import unnested
-from ..tables.values import cause_where
 from ...errors import HyperACLError
 from ...options import Options
+from .. import arrays
 from ..checks import reading
-from ..tables.request import TableRequest
-from ..records import FAULT
-from ..records import GRAPH
-from ..rows import NUMBER
-from ..records import PLACE
-from ..records import PROBLEM
-from ..records import Records
-from ..files.text.fields import SPACES
-from ..files.text.fields import Syntax
+from ..checks.digests import digest_of_hashes, hashes
+from ..files.text.fields import SPACES, Syntax
 from ..files.text.lines import TextFile
-from ..files.text.scan import check_declared
-from ..tables.values import index_within
-from ..tables.values import parsed
+from ..files.text.scan import FIELDS, Scan, check_declared, field, widths, with_cells
+from ..records import FAULT, GRAPH, PROBLEM, Records
+from ..rows import NUMBER, Batches
+from ..tables.conversion import problem
+from ..tables.nesting import unnested
+from ..tables.request import TableRequest
+from ..tables.values import cause_where, index_within, parsed
 
 BLANK = "-"
 SYNTAX = Syntax(SPACES, "[%#]", BLANK)
@@ -66,9 +56,7 @@ def is_likely(file: TextFile, named: bool) -> bool:
     return bool(sound and seen and (named or ragged) and (not file.complete or len(arcs) == 2 * header.edges))
 
 
-def read(
-    files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str
-) -> Records:
+def read(files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str) -> Records:
     """Read a METIS graph, with vertices numbered from 1. Checking that both ends list each edge takes a pass."""
     wanted.refuse_mapping(source)
     file = files[0]

@@ -6,25 +6,18 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-
-from .. import arrays
-from ..files.text.scan import Scan, field, widths
-from ..records import PROBLEM
-from ..tables.conversion import problem
-from ..tables.values import cause_where
 from ...errors import HyperACLError
 from ...options import Options
-from ..tables.arc_types import mirrored
-from ..tables.request import TableRequest
-from ..python.matrix import meaning
-from ..records import GRAPH
-from ..records import Records
-from ..files.text.fields import SPACES
-from ..files.text.fields import Syntax
+from .. import arrays
+from ..files.text.fields import SPACES, Syntax
 from ..files.text.lines import TextFile
-from ..files.text.scan import check_declared
-from ..tables.values import index_within
-from ..tables.values import parsed
+from ..files.text.scan import Scan, check_declared, field, widths
+from ..python.matrix import meaning
+from ..records import GRAPH, PROBLEM, Records
+from ..tables.arc_types import mirrored
+from ..tables.conversion import problem
+from ..tables.request import TableRequest
+from ..tables.values import cause_where, index_within, parsed
 
 SYNTAX = Syntax(SPACES, "[%#]")
 
@@ -35,9 +28,7 @@ def banner(file: TextFile) -> list[str] | None:
     return next((words[1:] for words in lines if words and words[0].lstrip("%") == "matrixmarket"), None)
 
 
-def read(
-    files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str
-) -> Records:
+def read(files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str) -> Records:
     """Read a matrix as arcs or incidences, whose ids are the row and column numbers, from 1."""
     file = files[0]
     words = banner(file) or []

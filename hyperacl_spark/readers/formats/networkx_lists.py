@@ -8,32 +8,23 @@ from functools import partial
 import pyarrow as pa
 import pyarrow.compute as pc
 
-
-from .. import arrays
-from ..files.text.scan import FIELDS, Scan, field, fields_from, with_cells
-from ..tables.values import cause_where
 from ...errors import HyperACLError
 from ...options import Options
-from ..tables.request import TableRequest
-from ..tables.request import is_weight_like
-from ..records import FAULT
-from ..records import GRAPH
-from ..records import PLACE
-from ..records import Records
-from ..tables.table import Table
-from ..tables.table import records
-from ..files.text.dialect import SPACED_COMMENT
-from ..files.text.dialect import without_header
+from .. import arrays
+from ..files.text.dialect import SPACED_COMMENT, without_header
 from ..files.text.fields import Syntax
 from ..files.text.lines import TextFile
+from ..files.text.scan import FIELDS, Scan, field, fields_from, with_cells
+from ..records import FAULT, GRAPH, Records
+from ..tables.request import TableRequest, is_weight_like
+from ..tables.table import Table, records
+from ..tables.values import cause_where
 
 START = r"""(?:#.*\n|\s)*+[^{\n]+[ \t,;|]\{(?:'[^'\n]+': .*)?\}[ \t]*(?:\n|$)"""
 LINES = Syntax(None, SPACED_COMMENT)
 
 
-def read_edges(
-    files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str
-) -> Records:
+def read_edges(files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str) -> Records:
     """Read lines of two ids and a dict. An edge without the weight attribute weighs 1, as in networkx."""
     wanted.refuse_mapping(source, but=("weight",))
     lines = [text for _, (text,) in LINES.sample(files[0].head)]
@@ -69,9 +60,7 @@ def _edge_cells(pattern: str, weighs: str, lines: pa.RecordBatch) -> pa.RecordBa
     return with_cells(lines, {0: src, 1: dst, 2: weight.fill_null(arrays.text("1"))}, fault)
 
 
-def read_neighbours(
-    files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str
-) -> Records:
+def read_neighbours(files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str) -> Records:
     """Read lines that each hold a vertex and then the heads of its arcs."""
     wanted.refuse_mapping(source)
     scan = Scan(files, replace(without_header(files[0], options, ragged=True).syntax, comment="#"))

@@ -17,7 +17,9 @@ PLAIN_TYPES = {"string", "bool", "int8", "int16", "int32", "int64", "float", "do
 """The stored types that every supported Spark reads from Parquet as Arrow does."""
 
 
-def frame_of(spark: SparkSession, stored: ColumnarTable, rows: Rows, schema: pa.Schema, found: Listing) -> DataFrame | None:
+def frame_of(
+    spark: SparkSession, stored: ColumnarTable, rows: Rows, schema: pa.Schema, found: Listing
+) -> DataFrame | None:
     """Return the columns of `schema`, or None unless Spark gives just what Arrow gives as `rows`."""
     if not _spark_reads(stored, schema, found) or must_ship(spark, rows.reads):
         return None

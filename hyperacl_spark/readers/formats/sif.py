@@ -2,36 +2,28 @@
 
 from collections.abc import Sequence
 
-
 import pyarrow as pa
 
-from .. import arrays
-from ..files.text import quoting
-from ..files.text.scan import FIELDS, Scan, field, fields_from, with_cells
-from ..tables.nesting import unnested
-from ..tables.values import cause_where
 from ...errors import HyperACLError
 from ...options import Options
-from ..tables.request import TableRequest
-from ..tables.columns import fits
-from ..records import FAULT
-from ..records import GRAPH
-from ..records import PLACE
-from ..records import Records
-from ..tables.table import Table
-from ..tables.table import records
+from .. import arrays
+from ..files.text import quoting
 from ..files.text.dialect import SPACED_COMMENT
-from ..files.text.fields import SPACES
-from ..files.text.fields import Syntax
+from ..files.text.fields import SPACES, Syntax
 from ..files.text.lines import TextFile
+from ..files.text.scan import FIELDS, Scan, field, fields_from, with_cells
+from ..records import FAULT, GRAPH, Records
+from ..tables.columns import fits
+from ..tables.nesting import unnested
+from ..tables.request import TableRequest
+from ..tables.table import Table, records
+from ..tables.values import cause_where
 
 AS_ARCS = {"src": "1", "dst": "3"}
 """The one mapping of columns that fits the format. It makes the edges arcs."""
 
 
-def read(
-    files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str
-) -> Records:
+def read(files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str) -> Records:
     """Read SIF files as undirected edges, or as arcs if the columns are given as src=1,dst=3.
 
     As in Cytoscape, a repeated entry counts once. Fields are separated by tabs if the first lines of the first file

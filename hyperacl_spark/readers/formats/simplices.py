@@ -1,6 +1,5 @@
 """A pair of files: NAME-nverts.txt holds each hyperedge's size, NAME-simplices.txt all members, one a line."""
 
-import itertools
 import re
 from collections.abc import Sequence
 from functools import partial
@@ -8,27 +7,20 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-
-from ..records import FAULT
+from ...errors import HyperACLError
 from ...storage.arrays import starts, to_arrow
+from ...storage.locations import Location
 from .. import arrays
-from ..checks import refuse_unreadable, reading
+from ..checks import reading, refuse_unreadable
+from ..files import archives
+from ..files.text.fields import SPACES, Syntax
+from ..files.text.lines import TextFile
 from ..files.text.scan import FIELDS, Scan, field, widths
-from ..rows import collect
+from ..records import FAULT, HYPERGRAPH, PROBLEM, Records
+from ..rows import NUMBER, collect
 from ..tables.conversion import problem
 from ..tables.request import TableRequest
-from ..tables.values import cause_where
-from ...errors import HyperACLError
-from ...storage.locations import Location
-from ..files import archives
-from ..records import HYPERGRAPH
-from ..rows import NUMBER
-from ..records import PROBLEM
-from ..records import Records
-from ..files.text.fields import SPACES
-from ..files.text.fields import Syntax
-from ..files.text.lines import TextFile
-from ..tables.values import whole
+from ..tables.values import cause_where, whole
 
 NAME = re.compile(r"(.*?)(nverts|simplices)(\.txt)?(\.gz|\.bz2|\.zst)?", re.IGNORECASE)
 SYNTAX = Syntax(SPACES, "[%#]")

@@ -9,17 +9,15 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 from xml.etree import ElementTree
 
-
 from ...errors import HyperACLError
 from ...options import Options
 from ...progress import step
-from ..tables.request import TableRequest
-from ..formats import hif
-from ..python import arrow
-from ..python import containers
-from ..records import Records
 from ..files.text import document
 from ..files.text.lines import TextFile
+from ..formats import hif
+from ..python import arrow, containers
+from ..records import Records
+from ..tables.request import TableRequest
 from . import network
 from .network import Network
 

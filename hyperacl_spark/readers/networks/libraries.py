@@ -2,13 +2,12 @@
 
 from typing import Any
 
-
 from ...errors import HyperACLError
 from ...progress import step
-from ..tables.request import TableRequest
 from ..formats import hif
 from ..python.frames import library_of
 from ..records import Records
+from ..tables.request import TableRequest
 from . import network
 from .network import Network
 

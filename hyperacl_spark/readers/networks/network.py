@@ -6,14 +6,10 @@ from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
 
-
-from ...errors import HyperACLError
-from ...errors import counted
-from ..tables.request import TableRequest
-from ..tables.request import is_weight_like
+from ...errors import HyperACLError, counted
 from ..python import arrow
-from ..records import GRAPH
-from ..records import Records
+from ..records import GRAPH, Records
+from ..tables.request import TableRequest, is_weight_like
 
 NAMING = ("name", "label")
 

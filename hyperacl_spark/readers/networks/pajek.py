@@ -5,15 +5,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-
 from ...errors import HyperACLError
 from ...options import Options
-from ..tables.request import TableRequest
-from ..python import arrow
-from ..records import HYPERGRAPH
-from ..records import Records
 from ..files.text import document
 from ..files.text.lines import TextFile
+from ..python import arrow
+from ..records import HYPERGRAPH, Records
+from ..tables.request import TableRequest
 from . import network
 from .network import Network
 
@@ -35,9 +33,7 @@ class _PajekContent:
     notes: list[str] = field(default_factory=list)
 
 
-def read(
-    files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str
-) -> Records:
+def read(files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str) -> Records:
     """Read a Pajek file. Vertices go by their labels, or else their numbers. Two modes give a hypergraph."""
     content = _parsed(document.text_of(files[0], document.LARGEST_NETWORK), source)
     if content.first_mode and content.links and HYPERGRAPH in wanted.possible:

@@ -1,8 +1,7 @@
 """Opens tables of this process, such as Arrow's and pandas', with their exact types."""
 
-import itertools
 import uuid
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any
@@ -10,22 +9,15 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ..rows import Rows
-from ..tables.columns import ColumnChoice
-from ..tables.request import PREVIEW_ROWS
-from .frames import listed
 from ...errors import HyperACLError
 from ...walk.ids import as_id
-from ..tables.arc_types import arc_types
 from ..arrow_types import for_spark
-from ..tables.request import PARTS
-from ..tables.request import TableRequest
-from ..tables.columns import choose
-from ..tables.columns import nested_fields
-from ..rows import NUMBER
 from ..records import Records
-from ..tables.table import Table
-from ..tables.table import records
+from ..rows import Rows
+from ..tables.columns import ColumnChoice, nested_fields
+from ..tables.request import PREVIEW_ROWS, TableRequest
+from ..tables.table import Table, records
+from .frames import listed
 
 SAMPLED_FOR_FIELDS = 20
 

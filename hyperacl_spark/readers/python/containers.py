@@ -10,17 +10,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ..tables.request import KEYED_BY_VERTEX, PARTS
-from ...errors import HyperACLError
-from ...errors import counted
+from ...errors import HyperACLError, counted
 from ...walk.ids import as_id
-from ..tables.request import LABELS
-from ..tables.request import MOST_COLUMNS
-from ..tables.request import SEEDS
-from ..tables.request import WEIGHTS
-from ..tables.request import TableRequest
-from ..records import HYPERGRAPH
-from ..records import Records
+from ..records import HYPERGRAPH, Records
+from ..tables.request import KEYED_BY_VERTEX, MOST_COLUMNS, PARTS, SEEDS, WEIGHTS, TableRequest
 from . import arrow
 
 SAMPLED = 1000
@@ -49,7 +42,10 @@ def read(given: Any, wanted: TableRequest, source: str) -> Records:
     if not is_dict and (rows := _rows(items, wanted)):
         names = list(dict.fromkeys(name for row in rows for name in row))
         return arrow.read([(name, [row.get(name) for row in rows]) for name in names], wanted, source)
-    if 0 < len(keys) <= MOST_COLUMNS and sum(wanted.knows(str(key)) and is_group(x) for key, x in zip(keys, items, strict=True)) > 1:
+    if (
+        0 < len(keys) <= MOST_COLUMNS
+        and sum(wanted.knows(str(key)) and is_group(x) for key, x in zip(keys, items, strict=True)) > 1
+    ):
         raise HyperACLError(f"The keys of {source} look like column names. Pass pyarrow.table(your_dict) instead.")
     if wanted.is_input and not is_dict and wanted.given:
         width = len(items[0]) if is_group(items[0]) else 0
@@ -89,9 +85,7 @@ def weighted_seeds(pairs: Iterable[tuple[Any, Any]], wanted: TableRequest, sourc
     """Return one seed set, called 0, from pairs of id and weight."""
     wanted.refuse_mapping(source)
     vertices, weights = map(list, zip(*pairs, strict=True))
-    return arrow.read_named(
-        spark, {"seed_set": [0] * len(vertices), "vertex": vertices, "weight": weights}, SEEDS, source
-    )
+    return arrow.read_named({"seed_set": [0] * len(vertices), "vertex": vertices, "weight": weights}, SEEDS, source)
 
 
 def is_group(value: Any) -> bool:

@@ -5,10 +5,8 @@ from typing import Any
 import numpy as np
 
 from ...errors import HyperACLError
+from ..records import GRAPH, HYPERGRAPH, Records
 from ..tables.request import TableRequest
-from ..records import GRAPH
-from ..records import HYPERGRAPH
-from ..records import Records
 from . import arrow
 
 AXES = {

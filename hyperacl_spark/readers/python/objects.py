@@ -2,36 +2,18 @@
 
 import contextlib
 from collections.abc import Sized
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .frames import is_graph_frame
-from ..tables.request import KEYED_BY_VERTEX
 from ...errors import HyperACLError
 from ...options import Options
 from ...progress import step
-from ..tables.request import AS_LIST
-from ..tables.request import LABELS
-from ..tables.request import SEEDS
-from ..tables.request import WEIGHTS
-from ..tables.request import TableRequest
-from ..tables.columns import find
-from ..tables.request import is_weight_like
-from ..records import GRAPH
 from ..records import Records
-from ..tables.table import Table
-from ..tables.table import records
-from . import arrow
-from . import containers
-from . import matrix
-from .frames import columns_of
-from .frames import is_spark_frame
-from .frames import library_of
-from .frames import listed
-from .seed_values import holds_weights
-from .seed_values import is_series
+from ..tables.request import AS_LIST, KEYED_BY_VERTEX, SEEDS, TableRequest
+from . import arrow, containers, matrix
+from .frames import columns_of, is_graph_frame, is_spark_frame, library_of, listed
+from .seed_values import holds_weights, is_series
 
 LONG = 100_000
 """From this length on, converting a value is announced."""

@@ -11,25 +11,16 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from ...errors import HyperACLError, counted, for_example
+from ...progress import warn
+from ...walk.ids import as_id, may_be_rounded
 from ..checks import refuse_unreadable
+from ..tables.columns import ColumnChoice, choose
+from ..tables.request import EXCLUDE_NAMES, SEEDS, TableRequest, is_weight_like, plain
 from ..tables.unused import OF_RESULTS, are_truth_values
 from ..tables.values import ANSWERS, TRUE, word_of
 from . import arrow
-from ...errors import HyperACLError
-from ...errors import counted
-from ...errors import for_example
-from ...progress import warn
-from ...walk.ids import as_id
-from ...walk.ids import may_be_rounded
-from ..tables.request import EXCLUDE_NAMES
-from ..tables.request import SEEDS
-from ..tables.columns import ColumnChoice
-from ..tables.request import TableRequest
-from ..tables.columns import choose
-from ..tables.request import is_weight_like
-from ..tables.request import plain
-from .frames import columns_of
-from .frames import listed
+from .frames import columns_of, listed
 
 PLAIN = {int, str}
 WANTED = TableRequest((SEEDS,), "the seeds")

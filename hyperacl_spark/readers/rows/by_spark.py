@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 import pyarrow as pa
-from pyspark.sql import Column, DataFrame, Window, SparkSession
+from pyspark.sql import Column, DataFrame, SparkSession, Window
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_type
 from pyspark.sql.types import DataType
@@ -14,10 +14,7 @@ from ...errors import HyperACLError
 from ...storage.locations import Location
 from .. import arrays
 from ..arrow_types import with_leaves
-from .reads import Batches
-from .reads import Read
-from .reads import batches_of
-from .reads import by_task
+from .reads import Batches, Read, batches_of, by_task
 
 LARGEST_SHIPPED = 2**25
 """The driver reads local files of up to so many bytes for executors on other machines."""

@@ -8,17 +8,10 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Protocol, TypeVar
 
-import numpy as np
 import pyarrow as pa
 
-from ...storage.arrays import to_arrow
 from .. import arrays
-from .reads import BATCH_ROWS
-from .reads import Batches
-from .reads import Piece
-from .reads import Read
-from .reads import batches_of
-from .reads import by_task
+from .reads import BATCH_ROWS, Batches, Piece, Read, batches_of, by_task
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
@@ -74,9 +67,8 @@ class Rows:
 
     def head(self, count: int) -> pa.Table:
         """Read the first rows in this process."""
-        rows = self if self.origin is None or self.steps else replace(self, origin=self.origin.limit(count))
         batches: list[pa.RecordBatch] = []
-        for batch in rows.batches():
+        for batch in self.batches():
             batches.append(batch)
             if sum(map(len, batches)) >= count:
                 break

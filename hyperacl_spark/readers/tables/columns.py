@@ -8,10 +8,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from ...errors import HyperACLError
-from ...options import unknown
-from .request import IDS, NEO4J_END, NUMBERS, PARTS, REQUIRED, SEEDS, TableRequest, names_for, pieces_of, plain
-from ..records import GRAPH
 from ..records import HYPERGRAPH
+from .request import IDS, NEO4J_END, PARTS, REQUIRED, SEEDS, TableRequest, names_for, pieces_of, plain
 
 SQL_TOKEN = re.compile(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|\.\w+|`((?:[^`]|``)+)`|\b([^\W\d]\w*+)(?!\()""")
 """Matches quoted text, a struct's field, a quoted name (group 1) or a bare name that is no function (group 2)."""
@@ -235,7 +233,9 @@ def _refuse_repeated_names(names: Sequence[str], wanted: TableRequest, source: s
     turns = {name: itertools.cycle(found) for name, found in numbers.items() if len(found) > 1}
     texts = [(part, text) for part in wanted.given for text in wanted.given_for(part)]
     if repeated := [piece for _, text in texts for piece in pieces_of(text) if piece in turns]:
-        pairs = [f"{part}={'+'.join(next(turns[x]) if x in turns else x for x in pieces_of(text))}" for part, text in texts]
+        pairs = [
+            f"{part}={'+'.join(next(turns[x]) if x in turns else x for x in pieces_of(text))}" for part, text in texts
+        ]
         raise HyperACLError(
             f"{source} has {len(numbers[repeated[0]])} columns called {repeated[0]!r}. Name them by their numbers, "
             f"{' and '.join(numbers[repeated[0]])}, as in {wanted.flag} {shlex.quote(','.join(pairs))}."

@@ -20,7 +20,7 @@ OPTIONAL = ("label", "name", "direction", "exclude", "answer")
 
 
 def problem(batch: pa.RecordBatch, *causes: pa.Array) -> pa.Array:
-    """Return the column `problem`: the row's own fault or else the first of its causes, after its place if it has one."""
+    """Return the column `problem`: the row's own fault or else its first cause, after its place if it has one."""
     columns = arrays.columns_in(batch)
     cause = arrays.first_of(columns.get(FAULT, arrays.no_texts(len(batch))), *causes)
     return with_place(batch, cause) if PLACE in columns else cause

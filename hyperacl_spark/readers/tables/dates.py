@@ -46,7 +46,9 @@ def comparisons(condition: str, name: str) -> list[tuple[re.Match[str], re.Match
     found = []
     for token in SQL_TOKEN.finditer(condition):
         if name_in(token) == name.lower():
-            compared = COMPARED_AFTER.match(condition, token.end()) or COMPARED_BEFORE.search(condition[: token.start()])
+            compared = COMPARED_AFTER.match(condition, token.end()) or COMPARED_BEFORE.search(
+                condition[: token.start()]
+            )
             if compared and re.search(r"\d", compared["text"]):
                 found.append((token, compared))
     return found
@@ -64,7 +66,9 @@ def check_dates(condition: str, name: str, sample: Sequence[str], source: str) -
     if not patterns and all(map(str.isdecimal, dates)):
         return
     cures = [f'--where "{_converted(condition, wrong, *pattern)}"' for pattern in patterns[:2]]
-    advice = f"Give {' or, if the day comes first, '.join(cures)}" if cures else "Convert it with to_date and its pattern"
+    advice = (
+        f"Give {' or, if the day comes first, '.join(cures)}" if cures else "Convert it with to_date and its pattern"
+    )
     example = next(text for text in dates if not ISO.match(text))
     raise HyperACLError(
         f"The column {name!r} of {source} holds dates such as {example!r} as text, and --where would compare them "

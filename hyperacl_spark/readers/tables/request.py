@@ -161,5 +161,3 @@ def names_for(kind: str, part: str) -> tuple[str, ...]:
 def pieces_of(text: str) -> list[str]:
     """Return the column names in a text such as 'bank+account'."""
     return [piece.strip() for piece in text.split("+")]
-
-

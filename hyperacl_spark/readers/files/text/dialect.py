@@ -6,21 +6,15 @@ import re
 from collections import Counter
 from dataclasses import dataclass, replace
 
-from .quoting import with_quotes
-from ...tables.numerals import NUMERAL
-from ....errors import HyperACLError
-from ....errors import counted
-from ....options import SPELT
-from ....options import Options
-from ..archives import SheetAsText
-from ...tables.request import TableRequest
+from ....errors import HyperACLError, counted
+from ....options import SPELT, Options
 from ...tables.columns import fits
-from ...tables.numerals import marks_shown
-from .fields import PADDING
-from .fields import SPACES
-from .fields import STAND_IN
-from .fields import Syntax
+from ...tables.numerals import NUMERAL, marks_shown
+from ...tables.request import TableRequest
+from ..archives import SheetAsText
+from .fields import PADDING, SPACES, STAND_IN, Syntax
 from .lines import TextFile
+from .quoting import with_quotes
 
 DELIMITERS = ("\t", ";", ",", "|")
 TITLE_LINES = 30

@@ -7,8 +7,7 @@ from typing import Any
 
 from ....errors import HyperACLError
 from ...tables.request import MOST_COLUMNS
-from .lines import TextFile
-from .lines import readable
+from .lines import TextFile, readable
 
 LARGEST_DOCUMENT = 2**27
 LARGEST_NETWORK = 2**26

@@ -28,8 +28,8 @@ DOUBLED = "doubled"
 BACKSLASH = "backslash"
 NO_QUOTES = "none"
 OPEN_QUOTE = (
-    'a quoted field does not end at a delimiter; close its quote, and write a quote inside it as "". If the file writes '
-    "that as \\\", give --quotes backslash; if its quotes are only text, give --quotes none"
+    'a quoted field does not end at a delimiter; close its quote, and write a quote inside it as "". If the file '
+    'writes that as \\", give --quotes backslash; if its quotes are only text, give --quotes none'
 )
 
 Lines = tuple[np.ndarray, pa.ListArray]
@@ -171,8 +171,6 @@ def _as_arrow(records: list[tuple[int, list[str]]]) -> Lines:
 def _without_empty(numbers: np.ndarray, offsets: pa.Array, values: pa.Array) -> Lines:
     """Make empty fields null, and drop the rows that have no other."""
     filled = to_numpy(pc.binary_length(values)) > 0
-    if filled.all():
-        keep = np.diff(to_numpy(offsets)) > 0
-    else:
-        keep = np.diff(starts(filled)[to_numpy(offsets)]) > 0
+    filled_before = to_numpy(offsets) if filled.all() else starts(filled)[to_numpy(offsets)]
+    keep = np.diff(filled_before) > 0
     return numbers[keep], arrays.kept(pa.ListArray.from_arrays(offsets, arrays.only(values, filled)), keep)

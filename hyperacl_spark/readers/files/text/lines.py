@@ -13,8 +13,7 @@ import pyarrow as pa
 
 from ....errors import HyperACLError
 from ....storage.locations import Location
-from ..archives import Member
-from ..archives import MemoryFile
+from ..archives import Member, MemoryFile
 from . import code_pages
 
 HEAD_CHARACTERS = 2**17

@@ -14,7 +14,7 @@ def with_quotes(syntax: Syntax, file: TextFile, skip: int, options: Options, rag
     """Return the syntax with the quotes that the user states, or else with those that fit the lines below `skip`.
 
     RFC 4180 holds unless it misreads them. Quotes are taken for text only between tabs, where many programs never
-    quote; between commas a stray one is more likely a fault. With `ragged` the rows differ in length, and have one line.
+    quote; between commas a stray one is more likely a fault. `ragged` rows differ in length, and have one line.
     """
     if isinstance(file.whole.at, SheetAsText):
         return syntax
