@@ -188,8 +188,8 @@ def _numbered_fields(
         raise missing(layouts.likely_header(layout), wanted, source)
     if wanted.for_display and not wanted.given and width == 2:
         picks = choose(layouts.likely_header(layout), wanted, source).picks if len(set(layout.rows[0])) == 2 else []
-        given = {pick.part: str(pick.column + 1) for pick in picks}
-        wanted = dataclasses.replace(wanted, given=given or dict(zip(PARTS[wanted.kinds[0]], "12", strict=True)))
+        guessed = {pick.part: str(pick.column + 1) for pick in picks}
+        wanted = dataclasses.replace(wanted, given=guessed or dict(zip(PARTS[wanted.kinds[0]], "12", strict=True)))
     obvious = () if wanted.given else _likely_parts(layout, wanted, source, form)
     given = wanted.given or {part: str(n) for n, part in enumerate(obvious, 1) if part not in wanted.unused}
     used = dataclasses.replace(wanted, given=given).field_numbers or []

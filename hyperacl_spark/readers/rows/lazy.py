@@ -91,9 +91,8 @@ class Rows:
         from . import by_spark
 
         if self.origin is not None:
-            frame, read = self.origin, by_spark.with_plain_types
-        else:
-            frame, read = by_spark.frame_of_reads(spark, self.reads)
+            return self.origin, partial(_converted, by_spark.with_plain_types, self.steps)
+        frame, read = by_spark.frame_of_reads(spark, self.reads)
         return frame, partial(_converted, read, self.steps)
 
     def frame(self, spark: SparkSession) -> DataFrame:
