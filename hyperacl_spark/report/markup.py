@@ -41,8 +41,8 @@ background:var(--paper)}
 .hyperacl .ids code{display:inline-block;font-size:12px;color:inherit;background:var(--member);border-radius:4px;
 padding:0 5px;margin:1px 0;white-space:pre-wrap;overflow-wrap:anywhere}
 .hyperacl .ids small,.hyperacl .ids [data-ties]::after{color:var(--muted);font:11px system-ui,sans-serif;
-margin-left:6px;display:inline-block}
-.hyperacl .ids [data-ties]::after{content:attr(data-ties) " ties"}
+display:inline-block}
+.hyperacl .ids [data-ties]::after{content:attr(data-ties) " ties";margin-left:6px}
 .hyperacl .ids [data-ties="1"]::after{content:"1 tie"}
 .hyperacl .ids.nearby code{background:var(--paper);box-shadow:inset 0 0 0 1px var(--grey)}
 .hyperacl .ids .seed{background:var(--seed);font-weight:600}
@@ -132,7 +132,7 @@ def vertex_tags(rows: Sequence[Mapping[str, Any]], names: Names | None) -> str:
         """Return the box of one vertex, given its escaped id and name."""
         attributes = " class=seed" * bool(row.get("is_seed")) + f' title="{parts[0]}"' * (len(parts) > 1)
         attributes += f" data-ties={row['ties']:d}" if "ties" in row else ""
-        beside = f"<small>{parts[0]}</small>" if len(parts) > 1 and uses[parts[1]] > 1 else ""
+        beside = f" <small>{parts[0]}</small>" if len(parts) > 1 and uses[parts[1]] > 1 else ""
         return f"<code{attributes}>{parts[-1]}{beside}</code>"
 
     return " ".join(map(tag, listed, rows))

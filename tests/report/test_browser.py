@@ -192,7 +192,7 @@ def test_every_id_stays_text_and_can_be_told_apart(stored, whole, visit):
         ties = lists.locator("code").evaluate_all("boxes => boxes.map(box => Number(box.dataset.ties))")
         assert ties == [row["ties"] for row in rows] and any(ties)
     named = set(page.locator(".opened code:has(small)").all_text_contents())
-    assert named == {NAMES[vertex] + vertex for vertex in stored.vertices & set(NAMES)}, "no id needs a mouse"
+    assert named == {f"{NAMES[vertex]} {vertex}" for vertex in stored.vertices & set(NAMES)}, "no id needs a mouse"
     assert page.locator("i, u, img, td > b, code b, svg script").count() == 0
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
@@ -237,6 +237,12 @@ def test_search_finds_members_and_outsiders_and_gives_their_ranks(stored, whole,
         assert ids_in(shown) == [spelt(vertex)] * len(expected) and shown.locator("[data-ties]").count() == 0
         standings += ranks
     assert {standing.split()[0] for standing in standings} == {"rank", "outsider,"}
+    page.fill(f"{SEED_SETS} input", "v")
+    reached = stored.clusters["v0"]["members"] + [
+        row["vertex"] for row in samples.rows_of(stored.folder, "nearby") if row["seed_set"] == "v0"
+    ]
+    hits = sum("v" in title(vertex) for vertex in reached)
+    assert page.text_content(f"{row_of(stored, 'v0')} .ids").endswith(f"and {hits - 3} more")
 
 
 def test_search_finds_verdicts_and_merged_numbers_and_agrees_with_its_box_after_back(stored, whole, partial, visit):

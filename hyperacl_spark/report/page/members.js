@@ -7,6 +7,7 @@ for (const row of Object.values(rows)) {
 }
 const notes = [...document.getElementById("notes").content.children];
 const LEADING = 12; // a closed row shows so many vertices
+const LEADING_HITS = 3; // or so many hits, which take more room
 
 const usesOfName = new Map();
 for (const parts of vertices) usesOfName.set(parts.at(-1), (usesOfName.get(parts.at(-1)) ?? 0) + 1);
@@ -16,7 +17,7 @@ function vertexBox(vertex, withId) {
   const [id, name] = vertices[vertex];
   if (name === undefined) return element("code", {}, id);
   const box = element("code", { title: id }, name);
-  if (withId || usesOfName.get(name) > 1) box.append(element("small", {}, id));
+  if (withId || usesOfName.get(name) > 1) box.append(" ", element("small", {}, id));
   return box;
 }
 
@@ -41,7 +42,7 @@ class VertexList {
   box(index, isOpened = false) {
     const isHit = this.found.has(this.list.vertices[index]);
     const box = vertexBox(this.list.vertices[index], isOpened || isHit);
-    if (isHit) box.append(element("small", { className: "standing" }, this.standing(index)));
+    if (isHit) box.append(" ", element("small", { className: "standing" }, this.standing(index)));
     if (isOpened && this.list.ties) box.dataset.ties = this.list.ties[index];
     box.classList.toggle("seed", this.seeds.has(index));
     box.classList.toggle("found", isHit);
@@ -87,9 +88,11 @@ class VertexList {
 function leadingBoxes(id, found) {
   const members = new VertexList(rows[id], "members", found);
   const nearby = new VertexList(rows[id], "nearby", found);
-  const hits = [members, nearby].flatMap((list) => list.hits.slice(0, LEADING).map((index) => list.box(index)));
-  const boxes = hits.length ? hits : members.indices.slice(0, LEADING).map((index) => members.box(index));
-  return boxes.flatMap((box) => [box, " "]);
+  const hits = [members, nearby].flatMap((list) => list.hits.map((index) => ({ list, index })));
+  if (!hits.length) return members.indices.slice(0, LEADING).flatMap((index) => [members.box(index), " "]);
+  const boxes = hits.slice(0, LEADING_HITS).flatMap(({ list, index }) => [list.box(index), " "]);
+  if (hits.length > LEADING_HITS) boxes.push(`and ${withCommas(hits.length - LEADING_HITS)} more`);
+  return boxes;
 }
 
 // Return what a row opens to: its verdict, members, nearest outsiders, edges and figures, and a link to its card.
