@@ -1,5 +1,6 @@
 """Finds ids that differ only in letter case. They sort far apart, so they are seldom in one block."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -34,8 +35,10 @@ class CaseTwins:
         chosen = (folded <= ordered[:SAMPLED][-1]) | np.isin(folded, repeated[:EXAMPLES])
         return cls(set(arrays.kept(ids, chosen).drop_null().to_pylist()))
 
-    def add(self, other: "CaseTwins") -> None:
-        self.ids |= other.ids
+    @classmethod
+    def total(cls, parts: "Iterable[CaseTwins]") -> "CaseTwins":
+        """Return the ids of several blocks together."""
+        return cls({text for part in parts for text in part.ids})
 
     def warnings(self, what: str) -> list[str]:
         """Return a warning that shows some pairs, if there are any. `what` names the ids, in the plural."""

@@ -75,7 +75,7 @@ class OddIds:
         for part in parts:
             total.placeholders += part.placeholders
             total.strays += part.strays
-            total.cases.add(part.cases)
+            total.cases.ids |= part.cases.ids
             for form, texts in part.twins.items():
                 total.twins[form] = sorted({*texts, *total.twins.get(form, ())})
         return total
