@@ -18,14 +18,19 @@ from .progress import log
 GROUP = 40
 """The vertices of a cluster."""
 SMALL = 2_000
-LARGE = 150_000
-"""So many records take the routes of large inputs, with the memory below."""
+"""The records of an input that numpy sorts, and whose φ is solved for directly."""
+MEDIUM = 150_000
 LITTLE_MEMORY = 32
+"""With so few MiB, a medium input takes the routes of one that no task can hold."""
+LARGE = 500_000
+"""In two blocks, so many records are numbered and sorted by kernels."""
+SPARSE_IDS = 1 << 20
+"""Ids that lie so far apart are sorted, and closer ones are marked in a bitmap."""
 SEED_SETS = {"one": [3], "few": [1, 5, 8], "many": list(range(0, GROUP, 3)), "weighted": {2: 1.0, 7: 3.0}}
 
 
 def _records(count: int, kind: str) -> pa.Table:
-    """Return records with irregular weights in groups of vertices, and a hub. Sparse ids take other kernels."""
+    """Return records with irregular weights in groups of vertices, and a hub."""
     random = np.random.default_rng(0)
     edge = np.arange(count) // 4
     vertices = count // 10
@@ -36,7 +41,7 @@ def _records(count: int, kind: str) -> pa.Table:
     weight = random.lognormal(size=count)
     if kind == "graph":
         return pa.table({"src": member, "dst": first + random.integers(GROUP, size=count), "weight": weight})
-    columns: dict[str, np.ndarray] = {"edge": edge << 20, "vertex": member}
+    columns: dict[str, np.ndarray] = {"edge": edge * SPARSE_IDS, "vertex": member}
     if kind != "plain":
         columns["vertex_weight"] = weight
     if kind == "directed":
@@ -55,10 +60,12 @@ def preparing(folders: Iterator[Path]) -> None:
     routes: list[tuple[int, dict[str, Any]]] = [
         (SMALL, {}),
         (SMALL, {"blocks": 3, "plan": "partitioned"}),
-        (LARGE, {"worker_memory": LITTLE_MEMORY}),
+        (MEDIUM, {"worker_memory": LITTLE_MEMORY}),
     ]
     for (kind, options), (count, route) in itertools.product(inputs, routes):
         prepare(_records(count, kind), next(folders), **options | route)
+    for kind in ("weighted", "graph"):
+        prepare(_records(LARGE, kind), next(folders), blocks=2)
 
 
 def _walks(folders: Iterator[Path]) -> Iterator[Walk]:
@@ -85,6 +92,7 @@ def other_methods(folders: Iterator[Path]) -> None:
         walk.conductance(walk.sweep(walk.pagerank([1, 5], 0.1)))
         for method, exact in itertools.product(("paper", "dip"), (False, True)):
             walk.cluster_all(SEED_SETS, next(folders), method=method, exact=exact)
+        walk.cluster_all(SEED_SETS, next(folders), method="paper", plan="partitioned", vectors=5, epsilon=1e-9)
 
 
 PARTS = {part.__name__: part for part in (default_method, preparing, other_methods)}
