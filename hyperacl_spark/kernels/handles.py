@@ -6,6 +6,7 @@ from typing import Any
 
 import numba
 from numba.experimental import structref
+from numba.extending import intrinsic
 
 from .jit import INTERPRETED, kernel
 
@@ -19,15 +20,43 @@ class Handle(structref.StructRefProxy):
     """Kernels find the named tuple in its field `value`."""
 
     value: Any
+    owner: Any
+    """The named tuple as Python has it, which keeps the arrays alive."""
     # numba reads this at each call and drops any exception, so it must not be Python code, which would receive Ctrl-C.
     _numba_type_ = property(attrgetter("_type"))
 
 
 structref.define_proxy(Handle, _HandleType, ["value"])
-_new: Any = (lambda value: SimpleNamespace(value=value)) if INTERPRETED else Handle
+
+
+def _emit_borrowed(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    """Emit a copy of a value, in which each array has the same data but no owner."""
+    if isinstance(kind, numba.types.Array):
+        array = context.make_array(kind)(context, builder, value)
+        array.meminfo = array.meminfo.type(None)
+        array.parent = array.parent.type(None)
+        return array._getvalue()
+    for place, part in enumerate(getattr(kind, "types", ())):
+        borrowed = _emit_borrowed(context, builder, part, builder.extract_value(value, place))
+        value = builder.insert_value(value, borrowed, place)
+    return value
+
+
+@intrinsic
+def _borrowed(_typing: Any, kind: Any) -> Any:
+    """Return a named tuple whose arrays count no references. A kernel that Ctrl-C ends would never give those back."""
+    return kind(kind), lambda context, builder, _signature, values: _emit_borrowed(context, builder, kind, values[0])
 
 
 @kernel
+def _new_handle(value: Any) -> Any:
+    return Handle(_borrowed(value))  # type: ignore[call-arg]
+
+
 def handle_of(value: Any) -> Any:
-    """Return a handle that keeps a named tuple's arrays alive."""
-    return _new(value)
+    """Return a handle of a named tuple. A part of its arrays that a kernel returns is valid while the handle lives."""
+    if INTERPRETED:
+        return SimpleNamespace(value=value)
+    handle = _new_handle(value)
+    handle.owner = value
+    return handle

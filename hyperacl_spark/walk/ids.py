@@ -28,7 +28,7 @@ PRINTABLE_UTF8 = (
     r"\A(?:[\x20-\x7e]|[\xc2-\xdf][\x80-\xbf]|(?!\xe0[\x80-\x9f]|\xed[\xa0-\xbf])[\xe0-\xef][\x80-\xbf]{2}"
     r"|(?!\xf0[\x80-\x8f]|\xf4[\x90-\xbf])[\xf0-\xf4][\x80-\xbf]{3})*+(?![\s\S])"
 )
-"""Matches bytes, read as Latin-1, that are UTF-8 text without ASCII control characters. Java reads it alike."""
+"""Matches bytes, read as Latin-1, that are UTF-8 text without ASCII control characters."""
 
 
 def as_id(value: Any, text: bool) -> Any:

@@ -112,11 +112,15 @@ class Soak:
             preparer.submit(prepare, night, self.folder).result()
             self.counts["replacements"] += 1
 
-    def streaming(self, spark):
+    def start_stream(self, spark):
         (self.home / "requests").mkdir()
         requests = spark.readStream.schema("request int, seeds array<long>").json(str(self.home / "requests"))
-        writer = hacl.Walk.open(self.folder).transform(requests).writeStream.format("parquet")
-        stream = writer.option("checkpointLocation", str(self.home / "checkpoint")).start(str(self.home / "answers"))
+        walk = hacl.Walk.open(self.folder)
+        walk.transform(spark.createDataFrame([(SEED_SETS[0],)], "seeds array<long>")).collect()  # starts the workers
+        writer = walk.transform(requests).writeStream.format("parquet")
+        return writer.option("checkpointLocation", str(self.home / "checkpoint")).start(str(self.home / "answers"))
+
+    def streaming(self, spark, stream):
         lines = "\n".join(json.dumps({"request": i, "seeds": seeds}) for i, seeds in enumerate(SEED_SETS))
         files = 0
         while not self.over.wait(1):
@@ -165,7 +169,11 @@ def run(home, seconds):
         signal.signal(signal.SIGINT, signal.default_int_handler)  # Spark's handler would also cancel the stream's job
         soak = Soak(home, nights)
         work = [(soak.asking, variant) for variant in range(len(OPTIONS))]
-        work += [(soak.replacing, preparer), (soak.streaming, spark), (soak.measuring, seconds)]
+        work += [
+            (soak.replacing, preparer),
+            (soak.streaming, spark, soak.start_stream(spark)),
+            (soak.measuring, seconds),
+        ]
         with ThreadPoolExecutor(len(work)) as threads:
             running = [threads.submit(*one) for one in work]
             for one in running:

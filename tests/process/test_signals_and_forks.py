@@ -60,6 +60,23 @@ def test_ctrl_c_ends_a_search_that_would_run_for_hours(walk):
     assert printed(walk, script).split() == ["True"] * 3
 
 
+def test_an_interrupted_search_keeps_neither_its_scratch_nor_the_walk(walk):
+    script = """
+        import weakref
+        for method in "auto", "dip":
+            walk = hacl.Walk.open(walk.path)
+            walk.cluster([3, 5], method=method)
+            held = weakref.ref(walk._local.joined.sweeper.rows.phi), weakref.ref(walk._local.stored.block(0).phi)
+            threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
+            try:
+                walk.cluster([3, 5], alpha=1e-9, method=method)
+            except KeyboardInterrupt:
+                walk = hacl.Walk.open(walk.path)
+            print(*(array() is None for array in held))
+    """
+    assert printed(walk, script).split() == ["True"] * 4
+
+
 def test_a_used_walk_and_its_clusters_can_be_pickled(walk):
     for options in ({"nearby": 2, "alternatives": True, "names": {3: "three"}}, {"method": "paper"}, {"method": "acl"}):
         found = walk.cluster(SEEDS, **options)
