@@ -1,38 +1,36 @@
-"""The distributed stages, driven by the in-process runner that small inputs use. Hundreds of rounds take a second."""
+"""Whole runs on a runner of the test's choice. The default is one core of this process, which needs no JVM."""
 
-from samples import stored_of
+import json
+from pathlib import Path
+from unittest import mock
 
 import hyperacl_spark as hacl
-from hyperacl_spark.options import RUN, checked
-from hyperacl_spark.plans.partitioned.batches import cluster_partitioned
-from hyperacl_spark.plans.seed_sets import spool_seeds
-from hyperacl_spark.preparation.intake import Input
-from hyperacl_spark.preparation.stages import build_walk
-from hyperacl_spark.progress import Step
-from hyperacl_spark.readers import read_seeds
-from hyperacl_spark.results.writer import table_names
-from hyperacl_spark.spark.runner import Runner
-from hyperacl_spark.storage.outputs import Output
+from hyperacl_spark import pipeline
+from hyperacl_spark.spark.local_runner import LocalRunner
 
 
-def prepare(spark, records, folder, runner=None, **keywords):
-    options = checked(keywords, RUN)
-    with Output(folder, False) as output:
-        spooled = Input(Runner(spark), records, options).spool(Runner(spark), output)
-        output.bind({})
-        output.publish("walk", build_walk(runner or Runner(None), spooled, output, output.staged, options))
-    return hacl.Walk.open(folder)
+def on(runner):
+    """In a `with` block, all runs take this runner."""
+    return mock.patch.object(pipeline, "open_runner", lambda *_: runner or LocalRunner())
 
 
-def partitioned(spark, walk, seeds, folder, runner=None, **keywords):
-    """Returns the run's tally."""
-    options = checked(keywords, RUN)
-    with Output(folder, False) as output:
-        output.bind({})
-        spooled = spool_seeds(Runner(spark), read_seeds(spark, seeds, options), output.attempt / "seeds")
-        for name in table_names(options, spooled.labelled):
-            (output.staged / name).make()
-        tally = cluster_partitioned(runner or Runner(None), stored_of(walk), spooled.files, output, options, Step())
-        assert [child.name for child in output.attempt.children()] == ["probe", "seeds"]
-        output.publish("result", {})
-    return tally
+def prepare(spark, records, folder, runner=None, **options):
+    with on(runner):
+        return hacl.prepare(records, folder, **options)
+
+
+def cluster(plan, walk, seeds, folder, runner=None, **options):
+    """Answer seed sets under a plan, check that no exchange is left behind, and return the result's manifest."""
+    publish = pipeline.Output.publish
+
+    def publish_if_tidy(output, *arguments):
+        assert {child.name for child in output.attempt.children()} <= {"probe", "seeds"}
+        return publish(output, *arguments)
+
+    with on(runner), mock.patch.object(pipeline.Output, "publish", publish_if_tidy):
+        walk.cluster_all(seeds, folder, plan=plan, **options)
+    return json.loads(Path(folder, "result.json").read_text())
+
+
+def partitioned(spark, walk, seeds, folder, runner=None, **options):
+    return cluster("partitioned", walk, seeds, folder, runner, **options)

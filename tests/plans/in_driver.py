@@ -1,18 +1,11 @@
 """Either plan with its stages run in this process, so that a run costs no Spark job; and results compared whole."""
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 import pytest
-from samples import rows_of, stored_of
+import staged
+from samples import rows_of
 
-from hyperacl_spark.options import RUN, checked
-from hyperacl_spark.plans.partitioned.batches import cluster_partitioned
-from hyperacl_spark.plans.replicated import cluster_replicated
-from hyperacl_spark.plans.seed_sets import SeedSetRange
-from hyperacl_spark.progress import Step
-from hyperacl_spark.results.writer import table_names
 from hyperacl_spark.spark.local_runner import LocalRunner
-from hyperacl_spark.storage.outputs import Output
 
 
 class Recording(LocalRunner):
@@ -32,29 +25,19 @@ class Recording(LocalRunner):
 
 
 def run(plan, walk, sets, folder, runner=None, excluded=None, **keywords):
-    """Answer seed sets, which are lists of ids by name, as are the `excluded` ids. Returns the tally."""
+    """Answer seed sets, which are lists of ids by name, as are the `excluded` ids. Returns the result's manifest."""
     rows = [
-        {"seed_set": name, "vertex": vertex, "exclude": exclude, "number": number}
-        for number, name in enumerate(sets)
+        {"seed_set": name, "vertex": vertex, "exclude": exclude}
+        for name in sets
         for exclude, vertices in ((False, sets[name]), (True, (excluded or {}).get(name, [])))
         for vertex in vertices
     ]
-    options, cluster = checked(keywords, RUN), cluster_partitioned if plan == "partitioned" else cluster_replicated
-    with Output(folder, False) as output:
-        output.bind({})
-        pq.write_table(pa.Table.from_pylist(rows), seeds := str(output.attempt / "seeds"))
-        for name in table_names(options, False):
-            (output.staged / name).make()
-        pieces = [SeedSetRange(seeds, 0, len(sets))]
-        tally = cluster(runner or Recording(), stored_of(walk), pieces, output, options, Step())
-        assert {child.name for child in output.attempt.children()} <= {"probe", "seeds"}
-        output.publish("result", {})
-    return tally
+    return staged.cluster(plan, walk, pa.Table.from_pylist(rows), folder, runner or Recording(), **keywords)
 
 
 def assert_plans_agree(walk, sets, folder, runner=None, **keywords):
-    """Run both plans, and compare every cell of every table. Returns the partitioned plan's tally."""
-    tally = run("partitioned", walk, sets, folder / "partitioned", runner, **keywords)
+    """Run both plans, and compare every cell of every table. Returns the partitioned plan's manifest."""
+    about = run("partitioned", walk, sets, folder / "partitioned", runner, **keywords)
     run("replicated", walk, sets, folder / "replicated", **keywords)
     for table in (path.name for path in (folder / "replicated").iterdir() if any(path.glob("*.parquet"))):
         found, expected = (sorted(rows_of(folder / plan, table), key=_key) for plan in ("partitioned", "replicated"))
@@ -62,7 +45,7 @@ def assert_plans_agree(walk, sets, folder, runner=None, **keywords):
         for row, other in zip(found, expected, strict=True):
             for column in (name for name, value in other.items() if isinstance(value, float)):
                 assert row[column] == pytest.approx(other[column], rel=1e-7, abs=1e-10), (table, column, other)
-    return tally
+    return about
 
 
 def _key(row):
