@@ -17,6 +17,7 @@ from ..methods.seeds import EXCLUDE, Marks
 from ..progress import step, warn
 from ..readers import Records, checks
 from ..readers.checks import Findings
+from ..readers.checks.letter_case import CaseTwins
 from ..spark.runner import Runner
 from ..storage.locations import Location
 
@@ -100,6 +101,7 @@ class SeedFile:
     digest: int
     errors: Findings = field(default_factory=Findings)
     dropped: Findings = field(default_factory=Findings)
+    cases: CaseTwins = field(default_factory=CaseTwins)
 
 
 @dataclass(frozen=True)
@@ -123,6 +125,7 @@ def spool_seeds(runner: Runner, records: Records, folder: Location) -> SpooledSe
     if not any(file.sets for file in files):
         raise HyperACLError(f"{records.source} is empty: it has no seed.")
     warnings = warn(records.notes + Findings.total(file.dropped for file in files).sentences(records.source))
+    warnings += warn(CaseTwins.total(file.cases for file in files).warnings("names of seed sets"))
     pieces = [SeedSetRange(file.path, 0, file.sets) for file in files if file.sets]
     digest = sum(file.digest for file in files) % 2**64
     columns = records.rows.schema.names
@@ -191,6 +194,7 @@ def _write(folder: Location, drop: bool, table: pa.Table) -> SeedFile:
         return file
     sizes, (null, empty) = np.diff(_set_starts(table)), _without_id(table)
     file.sets = len(sizes)
+    file.cases = CaseTwins.among(table["seed_set"].unique().drop_null())
     describe, weight = checks.describer(table, SHOWN), np.where(_is_marked(table), 1, checks.numbers(table, "weight"))
     checks.note_unreadable(table, file.errors)
     file.errors.note(checks.NULL_ID, null, describe)

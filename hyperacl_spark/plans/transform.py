@@ -44,6 +44,8 @@ def transform(walk: StoredWalk, frame: DataFrame, options: Options) -> DataFrame
     excluding = [name for name in (_list_column(frame, name) for name in EXCLUDE_NAMES) if name]
     if len(excluding) > 1:
         raise HyperACLError(f"The columns {' and '.join(map(repr, excluding))} both list ids to exclude. Keep one.")
+    if not excluding:
+        _warn_of_truth_values(frame)
     lists = [F.col(name) for name in (seeds, *excluding)]
     # Only these lists go to Python, so the other columns keep their types and watermarks. Spark would call a
     # deterministic function a second time for a filter on its result.
@@ -61,6 +63,17 @@ def _require_room(walk: StoredWalk, options: Options, runner: Runner | None = No
             f"transform needs a walk that each host can map, but {reason}. Use cluster_all, which spreads the walk "
             "over the hosts; for a stream, call it in foreachBatch."
         )
+
+
+def _warn_of_truth_values(frame: DataFrame) -> None:
+    """Warn of each column that lists truth values, as it may be meant to mark some of the seeds as excluded."""
+    for field in frame.schema:
+        listed = getattr(field.dataType, "elementType", None) or getattr(field.dataType, "valueType", None)
+        if isinstance(listed, T.BooleanType):
+            log.warning(
+                "transform does not use the column %r. To keep vertices out, list their ids in a column 'exclude'.",
+                field.name,
+            )
 
 
 def _list_column(frame: DataFrame, name: str) -> str | None:

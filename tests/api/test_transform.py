@@ -54,6 +54,14 @@ def test_rows_keep_their_columns_and_bad_ones_get_a_status(spark, walk, ids):
     ]
 
 
+def test_other_spellings_of_exclude_are_heeded_and_truth_values_are_named(spark, walk, ids, caplog):
+    unwanted = walk.cluster(ids[:2]).members[-2:]
+    frame = spark.createDataFrame([(ids[:2], unwanted)], "seeds array<string>, is_excluded array<string>")
+    assert walk.transform(frame).first().members == walk.cluster(ids[:2], exclude=unwanted).members
+    walk.transform(spark.createDataFrame([], "seeds array<string>, wrong array<boolean>"))
+    assert "does not use the column 'wrong'" in caplog.text
+
+
 def test_weighted_integer_seeds(spark):
     walk = hacl.Walk.open(FORMAT_2 / "result")
     frame = spark.createDataFrame([(0, {0: 9.0, 150: 1.0}), (1, {0: -1.0})], "row int, seeds map<long, double>")

@@ -5,4 +5,6 @@ import staged
 
 
 def prepare(records, folder, runner=None, **options):
-    return staged.prepare(None, pa.Table.from_batches(records.to_batches(len(records) // 3 + 1)), folder, runner, **options)
+    return staged.prepare(
+        None, pa.Table.from_batches(records.to_batches(len(records) // 3 + 1)), folder, runner, **options
+    )
