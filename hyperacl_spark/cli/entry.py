@@ -1,6 +1,8 @@
 """The two entry points, which turn flags and a config file into a call of a command."""
 
+import atexit
 import contextlib
+import gc
 import logging
 import os
 import sys
@@ -13,6 +15,9 @@ from ..errors import HyperACLError, root_cause
 from .config import read_config
 from .flags import ARGUMENTS, COMMANDS, Command, parser
 from .terminal import escape_unwritable_characters, on_standard_error
+
+OBJECTS_BETWEEN_COLLECTIONS = 200_000
+"""Imports make about so many objects, nearly all for good. By default Python would examine them again and again."""
 
 
 def execute(arguments: Sequence[str] | None = None) -> None:
@@ -27,7 +32,9 @@ def execute(arguments: Sequence[str] | None = None) -> None:
     if "json" in given:
         given["as_json"] = given.pop("json")
     given |= {
-        key: list(map(_as_utf8, given[key])) for key in ("seed", "exclude", "why") if type(given.get(key)) is list
+        key: list(map(_as_utf8, given[key]))
+        for key in ("seed", "exclude", "answers", "why")
+        if type(given.get(key)) is list
     }
     token = in_shell.set(True)
     try:
@@ -69,6 +76,8 @@ def _check_paths(name: str, given: dict[str, Any]) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command `hyperacl`. It exits with 2 for something to put right, and with 1 for any other failure."""
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)  # or Python spends a tenth of a small run on collecting them as it ends
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # nothing here gains from its threads, which are slow to start
     for name in ("py4j", "DataFrameQueryContextLogger", "SQLQueryContextLogger"):
         logging.getLogger(name).disabled = True  # a filter would not do: PySpark passes keywords that logging refuses

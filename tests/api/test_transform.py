@@ -55,9 +55,10 @@ def test_rows_keep_their_columns_and_bad_ones_get_a_status(spark, walk, ids):
 
 
 def test_other_spellings_of_exclude_are_heeded_and_truth_values_are_named(spark, walk, ids, caplog):
-    unwanted = walk.cluster(ids[:2]).members[-2:]
+    unwanted = walk.cluster(ids[:2], alpha=0.1).members[-2:]
     frame = spark.createDataFrame([(ids[:2], unwanted)], "seeds array<string>, is_excluded array<string>")
-    assert walk.transform(frame).first().members == walk.cluster(ids[:2], exclude=unwanted).members
+    (found,) = walk.transform(frame, alpha=0.1).collect()
+    assert found.members == walk.cluster(ids[:2], exclude=unwanted, alpha=0.1).members
     walk.transform(spark.createDataFrame([], "seeds array<string>, wrong array<boolean>"))
     assert "does not use the column 'wrong'" in caplog.text
 

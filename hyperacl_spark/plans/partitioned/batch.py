@@ -69,7 +69,8 @@ class Batch:
         self._remove_unfinished()
         find_seeds(stages)
         all_answered = options.is_local and self._run_auto()
-        if not all_answered or options.exact or options.vectors:
+        lists_past_jumps = options.nearby and self._run.walk.jump >= 0
+        if not all_answered or options.exact or options.vectors or lists_past_jumps:
             self.waves.run()
         files: Counter[str] = Counter()
         if not options.vectors:
