@@ -179,7 +179,7 @@ if __name__ == "__main__":
             "installed": after_install,
             "10M": on_both_runners(10_000_000, "", True),
             "10M-csv": on_both_runners(10_000_000, ".csv", True),
-            "limit": on_both_runners(40_000_000, ".csv", False),
+            "limit": on_both_runners(50_000_000, ".csv", False),
             "serverless": under_serverless_limits,
         }
     )

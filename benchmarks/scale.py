@@ -112,9 +112,11 @@ def warm_up(source=ROOT):
 
 
 def mean_f1(data, out):
+    """The mean F1 of a run's clusters against the planted ones."""
     labels = pq.read_table(data / "labels").sort_by("vertex")["label"].to_numpy()
     wanted = pq.read_table(data / "seeds").sort_by("seed_set")["label"].to_numpy()[::5]
-    seed_set, vertex = (column.to_numpy() for column in pq.read_table(out / "members", columns=["seed_set", "vertex"]))
+    members = pq.read_table(out / "members", columns=["seed_set", "vertex"])
+    seed_set, vertex = (column.cast(pa.int64()).to_numpy() for column in members)  # the ids of a CSV file are text
     right = np.bincount(seed_set, labels[vertex] == wanted[seed_set], len(wanted))
     return float(np.mean(2 * right / (np.bincount(seed_set, minlength=len(wanted)) + np.bincount(labels)[wanted])))
 
