@@ -43,7 +43,12 @@ def cluster_replicated(
     try:
         return added(runner.map(_answer, tasks, walk, pieces, share, output.staged, done, options, uneven=True))
     finally:
-        _opened.clear()  # tasks may have run in this process, which must not keep the walk's files mapped
+        close_walks()
+
+
+def close_walks() -> None:
+    """End a run. Its tasks may have run in this process, which must not keep the walk's files mapped."""
+    _opened.clear()
 
 
 def is_open(walk: StoredWalk) -> bool:
