@@ -17,7 +17,7 @@ from hyperacl_spark.methods.local import auto
 SEED_SETS = {"five": 60, "one": 20, "neighbours": 20}
 BUDGET = 8000
 TRIALS = 400
-LOWEST = belief.Constants(10, 3, 0.3, 0.08, 1.5, 0.025, 0.01)
+LOWEST = belief.Constants(10, 3, 0.3, 0.08, 1.5, 0.025, 0.005, 0.01)
 
 
 def recorded(draws, one):

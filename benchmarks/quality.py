@@ -15,6 +15,7 @@ from support.flow_step import mqi
 from support.leiden import leiden_groups
 from support.measure import print_table
 from support.quality_measures import f1_of
+from support.releases import clusters_of_release
 
 import hyperacl_spark as hacl
 from hyperacl_spark.results.advice import VERDICTS
@@ -23,14 +24,19 @@ parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("parts", nargs="*")
 parser.add_argument("--seed-sets", type=int, default=150)
 parser.add_argument("--random-sets", type=int, default=40, help="how many sets of random seeds, which cost most")
+parser.add_argument("--asked-sets", type=int, default=15, help="how many seed sets get 20 questions")
 parser.add_argument("--random-state", type=int, default=2032, help="the constants were chosen on other draws")
-parser.add_argument("--data", nargs="+", default=LABELLED)
+parser.add_argument("--data", nargs="+", default=LABELLED + FURTHER)
 ARGUMENTS = parser.parse_args()
 FEW = 50
 FEWEST_GENES = 20
 NO_CLUSTERS = "dblp-ml", "walmart-trips", "mathoverflow", "cora-coauthors"
 """Their classes are no clusters: from five seeds, even the best cut of the ranking has a mean F1 under 0.4."""
 KINDS = "one", "neighbours", "five", "5%"
+WITHOUT_TEST = "04a167a"
+"""The release that never replaced a cut for failing the test against chance."""
+WITHOUT_QUESTIONS = "a9118d1"
+ASKED_COLUMNS = "no answers", "5", "10", "20", "10, one wrong", "10: clear", "10: clear and under 0.4"
 
 
 @cache
@@ -53,6 +59,8 @@ class Found(NamedTuple):
     conductance: float
     verdict: str
     strays: set[str]
+    size: int
+    held_out: float | None
 
 
 @cache
@@ -62,7 +70,8 @@ def found(name, kind, **options):
     for one in sets(name, kind):
         cluster = draws(name).walk.cluster(one.seeds, **options)
         score = f1_of(cluster, draws(name).classes.get(one.label, set()))
-        rows.append(Found(score, cluster.conductance, cluster.verdict, set(map(str, cluster.stray_seeds))))
+        strays = set(map(str, cluster.stray_seeds))
+        rows.append(Found(score, cluster.conductance, cluster.verdict, strays, cluster.size, cluster.held_out))
     return rows
 
 
@@ -75,11 +84,10 @@ def share(name, kind, verdict, below=2):
     return np.mean([row.verdict == verdict and row.f1 < below for row in found(name, kind)])
 
 
-def by_data(title, columns, further=()):
-    """Print a row for each data set and their mean, then rows for `further` sets that are in no mean."""
+def by_data(title, columns):
+    """Print a row for each data set, and their mean."""
     values = {name: [column(name) for column in columns.values()] for name in ARGUMENTS.data}
     values["mean"] = np.mean(list(values.values()), axis=0)
-    values |= {name: [column(name) for column in columns.values()] for name in further}
     print_table(title, ["data", *columns], [[name, *(f"{x:.3f}" for x in row)] for name, row in values.items()])
 
 
@@ -94,7 +102,57 @@ def auto():
         return np.mean(scores)
 
     scorers = {"{}": f1, "{}: Leiden": leiden}
-    by_data("F1", {t.format(k): partial(f, kind=k) for k in KINDS for t, f in scorers.items()}, FURTHER)
+    by_data("F1", {t.format(k): partial(f, kind=k) for k in KINDS for t, f in scorers.items()})
+
+
+def releases():
+    def earlier(name, kind, commit):
+        own = sets(name, kind)
+        clusters = clusters_of_release(commit, draws(name).walk.path, [one.seeds for one in own])
+        classes = (draws(name).classes[one.label] for one in own)
+        return np.mean([2 * len(c & set(m)) / (len(c) + len(m)) for m, c in zip(clusters, classes, strict=True)])
+
+    columns = {}
+    for kind in KINDS:
+        commit = WITHOUT_TEST if kind in ("five", "5%") else WITHOUT_QUESTIONS
+        columns[kind] = partial(f1, kind=kind)
+        columns[f"{kind}: {commit}"] = partial(earlier, kind=kind, commit=commit)
+    by_data("F1 beside earlier releases, on the same draws", columns)
+
+
+def asked(name, one, answers, count, wrong=None):
+    """Go on asking until there are `count` answers, of which number `wrong` is false. Yields each cluster."""
+    members = draws(name).classes[one.label]
+    for number in range(len(answers), count + 1):
+        cluster = draws(name).walk.cluster(one.seeds, answers=answers, questions=True)
+        yield cluster
+        if number < count and cluster.question is not None:
+            answers[cluster.question] = (str(cluster.question) in members) != (number == wrong)
+
+
+@cache
+def answered(name, kind):
+    """Return a row for each seed set, with the columns of ASKED_COLUMNS."""
+    rows = []
+    for i, one in enumerate(sets(name, kind)[: ARGUMENTS.asked_sets]):
+        answers = {}
+        members = draws(name).classes[one.label]
+        scores, verdicts = zip(*((f1_of(c, members), c.verdict) for c in asked(name, one, answers, 20)), strict=True)
+        wrong = min(i % 10, len(answers))
+        *_, misled = asked(name, one, dict(list(answers.items())[:wrong]), 10, wrong)
+        is_clear = verdicts[10] == "clear"
+        by_count = [scores[count] for count in (0, 5, 10, 20)]
+        rows.append([*by_count, f1_of(misled, members), is_clear, is_clear and scores[10] < 0.4])
+    return np.array(rows)
+
+
+def questions():
+    def mean(name, kind, column):
+        return answered(name, kind)[:, column].mean()
+
+    for kind in "five", "one":
+        columns = {title: partial(mean, kind=kind, column=i) for i, title in enumerate(ASKED_COLUMNS)}
+        by_data(f"F1 from {kind}, by the number of answers", columns)
 
 
 def verdicts():
@@ -102,7 +160,7 @@ def verdicts():
     for kind in KINDS:
         columns[f"{kind}: clear"] = partial(share, kind=kind, verdict="clear")
         columns[f"{kind}: clear and under 0.4"] = partial(share, kind=kind, verdict="clear", below=0.4)
-    by_data("Shares of all answers", columns, FURTHER)
+    by_data("Shares of all answers", columns)
 
     def cell(verdict, kind, apart=()):
         rows = [row for name in ARGUMENTS.data if name not in apart for row in found(name, kind)]
@@ -112,6 +170,25 @@ def verdicts():
     cells = [[verdict, *(cell(verdict, kind) for kind in KINDS)] for verdict in VERDICTS]
     cells.append(["clear, where classes are clusters", *(cell("clear", kind, NO_CLUSTERS) for kind in KINDS)])
     print_table("Verdicts: share, mean F1, and the part of them under 0.4", ["verdict", *KINDS], cells)
+
+    def pooled(kinds, apart=()):
+        return [row for name in ARGUMENTS.data if name not in apart for kind in kinds for row in found(name, kind)]
+
+    right = [row for row in pooled(["five"]) if row.f1 >= 0.9 and row.verdict != "component"]
+    figures = {
+        "from five seeds with an F1 of 0.9: clear": [row.verdict == "clear" for row in right],
+        "from five or 5%, where classes are clusters: chance": [
+            row.verdict == "chance" for row in pooled(["five", "5%"], NO_CLUSTERS)
+        ],
+        "of over 100 members: no held-out seed inside": [row.held_out == 0 for row in pooled(KINDS) if row.size > 100],
+    }
+    apart = {"all sets": (), "without circles": ("circles",), "nor those without clusters": ("circles", *NO_CLUSTERS)}
+    for title, names in apart.items():
+        for kinds in ("five", "5%"), KINDS:
+            clear = [row.f1 < 0.4 for row in pooled(kinds, names) if row.verdict == "clear"]
+            figures[f"clear from {', '.join(kinds)}; {title}: F1 under 0.4"] = clear
+    rows = [[title, len(values), f"{np.mean(values):.1%}"] for title, values in figures.items()]
+    print_table("Answers", ["which", "answers", "share"], rows)
 
 
 def wrong_seeds():
@@ -123,7 +200,7 @@ def wrong_seeds():
     columns["a wrong seed is named"] = partial(named, kind="one wrong", count=1)
     columns["a right one is"] = partial(named, kind="five", count=5)
     columns |= {f"{k} random: {v}": partial(share, kind=k, verdict=v) for k in (5, 30) for v in ("clear", "chance")}
-    by_data("Wrong and random seeds", columns, FURTHER)
+    by_data("Wrong and random seeds", columns)
 
 
 def diseases():
@@ -178,7 +255,8 @@ def invariance():
         return f"{sum(same)} of {len(same)}"
 
     rows = [
-        [name, kept(name, "loops"), kept(name, "link")] for name in (*FURTHER, "cora-coauthors", "pubmed-cocitation")
+        [name, kept(name, "loops"), kept(name, "link")]
+        for name in ("lfr", "circles", "eurosis", "cora-coauthors", "pubmed-cocitation")
     ]
     print_table("Clusters that stay", ["data", "with loops: F1 ≥ 0.9", "with a link of weight 10⁶: F1 ≥ 0.8"], rows)
 
@@ -249,7 +327,8 @@ def given():
 
 
 if __name__ == "__main__":
-    PARTS = auto, verdicts, wrong_seeds, diseases, entities, invariance, given, others, refine, steering
-    PARTS = {part.__name__: part for part in PARTS}
+    OF_ANSWERS = auto, releases, verdicts, wrong_seeds, questions
+    OF_CASES = diseases, entities, invariance, given
+    PARTS = {part.__name__: part for part in (*OF_ANSWERS, *OF_CASES, others, refine, steering)}
     for part in ARGUMENTS.parts or PARTS:
         PARTS[part]()

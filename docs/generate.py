@@ -25,6 +25,7 @@ CALLS = {
     "ReportOptions": ("`Result.report`", options.REPORT_LABELS),
     "EvaluateOptions": ("`evaluate`", options.EVALUATE),
     "DrawOptions": ("`draw_seeds`", options.DRAW),
+    "AssignOptions": ("`Walk.assign`", options.ASSIGN),
 }
 TYPES = {dict: "str | Mapping[str, str | Sequence[str]]", tuple: "str | Iterable[str | int]", object: "Any"}
 HEAD = '''"""The keyword options of each public call, for editors and type checkers.

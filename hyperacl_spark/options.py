@@ -138,15 +138,15 @@ class Options:
         float,
         None,
         "Restart probability of the lazy walk. Without a size hint it turns automatic sizing off. networkx's damping "
-        "0.85 is 0.081 here.",
+        "0.85 is 0.081 here, and assign takes 0.06.",
         UP_TO_ONE,
     )
     epsilon: float | None = option(
         "pagerank",
         float,
         None,
-        "Precision of PageRank: a vertex passes on its residual while that exceeds epsilon·n·φ. Method auto picks its "
-        "own, and paper takes 1e-06.",
+        "Precision of PageRank: a vertex passes on its residual while that exceeds epsilon·n·φ. Method auto and assign "
+        "pick their own, and paper takes 1e-06.",
         BELOW_ONE,
     )
     exact: bool = option("pagerank", bool, False, "Compute PageRank on all vertices, to an L1 residual of 1e-10.")
@@ -160,6 +160,12 @@ class Options:
     keep_seeds: bool = option("sweep", bool, True, "Every cluster holds its seeds.")
 
     exclude: Any = option("query", object, None, "Ids of vertices that are known not to belong to the cluster.")
+    answers: Any = option(
+        "query", object, None, "For some ids, whether they belong: yes, no or unsure. The answers move the cut."
+    )
+    questions: bool = option(
+        "questions", bool, False, "Also give each cluster's question: the vertex whose membership would tell most."
+    )
     names: Any = option("names", object, None, "Table of vertex and name, to show names for ids.")
     name_columns: Mapping[str, str] | None = option(
         "names", dict, None, "The names' column or nested field for each role, as vertex=authors.id,name=authors.name."
@@ -171,14 +177,15 @@ class Options:
     batch_size: int | None = option(
         "batch", int, None, "Most seed sets in a batch. It otherwise follows from memory.", POSITIVE
     )
-    questions: bool = option(
-        "batch", bool, False, "Also give each cluster's question: the vertex whose membership would tell most."
-    )
     every_vertex: bool = option("batch", bool, False, "Make each vertex a seed set, in place of a table of seeds.")
     merge: float | None = option(
         "batch", float, None, "Also merge the clusters whose Jaccard overlap is at least this.", UP_TO_ONE
     )
     output_table: str | None = option("batch", str, None, "Also save catalog tables NAME_clusters and NAME_members.")
+
+    features: bool = option(
+        "classes", bool, False, "Also give each class's share at each vertex, without that vertex's own label."
+    )
 
     incidences: int = option("generator", int, 40_000, "About how many incidences to generate.", POSITIVE)
     cluster_size: int = option("generator", int, 100, "Number of vertices in each planted cluster.", POSITIVE)
@@ -223,6 +230,10 @@ class Options:
         _require_own_ranking(self)
         return dataclasses.replace(self, questions=True)
 
+    def on_walk(self, manifest: Mapping[str, Any]) -> "Options":
+        """Return the options with a stored walk's teleport, where a search depends on that."""
+        return dataclasses.replace(self, teleport=manifest["options"]["teleport"]) if self.nearby else self
+
     def of(self, *groups: str) -> dict[str, Any]:
         """Return the values of some groups' options, by name."""
         return {name: getattr(self, name) for name in names_in(groups)}
@@ -235,7 +246,7 @@ WORDS = {("patience", "none"): None, ("vectors", "all"): ALL_ENTRIES}
 
 PREPARE = ("input", "text", "walk", "plan", "spark")
 QUERY = ("method", "pagerank", "sweep")
-CLUSTER = ("text", "seeds", *QUERY, "batch", "plan", "spark")
+CLUSTER = ("text", "seeds", *QUERY, "questions", "batch", "plan", "spark")
 RUN = tuple(dict.fromkeys(PREPARE + CLUSTER))
 GENERATE = ("generator", "spark")
 DEMO = ("generator", "method", "spark")
@@ -243,8 +254,9 @@ EVALUATE = ("text", "labels", "spark")
 INSPECT = ("input", "text", "undirected", "negative_weights", "master")
 REPORT = ("overwrite",)
 REPORT_LABELS = ("text", "labels", "master")
-ONE_QUERY = (*QUERY, "query", "names")
+ONE_QUERY = (*QUERY, "query", "questions", "names")
 DRAW = (*EVALUATE, "draw", "seed_sets", "random_state")
+ASSIGN = ("text", "labels", "pagerank", "classes", "plan", "spark")
 
 UNUSED_BY: dict[str, tuple[str, ...]] = dict.fromkeys(
     BASELINES, ("epsilon", "alternatives", "vectors", "teleport", "nearby")
@@ -284,6 +296,8 @@ def checked(given: Mapping[str, Any], groups: Iterable[str]) -> Options:
                 raise HyperACLError(
                     "Give the excluded vertices as rows of the seeds, with a column exclude that is true."
                 )
+            if name == "answers" and "seed_columns" in known:
+                raise HyperACLError("Give the answers as rows of the seeds, with a column answer that is yes or no.")
             if name in DECLARED:
                 raise HyperACLError(f"The option {name!r} has no effect on this call. Known: {', '.join(known)}.")
             raise unknown("option", name, known)

@@ -53,7 +53,7 @@ ATTRIBUTES = {
     " merged merged_members merged_seed_sets nearby",
     "Cluster": "members scores seeds curve alternatives size conductance cut volume alpha residual stop_reason"
     " verdict held_out stray_seeds names near_seeds enrichment p_value nearby nearby_scores nearby_ties ties"
-    " doubt",
+    " doubt question",
 }
 ROW = "status size conductance cut volume alpha residual stop_reason missing_seeds"
 EVIDENCE = "verdict held_out stray_seeds enrichment p_value doubt"
@@ -70,7 +70,7 @@ FLAGS = {
     "run": f"output {WALK} {BATCH} {PLAN}",
     "prepare": f"output {WALK} {PLAN}",
     "cluster": f"output walk {BATCH} {PLAN}",
-    "query": f"walk seed json names name-columns encoding why exclude seed-weight {QUERY}",
+    "query": f"walk seed json names name-columns encoding why exclude seed-weight answers questions ask {QUERY}",
     "inspect": f"input format columns undirected negative-weights master where drop-ids max-edge-size {TEXT}",
     "export": "results output overwrite table seed-set names name-columns encoding",
     "evaluate": f"results labels output label-columns {TEXT} {SPARK}",

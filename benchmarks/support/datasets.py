@@ -114,5 +114,5 @@ DATA_SETS = {
     )
 }
 LABELLED = list(DATA_SETS)[:12]
-FURTHER = ["lfr", "circles", "eurosis"]
-"""Labelled too, but in no mean. The last two had no say in the members that method auto chooses."""
+FURTHER = ["lfr", "circles", "eurosis", "mushroom", "senate-bills", "flights", "yeast"]
+"""Labelled too. Only quality.py uses them."""

@@ -1,6 +1,7 @@
 """The public class `Cluster`: one cluster, found in this process."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +12,7 @@ from ..errors import HyperACLError
 from ..methods.answers import Answer, Nearby
 from ..methods.in_process import LocalWalk
 from ..methods.sweeps import CURVE, NEVER, Vector, leading
-from ..options import POSITIVE, convert
+from ..options import BASELINES, POSITIVE, Options, convert
 from ..report import curves
 from ..report.axes import axes_or_new, say_instead
 from ..results.names import Names, Suggestions, did_you_mean
@@ -53,11 +54,12 @@ class Cluster:
         rank: int = 0,
         names: Any = None,
         swept: Vector | None = None,
-        by_baseline: bool = False,
+        options: Options | None = None,
     ) -> None:
-        """Wrap cut number `rank` of an answer. `swept` holds the scores that the user gave to `Walk.sweep`."""
+        """Wrap cut number `rank` of an answer, which was found with `options` or from the user's `swept` scores."""
         self._walk, self._answer, self._rank, self._given_names, self._swept = walk, answer, rank, names, swept
-        self._cut, self._by_baseline = answer.cuts[rank] if answer.cuts else None, by_baseline
+        self._cut = answer.cuts[rank] if answer.cuts else None
+        self._options = options
         self.status: str = answer.status
         """`ok`, or the reason why there is no proper cluster."""
         self.missing_seeds: list[Any] = answer.search.seeds.missing
@@ -168,6 +170,30 @@ class Cluster:
         """The seeds that do not seem to belong with the others."""
         return [] if self._rank else self._walk.ids.listed(self._answer.strays)
 
+    @cached_property
+    def question(self) -> Any:
+        """The id of the vertex whose membership would tell most, or None if none would.
+
+        Pass the answer to `Walk.cluster` in `answers`. Only method auto has questions. Without answers so far, reading
+        this costs a second search, which ranks further.
+
+        Example:
+            >>> walk.cluster("bo").question in ("ann", "cy", "di")
+            True
+        """
+        answer = self._answer
+        if self._options is None or not self._options.takes_answers or self._cut is None:
+            return None
+        if not self._has_asked:
+            asking = replace(self._options, questions=True, alternatives=False, nearby=None, refine=False)
+            answer = self._walk.answer(answer.search.seeds, asking)
+        return next(iter(self._walk.ids.listed(answer.question)), None)
+
+    @property
+    def _has_asked(self) -> bool:
+        """Whether the search has already looked for the question."""
+        return self._options is not None and self._options.questions
+
     @property
     def nearby(self) -> list[Any]:
         """The ids of the nearest outsiders in rank order, if `nearby=K` was given."""
@@ -236,6 +262,8 @@ class Cluster:
         row |= {"members": self.members, "scores": self.scores}
         if self.alternatives:
             row["alternatives"] = [other.to_dict() for other in self.alternatives]
+        if self._has_asked:
+            later["question"] = self.question
         if self._nearby:
             later |= {name: getattr(self, name) for name in ("ties", "nearby", "nearby_scores", "nearby_ties")}
         return row | later | ({"names": self.names} if self._names else {})
@@ -315,7 +343,8 @@ class Cluster:
         """Return a vertex's rank from 1: members, then the rest of the sweep, then the rest by PageRank."""
         assert self._cut is not None
         order = _followed_by(self._cut.members, self._cut.source.sweep.vertices)
-        if number not in order and not self._by_baseline:
+        by_baseline = self._options is not None and self._options.method in BASELINES
+        if number not in order and not by_baseline:
             asked = self._cut.source.asked
             asked = asked._replace(epsilon=min(asked.epsilon, RANKING_EPSILON))
             vector = self._swept or self._walk.pagerank(self._answer.search.seeds, asked)

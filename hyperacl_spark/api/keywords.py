@@ -12,8 +12,8 @@ class PageRankOptions(TypedDict, total=False):
     """The options of `Walk.pagerank`."""
 
     epsilon: float | None
-    """Precision of PageRank: a vertex passes on its residual while that exceeds epsilon·n·φ. Method auto picks its own,
-    and paper takes 1e-06."""
+    """Precision of PageRank: a vertex passes on its residual while that exceeds epsilon·n·φ. Method auto and assign
+    pick their own, and paper takes 1e-06."""
     exact: bool
     """Compute PageRank on all vertices, to an L1 residual of 1e-10."""
 
@@ -50,7 +50,7 @@ class SearchOptions(PageRankOptions, SweepOptions, total=False):
     """Method auto stops once it has ranked so many vertices."""
     alpha: float | None
     """Restart probability of the lazy walk. Without a size hint it turns automatic sizing off. networkx's damping 0.85
-    is 0.081 here."""
+    is 0.081 here, and assign takes 0.06."""
 
 
 class QueryOptions(SearchOptions, total=False):
@@ -58,6 +58,10 @@ class QueryOptions(SearchOptions, total=False):
 
     exclude: Any
     """Ids of vertices that are known not to belong to the cluster."""
+    answers: Any
+    """For some ids, whether they belong: yes, no or unsure. The answers move the cut."""
+    questions: bool
+    """Also give each cluster's question: the vertex whose membership would tell most."""
     names: Any
     """Table of vertex and name, to show names for ids."""
     name_columns: str | Mapping[str, str | Sequence[str]] | None
@@ -149,12 +153,12 @@ class BatchOptions(SearchOptions, _PlanOptions, total=False):
 
     seed_columns: str | Mapping[str, str | Sequence[str]] | None
     """The seeds' column for each role, as seed_set=query,vertex=author."""
+    questions: bool
+    """Also give each cluster's question: the vertex whose membership would tell most."""
     vectors: int | Literal["all"] | None
     """Also write so many leading entries of each PageRank vector, or 'all'."""
     batch_size: int | None
     """Most seed sets in a batch. It otherwise follows from memory."""
-    questions: bool
-    """Also give each cluster's question: the vertex whose membership would tell most."""
     every_vertex: bool
     """Make each vertex a seed set, in place of a table of seeds."""
     merge: float | None
@@ -203,3 +207,13 @@ class DrawOptions(_RandomOptions, EvaluateOptions, total=False):
 
     seeds_per_set: int
     """Number of a label's vertices that make a seed set."""
+
+
+class AssignOptions(PageRankOptions, _PlanOptions, EvaluateOptions, total=False):
+    """The options of `Walk.assign`."""
+
+    alpha: float | None
+    """Restart probability of the lazy walk. Without a size hint it turns automatic sizing off. networkx's damping 0.85
+    is 0.081 here, and assign takes 0.06."""
+    features: bool
+    """Also give each class's share at each vertex, without that vertex's own label."""

@@ -12,11 +12,11 @@ from ..errors import HyperACLError, counted, for_example
 from ..methods.answers import Answer
 from ..methods.in_process import LocalWalk
 from ..methods.passes import Finished, Pass, Search, pass_with
-from ..methods.seeds import Seeds
+from ..methods.seeds import EXCLUDE, UNSURE, Marks, Seeds
 from ..methods.sweeps import Vector, largest, rule_of
-from ..options import BASELINES, CLUSTER, ONE_QUERY, QUERY, Options, checked
+from ..options import CLUSTER, ONE_QUERY, QUERY, Options, checked
 from ..progress import warn
-from ..readers.python.seed_values import excluded_in, seed_set
+from ..readers.python.seed_values import answer_of, answers_in, excluded_in, seed_set
 from ..results.export.files import folder_behind
 from ..results.names import Names, did_you_mean
 from ..walk.stored import StoredWalk
@@ -28,6 +28,9 @@ from .results import Result, warn_if_named_like_a_file
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
+
+SEARCH = (*QUERY, "questions")
+"""The options of `Walk.cluster` that are not about single vertices."""
 
 
 class Walk:
@@ -159,25 +162,31 @@ class Walk:
             The cluster. If the walk has none of the seeds it is empty, and its `status` says so.
 
         Raises:
-            HyperACLError: An option or a weight is wrong, or a seed is also excluded.
+            HyperACLError: An option or a weight is wrong, or a vertex is said both to belong and not to.
 
         Example:
             >>> walk.cluster(["bo"])
             Cluster(size=3, conductance=0.0833, members=['bo', 'ann', 'cy'])
             >>> "cy" in walk.cluster(["bo"], exclude=["cy"])
             False
+            >>> "di" in walk.cluster(["bo"], answers={"di": True, "eve": False, "fay": None})  # None is "don't know"
+            True
         """
-        names, exclude, local = options.pop("names", None), options.pop("exclude", None), self._local
+        names = options.pop("names", None)
         if columns := options.pop("name_columns", None):
             names = load_names(names, columns=columns)
+        marks = _marks(seeds, options.pop("exclude", None), options.pop("answers", None))
         try:
             settings = _query_options(**options)
         except TypeError:  # a value that cannot be a key
-            settings = checked(options, QUERY)
-        known = self._look_up_seeds(seeds)
-        if unwanted := excluded_in(seeds) + ([] if exclude is None else seed_set(exclude)[0]):
-            known = self._excluding(known, unwanted)
-        return Cluster(local, local.answer(known, settings), 0, names, by_baseline=settings.method in BASELINES)
+            settings = checked(options, SEARCH)
+        local = self._local
+        known = local.seeds(*seed_set(seeds), marks)
+        if marks:
+            self._check_marks(known, marks)
+            if any(mark != EXCLUDE for _, mark in marks):
+                settings = settings.with_answers()
+        return Cluster(local, local.answer(known, settings), 0, names, options=settings)
 
     @public("epsilon", "exact")
     def pagerank(self, seeds: Any, alpha: float, **options: Unpack[PageRankOptions]) -> dict[Any, float]:
@@ -266,14 +275,21 @@ class Walk:
         """Look up a seed set that the user gave as a Python value."""
         return self._local.seeds(*seed_set(seeds))
 
-    def _excluding(self, seeds: Seeds, ids: list[Any]) -> Seeds:
-        """Add the user's excluded ids to a seed set. Warn of those that the walk lacks, and refuse a seed."""
-        places, taken = self._local.ids.match(ids), set(seeds.vertices.tolist())
-        if both := [value for value, place in zip(ids, places, strict=True) if place in taken]:
-            raise HyperACLError(f"--exclude lists {counted(len(both), 'seed')}, {for_example(map(repr, both))}.")
-        if unknown := [value for value, place in zip(ids, places, strict=True) if place < 0]:
-            warn([self._unknown_ids_message(unknown, "excluded vertex", "excluded vertices")])
-        return seeds.without(places)
+    def _check_marks(self, seeds: Seeds, marks: Marks) -> None:
+        """Refuse exclusions and answers that contradict the seeds or each other, and warn of unknown ids."""
+        excluded = {vertex for vertex, mark in marks if mark == EXCLUDE}
+        answered = {vertex for vertex, mark in marks if mark != EXCLUDE}
+        if both := [vertex for vertex in seeds.contradicted if vertex in answered]:
+            raise HyperACLError(
+                f"--answers contradicts a seed, an exclusion or itself for {counted(len(both), 'id')}, "
+                f"{for_example(map(repr, both))}. To drop a seed, leave it out of the seeds."
+            )
+        if seeds.contradicted:
+            examples = for_example(map(repr, seeds.contradicted))
+            raise HyperACLError(f"--exclude lists {counted(len(seeds.contradicted), 'seed')}, {examples}.")
+        for kind, ids in ("excluded", excluded), ("answered", answered):
+            if unknown := [vertex for vertex in seeds.missing_marked if vertex in ids]:
+                warn([self._unknown_ids_message(unknown, f"{kind} vertex", f"{kind} vertices")])
 
     def _require_known(
         self, given: tuple[list[Any], list[float] | None]
@@ -309,4 +325,22 @@ class Walk:
 @lru_cache(maxsize=256, typed=True)
 def _query_options(**options: Any) -> Options:
     """Check the options of a query, once for each combination of values."""
-    return checked(options, QUERY)
+    return checked(options, SEARCH)
+
+
+def _marks(seeds: Any, exclude: Any, answers: Any) -> Marks:
+    """Return the exclusions and answers of a query: those in a table of seeds, and those of its options."""
+    marks = [(vertex, EXCLUDE) for vertex in excluded_in(seeds)]
+    marks += answers_in(seeds).items()
+    if exclude is not None:
+        marks += [(vertex, EXCLUDE) for vertex in seed_set(exclude)[0]]
+    if answers is None:
+        return marks
+    if not hasattr(answers, "items") or hasattr(answers, "columns"):
+        raise HyperACLError(f"--answers must map ids to True, False or None; got {answers!r:.80}.")
+    for vertex, value in answers.items():
+        answer = UNSURE if value is None else answer_of(value)
+        if answer is None:
+            raise HyperACLError(f"The answer for {vertex!r} must be yes, no or unsure; got {value!r:.80}.")
+        marks.append((seed_set([vertex])[0][0], answer))
+    return marks

@@ -36,6 +36,8 @@ def say_cluster(found: Cluster, names: Names, near: str) -> None:
         print(f"Enrichment:  {found.enrichment:,.1f} times as many as by chance (p = {found.p_value:.2g})")
     if found.stray_seeds:
         print(f"Stray seeds: {', '.join(map(names.shown, found.stray_seeds))}")
+    if found._has_asked and found.question is not None:
+        print(f"Question:    does {names.shown(found.question)} belong?")
     for other in found.alternatives:
         print(f"Or:          size {other.size:,}, conductance {other.conductance:.6f}")
     print("Members:")

@@ -3,7 +3,7 @@
 import shlex
 import textwrap
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TextIO
 
 from ..errors import counted
 from ..options import DECLARED, flag
@@ -121,6 +121,8 @@ def _say_cluster(row: dict[str, Any], stored: "StoredResult", names: "Names") ->
         print(f"    Nearest outsiders: {_listed(nearby['vertex'][:SHOWN_MEMBERS].to_pylist(), len(nearby), names)}")
     if strays := row.get("stray_seeds"):
         print(f"    Seeds that do not belong: {_listed(strays[:SHOWN_MEMBERS], len(strays), names)}")
+    if row.get("question") is not None:
+        print(f"    Question: does {names.shown(row['question'])} belong?")
 
 
 def _say_merged(row: dict[str, Any], stored: "StoredResult", names: "Names") -> None:
@@ -141,11 +143,12 @@ def _listed(vertices: list[Any], count: int, names: "Names") -> str:
 
 def after_prepare(walk: str) -> None:
     """Print the commands that may follow `prepare`."""
-    _say_next(
+    say_commands(
+        "Next",
         [
             ["query", "--walk", walk, "--seed", "ID"],
             ["cluster", "--walk", walk, "--seeds", "seeds.csv", "--output", "out"],
-        ]
+        ],
     )
 
 
@@ -165,21 +168,26 @@ def after_batch(
     commands = [] if exported else [["export", "--results", results, "--output", f"{stem}/clusters.xlsx", *named]]
     commands.append(["report", "--results", results, "--output", f"{stem}/report.html", *named])
     commands[-1] += ["--labels", labels] if labels else []
-    if (example := _stored(result).manifest.get("example")) and (typed := _seed_flags(example)):
-        commands.append(["query", "--walk", walk, *typed, *_flags(result.summary["options"]), *named, "--why"])
-    _say_next(commands)
+    example = _stored(result).manifest.get("example")
+    typed = seed_flags(example) if example else []
+    if typed and all(map(str.isprintable, typed)):
+        commands.append(["query", "--walk", walk, *typed, *option_flags(result.summary["options"]), *named, "--why"])
+    say_commands("Next", commands)
 
 
-def _seed_flags(example: dict[str, Any]) -> list[str]:
-    """Return the flags that give `query` a seed set with its weights and exclusions; none if an id cannot be typed."""
-    weights = example["weights"] if len(set(example["weights"])) > 1 else []
-    values = {"--seed": example["seeds"], "--seed-weight": weights, "--exclude": example["excluded"]}
+def seed_flags(example: dict[str, Any]) -> list[str]:
+    """Return the flags that give `query` a seed set with its weights, exclusions and answers."""
+    values = {
+        "--seed": example["seeds"],
+        "--seed-weight": example["weights"] if len(set(example["weights"])) > 1 else [],
+        "--exclude": example["excluded"],
+        "--answers": [f"{vertex}={answer}" for vertex, answer in example.get("answers", [])],
+    }
     pairs = [(name, str(value)) for name, own in values.items() for value in own]
-    words = [word for name, value in pairs for word in ([f"{name}={value}"] if value[:1] == "-" else [name, value])]
-    return words if all(map(str.isprintable, words)) else []
+    return [word for name, value in pairs for word in ([f"{name}={value}"] if value[:1] == "-" else [name, value])]
 
 
-def _flags(options: dict[str, Any]) -> list[str]:
+def option_flags(options: dict[str, Any]) -> list[str]:
     """Return the flags of the options that differ from their defaults."""
     words = []
     for name, value in options.items():
@@ -189,7 +197,7 @@ def _flags(options: dict[str, Any]) -> list[str]:
     return words
 
 
-def _say_next(commands: list[list[str]]) -> None:
-    """Print commands so that they can be pasted into a shell."""
+def say_commands(label: str, commands: list[list[str]], out: TextIO | None = None) -> None:
+    """Print commands behind a label, so that they can be pasted into a shell."""
     for i, words in enumerate(commands):
-        print(f"{'' if i else 'Next:':10}hyperacl {shlex.join(words)}")
+        print(f"{'' if i else label + ':':10}hyperacl {shlex.join(words)}", file=out)

@@ -8,6 +8,7 @@ from .. import __version__
 from .. import options as declared
 from ..errors import HyperACLError
 from . import commands
+from .query import query
 
 
 class Command(NamedTuple):
@@ -53,11 +54,11 @@ COMMANDS = {
         "--walk walk --seeds seeds.csv --output out",
     ),
     "query": Command(
-        commands.query,
+        query,
         ("walk", "seed"),
         (*declared.ONE_QUERY, "encoding"),
         "--walk walk --seed ann --seed bo --why",
-        ("seed_weight", "why", "json"),
+        ("seed_weight", "why", "json", "ask"),
     ),
     "export": Command(
         commands.export,
@@ -96,6 +97,7 @@ ARGUMENTS: dict[str, dict[str, Any]] = {
     "output": {"metavar": "PATH", "help": "the folder to write to"},
     "seed": {"metavar": "ID", "action": "append", "help": "a seed; repeat it for more"},
     "seed_weight": {"metavar": "X", "action": "append", "help": "a seed's weight; give one for each seed, in order"},
+    "ask": {"metavar": "N", "help": "first ask up to so many questions, each on whether one vertex belongs"},
     "json": {"action": "store_true", "help": "print the whole answer as JSON"},
     "why": {
         "metavar": "ID",
@@ -118,7 +120,7 @@ TITLES = {
     "input": "reading", "text": "reading", "seeds": "reading", "labels": "reading", "walk": "the walk",
     "method": "the method", "pagerank": "the method", "sweep": "the sweep", "generator": "the data",
     "draw": "the data", "batch": "running", "plan": "running", "spark": "running", "names": "showing",
-    "query": "the method",
+    "query": "the method", "questions": "the method", "classes": "the method",
 }  # fmt: skip
 METAVARS = {int: "N", float: "X", dict: "PAIRS", tuple: "IDS", object: "PATH", str: "TEXT"}
 
@@ -176,8 +178,8 @@ def _add_option(section: Any, name: str) -> None:
     about, settings = declared.DECLARED[name], dict[str, Any]()
     if about.kind is bool:
         settings["action"] = argparse.BooleanOptionalAction if about.default else "store_true"
-    elif name == "exclude":
-        settings = {"metavar": "ID", "action": "extend", "nargs": "+"}
+    elif about.group == "query":
+        settings = {"metavar": "ID=WORD" if name == "answers" else "ID", "action": "extend", "nargs": "+"}
     else:
         settings["metavar"] = "|".join(about.choices) or METAVARS[about.kind]
     default = {"True": "on", "False": ""}.get(about.shown_default, about.shown_default)

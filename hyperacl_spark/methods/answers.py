@@ -8,6 +8,7 @@ import numpy as np
 from ..kernels.sweep import TIE
 from ..options import Options
 from .passes import Cut, Search, choose
+from .seeds import NO_VERTICES
 
 OK = "ok"
 NO_SEEDS = "no known seed"
@@ -76,7 +77,8 @@ class Answer:
 
     def trimmed(self) -> "Answer":
         """Return the answer without the passes that were not chosen, so that it takes less memory."""
-        return replace(self, search=replace(self.search, done=[]))
+        listing = self.search.listing
+        return replace(self, search=replace(self.search, done=[listing] if listing else []))
 
     @property
     def verdict(self) -> str | None:
@@ -96,10 +98,18 @@ class Answer:
         """The seeds that do not seem to belong with the others."""
         return self.search.evidence.strays if self.search.evidence else NO_STRAYS
 
+    @property
+    def question(self) -> np.ndarray:
+        """The vertex whose membership would tell most, as an array that is empty if there is none."""
+        vertex = self.search.evidence.question if self.search.evidence else None
+        return NO_VERTICES if vertex is None else np.array([vertex])
+
     def named_vertices(self) -> np.ndarray:
         """Return every vertex whose id is written for this answer, some of them more than once."""
-        seeds, outsiders = self.search.seeds, [self.nearby.vertices] if self.nearby else []
-        return np.concatenate([seeds.vertices, seeds.excluded, *(cut.members for cut in self.cuts), *outsiders])
+        seeds = self.search.seeds
+        members = [cut.members for cut in self.cuts]
+        outsiders = self.nearby.vertices if self.nearby else NO_VERTICES
+        return np.concatenate([seeds.vertices, seeds.excluded, *seeds.answers, *members, outsiders, self.question])
 
     def summary(self, rank: int = 0) -> dict:
         """Return the figures of the cluster or of an alternative, under the names of their columns."""

@@ -94,6 +94,7 @@ class LocalWalk:
 
     def answers(self, seed_sets: Sequence[Seeds], options: Options) -> list[Answer]:
         """Run the method on some seed sets."""
+        options = options.on_walk(self.stored.manifest)
         if options.method in BASELINES:
             from .baselines import answering
 

@@ -5,7 +5,7 @@ PageRank passes to run now, side by side, and `choose` picks from the finished o
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from ..kernels.sweep import CONDUCTANCE, CUT, TIE, VOLUME, Rule
 from ..options import BASELINES, Options
 from . import dip
 from .seeds import Seeds
-from .sweeps import Sweep, Sweeper, rule_of
+from .sweeps import NEVER, Sweep, Sweeper, rule_of
 
 EPSILON = 1e-6
 EXACT_RESIDUAL = 1e-10
@@ -27,6 +27,8 @@ class Pass(NamedTuple):
     alpha: float
     epsilon: float
     rule: Rule
+    lists_outsiders: bool = False
+    """Whether the pass only ranks outsiders for `--nearby`, after the cluster has been chosen."""
 
     @property
     def restart(self) -> float:
@@ -112,6 +114,10 @@ class Evidence(NamedTuple):
     """The default `max_volume` was held against the volume without loops and heavy vertices alone."""
     outgrown: bool = False
     """No neighbourhood could hold the search, so it is left to the passes of method dip."""
+    question: int | None = None
+    """The vertex whose membership would tell most, if the options ask for questions and there is one."""
+    reached: int = 0
+    """About how many vertices the search reached, which follows no jump."""
 
 
 @dataclass(slots=True)
@@ -126,9 +132,16 @@ class Search:
     done: list[Finished] = field(default_factory=list)
     evidence: Evidence | None = None
 
+    @property
+    def listing(self) -> Finished | None:
+        """The pass that has ranked outsiders, if one has. It is the last."""
+        return self.done[-1] if self.done and self.done[-1].asked.lists_outsiders else None
+
     def needs_passes(self, options: Options) -> bool:
         """Whether PageRank passes must run, as method auto has not already given the answer."""
-        return bool(len(self.seeds.vertices)) and (options.exact or self.evidence is None or self.evidence.outgrown)
+        if self.evidence is None:
+            return bool(len(self.seeds.vertices))
+        return bool(next_passes(self, options))
 
 
 def pass_with(alpha: float, options: Options) -> Pass:
@@ -188,8 +201,27 @@ def _exact_pass(search: Search, cut: Cut | None, options: Options) -> list[Pass]
 
 def next_passes(search: Search, options: Options) -> list[Pass]:
     """Return the passes to run next; none once the search is over."""
-    if not len(search.seeds.vertices):
+    if not len(search.seeds.vertices) or search.listing:
         return []
+    return _method_passes(search, options) or _listing_pass(search, options)
+
+
+def _listing_pass(search: Search, options: Options) -> list[Pass]:
+    """Return a pass that ranks enough outsiders, if a walk with teleport may lead to them only by a jump."""
+    if not (options.teleport and options.nearby and (cuts := choose(search, options))):
+        return []
+    cut = cuts[0]
+    wanted = cut.size + options.nearby + len(search.seeds.answers.no)
+    if options.refine:  # it may add some of the outsiders
+        wanted += cut.size
+    if max(len(cut.source.sweep.vertices), search.evidence.reached if search.evidence else 0) >= wanted:
+        return []
+    asked = pass_with(cut.source.asked.alpha, options)
+    return [asked._replace(rule=Rule(NEVER, 0.0, 1, wanted, 1.0), lists_outsiders=True)]
+
+
+def _method_passes(search: Search, options: Options) -> list[Pass]:
+    """Return the passes that the method asks for next."""
     if search.evidence and not search.evidence.outgrown:
         return _exact_pass(search, search.evidence.cut, options)
     if _is_dip(options):
@@ -208,6 +240,8 @@ def next_passes(search: Search, options: Options) -> list[Pass]:
 
 def choose(search: Search, options: Options) -> list[Cut]:
     """Return the cluster, then its alternatives; nothing if no pass found a candidate."""
+    if search.listing:
+        search = replace(search, done=search.done[:-1])
     if search.evidence and not search.evidence.outgrown:
         winner = _exact_cut(search.done[0], options) if search.done else search.evidence.cut
     elif search.done:

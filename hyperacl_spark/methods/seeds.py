@@ -58,11 +58,24 @@ class Seeds:
         unknown = sorted(missing, key=lambda value: (str(type(value)), value)) if missing else []
         return cls(np.array(vertices, np.int64), given, unknown)
 
-    def without(self, places: Sequence[int]) -> "Seeds":
-        """Return these seeds with some vertices excluded. A place of −1, an id that the walk lacks, is left out."""
-        if not len(places):
-            return self
-        return replace(self, excluded=np.setdiff1d(np.array(places, np.int64), np.append(self.vertices, -1)))
+    @property
+    def known_members(self) -> np.ndarray:
+        """The seeds and the vertices that were answered with yes, sorted."""
+        return np.union1d(self.vertices, self.answers.yes) if len(self.answers.yes) else self.vertices
+
+    @property
+    def known_outsiders(self) -> np.ndarray:
+        """The vertices that are excluded or were answered with no, sorted."""
+        return np.union1d(self.excluded, self.answers.no) if len(self.answers.no) else self.excluded
+
+    def obeying(self) -> "Seeds":
+        """Return the seed set for a method that takes no answers: a yes is a seed, and a no is excluded."""
+        vertices = self.known_members
+        weights = None
+        if self.weights is not None:
+            weights = np.full(len(vertices), self.weights.min())
+            weights[vertices.searchsorted(self.vertices)] = self.weights
+        return replace(self, vertices=vertices, weights=weights, excluded=self.known_outsiders, answers=NO_ANSWERS)
 
     def marked(self, marks: Marks, places: Sequence[int]) -> "Seeds":
         """Return these seeds with exclusions and answers. `places` are the vertices of the marked ids, or −1.

@@ -57,11 +57,12 @@ _BY_VERDICT = {
 _WEAK_BY_DOUBT = {
     SIZE: Explanation(
         "The seeds point to this cluster, but its size or some of its members are in doubt.",
-        "Give more seeds from all over it, or --size-hint; --alternatives shows other sizes.",
+        "Answer a few questions, as with 'hyperacl query --ask 10', or give more seeds or --size-hint;"
+        " --alternatives shows other sizes.",
     ),
     CHANCE: Explanation(
         "This is the likeliest cluster, but random seeds would often get one as good.",
-        "Give more seeds from all over it, and check some members before you rely on it.",
+        "Give more seeds from all over it, or answer a few questions, before you rely on it.",
     ),
 }
 _DOUBT_LABELS = {SIZE: "size in doubt", CHANCE: "may be chance"}

@@ -7,10 +7,8 @@ from typing import Any
 
 from ..errors import EXAMPLES, counted, for_example
 from ..methods.answers import OK, Answer
-from .advice import STATUS_ADVICE, VERDICTS, explained
+from .advice import STATUS_ADVICE
 from .names import Suggestions, of_missing_seeds
-
-VERDICT_TEXTS = {verdict: explained(verdict) for verdict in VERDICTS}
 
 
 def tally_of(answers: Sequence[Answer]) -> dict[str, Any]:

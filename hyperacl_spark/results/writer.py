@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..methods.answers import OK, Answer
+from ..methods.seeds import NO, UNSURE, YES
 from ..methods.sweeps import CURVE
 from ..options import Options
 from ..storage.arrays import to_arrow
@@ -80,7 +81,7 @@ class Writer:
 
     def answers(self, answers: Sequence[Answer], options: Options) -> dict[str, Any]:
         """Write all tables but `vectors`. Returns counts and sums for the run's summary."""
-        self._write_clusters(answers)
+        self._write_clusters(answers, with_questions=options.questions)
         self._write_members(answers, with_ties=bool(options.nearby))
         if options.nearby:
             self._write_nearby(answers)
@@ -96,13 +97,18 @@ class Writer:
         """Return the first seed set that has a cluster and is short enough to type, as a list of at most one."""
         for i, answer in enumerate(answers):
             seeds = answer.search.seeds
-            if answer.status == OK and len(seeds.vertices) + len(seeds.excluded) <= MOST_SEEDS_TYPED:
-                ids, excluded = (self._ids([vertices]).to_pylist() for vertices in (seeds.vertices, seeds.excluded))
-                weights = [] if seeds.weights is None else seeds.weights.tolist()
-                return [{"number": self.first + i, "seeds": ids, "weights": weights, "excluded": excluded}]
+            typed = seeds.vertices, seeds.excluded, *seeds.answers
+            if answer.status == OK and sum(map(len, typed)) <= MOST_SEEDS_TYPED:
+                ids, excluded, *answered = (self._ids([vertices]).to_pylist() for vertices in typed)
+                example = {"number": self.first + i, "seeds": ids, "excluded": excluded}
+                example["weights"] = [] if seeds.weights is None else seeds.weights.tolist()
+                example["answers"] = [
+                    [vertex, word] for word, own in zip((YES, NO, UNSURE), answered, strict=True) for vertex in own
+                ]
+                return [example]
         return []
 
-    def _write_clusters(self, answers: Sequence[Answer]) -> None:
+    def _write_clusters(self, answers: Sequence[Answer], with_questions: bool) -> None:
         """Write the table `clusters`: one row for each seed set, with its status and its cluster's measures."""
         rows = [answer.summary() for answer in answers]
         self._write(
@@ -117,7 +123,14 @@ class Writer:
             stray_seeds=self._lists([answer.strays for answer in answers]),
             **{name: pa.array([row[name] for row in rows], pa.float64()) for name in ("enrichment", "p_value")},
             doubt=pa.array([row["doubt"] for row in rows], pa.string()),
+            **({"question": self._questions(answers)} if with_questions else {}),
         )
+
+    def _questions(self, answers: Sequence[Answer]) -> pa.Array:
+        """Return the id of each answer's question, or null where it has none."""
+        questions = [answer.question for answer in answers]
+        counts = np.array([len(question) for question in questions], np.int64)
+        return self._ids(questions).take(pa.array(np.cumsum(counts) - 1, mask=counts == 0))
 
     def _write_members(self, answers: Sequence[Answer], with_ties: bool) -> None:
         """Write the table `members`: one row for each member of each cluster, with its rank and score."""

@@ -154,7 +154,8 @@ def test_excluded_vertices_are_in_no_ranking_and_no_held_out_rank(giants):
     local, asked = giants[0]._local, Pass(dip.ALPHA, 0, WHOLE_SET)
     seeds, found = local.seeds([42, 45, 54]), []
     for excluded in [], [43, 44, *range(46, 54), 900]:
-        levels = Levels(local._scope, Workspace(), seeds.without(local.ids.match(excluded)), asked, True, 10**6)
+        marked = seeds.marked([(vertex, "exclude") for vertex in excluded], local.ids.match(excluded))
+        levels = Levels(local._scope, Workspace(), marked, asked, True, 10**6)
         level = levels.run(levels.first_limit / 30, 1.0)
         found.append((local.ids.listed(levels.vertices(level.nodes)), levels.held_out([0, 0, 0])))
     (order, ranks), (order_without, ranks_without) = found

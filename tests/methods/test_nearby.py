@@ -3,10 +3,13 @@
 from collections import defaultdict
 
 import numpy as np
+import pandas as pd
 import pytest
+from oracle import Dense
 from plans import in_driver
 from samples import case, opened_anew, rows_of, seed_sets
 
+import hyperacl_spark as hacl
 from hyperacl_spark.methods.local import condensed
 
 
@@ -66,3 +69,19 @@ def test_the_tables_of_both_plans_hold_the_same(any_kind, tmp_path):
         rows = [row for table in ("members", "nearby") for row in rows_of(tmp_path, table) if row["seed_set"] == name]
         expected = [(vertex, rank, ties[vertex]) for rank, vertex in enumerate(members + outsiders, 1)]
         assert [(row["vertex"], row["rank"], row["ties"]) for row in rows] == expected
+
+
+@pytest.mark.parametrize("options", [{}, {"exact": True}, {"method": "paper", "max_size": 3, "refine": True}], ids=str)
+def test_under_teleport_outsiders_that_only_a_jump_reaches_are_listed(tmp_path, options):
+    random = np.random.default_rng(0)
+    arcs = [{"src": v, "dst": int(random.integers(v)), "weight": random.uniform(1, 3)} for v in [*range(1, 40)] * 2]
+    walk = hacl.prepare(pd.DataFrame(arcs), tmp_path / "walk", teleport=0.1, blocks=3)
+    dense = Dense.of_graph(arcs, teleport=0.1)
+    found = walk.cluster(1, nearby=6, **options)
+    score = dict(zip(dense.vertices, dense.pagerank([1], found.alpha) / dense.phi, strict=True))
+    best = sorted((value for vertex, value in score.items() if vertex not in found), reverse=True)
+    assert [score[vertex] for vertex in found.nearby] == pytest.approx(best[:6], rel=1e-3)
+    assert found.members == walk.cluster(1, **options).members
+    everything = walk.cluster(1, nearby=100, **options)
+    assert sorted(everything.members + everything.nearby) == list(range(40))
+    in_driver.assert_plans_agree(walk, {"sink": [0], "late": [1, 30]}, tmp_path, nearby=6, **options)

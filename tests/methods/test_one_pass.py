@@ -37,7 +37,7 @@ def test_one_seed_set_is_answered_as_in_a_list_under_every_option(spark, tmp_pat
     local = LocalWalk(stored_of(staged.prepare(spark, table(rows), tmp_path, blocks=2, **options)))
     asked = [*seed_sets(dense, 3).values(), *([vertex] for vertex in dense.vertices[-5:]), ["unknown"]]
     sets = [local.seeds(ids) for ids in asked]
-    sets += [seeds.without([0, 3, 6]) for seeds in sets]
+    sets += [seeds.marked([(v, "exclude") for v in (0, 3, 6)], [0, 3, 6]) for seeds in sets]
     for name in names_in(QUERY):
         for value in VALUES[name]:
             settings = checked({"alpha": 0.1, name: value}, QUERY)

@@ -10,6 +10,7 @@ import staged
 from samples import nested, stored_of, table
 from scipy.stats import binom
 
+import hyperacl_spark as hacl
 from hyperacl_spark.kernels.local import chance, ranks
 from hyperacl_spark.methods.local import auto, verdicts
 from hyperacl_spark.walk.census import Census
@@ -150,3 +151,70 @@ def test_under_teleport_members_that_few_arcs_enter_stay(spark, tmp_path, monkey
     found = [walk.cluster(seeds).members for seeds in seed_sets]
     monkeypatch.setattr(auto, "MOST_GROWTH", 0)
     assert found == [walk.cluster(seeds).members for seeds in seed_sets]
+
+
+def rings_in_a_crowd(random):
+    """Return arcs among 3,000 accounts, of which the first 400 are twenty rings."""
+    tails = np.repeat(np.arange(3000), 3)
+    in_ring = (tails < 400) & (random.random(len(tails)) < 0.9)
+    heads = np.where(in_ring, tails // 20 * 20 + random.integers(20, size=len(tails)), random.integers(400, 3000, 9000))
+    return pd.DataFrame({"src": tails, "dst": heads})[tails != heads]
+
+
+@pytest.fixture(scope="module")
+def crowd(tmp_path_factory):
+    return hacl.prepare(rings_in_a_crowd(np.random.default_rng(5)), tmp_path_factory.mktemp("crowd"), undirected=True)
+
+
+@pytest.mark.parametrize("options", [{}, {"max_size": 1500}], ids=str)
+def test_no_large_cluster_is_without_a_held_out_seed(crowd, options):
+    random = np.random.default_rng(6)
+    found = [crowd.cluster(random.choice(3000, 2 + i % 3, replace=False), **options) for i in range(60)]
+    without = [one for one in found if one.held_out == 0]
+    assert len(without) >= 10 and all(one.size <= 16 * len(one.seeds) for one in without)
+    doubts = {(one.doubt, one.p_value <= 0.05) for one in found if one.verdict == "weak"}
+    assert ("chance", False) in doubts and doubts <= {("chance", False), ("size", True)}
+    assert all(one.doubt is None for one in found if one.verdict != "weak")
+
+
+def test_a_tight_ring_that_holds_its_seeds_is_clear(crowd):
+    found = [crowd.cluster([first, first + 7, first + 13]) for first in range(0, 400, 20)]
+    right = [one for one in found if len({vertex // 20 for vertex in one}) <= 3 and 17 <= one.size <= 23]
+    assert len(right) >= 15 and sum(one.verdict == "clear" for one in right) >= 0.75 * len(right)
+
+
+def test_a_class_of_half_the_data_behind_giants_is_found(tmp_path):
+    random = np.random.default_rng(7)
+    vertex = np.tile(np.arange(4000), 5)
+    side = (vertex // 2000) ^ (random.random(len(vertex)) < 0.03)
+    value = random.choice(3, len(vertex), p=[0.2, 0.3, 0.5])
+    records = pd.DataFrame({"edge": np.repeat(np.arange(5), 4000) * 6 + side * 3 + value, "vertex": vertex})
+    walk = hacl.prepare(records, tmp_path)
+    for count in 5, 5, 100, 100:
+        found = walk.cluster(random.choice(2000, count, replace=False))
+        assert 2 * sum(member < 2000 for member in found) / (2000 + found.size) > 0.8
+        assert found.verdict in ("weak", "clear")
+
+
+@pytest.mark.parametrize("options", [{}, {"max_volume": 1}, {"refine": True}], ids=str)
+def test_no_set_is_chosen_on_a_cancelled_volume(tmp_path, options):
+    arcs = [(v, (v + 1) % 1500) for v in range(1500)] + [(v, 0) for v in range(1, 1499)]
+    walk = hacl.prepare(pd.DataFrame(arcs, columns=["src", "dst"]), tmp_path)
+    assert walk.cluster(10, **options).conductance == pytest.approx(0.5)
+
+
+def test_a_cut_far_below_rounding_is_added_up(tmp_path):
+    random = np.random.default_rng(8)
+    pairs = [(u, v) for first in (0, 12) for u in range(first, first + 12) for v in range(first, u)]
+    arcs = [{"src": u, "dst": v, "weight": random.uniform(1, 2)} for u, v in pairs]
+    total = 2 * sum(arc["weight"] for arc in arcs)
+    walk = hacl.prepare(table([*arcs, {"src": 0, "dst": 12, "weight": 1e-30}]), tmp_path, undirected=True)
+    found = walk.cluster(3)
+    assert sorted(found) == list(range(12)) and found.verdict != "component"
+    assert found.cut == pytest.approx(1e-30 / total, rel=1e-9, abs=0)
+
+
+def test_a_floored_phi_gives_no_clear_cluster(tmp_path):
+    arcs = [(v, v + 1, 10.0) for v in range(399)] + [(v + 1, v, 1.0) for v in range(399)]
+    walk = hacl.prepare(pd.DataFrame(arcs, columns=["src", "dst", "weight"]), tmp_path)
+    assert walk.cluster(10).verdict == "weak"

@@ -47,6 +47,8 @@ class Constants(NamedTuple):
     """All seeds together count as at most so many independent ones."""
     adjacent_seeds_prior: float = 0.05
     """The prior weight that linked seeds were picked side by side, so that they give only a lower bound on the size."""
+    clique_prior: float = 0.01
+    """That weight if nearly every pair of seeds is linked, as any members of a dense cluster would be."""
     scattered_prior: float = 0.02
     """The prior weight that the seeds' class is no cluster at all, and SCATTERED_SIZE times their number."""
 
@@ -60,6 +62,8 @@ class Setting(NamedTuple):
     seeds: int
     linked: bool
     """Whether one step joins every seed to another."""
+    is_clique: bool
+    """Whether it joins nearly every pair of them, and they are too many for that to be a matter of course."""
     universe: int
     min_size: int
     max_size: int
@@ -75,18 +79,25 @@ def normalised(
 ) -> np.ndarray:
     """Return two rows for a ranking's prefixes: their normalised cuts, and their volumes as shares of `whole`.
 
-    `leaving` is each one's cut over its volume. Nodes whose degree is at least `heavy` add nothing to a share.
+    `leaving` is each one's cut over its volume. Nodes whose degree is at least `heavy` add nothing to a share, but a
+    prefix that holds nearly all degrees through them is not well cut for that.
     """
-    curve, volume, swept = np.empty((2, len(size))), 0.0, 0
+    curve = np.empty((2, len(size)))
+    share = 0.0
+    volume = 0.0
+    swept = 0
     for i in range(len(size)):
         for place in range(swept, size[i]):
-            volume += degrees[nodes[place]] / whole if degrees[nodes[place]] < heavy else 0.0
+            degree = degrees[nodes[place]]
+            volume += degree
+            share += degree / whole if degree < heavy else 0.0
         swept = size[i]
-        curve[1, i] = volume
-        if 1 - volume > TIE:
-            curve[0, i] = leaving[i] / (1 - volume)
+        rest = 1 - max(share, volume)
+        if rest > TIE:
+            curve[0, i] = leaving[i] / rest
         else:  # what is left is rounding, so only a closed set counts as well cut
             curve[0, i] = 1.0 if leaving[i] else 0.0
+        curve[1, i] = share
     return curve
 
 
@@ -188,6 +199,7 @@ def weigh(
             belief[count] = _log_prior(sizes[count], far_height, factor * volume[last], s) + np.log(STEPS / FAR_STEPS)
             count += 1
 
+    adjacent = s.constants.clique_prior if s.is_clique else s.constants.adjacent_seeds_prior
     highest, prior, best, total, far = -np.inf, 0.0, 0.0, 0.0, 0.0
     for i in range(count):
         highest = max(highest, belief[i])
@@ -197,7 +209,7 @@ def weigh(
         if len(ranks):
             likelihood = _likelihood(sizes[i], ranks, reached, s)
             best = max(best, likelihood)
-            belief[i] *= likelihood + s.constants.adjacent_seeds_prior * best * s.linked
+            belief[i] *= likelihood + adjacent * best * s.linked
         total += belief[i]
         far += belief[i] * (i >= len(points))
     scattered = s.constants.scattered_prior * prior if len(ranks) and not s.hint else 0.0

@@ -22,13 +22,15 @@ MARK_WEIGHT = 0.01
 
 
 @kernel
-def deal(source: Source, near: Neighbourhood, seeds: int, most_heads: int) -> tuple[np.ndarray, bool]:
+def deal(source: Source, near: Neighbourhood, seeds: int, most_heads: int) -> tuple[np.ndarray, bool, int]:
     """Deal the seeds to the folds in turn, in the order of a key, so that ids never decide.
 
     The key is a seed's φ, changed a little by its neighbours' φ and its large hyperedges' sizes.
-    Returns each seed's fold, and whether one step joins each seed to another. A giant of over `most_heads` joins none.
+    Returns each seed's fold; whether one step joins each seed to another, where a giant of over `most_heads` joins
+    none; and how many entries of their rows lead from one seed to another.
     """
     key, linked, taken_by = np.empty(seeds), np.zeros(seeds, np.int64), np.zeros(near.counts[NODES], np.int64)
+    links = 0
     for seed in range(seeds):
         phi, mark = near.loopless_phi[seed], 0.0
         for k in range(near.first[seed], near.end[seed]):
@@ -41,6 +43,7 @@ def deal(source: Source, near: Neighbourhood, seeds: int, most_heads: int) -> tu
             taken_by[node] = -1 if taken_by[node] else seed + 1
             if node < seeds and node != seed:
                 linked[node] = linked[seed] = True
+                links += 1
         key[seed] = phi * (1 + MARK_WEIGHT * mark)
     for seed in range(seeds):
         k = near.entered[seed]
@@ -56,7 +59,7 @@ def deal(source: Source, near: Neighbourhood, seeds: int, most_heads: int) -> tu
         turn += i > 0 and (seeds <= FOLDS or key[order[i]] > key[order[i - 1]] * (1 + ALIKE_SEEDS))
         fold[order[i]] = turn % FOLDS
         all_linked &= linked[i] > 0
-    return fold, all_linked
+    return fold, all_linked, links
 
 
 @kernel_helper

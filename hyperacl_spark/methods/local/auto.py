@@ -1,10 +1,11 @@
 """Method auto: the seeds choose the cut. docs/choosing.md explains the rule.
 
 Folds of the seeds push side by side. After each level the ranking is swept, and the next, finer level is run only
-while the evidence points to a cluster larger than what has been ranked. The cut is then tested against chance, and
-its members settle.
+while the evidence points to a cluster larger than what has been ranked. The cut's members then settle, and are tested
+against chance. The user's answers, if there are any, move the cut last of all.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -18,11 +19,12 @@ from ...options import DECLARED, Options
 from .. import dip
 from ..answers import BUDGET, CHANCE, CLEAR, DIVIDED, NO_STRAYS, WEAK
 from ..passes import Cut, Evidence, Pass, Search
-from ..seeds import Seeds
+from ..seeds import NO_VERTICES, Seeds
 from ..sweeps import rule_of
 from . import verdicts
-from .levels import Level, Levels
+from .levels import Level, Levels, Order
 from .pushing import PushProgress
+from .questions import EndBelief, Ranking
 from .scope import Scope
 from .verdicts import HeldOut, Support
 from .workspace import RowsMissing, Workspace, WorkspaceFull
@@ -39,13 +41,21 @@ TRUE_VOLUME_FROM, MOST_SHIFTED = 0.8, 0.02
 """The default `max_volume` bounds the true volume too, unless heavy vertices leave less than the first share of it, or
 loops shift more than the second."""
 MOST_GROWTH = 1.3
-"""Settling is undone if it multiplies the size by more."""
+"""Settling is undone if it multiplies the size by more, or divides by more one that held-out seeds have chosen."""
 NEAR_THE_END = 1.25
 """A cut lies near the end of its sweep if that has at most this times its size."""
 NODES_A_RANKED, FEWEST_NODES = 50, 1 << 18
 """A neighbourhood may have so many times the budget in nodes, and always so many."""
-OTHER_DIPS_WITHIN = 8, 1000
-"""For alternatives, so many times the cluster is ranked, and at least so many vertices."""
+LOOK_AHEAD = 8
+"""For alternatives, so many times the cluster is ranked; for questions, also so many times the rank of the last yes."""
+FEWEST_AHEAD = 1000
+"""For both, at least so many vertices are ranked."""
+CLIQUE_SEEDS = 5
+"""Fewer seeds are often all linked to each other even if they were picked side by side."""
+CLIQUE_SHARE = 0.85
+"""Seeds are nearly a clique if this share of their pairs is linked."""
+FLOORED_PHI = 1e-240
+"""Preparing raises a smaller φ to about 10⁻²⁵⁰, so the figures of a set that holds such a vertex may be wrong."""
 
 OUTGROWN = Evidence(None, BUDGET, None, NO_STRAYS, outgrown=True)
 
@@ -62,6 +72,7 @@ def search(
         evidence = space.run(partial(run.evidence, progress), run.most_nodes)
     except WorkspaceFull:
         evidence = OUTGROWN
+        seeds = seeds.obeying()
     return Search(seeds, isolated=scope.directed and max(run.component_sizes) == 1, evidence=evidence)
 
 
@@ -78,6 +89,25 @@ class ChosenCut(NamedTuple):
     is_sealed: bool
     is_final: bool
     """Whether the evidence asks for no larger cluster."""
+
+
+class JudgedCut(NamedTuple):
+    """The cluster as a point of a level, with what the evidence says of it."""
+
+    level: Level
+    point: int
+    ranks: np.ndarray
+    """The seeds' held-out ranks."""
+    found: HeldOut | None
+    verdict: str
+    """The verdict, unless the budget was spent or many seeds stray."""
+    is_core: bool = False
+    """Whether it was not meant to hold most seeds: it is a rich core, or the user's bounds set its size."""
+
+    @property
+    def size(self) -> int:
+        """The number of members."""
+        return int(self.level.size[self.point])
 
 
 class _AutoSearch:
@@ -102,38 +132,61 @@ class _AutoSearch:
             self.max_volume = 1.0
 
     def evidence(self, progress: PushProgress | None, last_try: bool) -> Evidence:
-        """Choose the cut, test it, let it settle and judge it. `last_try` says that the workspace cannot grow."""
-        options, rule, size = self.options, self.asked.rule, self.universe.size
-        self.levels = Levels(self.scope, self.space, self.seeds, self.asked, options.keep_seeds, self.most_nodes)
-        usual_size, hint = int(self.share * size + TIE), float(options.size_hint or 0)
-        self.unbounded = belief.Setting(self.k, self.levels.linked, size, 1, usual_size, self.share, 0.0)
-        max_size = rule.max_size if self.is_sized else min(rule.max_size, usual_size)
-        self.setting = self.unbounded._replace(min_size=rule.min_size, max_size=max_size, hint=hint)
+        """Choose the cut, judge it, and heed the user's answers. `last_try` says that the workspace cannot grow."""
+        self._start()
         choice = self._deepened(progress, last_try)
         if choice is None:
             return self.evidence(None, last_try)
         if not len(choice.level.size):
             return Evidence(None, None, None, NO_STRAYS)
-        level, point, ranks = choice.level, choice.point, choice.ranks
-        found, verdict = self._held_out(level, point, ranks), None
-        if found and not verdicts.beats_chance(found, self.k, choice.curve[0, point]):
-            point, verdict = self._instead_of_chance(choice)
-        if verdict is None:
-            level, point, support = self._settled(choice)
-        if level is not choice.level or point != choice.point:
-            found = self._held_out(level, point, ranks)
-        strays = self.seeds.vertices[verdicts.stray_places(ranks.tolist(), int(level.size[point]), size)]
-        if not choice.is_final:
-            verdict = BUDGET
-        elif 2 * len(strays) >= self.k and verdict != WEAK:
-            verdict = DIVIDED
-        elif verdict is None:
-            verdict = CLEAR if verdicts.is_clear(support, found, ranks.tolist(), self.levels.linked) else WEAK
-        if choice.is_final and not options.epsilon:
-            level = self._with_more_behind(level, int(level.size[point]), last_try)
-        held_out, enrichment, p_value = found or (None, None, None)
-        cut = self._cut(level, point)
-        return Evidence(cut, verdict, held_out, strays, enrichment, p_value, self.max_volume > rule.max_volume)
+        may_deepen = choice.is_final and not self.options.epsilon
+        judged = self._judged(choice)
+        question = None
+        if self.options.questions:
+            level = self._ranked_for_questions(judged, last_try) if may_deepen else judged.level
+            judged, question = self._answered(judged._replace(level=level))
+            if judged.point < 0:
+                return Evidence(None, None, None, NO_STRAYS)
+        if may_deepen:
+            judged = judged._replace(level=self._ranked_for_listing(judged, last_try))
+        strays = self.seeds.vertices[verdicts.stray_places(judged.ranks.tolist(), judged.size, self.universe.size)]
+        held_out, enrichment, p_value = judged.found or (None, None, None)
+        return Evidence(
+            self._cut(judged.level, judged.point),
+            self._verdict(judged, len(strays)) if choice.is_final else BUDGET,
+            held_out,
+            strays,
+            enrichment,
+            p_value,
+            ignores_true_volume=self.max_volume > self.asked.rule.max_volume,
+            question=question,
+            reached=self.levels.latest.reached,
+        )
+
+    def _start(self) -> None:
+        """Begin the levels in the workspace, and note what the belief in a size depends on."""
+        options = self.options
+        rule = self.asked.rule
+        self.levels = Levels(self.scope, self.space, self.seeds, self.asked, options.keep_seeds, self.most_nodes)
+        self.forced = self.levels.forced
+        """So many vertices are in every set: the seeds that are kept, and then those that were answered with yes."""
+        self.rejected = NO_VERTICES
+        """The nodes that were answered with no, once the answers have been obeyed."""
+        is_clique = self.k >= CLIQUE_SEEDS and self.levels.seed_links >= CLIQUE_SHARE * self.k * (self.k - 1)
+        size = self.universe.size
+        usual_size = int(self.share * size + TIE)
+        self.unbounded = belief.Setting(self.k, self.levels.linked, is_clique, size, 1, usual_size, self.share, 0.0)
+        max_size = rule.max_size if self.is_sized else min(rule.max_size, usual_size)
+        hint = float(options.size_hint or 0)
+        self.setting = self.unbounded._replace(min_size=rule.min_size, max_size=max_size, hint=hint)
+
+    def _verdict(self, judged: JudgedCut, strays: int) -> str:
+        """Return the verdict on a search that ended within its budget."""
+        if 2 * strays >= self.k and not judged.is_core:
+            return DIVIDED
+        if judged.verdict == CLEAR and self.space.near.phi[judged.level.nodes[: judged.size]].min() <= FLOORED_PHI:
+            return WEAK
+        return judged.verdict
 
     def _cut(self, level: Level, point: int) -> Cut:
         """Return a point of a level as a cut. The default `max_volume` is its stop reason only if it lies near that."""
@@ -212,22 +265,56 @@ class _AutoSearch:
         reason = self.levels.stop_reason(level)
         return reason == "max_size" or (reason == "max_volume" and self.options.max_volume < USUAL_VOLUME)
 
-    def _instead_of_chance(self, choice: ChosenCut) -> tuple[int, str]:
-        """Return the point and the verdict for a cut that does not beat chance: a rich core, or else the seeds alone.
+    def _judged(self, choice: ChosenCut) -> JudgedCut:
+        """Let a cut's members settle and test them. They are replaced only on evidence against them."""
+        ranks = choice.ranks
+        level, point, support = self._settled(choice)
+        found = self._held_out(level, point, ranks)
+        is_clear = verdicts.is_clear(support, found, ranks.tolist(), self.levels.linked)
+        judged = JudgedCut(level, point, ranks, found, CLEAR if is_clear else WEAK)
+        if found is None or verdicts.is_beyond_replacing(found, self.k):
+            return judged
+        is_apart = bool((ranks == belief.APART).all())
+        is_bounded = self._is_cut_short(choice.level)
+        is_small = judged.size <= belief.SCATTERED_SIZE * self.k
+        if is_apart and (is_small or self.is_sized):
+            return judged._replace(verdict=DIVIDED)
+        if self.is_sized or (is_bounded and (is_small or found.held_out > 0)):
+            return judged if found.p_value <= verdicts.SURE_P_VALUE else judged._replace(is_core=True)
+        if (core := self._core(choice, judged.size)) is not None:
+            return self._unsettled(choice, core, WEAK)._replace(is_core=True)
+        if found.p_value <= verdicts.SURE_P_VALUE:
+            return judged
+        if self.k < verdicts.MANY_SEEDS and (wider := self._up_to_first_seed(choice)) is not None:
+            return self._unsettled(choice, wider, WEAK)
+        seeds_alone = min(int(choice.level.size.searchsorted(self.k)), choice.point)
+        return self._unsettled(choice, seeds_alone, DIVIDED if is_apart else CHANCE)
 
-        The cut stays if the user's bounds or hint set its size, or if no two folds are in one component.
-        """
-        level, ranks = choice.level, choice.ranks
-        if (ranks == belief.APART).all():
-            return choice.point, DIVIDED
-        if self.is_sized or self._is_cut_short(level):
-            return choice.point, WEAK
-        points = np.unique(level.size.searchsorted(self.k + ranks[ranks >= 0]))
-        points = points[points < choice.point]
-        core = verdicts.richest_core(self._tests(level, level.size[points], ranks)) if len(points) else None
-        if core is None:
-            return min(int(level.size.searchsorted(self.k)), choice.point), CHANCE
-        return int(points[core]), WEAK
+    def _unsettled(self, choice: ChosenCut, point: int, verdict: str) -> JudgedCut:
+        """Return another point of a choice's level as the cluster."""
+        return JudgedCut(choice.level, point, choice.ranks, self._held_out(choice.level, point, choice.ranks), verdict)
+
+    def _seed_points(self, choice: ChosenCut) -> np.ndarray:
+        """Return the points at which a further held-out seed comes to lie inside, rising."""
+        points = np.unique(choice.level.size.searchsorted(self.k + choice.ranks[choice.ranks >= 0]))
+        return points[points < self._points_within_bounds(choice.level, choice.curve)]
+
+    def _core(self, choice: ChosenCut, size: int) -> int | None:
+        """Return the point of the most significant rich set below a size, if there is one."""
+        points = self._seed_points(choice)
+        points = points[choice.level.size[points] < size]
+        if not len(points):
+            return None
+        core = verdicts.richest_core(self._tests(choice.level, choice.level.size[points], choice.ranks))
+        return None if core is None else int(points[core])
+
+    def _up_to_first_seed(self, choice: ChosenCut) -> int | None:
+        """Return the first point from a choice on that holds a held-out seed, if its size is a likely one too."""
+        points = self._seed_points(choice)
+        if not len(points):
+            return None
+        point = max(int(points[0]), choice.point)
+        return point if self._expected_f1(choice, point) >= verdicts.LIKELY_F1 else None
 
     def _settled(self, choice: ChosenCut) -> tuple[Level, int, Support]:
         """Let a cut's members settle. Returns the level with them ranked first, their point, and their support."""
@@ -237,12 +324,12 @@ class _AutoSearch:
         count = np.count_nonzero(belongs)
         has_moved = count != size or not belongs[:size].all()
         support = Support(size, height, volume, self._unforced_f1(choice), borderline / max(count, 1))
-        fits = (
-            max(self.setting.min_size, min(size, self.k + 1)) <= count <= min(MOST_GROWTH * size, self.setting.max_size)
-        )
+        fewest = max(self.setting.min_size, min(size, self.k + 1))
+        has_collapsed = len(choice.ranks) > 0 and MOST_GROWTH * count < size
+        fits = fewest <= count <= min(MOST_GROWTH * size, self.setting.max_size) and not has_collapsed
         has_jumps = self.scope.source.jump >= 0  # a member that few arcs enter would count as an outsider
         if has_moved and fits and height > 0 and not choice.is_sealed and not has_jumps:
-            settled = self._with_members_first(level, np.flatnonzero(belongs), level)
+            settled = self._reordered(level, level.order.at(np.flatnonzero(belongs)).followed_by(level.order))
             at = int(settled.size.searchsorted(count))
             if at < len(settled.size) and settled.loopless[2, at] < level.loopless[2, point] * (1 - TIE):
                 return settled, at, support
@@ -250,22 +337,46 @@ class _AutoSearch:
 
     def _unforced_f1(self, choice: ChosenCut) -> float:
         """Return a choice's expected F1, but no more than it would be without the user's bounds and hint."""
-        level = choice.level
-        if not (self.is_sized or self._is_cut_short(level)) or (choice.is_sealed and not self.is_sized):
+        if not self.is_sized and (choice.is_sealed or not self._is_cut_short(choice.level)):
             return choice.expected_f1
+        return min(choice.expected_f1, self._expected_f1(choice, choice.point))
+
+    def _expected_f1(self, choice: ChosenCut, point: int) -> float:
+        """Return the expected F1 at any point of a choice's level, without the user's bounds and hint."""
+        level = choice.level
         goes_on = bool(level.size[-1] < level.reached)
         points, gains, _ = belief.weigh(level.size, choice.curve, choice.ranks, level.reached, goes_on, self.unbounded)
-        if not len(points):
-            return 0.0
-        return min(choice.expected_f1, float(np.interp(level.size[choice.point], level.size[points], gains, 0, 0)))
+        return float(np.interp(level.size[point], level.size[points], gains, 0, 0)) if len(points) else 0.0
 
-    def _with_more_behind(self, level: Level, size: int, last_try: bool) -> Level:
-        """Return the level with as many vertices ranked behind the cluster as `alternatives` and `nearby` need."""
-        wanted = max(OTHER_DIPS_WITHIN[0] * size, OTHER_DIPS_WITHIN[1]) if self.options.alternatives else 0
-        wanted = max(wanted, 2 * (size + self.options.nearby) if self.options.nearby else 0)
-        finer = level
+    def _reordered(self, level: Level, order: Order) -> Level:
+        """Sweep a level's vertices in another order."""
+        return self.levels.reordered(level, order, self.forced, self.max_volume)
+
+    def _ranked_for_listing(self, judged: JudgedCut, last_try: bool) -> Level:
+        """Return the cut's level with as many vertices ranked behind it as `alternatives` and `nearby` need."""
+        wanted = 0
+        if self.options.alternatives:
+            wanted = max(LOOK_AHEAD * judged.size, FEWEST_AHEAD)
+        if self.options.nearby:
+            wanted = max(wanted, 2 * (judged.size + self.options.nearby))
+        return self._ranked_further(judged, lambda _: wanted, last_try) if wanted else judged.level
+
+    def _ranked_for_questions(self, judged: JudgedCut, last_try: bool) -> Level:
+        """Return the cut's level with the ranking going on well past the cluster, and past every yes."""
+        yes = self.seeds.answers.yes
+
+        def wanted(level: Level) -> int:
+            places = np.flatnonzero(np.isin(self.levels.vertices(level.nodes), yes))
+            last_yes = places.max(initial=-1) + 1 if len(places) == len(yes) else len(level.nodes)
+            return max(LOOK_AHEAD * max(judged.size, int(last_yes)), FEWEST_AHEAD)
+
+        return self._ranked_further(judged, wanted, last_try)
+
+    def _ranked_further(self, judged: JudgedCut, wanted: Callable[[Level], int], last_try: bool) -> Level:
+        """Run finer levels until one ranks as many as are `wanted` of it. Returns the cluster, followed by those."""
+        finer = before = self.levels.latest
         for _ in range(MOST_LEVELS):
-            if len(finer.nodes) >= min(wanted, self.budget) or self.levels.stop_reason(finer) != "patience":
+            if len(finer.nodes) >= min(wanted(finer), self.budget) or self.levels.stop_reason(finer) != "patience":
                 break
             try:
                 finer = self.levels.run(finer.limit / FINER, self.max_volume)
@@ -276,14 +387,64 @@ class _AutoSearch:
                 if not last_try:
                     raise
                 break
-        return level if finer is level else self._with_members_first(level, np.arange(size), finer)
+        if finer is before:
+            return judged.level
+        order = judged.level.order.at(slice(judged.size)).followed_by(finer.order.without(self.rejected))
+        return self._reordered(judged.level._replace(reached=finer.reached - len(self.rejected)), order)
 
-    def _with_members_first(self, level: Level, places: np.ndarray, others: Level) -> Level:
-        """Sweep the vertices at some places of a level, and then the other vertices in the order of `others`."""
-        is_other = np.ones(others.nodes.max() + 1, np.bool_)
-        is_other[level.nodes[places]] = False
-        behind = is_other[others.nodes]
-        nodes = np.concatenate([level.nodes[places], others.nodes[behind]])
-        scores = np.concatenate([level.scores[places], others.scores[behind]])
-        group = np.concatenate([level.group[places], others.group[behind] + len(nodes)])
-        return self.levels.swept(level.limit, nodes, scores, group, others.reached, level.residual, self.max_volume)
+    def _answered(self, judged: JudgedCut) -> tuple[JudgedCut, int | None]:
+        """Return the cluster that the user's answers point to, and the vertex to ask about next."""
+        level = judged.level
+        answers = self.seeds.answers
+        vertices = self.levels.vertices(level.nodes)
+        ranks = level.order.ranks()
+
+        def ranks_of(answered: np.ndarray) -> np.ndarray:
+            ranked = ranks[np.isin(vertices, answered)]
+            return np.append(ranked, np.full(len(answered) - len(ranked), len(ranks) + 1))
+
+        curve = self._normalised(level)
+        points = max(self._points_within_bounds(level, curve), judged.point + 1)
+        ranking = Ranking(level.size[:points], curve[0, :points], judged.size, self.forced)
+        end = EndBelief(ranking, ranks_of(answers.yes), ranks_of(answers.no))
+        is_open = ~np.isin(vertices, np.concatenate([self.seeds.vertices, *answers]))
+        place = end.best_question(ranks[is_open])
+        question = None if place is None else int(vertices[is_open][place])
+        if len(answers.yes) or len(answers.no):
+            judged = self._moved(judged, *end.best_cut())
+        return judged, question
+
+    def _moved(self, judged: JudgedCut, size: int, expected_f1: float) -> JudgedCut:
+        """Return the first `size` vertices of a cut's level, with every yes and without any no, and judge them."""
+        level, members = self._obeying(judged.level, size)
+        curve = self._normalised(level)
+        point = min(int(level.size.searchsorted(members)), self._points_within_bounds(level, curve) - 1)
+        point = min(max(point, int(level.size.searchsorted(self.setting.min_size))), len(level.size) - 1)
+        if point < 0:  # the seeds need not be kept, and no other set is within the bounds
+            return judged._replace(point=point)
+        is_same = size == judged.size
+        ranks = judged.ranks if is_same else self.levels.held_out(self.components)
+        is_likely = expected_f1 >= verdicts.CLEAR_F1 or (is_same and judged.verdict == CLEAR)
+        if is_same and judged.verdict in (CHANCE, DIVIDED) and not len(self.seeds.answers.yes):
+            verdict = judged.verdict
+        else:
+            verdict = CLEAR if is_likely and curve[0, point] <= verdicts.CLEAR_CUT else WEAK
+        return JudgedCut(level, point, ranks, self._held_out(level, point, ranks), verdict, is_same and judged.is_core)
+
+    def _obeying(self, level: Level, size: int) -> tuple[Level, int]:
+        """Put every yes behind the kept seeds, and drop every no. Returns that level, and what `size` becomes in it.
+
+        A yes that the search has not ranked scores 0.
+        """
+        answers = self.seeds.answers
+        vertices = self.levels.vertices(level.nodes)
+        is_yes = np.isin(vertices, answers.yes)
+        is_no = np.isin(vertices, answers.no)
+        unranked = self.levels.read(np.setdiff1d(answers.yes, vertices))
+        known = level.order.at(slice(self.forced)).followed_by(level.order.at(is_yes))
+        known = known.followed_by(Order(unranked, np.zeros(len(unranked)), np.zeros(len(unranked), np.int64)))
+        members = len(known.nodes) + np.count_nonzero(~(is_yes | is_no)[self.forced : size])
+        self.forced = len(known.nodes)
+        self.rejected = level.nodes[is_no]
+        order = known.followed_by(level.order.at(~is_no))
+        return self._reordered(level._replace(reached=level.reached - len(self.rejected)), order), int(members)

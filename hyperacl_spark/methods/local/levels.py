@@ -9,7 +9,7 @@ import numpy as np
 
 from ...kernels.local import belief, folds, ranks
 from ...kernels.local.cuts import curve
-from ...kernels.local.neighbourhood import ENTRIES, NODES
+from ...kernels.local.neighbourhood import ENTRIES, NODES, UNREAD, enter, load
 from ..answers import NO_STRAYS
 from ..passes import Finished, Pass
 from ..seeds import Seeds
@@ -25,6 +25,36 @@ DISCOUNT = 0.9
 LINKING_SHARE = 0.05
 """A giant hyperedge that holds a larger share of the vertices does not make its members neighbours."""
 NO_MARKS = np.zeros(0, np.bool_)
+
+
+class Order(NamedTuple):
+    """Some nodes in the order of a sweep, with their scores and their groups of ties."""
+
+    nodes: np.ndarray
+    scores: np.ndarray
+    group: np.ndarray
+
+    def at(self, places: np.ndarray | slice) -> "Order":
+        """Return the nodes at some places."""
+        return Order(self.nodes[places], self.scores[places], self.group[places])
+
+    def without(self, nodes: np.ndarray) -> "Order":
+        """Return all nodes but some."""
+        is_kept = np.ones(max(self.nodes.max(initial=0), nodes.max(initial=0)) + 1, np.bool_)
+        is_kept[nodes] = False
+        return self.at(is_kept[self.nodes])
+
+    def followed_by(self, others: "Order") -> "Order":
+        """Return these nodes, and then the rest of the others. No tie spans the two parts."""
+        rest = others.without(self.nodes)
+        group = np.concatenate([self.group, rest.group + self.group.max(initial=0) + 1 - rest.group.min(initial=0)])
+        return Order(np.concatenate([self.nodes, rest.nodes]), np.concatenate([self.scores, rest.scores]), group)
+
+    def ranks(self) -> np.ndarray:
+        """Return each node's rank from 1. Tied nodes share the middle one of theirs, so that ids do not decide."""
+        firsts = np.flatnonzero(np.diff(self.group, prepend=self.group[0] - 1))
+        counts = np.diff(firsts, append=len(self.group))
+        return np.repeat(firsts + (counts + 1) / 2, counts)
 
 
 class Level(NamedTuple):
@@ -45,9 +75,14 @@ class Level(NamedTuple):
     """Its cut, its volume and their ratio in the walk without loops (walk/loops.py). The cut is chosen on these."""
 
     @property
+    def order(self) -> Order:
+        """The ranking alone."""
+        return Order(self.nodes, self.scores, self.group)
+
+    @property
     def exhausted(self) -> bool:
         """Whether every vertex that was reached is ranked."""
-        return len(self.nodes) == self.reached
+        return len(self.nodes) >= self.reached
 
 
 class Levels:
@@ -61,10 +96,12 @@ class Levels:
     ) -> None:
         self.scope, self.space, self.seeds, self.asked, self.most_nodes = scope, space, seeds, asked, most_nodes
         self._count = count = len(seeds.vertices)
-        self._forced = count if keep_seeds else 0
+        self.forced = count if keep_seeds else 0
+        """So many seeds lead every ranking."""
         space.begin(scope.source, scope.inward(seeds.vertices), loopless=True, lazy=True)
-        self.fold, self.linked = ranks.deal(scope.source, space.near, count, int(LINKING_SHARE * scope.census.joined))
-        """Each seed's fold, and whether one step joins every seed to another."""
+        most_heads = int(LINKING_SHARE * scope.census.joined)
+        self.fold, self.linked, self.seed_links = ranks.deal(scope.source, space.near, count, most_heads)
+        """Each seed's fold; whether one step joins every seed to another; and how many steps lead between seeds."""
         self.folds = len(set(self.fold.tolist()))
         self.first_limit = FIRST_LIMIT / float(space.near.loopless_phi[:count].sum())
         self._excluded = NO_MARKS
@@ -88,9 +125,12 @@ class Levels:
             raise WorkspaceFull
         scale = c / (1 - self._discount / self.folds)  # where all folds agree, a score is PageRank over φ
         self._mark_excluded()
-        ranking = ranks.leading(near, space.lanes, self._excluded, self._count, self._forced, c, self._discount, scale)
+        ranking = ranks.leading(near, space.lanes, self._excluded, self._count, self.forced, c, self._discount, scale)
         nodes, scores, group, reached, residual = ranking
-        return self.swept(limit, nodes, scores, group, reached, residual, max_volume)
+        size, figures = self._sweep(nodes, group, self.forced, max_volume)
+        self.latest = Level(limit, nodes, scores, group, reached, residual, size, figures[:3], figures[3:])
+        """The finest level that has run to its end."""
+        return self.latest
 
     def _mark_excluded(self) -> None:
         """Mark the nodes that are excluded vertices, if the seed set has any."""
@@ -98,20 +138,26 @@ class Levels:
             self._excluded = self.space.near.phi[: self.space.near.counts[NODES]] > 0
             self._excluded[self._excluded] = np.isin(self.vertices(np.flatnonzero(self._excluded)), self.seeds.excluded)
 
-    def swept(
-        self,
-        limit: float,
-        nodes: np.ndarray,
-        scores: np.ndarray,
-        group: np.ndarray,
-        reached: int,
-        residual: float,
-        max_volume: float,
-    ) -> Level:
-        """Return the level of any order of vertices that have pushed."""
-        near, max_size = self.space.near, self.asked.rule.max_size
-        size, figures = curve(near, nodes, group, self._forced, self.scope.n, max_size, max_volume)
-        return Level(limit, nodes, scores, group, reached, residual, size, figures[:3], figures[3:])
+    def _sweep(
+        self, nodes: np.ndarray, group: np.ndarray, forced: int, max_volume: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the sizes and the figures of a sweep over some nodes that have their rows."""
+        return curve(self.space.near, nodes, group, forced, self.scope.n, self.asked.rule.max_size, max_volume)  # type: ignore[no-any-return]
+
+    def reordered(self, level: Level, order: Order, forced: int, max_volume: float) -> Level:
+        """Return a level with another order of vertices, of which the first `forced` are in every set."""
+        size, figures = self._sweep(order.nodes, order.group, forced, max_volume)
+        return Level(level.limit, *order, level.reached, level.residual, size, figures[:3], figures[3:])
+
+    def read(self, vertices: np.ndarray) -> np.ndarray:
+        """Return the nodes of any of the walk's vertices, and read the rows that they lack."""
+        nodes = np.empty(len(vertices), np.int64)
+        enter(self.scope.source, self.space.near, self.scope.inward(vertices), nodes)
+        self.space.require_room()
+        unread = nodes[self.space.near.first[nodes] == UNREAD]
+        load(self.scope.source, self.space.near, unread, len(unread))
+        self.space.require_rows()
+        return nodes
 
     def vertices(self, nodes: np.ndarray) -> np.ndarray:
         """Return the walk's numbers of some nodes."""

@@ -10,7 +10,7 @@ import numpy as np
 from ...kernels.local.incidences import entries_of_rows
 from ...kernels.local.source import ARRIVE, LEAVE, Source
 from ..answers import Answer, Nearby
-from ..passes import EPSILON
+from ..passes import EPSILON, Finished
 from ..sweeps import NEVER, leading
 from .scope import Scope
 from .vectors import pagerank
@@ -41,12 +41,17 @@ def _outsiders(scope: Scope, space: Workspace, answer: Answer, count: int) -> tu
     """Return the first outsiders and their scores, in the order of the sweep and, past its end, in that of PageRank."""
     cut, seeds = answer.cuts[0], answer.search.seeds
     sweep, asked = cut.source.sweep, cut.source.asked
-    passed = np.concatenate([cut.members, seeds.excluded])
+    passed = np.concatenate([cut.members, seeds.known_outsiders])
     outside = ~np.isin(sweep.vertices, passed)
     vertices, scores = sweep.vertices[outside][:count], sweep.scores[outside][:count]
     if len(vertices) == count:
         return vertices, scores
-    passed, epsilon = np.concatenate([passed, vertices]), asked.epsilon or EPSILON
+    passed = np.concatenate([passed, vertices])
+    if listing := answer.search.listing:
+        others, their_scores = ranked_by(listing, scope.n)
+        more = np.flatnonzero(~np.isin(others, passed))[: count - len(vertices)]
+        return np.concatenate([vertices, others[more]]), np.concatenate([scores, their_scores[more]])
+    epsilon = asked.epsilon or EPSILON
     while True:
         ranked = leading(pagerank(scope, space, seeds, asked._replace(epsilon=epsilon)), NEVER, False)
         more = np.flatnonzero(~np.isin(ranked.vertices, passed))[: count - len(vertices)]
@@ -54,6 +59,16 @@ def _outsiders(scope: Scope, space: Workspace, answer: Answer, count: int) -> tu
         if len(vertices) + len(more) == count or len(ranked.vertices) >= reachable or epsilon <= FINEST_EPSILON:
             return np.concatenate([vertices, ranked.vertices[more]]), np.concatenate([scores, ranked.scores[more]])
         epsilon /= FINER
+
+
+def ranked_by(listing: Finished, n: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the vertices and scores of a pass that lists outsiders.
+
+    A sweep stops short of all `n` vertices. If that has ended it, the last ones follow with a score of 0.
+    """
+    sweep = listing.sweep
+    last = np.setdiff1d(np.arange(n if sweep.stop_reason == "max_volume" else 0), sweep.vertices)
+    return np.concatenate([sweep.vertices, last]), np.concatenate([sweep.scores, np.zeros(len(last))])
 
 
 def _places(listed: np.ndarray, vertices: np.ndarray) -> np.ndarray:

@@ -36,13 +36,13 @@ def _improved(scope: Scope, space: Workspace, cut: Cut, seeds: Seeds, options: O
     """Return the set that rounds of single moves make of a cut, or None if no vertex moved."""
     space.begin(scope.source, scope.inward(cut.members), lazy=options.is_local)
     near, rule, members, moved = space.near, rule_of(options), np.arange(cut.size), 0
-    fixed = np.isin(cut.members, seeds.vertices) & options.keep_seeds
+    fixed = np.isin(cut.members, seeds.known_members if options.keep_seeds else seeds.answers.yes)
     smallest, most = max(rule.min_size, min(cut.size, 2)), math.ceil(CHANGED_SHARE * cut.size)
     limits = moves.Limits(cut.size, most, smallest, rule.max_size, min(float(rule.max_volume), MOST_VOLUME), scope.n)
     for _ in range(MOST_ROUNDS):
         side, totals = moves.side_of(near, members)
         nodes, unread = moves.promising(near, side)
-        nodes = nodes[~np.isin(scope.outward(near.name[nodes]), seeds.excluded)]
+        nodes = nodes[~np.isin(scope.outward(near.name[nodes]), seeds.known_outsiders)]
         if len(unread):
             load(scope.source, near, unread, len(unread))
             space.require_rows()

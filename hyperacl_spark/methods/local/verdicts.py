@@ -12,28 +12,39 @@ from ...kernels.local.belief import APART
 from ...kernels.local.chance import EXPECTED, INSIDE, LOG_P
 from ..answers import SIGNIFICANT
 
-MANY_SEEDS = 8
-"""With so many, the test against chance has the power to find a large cluster, and links among them are no surprise."""
-FEW_SEEDS_SUPPORT = 0.75
-"""With fewer seeds a cut also stands if its enrichment, times 1 less its normalised cut, is at least this."""
-MIN_ENRICHMENT, NEARLY_ALL = 1.75, 0.9
-"""With many seeds a cut needs this enrichment, or this share of the held-out seeds."""
-CORE_ENRICHMENT, CORE_P_VALUE = 4.0, 0.01
-"""A smaller set replaces a cut that fails if it is this much richer than chance, and this surely."""
+SURE_P_VALUE = 0.01
+"""The search flatters its cut, so a claim that rests on the p-value alone needs one as low as this."""
+TINY_P_VALUE = 0.001
+"""So low a p-value leaves no doubt that the seeds share a cluster, even if they had many sizes to choose from."""
+MANY_SEEDS = 10
+"""With fewer, the test against chance has no power to find a large cluster, and links among them are a surprise."""
+MIN_ENRICHMENT = 1.75
+"""A cut of many seeds that is less rich than this gives way to a core, if it has one."""
+CORE_ENRICHMENT = 4.0
+"""A core is a smaller set that is surely this much richer than chance."""
 
-CLEAR_CUT, CLEAR_HELD_OUT = 0.65, 0.6
-"""A clear cluster has at most this normalised cut and, with several seeds, at least this `held_out`."""
-CLEAR_P_VALUE, CLEAR_P_VALUE_OF_MANY = 0.02, 0.001
-"""It has at most this p. Many seeds need a lower one, as they leave more sizes to choose from."""
-CLEAR_F1, CLEAR_F1_OF_MANY, SUPPORTED_F1 = 0.85, 0.78, 0.75
-"""It has this expected F1: from a few unlinked seeds, from many, or with other support."""
+CLEAR_CUT = 0.65
+"""A clear cluster has at most this normalised cut."""
+CLEAR_HELD_OUT = 0.6
+"""It holds at least this share of the held-out seeds."""
+CLEAR_F1 = 0.85
+"""This expected F1 makes a cluster clear without other support."""
+SUPPORTED_F1 = 0.75
+"""This one is enough with a sharp boundary, or with linked seeds that all lie inside and span a small cluster."""
+LIKELY_F1 = 0.6
+"""This one is enough if the seeds are not linked and all lie inside. Below it, a size is no more than a guess."""
 CROWDED = 0.2
 """If all held-out seeds rank within this first share of the cluster, they may stand for a tighter group within it."""
+SPREAD = 0.5
+"""Linked seeds rank early wherever they were picked. They say something of the size if one ranks beyond this share."""
 LARGE_VOLUME = 0.06
-"""A few linked seeds cannot rule out a larger cluster, unless theirs has this share of the volume."""
-SHARP_BORDERLINE, SHARP_SIZE, SHARP_CUT = 0.1, 64, 0.002
-"""A boundary is sharp if so few vertices for each member are borderline, and the cluster is no small clique: it has
-LARGE_VOLUME or this size, or is cut off as tightly as this."""
+"""A cluster with this share of the volume is hardly a small part of a larger one."""
+SHARP_BORDERLINE = 0.1
+"""A boundary is sharp if at most so many vertices for each member are borderline, and the cluster is no clique."""
+SMALL_SIZE = 64
+"""A smaller cluster may be a mere clique within a larger one; and any few of its members may happen to be linked."""
+SHARP_CUT = 0.002
+"""A small cluster that is cut off as tightly as this is no mere clique."""
 
 STRAY_SIZES = 1.5
 """A stray ranks, held out, beyond at least so many cluster sizes."""
@@ -67,16 +78,16 @@ class Support(NamedTuple):
     """How many vertices were close to the threshold of settling, for each member."""
 
 
-def beats_chance(found: HeldOut, seeds: int, normalised_cut: float) -> bool:
-    """Whether a cut may be the answer. A few seeds seldom prove a large cluster, so a tight cut counts for them."""
+def is_beyond_replacing(found: HeldOut, seeds: int) -> bool:
+    """Whether a cut is the answer whatever cores it has. A few seeds give no evidence against one that holds any."""
     if seeds < MANY_SEEDS:
-        return found.p_value <= SIGNIFICANT or found.enrichment * (1 - normalised_cut) >= FEW_SEEDS_SUPPORT
-    return found.p_value <= SIGNIFICANT and (found.enrichment >= MIN_ENRICHMENT or found.held_out >= NEARLY_ALL)
+        return found.held_out > 0
+    return found.p_value <= SIGNIFICANT and found.enrichment >= MIN_ENRICHMENT
 
 
 def richest_core(tests: np.ndarray) -> int | None:
     """Return the most significant of some tested sets that is rich and sure enough to be the answer, if one is."""
-    rich = (tests[INSIDE] >= CORE_ENRICHMENT * tests[EXPECTED]) & (tests[LOG_P] <= math.log(CORE_P_VALUE))
+    rich = (tests[INSIDE] >= CORE_ENRICHMENT * tests[EXPECTED]) & (tests[LOG_P] <= math.log(SURE_P_VALUE))
     return int(np.where(rich, tests[LOG_P], 0).argmin()) if rich.any() else None
 
 
@@ -84,20 +95,30 @@ def is_clear(support: Support, found: HeldOut | None, ranks: list[int], linked: 
     """Whether a user may act on a cluster. If no seed can be held out, `found` is None and there are no `ranks`."""
     if support.normalised_cut > CLEAR_CUT:
         return False
-    many, is_large = len(ranks) >= MANY_SEEDS, support.volume >= LARGE_VOLUME
-    if found:
-        is_crowded = all(0 <= rank < CROWDED * (support.size - len(ranks)) - 1 for rank in ranks)
-        is_sure = found.p_value <= (CLEAR_P_VALUE_OF_MANY if many else CLEAR_P_VALUE)
-        if is_crowded or not is_sure or found.held_out < CLEAR_HELD_OUT:
-            return False
-    no_clique = is_large or support.size >= SHARP_SIZE or support.normalised_cut <= SHARP_CUT
-    if support.borderline <= SHARP_BORDERLINE and no_clique:
-        return support.expected_f1 >= SUPPORTED_F1
-    if not found:
+    is_large = support.volume >= LARGE_VOLUME
+    is_small = support.size < SMALL_SIZE
+    is_no_clique = is_large or not is_small or support.normalised_cut <= SHARP_CUT
+    is_sharp = support.borderline <= SHARP_BORDERLINE and is_no_clique
+    if found is None:
+        return is_sharp and support.expected_f1 >= SUPPORTED_F1
+
+    many = len(ranks) >= MANY_SEEDS
+    if found.p_value > (TINY_P_VALUE if many else SURE_P_VALUE) or found.held_out < CLEAR_HELD_OUT:
         return False
-    if linked and not many:
-        return is_large and support.expected_f1 >= SUPPORTED_F1
-    return support.expected_f1 >= (CLEAR_F1_OF_MANY if many else CLEAR_F1)
+    if _all_rank_within(CROWDED, ranks, support.size):
+        return False
+    holds_all = found.held_out == 1 and found.p_value <= TINY_P_VALUE
+    if holds_all and not linked:
+        return support.expected_f1 >= LIKELY_F1
+    is_spanned = holds_all and is_small and not _all_rank_within(SPREAD, ranks, support.size)
+    if is_sharp or is_spanned:
+        return support.expected_f1 >= SUPPORTED_F1
+    return (many or is_large or not linked) and support.expected_f1 >= CLEAR_F1
+
+
+def _all_rank_within(share: float, ranks: list[int], size: int) -> bool:
+    """Whether all held-out seeds rank within a first share of the members that are no seeds."""
+    return all(0 <= rank < share * (size - len(ranks)) - 1 for rank in ranks)
 
 
 def stray_places(ranks: list[int], size: int, universe: int) -> list[int]:

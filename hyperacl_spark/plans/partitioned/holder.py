@@ -67,7 +67,7 @@ class Holder:
     ) -> "Holder":
         """Read seed sets cuts[index] … cuts[index + 1] of the run. The holder's work files go below `work`."""
         sets = SeedSets.read(window(pieces, *cuts[index : index + 2]))
-        return cls(index, cuts[index], sets, walk, options, Gatherer(index, walk, work))
+        return cls(index, cuts[index], sets, walk, options.on_walk(walk.manifest), Gatherer(index, walk, work))
 
     def begin_auto(self) -> None:
         """Make a job of method auto for each seed set that has a known seed."""
@@ -76,7 +76,7 @@ class Holder:
         for i, seeds in enumerate(search.seeds for search in self.searches):
             if len(seeds.vertices):
                 arguments = seeds, options, reads_ranking or self.first + i < CURVES_KEPT
-                jobs[i] = Job(_search, arguments, seeds.vertices, seeds.excluded, resumes=True)
+                jobs[i] = Job(_search, arguments, seeds.known_members, seeds.excluded, resumes=True)
         self.gatherer.begin(jobs)
 
     def end_auto(self) -> None:
@@ -84,7 +84,7 @@ class Holder:
         found = self.gatherer.results()
         for i, search in enumerate(self.searches):
             if len(search.seeds.vertices):
-                self.searches[i] = found.get(i) or Search(search.seeds, evidence=auto.OUTGROWN)
+                self.searches[i] = found.get(i) or Search(search.seeds.obeying(), evidence=auto.OUTGROWN)
         self.gatherer.begin({})
 
     def choose_answers(self) -> list[Pass]:
@@ -99,7 +99,8 @@ class Holder:
         options, jobs = self.options, {}
         for i, answer in enumerate(self.answers):
             if answer.cuts:
-                vertices, excluded = completion.first_vertices(answer, options), answer.search.seeds.excluded
+                vertices = completion.first_vertices(answer, options, self.walk.layout.vertices)
+                excluded = answer.search.seeds.known_outsiders
                 jobs[i] = Job(completion.completed, (answer, options, self.walk.manifest), vertices, excluded)
         self.gatherer.begin(jobs)
 

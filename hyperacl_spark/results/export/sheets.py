@@ -11,6 +11,8 @@ from ..names import Names
 from ..reader import StoredResult, matching
 
 Columns = dict[str, list[Any]]
+NAME_COLUMNS = {"vertex": "name", "question": "question_name"}
+"""For each column of single vertices, the column of their names."""
 
 
 class Sheet(Protocol):
@@ -24,12 +26,20 @@ class Sheet(Protocol):
 
 
 def named(columns: Columns, names: Names) -> Columns:
-    """Return the columns with `name` inserted after `vertex`. Without names or vertices, return them unchanged."""
-    if not names or "vertex" not in columns:
+    """Return the columns with `name` inserted after `vertex`, and `question_name` after `question`, if given names."""
+    if not names:
         return columns
-    listed = list(columns.items())
-    listed.insert(list(columns).index("vertex") + 1, ("name", list(map(names.get, columns["vertex"]))))
-    return dict(listed)
+    with_names = {}
+    for title, values in columns.items():
+        with_names[title] = values
+        if title in NAME_COLUMNS:
+            with_names[NAME_COLUMNS[title]] = _names_of(values, names)
+    return with_names
+
+
+def _names_of(vertices: list[Any], names: Names) -> list[str | None]:
+    """Return each vertex's name, or None where there is no name or no vertex."""
+    return [None if vertex is None else names.get(vertex) for vertex in vertices]
 
 
 @dataclass(frozen=True)
@@ -88,10 +98,11 @@ class StoredSheet:
     def to_pandas(self) -> Any:
         """Return all rows as a pandas DataFrame."""
         table = pa.Table.from_batches(self._record_batches(), self.result.schema(self.title))
-        if self.names and "vertex" in table.column_names:
-            column = pa.array(list(map(self.names.get, table["vertex"].to_pylist())), pa.string())
-            table = table.add_column(table.column_names.index("vertex") + 1, "name", column)
-        return table.to_pandas()
+        for title, name_title in NAME_COLUMNS.items():
+            if self.names and title in table.column_names:
+                column = pa.array(_names_of(table[title].to_pylist(), self.names), pa.string())
+                table = table.add_column(table.column_names.index(title) + 1, name_title, column)
+        return table.to_pandas(integer_object_nulls=True)  # as floats, long ids beside a null would be rounded
 
 
 def rows(sheet: Sheet) -> Iterator[dict[str, Any]]:
