@@ -57,7 +57,7 @@ _BY_VERDICT = {
 _WEAK_BY_DOUBT = {
     SIZE: Explanation(
         "The seeds point to this cluster, but its size or some of its members are in doubt.",
-        "Answer a few questions, as with 'hyperacl query --ask 10', or give more seeds or --size-hint;"
+        "Answer a few questions, as with query --ask 10, or give more seeds or --size-hint;"
         " --alternatives shows other sizes.",
     ),
     CHANCE: Explanation(
