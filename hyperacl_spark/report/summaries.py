@@ -42,12 +42,25 @@ def cluster_html(
 
 def result_html(result: StoredResult) -> str:
     """Return a notebook's view of a result: its means, its warnings and the first rows of `clusters`."""
+    if result.is_assignment:
+        return _assignment_html(result)
     about, rows = result.manifest, result.head("clusters", SHOWN_ROWS)
     where = f"The first {len(rows):,} of {counted(about['seed_sets'], 'seed set')} in {result.folder}"
     counts = ", ".join(f"{count:,} {kind.label}" for kind, count in verdicts.counts(about).items())
     headline = result_figures(about) + (markup.paragraph(f"Verdicts: {counts}.") if counts else "")
     pieces = markup.warnings(about["warnings"]), _clusters_table(rows), markup.paragraph(where)
     return markup.notebook_html("Result", headline, *pieces)
+
+
+def _assignment_html(result: StoredResult) -> str:
+    """Return a notebook's view of an assignment: its counts, its warnings and the first rows of `classes`."""
+    about = result.manifest
+    rows = result.head("classes", SHOWN_ROWS)
+    counts = {name: number(about[name]) for name in ("classes", "seeds", "assigned", "unassigned")}
+    headline = markup.figures(counts | {"mean share": f"{about['mean_share']:.2f}"})
+    table = markup.table(["label", "seeds", "size"], ["seeds", "size"], rows)
+    where = f"The first {len(rows):,} of {counted(about['classes'], 'class', 'classes')} in {result.folder}"
+    return markup.notebook_html("Result", headline, markup.warnings(about["warnings"]), table, markup.paragraph(where))
 
 
 def walk_html(about: Row, path: str) -> str:
@@ -126,8 +139,15 @@ def walk_counts(about: Row) -> dict[str, str]:
 
 def walk_facts(about: Row) -> dict[str, str]:
     """Return a walk's kind and how its φ was found as text by caption, from its manifest."""
-    phi = about["phi"]
     return {
         "kind": ("directed " if about["directed"] else "") + about["kind"],
-        "φ": f"{phi['method']}, {counted(phi['rounds'], 'round')}, residual {phi['residual']:.0e}",
+        "φ": phi_in_words(about["phi"]),
     }
+
+
+def phi_in_words(phi: Row) -> str:
+    """Return how φ was found and checked, from a manifest's `phi`."""
+    words = f"{phi['method']}, {counted(phi['rounds'], 'round')}, residual {phi['residual']:.0e}"
+    if "imbalance" in phi:
+        words += f", imbalance {phi['imbalance']:.0e}: check {phi['check']}"
+    return words

@@ -27,9 +27,19 @@ class StoredResult:
     folder: Location
     manifest: dict[str, Any]
 
+    @property
+    def is_assignment(self) -> bool:
+        """Whether `assign` made this result, which then has classes and no clusters."""
+        return "assigned" in self.manifest["tables"]
+
+    @property
+    def main_table(self) -> str:
+        """The table of vertices, which is read and exported when none is named."""
+        return "assigned" if self.is_assignment else "members"
+
     def _files(self, table: str) -> list[Location]:
         """Return a table's Parquet files, after checking that none is missing."""
-        manifest.check_table(self.folder, self.manifest, table)
+        manifest.check_table(self.folder, self.manifest, self.require(table))
         return [part for part in (self.folder / table).children() if part.name.endswith(".parquet")]
 
     def _read(self, part: Location, columns: list[str] | None = None) -> Iterator[pa.RecordBatch]:
@@ -49,7 +59,7 @@ class StoredResult:
         """Return the name of a table, or raise an error that says how to get it if the result lacks it."""
         if table in self.manifest["tables"]:
             return table
-        option = MADE_BY.get(table)
+        option = None if self.is_assignment else MADE_BY.get(table)
         advice = f"Run again with {option}." if option else f"It has {', '.join(self.manifest['tables'])}."
         raise HyperACLError(f"The result in {self.folder} has no table {table}. {advice}")
 
@@ -97,7 +107,7 @@ class StoredResult:
     def checked(self, names: Names) -> Names:
         """Return the names, after a warning if they seem to be for other vertices than this result's."""
         if names:
-            names.note_strangers([member["vertex"] for member in self.head("members", SAMPLED_MEMBERS)])
+            names.note_strangers([member["vertex"] for member in self.head(self.main_table, SAMPLED_MEMBERS)])
         return names
 
     def walk(self) -> StoredWalk:

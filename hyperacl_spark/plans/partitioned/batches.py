@@ -35,14 +35,28 @@ def cluster_partitioned(
     by_hops = walk.jump < 0 and options.alpha != 1 and not (options.is_local or needs_rounds)
     first, batches = 0, []
     while first < total:
-        left = total - first
-        count = math.ceil(left / math.ceil(left / min(size, most)))  # no small batch is left over
+        count = even_count(total - first, min(size, most))
         progress.done, progress.total = first, total
         batch = output.once(f"batch {first}", partial(_run_batch, run, first, count, by_hops, progress))
         batches.append(batch["tally"])
         first, by_hops = first + batch["count"], batch["by_hops"]
-        size = max(int(batch["count"] * TARGET_LOAD / max(batch["load"], 1e-9)), 1)
+        size = count_after_success(batch["count"], batch["load"])
     return added(batches) | {"batches": len(batches)}
+
+
+def even_count(left: int, most: int) -> int:
+    """Return the size of the next batch, such that no small one is left over."""
+    return math.ceil(left / math.ceil(left / most))
+
+
+def count_after_success(count: int, load: float) -> int:
+    """Return the size of a batch that should fit, after one of `count` took the share `load` of a task's budget."""
+    return max(int(count * TARGET_LOAD / max(load, 1e-9)), 1)
+
+
+def count_after_failure(count: int, error: BatchTooLarge) -> int:
+    """Return the size to try again with. The need was measured as it passed the budget, and would have grown."""
+    return max(int(count / (2 * error.factor)), 1)
 
 
 def _run_batch(run: PartitionedRun, first: int, count: int, by_hops: bool, progress: Step) -> dict[str, Any]:
@@ -57,7 +71,6 @@ def _run_batch(run: PartitionedRun, first: int, count: int, by_hops: bool, progr
         try:
             return {"count": count, "tally": batch.run(), "load": batch.stages.load, "by_hops": batch.waves.by_hops}
         except BatchTooLarge as error:
-            # The need was measured when it first passed the budget, and would have grown further.
-            count = max(int(count / (2 * error.factor)), 1)
+            count = count_after_failure(count, error)
         finally:
             batch.stages.close()

@@ -45,12 +45,14 @@ def export_result(
         return target
     if table is not None:
         titles = [result.require(table)]
+    elif result.is_assignment:
+        titles = ["assigned"] if file_format == "csv" else ["assigned", "classes"]
     else:
         others = sorted(set(result.manifest["tables"]) - {"clusters", "members", *ONLY_ON_REQUEST})
         others = [name for name in others if seed_set is None or "seed_set" in result.schema(name).names]
         titles = ["members"] if file_format == "csv" else ["clusters", "members", *others]
     _write_tables(target, file_format, [StoredSheet(result, title, names, seed_set) for title in titles])
-    if file_format == "csv" and table is None:
+    if file_format == "csv" and table is None and not result.is_assignment:
         warn(_members_csv_warnings(result, row, target.name))
     return target
 
@@ -118,7 +120,8 @@ def _write_tables(target: Location, file_format: str, sheets: Sequence[Sheet]) -
         elif file_format == "xlsx":
             write_workbook(target, sheets)
         else:
-            lists = {"clusters": clusters_with_members(*sheets[:2])} if len(sheets) > 1 else {}
+            is_nested = [sheet.title for sheet in sheets[:2]] == ["clusters", "members"]
+            lists = {"clusters": clusters_with_members(*sheets[:2])} if is_nested else {}
             lists |= {sheet.title: rows(sheet) for sheet in (sheets[2:] if lists else sheets)}
             write_document(target, {"exported_by": MAKER}, lists)
 
