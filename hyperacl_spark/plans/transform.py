@@ -1,5 +1,6 @@
-"""Adds the cluster of each row's seeds to a DataFrame or a stream. Each Python worker maps the whole walk."""
+"""Gives the cluster of each row's seeds, in a DataFrame, a stream or SQL. Each Python worker maps the whole walk."""
 
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -47,12 +48,27 @@ def transform(walk: StoredWalk, frame: DataFrame, options: Options) -> DataFrame
     if not excluding:
         _warn_of_truth_values(frame)
     lists = [F.col(name) for name in (seeds, *excluding)]
-    # Only these lists go to Python, so the other columns keep their types and watermarks. Spark would call a
-    # deterministic function a second time for a filter on its result.
-    row_search = _RowSearch(walk, options, frame.isStreaming)
-    search = F.udf(row_search, answer_type, useArrow=False).asNondeterministic()  # type: ignore[attr-defined]
+    # Only these lists go to Python, so the other columns keep their types and watermarks.
+    search = _search_function(walk, options, frame.isStreaming)
     spread = frame.repartition(runner.slots() or UNKNOWN_SLOTS)
     return spread.select("*", search(*lists).alias(ANSWER)).select("*", f"{ANSWER}.*").drop(ANSWER)
+
+
+def register(walk: StoredWalk, name: str, options: Options) -> None:
+    """Register the function behind `transform` in the session. It keeps to this version of the walk."""
+    if not (isinstance(name, str) and re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", name)):
+        raise HyperACLError(f"A function's name has letters, digits and underscores, as 'cluster_of'; got {name!r}.")
+    if options.alternatives:
+        raise HyperACLError("The function gives one cluster for each row. For alternatives, use cluster_all.")
+    spark = session(reason="Walk.register")
+    _require_room(walk, options, SparkRunner(spark))
+    spark.udf.register(name, _search_function(walk, options, is_stream=False))
+
+
+def _search_function(walk: StoredWalk, options: Options, is_stream: bool) -> Any:
+    """Return the search as a function of Spark's. A deterministic one would be called again for a filter on it."""
+    search: Any = F.udf(_RowSearch(walk, options, is_stream), _answer_type(walk, options), useArrow=False)
+    return search.asNondeterministic()
 
 
 def _require_room(walk: StoredWalk, options: Options, runner: Runner | None = None) -> None:
@@ -99,6 +115,11 @@ def _answer_type(walk: StoredWalk, options: Options) -> T.StructType:
     return T.StructType([T.StructField(name, kind) for name, kind in columns.items()])
 
 
+def _listed(ids: Any) -> Any:
+    """Return a single id as a list, and a list, a map or None as it is. In SQL no type is checked beforehand."""
+    return ids if ids is None or isinstance(ids, list | dict) else [ids]
+
+
 @dataclass
 class _RowSearch:
     """The function that Spark calls for each row. A task opens the walk at its first row."""
@@ -130,7 +151,7 @@ class _RowSearch:
         """Find one row's cluster. A stream moves on if the walk is replaced just as it is read."""
         while True:
             try:
-                return self._search(seeds, excluded)
+                return self._search(_listed(seeds), _listed(excluded))
             except manifest.ReplacedError:
                 if not self.is_stream:
                     raise
