@@ -30,7 +30,7 @@ REPLACED_EVERY = 20
 SEED_SETS = [[seed, seed + 2] for seed in range(3, VERTICES, 600)]
 OPTIONS = [{}, {"refine": True}, {"method": "paper"}, {"nearby": 3}]
 MOST_GROWTH_MIB = 30
-"""Between the second and the last quarter of the time. A search that leaked 100 bytes would exceed it."""
+"""Between the second and the last quarter of the time. The scratch of five threads comes and goes within it."""
 
 
 def prepare(night, folder):
@@ -165,7 +165,8 @@ def run(home, seconds):
             preparer.submit(prepare, night, home / "walk").result()
             nights.insert(0, answers_of(home / "walk"))
         os.environ |= {"PYSPARK_PYTHON": sys.executable, "SPARK_LOCAL_IP": "127.0.0.1"}
-        spark = SparkSession.builder.master("local[2]").config("spark.ui.showConsoleProgress", "false").getOrCreate()
+        settings = {"spark.ui.enabled": "false", "spark.ui.showConsoleProgress": "false", "spark.log.level": "ERROR"}
+        spark = SparkSession.builder.master("local[2]").config(map=settings).getOrCreate()
         signal.signal(signal.SIGINT, signal.default_int_handler)  # Spark's handler would also cancel the stream's job
         soak = Soak(home, nights)
         work = [(soak.asking, variant) for variant in range(len(OPTIONS))]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.jit import kernel
+from ...kernels.jit import heed_signals, kernel
 from ...kernels.sparse import Matrix, frozen
 from ...kernels.sweep import TIE
 from ..joined_walk import JoinedWalk
@@ -80,7 +80,9 @@ def diffuse(h: Hypergraph, seeds: np.ndarray, seed_edge_weights: np.ndarray, bet
             degree[seeds[i]] += seed_edge_weights[i]
     rho[source], density[source] = 1.0, 1 / degree[source]
     moved_at = np.full(len(h.weight), -1)
+    tick = 0
     for step in range(EULER_STEPS):
+        tick = heed_signals(tick)
         for v in range(n):
             if rho[v] > 0:
                 for e in h.edges_of.column[h.edges_of.start[v] : h.edges_of.start[v + 1]]:
