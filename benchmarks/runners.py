@@ -159,7 +159,6 @@ def under_serverless_limits():
     data = planted(10_000_000 // SHRINK)
     environment = os.environ | {"DATABRICKS_RUNTIME_VERSION": "client.2", "PYSPARK_PYTHON": sys.executable}
     environment["SPARK_LOCAL_IP"] = "127.0.0.1"
-    warm_up(ROOT)
     rows = []
     with tempfile.TemporaryDirectory(dir=OUT) as out:
         for step in ("prepare", "replicated", "partitioned"):
@@ -167,6 +166,7 @@ def under_serverless_limits():
                 seconds = _seconds([sys.executable, "-c", ON_CONNECT, data, out, step], env=environment)
             require(step == "prepare" or mean_f1(data, Path(out) / step) > 0.9, "the planted clusters were missed")
             rows.append({"step": step, "seconds": seconds, "a worker, MiB": peaks.mb["worker"] * 1e6 / 2**20})
+            print(rows[-1], file=sys.stderr)
     require(all(row["a worker, MiB"] < SERVERLESS_PEAK_MIB for row in rows), f"a worker took too much memory: {rows}")
     return rows
 
