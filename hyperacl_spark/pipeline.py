@@ -1,4 +1,4 @@
-"""The three jobs: prepare, cluster, and both in one output."""
+"""The jobs: prepare, cluster, both in one output, and assign."""
 
 import atexit
 import contextlib
@@ -12,6 +12,7 @@ from typing import Any
 
 from .options import BASELINES, QUERY, Options
 from .plans.choice import stored_bytes
+from .plans.classes.run import assign_into
 from .plans.every_vertex import require_seeds
 from .plans.run import cluster_into
 from .plans.seed_sets import SpooledSeeds, spool_seeds
@@ -87,12 +88,28 @@ def run_into(output: Output, source: Any, seeds: Any, options: Options, keep: Lo
     return runner
 
 
+def assign(walk: StoredWalk, labels: Any, folder: Any, options: Options) -> tuple[Location, Runner]:
+    """As `cluster`, but store a class for every vertex, from some labelled ones."""
+    options = within_platform(options)
+    with (
+        _output(folder, options, labels, walk.folder) as output,
+        _runner(output, options, labels=labels, walk=walk) as runner,
+    ):
+        assign_into(runner, walk, labels, output, options)
+    return output.folder, runner
+
+
 @contextlib.contextmanager
 def _runner(
-    output: Output, options: Options, source: Any = None, seeds: Any = None, walk: StoredWalk | None = None
+    output: Output,
+    options: Options,
+    source: Any = None,
+    seeds: Any = None,
+    labels: Any = None,
+    walk: StoredWalk | None = None,
 ) -> Iterator[Runner]:
     """Choose a runner whose tasks see the output and the walk, and refuse the options that it cannot meet."""
-    work = Work(source, seeds, folders=(output.folder, output.work))
+    work = Work(source, seeds, labels, folders=(output.folder, output.work))
     probes: tuple[Location, ...] = output.probes
     if walk is not None:
         work = replace(work, folders=(*work.folders, walk.folder), streamed_bytes=stored_bytes(walk))

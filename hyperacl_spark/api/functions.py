@@ -100,7 +100,8 @@ def evaluate(
 ) -> "Evaluation":
     """Score a result's clusters against true classes, by precision, recall and F1.
 
-    A seed set's true class is its label or, if it had none, the label that most of its seeds have.
+    A seed set's true class is its label or, if it had none, the label that most of its seeds have. A result of
+    `Walk.assign` is scored class by class on the vertices that were not labelled, and its means have `accuracy` too.
 
     Args:
         result: A result, or its folder.
@@ -119,10 +120,11 @@ def evaluate(
         1.0
     """
     settings = checked(options, EVALUATE)
-    from ..evaluation import metrics
+    from ..evaluation import accuracy, metrics
 
-    opened = result if isinstance(result, Result) else Result.open(result)
-    return metrics.evaluate(opened._reader(), labels, output, settings)
+    reader = (result if isinstance(result, Result) else Result.open(result))._reader()
+    score = accuracy.evaluate if reader.is_assignment else metrics.evaluate
+    return score(reader, labels, output, settings)
 
 
 @public(*DRAW)

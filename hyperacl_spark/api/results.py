@@ -22,10 +22,12 @@ if TYPE_CHECKING:
     from ..spark.runner import Runner
 
 OTHER_FILES = (".tsv", ".txt", ".xls", ".jsonl", ".html", ".gexf", ".gml")
+SAID_OF_CLASSES = ["classes", "seeds", "assigned", "unassigned", "mean_share", "plan", "plan_reason", "options"]
+SAID_OF_CLASSES += ["seconds", "walk", "runner", "runner_reason"]
 
 
 class Result:
-    """The clusters of many seed sets, stored as Parquet tables in `path`.
+    """The clusters of many seed sets, or the classes that `Walk.assign` gave, stored as Parquet tables in `path`.
 
     Each table is an attribute that gives a Spark DataFrame, and starts Spark if need be. `to_pandas`, `export` and
     `report` need no Spark.
@@ -42,7 +44,7 @@ class Result:
         """Open a stored result. Spark starts only when a table is asked for.
 
         Args:
-            path: The output of `cluster` or `Walk.cluster_all`.
+            path: The output of `cluster`, `Walk.cluster_all` or `Walk.assign`.
 
         Returns:
             The result.
@@ -65,6 +67,8 @@ class Result:
     @property
     def summary(self) -> dict[str, Any]:
         """The run's counts and means, its runner and plan and why, its options and time, and its walk."""
+        if self._reader().is_assignment:
+            return {name: self._manifest[name] for name in SAID_OF_CLASSES}
         names = ("seed_sets", "statuses", "mean_size", "mean_conductance", "plan", "plan_reason", "options", "seconds")
         later = {name: self._manifest.get(name, {}) for name in ("verdicts", "doubts")}
         later |= {name: self._manifest.get(name) for name in ("merged", "runner", "runner_reason")}
@@ -120,12 +124,22 @@ class Result:
         """The merged cluster of each seed set."""
         return self._table("merged_seed_sets")
 
+    @property
+    def assigned(self) -> "DataFrame":
+        """One row for each vertex that `Walk.assign` gave a class."""
+        return self._table("assigned")
+
+    @property
+    def classes(self) -> "DataFrame":
+        """One row for each class of `Walk.assign`."""
+        return self._table("classes")
+
     @public()
-    def to_pandas(self, table: str = "members", seed_set: Any = None, names: Any = None) -> "pandas.DataFrame":
+    def to_pandas(self, table: str | None = None, seed_set: Any = None, names: Any = None) -> "pandas.DataFrame":
         """Read a table into pandas, without Spark.
 
         Args:
-            table: The table's name, such as `members` or `clusters`.
+            table: The table's name, such as `clusters`. Without it, `members`, or `assigned` after `Walk.assign`.
             seed_set: Read only this seed set's rows.
             names: A dict or table of ids and names, which adds a column `name`.
 
@@ -144,7 +158,8 @@ class Result:
         reader = self._reader()
         if seed_set is not None:
             reader.cluster_of(seed_set)
-        return StoredSheet(reader, reader.require(table), reader.checked(load_names(names)), seed_set).to_pandas()
+        title = reader.require(table or reader.main_table)
+        return StoredSheet(reader, title, reader.checked(load_names(names)), seed_set).to_pandas()
 
     @public()
     def to_networkx(self, seed_set: Any, names: Any = None) -> "networkx.Graph":
@@ -226,6 +241,7 @@ class Result:
         from ..report.page import write_report
 
         reader, settings, evaluation = self._reader(), checked(options, REPORT_LABELS), None
+        reader.require("clusters")
         if labels is None and options:
             raise HyperACLError(f"{flag(next(iter(options)))} is for reading --labels, and none were given.")
         known = reader.checked(load_names(names))
@@ -274,6 +290,10 @@ class Result:
 
     def __repr__(self) -> str:
         about = self._manifest
+        if self._reader().is_assignment:
+            vertices = f"{about['assigned']:,} of {counted(about['walk']['vertices'], 'vertex', 'vertices')}"
+            classes = counted(about["classes"], "class", "classes")
+            return f"Result({vertices} in {classes}, mean share {about['mean_share']:.2f})"
         text = f"{counted(about['seed_sets'], 'seed set')}, {about['statuses'].get('ok', 0):,} ok"
         if about["mean_size"] is not None:
             text += f", mean size {about['mean_size']:,.1f}, mean conductance {about['mean_conductance']:.4f}"
