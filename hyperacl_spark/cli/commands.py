@@ -1,6 +1,5 @@
 """One function for each command, which takes its paths and options and prints the closing summary."""
 
-import json
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -8,9 +7,8 @@ from typing import Any
 import hyperacl_spark as hacl
 
 from ..errors import HyperACLError, counted
-from ..options import DEMO, NATURAL, REPORT, checked, convert
+from ..options import DEMO, REPORT, checked
 from . import closing
-from .terminal import writes_utf8
 
 
 def run(input: str | list[str], output: str, seeds: str | None = None, **options: Any) -> None:
@@ -65,38 +63,15 @@ def _run_batch(find: Callable[..., "hacl.Result"], output: str, options: dict[st
     closing.after_batch(result, output, walk or output, named, exported=file is not None)
 
 
-def query(
-    walk: str, seed: list[str], as_json: bool = False, why: Any = (), seed_weight: Any = None, **options: Any
-) -> None:
-    """Find one cluster in a stored walk, and say why, without Spark."""
-    from ..api.lookup import load_names
-    from ..results.names import did_you_mean
-    from .answer import say_cluster
-
-    names = load_names(options.pop("names", None), options.pop("encoding", None), options.pop("name_columns", None))
-    found = hacl.Walk.open(walk).cluster(_weighted(seed, seed_weight) if seed_weight else seed, names=names, **options)
-    near = did_you_mean(found._suggestions, names) if found.missing_seeds else ""
-    asked = [each for each in (why if isinstance(why, list | tuple) else [why]) if each is not False]
-    reasons = [found.why(None if each is True else each) for each in asked] if found.size else []
-    if as_json:
-        explained = {"why": [each.to_dict() for each in reasons]} if asked else {}
-        print(json.dumps(found.to_dict() | explained, ensure_ascii=not writes_utf8()))
-    if not found.seeds:
-        raise HyperACLError(f"The walk has none of the seeds: {', '.join(map(repr, found.missing_seeds))}.{near}")
-    if not as_json:
-        say_cluster(found, names, near)
-        for each in reasons:
-            print(f"\n{each}")
-
-
-def _weighted(seeds: list[str], weights: list[Any]) -> dict[str, float]:
-    """Pair each seed of `query` with its weight. A repeated seed's weights add up."""
-    if not (isinstance(seeds, list) and isinstance(weights, list) and len(seeds) == len(weights)):
-        raise HyperACLError("Give one --seed-weight for each --seed, in the same order.")
-    weighted = dict.fromkeys(seeds, 0.0)
-    for seed, weight in zip(seeds, weights, strict=True):
-        weighted[seed] += convert("--seed-weight", float, weight, NATURAL)
-    return weighted
+def check(walk: str) -> None:
+    """Check that a stored walk's φ is sound, without Spark."""
+    found = hacl.Walk.open(walk).check()
+    if found["too_light"]:
+        print(f"Note:     φ of {counted(found['too_light'], 'vertex', 'vertices')} is too small to be checked.")
+    gap = f"the flows into and out of a group of vertices differ by up to {found['imbalance']:.0e}, relatively"
+    if not found["sound"]:
+        raise HyperACLError(f"φ is not sound: {gap}. Prepare the walk again, and find its clusters again.")
+    print(f"φ:        sound; {gap}")
 
 
 def export(results: str, output: str, **options: Any) -> None:
