@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
@@ -116,8 +117,10 @@ def _answer_type(walk: StoredWalk, options: Options) -> T.StructType:
 
 
 def _listed(ids: Any) -> Any:
-    """Return a single id as a list, and a list, a map or None as it is. In SQL no type is checked beforehand."""
-    return ids if ids is None or isinstance(ids, list | dict) else [ids]
+    """Return a row's ids as a list, a dict of weights, or None. SQL may pass one id, and reads 0.5 as a decimal."""
+    if isinstance(ids, dict):
+        return {key: float(weight) if isinstance(weight, Decimal) else weight for key, weight in ids.items()}
+    return ids if ids is None or isinstance(ids, list) else [ids]
 
 
 @dataclass

@@ -5,12 +5,14 @@ each label of a vertex, which starts on that vertex alone. PageRank is linear in
 at its own vertex is what must be taken from the class's score there to leave that vertex's start out.
 """
 
+import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from ...methods.passes import EPSILON, Pass, pass_with
+from ...methods.passes import EPSILON, EXACT_RESIDUAL, Pass, pass_with
 from ...methods.seeds import Seeds
 from ...options import Options
 from ...storage.locations import Location
@@ -22,8 +24,21 @@ ALPHA = 0.06
 """The walk then takes some eight steps between restarts, which is far enough to go from a few labels to a class."""
 MOST_EXACT_STEPS = 10**10
 """Of lanes times incidences times rounds. Exact vectors of so much work take a few seconds on one core."""
-RELATIVE_ERROR = 1e-4
+SHORT_RESIDUAL = 1e-3
+"""The mass that a `ShortPass` leaves unsent. It has spread so far by then that it would favour hardly any class."""
+MOST_DENSE_LANES = 1000
+"""Fewer lanes each cover much of the walk, which dense rounds do several times faster than pushes."""
+RELATIVE_ERROR = 1e-3
 """The scores of k classes add up to k·φ at a typical vertex. A pushed score lacks at most this share of that sum."""
+
+
+class ShortPass(Pass):
+    """A pass that runs on all vertices as an exact one does, but for fewer rounds."""
+
+    @property
+    def exact_rounds(self) -> int:
+        """The number of rounds after which the residual is at most `SHORT_RESIDUAL`."""
+        return math.ceil(super().exact_rounds * math.log(SHORT_RESIDUAL) / math.log(EXACT_RESIDUAL))
 
 
 @dataclass(frozen=True)
@@ -36,10 +51,21 @@ class Lanes:
     of_a_class: Pass
 
     @classmethod
-    def of(cls, labelled: Labelled, file: Location, options: Options) -> "Lanes":
-        """Store the labelled vertices in a file. The options are those of `with_precision`."""
+    def of(cls, labelled: Labelled, walk: StoredWalk, file: Location, options: Options) -> "Lanes":
+        """Store the labelled vertices in a file, and choose the precision."""
         write_arrays(file, labelled._asdict(), "")
-        return cls(file, labelled.classes, _count(labelled, options), pass_with(options.alpha or ALPHA, options))
+        count = labelled.classes + (len(labelled.vertex) if options.features else 0)
+        return cls(file, labelled.classes, count, _pass_of_a_class(walk, labelled.classes, count, options))
+
+    def describe(self) -> dict[str, Any]:
+        """Return what a manifest says of the precision."""
+        asked = self.of_a_class
+        return {
+            "alpha": asked.alpha,
+            "epsilon": asked.epsilon or None,
+            "exact": not asked.epsilon and not isinstance(asked, ShortPass),
+            "rounds": None if asked.epsilon else asked.exact_rounds,
+        }
 
     def labelled(self) -> Labelled:
         """Read the labelled vertices. The one at place i has the lane `classes` + i."""
@@ -61,18 +87,14 @@ class Lanes:
             yield Seeds(np.array(vertices), np.ones(len(vertices)), []), self.of_a_class._replace(epsilon=epsilon)
 
 
-def with_precision(options: Options, walk: StoredWalk, labelled: Labelled) -> Options:
-    """Return the options with `alpha`, and with `exact` or `epsilon`. What the user left open follows from sizes."""
-    alpha = options.alpha or ALPHA
-    options = replace(options, alpha=alpha)
+def _pass_of_a_class(walk: StoredWalk, classes: int, lanes: int, options: Options) -> Pass:
+    """Return the pass that the options ask for, or else the one that fits the amount of work."""
+    asked = pass_with(options.alpha or ALPHA, options)
     if options.exact or options.epsilon:
-        return options
-    steps = _count(labelled, options) * walk.manifest["incidences"] * pass_with(alpha, options).exact_rounds
-    if steps <= MOST_EXACT_STEPS:
-        return replace(options, exact=True)
-    return replace(options, epsilon=min(RELATIVE_ERROR * labelled.classes / walk.layout.vertices, EPSILON))
-
-
-def _count(labelled: Labelled, options: Options) -> int:
-    """Return the number of lanes."""
-    return labelled.classes + (len(labelled.vertex) if options.features else 0)
+        return asked
+    exact = asked._replace(epsilon=0.0)
+    if lanes * walk.manifest["incidences"] * exact.exact_rounds <= MOST_EXACT_STEPS:
+        return exact
+    if lanes <= MOST_DENSE_LANES:
+        return ShortPass(*exact)
+    return asked._replace(epsilon=min(RELATIVE_ERROR * classes / walk.layout.vertices, EPSILON))

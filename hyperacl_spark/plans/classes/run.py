@@ -1,6 +1,7 @@
 """One assignment, from the labels to the published result."""
 
 import time
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from ...walk.stored import StoredWalk
 from ..choice import choose_plan
 from ..run import SAID_OF_WALK
 from .labelled import Labelled, look_up
-from .lanes import Lanes, with_precision
+from .lanes import Lanes
 from .scoring import Scoring, score_partitioned, score_replicated
 from .winners import AssignedWriter, BlockTally
 
@@ -31,13 +32,13 @@ def assign_into(runner: Runner, walk: StoredWalk, source: Any, output: Output, o
         given = collect(runner, rows)
         labelled, labels, warnings = look_up(runner, walk, given, output.attempt)
     notes += warn(warnings)
-    options = with_precision(options, walk, labelled)
-    used = options.of("pagerank", "classes")
+    lanes = Lanes.of(labelled, walk, output.attempt / "labelled", options)
+    used = lanes.describe() | options.of("classes")
     output.bind({"walk": walk.manifest["checksum"], "labels": checks.digest_of(given), "options": used})
-    plan, reason = output.once("plan", lambda: choose_plan(walk, options, runner))
+    with_alpha = replace(options, alpha=used["alpha"])  # the plan then counts the joined copy that passes need
+    plan, reason = output.once("plan", lambda: choose_plan(walk, with_alpha, runner))
     log.info("Plan: %s, %s", plan, reason)
 
-    lanes = Lanes.of(labelled, output.attempt / "labelled", options)
     scoring = Scoring(walk, lanes, (output.work / "scores").make(), options.worker_memory)
     with step(f"Scoring {counted(labelled.classes, 'class', 'classes')}") as progress:
         score = score_replicated if plan == "replicated" else score_partitioned
@@ -64,7 +65,7 @@ def assign_into(runner: Runner, walk: StoredWalk, source: Any, output: Output, o
         "tables": output.expect({"assigned": sum(tally.files for tally in tallies), "classes": 1}),
         "seconds": round(time.monotonic() - began, 2),
         "walk": {"path": walk.folder.text} | {name: walk.manifest[name] for name in SAID_OF_WALK},
-        "warnings": walk.manifest["warnings"] + notes + warn(_on_unreached(tallies, walk, options)),
+        "warnings": walk.manifest["warnings"] + notes + warn(_on_unreached(tallies, walk, used["exact"])),
     }
     output.publish("result", content)
 
@@ -74,7 +75,7 @@ def _classes_table(labels: pa.Array, labelled: Labelled, sizes: np.ndarray) -> p
     return pa.table({"label": labels, "feature": np.arange(len(labels)), "seeds": labelled.sizes, "size": sizes})
 
 
-def _on_unreached(tallies: list[BlockTally], walk: StoredWalk, options: Options) -> list[str]:
+def _on_unreached(tallies: list[BlockTally], walk: StoredWalk, is_exact: bool) -> list[str]:
     """Return a warning for each cause of vertices that got no class."""
     with_labels = np.concatenate([tally.labelled_components for tally in tallies])
     components = np.concatenate([tally.unreached_components for tally in tallies])
@@ -89,7 +90,7 @@ def _on_unreached(tallies: list[BlockTally], walk: StoredWalk, options: Options)
         count = counted(cut_off, "vertex", "vertices")
         warnings.append(f"No class reaches {count} in components without a labelled vertex. {advice}")
     if too_far:
-        advice = "A smaller --alpha" if options.exact else "A smaller --epsilon, or --exact,"
+        advice = "A smaller --alpha goes further." if is_exact else "Give --exact, which goes further."
         count = counted(too_far, "vertex", "vertices")
-        warnings.append(f"No class reaches {count} far from all labelled ones. {advice} goes further.")
+        warnings.append(f"No class reaches {count} far from all labelled ones. {advice}")
     return warnings

@@ -109,7 +109,7 @@ class Scoring:
 def score_replicated(runner: Runner, scoring: Scoring, output: Output, progress: Step) -> list[list[str]]:
     """Let each task map the whole walk and compute a share of the lanes. Returns the names of each block's files."""
     lanes = scoring.lanes
-    fewest_a_task = 1 if lanes.of_a_class.epsilon else LANES  # so many exact lanes cost no more than one
+    fewest_a_task = 1 if lanes.of_a_class.epsilon else LANES  # so many dense lanes cost no more than one
     tasks = min(TASKS_PER_SLOT * (runner.slots() or UNKNOWN_SLOTS), -(-lanes.count // fewest_a_task))
     done = (output.work / "done").make()
     tasks = output.once("tasks", lambda: tasks)
@@ -144,13 +144,20 @@ def score_partitioned(runner: Runner, scoring: Scoring, output: Output, progress
     progress.total = total
     while first < total:
         progress.done = first
-        lanes = range(first, first + even_count(total - first, min(size, MOST_SETS_A_HOLDER)))
+        lanes = range(first, first + _batch_count(scoring.lanes, total - first, min(size, MOST_SETS_A_HOLDER)))
         batch = output.once(f"batch {first}", partial(_score_batch, runner, scoring, lanes, output.attempt, progress))
         for names, more in zip(files, batch["files"], strict=True):
             names += more
         first += batch["count"]
         size = count_after_success(batch["count"], batch["load"])
     return files
+
+
+def _batch_count(lanes: Lanes, left: int, most: int) -> int:
+    """Return the size of the next batch. Dense lanes are padded to whole cache lines, so a batch fills those."""
+    if lanes.of_a_class.epsilon or most < LANES:
+        return even_count(left, most)
+    return min(left, most // LANES * LANES)
 
 
 def _score_batch(runner: Runner, scoring: Scoring, lanes: range, work: Location, progress: Step) -> dict[str, Any]:
