@@ -72,8 +72,8 @@ class Input:
         else:
             records = replace(records, rows=records.rows.without("position"))
             columns = records.rows.schema.names
-        most_rows = max(sizing.capacity(options) // (4 if records.kind == GRAPH else 2), FEWEST_CHUNK_ROWS)
-        how = Reading.of(records, with_drop_ids_as_read(options), (output.attempt / "records").make(), most_rows)
+        folder = (output.attempt / "records").make()
+        how = Reading.of(records, with_drop_ids_as_read(options), folder, _chunk_rows(records, options))
         notes = [*records.notes, *self._weighing.notes]
         with step(f"Reading {records.source}"), reading(records.source):
             if self._weighing.lookups:
@@ -112,6 +112,11 @@ class Input:
 def with_drop_ids_as_read(options: Options) -> Options:
     """Return the options with `--drop-ids` in the letter case that the records' ids have."""
     return replace(options, drop_ids=tuple(map(str.lower, options.drop_ids))) if options.lower_ids else options
+
+
+def _chunk_rows(records: Records, options: Options) -> int:
+    """Return how many records a task can check at once. Each gives two entries, and a mirrored arc as many again."""
+    return max(sizing.capacity(options) // (4 if records.kind == GRAPH else 2), FEWEST_CHUNK_ROWS)
 
 
 def _stored_weights(runner: Runner, weights: Records, folder: Location, most_rows: int) -> list[Part]:

@@ -2,6 +2,9 @@
 
 import gzip
 import json
+import pickle
+import subprocess
+import sys
 
 import pandas as pd
 import pyarrow as pa
@@ -84,6 +87,22 @@ def test_one_hypergraph_in_every_format(spark, tmp_path, form):
     assert sorted(hyperedges(records).values()) == sorted(EDGES if records.implied_position else map(sorted, EDGES))
 
 
+def test_no_local_format_loads_spark(tmp_path):
+    sources = [WRITERS[form](None, tmp_path / form) for form in WRITERS if form != "table"]
+    program = """
+import pickle, sys
+from hyperacl_spark.options import RUN, checked
+from hyperacl_spark.readers import demand, read_input, InProcess
+for source, given in pickle.load(sys.stdin.buffer):
+    options = checked(given, RUN)
+    assert demand(source, options).size > 0 and demand(source, options).spark is None
+    pieces = pickle.loads(pickle.dumps(read_input(InProcess(), source, options).rows.pieces))
+    assert sum(len(batch) for piece in pieces for batch in piece()) == 12
+assert "pyspark" not in sys.modules
+"""
+    subprocess.run([sys.executable, "-c", program], input=pickle.dumps(sources), check=True)
+
+
 @pytest.mark.parametrize("form", ["hyperedges", "hmetis", "simplices"])
 def test_numbers_run_on_across_pieces(tmp_path, monkeypatch, form):
     monkeypatch.setattr(reads, "FEWEST_TASK_BYTES", 500)
@@ -92,6 +111,12 @@ def test_numbers_run_on_across_pieces(tmp_path, monkeypatch, form):
     path = as_simplices(tmp_path, edges) if form == "simplices" else tmp_path / "x"
     write(tmp_path / "x", "150 200\n" + text if form == "hmetis" else text)
     assert hyperedges(load(path, format=form)) == dict(enumerate(edges, 1))
+
+
+def test_rows_of_members_are_numbered_through_all_parts(each_runner, tmp_path):
+    for part in range(2):
+        as_parquet(tmp_path / f"{part}.parquet", pa.table({"members": EDGES}))
+    assert hyperedges(load(tmp_path)) == dict(enumerate(EDGES * 2, 1))
 
 
 def test_hmetis_weights(tmp_path):

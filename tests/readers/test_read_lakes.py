@@ -1,5 +1,7 @@
 """Tables of a lake, as their own libraries write them, after an update and a delete."""
 
+import importlib.metadata
+import json
 import shutil
 from pathlib import Path
 
@@ -8,7 +10,9 @@ import pyarrow.parquet as pq
 import pytest
 from reading import load, noted, refusal, rows, write
 
-from hyperacl_spark.readers import read_seeds
+from hyperacl_spark.errors import HyperACLError
+from hyperacl_spark.options import Options
+from hyperacl_spark.readers import demand, read_names, read_seeds
 from hyperacl_spark.readers.formats import lake_tables
 from hyperacl_spark.storage.locations import Location
 
@@ -65,6 +69,22 @@ def test_a_partition_column_of_delta(delta):
 
 def test_a_delta_table_that_may_have_deletion_vectors(tmp_path):
     assert rows(load(as_delta(tmp_path, **{"delta.enableDeletionVectors": "true"}))) == LIVE
+
+
+def test_an_old_library_is_not_trusted(delta, monkeypatch):
+    monkeypatch.setattr(importlib.metadata, "version", lambda name: "1.5.0")
+    assert "deltalake 1.5.0 is older than 1.7" in demand(delta, Options()).spark
+    with pytest.raises(HyperACLError, match=r"deltalake 1.5.0 is older than 1.7.*pip install 'hyperacl-spark\[delta"):
+        read_names(delta)
+
+
+def test_a_delta_table_with_widened_types_is_refused_as_such(delta, tmp_path):
+    log = shutil.copytree(delta, tmp_path / "arcs") / "_delta_log"
+    features = {"readerFeatures": ["typeWidening"], "writerFeatures": ["typeWidening"]}
+    protocol = {"protocol": {"minReaderVersion": 3, "minWriterVersion": 7, **features}}
+    write(log / f"{len(list(log.glob('*.json'))):020}.json", json.dumps(protocol))
+    with pytest.raises(HyperACLError, match=r"the feature typeWidening.* start Spark with the connector for Delta"):
+        read_names(log.parent)
 
 
 def test_paths_in_and_around_a_table_are_refused_with_the_cure(spark, table, tmp_path):

@@ -38,7 +38,10 @@ CURES = {
     JOINED: " A stray quote has probably joined several rows. If the file's quotes are only text, give --quotes none; "
     "--quotes doubled confirms this reading.",
     POINTED: " If it separates thousands, give --decimal comma.",
-    **{cause: f" If it is one, leave it out with --columns {part}=none." for part, cause in TIMES.items()},
+    **{
+        cause: f" If it is one, give --columns {part}=none, beside any other columns that you name."
+        for part, cause in TIMES.items()
+    },
 }
 
 

@@ -36,6 +36,7 @@ from ..tables.request import (
     SEEDS,
     WEIGHTS,
     TableRequest,
+    pieces_of,
     plain,
 )
 from ..tables.table import Table, records
@@ -204,13 +205,26 @@ def _numbered_fields(
         and not wanted.for_display
         and not any(layouts.NUMERIC.fullmatch(text) for text in layout.rows[0])
     ):
-        layout.notes.append(f"The first line of {source} is read as data: {', '.join(layout.rows[0])[:60]!r}.")
+        layout.notes.append(_note_on_first_line(layout.rows[0], wanted, source))
     unused = [str(n) for n in range(1, width + 1) if n not in used and layout.is_numeric(n - 1)]
     if unused and wanted.kinds[0] not in (LABELS, NAMES):
         layout.notes.append(
             f"The numbers in field {' and '.join(unused)} of {source} are not used, as weights or otherwise."
         )
     return dataclasses.replace(wanted, given=given), [str(n) for n in range(1, width + 1)]
+
+
+def _note_on_first_line(row: list[str], wanted: TableRequest, source: str) -> str:
+    """Return the note that a first row of words is read as data, with the mapping that would make it the header."""
+    note = f"The first line of {source} is read as data: {', '.join(row)[:60]!r}."
+    numbers = wanted.field_numbers or []
+    if not wanted.flag or not numbers or max(numbers) > len(row) or any(re.search("[,=+]|^$", x) for x in row):
+        return note
+    by_name = {
+        part: tuple("+".join(row[int(number) - 1] for number in pieces_of(text)) for text in wanted.given_for(part))
+        for part in wanted.given
+    }
+    return f"{note} If it is a header, give {dataclasses.replace(wanted, given=by_name).flag_with()}."
 
 
 def _likely_parts(layout: TextLayout, wanted: TableRequest, source: str, form: str) -> tuple[str, ...]:

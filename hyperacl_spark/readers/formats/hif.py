@@ -100,12 +100,12 @@ def _with_attrs(document: dict[str, Any], wanted: TableRequest, source: str, not
             changed[section] = [x if w is None else {**x, "weight": w} for x, w in zip(items, found, strict=True)]
             notes.append(
                 f"The attribute {key!r} of the {section} of {source} is read as {part}, with 1 where it is absent. "
-                f"--columns {part}=none leaves it out."
+                f"To leave it out, give {wanted.flag_with(**{part: 'none'})}."
             )
         for other in [] if part in wanted.unused else [x for x in keys if x != key and is_weight_like(x)]:
             notes.append(
                 f"{other!r} within attrs of the {section} of {source} is not used as a weight. "
-                f"To use it, give --columns {part}={other}."
+                f"To use it, give {wanted.flag_with(**{part: other})}."
             )
     for part, name in unmet.items():
         raise HyperACLError(f"{source} has no attribute {name!r}, which --columns names for {part}.")

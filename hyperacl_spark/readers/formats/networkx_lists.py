@@ -40,7 +40,7 @@ def read_edges(files: Sequence[TextFile], wanted: TableRequest, options: Options
     weighs = rf"(?:^\{{|, )'{re.escape(name)}': (?:np\.\w+\()?'?(?P<weight>[^,')}}]+)"
     scan = Scan(files, LINES)
     notes = _direction_note(source, wanted) + [
-        f"The attribute {key!r} of {source} is not used as a weight. To use it, give --columns weight={key}."
+        f"The attribute {key!r} of {source} is not used as a weight. To use it, give {wanted.flag_with(weight=key)}."
         for key in keys
         if key != name and is_weight_like(key)
     ]

@@ -80,7 +80,9 @@ def _ids(network: Network, wanted: TableRequest, source: str, notes: list[str]) 
         if names := by(key):
             if any(str(name) != str(node) for node, name in names.items()):
                 chosen, other = (key, "id") if key in network.named_by else ("id", key)
-                notes.append(f"The nodes of {source} go by their {chosen}. Or give --columns src={other},dst={other}.")
+                notes.append(
+                    f"The nodes of {source} go by their {chosen}. Or give {wanted.flag_with(src=other, dst=other)}."
+                )
             return names if key in network.named_by else {}
         if key in network.named_by and any(key in about for about in network.nodes.values()):
             notes.append(f"The nodes of {source} go by their number, as some lack a {key} of their own.")
@@ -100,7 +102,7 @@ def _weight_key(network: Network, wanted: TableRequest, source: str, notes: list
         raise HyperACLError(f"The edges of {source} have no attribute {name!r}. Found: {', '.join(keys) or 'none'}.")
     for other in (other for other in keys if other != key and is_weight_like(other)):
         notes.append(
-            f"The attribute {other!r} of {source} is not used as a weight. To use it, give --columns weight={other}."
+            f"The attribute {other!r} of {source} is not used as a weight. To use it, give {wanted.flag_with(weight=other)}."
         )
     if any("weight" in about for about in network.nodes.values()):
         notes.append(f"The weights of the nodes of {source} are not used. To use them, pass them as --vertex-weights.")

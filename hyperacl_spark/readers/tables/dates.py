@@ -30,45 +30,43 @@ DAYS = {
 }
 """Spark's pattern for each of Python's."""
 TIMES = {"": "", " %H:%M": " H:mm", " %H:%M:%S": " H:mm:ss", " %I:%M %p": " h:mm a", " %I:%M:%S %p": " h:mm:ss a"}
-DATE_LIKE = re.compile(r"\d{1,4}[-/. ](\d\d?|[A-Za-z]{3,9})[-/. ]\d{1,4}\b|[A-Za-z]{3,9} \d\d?, \d{4}|[12]\d{7}$")
+DATE_LIKE = re.compile(r"(\d{1,4}[-/. ](\d\d?|[A-Za-z]{3,9})[-/. ]\d{1,4}|[A-Za-z]{3,9} \d\d?, \d{4}|\d{8})(?=$|[ T])")
+"""Matches what may be a day, at the start of a cell."""
 ISO = re.compile(r"\d{4}-\d\d(-\d\d|$)")
 YEAR_FIRST = re.compile(r"\d{4}([/.]?)\d\d\1\d\d\b")
 """Such dates sort as text does, so they may be compared with one another."""
 OPERATOR = r"(?P<operator>[<>=!]+|(?:not\s+)?(?:between\b|in\s*\())"
 LITERAL = r"""(?P<typed>(?:date|timestamp)\s*)?(?P<quote>['"])(?P<text>[^'"]*)(?P=quote)"""
-COMPARED_AFTER = re.compile(rf"\s*{OPERATOR}\s*{LITERAL}", re.IGNORECASE)
-COMPARED_BEFORE = re.compile(rf"{LITERAL}\s*{OPERATOR}\s*$", re.IGNORECASE)
+COMPARED_AFTER = re.compile(rf"\s*{OPERATOR}\s*(?:{LITERAL})?", re.IGNORECASE)
+COMPARED_BEFORE = re.compile(rf"(?:{LITERAL})?\s*{OPERATOR}\s*$", re.IGNORECASE)
 SAMPLED = 200
+"""So many of the dates must fit a pattern, since trying each is slow."""
 
 
 def comparisons(condition: str, name: str) -> list[tuple[re.Match[str], re.Match[str]]]:
-    """Return each mention of a column that is compared with quoted text that has a digit, and that comparison."""
+    """Return each mention of a column that is put in order or compared with a date, and that comparison."""
     found = []
     for token in SQL_TOKEN.finditer(condition):
         if name_in(token) == name.lower():
-            compared = COMPARED_AFTER.match(condition, token.end()) or COMPARED_BEFORE.search(
-                condition[: token.start()]
-            )
-            if compared and re.search(r"\d", compared["text"]):
+            after = COMPARED_AFTER.match(condition, token.end())
+            compared = after or COMPARED_BEFORE.search(condition[: token.start()])
+            if compared and (_is_order(compared) or _is_with_a_date(compared)):
                 found.append((token, compared))
     return found
 
 
 def check_dates(condition: str, name: str, sample: Sequence[str], source: str) -> None:
-    """Refuse a condition that compares a column of text with a date, if the sample shows that this goes wrong."""
+    """Refuse a condition that compares a column of text, if the sample shows dates for which that goes wrong."""
     dates = [text for text in dict.fromkeys(sample) if DATE_LIKE.match(text)]
     if 2 * len(dates) <= len(set(sample)) or all(map(ISO.match, dates)):
         return
-    wrong = [token for token, compared in comparisons(condition, name) if _goes_wrong(compared, dates)]
-    if not wrong:
+    are_in_order = all(map(YEAR_FIRST.match, dates))
+    wrong = [token for token, how in comparisons(condition, name) if _is_with_a_date(how) or not are_in_order]
+    days = [day[0] for day in map(DATE_LIKE.match, dates) if day]
+    if not wrong or not _patterns(days):
         return
-    patterns = _patterns(dates)
-    if not patterns and all(map(str.isdecimal, dates)):
-        return
-    cures = [f'--where "{_converted(condition, wrong, *pattern)}"' for pattern in patterns[:2]]
-    advice = (
-        f"Give {' or, if the day comes first, '.join(cures)}" if cures else "Convert it with to_date and its pattern"
-    )
+    cures = [f'--where "{_converted(condition, wrong, *pattern)}"' for pattern in _patterns(dates)[:2]]
+    advice = f"Give {' or, if the day comes first, '.join(cures)}" if cures else "Convert it with to_timestamp"
     example = next(text for text in dates if not ISO.match(text))
     raise HyperACLError(
         f"The column {name!r} of {source} holds dates such as {example!r} as text, and --where would compare them "
@@ -76,12 +74,13 @@ def check_dates(condition: str, name: str, sample: Sequence[str], source: str) -
     )
 
 
-def _goes_wrong(compared: re.Match[str], dates: list[str]) -> bool:
-    """Return whether a comparison of these dates as text differs from one of the days that they stand for."""
-    if compared["typed"] or ISO.match(compared["text"]):
-        return True
-    is_order = bool(re.search(r"^[<>]=?$|between", compared["operator"].lower()))
-    return is_order and not all(map(YEAR_FIRST.match, dates))
+def _is_order(compared: re.Match[str]) -> bool:
+    return bool(re.search(r"^[<>]=?$|between", compared["operator"].lower()))
+
+
+def _is_with_a_date(compared: re.Match[str]) -> bool:
+    """Return whether the other side of a comparison is a date as SQL writes it."""
+    return bool(compared["typed"] or ISO.match(compared["text"] or ""))
 
 
 def _patterns(dates: list[str]) -> list[tuple[str, str]]:
