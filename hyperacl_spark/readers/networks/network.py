@@ -102,7 +102,8 @@ def _weight_key(network: Network, wanted: TableRequest, source: str, notes: list
         raise HyperACLError(f"The edges of {source} have no attribute {name!r}. Found: {', '.join(keys) or 'none'}.")
     for other in (other for other in keys if other != key and is_weight_like(other)):
         notes.append(
-            f"The attribute {other!r} of {source} is not used as a weight. To use it, give {wanted.flag_with(weight=other)}."
+            f"The attribute {other!r} of {source} is not used as a weight. "
+            f"To use it, give {wanted.flag_with(weight=other)}."
         )
     if any("weight" in about for about in network.nodes.values()):
         notes.append(f"The weights of the nodes of {source} are not used. To use them, pass them as --vertex-weights.")

@@ -4,6 +4,7 @@ import re
 import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 from ...errors import HyperACLError
@@ -132,9 +133,14 @@ class TableRequest:
 
     def knows(self, name: str) -> bool:
         """Return whether a column of this name would be used."""
+        return plain(name) in self._known_names
+
+    @cached_property
+    def _known_names(self) -> set[str]:
+        """The `plain` names of all columns that would be used."""
         names = [name for kind in self.possible for part in PARTS[kind] for name in names_for(kind, part)]
         given = [piece for part in self.given for text in self.given_for(part) for piece in (text, *pieces_of(text))]
-        return plain(name) in map(plain, [*names, *(name for name in given if not name.isdecimal())])
+        return set(map(plain, [*names, *(name for name in given if not name.isdecimal())]))
 
     def flag_with(self, **columns: str) -> str:
         """Return the option as it must be typed to map some more parts, or the same ones otherwise."""

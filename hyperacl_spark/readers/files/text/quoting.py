@@ -49,7 +49,7 @@ def common_quotes(syntaxes: Sequence[Syntax]) -> Syntax:
 
 def joins_rows(row: Sequence[str], delimiter: str, width: int) -> bool:
     """Return whether a row spans lines which would each be a row of `width` fields if its quotes were only text."""
-    if width < 2 or not (spanning := [cell for cell in row if "\n" in cell]):
+    if width < max(len(row), 2) or not (spanning := [cell for cell in row if "\n" in cell]):
         return False
     if delimiter not in ("\t", SPACES) and any(f"{delimiter} " in cell for cell in spanning):  # as in prose
         return False
