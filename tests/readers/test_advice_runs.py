@@ -54,7 +54,7 @@ ADVICE = [
     Case("repeated-name.csv", "--undirected --columns 'src=From Bank+Account,dst=To Bank+Account'", "as in", 6),
     Case("x.csv:payer,payee\na,b\n", "--undirected --columns src=1,dst=2", "If it is a header, give", 2),
     Case("x.csv:1,2,3\n2,3,4\n", "", "give field numbers:", 2),
-    Case("baskets.csv", "", "members of a hyperedge, give", 4),
+    Case("baskets.csv", "", "members of a hyperedge, give", 3),
     Case("x.txt:2 4\n1 2 3\n3 4 1 2\n", "", "and the vertices, give", 4),
     Case("x.txt:1 2 3 4\n2 1\n3 1 2\n", "--undirected", "and then its neighbours,", 4),
     Case("hyperedges.txt:1 2\n2 3\n", "", "one hyperedge a line.", 3),
@@ -71,14 +71,15 @@ ADVICE = [
     *cases_of(f"x.hif:{json.dumps(HIF)}", "", ("To use it, give", 2), ("To leave it out, give", 2)),
     *cases_of(f"x.json:{json.dumps(NODE_LINK)}", "", ("To use it, give", 2), ("Or give", 2)),
     Case("x.net:*Vertices 3 1\n*Edges\n1 2\n1 3\n", "", "Or give", 2),
-    Case("out.people_events", "", "For the reverse, give", 2),
+    Case("out.people_events", "", "For the reverse, give", 4),
     Case("neo4j-id-spaces.csv", "--undirected", "To keep them apart, give", 6),
     *cases_of(f"x.mtx:{MTX}", "", ("its rows are:", 2), ("edge=column or", 2)),
     Case(f"x.mtx:{MTX}", "--columns vertex=a,edge=b", "dst=column, or", 2),
+    Case(f"x.mtx:{MTX.replace('2 3 3', '3 3 3')}", "--columns src=a,dst=b", "matrix. Give", 3),
     Case("network.sif", "--columns src=1,dst=2", "or give", 6),
     Case("x.sif:src,dst\na,b\n", "--undirected", "ordinary table, give", 2),
     Case("x.sif:source\ttype\ttarget\na\tpp\tb\n", "--undirected", "Give", 2),
-    Case("placeholder-id.csv", "", "If so, give", 4),
+    Case("placeholder-id.csv", "", "If so, give", 24),
     *cases_of(f"x.csv:edge,vertex\n{GIANT}", "", ("default value, give", 10), ("all or", 10)),
     Case("case-twins.csv", "--undirected", "mean the same, give", 6),
     Case("unquoted-tabs-swallow.tsv", "--undirected", "read as text.", 6),
@@ -100,6 +101,9 @@ OF_SEEDS = [
     ("seed_set,vertex,banned\nq,ann,no\nq,bo,yes\n", "may not be members, give", 1, 1),
     ("seed_set,vertex,score\nq,ann,2\nq,bo,0\n", "To use it, give", 1, 1),
 ]
+
+
+FIRST_MESSAGES = {}
 
 
 def written(source, folder):
@@ -129,23 +133,26 @@ def advised(message, before, fill=()):
     """The words of the flag that follows some words of a message."""
     start = re.search(rf"{re.escape(before)} (?=--)|(?=--encoding {re.escape(before)})", message)
     assert start, message
-    text = FLAG.match(
-        message.splitlines()[message.count("\n", 0, start.end())], len(message[: start.end()].split("\n")[-1])
-    )[0]
+    text = FLAG.match(message[start.end() :].partition("\n")[0])[0]
     for word in fill:
         text = re.sub("NAME|TYPE", word, text, count=1)
     words = shlex.split(text)
     return words[:1] if DECLARED[words[0][2:].split("=")[0].replace("-", "_")].kind is bool else words
 
 
-def follow(case, folder):
-    """Run a case, and then again as advised. Returns the first message."""
+def begun(case, folder):
+    """The words of a case's command, and what it says. Cases that share a command run it once."""
     words = ["--input", written(case.source, folder), *shlex.split(case.given)]
-    first = said("prepare", words, folder / "walk")
+    if case[:2] not in FIRST_MESSAGES:
+        FIRST_MESSAGES[case[:2]] = said("prepare", words, folder / "walk").replace(str(folder), "")
+    return words, FIRST_MESSAGES[case[:2]]
+
+
+def follow(case, folder):
+    words, first = begun(case, folder)
     second = said("prepare", words + advised(first, case.before, case.fill), folder / "walk")
-    assert not second.startswith("Refused") and second != first
+    assert not second.startswith("Refused") and second.replace(str(folder), "") != first
     assert hacl.Walk.open(folder / "walk").summary["vertices"] == case.vertices
-    return first
 
 
 @pytest.mark.parametrize("case", ADVICE, ids=lambda case: case.before)
@@ -169,13 +176,10 @@ def test_advice_on_the_seeds(tmp_path, text, before, sets, seeds):
 
 def test_no_advice_lacks_a_case(tmp_path):
     """Every text of the readers that tells the user to give an option occurs in the message of some case above."""
-    messages = []
-    for number, case in enumerate(ADVICE):
-        words = ["--input", written(case.source, tmp_path / str(number)), *shlex.split(case.given)]
-        messages.append(said("prepare", words, tmp_path / "walk"))
-    elsewhere = ("To keep one, give --where", "To merge ids that differ in case", "Give --columns src=row")
+    messages = [begun(case, tmp_path / str(number))[1] for number, case in enumerate(ADVICE + WITH_SPARK)]
+    on_collations = "To merge ids that differ in case"  # which test_wide_tables.py follows
     for path in (Path(hacl.__file__).parent / "readers").rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.Constant) and isinstance(node.value, str):
                 for advice in re.findall(r"[\w ,']*(?:[Gg]ive|as with) --[a-z-]+", node.value):
-                    assert any(advice in text for text in messages) or advice.strip().startswith(elsewhere), path
+                    assert any(advice in text for text in messages) or on_collations in advice, path

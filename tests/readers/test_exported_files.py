@@ -99,6 +99,8 @@ def test_a_folder_that_ends_in_a_backslash_is_no_escape(tmp_path):
 def test_real_quotes_between_tabs_are_kept(tmp_path):
     records = load(write(tmp_path / "x.tsv", 'src\tnote\tdst\na\t"two\nlines"\t"b ""c"""\n'))
     assert rows(records) == [("a", 'b "c"')] and not records.notes
+    all_quoted = '"src"\t"dst"\n"a"\t"b"\n"b"\t"c\nd\te"\n"c"\t"a"\n'
+    assert ("a", "b") in rows(load(write(tmp_path / "y.tsv", all_quoted)))
 
 
 @pytest.mark.parametrize(("delimiter", "before"), [(",", []), ("\t", MANY)])

@@ -6,6 +6,7 @@ import zipfile
 from decimal import Decimal
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.feather
 import pyarrow.orc
@@ -80,6 +81,13 @@ def test_the_types_of_parts_are_merged_without_loss(tmp_path, form, parts, expec
 def test_feather_as_pandas_and_r_write_it(tmp_path, version):
     pyarrow.feather.write_feather(pa.table({"x": ["a", "b"]}), tmp_path / "x", version=version)
     assert merged(tmp_path / "x") == ["a", "b"]
+
+
+def test_long_lists_come_in_batches_of_bounded_size(tmp_path):
+    members = pa.ListArray.from_arrays(range(0, 3_000_001, 1000), pa.array(np.arange(3_000_000)))
+    for source in (saved(tmp_path / "x", members=members), pa.table({"members": members})):
+        sizes = [len(batch) for batch in load(source).rows.batches()]
+        assert sum(sizes) == 3_000_000 and max(sizes) < 1_100_000
 
 
 def test_an_enum_is_text(tmp_path):

@@ -165,6 +165,11 @@ def test_hif_weights_and_directions(tmp_path):
     assert all(noted(records, text) for text in ("1 node without", "within attrs", "both head and tail"))
 
 
+def test_a_weight_in_hifs_attrs_may_be_written_as_text(tmp_path):
+    content = hif({"edge": 1, "node": 2, "attrs": {"weight": "2.5"}})
+    assert rows(load(write(tmp_path / "x.hif", json.dumps(content)))) == [(1, 2, 2.5)]
+
+
 MANY = '{"src":1,"dst":2}\n' * 9000
 DEEP = "[" * 20_000 + "]" * 20_000
 

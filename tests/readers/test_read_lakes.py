@@ -90,6 +90,7 @@ def test_a_delta_table_with_widened_types_is_refused_as_such(delta, tmp_path):
 def test_paths_in_and_around_a_table_are_refused_with_the_cure(spark, table, tmp_path):
     partition = next(table.rglob("day=1"))
     assert f"Give {table} alone, with --where \"day = '1'\"" in refusal(partition)
+    assert rows(load(table, where="day = '1'")) == LIVE[:1]
     file = next(partition.iterdir())
     (tmp_path / "link").symlink_to(partition)
     for path in (

@@ -175,6 +175,7 @@ def test_collations_are_noted_and_do_not_mix_seed_sets(spark):
     records = load(frame, read_seeds)
     assert noted(records, "UTF8_LCASE of the column 'seed_set'") and noted(records, "UNICODE_CI")
     assert rows(records) == [("Q", "A"), ("q", "a")]
+    assert rows(load(frame, read_seeds, lower_ids=True)) == [("q", "a")] * 2
     arcs = spark.read.csv(str(CASES / "graph.csv"), header=True)
     assert noted(load(arcs.selectExpr("upper(src) AS src", "collate(dst, 'UTF8_LCASE') AS dst")), "--lower-ids")
     assert records.rows.frame(spark).groupBy("seed_set").count().count() == 2

@@ -17,6 +17,8 @@ LONGEST_BY_WORDS = 256
 """Texts of up to so many bytes are hashed together, a word at a time. A longer one is hashed by itself."""
 TAIL_MASKS = np.array([(1 << 8 * count) - 1 for count in range(WORD_BYTES + 1)], np.uint64)
 """For each number of bytes, the bits of a little-endian word that they fill."""
+CACHED_ROWS = 2**14
+"""The hashes of so many rows stay in the processor's cache while they are mixed."""
 OF_NULL = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -27,10 +29,14 @@ def digest_of(table: pa.Table) -> int:
 
 def digest_of_hashes(columns: Iterable[np.ndarray]) -> int:
     """Return the sum of the hashes of some rows, given the `hashes` of each of their columns."""
-    total: Any = OF_NULL
-    for column in columns:
-        total = _mixed(total ^ column)
-    return int(total.sum())
+    columns = list(columns)
+    total = 0
+    for first in range(0, len(columns[0]), CACHED_ROWS):
+        rows: Any = OF_NULL
+        for column in columns:
+            rows = _mixed(rows ^ column[first : first + CACHED_ROWS])
+        total += int(rows.sum())
+    return total % 2**64
 
 
 def hashes(column: Any) -> np.ndarray:

@@ -24,6 +24,8 @@ TITLES = {"parquet": "Parquet", "orc": "ORC", "arrow": "an Arrow or Feather file
 STARTS = {"parquet": rb"PAR1[\x00-\x1f]", "orc": rb"ORC.*[\x00-\x08]", "arrow": rb"ARROW1\0|FEA1.*\0|\xff{4}.*\0"}
 PIECE_BYTES = 2**23
 BATCH_ROWS = 2**16
+BATCH_VALUES = 2**19
+"""Rows that hold long lists are read so few at a time that a column has about so many values."""
 
 
 class ColumnarPiece(Protocol):
@@ -247,7 +249,12 @@ def _open_parquet(file: pa.NativeFile) -> _OpenFile:
         fields.append(each)
 
     def read(groups: range, names: list[str]) -> Iterator[pa.RecordBatch]:
-        yield from reader.iter_batches(BATCH_ROWS, groups, names, use_threads=False)
+        leaves = [leaf for name in names for leaf in _leaves_of(footer, name)]
+        for group in groups:
+            about = footer.row_group(group)
+            values = max([about.num_rows, 1, *(about.column(leaf).num_values for leaf in leaves)])
+            rows = min(max(BATCH_VALUES * about.num_rows // values, 1), BATCH_ROWS)
+            yield from reader.iter_batches(rows, [group], names, use_threads=False)
 
     return _OpenFile(file.size(), pa.schema(fields), footer.num_row_groups, not footer.num_rows, read, footer)
 

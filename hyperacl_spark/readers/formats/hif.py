@@ -1,5 +1,6 @@
 """The Hypergraph Interchange Format, checked against the rules of its schema 0.1.0."""
 
+import contextlib
 from numbers import Real
 from typing import Any
 
@@ -88,7 +89,7 @@ def _with_attrs(document: dict[str, Any], wanted: TableRequest, source: str, not
         key = name if name in keys else next((key for key in keys if key.lower() == name.lower()), None)
         if part in wanted.unused or (part not in wanted.given and any("weight" in item for item in items)):
             key = None
-        found = [item.get("attrs", {}).get(key) for item in items] if key else []
+        found = [_as_number(item.get("attrs", {}).get(key)) for item in items] if key else []
         if odd := [x for x in found if x is not None and not (isinstance(x, Real) and abs(x) < 10**308)]:  # type: ignore[operator]
             if part in wanted.given:
                 raise HyperACLError(
@@ -110,6 +111,13 @@ def _with_attrs(document: dict[str, Any], wanted: TableRequest, source: str, not
     for part, name in unmet.items():
         raise HyperACLError(f"{source} has no attribute {name!r}, which --columns names for {part}.")
     return changed
+
+
+def _as_number(value: Any) -> Any:
+    """Return a number that is written as text as a float, and any other value as it is."""
+    with contextlib.suppress(ValueError):
+        return float(value) if isinstance(value, str) else value
+    return value
 
 
 def _ids(incidences: list[dict[str, Any]], key: str, source: str) -> list[Any]:

@@ -51,7 +51,7 @@ def read(files: Sequence[TextFile], wanted: TableRequest, options: Options, sour
         f"{source} has several types of interaction, such as {types[0]!r} and {types[-1]!r}, and each gives an edge. "
         "To keep one, give --where \"interaction = 'TYPE'\"."
     )
-    rows = scan.rows.map(_entries).at_once().map(_without_repeats)
+    rows = scan.rows.map(_entries).at_once(_without_repeats)
     table = Table.of_lines(rows, ["src", "interaction", "dst"], source, scan.locate)
     if len(types) > 1 and not options.where:
         table.notes.append(note)

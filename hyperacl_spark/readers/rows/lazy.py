@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 Step = Callable[[pa.RecordBatch], pa.RecordBatch]
 NUMBER = "number"
+MOST_BATCH_BYTES = 2**23
+"""About the most that goes through the steps at once."""
 
 
 class NeedsSpark(Exception):
@@ -74,10 +76,10 @@ class Rows:
                 break
         return pa.Table.from_batches(batches or [arrays.empty_batch(self.schema)]).slice(0, count)
 
-    def at_once(self) -> Rows:
-        """Return rows that are no DataFrame's as a single batch of a single task."""
+    def at_once(self, step: Step) -> Rows:
+        """Return what a step makes of all these rows as one batch, in one task. They must not be a DataFrame's."""
         size = sum(read.size for read in self.reads)
-        return Rows(self.schema, [Read(partial(_as_one_batch, self), size, self.reads[0].file)])
+        return Rows(self.map(step).schema, [Read(partial(_as_one_batch, self, step), size, self.reads[0].file)])
 
     def with_content_ids(self) -> Rows:
         """Add the column `number` to a DataFrame's rows, which have no order: a text made of each row's content."""
@@ -173,21 +175,27 @@ def _read(reads: Iterable[Read], steps: Sequence[Step]) -> Iterator[pa.RecordBat
 
 def _converted(read: Callable[[Batches], Batches], steps: Sequence[Step], given: Batches) -> Iterator[pa.RecordBatch]:
     """Yield each batch that `read` makes of the given ones, after the steps. Empty batches are left out."""
-    for batch in read(given):
+    for batch in itertools.chain.from_iterable(map(_in_slices, read(given))):
         for step in steps:
             batch = step(batch)
         if len(batch):
             yield batch
 
 
+def _in_slices(batch: pa.RecordBatch) -> list[pa.RecordBatch]:
+    """Cut a batch whose rows hold long lists, since a row for each of their members takes several times the memory."""
+    rows = max(len(batch) * MOST_BATCH_BYTES // max(batch.nbytes, MOST_BATCH_BYTES), 1)
+    return [batch.slice(first, rows) for first in range(0, len(batch), rows)]
+
+
 def _selected(names: list[str], batch: pa.RecordBatch) -> pa.RecordBatch:
     return batch.select(names)
 
 
-def _as_one_batch(rows: Rows) -> Batches:
+def _as_one_batch(rows: Rows, step: Step) -> Batches:
     if batches := list(rows.batches()):
         table = pa.Table.from_batches(batches)
-        yield arrays.batch_of({name: arrays.whole(table[name]) for name in table.column_names})
+        yield step(arrays.batch_of({name: arrays.whole(table[name]) for name in table.column_names}))
 
 
 def _count(index: int, read: Read) -> Batches:

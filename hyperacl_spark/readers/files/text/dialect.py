@@ -94,7 +94,7 @@ def with_header(file: TextFile, wanted: TableRequest, options: Options) -> TextL
             syntax = with_quotes(syntax, file, number, options)
             rows = _first_rows(file, syntax, number)
             notes = _note_on_skipped(file, above, "above the header")
-            if not commented and _has_row_names(names, rows, file.head[number:]):
+            if not commented and _has_row_names(_trimmed(names), rows, file.head[number:]):
                 names = ["", *names]
                 notes.append(f"The header of {file.name} is one name short, so each row's first field is skipped.")
             agrees = not rows or len(rows[0]) == len(_trimmed(names))
@@ -151,7 +151,7 @@ def _has_row_names(names: list[str], rows: list[list[str]], lines: list[str]) ->
     An unnamed last column looks the same, so these names must be rising numbers, which are in quotes or count the rows.
     """
     firsts = [row[0] for row in rows]
-    if len(rows) < 2 or max(map(len, rows)) != len(names) + 1 or len(set(firsts)) < len(firsts) or not names[-1]:
+    if len(rows) < 2 or max(map(len, rows)) != len(names) + 1 or len(set(firsts)) < len(firsts):
         return False
     if sum(len(row) > len(names) for row in rows) < 0.9 * len(rows):
         return False

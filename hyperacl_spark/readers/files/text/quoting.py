@@ -31,8 +31,13 @@ def with_quotes(syntax: Syntax, file: TextFile, skip: int, options: Options, rag
     escaped = replace(syntax, quotes=BACKSLASH)
     if any('\\"' in line for line in lines) and _fits(escaped, file, skip, None if ragged else min(widths)):
         return escaped
-    is_quoted = (all(len(x) > 1 and x[0] == x[-1] == '"' for x in column) for column in zip(*rows, strict=False))
-    return bare if syntax.delimiter == "\t" and (ragged or len(widths) == 1) and not any(is_quoted) else syntax
+    if syntax.delimiter != "\t" or (len(widths) > 1 and not ragged):
+        return syntax
+    return syntax if any(map(_is_mostly_quoted, zip(*rows, strict=False))) else bare
+
+
+def _is_mostly_quoted(column: Sequence[str]) -> bool:
+    return 2 * sum(len(cell) > 1 and cell[0] == cell[-1] == '"' for cell in column) > len(column)
 
 
 def note_on_quotes(syntax: Syntax, source: str, options: Options) -> list[str]:
