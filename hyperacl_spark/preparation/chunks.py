@@ -200,7 +200,8 @@ def _arcs(mirror: bool, table: pa.Table, weights: list[np.ndarray], kept: np.nda
     tail, head = np.split(places, 2)
     weight, at_tail, at_head = (array[kept] for array in weights)
     own = np.ones(len(keys))
-    own[tail], own[head] = at_tail, at_head
+    own[tail] = at_tail
+    own[head] = at_head
     if mirror:
         back = tail != head
         tail, head = np.concatenate([tail, head[back]]), np.concatenate([head, tail[back]])
@@ -213,14 +214,16 @@ def _arcs(mirror: bool, table: pa.Table, weights: list[np.ndarray], kept: np.nda
 def _incidences(role: np.ndarray, table: pa.Table, weights: list[np.ndarray], kept: np.ndarray) -> dict[str, Any]:
     """Return the arrays of a chunk of incidences."""
     edge_keys, edge = distinct(keys_of(table["edge"]))  # dropped records too: their edge weight must agree
-    low, high = np.full(len(edge_keys), np.inf), np.full(len(edge_keys), -np.inf)
+    low = np.full(len(edge_keys), np.inf)
+    high = np.full(len(edge_keys), -np.inf)
     if "edge_weight" in table.column_names:
         np.minimum.at(low, edge, weights[0])
         np.maximum.at(high, edge, weights[0])
     else:
         low[:] = high[:] = 1
     vertex_keys, vertex = distinct(keys_of(arrays.kept(table["vertex"], kept)))
-    edge, role = edge[kept], role[kept]
+    edge = edge[kept]
+    role = role[kept]
     return {
         "vertex_keys": vertex_keys,
         "vertex_count": np.bincount(vertex, minlength=len(vertex_keys)),

@@ -30,7 +30,8 @@ class BlockSurvey:
 
 def id_warnings(runner: Runner, walk: WorkFiles, options: Options) -> list[str]:
     """Return the warnings on a walk's ids. A second stage runs only if an id's twin may be in another block."""
-    joined, blocks = has_joined_ids(options.columns), walk.layout.blocks
+    joined = has_joined_ids(options.columns)
+    blocks = walk.layout.blocks
     found = runner.map(_survey, blocks, walk, joined, {})
     strays = {side: OddIds.total(block.sides[side] for block in found).strays for side in found[0].sides}
     if blocks > 1 and any(strays.values()):

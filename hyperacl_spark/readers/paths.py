@@ -105,14 +105,7 @@ def read(paths: Sequence[Path], wanted: TableRequest, options: Options) -> Recor
             raise HyperACLError(
                 f"Cannot read {at}: {error}. Read the files with Spark and pass the DataFrame."
             ) from None
-        try:
-            spark = wanted.scanner.session(f"{at}, which only Spark may be able to reach")
-        except NeedsSpark as need:
-            raise need from HyperACLError(f"Cannot read {at}: {error}")
-        from .formats import by_spark
-
-        form = form or _format_by_ending(at.name) or "parquet"
-        return by_spark.read_unreachable(spark, at, form, wanted, options, str(error))
+        return _read_unreachable(at, form, wanted, options, str(error))
 
     def name_of(file: Location) -> str:
         inside = f"{file}/".startswith(f"{at}/")
@@ -169,6 +162,17 @@ def _read_table(name: str, wanted: TableRequest, failure: str) -> Records:
     from .formats import by_spark
 
     return by_spark.read_table(spark, name, wanted, failure)
+
+
+def _read_unreachable(at: Location, form: str | None, wanted: TableRequest, options: Options, why: str) -> Records:
+    """Read with Spark a path that Python cannot open, for the reason `why`."""
+    try:
+        spark = wanted.scanner.session(f"{at}, which Python cannot open ({why.splitlines()[0][:200]})")
+    except NeedsSpark as need:
+        raise need from HyperACLError(f"Cannot read {at}: {why}")
+    from .formats import by_spark
+
+    return by_spark.read_unreachable(spark, at, form or _format_by_ending(at.name) or "parquet", wanted, options, why)
 
 
 def _read_lake(found: Listing, table: LakeTable, wanted: TableRequest, source: str) -> Records:
@@ -290,7 +294,8 @@ def _format_by_ending(name: str) -> str | None:
 
 def _text_format(file: TextFile, given: str | None, wanted: TableRequest, options: Options) -> str:
     """Return a text file's format: by its content where that tells, and otherwise by its name."""
-    name, start = file.whole.at.name.lower(), "\n".join(file.head)
+    name = file.whole.at.name.lower()
+    start = "\n".join(file.head)
     if given or isinstance(file.whole.at, SheetAsText):
         return "networkx" if given and re.match(networkx_lists.START, start) else given or "csv"
     ending = _format_by_ending(name)

@@ -30,7 +30,14 @@ INVISIBLE = re.compile("[\x00\x1a\xad\u200b-\u200f\u202a-\u202e\u2060-\u2069\ufe
 MOST_IRREGULAR = 100_000
 """So many ids of a block that are not in their plain form are compared with the others."""
 MOST_SHOWN = 10
-GIANT_RATIO, SMALLEST_GIANT, MOST_GIANTS, FEWEST_OTHERS = 10, 30, 5, 5
+GIANT_RATIO = 10
+"""A hyperedge stands out if it has so many times the members of the next."""
+SMALLEST_GIANT = 30
+"""A smaller one does little harm, however much it stands out."""
+MOST_GIANTS = 5
+"""More large hyperedges than this are a kind of their own, and no default values."""
+FEWEST_OTHERS = 5
+"""So many other hyperedges must show what size is usual."""
 NOUNS = {"vertex": "vertices", "edge": "hyperedges"}
 
 
@@ -64,7 +71,8 @@ class OddIds:
             groups[form].add(form)
         twinned = sorted(form for form, texts in groups.items() if len(texts) > 1)
         found.twins = {form: sorted(groups[form]) for form in twinned[:EXAMPLES]}
-        first, last = ids[0].as_py(), ids[-1].as_py()
+        first = ids[0].as_py()
+        last = ids[-1].as_py()
         found.strays = [text for text, form in irregular.items() if not first <= form <= last]
         return found
 
@@ -113,7 +121,8 @@ def giant_warnings(largest: list[tuple[int, Any]], edges: int) -> list[str]:
     """Warn if the few largest hyperedges, given as pairs of size and id, are far larger than all others."""
     largest = sorted(largest, key=lambda pair: (-pair[0], pair[1]))
     for count in range(min(MOST_GIANTS, edges - FEWEST_OTHERS, len(largest) - 1), 0, -1):
-        giants, following = largest[:count], largest[count][0]
+        giants = largest[:count]
+        following = largest[count][0]
         if giants[-1][0] >= max(GIANT_RATIO * following, SMALLEST_GIANT):
             named = " and ".join(f"{edge!r} has {size:,} members" for size, edge in giants)
             return [

@@ -76,7 +76,8 @@ def is_workbook(found: list[Member]) -> bool:
 
 def check_unpacked(found: list[Member], source: str, workbook: bool = False) -> None:
     """Refuse by the sizes that the archive declares, beyond which nothing is ever unpacked."""
-    size, limit = sum(member.size for member in found), LARGEST_WORKBOOK if workbook else LARGEST_UNPACKED
+    size = sum(member.size for member in found)
+    limit = LARGEST_WORKBOOK if workbook else LARGEST_UNPACKED
     if size > limit:
         cure = "Save the sheet as CSV, which has no limit" if workbook else "Unpack it, or use gzip"
         raise HyperACLError(f"{source} unpacks to {size >> 20:,} MiB, over the limit of {limit >> 20} MiB. {cure}.")
@@ -92,7 +93,8 @@ def sheets(at: Location, only: str | None = None, rows: int | None = None) -> It
         try:
             reader = ExcelReader(io.BytesIO(file.read()), read_only=True, data_only=True)
             reader.read()
-            book, parts = reader.wb, {sheet.name: link.target for sheet, link in reader.parser.find_sheets()}
+            book = reader.wb
+            parts = {sheet.name: link.target for sheet, link in reader.parser.find_sheets()}
             chosen = [x for x in book.worksheets if (x.title == only if only else x.sheet_state == "visible")]
             contents = [
                 (x.title, _sheet_text(x, rows, _merged_cells(reader.archive.read(parts[x.title])))) for x in chosen
@@ -119,7 +121,9 @@ def _merged_cells(sheet: bytes) -> dict[int, list[tuple[int, int]]]:
 def _sheet_text(sheet: Any, rows: int | None, merged: dict[int, list[tuple[int, int]]]) -> bytes:
     """Write a sheet as tab-separated text. A cell merged over rows counts in each that holds anything else."""
     sheet.reset_dimensions()  # some programs declare too few rows, and others a million empty ones
-    found, width, characters = [], 0, 0
+    found = []
+    width = 0
+    characters = 0
     above: dict[int, tuple[str, int]] = {}
     for number, row in enumerate(sheet.iter_rows(max_row=rows, values_only=True), 1):
         cells = list(map(_cell_text, row))
@@ -131,7 +135,8 @@ def _sheet_text(sheet: Any, rows: int | None, merged: dict[int, list[tuple[int, 
         while cells and not cells[-1]:
             cells.pop()
         found.append(cells)
-        width, characters = max(width, len(cells)), characters + sum(map(len, cells))
+        width = max(width, len(cells))
+        characters = characters + sum(map(len, cells))
         if characters + width * len(found) > LARGEST_WORKBOOK:  # a text is stored once, and an empty cell not at all
             raise HyperACLError(f"The sheet {sheet.title!r} is over the limit of {LARGEST_WORKBOOK >> 20} MiB of text.")
     out = io.StringIO()

@@ -97,7 +97,8 @@ def joined(listings: list[Listing], given: object = "The input") -> Listing:
     for table in filter(None, (each.lake for each in listings)):
         raise table.refusal(given)
     files = list(dict.fromkeys(file for each in listings for file in each.files))
-    notes, unlike = [note for each in listings for note in each.notes], [x for each in listings for x in each.unlike]
+    notes = [note for each in listings for note in each.notes]
+    unlike = [x for each in listings for x in each.unlike]
     return Listing(files, notes, unlike=unlike)
 
 
@@ -108,7 +109,8 @@ def _folder(at: Location, wanted: TableRequest) -> Listing:
     if table := lakes.table_among(f"{at}/{name}" for name in markers):
         raise table.refusal(at)
     found = _data_files(at, {at / name: size for name, size in sizes.items() if not HIDDEN.search(name)}, wanted)
-    found.folder, found.whole = at, found.whole and not any(name.endswith("$folder$") for name in sizes)
+    found.folder = at
+    found.whole = found.whole and not any(name.endswith("$folder$") for name in sizes)
     if any(name.startswith("_spark_metadata/") for name in sizes):
         found.notes.append(
             f"A stream wrote {at}, so it may hold files of batches that failed. To be sure that those are left out, "

@@ -32,7 +32,8 @@ def read_table(spark: SparkSession, name: str, wanted: TableRequest, failure: st
 
 def read_lake(spark: SparkSession, table: LakeTable, wanted: TableRequest, source: str) -> Records:
     """Read a table of a lake through the session's connector, or raise SparkReadError."""
-    reader, at = spark.read.format(table.format), table.metadata or table.root
+    reader = spark.read.format(table.format)
+    at = table.metadata or table.root
     path = re.sub(r"\\(.)", r"\1", at.for_spark)  # a connector takes no pattern
     frame = _loaded(lambda: reader.load(path), f"This Spark cannot read {table}, whose files also hold replaced rows")
     return _records(frame, wanted, source, table.format)
@@ -47,7 +48,8 @@ def read_unreachable(
         return read_lake(spark, LakeTable(form, at), wanted, str(at))
     if form not in SOURCES:
         raise HyperACLError(f"{failure}. Read it with Spark and pass the DataFrame.")
-    is_pattern, may_be_lake = "*" in at.text, form in ("parquet", "orc")
+    is_pattern = "*" in at.text
+    may_be_lake = form in ("parquet", "orc")
     if may_be_lake and (table := _marked(spark, [at, *lakes.folders_above(at)])):
         if is_pattern or _depth(table.root.text) < _depth(at.text):
             raise table.refusal(at)

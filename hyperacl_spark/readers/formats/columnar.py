@@ -129,7 +129,8 @@ class ColumnarTable:
     def _merged_type(self, name: str) -> pa.DataType:
         """Widen a column's type over all parts, or refuse two parts whose types do not merge."""
         stored = {kind: part for part in reversed(self.parts) if (kind := part.type_of(name)) is not None}
-        merged, earlier = pa.null(), self.parts[0]
+        merged = pa.null()
+        earlier = self.parts[0]
         for kind, part in reversed(stored.items()):
             schemas = [pa.schema([(name, each)]) for each in (merged, spark_type(kind, lambda _: False))]
             try:
@@ -241,7 +242,8 @@ def _opened(at: Location, form: str) -> Iterator[_OpenFile]:
 def _open_parquet(file: pa.NativeFile) -> _OpenFile:
     """Open a Parquet file, whose groups are its row groups."""
     reader = pq.ParquetFile(file, coerce_int96_timestamp_unit="us")
-    footer, fields = reader.metadata, []
+    footer = reader.metadata
+    fields = []
     for each in reader.schema_arrow:  # Arrow gives an ENUM as bytes, and Spark as the text that it is
         leaves = _leaves_of(footer, each.name) if "binary" in str(each.type) else []
         if any(footer.schema.column(n).logical_type.type == "ENUM" for n in leaves):
@@ -284,15 +286,18 @@ def _open_arrow(file: pa.NativeFile) -> _OpenFile:
     file.seek(0)
     if start == b"ARRO":
         reader = pa.ipc.open_file(file)
-        groups, chosen = reader.num_record_batches, lambda numbers: map(reader.get_batch, numbers)
+        groups = reader.num_record_batches
+        chosen = lambda numbers: map(reader.get_batch, numbers)
     elif start == b"FEA1":
         from pyarrow.feather import read_table
 
         reader = read_table(file)
-        groups, chosen = 1, lambda _: reader.to_batches()
+        groups = 1
+        chosen = lambda _: reader.to_batches()
     else:
         reader = pa.ipc.open_stream(file)
-        groups, chosen = 1, lambda _: file.seek(0) or pa.ipc.open_stream(file)
+        groups = 1
+        chosen = lambda _: file.seek(0) or pa.ipc.open_stream(file)
 
     def read(numbers: range, names: list[str]) -> Iterator[pa.RecordBatch]:
         for batch in chosen(numbers):

@@ -56,7 +56,8 @@ def _for_absent_columns(
     stored: ColumnarTable, schema: pa.Schema, choice: ColumnChoice, wanted: TableRequest
 ) -> tuple[dict[str, int], list[str]]:
     """Return values for the columns that some parts lack, and notes. A weight is 1 there, and all else null."""
-    fills, notes = {}, []
+    fills = {}
+    notes = []
     roles = {choice.names[pick.column]: pick.part for pick in choice.picks}
     for each in schema:
         if not (lacking := stored.lacking(each.name)):

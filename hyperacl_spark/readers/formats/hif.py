@@ -81,9 +81,11 @@ def _check_object(item: Any, allowed: tuple[str, ...], required: tuple[str, ...]
 
 def _with_attrs(document: dict[str, Any], wanted: TableRequest, source: str, notes: list[str]) -> dict[str, Any]:
     """Return the document with the weights in `attrs`: those that the user names, or else `weight`."""
-    changed, unmet = dict(document), dict(wanted.given)
+    changed = dict(document)
+    unmet = dict(wanted.given)
     for section in FIELDS:
-        part, items = "edge_weight" if section == "edges" else "vertex_weight", document.get(section, [])
+        part = "edge_weight" if section == "edges" else "vertex_weight"
+        items = document.get(section, [])
         keys = list(dict.fromkeys(key for item in items for key in item.get("attrs", ()) if isinstance(key, str)))
         name = wanted.given.get(part, "weight").removeprefix("attrs.")
         key = name if name in keys else next((key for key in keys if key.lower() == name.lower()), None)
@@ -145,7 +147,8 @@ def _weights(document: dict[str, Any], key: str, source: str) -> dict[Any, float
 
 def _directed(document: dict[str, Any], source: str, undirected: bool, notes: list[str]) -> list[dict[str, Any]]:
     """Return the incidences so that either all have a direction or none has."""
-    incidences, network = document["incidences"], document.get("network-type")
+    incidences = document["incidences"]
+    network = document.get("network-type")
     lacking = [item for item in incidences if "direction" not in item]
     if len(lacking) == len(incidences):
         if network == "directed":

@@ -77,7 +77,8 @@ def _delta_log(root: Location, version: int | None = None) -> Any:
     from deltalake import DeltaTable
 
     scheme, _, rest = root.text.partition("://")
-    authority, options = rest.partition("/")[0], {}
+    authority = rest.partition("/")[0]
+    options = {}
     if scheme.startswith("s3"):
         settings = credentials.s3_settings(authority)
         options = {theirs: settings[name] for name, theirs in DELTA_S3_OPTIONS.items() if name in settings}
@@ -100,7 +101,8 @@ def _delta(table: LakeTable) -> ColumnarTable:
     log = _delta_log(table.root)
     if any(feature.startswith("typeWidening") for feature in log.protocol().reader_features or ()):
         raise ValueError("it has the feature typeWidening, so its files may hold narrower types than it declares")
-    schema, notes = pa.schema(log.schema().to_arrow()), []
+    schema = pa.schema(log.schema().to_arrow())
+    notes = []
     actions = pa.table(log.get_add_actions())
     size = sum(actions["size_bytes"].to_pylist())
     pieces: list[ColumnarPiece] = []

@@ -38,7 +38,8 @@ def read(files: Sequence[TextFile], wanted: TableRequest, options: Options, sour
             f"{file.name} must start with '%%MatrixMarket matrix coordinate', then real, integer or pattern, then "
             f"general or symmetric; it has {repr(' '.join(words)[:60]) if words else 'no such line'}."
         )
-    weighted, symmetric = words[2] != "pattern", words[3] == "symmetric"
+    weighted = words[2] != "pattern"
+    symmetric = words[3] == "symmetric"
     line, header = next(iter(SYNTAX.sample(file.head)), (len(file.head), []))
     if len(header) != 3 or not all(text.isdecimal() and len(text) < 100 for text in header):
         raise HyperACLError(f"{file.name}, line {line}: expected the numbers of rows, columns and entries.")

@@ -88,9 +88,8 @@ def read_json(files: Files, wanted: TableRequest, options: Options, source: str)
             graph = _json_graph(value)
         if graph:
             result = network.read(graph, wanted, source)
-            result.notes += [f'{source} lacks "directed": true, so it is read as undirected.'] * (
-                "directed" not in value
-            )
+            if "directed" not in value:
+                result.notes.append(f'{source} lacks "directed": true, so it is read as undirected.')
             return _with_format("node-link JSON", result)
     if not value or set(value) & set(hif.KEYS):
         return _read_hif_value(value, wanted, source)

@@ -29,7 +29,8 @@ class Network:
     @classmethod
     def of_networkx(cls, graph: Any, named_by: tuple[str, ...] = ()) -> "Network":
         """Return the nodes and edges of a networkx graph, with their attributes, as a `Network`."""
-        nodes, edges = dict(graph.nodes(data=True)), list(graph.edges(data=True))
+        nodes = dict(graph.nodes(data=True))
+        edges = list(graph.edges(data=True))
         return cls(nodes, edges, graph.is_directed(), named_by, graph.graph.get("edge_default", {}))
 
 
@@ -58,7 +59,8 @@ def read(network: Network, wanted: TableRequest, source: str) -> Records:
         columns["weight"] = [1 if weight is None else weight for weight in weights]
     result = arrow.read(columns.items(), wanted.standard(GRAPH), source)
     result.notes += notes
-    result.undirected, result.columns = not network.directed, {"weight": key} if key else {}
+    result.undirected = not network.directed
+    result.columns = {"weight": key} if key else {}
     return result
 
 

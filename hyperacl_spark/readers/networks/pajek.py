@@ -79,7 +79,9 @@ def _two_modes(content: _PajekContent, wanted: TableRequest, source: str) -> Rec
 
 def _parsed(text: str, source: str) -> _PajekContent:
     """Parse the file's sections up to the first that is not about the network."""
-    content, section, row = _PajekContent(), "", 0
+    content = _PajekContent()
+    section = ""
+    row = 0
     for number, line in enumerate(text.split("\n"), 1):
         fields = [quoted or bare for quoted, bare in FIELD.findall(line)]
         if not fields or fields[0].startswith(("%", "#")):
@@ -89,7 +91,8 @@ def _parsed(text: str, source: str) -> _PajekContent:
                 row += 1
                 content.links += _links(content, section, row, fields)
                 continue
-            section, row = fields[0].lower(), 0
+            section = fields[0].lower()
+            row = 0
             if content.count and section not in SECTIONS[1:]:
                 content.notes.append(f"{source} is read only up to line {number}, where {fields[0][:30]} begins.")
                 break

@@ -37,7 +37,7 @@ def read(given: Any, wanted: TableRequest, source: str) -> Records:
     if len(_types(keys)) > 1 and len(set(map(str, keys))) < len(keys):
         raise HyperACLError(f"Some keys of {source} differ only in type, as 1 and '1' do. Rename them.")
     if any(map(_holds_many, _types(keys))):
-        arcs = f" If they are arcs, pass a list of (src, dst, weight). {AS_ARCS}" * wanted.is_input
+        arcs = f" If they are arcs, pass a list of (src, dst, weight). {AS_ARCS}" if wanted.is_input else ""
         raise HyperACLError(f"The keys of {source} must be text or integers; got {keys[0]!r:.60}.{arcs}")
     if not is_dict and (rows := _rows(items, wanted)):
         names = list(dict.fromkeys(name for row in rows for name in row))

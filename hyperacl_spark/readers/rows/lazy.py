@@ -24,7 +24,10 @@ MOST_BATCH_BYTES = 2**23
 
 
 class NeedsSpark(Exception):
-    """Only Spark can read a source, and whoever asked for it starts none. The text names what needs it."""
+    """Only Spark can read a source, and whoever asked for it starts none.
+
+    The text names what needs Spark. The cause, if any, is the error to report where Spark will never be asked.
+    """
 
 
 @dataclass(frozen=True)

@@ -274,7 +274,8 @@ def _mapped(names: Sequence[str], part: str, wanted: TableRequest, source: str) 
 
 def _complete(choice: ColumnChoice, wanted: TableRequest, source: str) -> ColumnChoice:
     """Pick columns by their standard names and synonyms for the parts that the mapping leaves open."""
-    taken, names = choice.indices(), choice.names
+    taken = choice.indices()
+    names = choice.names
     for part in (part for part in PARTS[choice.kind] if part not in wanted.unused):
         for name in names_for(choice.kind, part):
             if part not in choice.parts and (index := find(names, name, source)) is not None and index not in taken:

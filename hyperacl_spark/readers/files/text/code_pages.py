@@ -96,7 +96,8 @@ def _misplaced_signs(text: str) -> int:
     """Count how often a symbol or a capital stands within a word, where a wrong code page puts them."""
     odd = 0
     for found in re.finditer(r"[^\x00-\x7f]", text):
-        before, after = text[max(found.start() - 1, 0) : found.start()], text[found.end() : found.end() + 1]
+        before = text[max(found.start() - 1, 0) : found.start()]
+        after = text[found.end() : found.end() + 1]
         if found[0].isalpha():
             odd += found[0].isupper() and before.islower()
         elif found[0] not in "’´–—·\u00a0\u00ad":

@@ -216,7 +216,8 @@ def _is_unlike_the_rest(rows: list[list[str]]) -> bool:
 def as_list_of_names(file: TextFile, layout: TextLayout) -> TextLayout:
     """Read a bare list such as 'Ann Lee' or 'Lee, Ann' as one field a line. Any other layout stays as it is."""
     lines = replace(layout.syntax, delimiter="\t")
-    rows, widest = _first_rows(file, lines, layout.skip), max(map(len, layout.rows), default=0)
+    rows = _first_rows(file, lines, layout.skip)
+    widest = max(map(len, layout.rows), default=0)
     if widest < 2 or any(len(row) > 1 for row in rows) or layout.syntax.delimiter not in (SPACES, ","):
         return layout
     if layout.syntax.delimiter == "," and any(re.search(r",\S", row[0]) for row in rows):
@@ -276,7 +277,8 @@ def _split(line: str, delimiter: str) -> list[str]:
     """Cut one line into fields without padding."""
     line = " ".join(line.split()) if delimiter == SPACES else line
     if len(delimiter) > 1:
-        line, delimiter = line.replace(delimiter, STAND_IN), STAND_IN
+        line = line.replace(delimiter, STAND_IN)
+        delimiter = STAND_IN
     return [
         name.strip(PADDING) for name in next(csv.reader([line[:65536]], delimiter=delimiter, skipinitialspace=True))
     ]

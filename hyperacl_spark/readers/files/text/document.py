@@ -29,7 +29,8 @@ def check_size(name: str, size: int, limit: int = LARGEST_DOCUMENT) -> None:
 def text_of(file: TextFile, limit: int = LARGEST_DOCUMENT) -> str:
     """Return the file's text. Unpacking stops at the limit."""
     check_size(file.name, file.size, limit)
-    blocks, size = [], 0
+    blocks = []
+    size = 0
     with readable(file.name):
         for _, block in file.whole.blocks():
             blocks.append(block)
@@ -53,7 +54,8 @@ def load(file: TextFile, lines: bool = False) -> Any:
     try:
         return json.loads(text, object_pairs_hook=unique)
     except json.JSONDecodeError as error:
-        advice = " If each line is one record, name the file .jsonl." * (error.msg == "Extra data" and error.colno == 1)
+        is_next_record = error.msg == "Extra data" and error.colno == 1
+        advice = " If each line is one record, name the file .jsonl." if is_next_record else ""
         raise HyperACLError(
             f"{file.name}, line {error.lineno}: not valid JSON ({error.msg}, column {error.colno}).{advice}"
         ) from None
@@ -70,7 +72,8 @@ def columns_in(value: Any, is_known: Callable[[str], bool]) -> list[tuple[str, l
     if not isinstance(value, dict) or len(value) > MOST_COLUMNS:
         return []
     if set(value) - {"index"} == {"columns", "data"} and all(isinstance(x, list) for x in value.values()):
-        names, rows = list(map(str, value["columns"])), value["data"]
+        names = list(map(str, value["columns"]))
+        rows = value["data"]
         if all(isinstance(row, list) and len(row) == len(names) for row in rows):
             return [(name, [row[index] for row in rows]) for index, name in enumerate(names)]
     if sum(map(is_known, value)) < 2 or not all(isinstance(x, list | dict) for x in value.values()):

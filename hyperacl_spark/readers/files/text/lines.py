@@ -47,7 +47,8 @@ class Unreadable(Exception):
 
     def __init__(self, line: int, cause: str) -> None:
         super().__init__(line, cause)
-        self.line, self.cause = line, cause
+        self.line = line
+        self.cause = cause
 
 
 @dataclass(frozen=True)
@@ -124,7 +125,8 @@ class TextFile:
         """
         try:
             with at.open() as file:
-                size, start = file.size(), file.read(HEAD_CHARACTERS)
+                size = file.size()
+                start = file.read(HEAD_CHARACTERS)
                 compression = _meaning_of_start(start, COMPRESSIONS)
                 file.seek(0)
                 stream = pa.CompressedInputStream(file, compression) if compression else file
@@ -142,7 +144,8 @@ class TextFile:
         fallback = _codec(encoding)
         wide = _meaning_of_start(start, WIDE_ENCODINGS)
         if fallback and fallback.startswith(("utf-16", "utf-32")):
-            wide, fallback = wide or (fallback if b"\0" in start else None), None
+            wide = wide or (fallback if b"\0" in start else None)
+            fallback = None
         notes: tuple[str, ...] = ()
         if not wide and not fallback and b"\0" not in start and (guessed := code_pages.guess(probed, name)):
             fallback, line = guessed
@@ -153,7 +156,8 @@ class TextFile:
         whole = FileRange(at, compression, wide or "utf-8", fallback)
         with readable(name), contextlib.closing(whole.blocks(HEAD_CHARACTERS)) as blocks:  # type: ignore[type-var]
             text = next(blocks, (1, ""))[1]
-        head, complete = text.split("\n")[:-1], len(text) < HEAD_CHARACTERS // 2
+        head = text.split("\n")[:-1]
+        complete = len(text) < HEAD_CHARACTERS // 2
         splittable = not compression and not wide and b"\n" in start and not isinstance(at, Member)
         return cls(whole, name, size, head, splittable, complete, notes)
 
