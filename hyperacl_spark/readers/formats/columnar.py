@@ -286,21 +286,23 @@ def _open_arrow(file: pa.NativeFile) -> _OpenFile:
     file.seek(0)
     if start == b"ARRO":
         reader = pa.ipc.open_file(file)
-        groups = reader.num_record_batches
-        chosen = lambda numbers: map(reader.get_batch, numbers)
     elif start == b"FEA1":
         from pyarrow.feather import read_table
 
         reader = read_table(file)
-        groups = 1
-        chosen = lambda _: reader.to_batches()
     else:
         reader = pa.ipc.open_stream(file)
-        groups = 1
-        chosen = lambda _: file.seek(0) or pa.ipc.open_stream(file)
+    groups = reader.num_record_batches if start == b"ARRO" else 1
 
     def read(numbers: range, names: list[str]) -> Iterator[pa.RecordBatch]:
-        for batch in chosen(numbers):
+        if start == b"ARRO":
+            batches = map(reader.get_batch, numbers)
+        elif start == b"FEA1":
+            batches = reader.to_batches()
+        else:
+            file.seek(0)
+            batches = pa.ipc.open_stream(file)
+        for batch in batches:
             yield from _in_batches(batch)
 
     return _OpenFile(file.size(), reader.schema, groups, not groups, read)
