@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jit import inline, kernel_helper, kernel_no_alloc, narrow_at, prefetch_address, real_at
+from ..pages import zero_pages
 from .source import (
     ARRIVE,
     GIANT_EDGE,
@@ -80,9 +81,9 @@ class Neighbourhood(NamedTuple):
 
 def neighbourhood(nodes: int, entries: int) -> Neighbourhood:
     """Return an empty neighbourhood with room for so many nodes and entries."""
-    slots = np.empty(max(4 << nodes.bit_length(), FEWEST_SLOTS), np.uint64)
-    by_node = [np.empty(nodes + 1, kind) for kind in (np.int64, *[np.float64] * 4, *[np.int64] * 4)]
-    by_entry = [np.empty(entries + 1, kind) for kind in (np.uint32, np.float64, np.int64, np.uint32)]
+    slots = zero_pages(max(4 << nodes.bit_length(), FEWEST_SLOTS), np.uint64)
+    by_node = [zero_pages(nodes + 1, kind) for kind in (np.int64, *[np.float64] * 4, *[np.int64] * 4)]
+    by_entry = [zero_pages(entries + 1, kind) for kind in (np.uint32, np.float64, np.int64, np.uint32)]
     made = Neighbourhood(np.zeros(8, np.int64), slots, *by_node, *by_entry)
     clear(made)
     return made

@@ -5,11 +5,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ...kernels.dense import aligned_zeros
 from ...kernels.jit import LANES
 from ...kernels.local.folds import Lanes
 from ...kernels.local.neighbourhood import ABSENT, FULL, NODES, WANTED, clear, enter, load, neighbourhood
 from ...kernels.local.source import Source
+from ...kernels.pages import zero_pages
 
 T = TypeVar("T")
 FIRST_NODES = 1 << 18
@@ -42,8 +42,8 @@ class Workspace:
     def _make(self, nodes: int) -> None:
         """Allocate the arrays, with room for so many nodes."""
         self.nodes, self.near = nodes, neighbourhood(nodes, ENTRIES_A_NODE * nodes)
-        lists = np.empty(nodes + 1, np.int64), np.empty(nodes + 1, np.int64)
-        residual, sent, moving = (aligned_zeros(nodes + 1, LANES) for _ in range(3))
+        lists = zero_pages(nodes + 1, np.int64), zero_pages(nodes + 1, np.int64)
+        residual, sent, moving = (zero_pages((nodes + 1) * LANES, np.float64).reshape(-1, LANES) for _ in range(3))
         self.lanes = Lanes(residual, sent, moving, *lists, np.zeros(1, np.int64))
 
     def begin(self, source: Source, vertices: np.ndarray, loopless: bool = False, lazy: bool = False) -> None:
