@@ -25,6 +25,8 @@ CALLS = {
     "draw_seeds": "labels output options",
     "Walk.open": "path",
     "Walk.cluster_all": "self seeds output options",
+    "Walk.assign": "self labels output options",
+    "Walk.register": "self name options",
     "Walk.transform": "self frame options",
     "Walk.cluster": "self seeds options",
     "Walk.pagerank": "self seeds alpha options",
@@ -50,7 +52,7 @@ CALLS = {
 ATTRIBUTES = {
     "Walk": "path summary warnings vertices",
     "Result": "path summary warnings clusters members alternatives vectors seed_labels"
-    " merged merged_members merged_seed_sets nearby",
+    " merged merged_members merged_seed_sets assigned classes nearby",
     "Cluster": "members scores seeds curve alternatives size conductance cut volume alpha residual stop_reason"
     " verdict held_out stray_seeds names near_seeds enrichment p_value nearby nearby_scores nearby_ties ties"
     " doubt question",
@@ -76,6 +78,7 @@ FLAGS = {
     "evaluate": f"results labels output label-columns {TEXT} {SPARK}",
     "report": f"results output names name-columns labels label-columns {TEXT} {SPARK}",
     "draw-seeds": f"labels output label-columns seed-sets seeds-per-set random-state {TEXT} {SPARK}",
+    "assign": f"walk labels output label-columns alpha epsilon exact features {PLAN}",
     "generate": DATA,
     "demo": f"{DATA} method size-hint alternatives refine budget nearby",
 }

@@ -14,14 +14,14 @@ from ..methods.in_process import LocalWalk
 from ..methods.passes import Finished, Pass, Search, pass_with
 from ..methods.seeds import EXCLUDE, UNSURE, Marks, Seeds
 from ..methods.sweeps import Vector, largest, rule_of
-from ..options import CLUSTER, ONE_QUERY, QUERY, Options, checked
+from ..options import ASSIGN, CLUSTER, ONE_QUERY, QUERY, Options, checked
 from ..progress import warn
 from ..readers.python.seed_values import answer_of, answers_in, excluded_in, seed_set
 from ..results.export.files import folder_behind
 from ..results.names import Names, did_you_mean
 from ..walk.stored import StoredWalk
 from .clusters import Cluster
-from .keywords import BatchOptions, PageRankOptions, QueryOptions, SearchOptions, SweepOptions
+from .keywords import AssignOptions, BatchOptions, PageRankOptions, QueryOptions, SearchOptions, SweepOptions
 from .lookup import load_names, near
 from .public import Path, public
 from .results import Result, warn_if_named_like_a_file
@@ -36,7 +36,8 @@ SEARCH = (*QUERY, "questions")
 class Walk:
     """The stored random walk of a hypergraph or graph, which `prepare` makes and `Walk.open` opens.
 
-    `transform` and `vertices` use Spark, and `cluster_all` does for large or remote data. All else runs without Java.
+    `transform`, `register` and `vertices` use Spark, and `cluster_all` and `assign` do for large or remote data. All
+    else runs without Java.
     """
 
     def __init__(self, stored: StoredWalk) -> None:
@@ -121,6 +122,57 @@ class Walk:
         from .. import pipeline
 
         return Result(*pipeline.cluster(self._stored, seeds, output, settings))
+
+    @public(*ASSIGN)
+    def assign(self, labels: Any, output: Path | None = None, **options: Unpack[AssignOptions]) -> Result:
+        """Give each vertex the class whose PageRank is largest there, from some labelled vertices of every class.
+
+        If only some classes have labels, use `cluster_all`, since here all vertices go to the classes given.
+
+        Args:
+            labels: Rows of `vertex, label`, as a DataFrame, a path or a table's name; or a dict from ids to labels.
+            output: The folder for the result, as for `hyperacl_spark.cluster`.
+
+        Returns:
+            A result whose table `assigned` has `vertex`, `label`, `share` and `is_seed` for each vertex that a class
+            reaches, and `features` if that option is given. The table `classes` has a row for each class.
+
+        Raises:
+            HyperACLError: An option, a label's record or the output is wrong, or the walk has no labelled vertex.
+
+        Example:
+            >>> walk.assign({"ann": "left", "fay": "right"}).to_pandas()["label"].tolist()
+            ['left', 'left', 'left', 'right', 'right', 'right']
+        """
+        settings = checked(options, ASSIGN)
+        warn_if_named_like_a_file(output)
+        self._stored.require_current()
+        from .. import pipeline
+
+        return Result(*pipeline.assign(self._stored, labels, output, settings))
+
+    @public(*QUERY)
+    def register(self, name: str, **options: Unpack[SearchOptions]) -> None:
+        """Make the search in this walk a function of Spark SQL, for as long as the session lasts.
+
+        Args:
+            name: The function's name. It takes the seeds and, optionally, the ids to exclude, as `transform` does.
+
+        Returns:
+            Nothing. The function returns a struct of the columns that `transform` adds.
+
+        Raises:
+            HyperACLError: An option or the name is wrong, or a host cannot map the walk.
+
+        Example:
+            >>> walk.register("cluster_of")
+            >>> spark.sql("SELECT cluster_of(array('fay')).members").first()[0]
+            ['fay', 'eve', 'di']
+        """
+        settings = checked(options, QUERY)
+        from ..plans.transform import register
+
+        register(self._stored, name, settings)
 
     @public(*QUERY)
     def transform(self, frame: "DataFrame", **options: Unpack[SearchOptions]) -> "DataFrame":

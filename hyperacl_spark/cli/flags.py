@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, NoReturn
 from .. import __version__
 from .. import options as declared
 from ..errors import HyperACLError
-from . import commands
+from . import assigning, commands
 from .query import query
 
 
@@ -60,6 +60,9 @@ COMMANDS = {
         "--walk walk --seed ann --seed bo --why",
         ("seed_weight", "why", "json", "ask"),
     ),
+    "assign": Command(
+        assigning.assign, ("walk", "labels", "output"), declared.ASSIGN, "--walk walk --labels known.csv --output out"
+    ),
     "export": Command(
         commands.export,
         ("results", "output"),
@@ -93,7 +96,7 @@ ARGUMENTS: dict[str, dict[str, Any]] = {
     "seeds": {"metavar": "PATH", "help": "seed sets (seed_set, vertex): a file, folder or table"},
     "labels": {"metavar": "PATH", "help": "true classes (vertex, label): a file, folder or table"},
     "walk": {"metavar": "DIR", "help": "the output of prepare or run"},
-    "results": {"metavar": "DIR", "help": "the output of run, cluster or demo"},
+    "results": {"metavar": "DIR", "help": "the output of run, cluster, assign or demo"},
     "output": {"metavar": "PATH", "help": "the folder to write to"},
     "seed": {"metavar": "ID", "action": "append", "help": "a seed; repeat it for more"},
     "seed_weight": {"metavar": "X", "action": "append", "help": "a seed's weight; give one for each seed, in order"},
