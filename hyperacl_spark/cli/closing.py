@@ -34,10 +34,12 @@ def say(label: str, sentences: str, indent: int = 10) -> None:
 
 def say_walk(walk: "Walk") -> None:
     """Print a walk's size and how φ was found."""
+    from ..report.summaries import phi_in_words
+
     phi = walk.summary["phi"]
     reason = f" ({phi['reason']})" if phi.get("reason") and phi["method"].startswith(("in one", "distributed")) else ""
     print(f"Walk:     {repr(walk).removeprefix('Walk(').removesuffix(')')}")
-    print(f"φ:        {phi['method']}, {counted(phi['rounds'], 'round')}, residual {phi['residual']:.0e}{reason}")
+    print(f"φ:        {phi_in_words(phi)}{reason}")
 
 
 def say_runner(summary: dict[str, Any]) -> None:
