@@ -1,9 +1,12 @@
-"""φ over the blocks, beside the default route: `python benchmarks/phi.py [PART…]`.
+"""φ by every route: `python benchmarks/phi.py [PART…]`.
 
 The part `rounds` needs HYPERACL_DATA. `hosts` needs root, for network namespaces. `model` needs the results of `hosts`
-and `10M`. HYPERACL_BENCH_SHRINK=10 divides the planted sizes by ten.
+and `10M`. HYPERACL_BENCH_SHRINK=10 divides the planted sizes by ten, and HYPERACL_BENCH_ONLY=grid keeps the walks
+of `rounds` whose names hold that text.
 """
 
+import contextlib
+import itertools
 import json
 import os
 import subprocess
@@ -17,13 +20,19 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from scale import ROOT, SHRINK
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.csgraph import connected_components
 from support.datasets import DATA_SETS, data_folder
-from support.measure import OUT, main, planted, require
+from support.elimination import eliminated_sparse
+from support.measure import OUT, main, planted, require, timed
+from support.timed_check import timed_check
+
+import hyperacl_spark as hacl
 
 sys.path += [str(ROOT / "tests" / name) for name in ("", "preparation", "deployment")]
-WARNED_FROM = 1e-7
-"""A run is to warn of a larger error in L1, and none of these walks should need that."""
+MOST_ERROR = 1e-8
+"""In L1."""
+MOST_RELATIVE_ERROR = 1e-6
+ROUTES = ("within tasks", "in one task", "distributed", "no host holds it")
 SCRIPT = Path(__file__).resolve().parent / "support" / "timed_prepare.py"
 
 
@@ -33,7 +42,10 @@ def _with_weights(random, name, **columns):
 
 
 def _real_walks(random):
-    yield "dblp-ml", pq.read_table(DATA_SETS["dblp-ml"].input)
+    yield "dblp-ml", (papers := pq.read_table(DATA_SETS["dblp-ml"].input))
+    weights = 10 ** random.uniform(0, 6, len(papers))
+    papers = papers.select(["edge", "vertex", "edge_weight"]).append_column("vertex_weight", [weights])
+    yield "dblp-ml, weights over six orders", papers
     for name in "walmart-trips", "mag", "mathoverflow":
         members = [
             np.array(line.replace(",", " ").split(), int) for line in DATA_SETS[name].input.read_text().splitlines()
@@ -80,57 +92,123 @@ def _generated_walks(random):
         yield name, pa.table({"src": ids[src], "dst": ids[dst], "weight": weights})
 
 
-def _direct_phi(arcs):
-    """By sparse LU, in a form that subtracts nothing from 1."""
-    weights = sparse.csr_matrix((arcs["weight"].to_numpy(), (arcs["src"].to_numpy(), arcs["dst"].to_numpy())))
-    degree = np.asarray(weights.sum(axis=1)).ravel()
-    system, first = (sparse.diags(degree) - weights.T).tocsc(), np.eye(1, len(degree))[0]
-    pinned = system + sparse.diags(first * degree)
-    phi = (
-        splu(pinned.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}).solve(first)
-        * degree
-    )
-    return phi / phi.sum()
+def _eliminated_phi(records):
+    """Return φ by a sparse elimination that never subtracts, in the order of the ids.
+
+    The node of fewest arcs goes first. A hypergraph's vertices and hyperedges are both nodes.
+    """
+    if "src" in records.column_names:
+        ids, ends = np.unique([records["src"], records["dst"]], return_inverse=True)
+        tail, head = ends.reshape(2, -1)
+        weight = records["weight"].to_numpy()
+    else:
+        ids, vertex = np.unique(records["vertex"], return_inverse=True)
+        edge = len(ids) + np.unique(records["edge"], return_inverse=True)[1]
+        tail, head = np.r_[vertex, edge], np.r_[edge, vertex]
+        weight = np.r_[records["edge_weight"], records["vertex_weight"]]
+    steps = sparse.csr_matrix((weight / np.bincount(tail, weight)[tail], (tail, head)))
+    component = connected_components(steps)[1][: len(ids)]
+    phi = eliminated_sparse(steps)[: len(ids)]
+    return phi * (np.bincount(component) / np.bincount(component, phi))[component] / len(ids)
 
 
-def _solved(records, plan):
-    """How φ was found in 5 blocks, and φ. The stages run in this process, as only their number counts."""
-    from without_spark import prepare
-
+@contextlib.contextmanager
+def _route(name, records):
+    """Send a walk the way that a larger one would take, and give the options for that."""
+    from hyperacl_spark.preparation.stationary import coarse_correction, within_task
     from hyperacl_spark.spark import sizing
-    from hyperacl_spark.spark.runner import Runner
 
-    with (
-        tempfile.TemporaryDirectory(dir=OUT) as folder,
-        mock.patch.object(sizing, "whole_entries", lambda *_: len(records) // 10),
-    ):
-        about = prepare(records, folder, Runner(None, (), "shuffle"), blocks=5, plan=plan).summary["phi"]
+    with contextlib.ExitStack() as patches:
+        if name == "within tasks":
+            patches.enter_context(mock.patch.object(within_task, "TINY_NODES", 0))
+            yield {"blocks": 1}
+            return
+        patches.enter_context(mock.patch.object(sizing, "whole_entries", lambda *_: len(records) // 10))
+        if name == "no host holds it":  # a task may hold what one of 5 blocks needs, and the driver as much
+            patches.enter_context(mock.patch.object(coarse_correction, "MOST_TOP_ENTRIES", len(records) // 5))
+            patches.enter_context(mock.patch.object(sizing, "SOLO_SHARE", 60 * len(records) / 2**30))
+            patches.enter_context(mock.patch("hyperacl_spark.preparation.stationary.allocator.mappable_memory", int))
+        yield {"blocks": 5, "plan": "auto" if name == "in one task" else "partitioned"}
+
+
+def _solved(records, route):
+    """How φ was found on a route, and φ. The stages run in this process, as only their number counts."""
+    import staged
+
+    from hyperacl_spark.spark.local_runner import LocalRunner
+
+    with tempfile.TemporaryDirectory(dir=OUT) as folder, _route(route, records) as options:
+        about = staged.prepare(None, records, folder, LocalRunner(exchange="shuffle"), **options).summary["phi"]
         return about, pq.read_table(f"{folder}/vertices").sort_by("vertex")["phi"].to_numpy()
 
 
 def rounds():
-    """rounds in 5 blocks, and the L1 distance to a direct solve (dblp-ml and generated graphs) or to the one task's"""
-    from hyperacl_spark.preparation.stationary import coarse_correction
-
-    rows, random = [], np.random.default_rng(1)
+    """rounds (and cycles of the correction) by route, and the largest L1 distance to an elimination or among routes"""
+    rows = []
+    random = np.random.default_rng(1)
     real = dict(_real_walks(random))
     for name, records in (real | dict(_generated_walks(random))).items():
-        alone, by_one_task = _solved(records, "auto")
-        expected = by_one_task if name in real else _direct_phi(records)
+        if os.environ.get("HYPERACL_BENCH_ONLY", "") not in name:
+            continue
+        solved = {route: _solved(records, route) for route in ROUTES}
+        expected = solved[ROUTES[0]][1]
         if name == "dblp-ml":
             expected = pq.read_table(data_folder().parent / "expected" / "dblp-ml-phi.parquet").sort_by("vertex")["phi"]
-        about, phi = _solved(records, "partitioned")
-        with mock.patch.object(coarse_correction, "MOST_TOP_ENTRIES", len(records) // 5):
-            squeezed, squeezed_phi = _solved(records, "partitioned")
-        errors = [float(np.abs(found - np.asarray(expected)).sum()) for found in (by_one_task, phi, squeezed_phi)]
-        require(about["method"].startswith("distributed"), f"φ of {name} was found {about['method']}")
-        require(max(errors) < WARNED_FROM, f"φ of {name} is off by {max(errors):.1e}")
-        row = {"data": name, "default": alone["method"], "its rounds": alone["rounds"], "its L1": errors[0]}
-        rows.append(
-            row | {"over blocks": about["rounds"], "driver holds a block": squeezed["rounds"], "L1": max(errors[1:])}
-        )
+        elif name.startswith(("dblp-ml", "grid", "one-way")):
+            expected = _eliminated_phi(records)
+        error = max(float(np.abs(phi - np.asarray(expected)).sum()) for _, phi in solved.values())
+        counts = {route: f"{about['rounds']} ({about['cycles']})" for route, (about, _) in solved.items()}
+        rows.append({"data": name} | counts | {"L1": error})
         print(rows[-1], file=sys.stderr, flush=True)
+        require(error <= MOST_ERROR, f"φ of {name} is off by {error:.1e}")
     return rows
+
+
+def hard():
+    """the largest errors against a dense elimination, on seeded walks of 150 to 450 vertices that tests do not use"""
+    from hard_walks import FORMS, SHAPES, hard_walk
+
+    rows = []
+    for route, draws in zip(ROUTES, (12, 6, 1, 1), strict=True):
+        errors = []
+        for shape, form, draw in itertools.product(SHAPES, FORMS, range(draws)):
+            records, expected = hard_walk(shape, form, 150 * (1 + draw % 3), 1000 + draw)
+            about, phi = _solved(records, route)
+            errors.append((np.abs(phi - expected).sum(), np.abs(phi / expected - 1).max(), about["cycles"]))
+        l1, relative, cycles = np.max(errors, axis=0)
+        rows.append({"route": route, "walks": len(errors), "L1": l1, "relative": relative, "most cycles": cycles})
+        print(rows[-1], file=sys.stderr, flush=True)
+        require(l1 <= MOST_ERROR and relative <= MOST_RELATIVE_ERROR, f"φ is off on the route {route}")
+    return rows
+
+
+def payments():
+    """prepare, by default options, of accounts in groups of 100 with five payments each, from 10⁻² to 10⁹"""
+    rows = []
+    for arcs in 550_000, 5_000_000:
+        random = np.random.default_rng(1)
+        accounts = arcs // 5 // SHRINK
+        payer = np.repeat(np.arange(accounts), 5)
+        within = payer // 100 * 100 + random.integers(100, size=len(payer))
+        payee = np.where(random.random(len(payer)) < 0.05, random.integers(accounts, size=len(payer)), within)
+        ids = random.permutation(accounts)
+        table = pa.table({"src": ids[payer], "dst": ids[payee], "weight": 10 ** random.uniform(-2, 9, len(payer))})
+        with tempfile.TemporaryDirectory(dir=OUT) as folder:
+            seconds, walk = timed(hacl.prepare, table, folder)
+            rows.append({"arcs": len(table), "seconds": seconds} | walk.summary["phi"])
+        print(rows[-1], file=sys.stderr, flush=True)
+        require(rows[-1]["check"].startswith("passed"), "the check of the payments failed")
+    return rows
+
+
+def check():
+    """prepare of 10M planted incidences by default, and the seconds of it that the check takes"""
+    with tempfile.TemporaryDirectory(dir=OUT) as folder:
+        hacl.prepare(_inputs(10_000_000)[0], folder, worker_memory=64)
+        with timed_check() as checking:
+            seconds, walk = timed(hacl.prepare, _inputs(10_000_000)[1], folder, overwrite=True)
+        row = {"seconds": seconds, "check s": sum(checking), "adds": sum(checking) / (seconds - sum(checking))}
+        return [row | walk.summary["phi"]]
 
 
 def _event_log(folder):
@@ -147,6 +225,7 @@ def _rows(printed):
     for row in rows:
         row["shuffled an incidence"] = row.pop("shuffled") / row["incidences"]
         row["serial share"] = (row["one-task s"] + row["driver s"]) / (row["task s"] + row["driver s"])
+        row["check adds"] = row["check s"] / (row["seconds"] - row["check s"])
         row["times the default"] = row["seconds"] / rows[0]["seconds"]
     return rows
 
@@ -200,4 +279,5 @@ def model():
 
 
 if __name__ == "__main__":
-    main({"rounds": rounds, "10M": ten_million, "hosts": one_and_two_hosts, "model": model})
+    accuracy = {"hard": hard, "rounds": rounds, "payments": payments, "check": check}
+    main(accuracy | {"10M": ten_million, "hosts": one_and_two_hosts, "model": model})

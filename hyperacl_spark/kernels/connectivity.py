@@ -9,7 +9,7 @@ AHEAD = 24
 
 
 @inline
-def _root(parent: np.ndarray, node: int) -> int:
+def root_of(parent: np.ndarray, node: int) -> int:
     """The root of a node's tree. The path to it is halved on the way."""
     while parent[node] != node:
         parent[node] = parent[parent[node]]
@@ -22,13 +22,13 @@ def least_linked(key: np.ndarray, left: np.ndarray, right: np.ndarray) -> np.nda
     """For each node the one of least key that the pairs connect it to, by union-find with path halving."""
     parent = np.arange(len(key))
     for k in range(len(left)):
-        a, b = _root(parent, left[k]), _root(parent, right[k])
+        a, b = root_of(parent, left[k]), root_of(parent, right[k])
         if key[a] < key[b]:
             parent[b] = a
         else:
             parent[a] = b
     for node in range(len(key)):
-        parent[node] = _root(parent, node)
+        parent[node] = root_of(parent, node)
     return parent
 
 
@@ -53,11 +53,11 @@ def unite_rows(parent: np.ndarray, m: Matrix, rows: np.ndarray, columns: np.ndar
     for k in range(len(ends)):
         ends[k] = columns[m.column[k]]
     for row in range(len(rows)):
-        own = _root(parent, rows[row])
+        own = root_of(parent, rows[row])
         for k in range(np.int64(m.start[row]), np.int64(m.start[row + 1])):
             prefetch(parent, ends[min(k + 2 * AHEAD, len(ends) - 1)])
             prefetch(parent, parent[ends[min(k + AHEAD, len(ends) - 1)]])
-            other = _root(parent, ends[k])
+            other = root_of(parent, ends[k])
             parent[max(own, other)] = own = min(own, other)
 
 

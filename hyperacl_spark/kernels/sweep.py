@@ -4,6 +4,7 @@ Contract: the first `forced` vertices are the first candidate. Then vertices ent
 Invariant: flows[e] = (a, b), where a is the flow from the vertices added so far into edge e, and b is the share of e
 that arrives at them; so cut = Σ a·(1 − b). All zeros between calls.
 Cost: the incidences of the vertices added.
+A set that holds nearly all the volume is measured from outside, as 1 − volume and its running cut are mostly rounding.
 """
 
 from typing import NamedTuple
@@ -16,6 +17,8 @@ from .upward import NO_LINKS, Upward, add
 
 TIE = 1e-9
 """Scores, conductances and volumes that differ by no more than this, relatively, are equal."""
+MOST_VOLUME = 1 - TIE
+"""No set grows beyond this volume, as a sweep that has only the candidates' rows cannot add up the rest's."""
 
 STOPS = ("exhausted", "patience", "max_volume", "max_size")
 EXHAUSTED, PATIENCE, MAX_VOLUME, MAX_SIZE, NEEDS_MORE = range(5)
@@ -100,6 +103,28 @@ def _is_closed(rows: Rows, members: np.ndarray) -> bool:
 
 
 @kernel
+def _from_outside(rows: Rows, members: np.ndarray, edges: int) -> tuple[float, float]:
+    """Return the cut of a set as the flow into it, and the volume of the rest. The rows are those of all vertices."""
+    inside = np.zeros(len(rows.phi))
+    for v in members:
+        inside[v] = 1
+    arriving = inside
+    if len(rows.enter.start) > 1:
+        arriving = np.zeros(edges)
+        for v in members:
+            for k in range(rows.enter.start[v], rows.enter.start[v + 1]):
+                arriving[rows.enter.column[k]] += rows.enter.value[k]
+    cut = 0.0
+    rest = 0.0
+    for v in range(len(inside)):
+        if not inside[v]:
+            rest += rows.phi[v]
+            for k in range(rows.leave.start[v], rows.leave.start[v + 1]):
+                cut += rows.phi[v] * rows.leave.value[k] * arriving[rows.leave.column[k]]
+    return cut, rest
+
+
+@kernel
 def sweep(
     rows: Rows,
     order: np.ndarray,
@@ -145,13 +170,20 @@ def sweep(
         for i in range(size, end):
             grown += steps[0, i]
             cut += steps[1, i]
-        if size >= forced and (grown > rule.max_volume * (1 + TIE) or end == n):  # all vertices make no cut
+        if size >= forced and (
+            grown > min(rule.max_volume * (1 + TIE), MOST_VOLUME) or end == n
+        ):  # all vertices make no cut
             stop = MAX_VOLUME
             break
         size, volume = end, grown
+        rest = 1 - volume
         if cut < TIE * volume and _is_closed(rows, order[:size]):
             cut = 0.0
-        conductance = cut / max(min(volume, 1 - volume), cut) if cut > 0 else 0.0
+        elif volume > MOST_VOLUME and len(rows.phi) == n:
+            cut, rest = _from_outside(rows, order[:size], len(flows))
+        elif volume > MOST_VOLUME:  # nothing better is known than that no conductance exceeds 1
+            cut = max(cut, rest, np.finfo(np.float64).tiny)
+        conductance = cut / max(min(volume, rest), cut) if cut > 0 else 0.0
         sizes[points] = size
         figures[CUT, points], figures[VOLUME, points], figures[CONDUCTANCE, points] = max(cut, 0.0), volume, conductance
         points += 1

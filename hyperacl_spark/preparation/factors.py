@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import HyperACLError
+from ..kernels.sparse import Matrix
 from ..spark.exchange import Exchange, discard
 from ..spark.runner import Runner
 from ..walk.blocks import Block, Entries
@@ -121,11 +122,15 @@ def _stochastic(block: Block, heavy: np.ndarray, scale: float) -> tuple[Block, n
     totals[:, rows] = heavy[:, places]
     if not np.isfinite(totals).all() or (totals[0][totals[1] > 0] == 0).any():
         raise HyperACLError("Some weights are so large or so small that their sum is out of range. Rescale them.")
-    own, shared = (
-        m._replace(value=m.value / np.repeat(sums, np.diff(m.start).astype(np.int64)) * scale)
-        for m, sums in ((block.own, totals[0]), (block.shared, heavy[0]))
-    )
+    own = _chances(block.own, totals[0], scale)
+    shared = _chances(block.shared, heavy[0], scale)
     return replace(block, own=own, shared=shared), totals[0], totals[1]
+
+
+def _chances(m: Matrix, sums: np.ndarray, scale: float) -> Matrix:
+    """Divide each row by its sum, and multiply it by `scale`. No chance underflows to 0, as components rest on all."""
+    value = m.value / np.repeat(sums, np.diff(m.start).astype(np.int64)) * scale
+    return m._replace(value=np.maximum(value, np.finfo(np.float64).smallest_subnormal, out=value))
 
 
 def _write(block: Block, extra: list[Entries], walk: WorkFiles, name: str) -> Block:
@@ -158,17 +163,21 @@ def _normalise(
     walk.write("edges", index, weight=weight, **({} if kind.graph else {"ids": about["ids"]}))
     if kind.graph:
         closed = start = np.ones(len(weight)) if teleport else weight * degree
+    reversible = not (kind.directed or teleport)
     if not kind.direct:
         extra = [Entries(jump, vertex, np.full(len(vertex), 1 / layout.vertices))] if teleport else []
         if kind.graph:
             arrive = block_of(layout.shape("arrive"), index, Entries(own_edge, vertex, np.ones(len(vertex))))
         else:
-            arrive, total, size = _stochastic(source.factor("arrive", index), heavy["arrive"], 1.0)
+            arrive = source.factor("arrive", index)
+            reversible = reversible and all((m.value == 1).all() for m in (arrive.own, arrive.shared))
+            arrive, total, size = _stochastic(arrive, heavy["arrive"], 1.0)
             closed, start, sizes["arrive"] = weight * total, weight * size, _size(arrive)
             extra = extra or [Entries(staying.column, staying.row, staying.value)]
         edge, head, share = _write(arrive, extra, walk, "arrive").entries()
         post_entries(index, turned, layout.shape("enter"), Entries(head, edge, share))
     build.store("guess").write("guess", index, closed=closed, start=start, length=length)
+    build.store("guess").write("symmetry", index, reversible=np.array([reversible], np.int8))
     return sizes
 
 

@@ -25,7 +25,8 @@ from .id_warnings import id_warnings
 from .intake import Spooled, walk_settings
 from .numbering import cut_blocks
 from .stationary import checkpoint
-from .stationary.phi import inaccuracy, write_phi
+from .stationary.phi import write_phi
+from .stationary.solution import inaccuracy
 from .work_files import WorkFiles
 
 
@@ -73,7 +74,7 @@ def build_walk(runner: Runner, spooled: Spooled, output: Output, folder: Locatio
         "phi": solved["phi"],
         "options": walk_settings(options) | ({"undirected": not kind.directed} if kind.graph else {}),  # or as declared
         "warnings": spooled.warnings
-        + warn(odd_ids + inaccuracy(solved["phi"], options))
+        + warn(odd_ids + inaccuracy(solved["phi"]))
         + warn(doubted or _losses(kind, cut, dropped, solved["alone"], layout.vertices)),
         **chosen,
         "layout": cut["layout"],

@@ -3,16 +3,16 @@
 import numpy as np
 import pyarrow as pa
 import pytest
+from hard_walks import chances, eliminated
 from samples import phi_of
-from scipy import sparse
 from without_spark import prepare
 
 from hyperacl_spark.options import Options
 from hyperacl_spark.preparation.components import strong
-from hyperacl_spark.preparation.stationary import coarse_correction, krylov, multigrid, over_blocks, phi
+from hyperacl_spark.preparation.stationary import coarse_correction, krylov, large_components, multigrid, over_blocks
 from hyperacl_spark.progress import Step
 from hyperacl_spark.spark import messages, sizing
-from hyperacl_spark.spark.runner import Runner
+from hyperacl_spark.spark.local_runner import LocalRunner
 
 SIZE, GROUP = 480, 12
 
@@ -24,22 +24,6 @@ def small_limits(monkeypatch):
     monkeypatch.setattr(multigrid, "DENSE_NODES", 50)
 
 
-def eliminated(steps):
-    """The stationary distribution by Grassmann, Taksar and Heyman's elimination, which never subtracts."""
-    steps, x = steps.copy(), np.ones(len(steps))
-    for k in range(len(steps) - 1, 0, -1):
-        steps[:k, k] /= steps[k, :k].sum()
-        steps[:k, :k] += np.outer(steps[:k, k], steps[k, :k])
-    for k in range(1, len(steps)):
-        x[k] = x[:k] @ steps[:k, k]
-    return x / x.sum()
-
-
-def stochastic(row, column, weight):
-    weights = sparse.coo_matrix((weight, (row, column))).toarray()
-    return weights / weights.sum(axis=1, keepdims=True)
-
-
 def ring(lightest, hub=False):
     """Groups on a one-way ring, whose bridges weigh between 1 and `lightest`; perhaps with a hub. Also returns φ."""
     random, tail, bridge = np.random.default_rng(0), np.repeat(np.arange(SIZE), 4), np.arange(0, SIZE, GROUP)
@@ -49,7 +33,7 @@ def ring(lightest, hub=False):
     weight = np.r_[random.lognormal(size=len(tail)), lightest ** random.random(len(bridge)), 0 * spokes + 1e-3]
     ids = random.permutation(SIZE)
     arcs = pa.table({"src": ids[src], "dst": ids[dst], "weight": weight})
-    return arcs, eliminated(stochastic(ids[src], ids[dst], weight))
+    return arcs, eliminated(chances(ids[src], ids[dst], weight))
 
 
 def chain(edges_a_group):
@@ -62,11 +46,11 @@ def chain(edges_a_group):
     vertex, edge_weight = random.permutation(SIZE)[vertex], np.where(edge == edge[-1], 1e-4, 1 + edge % 3)
     weight = random.lognormal(size=len(edge))
     records = pa.table({"edge": edge, "vertex": vertex, "edge_weight": edge_weight, "vertex_weight": weight})
-    return records, eliminated(stochastic(vertex, edge, edge_weight) @ stochastic(edge, vertex, weight))
+    return records, eliminated(chances(vertex, edge, edge_weight) @ chances(edge, vertex, weight))
 
 
 def solved(records, folder, **options):
-    return prepare(records, folder, Runner(None, (), "shuffle"), blocks=2, plan="partitioned", **options)
+    return prepare(records, folder, LocalRunner(exchange="shuffle"), blocks=2, plan="partitioned", **options)
 
 
 def distance(walk, expected):
@@ -106,10 +90,10 @@ def test_the_coarse_walk_has_the_flows_between_the_groups(tmp_path, monkeypatch)
     seen, real, (arcs, _) = [], over_blocks.BlockIteration.coarsen, ring(0.5, hub=True)
     monkeypatch.setattr(over_blocks.BlockIteration, "coarsen", coarsen)
     with pytest.raises(KeyboardInterrupt):
-        prepare(arcs, tmp_path, Runner(None, (), "shuffle"), blocks=8, plan="partitioned")
+        prepare(arcs, tmp_path, LocalRunner(exchange="shuffle"), blocks=8, plan="partitioned")
     flow, group, found = seen
     member = np.eye(group.max() + 1)[group]
-    expected = member.T @ (flow[:, None] * stochastic(*(column.to_numpy() for column in arcs.columns))) @ member
+    expected = member.T @ (flow[:, None] * chances(*(column.to_numpy() for column in arcs.columns))) @ member
     np.testing.assert_allclose(found, expected - np.diag(expected.diagonal()), rtol=1e-6)
 
 
@@ -124,7 +108,7 @@ def test_a_walk_that_mixes_fast_is_not_coarsened_and_sends_four_bytes_a_sum(tmp_
     monkeypatch.setattr(over_blocks.BlockIteration, "coarsen", None)
     monkeypatch.setattr(messages.Task, "send", send)
     walk = solved(pa.table({"src": tail, "dst": head, "weight": weight}), tmp_path)
-    assert distance(walk, eliminated(stochastic(tail, head, weight))) < 1e-10
+    assert distance(walk, eliminated(chances(tail, head, weight))) < 1e-10
     assert walk.summary["phi"]["rounds"] < 30 and sent.count((0, 4)) >= 4 * (walk.summary["phi"]["rounds"] - 7)
 
 
@@ -132,37 +116,17 @@ def test_progress_estimates_the_rounds_left():
     progress, history, solver = Step(), [], krylov.Solver(1.1e-12, 100)
     for solver.rounds in range(1, 13):
         solver.residual = krylov.Residual(10 ** (-solver.rounds / 4), 1)
-        phi._show(progress, solver, history)
+        large_components.show(progress, solver, history)
     assert progress.words() == "round 12, residual 1.0e-03, about 36 more" and progress.share() == 0.25
 
 
-@pytest.mark.parametrize("lightest", [1e-6, 1e-12])
+@pytest.mark.parametrize("lightest", [1e-6, 1e-12, 1e-20])
 def test_a_task_finds_the_shares_of_parts_that_are_barely_joined(tmp_path, monkeypatch, lightest):
     monkeypatch.setattr(sizing, "whole_entries", lambda *_: 10**6)
     arcs, expected = ring(lightest)
     walk = prepare(arcs, tmp_path)
     assert walk.summary["phi"]["method"] == "within tasks" and not walk.warnings
     np.testing.assert_allclose([value for _, value in sorted(phi_of(walk).items())], expected, rtol=1e-11)
-
-
-def test_a_task_warns_where_double_precision_cannot_tell_those_shares(tmp_path, monkeypatch):
-    monkeypatch.setattr(sizing, "whole_entries", lambda *_: 10**6)
-    assert "φ may be off by" in prepare(ring(1e-20)[0], tmp_path).warnings[0]
-
-
-def test_a_task_warns_where_lu_finds_the_walk_singular(tmp_path, monkeypatch):
-    monkeypatch.setattr(sizing, "whole_entries", lambda *_: 10**6)
-    arcs = [(a + v, a + w, 1.0) for a in (0, 3) for v, w in ((0, 1), (1, 0), (1, 2), (2, 0))] + [
-        (2, 3, 1e-20),
-        (5, 0, 3e-20),
-    ]
-    records = pa.table(dict(zip(("src", "dst", "weight"), zip(*arcs, strict=True), strict=True)))
-    assert "φ may be off by" in prepare(records, tmp_path).warnings[0]
-
-
-def test_a_large_estimated_error_is_a_warning(tmp_path, monkeypatch):
-    monkeypatch.setattr(phi, "DOUBTFUL_ERROR", 1e-9)
-    assert "φ may be off by" in solved(ring(0.5)[0], tmp_path, phi_tolerance=1e-2).warnings[0]
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from without_spark import prepare
 import hyperacl_spark as hacl
 from hyperacl_spark.methods.joined_walk import JoinedWalk
 from hyperacl_spark.spark import sizing
-from hyperacl_spark.spark.runner import Runner
+from hyperacl_spark.spark.local_runner import LocalRunner
 from hyperacl_spark.storage.locations import Location
 from hyperacl_spark.walk import joined
 from hyperacl_spark.walk.blocks import Block, Entries, Shape
@@ -29,7 +29,7 @@ def components_of(walk):
 
 @pytest.mark.parametrize("form", ["arcs", "hyperedges"])
 def test_a_path_is_one_component_after_few_rounds(tmp_path, form):
-    class Counting(Runner):
+    class Counting(LocalRunner):
         def map(self, task, *arguments, **keywords):
             stages.append(task.__module__)
             return super().map(task, *arguments, **keywords)
@@ -40,14 +40,14 @@ def test_a_path_is_one_component_after_few_rounds(tmp_path, form):
         if form == "arcs"
         else pa.table({"edge": np.tile(np.arange(999), 2), "vertex": np.r_[path[:-1], path[1:]]})
     )
-    walk = prepare(records, tmp_path, Counting(None), undirected=True, blocks=7, plan="partitioned")
+    walk = prepare(records, tmp_path, Counting(), undirected=True, blocks=7, plan="partitioned")
     assert set(components_of(walk).values()) == {0}
     assert 2 < stages.count("hyperacl_spark.preparation.components.weak") < 25
     assert walk.conductance(path[:100].tolist()) == pytest.approx(1 / 199 / (1 if form == "arcs" else 2))
 
 
 def test_no_block_gets_most_of_the_links_between_labels(tmp_path):
-    class Weighing(Runner):
+    class Weighing(LocalRunner):
         def map(self, task, count, *arguments, **keywords):
             results = super().map(task, count, *arguments, **keywords)
             if task.__module__.endswith("weak"):
@@ -56,7 +56,7 @@ def test_no_block_gets_most_of_the_links_between_labels(tmp_path):
 
     received = []
     ends = np.random.default_rng(0).integers(10_000, size=(2, 40_000))
-    prepare(arcs(*ends), tmp_path, Weighing(None), undirected=True, blocks=16, plan="partitioned")
+    prepare(arcs(*ends), tmp_path, Weighing(), undirected=True, blocks=16, plan="partitioned")
     assert np.max(received) < 1.5 * np.mean(received, axis=1).max()
 
 

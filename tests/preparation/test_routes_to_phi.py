@@ -8,10 +8,11 @@ from samples import KINDS, case, phi_of, rows_of, stored_of, table
 from without_spark import prepare
 
 import hyperacl_spark as hacl
-from hyperacl_spark.preparation.stationary import checkpoint, gauss_seidel, over_blocks
+from hyperacl_spark.preparation.stationary import allocator, checkpoint, gauss_seidel, over_blocks
 from hyperacl_spark.spark import sizing
+from hyperacl_spark.spark.local_runner import LocalRunner
 from hyperacl_spark.spark.routes import by_rdds
-from hyperacl_spark.spark.runner import Runner
+from hyperacl_spark.spark.spark_runner import SparkRunner
 
 
 @pytest.fixture(autouse=True)
@@ -39,7 +40,7 @@ def test_messages_in_place_of_files(tmp_path, kind, plan, method):
 def test_sparks_shuffle_gives_the_very_walk_that_files_give(spark, tmp_path, monkeypatch):
     monkeypatch.setattr(by_rdds, "MOST_STAGES", 10)  # so that what is wanted is stored several times
     records, options = table(case("hypergraph", 1)[0]), {"blocks": 2, "plan": "partitioned", "phi_tolerance": 1e-3}
-    found = prepare(records, tmp_path / "shuffle", Runner(spark, (), "shuffle"), **options)
+    found = prepare(records, tmp_path / "shuffle", SparkRunner(spark, exchange="shuffle"), **options)
     assert found.summary["phi"]["method"].startswith("distributed")
     assert (
         stored_of(found).manifest["files"]
@@ -68,7 +69,7 @@ def slow():
 
 def in_memory():
     """A runner for hundreds of rounds, which would spend most of their time on files."""
-    return Runner(None, (), "shuffle")
+    return LocalRunner(exchange="shuffle")
 
 
 def test_one_task_maps_what_its_memory_does_not_hold(tmp_path, monkeypatch, slow):
@@ -76,16 +77,16 @@ def test_one_task_maps_what_its_memory_does_not_hold(tmp_path, monkeypatch, slow
     walk = prepare(slow[0], tmp_path / "mapped", blocks=4)
     assert walk.summary["phi"]["method"] == "in one task" and walk._stored.layout.hubs == [0]
     assert_right(walk, slow[1])
-    monkeypatch.setattr(gauss_seidel, "mappable_memory", lambda: 0)
+    monkeypatch.setattr(allocator, "mappable_memory", lambda: 0)
     walk = prepare(slow[0], tmp_path / "no room", in_memory(), blocks=4)
     assert walk.summary["phi"]["method"] == "distributed"
     assert_right(walk, slow[1])
 
 
-def test_the_blocks_finish_what_one_task_left(tmp_path, monkeypatch, slow):
+def test_the_correction_finishes_what_one_task_left(tmp_path, monkeypatch, slow):
     monkeypatch.setattr(gauss_seidel, "MARGIN", 1e6)
     walk = prepare(slow[0], tmp_path, blocks=4)
-    assert walk.summary["phi"]["method"] == "distributed" and walk.summary["phi"]["residual"] <= 1e-12
+    assert walk.summary["phi"]["check"] == "passed after correction" and walk.summary["phi"]["residual"] <= 1e-12
     assert_right(walk, slow[1])
 
 

@@ -11,7 +11,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ...errors import HyperACLError
-from ...kernels.sweep import TIE
+from ...kernels.sweep import MOST_VOLUME, TIE
 from ...options import Options
 from .. import exact
 from ..answers import Answer
@@ -54,15 +54,14 @@ def answers(walk: JoinedWalk, seed_sets: Sequence[Seeds], options: Options) -> l
     """Return the answer for each seed set by the baseline that `options.method` names."""
     about = walk.stored.manifest
     require_fit(options.method, about["kind"] == "graph", about["directed"], about["options"]["teleport"])
-    with walk.lock:
-        built = _graph_cache.setdefault(walk, {})
-        if options.method not in built:
-            built[options.method] = BUILDERS[options.method](walk)
-        pick = _cut_by_diffeq if options.method == "diffeq" else _cut_by_pagerank
-        searches = [begin(seeds, walk.sweeper, directed=False) for seeds in seed_sets]
-        for search in searches:
-            if search.alone and (found := pick(walk, built[options.method], search, options)):
-                search.done.append(_measure_on_walk(walk, found))
+    built = _graph_cache.setdefault(walk, {})
+    if options.method not in built:
+        built[options.method] = BUILDERS[options.method](walk)
+    pick = _cut_by_diffeq if options.method == "diffeq" else _cut_by_pagerank
+    searches = [begin(seeds, walk.sweeper, directed=False) for seeds in seed_sets]
+    for search in searches:
+        if search.alone and (found := pick(walk, built[options.method], search, options)):
+            search.done.append(_measure_on_walk(walk, found))
     return [Answer.of(search, options) for search in searches]
 
 
@@ -90,7 +89,8 @@ def _sweep_order(walk: JoinedWalk, scores: np.ndarray, seeds: Seeds, options: Op
     end = int(size.searchsorted(rule_of(options).max_size, "right"))
     stop_reason = "max_size" if end < len(size) else "exhausted"
     volume = np.cumsum(walk.phi.take(order.vertices, mode="clip") * is_vertex)
-    if len(beyond := np.flatnonzero(((volume > options.max_volume * (1 + TIE)) | (size == walk.n))[:end])):
+    most_volume = min(options.max_volume * (1 + TIE), MOST_VOLUME)
+    if len(beyond := np.flatnonzero(((volume > most_volume) | (size == walk.n))[:end])):
         end, stop_reason = int(order.group.searchsorted(order.group[beyond[0]])), "max_volume"
     return _prefix(order, max(end, order.forced)), stop_reason
 

@@ -23,12 +23,14 @@ class Checkpoint:
     rounds: int = 0
     on_vertices: bool = False
     """Otherwise it is over the edges."""
+    logarithms: bool = False
+    """It holds ln φ over all nodes, as the check and the correction do, and −∞ where they have nothing to do."""
 
     @classmethod
-    def new(cls, build: Build, on_vertices: bool = False) -> "Checkpoint":
+    def new(cls, build: Build, on_vertices: bool = False, logarithms: bool = False) -> "Checkpoint":
         """Create the folder of checkpoints, and return an empty checkpoint with a unique name."""
         build.store(STORE).folder.make()
-        return cls(build, uuid.uuid4().hex, 0, on_vertices)
+        return cls(build, uuid.uuid4().hex, 0, on_vertices, logarithms)
 
     @classmethod
     def latest(cls, build: Build) -> "Checkpoint | None":
@@ -43,12 +45,18 @@ class Checkpoint:
         """Save block `index`'s part of the vector."""
         write_arrays(self._path(index), {"y": y}, None)
 
+    def remove(self) -> None:
+        """Delete the blocks of a checkpoint that is not the latest."""
+        for index in range(self.build.blocks):
+            self._path(index).remove()
+
     def _path(self, index: int) -> Location:
         return part_path(self.build.store(STORE).folder, self.name, index)
 
     def commit(self, rounds: int) -> "Checkpoint":
         """Make this the latest checkpoint. All its blocks must have been written."""
-        _latest_path(self.build).write_json({"name": self.name, "rounds": rounds, "on_vertices": self.on_vertices})
+        about = {"name": self.name, "rounds": rounds, "on_vertices": self.on_vertices, "logarithms": self.logarithms}
+        _latest_path(self.build).write_json(about)
         return replace(self, rounds=rounds)
 
 

@@ -1,34 +1,36 @@
-"""φ of components that span many blocks, by one task that maps the whole walk: no messages, and no stages.
+"""The fast solver within one task: for small components, and for large ones by a task that maps the whole walk.
 
 The task holds one vector y over the edges. All else lies in files of its host once memory is spent. A sweep visits
 the vertices in order, reads what flows to each from y, and at once adds what leaves it to y. With I − P = D − L − U,
 BiCGStab runs on (D − L)⁻¹·(I − P)·(D − U)⁻¹·D. By Eisenstat's identity a product with that is one sweep in each
 direction, which costs as much as a step of the walk and does the work of two or three.
 
-The result is only proposed: the blocks check it, and go on from it if it is not good enough.
+The result is only proposed: it is checked, and corrected if it is not good enough.
 """
 
 import math
-import shutil
 import time
 from collections.abc import Callable
 
 import numpy as np
 
-from ...host import mappable_memory, spark_folder
 from ...kernels.jit import inline, kernel, kernel_no_alloc, prefetch
 from ...kernels.sparse import Matrix
 from ..build import Build
 from ..work_files import WorkFiles
 from . import checkpoint
+from .allocator import ArrayAllocator, host_can_hold
 from .checkpoint import Checkpoint
-from .krylov import SMALLEST, SMALLEST_DIAGONAL, Residual
-from .whole_walk import ArrayAllocator, WholeWalk
+from .correction import Proposal
+from .krylov import SMALLEST, SMALLEST_DIAGONAL, Pace, Residual
+from .nodes import Factors
+from .whole_walk import WholeWalk
 
 AHEAD = 96
 MARGIN = 0.25
-"""Of the tolerance, so that the check over the blocks passes."""
-STALLED_ROUNDS = 100
+"""Of the tolerance, so that the residual over the edges is within it too."""
+STALLED_ROUNDS = 200
+"""Without a digit gained, before the correction takes over. One of its cycles can cost as much."""
 SHARE_IN_MEMORY = 0.7
 """Of what the task may hold. Beyond it only y is kept in memory, as files serve the other arrays nearly as well."""
 BYTES_PER_ENTRY = 16
@@ -48,10 +50,8 @@ def improve(
     """A better flow, or None if this host has no room for factors of so many entries."""
     layout = build.layout
     spare = max(int(SHARE_IN_MEMORY * build.solo) - 8 * layout.edge_cuts[-1], 0)
-    mapped = (
-        BYTES_PER_ENTRY * entries + BYTES_PER_VERTEX * layout.vertices + BYTES_PER_EDGE * layout.edge_cuts[-1] - spare
-    )
-    if mapped > 0 and mapped > min(mappable_memory() - build.solo, shutil.disk_usage(spark_folder()).free // 2):
+    size = BYTES_PER_ENTRY * entries + BYTES_PER_VERTEX * layout.vertices + BYTES_PER_EDGE * layout.edge_cuts[-1]
+    if not host_can_hold(size, spare, build.room_under_cap - 8 * layout.edge_cuts[-1]):
         return None
     start = Checkpoint.latest(build) or start  # this task may be the retry of one that came far
     sweeps, saved = _Sweeps(walk, ArrayAllocator(spare)), Checkpoint.new(build)
@@ -70,11 +70,25 @@ def improve(
         return save(sweeps.solve(tolerance * MARGIN, most_rounds, save))
 
 
+def improve_in_memory(
+    walk: Factors, y: np.ndarray, room: ArrayAllocator, tolerance: float, most_rounds: int
+) -> tuple[np.ndarray, Proposal]:
+    """Return a better flow than y over the edges of a walk that this task holds, and how good it is."""
+    sweeps = _Sweeps(walk, room)
+    sweeps.y[sweeps.edge_number] = y
+    with np.errstate(all="ignore"):
+        sweeps.spread(sweeps.solve(tolerance * MARGIN, most_rounds, lambda _: None))
+    return sweeps.y[sweeps.edge_number], Proposal(sweeps.rounds, sweeps.residual.total)
+
+
 class _Sweeps:
     """The whole walk in one task, with the solver's vectors over the vertices."""
 
-    def __init__(self, walk: WorkFiles, room: ArrayAllocator) -> None:
-        self.rounds, self.y = 0, np.zeros(walk.layout.edge_cuts[-1])
+    def __init__(self, walk: Factors, room: ArrayAllocator) -> None:
+        self.rounds = 0
+        self.residual = Residual(math.inf, math.inf)
+        """That of the vector which `solve` returned."""
+        self.y = np.zeros(walk.layout.edge_cuts[-1])
         self.leave, self.enter, self.edge_number = WholeWalk.of(walk, room, self.y)
         self.inverse, *self._vectors = (room.zeros(walk.layout.vertices, np.float64) for _ in range(8))
         self.y[:] = 0
@@ -107,13 +121,16 @@ class _Sweeps:
         """The best vector over the vertices that cycles reach from y, for as long as each gains a digit."""
         x, better, r, *others = self._vectors
         _gather(self.enter, self.y, x)
-        residual = self._measure(x, r)
-        while not residual.within(tolerance) and self.rounds + 3 < most_rounds:
+        self.residual = self._measure(x, r)
+        while not self.residual.within(tolerance) and self.rounds + 3 < most_rounds:
             self._cycle([x, better, r, *others], tolerance, most_rounds - 1, save)
-            before, residual = residual, self._measure(better, r)
-            if residual.total < max(before.total, tolerance):
-                x, better = better, x
-            left = residual.worst / before.worst if before.total <= tolerance else residual.total / before.total
+            before = self.residual
+            after = self._measure(better, r)
+            if not after.total < max(before.total, tolerance):
+                break
+            x, better = better, x
+            self.residual = after
+            left = after.worst / before.worst if before.total <= tolerance else after.total / before.total
             if not left < 0.1:
                 break
         return x
@@ -132,8 +149,10 @@ class _Sweeps:
         self._sweep(p, r, False)
         p[:] = r
         rho = _weigh(r, r, self.inverse, x, shadow)[0]
-        least, improved, saved = math.inf, self.rounds, time.monotonic()
-        while self.rounds + 2 <= most_rounds and self.rounds - improved < STALLED_ROUNDS:
+        least = math.inf
+        saved = time.monotonic()
+        pace = Pace(tolerance, self.rounds)
+        while self.rounds + 2 <= most_rounds and not pace.is_stalled(self.rounds, STALLED_ROUNDS):
             self._product(p, v)
             if not math.isfinite(alpha := rho / np.einsum("i,i", shadow, v)):
                 break
@@ -147,8 +166,9 @@ class _Sweeps:
             if residual.within(tolerance) or not residual.total > tolerance * 1e-4 or not math.isfinite(beta):
                 break
             _update_direction(p, r, v, beta, omega)
+            pace.note(self.rounds, residual)
             if residual.total < least:
-                least, improved = residual.total, self.rounds
+                least = residual.total
                 if time.monotonic() - saved >= checkpoint.SECONDS_BETWEEN:
                     save(corrected())
                     saved = time.monotonic()

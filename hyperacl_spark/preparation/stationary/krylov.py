@@ -21,10 +21,10 @@ SMALLEST = 1e-250
 SMALLEST_IN_SINGLE = 1e-18
 """The residuals of a smaller flow would underflow in single precision."""
 SMALLEST_DIAGONAL = 1e-6
-RELATIVE = 1e6
+RELATIVE = 1e3
 """No single entry's relative residual may exceed so many times the tolerance."""
-ERROR_OVER_TOLERANCE = 1e3
-"""The solver goes on beyond the tolerance while it estimates a larger error in L1 than this."""
+STALLED_ROUNDS = 80
+"""If the blocks gain no digit in so many rounds, they hand over to the correction."""
 SINGLE_ROUNDOFF = 2.0**-24
 MARGIN = 1.5
 """Between a predicted residual and the tolerance, so that the fresh residual passes."""
@@ -62,6 +62,26 @@ class Residual(NamedTuple):
         return self.total <= tolerance and self.worst <= min(tolerance * RELATIVE, 0.1)
 
 
+@dataclass
+class Pace:
+    """Notes the round in which a solver last gained a digit: in total, or in the worst entry once the total is met."""
+
+    tolerance: float
+    gained_at: int
+    _mark: float = math.inf
+
+    def note(self, rounds: int, residual: Residual) -> None:
+        """Take note of a round's residual."""
+        distance = residual.total if residual.total > self.tolerance else self.tolerance * min(residual.worst, 1)
+        if distance < self._mark / 10:
+            self.gained_at = rounds
+            self._mark = distance
+
+    def is_stalled(self, rounds: int, patience: int = STALLED_ROUNDS) -> bool:
+        """Return whether the last gain is `patience` rounds ago, or more."""
+        return rounds - self.gained_at >= patience
+
+
 class Move(NamedTuple):
     """The factors of half an iteration of BiCGStab."""
 
@@ -89,7 +109,7 @@ class Iteration(Protocol):
         """One round, for the sums of `after_product`."""
 
     def coarsen(self) -> int:
-        """Build a coarse correction for the flow, if this iteration has any. Returns the rounds that this took."""
+        """Build a coarse correction for the flow. Returns the rounds that this took."""
 
 
 class CycleEnd(Enum):
@@ -103,20 +123,16 @@ class CycleEnd(Enum):
 
 @dataclass
 class Solver:
-    """Improves a flow until it is within the tolerance or the rounds are spent."""
+    """Improves a flow until it is within the tolerance, the rounds are spent, or it stalls."""
 
     tolerance: float
     most_rounds: int
     rounds: int = 0
     report: Callable[["Solver"], None] = lambda _: None
     """Called after each round."""
-    may_coarsen: bool = True
-    may_use_single: bool = True
     residual: Residual = Residual(math.inf, math.inf)  # noqa: RUF009
     """The latest known. After `solve`, that of the flow, freshly computed."""
-    amplification: float = 1.0
-    """The preconditioner's estimate of the error in L1 over the residual, at its largest: one round's can be far too
-    low."""
+    _may_use_single: bool = True
     _coarsened: bool = False
     _patience: int = FIRST_PATIENCE
     _moved: float = 0.0
@@ -128,31 +144,28 @@ class Solver:
         """Leave the best flow found in the iteration."""
         self._accept_below(iteration, iteration.measure())
         steps = FIRST_JACOBI_STEPS
-        while not self._is_accurate(self.residual) and self.rounds < self.most_rounds:
-            before, single = self.residual, self.may_use_single and self._smallest > SMALLEST_IN_SINGLE
+        pace = Pace(self.tolerance, self.rounds)
+        while not self.residual.within(self.tolerance) and self.rounds < self.most_rounds:
+            before, single = self.residual, self._may_use_single and self._smallest > SMALLEST_IN_SINGLE
             with np.errstate(all="ignore"):
-                move, end = self._cycle(iteration, single)
+                move, end = self._cycle(iteration, single, pace)
             self.residual = before
             improved = self._accept_below(iteration, iteration.measure(move=move), max(before.total, self.tolerance))
-            if self.residual.within(self.tolerance) and (end is CycleEnd.CONVERGED or not improved):
+            pace.note(self.rounds, self.residual)
+            if self.residual.within(self.tolerance) or pace.is_stalled(self.rounds):
                 return
-            stuck = end is CycleEnd.SLOW and (self._coarsened or not self.may_coarsen)
+            stuck = end is CycleEnd.SLOW and self._coarsened
             if stuck or (end is not CycleEnd.SLOW and self.residual.total > before.total / LEAST_GAIN):
-                self.may_use_single, self._patience = False, self._patience * 3 // 2
-            if not improved or (self.residual.total <= self.tolerance and not self.residual.within(self.tolerance)):
+                self._may_use_single, self._patience = False, self._patience * 3 // 2
+            if not improved or self.residual.total <= self.tolerance:
                 self._relax(iteration, steps, -1)  # this also mends tiny entries, which the cycles hardly see
-                steps *= 2
+                steps = min(2 * steps, STALLED_ROUNDS // 2)
             outdated = self._coarsened and self._moved > OUTDATED and self.residual.total > 1e4 * self.tolerance
-            if self.may_coarsen and (end is CycleEnd.SLOW or outdated):
+            if end is CycleEnd.SLOW or outdated:
                 self._relax(iteration, MOST_STEPS_BEFORE_COARSENING, MOST_UNSETTLED)
                 if self.rounds < self.most_rounds:
                     self.rounds += iteration.coarsen()
                     self._coarsened, self._moved = True, 0.0
-
-    def _is_accurate(self, residual: Residual) -> bool:
-        """Whether a residual is within the tolerance, and the estimated error is small too."""
-        error = residual.total * self.amplification
-        return residual.within(self.tolerance) and error <= ERROR_OVER_TOLERANCE * self.tolerance
 
     def _accept_below(self, iteration: Iteration, rows: np.ndarray, bound: float | None = None) -> bool:
         """Accept the candidate that was measured, unless its residual reaches a bound."""
@@ -168,23 +181,22 @@ class Solver:
     def _relax(self, iteration: Iteration, steps: int, most_unsettled: float) -> None:
         """Take Jacobi steps, while more than a share of the entries is far from what flows into them."""
         for _ in range(min(steps, self.most_rounds - self.rounds)):
-            if self._unsettled > most_unsettled and not self._is_accurate(self.residual):
+            if self._unsettled > most_unsettled and not self.residual.within(self.tolerance):
                 self._accept_below(iteration, iteration.measure(relax=True))
 
-    def _cycle(self, iteration: Iteration, single: bool) -> tuple[Move, CycleEnd]:
+    def _cycle(self, iteration: Iteration, single: bool, pace: Pace) -> tuple[Move, CycleEnd]:
         """Run BiCGStab. Returns its last move, which is still to be made, and why it ended."""
         iteration.begin_cycle(np.float32 if single else np.float64)
         move, rho, rounding, least = Move(), 0.0, 0.0, [self.residual.total]
         while self.rounds + 1 < self.most_rounds:
             rows, self.rounds = iteration.multiply(move), self.rounds + 1
-            error, size, _, direction, r_r, r_image, image_image, shadow_r, shadow_image = rows.sum(axis=0)
+            _, size, _, direction, r_r, r_image, image_image, shadow_r, shadow_image = rows.sum(axis=0)
             if len(least) % 2:
                 move, rho = Move(shadow_r / shadow_image), shadow_r
             else:
                 omega = r_image / image_image
                 beta_omega = (shadow_r - omega * shadow_image) / rho * move.length
                 move = Move(omega, beta_omega / omega, beta_omega, move.length)
-                self.amplification = max(self.amplification, direction / max(error, SMALLEST))
             if not all(map(math.isfinite, move)):
                 return Move(), CycleEnd.SLOW
             shrinks = math.sqrt(max(1 - move.length * (2 * r_image - move.length * image_image) / r_r, 1e-8))
@@ -192,26 +204,27 @@ class Solver:
             self.report(self)
             least.append(min(least[-1], self.residual.total))
             rounding += single * SINGLE_ROUNDOFF * abs(move.length) * direction / size
-            if self._is_accurate(Residual(*(MARGIN * norm for norm in self.residual))):
+            if Residual(*(MARGIN * norm for norm in self.residual)).within(self.tolerance):
                 return move, CycleEnd.CONVERGED
             if not self.residual.total > self.tolerance * 1e-4:  # only rounding is left, which a new cycle rescales
                 return move, CycleEnd.CONVERGED
             if self.residual.total < rounding:
                 return move, CycleEnd.ROUNDED
-            if self._is_slow(least):
+            pace.note(self.rounds, self.residual)
+            if self._is_slow(least) or pace.is_stalled(self.rounds):
                 break
         return move, CycleEnd.SLOW
 
     def _is_slow(self, least: list[float]) -> bool:
         """Whether to end a cycle, from its least residual after each round."""
-        if self.may_coarsen and not self._coarsened and len(least) > ROUNDS_A_DIGIT + 2:
+        if not self._coarsened and len(least) > ROUNDS_A_DIGIT + 2:
             digits = math.log10(least[-1 - ROUNDS_A_DIGIT] / least[-1])
             if (
                 digits < 1
                 and ROUNDS_A_DIGIT * math.log10(least[-1] / self.tolerance) > ROUNDS_WORTH_COARSENING * digits
             ):
                 return True
-        patience = self._patience if self.may_coarsen else 4 * self._patience
+        patience = self._patience
         stalled = len(least) > patience and least[-1] > least[-1 - patience] / 3
         on_a_peak = self.residual.total > 10 * least[-1] and len(least) < 2 * patience
         return stalled and not on_a_peak

@@ -5,20 +5,15 @@ vertex is one that many of the latest edges lead to, and edges are numbered as t
 speed. Arrays that the task's memory does not hold are mapped from files of its host.
 """
 
-import contextlib
-import mmap
-import os
-import tempfile
-import weakref
 from typing import NamedTuple
 
 import numpy as np
 
-from ...host import spark_folder
 from ...kernels.jit import kernel, kernel_no_alloc, prefetch
 from ...kernels.sparse import Matrix, frozen, matrix
 from ...walk.blocks import COLUMNS, VALUES
-from ..work_files import WorkFiles
+from .allocator import ArrayAllocator
+from .nodes import Factors
 
 IDENTITY = matrix(np.zeros(0), np.zeros(0), np.zeros(0))
 UNMET = 2**32 - 1
@@ -35,31 +30,6 @@ LONG_ROW = 48
 """Within each run of vertices, rows up to this length go by length, so that the processor foresees their ends."""
 
 
-class ArrayAllocator:
-    """Hands out arrays of zeros: in memory while there are bytes to spare, else in a file that has no name."""
-
-    def __init__(self, spare: int) -> None:
-        self._spare = spare
-
-    def zeros(self, count: int, kind: type) -> np.ndarray:
-        """Return an array of zeros: in memory if the budget allows, and otherwise mapped from a temporary file."""
-        size = int(count) * np.dtype(kind).itemsize
-        if size <= self._spare or not size:
-            self._spare -= size
-            array: np.ndarray = np.zeros(count, kind)
-            weakref.finalize(array, self._give_back, size)
-            return array
-        with tempfile.TemporaryFile(dir=spark_folder()) as file:
-            file.truncate(size)
-            with contextlib.suppress(AttributeError):  # a full disk is then an error, where it would be a signal
-                os.posix_fallocate(file.fileno(), 0, size)
-            return np.frombuffer(mmap.mmap(file.fileno(), size), kind)
-
-    def _give_back(self, size: int) -> None:
-        """Add the bytes of a freed array back to the memory budget."""
-        self._spare += size
-
-
 class WholeWalk(NamedTuple):
     """The two factors whose rows are vertices, in the new numbers."""
 
@@ -70,7 +40,7 @@ class WholeWalk(NamedTuple):
     """Each edge's new number."""
 
     @classmethod
-    def of(cls, walk: WorkFiles, room: ArrayAllocator, scratch: np.ndarray) -> "WholeWalk":
+    def of(cls, walk: Factors, room: ArrayAllocator, scratch: np.ndarray) -> "WholeWalk":
         """`scratch` has four bytes or more for each edge."""
         layout, edges = walk.layout, walk.layout.edge_cuts[-1]
         leave = _joined(walk, "leave", room, values=False)
@@ -95,7 +65,7 @@ class WholeWalk(NamedTuple):
         return cls(leave, enter, edge_number)
 
 
-def _joined(walk: WorkFiles, name: str, room: ArrayAllocator, columns: bool = True, values: bool = True) -> Matrix:
+def _joined(walk: Factors, name: str, room: ArrayAllocator, columns: bool = True, values: bool = True) -> Matrix:
     """All blocks of a factor as one matrix, with or without its columns and its values."""
     blocks = range(walk.layout.blocks)
     start = room.zeros(walk.layout.shape(name).row_cuts[-1] + 2, np.uint64)
@@ -112,7 +82,7 @@ def _joined(walk: WorkFiles, name: str, room: ArrayAllocator, columns: bool = Tr
     return matrix(start[:-1], column, value)
 
 
-def _same_columns(walk: WorkFiles, index: int) -> bool:
+def _same_columns(walk: Factors, index: int) -> bool:
     """Whether `leave` and `enter` have their entries in the same places in a block."""
     one, other = (walk.factor(name, index, VALUES).arrays() for name in ("leave", "enter"))
     return all(np.array_equal(one[name], other[name]) for name in one)

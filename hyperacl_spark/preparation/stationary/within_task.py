@@ -1,147 +1,123 @@
-"""The stationary flow of components that one task holds whole: by LU where they are tiny, else by the solver."""
+"""φ of components that one task holds whole: by the fast solver, and by the correction where the check asks for it."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
-from ...walk.blocks import Entries
-from ..sorting import distinct_numbers
-from . import krylov
-from .krylov import Residual, Solver
+from ...progress import Step
+from ...walk.blocks import Block, Entries
+from ...walk.layout import Layout
+from ..sorting import block_of, distinct_numbers
+from . import gauss_seidel
+from .allocator import ArrayAllocator
+from .correction import (
+    LEAST_CHECK_TOLERANCE,
+    ROUNDS_A_CYCLE,
+    SHARE_OF_SPARE,
+    Balance,
+    InMemory,
+    Limits,
+    Proposal,
+    balanced,
+)
+from .imbalance import LOG_MAGNIFIED, MAGNIFIED
+from .krylov import SMALLEST, Residual, norms
+from .nodes import Nodes
 
 TINY_NODES = 1000
-"""Vertices and edges together."""
-ROUNDS_BEFORE_FACTORISING = 1500
-MOST_FACTORISED_ENTRIES = 500_000
-LONG_ROW = 5000
-"""Ordering by minimum degree takes time quadratic in a row's length. COLAMD sets long rows aside."""
-MOST_REFINEMENTS, REFINED = 30, 1e-13
-"""A solution by LU is refined at most so often, until a step moves it by less than this in L1."""
+"""A component of so few vertices and edges skips the fast solver, as the more exact one costs next to nothing."""
+MOST_TINY_CYCLES = 100
 
 
-class _TaskIteration:
-    """A `krylov.Iteration` over edges whose vectors are all in this process."""
+class Solved(NamedTuple):
+    """How a task solved its components."""
 
-    def __init__(self, out: sparse.csr_matrix, back: sparse.csr_matrix, y: np.ndarray) -> None:
-        self._to_vertices, self._to_edges = back.T.tocsr(), out.T.tocsr()
-        self.flow = krylov.first_flow(y, np.asarray(self._to_edges.multiply(back).sum(axis=1)).ravel())
-        self._cycle: krylov.Vectors = {}
-
-    def measure(self, relax: bool = False, move: krylov.Move | None = None) -> np.ndarray:
-        y = krylov.candidate(self.flow, self._cycle, relax, move)
-        self._candidate, row = krylov.measures(self.flow, y, self._to_edges @ (self._to_vertices @ y))
-        return np.array([row])
-
-    def accept(self) -> None:
-        self.flow = self._candidate
-
-    def begin_cycle(self, precision: type) -> None:
-        self._cycle = krylov.first_cycle(self.flow, precision)
-
-    def multiply(self, move: krylov.Move) -> np.ndarray:
-        direction = krylov.next_direction(self.flow, self._cycle, move, 0.0)
-        product = self._to_edges @ (self._to_vertices @ direction)
-        new, row = krylov.after_product(self.flow, self._cycle, move, direction, product)
-        self._cycle = krylov.next_cycle(self._cycle, new)
-        return np.array([row])
-
-    def coarsen(self) -> int:
-        return 0
+    rounds: int
+    residual: Residual
+    balance: Balance
 
 
-def iterate(
-    out: sparse.csr_matrix, back: sparse.csr_matrix, y: np.ndarray, tolerance: float, most_rounds: int, spent: int = 0
-) -> tuple[np.ndarray, int, Residual]:
-    """Improve y towards y = y·back·out. Returns it, the rounds with those already `spent`, and the residual."""
-    solver = Solver(tolerance, most_rounds, spent, may_coarsen=False, may_use_single=False)
-    solver.solve(iteration := _TaskIteration(out, back, y))
-    return iteration.flow["y"], solver.rounds, solver.residual
+@dataclass(frozen=True)
+class TaskWalk:
+    """Some components as a walk of one block, in numbers of their own."""
+
+    layout: Layout
+    blocks: dict[str, Block]
+
+    @classmethod
+    def of(cls, leave: Entries, arrive: Entries | None, edges: np.ndarray) -> "TaskWalk":
+        """Build it from all entries of the components, and their sorted edges. A graph's walk has no `arrive`."""
+        vertices = edges if arrive is None else distinct_numbers(leave.row)[0]
+        layout = Layout([0, len(vertices)], [0, len(edges)], [], [], [], arrive is None, "long")
+        factors = {"leave": Entries(_places(vertices, leave.row), _places(edges, leave.column), leave.value)}
+        if arrive is not None:
+            edge = _places(edges, arrive.row)
+            vertex = _places(vertices, arrive.column)
+            factors["arrive"] = Entries(edge, vertex, arrive.value)
+            factors["enter"] = Entries(vertex, edge, arrive.value)
+        return cls(layout, {name: block_of(layout.shape(name), 0, entries) for name, entries in factors.items()})
+
+    def factor(self, name: str, index: int, without: Collection[str] = ()) -> Block:
+        """Return the one block of a factor. The arrays named in `without` are left empty."""
+        arrays = self.blocks[name].arrays()
+        return Block.among(self.layout.shape(name), index, arrays | {unused: arrays[unused][:0] for unused in without})
 
 
-def stationary_flow(
-    leave: Entries,
-    arrive: Entries,
-    edges: np.ndarray,
-    label: np.ndarray,
-    start: np.ndarray,
-    tolerance: float,
-    most_rounds: int,
-) -> tuple[np.ndarray, int, Residual, float]:
-    """Return y over the sorted `edges`, whose components are `label`, the rounds taken, and the residual.
+def _places(known: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+    """Return the place of each number among sorted ones that include it."""
+    return distinct_numbers(np.concatenate([known, numbers]))[1][len(known) :].astype(np.int64)
 
-    The last value estimates the error in L1 of what was factorised, and is 0 if nothing was.
-    """
-    vertices, vertex = distinct_numbers(np.concatenate([leave.row, arrive.column]))
-    edge = distinct_numbers(np.concatenate([edges, leave.column, arrive.row]))[1][len(edges) :]
-    split, shape = len(leave.row), (len(vertices), len(edges))
-    out = sparse.csr_matrix((leave.value, (vertex[:split], edge[:split])), shape)
-    back = sparse.csr_matrix((arrive.value, (edge[split:], vertex[split:])), shape[::-1])
+
+def stationary_flow(walk: TaskWalk, label: np.ndarray, start: np.ndarray, limits: Limits) -> tuple[np.ndarray, Solved]:
+    """Return the flow over the edges, whose components are `label`, from a first guess."""
+    nodes = Nodes(walk)
+    edges = nodes.edges_of(0)
+    room = ArrayAllocator(limits.memory // 2, SHARE_OF_SPARE)  # the entries themselves may take the other half
+    tiny = _is_tiny(nodes, label)
+    y = start
+    proposal = Proposal(0, 0.0)
+    if not tiny.all():
+        large = np.where(tiny[edges], 0, start)
+        y, proposal = gauss_seidel.improve_in_memory(walk, large, room, limits.tolerance, limits.most_rounds)
+        y = np.where(tiny[edges], start, y)
+    corrector = InMemory(nodes, _log_phi(nodes, y), room, limits._replace(check_tolerance=LEAST_CHECK_TOLERANCE))
+    if tiny.any():
+        corrector.improve(MOST_TINY_CYCLES, tiny)
+    corrector = InMemory(nodes, corrector.log_phi, room, limits)
+    balance = balanced(corrector, proposal, limits, Step())
+    y = np.exp(corrector.log_phi[edges])
+    return y, Solved(proposal.rounds + ROUNDS_A_CYCLE * balance.cycles, _residual(nodes, y), balance)
+
+
+def _is_tiny(nodes: Nodes, label: np.ndarray) -> np.ndarray:
+    """Return whether each node's component is tiny, from the components of the edges."""
     component = distinct_numbers(label)[1]
-
-    of_vertex = np.zeros(len(vertices), np.int64)
-    of_vertex[vertex[:split]] = component[edge[:split]]
-    tiny = np.bincount(np.concatenate([component, of_vertex]))[component] <= TINY_NODES
-    y = np.where(tiny, start, start / np.bincount(component, start)[component])  # the others count alike
-    error = _factorise(out, back, component, y, tiny)
-    can_factorise = out.nnz <= MOST_FACTORISED_ENTRIES
-    allowed = min(most_rounds, ROUNDS_BEFORE_FACTORISING) if can_factorise else most_rounds
-    y, rounds, residual = iterate(out, back, y, tolerance, allowed)
-    if residual.within(tolerance) or not can_factorise:
-        return y, rounds, residual, error
-    error = _factorise(out, back, component, y, np.ones(len(y), bool))  # what mixes this slowly factorises well
-    return *iterate(out, back, y, tolerance, most_rounds, rounds), error
+    if not nodes.walk.layout.direct:
+        leave = nodes.walk.factor("leave", 0)
+        first_edge = leave.slot_column[leave.own.column[leave.own.start[:-1]]]
+        component = np.concatenate([component[first_edge], component])
+    return np.bincount(component)[component] <= TINY_NODES  # type: ignore[no-any-return]
 
 
-def _factorise(
-    out: sparse.csr_matrix, back: sparse.csr_matrix, component: np.ndarray, y: np.ndarray, chosen: np.ndarray
-) -> float:
-    """Solve for the chosen edges in place, by sparse LU on vertices and edges together, so that P is never formed.
-
-    Returns an estimate of the error in L1, in the component where that is largest.
-    """
-    edges = np.flatnonzero(chosen & (y > 0))
-    if not len(edges):
-        return 0.0
-    back = back[edges]
-    vertices = np.unique(back.indices)
-    moves = sparse.bmat([[None, back[:, vertices]], [out[vertices][:, edges], None]], format="csr")
-    order = np.argsort(-y[edges], kind="stable")
-    pinned = np.zeros(moves.shape[0])
-    pinned[order[np.unique(component[edges][order], return_index=True)[1]]] = 1
-    system = sparse.identity(len(pinned)) - sparse.diags(1 - pinned) @ moves.T
-    order_by = "COLAMD" if max(moves.getnnz(0).max(), moves.getnnz(1).max()) > LONG_ROW else "MMD_AT_PLUS_A"
-    try:  # an M-matrix needs no pivoting
-        factors = splu(system.tocsc(), order_by, diag_pivot_thresh=0, options={"SymmetricMode": True})
-    except RuntimeError:  # singular to working precision: the iteration is left to try, and cannot tell either
-        return 1.0
-    own, arcs = component[edges], moves.tocoo()
-
-    def shares(x: np.ndarray) -> np.ndarray:
-        return np.abs(x[: len(edges)]) / np.bincount(own, np.abs(x[: len(edges)]))[own]  # type: ignore[no-any-return]
-
-    # LU loses as many digits as the weakest link between two parts has zeros. Exact surpluses bring them back.
-    x, error = factors.solve(pinned), np.inf
-    with np.errstate(all="ignore"):
-        for _ in range(MOST_REFINEMENTS):
-            better = x + factors.solve((1 - pinned) * _surplus(arcs, x))
-            error, before = np.bincount(own, np.abs(shares(better) - shares(x))).max(), error
-            if not error < before:
-                break
-            x = better
-            if error < REFINED:
-                break
-        flow = shares(x) * np.bincount(own, y[edges])[own]
-    y[edges] = np.where(np.isfinite(flow), np.maximum(flow, krylov.SMALLEST), y[edges])
-    return float(np.nan_to_num(error, nan=1.0))
+def _log_phi(nodes: Nodes, y: np.ndarray) -> np.ndarray:
+    """Return ln φ over the nodes, from a flow over the edges. It is −∞ only for edges that nothing leads to."""
+    amounts = np.zeros(nodes.count)
+    amounts[nodes.edges_of(0)] = y * MAGNIFIED
+    nodes.step_across("arrive", amounts)
+    vertices = nodes.vertices_of(0)
+    amounts[vertices] = np.maximum(amounts[vertices], SMALLEST * MAGNIFIED)
+    amounts[vertices.stop :] = 0
+    nodes.step_across("leave", amounts)
+    with np.errstate(divide="ignore"):
+        return np.log(amounts) - LOG_MAGNIFIED  # type: ignore[no-any-return]
 
 
-def _surplus(moves: sparse.coo_matrix, x: np.ndarray) -> np.ndarray:
-    """Return each node's inflow less its outflow, with no rounding but that of each flow and of the result.
-
-    A flow is split into a part so coarse that its node's sum of such parts is exact, and a tiny rest.
-    """
-    flow = x[moves.row] * moves.data
-    node, signed = np.concatenate([moves.col, moves.row]), np.concatenate([flow, -flow])
-    scale = 2 * np.bincount(node, np.abs(signed))[node]
-    coarse = (signed + scale) - scale
-    return np.bincount(node, coarse, len(x)) + np.bincount(node, signed - coarse, len(x))
+def _residual(nodes: Nodes, y: np.ndarray) -> Residual:
+    """Return the residual of a flow over the edges."""
+    amounts = np.zeros(nodes.count)
+    amounts[nodes.edges_of(0)] = y
+    nodes.step_across("arrive", amounts)
+    after = nodes.arriving("leave", amounts, np.zeros(nodes.count))[nodes.edges_of(0)]
+    return Residual.of(np.array([norms(y, after - y)]))

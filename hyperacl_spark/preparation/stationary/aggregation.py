@@ -1,0 +1,185 @@
+"""The correction of φ in one task: a multilevel solver that never subtracts, so each node is right relatively.
+
+Nodes with few arcs are eliminated exactly, which takes away paths and trees. The rest is solved by W-cycles. A cycle
+relaxes the nodes, merges strongly linked pairs, balances the smaller walk, and multiplies each pair by its factor.
+All values are logarithms. A cycle builds its levels anew, and costs as much as dozens of rounds of the fast solvers.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kernels import elimination, log_flows
+from ...kernels.log_flows import NO_NODE, Arcs
+from . import anderson
+from .allocator import ArrayAllocator
+from .nodes import Steps
+
+BYTES_PER_ARC = 100
+"""The arcs themselves, their copies after eliminations, and those of all levels of a cycle."""
+BYTES_PER_NODE = 64
+"""What a task holds of each node beside the arrays that it can map."""
+TOP_NODES = 24
+"""A walk of so few nodes is eliminated whole."""
+MOST_WORK = 1.2
+"""All visits to a level read at most so many times the arcs of the first, though merging may remove few arcs."""
+THIN_FILL = 8
+"""The arcs that the elimination of one node may add."""
+LEAST_REMOVED = 0.05
+"""Eliminations end when one would remove a smaller share of the nodes."""
+ANY_FILL = 2**62
+
+
+class _Elimination(NamedTuple):
+    """A walk before some nodes were removed from it."""
+
+    arcs: Arcs
+    log_outflow: np.ndarray
+    number: np.ndarray
+    """Each node's number afterwards, or NO_NODE."""
+
+
+def arcs_of(steps: Callable[[], Iterable[Steps]], number: np.ndarray, room: ArrayAllocator) -> Arcs:
+    """Return the steps between the nodes that have a `number` as arcs. Their balancing scales are ln φ."""
+    start = room.zeros(int(number.max(initial=NO_NODE)) + 3, np.int64)
+    for chances, tails, heads in steps():
+        log_flows.count_arcs(chances, number[tails], number[heads], start[2:])
+    np.cumsum(start, out=start)
+    arcs = Arcs(start[:-1], room.zeros(start[-1], np.int32), room.zeros(start[-1]))
+    for chances, tails, heads in steps():  # start[v + 1] moves from the beginning of v's arcs to their end
+        log_flows.place_arcs(chances, number[tails], number[heads], start[1:], arcs)
+    return arcs
+
+
+def log_sums(node: np.ndarray, log_value: np.ndarray, nodes: int) -> np.ndarray:
+    """Return the logarithm of each node's sum of values."""
+    total = np.empty(nodes)
+    node = np.require(node, np.int32, ["C", "W"])
+    log_flows.log_sums(node, np.require(log_value, np.float64, ["C", "W"]), np.empty(nodes), total)
+    return total
+
+
+class Aggregation:
+    """Finds the scales that balance some arcs."""
+
+    def __init__(self, room: ArrayAllocator) -> None:
+        self._room = room
+        self._groups: dict[int, np.ndarray] = {}
+        """The groups of each level, by its number of nodes. Acceleration needs cycles that stay the same."""
+
+    def solve(
+        self, arcs: Arcs, scale: np.ndarray, log_mass: np.ndarray, precision: float, most_cycles: int
+    ) -> tuple[np.ndarray, int]:
+        """Improve the scales until a cycle moves none by `precision`. Returns them and the number of cycles.
+
+        `log_mass` is each node's mass at the given scale. Each component keeps its whole mass.
+        """
+        component = self._components(arcs)
+        left, eliminations = self._eliminate(arcs)
+        kept = scale
+        for _, _, number in eliminations:
+            kept = kept[number != NO_NODE]
+        kept, cycles = self._iterate(left, kept, precision, most_cycles)
+        found = self._restore(eliminations, kept)
+        before = log_sums(component, log_mass, arcs.nodes)[component]
+        after = log_sums(component, log_mass + (found - scale), arcs.nodes)[component]
+        return found + (before - after), cycles
+
+    def _iterate(self, arcs: Arcs, scale: np.ndarray, precision: float, most_cycles: int) -> tuple[np.ndarray, int]:
+        """Run cycles, with Anderson acceleration. A constant added to a component's scales counts as no move."""
+        if not arcs.nodes:
+            return scale, 0
+        component = self._components(arcs)
+        members = np.maximum(np.bincount(component), 1)
+        history = anderson.History(self._room.zeros)
+        largest = np.inf
+        for cycles in range(1, most_cycles + 1):
+            if largest > anderson.LARGEST_LINEAR_STEP:
+                self._groups.clear()
+            step = self._cycle(arcs, scale.copy(), MOST_WORK * len(arcs.tail)) - scale
+            step -= (np.bincount(component, step) / members)[component]
+            largest = np.abs(step).max()
+            if largest < precision or cycles == most_cycles:
+                break
+            scale = history.next(scale, step, largest)
+        return scale + step, cycles
+
+    def _components(self, arcs: Arcs) -> np.ndarray:
+        component = self._room.zeros(arcs.nodes, np.int32)
+        log_flows.find_components(arcs, component)
+        return component
+
+    def _cycle(self, arcs: Arcs, scale: np.ndarray, work: float) -> np.ndarray:
+        """Return the scales after one W-cycle from `scale`, which is overwritten.
+
+        The next level is visited twice if that reads no more arcs than `work`.
+        """
+        if arcs.nodes <= TOP_NODES:
+            return self._restore(self._eliminate(arcs)[1], scale[:0])
+        log_outflow = self._log_outflow(arcs)
+        self._relax(arcs, log_outflow, scale)
+        group, merged = self._merge_pairs(arcs, scale)
+        visits = 2 if merged.nodes > TOP_NODES and 2 * len(merged.tail) <= work else 1
+        of_group = self._room.zeros(merged.nodes)
+        for _ in range(visits):
+            of_group = self._cycle(merged, of_group, work / visits)
+        del merged
+        scale += np.append(of_group, 0)[group]
+        self._relax(arcs, log_outflow, scale)
+        return scale
+
+    def _log_outflow(self, arcs: Arcs) -> np.ndarray:
+        total = self._room.zeros(arcs.nodes)
+        log_flows.log_sums(arcs.tail, arcs.log_flow, self._room.zeros(arcs.nodes), total)
+        return total
+
+    def _relax(self, arcs: Arcs, log_outflow: np.ndarray, scale: np.ndarray) -> None:
+        log_flows.relax(arcs, log_outflow, scale, self._room.zeros(len(arcs.tail)), self._room.zeros(arcs.nodes))
+
+    def _merge_pairs(self, arcs: Arcs, scale: np.ndarray) -> tuple[np.ndarray, Arcs]:
+        """Return each node's group, and the flows between the groups."""
+        zeros = self._room.zeros
+        scratch = zeros(arcs.nodes, np.int32)
+        if arcs.nodes not in self._groups:
+            log_flows.find_strongest(arcs, scale, zeros(arcs.nodes), scratch)
+            log_flows.pair_up(scratch, self._groups.setdefault(arcs.nodes, zeros(arcs.nodes, np.int32)))
+        group = self._groups[arcs.nodes]
+        groups = int(group.max()) + 1
+        merged = self._empty_arcs(groups, len(arcs.tail))
+        log_flows.merge(arcs, scale, group, scratch, zeros(groups, np.int64), merged)
+        return group, _trimmed(merged)
+
+    def _eliminate(self, arcs: Arcs) -> tuple[Arcs, list[_Elimination]]:
+        """Return the walk that is left after exact eliminations, and the walks before each of them."""
+        zeros = self._room.zeros
+        eliminations = []
+        while arcs.nodes:
+            whole = arcs.nodes <= TOP_NODES
+            number = zeros(arcs.nodes, np.int32)
+            most_fill = ANY_FILL if whole else THIN_FILL
+            nodes, entries = elimination.choose_removed(arcs, most_fill, zeros(arcs.nodes, np.int64), number)
+            if not whole and arcs.nodes - nodes < LEAST_REMOVED * arcs.nodes:
+                break
+            eliminations.append(_Elimination(arcs, self._log_outflow(arcs), number))
+            left = self._empty_arcs(nodes, entries)
+            elimination.remove(*eliminations[-1], zeros(nodes, np.int64), left)
+            arcs = _trimmed(left)
+        return arcs, eliminations
+
+    def _restore(self, eliminations: list[_Elimination], scale: np.ndarray) -> np.ndarray:
+        """Return the scales of all nodes, from those of the nodes that the eliminations left."""
+        for arcs, log_outflow, number in reversed(eliminations):
+            kept = scale
+            scale = self._room.zeros(arcs.nodes)
+            elimination.restore(arcs, log_outflow, number, kept, scale)
+        return scale
+
+    def _empty_arcs(self, nodes: int, entries: int) -> Arcs:
+        zeros = self._room.zeros
+        return Arcs(zeros(nodes + 1, np.int64), zeros(entries, np.int32), zeros(entries))
+
+
+def _trimmed(arcs: Arcs) -> Arcs:
+    """Return the arcs without the room at their end that was not used."""
+    return Arcs(arcs.start, arcs.tail[: arcs.start[-1]], arcs.log_flow[: arcs.start[-1]])

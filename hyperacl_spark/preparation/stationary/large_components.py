@@ -1,0 +1,165 @@
+"""φ of the components that no task holds whole: proposed by a fast solver, checked, and corrected if need be."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ...progress import Step
+from ...spark.exchange import Exchange
+from ...spark.product import Products
+from ..build import Build
+from . import gauss_seidel, krylov
+from .block_vectors import Flows
+from .checkpoint import Checkpoint
+from .correction import Limits, Proposal, balanced
+from .guesses import Guesses
+from .imbalance import LOG_MAGNIFIED, MAGNIFIED
+from .krylov import Residual, Solver
+from .large_correction import LargeCorrector
+from .solution import Solution
+
+RECENT_ROUNDS = 16
+"""The rounds left are estimated from the pace of so many."""
+
+
+def solve_large(
+    flows: Flows, guesses: Guesses, entries: int, limits: Limits, progress: Step
+) -> tuple[Exchange, Solution]:
+    """Return the flow over the edges of the large components, whose factors have at most so many entries."""
+    saved = Checkpoint.latest(flows.build)
+    if saved and saved.logarithms:
+        method = None
+        reason = "the correction had begun in an earlier run"
+        proposal = Proposal(saved.rounds, math.inf)
+    else:
+        flow, rounds, method, reason = _propose(flows, guesses, saved, entries, limits, progress)
+        saved, residual = logarithms(flows, flow, guesses, ("large_vertex",), rounds + 1)
+        proposal = Proposal(saved.rounds, residual.total)
+    progress.total = 0
+    progress.state = "checking the balance of groups"
+    corrector = LargeCorrector(flows.runner, flows.walk, saved, entries, limits)
+    balance = balanced(corrector, proposal, limits, progress)
+    if not balance.corrected and method:
+        return flow, Solution(method, reason, saved.rounds, proposal.residual, balance)
+    if method:
+        flow.remove()
+    else:
+        method = "in one task" if corrector.in_one_task else "distributed"
+    flow = flows.made(_from_logarithms, corrector.saved)
+    return flow, Solution(method, reason, corrector.saved.rounds, flows.residual(flow).total, balance)
+
+
+def _propose(
+    flows: Flows, guesses: Guesses, saved: Checkpoint | None, entries: int, limits: Limits, progress: Step
+) -> tuple[Exchange, int, str, str]:
+    """Run a fast solver until it converges or stalls. Returns its flow, its rounds, its name, and why it was chosen."""
+    runner, build = flows.runner, flows.build
+    reason = build.route_reason
+    if saved and saved.on_vertices:
+        reason = "the blocks had begun in an earlier run" if build.solo else reason
+    elif gauss_seidel.fits(build):
+        progress.state = "one task is sweeping the walk"
+        first = saved or Checkpoint.new(build)
+        if not saved:
+            runner.map(_save_large, build.blocks, guesses, first)
+        arguments = build, flows.walk, first, entries, limits.tolerance, limits.most_rounds
+        if swept := runner.map(gauss_seidel.improve, 1, *arguments)[0]:
+            return flows.restored(swept), swept.rounds, "in one task", reason
+        reason = "a host has too little memory or disk for the walk"
+    elif build.solo:
+        reason = "a vector over the edges does not fit in --worker-memory"
+    from .over_blocks import BlockIteration  # it needs scipy, which the other routes need not load
+
+    iteration = BlockIteration(flows, saved or flows.made(_keep_large, guesses))
+    history: list[tuple[int, float]] = []
+
+    def report(solver: Solver) -> None:
+        show(progress, solver, history)
+        iteration.save(solver.rounds, only_if_due=True)
+
+    solver = Solver(limits.tolerance, limits.most_rounds, saved.rounds if saved else 2, report)
+    solver.solve(iteration)
+    if not solver.residual.within(limits.tolerance):
+        iteration.save(solver.rounds)
+    return iteration.over_edges(), solver.rounds, "distributed", reason
+
+
+def show(progress: Step, solver: Solver, history: list[tuple[int, float]]) -> None:
+    """Report a round. The rounds left are judged by the latest ones in `history`, which gets the least residual."""
+    least = min(max(solver.residual.total, krylov.SMALLEST), history[-1][1] if history else 1)
+    history.append((solver.rounds, least))
+    (then, before), words = history[-RECENT_ROUNDS:][0], f"round {solver.rounds}, residual {solver.residual.total:.1e}"
+    if solver.tolerance < least < before:
+        left = math.ceil((solver.rounds - then) * math.log(least / solver.tolerance) / math.log(before / least))
+        words, progress.done, progress.total = f"{words}, about {left:,} more", solver.rounds, solver.rounds + left
+    progress.state = words
+
+
+def logarithms(
+    flows: Flows, flow: Exchange, guesses: Guesses, kinds: tuple[str, ...], rounds: int
+) -> tuple[Checkpoint, Residual]:
+    """Write ln φ over the nodes of some kinds of components, from a flow over the edges. Also returns its residual."""
+    runner, build = flows.runner, flows.build
+    saved = Checkpoint.new(build, logarithms=True)
+    arrived = None if build.kind.direct else flows.made(_send_magnified, flows.products, flow)
+    kept = build.exchange()
+    left = flows.made(_leave_vertices, flows.products, guesses, kinds, flow, arrived, kept)
+    spent = filter(None, (arrived, kept, left))
+    rows = runner.map(_write_logarithms, build.blocks, build, flows.products, flow, kept, left, saved, spent=spent)
+    return replace(saved, rounds=rounds), Residual.of(np.array(rows))
+
+
+def _send_magnified(index: int, products: Products, flow: Exchange, sent: Exchange) -> None:
+    """Send a block's flow on to the vertices, at a multiple at which no product underflows."""
+    products.send("arrive", index, flow.section(index)["y"][:, None] * MAGNIFIED, sent)
+
+
+def _leave_vertices(
+    index: int,
+    products: Products,
+    guesses: Guesses,
+    kinds: tuple[str, ...],
+    flow: Exchange,
+    arrived: Exchange | None,
+    kept: Exchange,
+    sent: Exchange,
+) -> None:
+    """Keep the vertices' magnified φ, which is positive just in the chosen components, and send it on to the edges."""
+    x = products.receive("arrive", index, 1, arrived)[:, 0] if arrived else flow.section(index)["y"] * MAGNIFIED
+    chosen = np.any([guesses.kinds.section(index)[kind] for kind in kinds], axis=0)
+    x = np.where(chosen, np.fmax(x, krylov.SMALLEST * MAGNIFIED), 0)
+    kept.post(index, [{"x": x}])
+    products.send("leave", index, x[:, None], sent)
+
+
+def _write_logarithms(
+    index: int, build: Build, products: Products, flow: Exchange, kept: Exchange, left: Exchange, saved: Checkpoint
+) -> list[float]:
+    """Write a block's ln φ. Returns the norms of its flow and of the flow's change in one step."""
+    x = kept.section(index)["x"]
+    after = products.receive("leave", index, 1, left)[:, 0]
+    with np.errstate(divide="ignore"):
+        saved.write(index, np.log(x if build.kind.direct else np.concatenate([x, after])) - LOG_MAGNIFIED)
+    y = flow.section(index)["y"]
+    return krylov.norms(y, after / MAGNIFIED - y)
+
+
+def _from_logarithms(index: int, saved: Checkpoint, flow: Exchange) -> None:
+    """Keep a block's flow over the edges, from a checkpoint of logarithms."""
+    flow.post(index, [{"y": np.exp(saved.build.split_nodes(index, saved.read(index))[1])}])
+
+
+def _large(index: int, guesses: Guesses) -> np.ndarray:
+    """Return a block's first guess, without the components that a task holds whole."""
+    return np.where(guesses.kinds.section(index)["small_edge"], 0, guesses.start.section(index)["y"])
+
+
+def _keep_large(index: int, guesses: Guesses, flow: Exchange) -> None:
+    """Keep a block's first guess on the large components as its flow."""
+    flow.post(index, [{"y": _large(index, guesses)}])
+
+
+def _save_large(index: int, guesses: Guesses, saved: Checkpoint) -> None:
+    """Write a block's first guess on the large components to a checkpoint."""
+    saved.write(index, _large(index, guesses))

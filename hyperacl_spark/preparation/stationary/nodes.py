@@ -1,0 +1,80 @@
+"""A walk as steps between nodes: its vertices and then, where a step has two factors, its edges."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ...kernels import dense
+from ...kernels.sparse import Matrix
+from ...walk.blocks import Block
+from ...walk.layout import Layout
+
+
+class Factors(Protocol):
+    """A walk in blocks: one that is being prepared, a stored one, or one in a task's memory."""
+
+    @property
+    def layout(self) -> Layout: ...
+
+    def factor(self, name: str, index: int, without: Collection[str] = ()) -> Block: ...
+
+
+class Steps(NamedTuple):
+    """The chances of some steps. Row i of the matrix stands for node tails[i], and column j for node heads[j]."""
+
+    chances: Matrix
+    tails: np.ndarray
+    heads: np.ndarray
+
+
+@dataclass(frozen=True)
+class Nodes:
+    """Numbers the nodes of a walk, and reads its steps one block at a time."""
+
+    walk: Factors
+
+    @property
+    def first_edge(self) -> int:
+        """Return the node of edge 0. Where a step has one factor, edge j is vertex j."""
+        return 0 if self.walk.layout.direct else self.walk.layout.vertices
+
+    @property
+    def count(self) -> int:
+        """Return the number of nodes."""
+        return self.first_edge + self.walk.layout.edge_cuts[-1]
+
+    def vertices_of(self, index: int) -> slice:
+        """Return the nodes of a block's vertices."""
+        return slice(*self.walk.layout.vertex_cuts[index : index + 2])
+
+    def edges_of(self, index: int) -> slice:
+        """Return the nodes of a block's edges."""
+        first, end = self.walk.layout.edge_cuts[index : index + 2]
+        return slice(self.first_edge + first, self.first_edge + end)
+
+    def steps(self, factors: Collection[str] | None = None) -> Iterator[Steps]:
+        """Yield the steps of some factors, or of all."""
+        for name in factors or self.walk.layout.factors:
+            for index in range(self.walk.layout.blocks):
+                for chances, rows, columns in self.walk.factor(name, index).parts():
+                    if not len(chances.value):
+                        continue
+                    if name == "leave":
+                        yield Steps(chances, rows, columns + self.first_edge)
+                    else:
+                        yield Steps(chances, rows + self.first_edge, columns)
+
+    def arriving(self, factor: str, amounts: np.ndarray, sums: np.ndarray) -> np.ndarray:
+        """Add to `sums` what the nodes' amounts send through a factor, and return them."""
+        for chances, tails, heads in self.steps([factor]):
+            by_column = np.zeros((len(heads), 1))
+            dense.multiply(chances, amounts[tails].reshape(-1, 1), by_column)
+            sums[heads] += by_column[:, 0]
+        return sums
+
+    def step_across(self, factor: str, amounts: np.ndarray) -> None:
+        """Add to the nodes on one side of a factor what flows to them from the other, if a step has two sides."""
+        if not self.walk.layout.direct:
+            self.arriving(factor, amounts, amounts)
