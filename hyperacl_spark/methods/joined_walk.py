@@ -1,6 +1,5 @@
 """Passes over a walk whose blocks are joined into whole arrays, in this process."""
 
-import contextlib
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
@@ -42,7 +41,6 @@ class JoinedWalk:
         rows = Rows(*about, self._leave, enter, whole_links(found))  # type: ignore[call-arg, arg-type]
         self.sweeper = Sweeper(rows, self.edges, self.n, self._position.take)
         self._handles: Spares[Any] = Spares()
-        self.lock = contextlib.nullcontext()
         np.empty(KEPT_BYTES, np.uint8)
 
     @cached_property
