@@ -32,6 +32,7 @@ def as_parts(folder, rows, count=3):
 
 @pytest.mark.parametrize(("base", "exchange"), [(2.0, "files"), (0.5, "shuffle")])
 def test_positions_and_sizes(each_runner, tmp_path, base, exchange):
+    exchange = exchange if each_runner == "Spark" else "auto"  # asking for the shuffle asks for Spark
     draw = random.Random(4)
     rows = [
         {"edge": f"e{edge}", "vertex": draw.choice([*range(30), None, 99]), "position": draw.randrange(12) / 2}
