@@ -11,7 +11,7 @@ from matplotlib import pyplot
 from hyperacl_spark.report.page import selection
 
 FOLDER = Path(__file__).parents[1] / "notebooks"
-NAMES = ["coauthors", "directed_graph", "quick_start", "size_and_alpha"]
+NAMES = ["coauthors", "directed_graph", "few_labels", "quick_start", "size_and_alpha"]
 
 
 @pytest.fixture
@@ -81,3 +81,10 @@ def test_size_and_alpha_as_a_script_finds_the_team_and_the_department(run):
     assert made["hinted"].alternatives[0].size == 30
     assert made["scattered"].verdict in ("chance", "divided")
     assert made["strayed"].stray_seeds == [1400] and made["refined"].conductance <= made["found"].conductance
+
+
+def test_few_labels_gives_all_a_label_and_a_model_that_does_as_well_on_new_rows(run):
+    made = run("few_labels")
+    assert made["result"].summary["assigned"] == 2000 and made["by_share"][True] > made["by_share"][False]
+    assert made["accuracy"][False] > made["evaluation"].means["accuracy"] > 0.5
+    assert abs(made["accuracy"][True] - made["accuracy"][False]) < 0.1

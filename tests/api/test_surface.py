@@ -22,6 +22,8 @@ CALLS = {
     "evaluate": options.EVALUATE,
     "draw_seeds": options.DRAW,
     "Walk.cluster_all": options.CLUSTER,
+    "Walk.assign": options.ASSIGN,
+    "Walk.register": options.QUERY,
     "Walk.transform": options.QUERY,
     "Walk.cluster": options.ONE_QUERY,
     "Walk.pagerank": ("epsilon", "exact"),
