@@ -11,6 +11,8 @@ import time
 from collections import Counter
 from pathlib import Path
 
+from timed_check import timed_check
+
 import hyperacl_spark as hacl
 from hyperacl_spark.spark.session import session
 
@@ -50,15 +52,12 @@ def main(folder, master, warm_up, records):
     for route, options in ROUTES.items():
         shutil.rmtree(output)
         began = time.time()
-        walk = hacl.prepare(records, output, master=master, **options)
-        about = {"route": route, "incidences": walk.summary["incidences"], "blocks": walk._stored.layout.blocks}
-        runs.append(
-            (
-                began,
-                time.time(),
-                about | {"φ": walk.summary["phi"]["method"]} | {"rounds": walk.summary["phi"]["rounds"]},
-            )
-        )
+        with timed_check() as checking:
+            walk = hacl.prepare(records, output, master=master, **options)
+        about = {"route": route, "incidences": walk.summary["incidences"], "blocks": walk.summary["blocks"]}
+        phi = walk.summary["phi"]
+        about |= {"φ": phi["method"], "rounds": phi["rounds"], "check": phi["check"], "check s": sum(checking)}
+        runs.append((began, time.time(), about))
     slots, log = spark.sparkContext.defaultParallelism, Path(folder) / "events" / spark.sparkContext.applicationId
     spark.stop()
     tasks = [json.loads(line) for line in log.read_text().splitlines() if '"Event":"SparkListenerTaskEnd"' in line[:40]]
