@@ -32,6 +32,7 @@ CALLS = {
     "Walk.pagerank": "self seeds alpha options",
     "Walk.sweep": "self scores seeds options",
     "Walk.conductance": "self vertices",
+    "Walk.check": "self",
     "Result.open": "path",
     "Result.plot_sizes": "self ax",
     "Result.report": "self path overwrite names labels options",
@@ -79,6 +80,7 @@ FLAGS = {
     "report": f"results output names name-columns labels label-columns {TEXT} {SPARK}",
     "draw-seeds": f"labels output label-columns seed-sets seeds-per-set random-state {TEXT} {SPARK}",
     "assign": f"walk labels output label-columns alpha epsilon exact features {PLAN}",
+    "check": "walk",
     "generate": DATA,
     "demo": f"{DATA} method size-hint alternatives refine budget nearby",
 }

@@ -323,6 +323,24 @@ class Walk:
             raise HyperACLError("The empty set has no conductance.")
         return float(self._local.joined.sweeper.measure(members).conductance[0])
 
+    @public()
+    def check(self) -> dict[str, Any]:
+        """Check that φ balances the flows into and out of every group of vertices, without Spark.
+
+        `prepare` does this itself. Use it on a walk whose `summary["phi"]` has no `check`.
+
+        Returns:
+            `sound` says whether φ can be trusted; if not, prepare the walk again. `imbalance` is the largest relative
+            gap between a group's inflow and outflow. `too_light` counts the vertices whose φ is too small to check.
+
+        Example:
+            >>> walk.check()["sound"]
+            True
+        """
+        from ..preparation.stationary.stored_check import check_stored
+
+        return check_stored(self._stored)
+
     def _look_up_seeds(self, seeds: Any) -> Seeds:
         """Look up a seed set that the user gave as a Python value."""
         return self._local.seeds(*seed_set(seeds))

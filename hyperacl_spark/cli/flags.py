@@ -47,6 +47,7 @@ COMMANDS = {
         commands.inspect, ("input",), declared.INSPECT, "--input papers.csv --columns edge=paper,vertex=author"
     ),
     "prepare": Command(commands.prepare, ("input", "output"), declared.PREPARE, "--input papers.parquet --output walk"),
+    "check": Command(commands.check, ("walk",), (), "--walk walk"),
     "cluster": Command(
         commands.cluster,
         ("walk", "seeds", "output"),

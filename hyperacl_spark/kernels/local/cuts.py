@@ -11,11 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jit import inline, kernel, kernel_helper
-from ..sweep import TIE
+from ..sweep import MOST_VOLUME, TIE
 from .neighbourhood import NODES, Neighbourhood
 
-MOST_VOLUME = 1 - TIE
-"""No set grows beyond this volume. A search cannot add up the rest's, and 1 − volume would be mostly rounding."""
 CANCELLED = 1e-6
 """A running cut is added up anew once it is below this share of the flows that were added to it and taken from it."""
 

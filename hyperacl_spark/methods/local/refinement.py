@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...kernels.local import moves
-from ...kernels.local.cuts import MOST_VOLUME, curve
+from ...kernels.local.cuts import curve
 from ...kernels.local.neighbourhood import load
+from ...kernels.sweep import MOST_VOLUME
 from ...options import Options
 from ..answers import Answer
 from ..passes import Cut
