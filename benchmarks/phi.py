@@ -207,6 +207,7 @@ def check():
         hacl.prepare(_inputs(10_000_000)[0], folder, worker_memory=64)
         with timed_check() as checking:
             seconds, walk = timed(hacl.prepare, _inputs(10_000_000)[1], folder, overwrite=True)
+        require(checking, "the check ran in another process, and was not timed")
         row = {"seconds": seconds, "check s": sum(checking), "adds": sum(checking) / (seconds - sum(checking))}
         return [row | walk.summary["phi"]]
 
@@ -225,7 +226,8 @@ def _rows(printed):
     for row in rows:
         row["shuffled an incidence"] = row.pop("shuffled") / row["incidences"]
         row["serial share"] = (row["one-task s"] + row["driver s"]) / (row["task s"] + row["driver s"])
-        row["check adds"] = row["check s"] / (row["seconds"] - row["check s"])
+        checking = row.pop("check s")  # by default it is a part of the task that sweeps, and the part `check` times it
+        row["check adds"] = checking / (row["seconds"] - checking) if checking else None
         row["times the default"] = row["seconds"] / rows[0]["seconds"]
     return rows
 

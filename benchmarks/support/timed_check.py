@@ -4,20 +4,25 @@ import contextlib
 import time
 from unittest import mock
 
+from hyperacl_spark.preparation.stationary import gauss_seidel
 from hyperacl_spark.preparation.stationary.large_correction import LargeCorrector
 
 
 @contextlib.contextmanager
 def timed_check():
-    """Give a list that gets the seconds of each check of the large components."""
+    """Give a list that gets the seconds of each check of large components that this process runs or waits for."""
     seconds = []
-    real = LargeCorrector.check
 
-    def check(corrector):
-        began = time.perf_counter()
-        found = real(corrector)
-        seconds.append(time.perf_counter() - began)
-        return found
+    def timed(real):
+        def check(*arguments):
+            began = time.perf_counter()
+            found = real(*arguments)
+            seconds.append(time.perf_counter() - began)
+            return found
 
-    with mock.patch.object(LargeCorrector, "check", check):
+        return check
+
+    with contextlib.ExitStack() as patches:
+        for owner in LargeCorrector, gauss_seidel._Sweeps:
+            patches.enter_context(mock.patch.object(owner, "check", timed(owner.check)))
         yield seconds

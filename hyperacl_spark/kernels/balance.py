@@ -32,34 +32,42 @@ class Tally(NamedTuple):
 
 @kernel_no_alloc
 def add_crossing_flows(
-    m: Matrix, amount: np.ndarray, tail_group: np.ndarray, head_group: np.ndarray, tally: Tally
+    m: Matrix, amount: np.ndarray, backwards: bool, row_group: np.ndarray, column_group: np.ndarray, tally: Tally
 ) -> None:
-    """Add to the tally the flows amount[i]·m[i,j] from the group of row i to that of column j, where these differ."""
+    """Add to the tally the flows amount[i]·m[i,j] from the group of row i to that of column j, where these differ.
+
+    `backwards`, the flows are amount[j]·m[i,j], and go from the column's group to the row's.
+    """
     inflow, outflow, strongest, target = tally
+    of_rows = inflow if backwards else outflow
+    of_columns = outflow if backwards else inflow
     last = np.uint64(len(m.column) - 1)
-    for row in range(len(amount)):
-        own = tail_group[row]
-        leaving = 0.0
+    for row in range(len(row_group)):
+        own = np.uint32(row_group[row])
+        total = 0.0
         largest = 0.0
-        leads_to = own
+        linked = own
         for k in range(m.start[row], m.start[row + 1]):
-            prefetch(head_group, m.column[min(k + np.uint64(2 * AHEAD), last)])
-            soon = head_group[m.column[min(k + np.uint64(AHEAD), last)]]
-            prefetch(inflow, soon)
-            prefetch(strongest, soon)
-            other = np.uint32(head_group[m.column[k]])
-            flow = amount[row] * m.value[k] * (other != own)
-            inflow[other] += flow
-            leaving += flow
-            leads_to = other if flow > largest else leads_to
+            prefetch(column_group, m.column[min(k + np.uint64(2 * AHEAD), last)])
+            soon = m.column[min(k + np.uint64(AHEAD), last)]
+            prefetch(amount, soon if backwards else np.uint32(row))
+            prefetch(of_columns, column_group[soon])
+            prefetch(strongest, column_group[soon])
+            other = np.uint32(column_group[m.column[k]])
+            if other == own:
+                continue
+            flow = amount[m.column[k] if backwards else np.uint32(row)] * m.value[k]
+            of_columns[other] += flow
+            total += flow
+            linked = other if flow > largest else linked
             largest = max(largest, flow)
             if flow > strongest[other]:
                 strongest[other] = flow
                 target[other] = own
-        outflow[own] += leaving
+        of_rows[own] += total
         if largest > strongest[own]:
             strongest[own] = largest
-            target[own] = leads_to
+            target[own] = linked
 
 
 @kernel_no_alloc

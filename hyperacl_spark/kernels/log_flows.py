@@ -106,8 +106,11 @@ def log_sums(node: np.ndarray, log_value: np.ndarray, scratch: np.ndarray, total
 
 
 @kernel_no_alloc
-def relax(arcs: Arcs, log_outflow: np.ndarray, scale: np.ndarray, weight: np.ndarray, factor: np.ndarray) -> None:
-    """Improve `scale` by a damped sweep of Gauss–Seidel in each direction. `weight` and `factor` are scratch."""
+def relax(arcs: Arcs, log_outflow: np.ndarray, scale: np.ndarray, weight: np.ndarray, factor: np.ndarray) -> float:
+    """Improve `scale` by a damped sweep of Gauss–Seidel in each direction, and return its largest change.
+
+    `weight` and `factor` are scratch.
+    """
     nodes = len(scale)
     for head in range(nodes):
         leaving = log_outflow[head] + scale[head]
@@ -123,8 +126,12 @@ def relax(arcs: Arcs, log_outflow: np.ndarray, scale: np.ndarray, weight: np.nda
         for k in range(arcs.start[head], arcs.start[head + 1]):
             balanced += weight[k] * factor[arcs.tail[k]]
         factor[head] = (1 - DAMPING) * factor[head] + DAMPING * min(balanced, limit)
+    largest = 0.0
     for head in range(nodes):
-        scale[head] += math.log(factor[head])
+        change = math.log(factor[head])
+        scale[head] += change
+        largest = max(largest, abs(change))
+    return largest
 
 
 @kernel_no_alloc

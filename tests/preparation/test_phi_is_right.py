@@ -17,6 +17,7 @@ from hyperacl_spark.preparation.components import strong
 from hyperacl_spark.preparation.stationary import (
     correction,
     cycles_over_blocks,
+    gauss_seidel,
     imbalance,
     krylov,
     large_components,
@@ -137,6 +138,21 @@ def test_the_check_fails_when_a_group_is_scaled(tmp_path, monkeypatch, form, rou
     assert not found[1].within(1e-12) and 5e-4 < found[1].worst <= 1e-3
 
 
+@pytest.mark.parametrize("form", FORMS)
+def test_the_task_that_sweeps_measures_what_the_blocks_hold(tmp_path, monkeypatch, form):
+    """It checks in numbers of its own. The fast solver leaves these groups with wrong shares."""
+    found = []
+
+    def compare(corrector, proposal, *_):
+        found.extend([proposal.imbalance, corrector.check()])
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(large_components, "balanced", compare)
+    with pytest.raises(KeyboardInterrupt):
+        prepare(hard_walk(nearly_reversible, form, 60, 1)[0], tmp_path, **take_route("in one task", monkeypatch))
+    assert found[0].worst > 0.01 and found[0].worst == pytest.approx(found[1].worst, rel=0.01)  # ties may differ
+
+
 def _steps_of(records):
     """A matrix whose powers reach the vertices that heavy records connect."""
     if "src" in records.column_names:
@@ -191,6 +207,17 @@ def test_the_correction_shows_progress_and_goes_on_where_it_stopped(tmp_path, mo
     walk = prepare(records, tmp_path, **options)
     assert walk.summary["phi"]["reason"] == "the correction had begun in an earlier run"
     assert_right(walk, expected)
+
+
+def test_a_cycle_that_drifts_out_of_range_is_not_accepted(tmp_path, monkeypatch):
+    def drift(sweeps, vectors, *arguments):
+        real(sweeps, vectors, *arguments)
+        vectors[1] *= 1e80
+
+    real = gauss_seidel._Sweeps._cycle
+    monkeypatch.setattr(gauss_seidel._Sweeps, "_cycle", drift)
+    records, expected = hard_walk(weak_links, "graph", 60, 0)
+    assert_right(prepare(records, tmp_path, **take_route("within tasks", monkeypatch)), expected)
 
 
 def test_a_check_that_cannot_be_met_is_a_warning(tmp_path, monkeypatch):

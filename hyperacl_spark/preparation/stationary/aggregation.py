@@ -24,6 +24,11 @@ TOP_NODES = 24
 """A walk of so few nodes is eliminated whole."""
 MOST_WORK = 1.2
 """All visits to a level read at most so many times the arcs of the first, though merging may remove few arcs."""
+CANCELLING = 100
+"""If a relaxation moves a node so many times as far as the whole cycle moves any, the groups' factors undo its work.
+
+Cycles can then rest at a wrong φ. More relaxations end that.
+"""
 THIN_FILL = 8
 """The arcs that the elimination of one node may add."""
 LEAST_REMOVED = 0.05
@@ -67,6 +72,10 @@ class Aggregation:
         self._room = room
         self._groups: dict[int, np.ndarray] = {}
         """The groups of each level, by its number of nodes. Acceleration needs cycles that stay the same."""
+        self._sweeps = 1
+        """The relaxations of a level before it is merged, and again after."""
+        self._relaxed_by = 0.0
+        """The largest change that a relaxation has made in this cycle."""
 
     def solve(
         self, arcs: Arcs, scale: np.ndarray, log_mass: np.ndarray, precision: float, most_cycles: int
@@ -97,9 +106,13 @@ class Aggregation:
         for cycles in range(1, most_cycles + 1):
             if largest > anderson.LARGEST_LINEAR_STEP:
                 self._groups.clear()
+            self._relaxed_by = 0.0
             step = self._cycle(arcs, scale.copy(), MOST_WORK * len(arcs.tail)) - scale
             step -= (np.bincount(component, step) / members)[component]
             largest = np.abs(step).max()
+            if self._relaxed_by > max(CANCELLING * largest, precision):
+                self._sweeps += 1
+                largest = np.inf
             if largest < precision or cycles == most_cycles:
                 break
             scale = history.next(scale, step, largest)
@@ -135,7 +148,10 @@ class Aggregation:
         return total
 
     def _relax(self, arcs: Arcs, log_outflow: np.ndarray, scale: np.ndarray) -> None:
-        log_flows.relax(arcs, log_outflow, scale, self._room.zeros(len(arcs.tail)), self._room.zeros(arcs.nodes))
+        weight = self._room.zeros(len(arcs.tail))
+        factor = self._room.zeros(arcs.nodes)
+        for _ in range(self._sweeps):
+            self._relaxed_by = max(self._relaxed_by, log_flows.relax(arcs, log_outflow, scale, weight, factor))
 
     def _merge_pairs(self, arcs: Arcs, scale: np.ndarray) -> tuple[np.ndarray, Arcs]:
         """Return each node's group, and the flows between the groups."""

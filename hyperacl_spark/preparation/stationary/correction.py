@@ -49,6 +49,8 @@ class Proposal(NamedTuple):
     rounds: int
     residual: float
     """In L1, relatively."""
+    imbalance: Imbalance | None = None
+    """None if it has not been checked yet."""
 
 
 class Balance(NamedTuple):
@@ -72,7 +74,7 @@ class Corrector(Protocol):
 
 def balanced(corrector: Corrector, proposal: Proposal, limits: Limits, progress: Step) -> Balance:
     """Check what a fast solver proposed, and correct it until the check passes or cycles change nothing more."""
-    found = Balance(corrector.check())
+    found = Balance(proposal.imbalance or corrector.check())
     done = proposal.residual <= limits.tolerance and found.imbalance.within(limits.check_tolerance)
     while not done:
         progress.state = f"correcting an imbalance of {found.imbalance.worst:.1e}, after {found.cycles} cycles"
@@ -86,7 +88,8 @@ def balanced(corrector: Corrector, proposal: Proposal, limits: Limits, progress:
             )
         cycles = corrector.improve(allowed)
         found = Balance(corrector.check(), found.cycles + cycles, corrected=True)
-        done = cycles < allowed or found.imbalance.within(limits.check_tolerance)
+        has_settled = cycles <= 1 < allowed  # the first cycle of a turn has new groups, and so can see new gaps
+        done = has_settled or found.imbalance.within(limits.check_tolerance)
     return found
 
 

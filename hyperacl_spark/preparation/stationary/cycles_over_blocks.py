@@ -68,6 +68,7 @@ class OverBlocks:
         self._runner = runner
         self._build = saved.build
         self._limits = limits
+        self._jacobi_steps = JACOBI_STEPS
         self._first = Level.of_walk(runner, saved.build, walk, saved)
         self._spent: list[WorkFiles] = []
         """Files that are needed until the cycle ends, as Spark may compute its messages again."""
@@ -123,6 +124,8 @@ class OverBlocks:
         self._runner.map(_save, build.blocks, self._first, history[-1], saved, better)
         self._spent += history + hierarchy
         self._remove_spent()
+        if cycles < most_cycles:  # if the check fails even so, the groups' factors have undone the relaxations
+            self._jacobi_steps += JACOBI_STEPS
         return cycles
 
     def _cycle(self, state: _State, hierarchy: list[WorkFiles], depth: int) -> _State:
@@ -154,7 +157,7 @@ class OverBlocks:
 
     def _relaxed(self, state: _State) -> _State:
         """Return the state after some Jacobi steps. The given one is removed."""
-        for _ in range(JACOBI_STEPS):
+        for _ in range(self._jacobi_steps):
             reports = state.level.tally(self._runner, state.told)
             before = state
             state = self._made(state.level, _relax, before, reports)

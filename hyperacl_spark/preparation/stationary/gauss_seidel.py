@@ -18,11 +18,12 @@ from ...kernels.jit import inline, kernel, kernel_no_alloc, prefetch
 from ...kernels.sparse import Matrix
 from ..build import Build
 from ..work_files import WorkFiles
-from . import checkpoint
+from . import checkpoint, imbalance
 from .allocator import ArrayAllocator, host_can_hold
 from .checkpoint import Checkpoint
 from .correction import Proposal
-from .krylov import SMALLEST, SMALLEST_DIAGONAL, Pace, Residual
+from .imbalance import MAGNIFIED, Imbalance, Links
+from .krylov import SMALLEST, SMALLEST_DIAGONAL, Pace, Residual, has_drifted
 from .nodes import Factors
 from .whole_walk import WholeWalk
 
@@ -46,11 +47,12 @@ def fits(build: Build) -> bool:
 
 def improve(
     _: int, build: Build, walk: WorkFiles, start: Checkpoint, entries: int, tolerance: float, most_rounds: int
-) -> Checkpoint | None:
-    """A better flow, or None if this host has no room for factors of so many entries."""
+) -> tuple[Checkpoint, Imbalance] | None:
+    """A better flow and its imbalance, or None if this host has no room for factors of so many entries."""
     layout = build.layout
     spare = max(int(SHARE_IN_MEMORY * build.solo) - 8 * layout.edge_cuts[-1], 0)
     size = BYTES_PER_ENTRY * entries + BYTES_PER_VERTEX * layout.vertices + BYTES_PER_EDGE * layout.edge_cuts[-1]
+    size += imbalance.BYTES_PER_NODE * (0 if layout.direct else layout.edge_cuts[-1])  # the vertices' vectors make room
     if not host_can_hold(size, spare, build.room_under_cap - 8 * layout.edge_cuts[-1]):
         return None
     start = Checkpoint.latest(build) or start  # this task may be the retry of one that came far
@@ -67,7 +69,8 @@ def improve(
 
     sweeps.rounds = start.rounds
     with np.errstate(all="ignore"):
-        return save(sweeps.solve(tolerance * MARGIN, most_rounds, save))
+        x = sweeps.solve(tolerance * MARGIN, most_rounds, save)
+    return save(x), sweeps.check(x)
 
 
 def improve_in_memory(
@@ -89,6 +92,7 @@ class _Sweeps:
         self.residual = Residual(math.inf, math.inf)
         """That of the vector which `solve` returned."""
         self.y = np.zeros(walk.layout.edge_cuts[-1])
+        self._room = room
         self.leave, self.enter, self.edge_number = WholeWalk.of(walk, room, self.y)
         self.inverse, *self._vectors = (room.zeros(walk.layout.vertices, np.float64) for _ in range(8))
         self.y[:] = 0
@@ -98,6 +102,20 @@ class _Sweeps:
         """y = x·leave"""
         self.y[:] = 0
         _spread(self.leave, x, self.y)
+
+    def check(self, x: np.ndarray) -> Imbalance:
+        """Check a vector here, where neighbours lie close in memory. The solver's other arrays make room for that."""
+        direct = not len(self.enter.start)
+        vertices = slice(len(x))
+        edges = vertices if direct else slice(len(x), len(x) + len(self.y))
+        del self.inverse, self._vectors, self.y
+        amounts = self._room.zeros(edges.stop)
+        np.multiply(x, MAGNIFIED, out=amounts[vertices])
+        links = [Links(self.leave, vertices, edges)]
+        if not direct:
+            _spread(self.leave, amounts[vertices], amounts[edges])
+            links.append(Links(self.enter, vertices, edges, backwards=True))
+        return imbalance.imbalance(lambda: links, amounts, amounts, self._room)
 
     def _sweep(self, given: np.ndarray, out: np.ndarray, backward: bool) -> None:
         self.y[:] = 0
@@ -126,7 +144,7 @@ class _Sweeps:
             self._cycle([x, better, r, *others], tolerance, most_rounds - 1, save)
             before = self.residual
             after = self._measure(better, r)
-            if not after.total < max(before.total, tolerance):
+            if not after.total < max(before.total, tolerance) or has_drifted(better.sum()):
                 break
             x, better = better, x
             self.residual = after

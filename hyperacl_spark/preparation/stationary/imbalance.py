@@ -15,6 +15,7 @@ import numpy as np
 
 from ...kernels import balance
 from ...kernels.balance import Tally
+from ...kernels.sparse import Matrix
 from .allocator import ArrayAllocator
 from .nodes import Steps
 
@@ -53,8 +54,18 @@ class Imbalance(NamedTuple):
         return self.excess(tolerance) <= 1
 
 
+class Links(NamedTuple):
+    """The chances of some steps between the nodes of a matrix's `rows` and those of its `columns`."""
+
+    chances: Matrix
+    rows: np.ndarray | slice
+    columns: np.ndarray | slice
+    backwards: bool = False
+    """The steps lead from the columns to the rows."""
+
+
 def imbalance(
-    steps: Callable[[], Iterable[Steps]],
+    steps: Callable[[], Iterable[Steps | Links]],
     amounts: np.ndarray,
     mass: np.ndarray,
     room: ArrayAllocator,
@@ -81,9 +92,13 @@ def imbalance(
     return Imbalance.largest(levels)
 
 
-def _tally(steps: Iterable[Steps], amounts: np.ndarray, group: np.ndarray, groups: int, room: ArrayAllocator) -> Tally:
+def _tally(
+    steps: Iterable[Steps | Links], amounts: np.ndarray, group: np.ndarray, groups: int, room: ArrayAllocator
+) -> Tally:
     """Add up the flows between the groups."""
     tally = Tally(room.zeros(groups), room.zeros(groups), room.zeros(groups), room.zeros(groups, np.int32))
-    for chances, tails, heads in steps:
-        balance.add_crossing_flows(chances, amounts[tails], group[tails], group[heads], tally)
+    for part in steps:
+        chances, rows, columns, backwards = Links(*part)
+        amount = amounts[columns if backwards else rows]
+        balance.add_crossing_flows(chances, amount, backwards, group[rows], group[columns], tally)
     return tally

@@ -25,6 +25,8 @@ RELATIVE = 1e3
 """No single entry's relative residual may exceed so many times the tolerance."""
 STALLED_ROUNDS = 80
 """If the blocks gain no digit in so many rounds, they hand over to the correction."""
+MOST_DRIFT = 1e20
+"""A flow begins with a sum of about 1. Any multiple is as stationary, so a cycle that diverges can seem to succeed."""
 SINGLE_ROUNDOFF = 2.0**-24
 MARGIN = 1.5
 """Between a predicted residual and the tolerance, so that the fresh residual passes."""
@@ -170,7 +172,7 @@ class Solver:
     def _accept_below(self, iteration: Iteration, rows: np.ndarray, bound: float | None = None) -> bool:
         """Accept the candidate that was measured, unless its residual reaches a bound."""
         self.rounds, residual = self.rounds + 1, Residual.of(rows)
-        if accepted := bound is None or residual.total < bound:
+        if accepted := bound is None or (residual.total < bound and not has_drifted(rows[:, 1].sum())):
             iteration.accept()
             _, size, _, distance, unsettled, nodes, _ = rows.sum(axis=0)
             self.residual, self._smallest, self._unsettled = residual, rows[:, -1].min(), unsettled / max(nodes, 1)
@@ -228,6 +230,11 @@ class Solver:
         stalled = len(least) > patience and least[-1] > least[-1 - patience] / 3
         on_a_peak = self.residual.total > 10 * least[-1] and len(least) < 2 * patience
         return stalled and not on_a_peak
+
+
+def has_drifted(size: float) -> bool:
+    """Return whether the sum of a flow is so far from 1 that the check's products could leave a double's range."""
+    return not 1 / MOST_DRIFT < size < MOST_DRIFT
 
 
 def norms(y: np.ndarray, r: np.ndarray) -> list[float]:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,13 +15,23 @@ from .block_vectors import Flows
 from .checkpoint import Checkpoint
 from .correction import Limits, Proposal, balanced
 from .guesses import Guesses
-from .imbalance import LOG_MAGNIFIED, MAGNIFIED
+from .imbalance import LOG_MAGNIFIED, MAGNIFIED, Imbalance
 from .krylov import Residual, Solver
 from .large_correction import LargeCorrector
 from .solution import Solution
 
 RECENT_ROUNDS = 16
 """The rounds left are estimated from the pace of so many."""
+
+
+class _Proposed(NamedTuple):
+    """A fast solver's flow over the edges, and what is known of it."""
+
+    flow: Exchange
+    rounds: int
+    imbalance: Imbalance | None
+    method: str
+    reason: str
 
 
 def solve_large(
@@ -33,9 +44,9 @@ def solve_large(
         reason = "the correction had begun in an earlier run"
         proposal = Proposal(saved.rounds, math.inf)
     else:
-        flow, rounds, method, reason = _propose(flows, guesses, saved, entries, limits, progress)
+        flow, rounds, imbalance, method, reason = _propose(flows, guesses, saved, entries, limits, progress)
         saved, residual = logarithms(flows, flow, guesses, ("large_vertex",), rounds + 1)
-        proposal = Proposal(saved.rounds, residual.total)
+        proposal = Proposal(saved.rounds, residual.total, imbalance)
     progress.total = 0
     progress.state = "checking the balance of groups"
     corrector = LargeCorrector(flows.runner, flows.walk, saved, entries, limits)
@@ -52,8 +63,8 @@ def solve_large(
 
 def _propose(
     flows: Flows, guesses: Guesses, saved: Checkpoint | None, entries: int, limits: Limits, progress: Step
-) -> tuple[Exchange, int, str, str]:
-    """Run a fast solver until it converges or stalls. Returns its flow, its rounds, its name, and why it was chosen."""
+) -> _Proposed:
+    """Run a fast solver until it converges or stalls."""
     runner, build = flows.runner, flows.build
     reason = build.route_reason
     if saved and saved.on_vertices:
@@ -65,7 +76,8 @@ def _propose(
             runner.map(_save_large, build.blocks, guesses, first)
         arguments = build, flows.walk, first, entries, limits.tolerance, limits.most_rounds
         if swept := runner.map(gauss_seidel.improve, 1, *arguments)[0]:
-            return flows.restored(swept), swept.rounds, "in one task", reason
+            saved, imbalance = swept
+            return _Proposed(flows.restored(saved), saved.rounds, imbalance, "in one task", reason)
         reason = "a host has too little memory or disk for the walk"
     elif build.solo:
         reason = "a vector over the edges does not fit in --worker-memory"
@@ -82,7 +94,7 @@ def _propose(
     solver.solve(iteration)
     if not solver.residual.within(limits.tolerance):
         iteration.save(solver.rounds)
-    return iteration.over_edges(), solver.rounds, "distributed", reason
+    return _Proposed(iteration.over_edges(), solver.rounds, None, "distributed", reason)
 
 
 def show(progress: Step, solver: Solver, history: list[tuple[int, float]]) -> None:
