@@ -13,6 +13,8 @@ from .sparse import Matrix
 
 AHEAD = 32
 """How many entries ahead memory is asked for."""
+CACHED_GROUPS = 250_000
+"""The tally of so many groups stays in the processor's cache."""
 UNSEEN = -1
 ON_THE_WAY = -2
 CLOSED = 0
@@ -30,41 +32,59 @@ class Tally(NamedTuple):
     """The group at the other end of that arc."""
 
 
-@kernel_no_alloc
-def add_crossing_flows(
-    m: Matrix, amount: np.ndarray, backwards: bool, row_group: np.ndarray, column_group: np.ndarray, tally: Tally
-) -> None:
-    """Add to the tally the flows amount[i]·m[i,j] from the group of row i to that of column j, where these differ.
+class Ends(NamedTuple):
+    """The nodes of a matrix's rows, or those of its columns."""
 
-    `backwards`, the flows are amount[j]·m[i,j], and go from the column's group to the row's.
+    group: np.ndarray
+    amount: np.ndarray
+
+
+@kernel_no_alloc
+def add_crossing_flows(m: Matrix, back: np.ndarray, rows: Ends, columns: Ends, tally: Tally) -> None:
+    """Add to the tally the flows between the groups of rows and columns, where these differ.
+
+    Entry k leads from its row to its column with the chance m.value[k], and back with the chance back[k]. Either
+    array may be empty. One pass serves both directions of an undirected hypergraph.
     """
     inflow, outflow, strongest, target = tally
-    of_rows = inflow if backwards else outflow
-    of_columns = outflow if backwards else inflow
+    far = len(inflow) > CACHED_GROUPS
     last = np.uint64(len(m.column) - 1)
-    for row in range(len(row_group)):
-        own = np.uint32(row_group[row])
-        total = 0.0
+    for row in range(len(rows.group)):
+        own = np.uint32(rows.group[row])
+        sent = 0.0
+        received = 0.0
         largest = 0.0
         linked = own
         for k in range(m.start[row], m.start[row + 1]):
-            prefetch(column_group, m.column[min(k + np.uint64(2 * AHEAD), last)])
-            soon = m.column[min(k + np.uint64(AHEAD), last)]
-            prefetch(amount, soon if backwards else np.uint32(row))
-            prefetch(of_columns, column_group[soon])
-            prefetch(strongest, column_group[soon])
-            other = np.uint32(column_group[m.column[k]])
+            later = m.column[min(k + np.uint64(2 * AHEAD), last)]
+            prefetch(columns.group, later)
+            if len(back):
+                prefetch(columns.amount, later)
+            if far:
+                soon = np.uint32(columns.group[m.column[min(k + np.uint64(AHEAD), last)]])
+                prefetch(inflow, soon)
+                prefetch(outflow, soon)
+                prefetch(strongest, soon)
+            other = np.uint32(columns.group[m.column[k]])
             if other == own:
                 continue
-            flow = amount[m.column[k] if backwards else np.uint32(row)] * m.value[k]
-            of_columns[other] += flow
-            total += flow
+            flow = 0.0
+            if len(m.value):
+                flow = rows.amount[row] * m.value[k]
+                inflow[other] += flow
+                sent += flow
+            if len(back):
+                returning = columns.amount[m.column[k]] * back[k]
+                outflow[other] += returning
+                received += returning
+                flow = max(flow, returning)
             linked = other if flow > largest else linked
             largest = max(largest, flow)
             if flow > strongest[other]:
                 strongest[other] = flow
                 target[other] = own
-        of_rows[own] += total
+        outflow[own] += sent
+        inflow[own] += received
         if largest > strongest[own]:
             strongest[own] = largest
             target[own] = linked

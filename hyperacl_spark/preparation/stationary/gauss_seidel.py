@@ -15,7 +15,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...kernels.jit import inline, kernel, kernel_no_alloc, prefetch
-from ...kernels.sparse import Matrix
+from ...kernels.sparse import NO_ROWS, Matrix
 from ..build import Build
 from ..work_files import WorkFiles
 from . import checkpoint, imbalance
@@ -111,10 +111,13 @@ class _Sweeps:
         del self.inverse, self._vectors, self.y
         amounts = self._room.zeros(edges.stop)
         np.multiply(x, MAGNIFIED, out=amounts[vertices])
-        links = [Links(self.leave, vertices, edges)]
         if not direct:
             _spread(self.leave, amounts[vertices], amounts[edges])
-            links.append(Links(self.enter, vertices, edges, backwards=True))
+        if direct or self.enter.column is self.leave.column:
+            links = [Links(self.leave, vertices, edges, self.enter.value)]
+        else:
+            entering = self.enter._replace(value=NO_ROWS.value)
+            links = [Links(self.leave, vertices, edges), Links(entering, vertices, edges, self.enter.value)]
         return imbalance.imbalance(lambda: links, amounts, amounts, self._room)
 
     def _sweep(self, given: np.ndarray, out: np.ndarray, backward: bool) -> None:

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels import balance
-from ...kernels.balance import Tally
-from ...kernels.sparse import Matrix
+from ...kernels.balance import Ends, Tally
+from ...kernels.sparse import NO_ROWS, Matrix
 from .allocator import ArrayAllocator
 from .nodes import Steps
 
@@ -60,8 +60,8 @@ class Links(NamedTuple):
     chances: Matrix
     rows: np.ndarray | slice
     columns: np.ndarray | slice
-    backwards: bool = False
-    """The steps lead from the columns to the rows."""
+    back: np.ndarray = NO_ROWS.value
+    """The chance of each entry's step from its column to its row, if there are such steps."""
 
 
 def imbalance(
@@ -98,7 +98,8 @@ def _tally(
     """Add up the flows between the groups."""
     tally = Tally(room.zeros(groups), room.zeros(groups), room.zeros(groups), room.zeros(groups, np.int32))
     for part in steps:
-        chances, rows, columns, backwards = Links(*part)
-        amount = amounts[columns if backwards else rows]
-        balance.add_crossing_flows(chances, amount, backwards, group[rows], group[columns], tally)
+        chances, rows, columns, back = Links(*part)
+        of_rows = Ends(group[rows], amounts[rows])
+        of_columns = Ends(group[columns], amounts[columns] if len(back) else amounts[:0])
+        balance.add_crossing_flows(chances, back, of_rows, of_columns, tally)
     return tally
