@@ -13,6 +13,8 @@ import pyarrow as pa
 
 from .api.functions import prepare
 from .api.walks import Walk
+from .kernels.nearby import adopt_labels
+from .kernels.sparse import matrix
 from .progress import log
 
 GROUP = 40
@@ -87,6 +89,8 @@ def default_method(folders: Iterator[Path]) -> None:
 
 def other_methods(folders: Iterator[Path]) -> None:
     """Run the paper's passes, pushed and exact."""
+    one_link = matrix(np.arange(2), np.zeros(1), np.ones(1))
+    adopt_labels(one_link, np.zeros(1, np.uint32), np.zeros(1, np.uint32))  # only a large walk's copy calls it
     method: Any
     for walk in _walks(folders):
         walk.conductance(walk.sweep(walk.pagerank([1, 5], 0.1)))
