@@ -4,7 +4,7 @@ Only small results return to the driver. `local_runner` and `spark_runner` do th
 """
 
 import io
-from abc import ABCMeta, abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
@@ -25,18 +25,7 @@ BatchTask = Callable[[Iterable[pa.RecordBatch]], Iterable[T]]
 """A function of the batches of one piece of a table."""
 
 
-class _BySession(ABCMeta):
-    """Lets Runner(session or None, probes, exchange) make the runner that fits."""
-
-    def __call__(cls, *arguments: Any, **keywords: Any) -> Any:
-        if cls is not Runner:
-            return super().__call__(*arguments, **keywords)
-        spark, probes, exchange = [*arguments, *[None, (), "auto"][len(arguments) :]][:3]
-        module: Any = __import__(f"{__package__}.{'spark' if spark else 'local'}_runner", fromlist=["_"])
-        return module.SparkRunner(spark, probes, exchange) if spark else module.LocalRunner(exchange=exchange)
-
-
-class Runner(metaclass=_BySession):
+class Runner(ABC):
     """Runs the tasks of stages. Leaving a `with` block ends the processes that it started for them."""
 
     name: str
@@ -60,7 +49,7 @@ class Runner(metaclass=_BySession):
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def close(self) -> None:
+    def close(self) -> None:  # noqa: B027
         """End the processes that this runner started. A Spark session goes on."""
 
     @abstractmethod
