@@ -45,13 +45,9 @@ class Imbalance(NamedTuple):
         """Return the largest of each figure."""
         return cls(*map(max, zip(cls(), *several, strict=True)))
 
-    def excess(self, tolerance: float) -> float:
-        """Return how many times larger this is than what passes."""
-        return max(self.worst / WORST_OVER_TOLERANCE, self.mean / MEAN_OVER_TOLERANCE) / tolerance
-
     def within(self, tolerance: float) -> bool:
         """Return whether the check passes."""
-        return self.excess(tolerance) <= 1
+        return max(self.worst / WORST_OVER_TOLERANCE, self.mean / MEAN_OVER_TOLERANCE) / tolerance <= 1
 
 
 class Links(NamedTuple):

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ...methods.local.auto import FLOORED_PHI
 from ...walk.stored import StoredWalk
 from .allocator import ArrayAllocator
 from .imbalance import MAGNIFIED, UNDERFLOWING, imbalance
@@ -11,8 +12,6 @@ from .nodes import Nodes
 
 SOUND_TOLERANCE = 3e-11
 """The check passes with this where φ is right to about 10⁻⁸ in L1, and to 10⁻⁶ relatively at each vertex."""
-FLOORED = 1e-240
-"""A stored φ below this may be a floor. Some walks have their floor scaled with the component."""
 NEAR_THE_FLOOR = 1e-225
 """Smaller flows may come in part from floored vertices, so their gaps say nothing."""
 MEMORY = 1 << 30
@@ -27,7 +26,7 @@ def check_stored(stored: StoredWalk) -> dict[str, Any]:
     too_light = 0
     for index, block in enumerate(stored.blocks()):
         amounts[nodes.vertices_of(index)] = block.phi * MAGNIFIED
-        too_light += int(np.count_nonzero(block.phi < FLOORED))
+        too_light += int(np.count_nonzero(block.phi < FLOORED_PHI))
     nodes.step_across("leave", amounts)
     negligible = NEAR_THE_FLOOR * MAGNIFIED if too_light else UNDERFLOWING
     found = imbalance(nodes.steps, amounts, amounts, room, negligible)
