@@ -10,7 +10,7 @@ import numpy as np
 
 from ..jit import inline, kernel_helper, kernel_no_alloc, narrow_at, prefetch_address, real_at, wide_at
 
-GIANT_EDGE = 256
+LARGE_EDGE = GIANT_EDGE = 256
 """A hyperedge with more heads is a giant. Method auto reads its row only once enough mass has entered it."""
 
 LEAVE, ARRIVE = 0, 1

@@ -1,5 +1,6 @@
 """The arrays that searches run in, one after another. They grow with the largest search, never with the walk."""
 
+import math
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -15,7 +16,9 @@ T = TypeVar("T")
 FIRST_NODES = 1 << 18
 """The room of a new workspace. Pages that no search touches cost nothing."""
 ENTRIES_A_NODE = 12
+"""A workspace has room for so many entries for each node, since most nodes are only reached and have no row."""
 GROWTH = 4
+"""A full workspace becomes so many times as large, so the tries that failed cost a fraction of the last."""
 
 
 class WorkspaceFull(Exception):
@@ -30,21 +33,33 @@ class RowsMissing(Exception):
 
     def __init__(self, names: np.ndarray, later: np.ndarray | None = None, progress: Any = None) -> None:
         super().__init__(names)
-        self.names, self.later, self.progress = names, names[:0] if later is None else later, progress
+        self.names = names
+        self.later = names[:0] if later is None else later
+        self.progress = progress
 
 
 class Workspace:
-    """A neighbourhood and its lanes."""
+    """A neighbourhood, which holds the rows that a search has read, and the lanes, which hold its PageRank."""
 
     def __init__(self) -> None:
         self._make(FIRST_NODES)
 
     def _make(self, nodes: int) -> None:
         """Allocate the arrays, with room for so many nodes."""
-        self.nodes, self.near = nodes, neighbourhood(nodes, ENTRIES_A_NODE * nodes)
-        lists = zero_pages(nodes + 1, np.int64), zero_pages(nodes + 1, np.int64)
-        residual, sent, moving = (zero_pages((nodes + 1) * LANES, np.float64).reshape(-1, LANES) for _ in range(3))
-        self.lanes = Lanes(residual, sent, moving, *lists, np.zeros(1, np.int64))
+
+        def lanes_by_node() -> np.ndarray:
+            return zero_pages((nodes + 1) * LANES, np.float64).reshape(-1, LANES)
+
+        self.nodes = nodes
+        self.near = neighbourhood(nodes, ENTRIES_A_NODE * nodes)
+        self.lanes = Lanes(
+            residual=lanes_by_node(),
+            sent=lanes_by_node(),
+            moving=lanes_by_node(),
+            active=zero_pages(nodes + 1, np.int64),
+            listed=zero_pages(nodes + 1, np.int64),
+            zeroed=np.zeros(1, np.int64),
+        )
 
     def begin(self, source: Source, vertices: np.ndarray, loopless: bool = False, lazy: bool = False) -> None:
         """Start anew, with some vertices as the first nodes. The flags are the neighbourhood's LOOPLESS and LAZY."""
@@ -71,12 +86,18 @@ class Workspace:
         nodes = self.near.counts[NODES]
         return self.near.name[:nodes][self.near.first[:nodes] == ABSENT]  # type: ignore[no-any-return]
 
-    def run(self, work: Callable[[bool], T], most: float) -> T:
-        """Return work(last), run again in longer arrays while they fill up. `last` says that they have `most` nodes."""
+    def retry_with_more_room(self, work: Callable[[bool], T], max_nodes: float = math.inf) -> T:
+        """Do some work, and while it raises WorkspaceFull, retry it with four times the room, up to `max_nodes`.
+
+        The work is told whether this is its last try.
+        """
         while True:
+            is_last_try = self.nodes >= max_nodes
             try:
-                return work(self.nodes >= most)
+                return work(is_last_try)
             except WorkspaceFull:
-                if self.nodes >= most:
+                if is_last_try:
                     raise
                 self._make(GROWTH * self.nodes)
+
+    run = retry_with_more_room
