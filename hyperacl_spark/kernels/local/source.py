@@ -92,6 +92,9 @@ def heavy_place(source: Source, factor: int, row: int) -> int:
     return -1
 
 
+spread_place = heavy_place
+
+
 @inline
 def part_count(source: Source, place: int) -> int:
     """Return the number of spans of a row with this `heavy_place`: its owner's, and if heavy one in each block."""
