@@ -1,6 +1,6 @@
 """A seed set, once its ids have been looked up."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -14,6 +14,8 @@ NO = "no"
 UNSURE = "unsure"
 Marks = Sequence[tuple[Any, str]]
 """Ids that are given beside the seeds, each with one of the four words above."""
+SeedEdges = Mapping[Any, Mapping[int, float]]
+"""For each seed that names a hyperedge, its members and their shares of its weight."""
 
 
 class UserAnswers(NamedTuple):
@@ -57,6 +59,39 @@ class Seeds:
         given = None if weights is None else np.array([known[vertex] for vertex in vertices])
         unknown = sorted(missing, key=lambda value: (str(type(value)), value)) if missing else []
         return cls(np.array(vertices, np.int64), given, unknown)
+
+    @classmethod
+    def with_edges(
+        cls, ids: Sequence[Any], places: Sequence[int], weights: Sequence[float] | None, edges: SeedEdges
+    ) -> "Seeds":
+        """As `of`, but each id among `edges` stands for that hyperedge's members, which share its weight.
+
+        Without weights, each id then weighs 1.
+        """
+        if not any(value in edges for value in ids):
+            return cls.of(ids, places, weights)
+        rows = []
+        for value, place, weight in zip(ids, places, [1.0] * len(ids) if weights is None else weights, strict=True):
+            for vertex, share in edges.get(value, {place: 1.0}).items():
+                rows.append((value, vertex, weight * share))
+        return cls.of(*zip(*rows, strict=True)) if rows else cls.of([], [], None)
+
+    @classmethod
+    def looked_up(
+        cls, ids: Sequence[Any], weights: Sequence[float] | None, marks: Marks, places: Sequence[int], edges: SeedEdges
+    ) -> "Seeds":
+        """Make a seed set with its marks. `places` has the vertex, or −1, of each id and then of each marked id.
+
+        A hyperedge's member that is excluded, or answered with no, is no seed.
+        """
+        marked_places = places[len(ids) :]
+        refused = {place for (_, mark), place in zip(marks, marked_places, strict=True) if mark in (EXCLUDE, NO)}
+        allowed = {
+            value: {vertex: share for vertex, share in edges[value].items() if vertex not in refused}
+            for value in ids
+            if value in edges
+        }
+        return cls.with_edges(ids, places[: len(ids)], weights, allowed).marked(marks, marked_places)
 
     @property
     def known_members(self) -> np.ndarray:
