@@ -65,7 +65,7 @@ class LargeEdges:
     drop_ids: tuple[str, ...]
 
     def questions(self, records: pa.Table) -> tuple[pa.Table, np.ndarray]:
-        """Send each hyperedge's members, but only one more than is allowed, so that no task gets all of a giant's."""
+        """Send each hyperedge's members, but at most one more than is allowed, which bounds a task's memory."""
         pairs = records.select(["edge", "vertex"])
         is_member = ~arrays.is_null(pairs["edge"]) & ~arrays.is_null(pairs["vertex"])
         is_member &= ~arrays.is_among(pairs["vertex"].cast(pa.string()), ("", *self.drop_ids))
@@ -132,6 +132,9 @@ class WeightsReport:
     bad_examples: list[str] = field(default_factory=list)
     absent: int = 0
     absent_examples: list[str] = field(default_factory=list)
+    unused: int = 0
+    """Counts the ids that have a weight, but are an end of no arc."""
+    unused_examples: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -169,6 +172,8 @@ class EndWeights:
         bad = np.flatnonzero(is_bad)[np.unique(vertex[is_bad], return_index=True)[1]]
         is_absent = ~is_fact & np.isnan(found[vertex])
         absent = np.flatnonzero(is_absent)[np.unique(vertex[is_absent], return_index=True)[1]]
+        is_unused = is_fact & ~no_id & ~np.isin(vertex, vertex[~is_fact])
+        unused = np.flatnonzero(is_unused)[np.unique(vertex[is_unused], return_index=True)[1]]
 
         def described(row: int) -> str:
             given = np.unique(weight[is_fact & (vertex == vertex[row])]).tolist()
@@ -176,6 +181,8 @@ class EndWeights:
 
         report = WeightsReport(int(no_id.sum()), len(bad), list(map(described, bad[:EXAMPLES])), len(absent))
         report.absent_examples = [repr(questions["vertex"][row].as_py()) for row in absent[:EXAMPLES]]
+        report.unused = len(unused)
+        report.unused_examples = [repr(questions["vertex"][row].as_py()) for row in unused[:EXAMPLES]]
         return np.where(np.isfinite(found[vertex]), found[vertex], 1.0), report
 
     def applied(self, records: pa.Table, answers: np.ndarray) -> pa.Table:
@@ -201,4 +208,7 @@ def notes_on_weights(reports: list[WeightsReport], weights: Records) -> list[str
         notes.append(
             f"{weights.source}: no weight for {counted(absent, 'vertex', 'vertices')}, {examples}. They get 1."
         )
+    if unused := sum(report.unused for report in reports):
+        examples = for_example(example for report in reports for example in report.unused_examples)
+        notes.append(f"{weights.source}: left out the weight of {counted(unused, 'id')} that no arc has, {examples}.")
     return notes

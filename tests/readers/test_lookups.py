@@ -71,6 +71,7 @@ def test_vertex_weights(each_runner, tmp_path):
     walk = hacl.prepare(source, tmp_path / "walk", vertex_weights=as_parts(tmp_path / "weights", given))
     assert phi_of(walk) == pytest.approx(dict(zip(dense.vertices, dense.phi, strict=True)))
     assert any("no weight for 3 vertices" in warning for warning in walk.warnings)
+    assert any("weight of 5 ids that no arc has, for example '4" in warning for warning in walk.warnings)
     if each_runner == "local":
         given += [{"vertex": "7", "weight": 0.5}, {"vertex": None, "weight": 1.0}]
         with pytest.raises(hacl.HyperACLError, match=r"2 vertices with .*vertex '7', weights \[0.5, .*missing_ids"):
