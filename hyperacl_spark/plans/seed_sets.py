@@ -18,10 +18,14 @@ from ..progress import step, warn
 from ..readers import Records, checks
 from ..readers.checks import Findings
 from ..readers.checks.letter_case import CaseTwins
+from ..spark.local_runner import LocalRunner
 from ..spark.runner import Runner
 from ..storage.locations import Location
 
 FILE_ROWS = 200_000
+"""About the most rows of a work file. A task reads a whole file for its share of the seed sets."""
+MAX_DRIVER_BYTES = 1 << 20
+"""The driver sorts seeds of up to this size itself, which takes less time than to start a job."""
 SHOWN = ("seed_set", "vertex", "weight")
 
 
@@ -66,7 +70,8 @@ class SeedSets:
             tables.append(table.slice(first, end - first))
         table = pa.concat_tables(tables).combine_chunks()
         cuts = _set_starts(table)
-        ids, weights = table["vertex"].to_pylist(), checks.numbers(table, "weight").tolist()
+        ids = table["vertex"].to_pylist()
+        weights = checks.numbers(table, "weight").tolist()
         marks = _marks(table)
         named = [[i for i in range(a, b) if ids[i] is not None] for a, b in pairwise(cuts)]
         used = [[i for i in rows if marks[i] is None and weights[i] > 0] for rows in named]
@@ -119,8 +124,11 @@ class SpooledSeeds:
 
 def spool_seeds(runner: Runner, records: Records, folder: Location) -> SpooledSeeds:
     """Check the `Records` of seeds and write them, set by set, to files in `folder`."""
+    rows = records.rows
+    if rows.origin is None and sum(read.size for read in rows.reads) <= MAX_DRIVER_BYTES:
+        runner = LocalRunner()
     with step(f"Reading {records.source}"), checks.reading(records.source):
-        files = runner.scan_grouped(records.rows, "seed_set", partial(_spool, folder.make(), records.drop_missing))
+        files = runner.scan_grouped(rows, "seed_set", partial(_spool, folder.make(), records.drop_missing))
     Findings.total(file.errors for file in files).refuse(records.source, records.locate)
     if not any(file.sets for file in files):
         raise HyperACLError(f"{records.source} is empty: it has no seed.")
@@ -128,13 +136,14 @@ def spool_seeds(runner: Runner, records: Records, folder: Location) -> SpooledSe
     warnings += warn(CaseTwins.total(file.cases for file in files).warnings("names of seed sets"))
     pieces = [SeedSetRange(file.path, 0, file.sets) for file in files if file.sets]
     digest = sum(file.digest for file in files) % 2**64
-    columns = records.rows.schema.names
+    columns = rows.schema.names
     return SpooledSeeds(folder, pieces, digest, "label" in columns, "answer" in columns, warnings)
 
 
 def window(pieces: list[SeedSetRange], first: int, end: int) -> list[SeedSetRange]:
     """Return the ranges that hold seed sets `first` to `end`, counted through all the pieces."""
-    found, before = [], 0
+    found = []
+    before = 0
     for piece in pieces:
         if before < end and first < before + piece.size:
             found.append(piece.part(max(first - before, 0), end - before))
@@ -192,10 +201,12 @@ def _write(folder: Location, drop: bool, table: pa.Table) -> SeedFile:
     file = SeedFile(str(folder / uuid.uuid4().hex), 0, checks.digest_of(table))
     if drop and not len(table := checks.without(table, _without_id(table)[0], file.dropped, SHOWN)):
         return file
-    sizes, (null, empty) = np.diff(_set_starts(table)), _without_id(table)
+    sizes = np.diff(_set_starts(table))
+    null, empty = _without_id(table)
     file.sets = len(sizes)
     file.cases = CaseTwins.among(table["seed_set"].unique().drop_null())
-    describe, weight = checks.describer(table, SHOWN), np.where(_is_marked(table), 1, checks.numbers(table, "weight"))
+    describe = checks.describer(table, SHOWN)
+    weight = np.where(_is_marked(table), 1, checks.numbers(table, "weight"))
     checks.note_unreadable(table, file.errors)
     file.errors.note(checks.NULL_ID, null, describe)
     file.errors.note(

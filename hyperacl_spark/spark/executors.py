@@ -35,10 +35,8 @@ def tasks_on(cores: int, settings: Mapping[str, str]) -> int:
 
 def expected_cores(settings: Mapping[str, str]) -> int:
     """Return the cores that the application asks for; 0 where it takes whatever a standalone cluster has."""
-    each, standalone = (
-        int(settings.get("spark.executor.cores", 1)),
-        settings.get("spark.master", "").startswith("spark:"),
-    )
+    each = int(settings.get("spark.executor.cores", 1))
+    standalone = settings.get("spark.master", "").startswith("spark:")
     asked = (
         int(settings.get("spark.cores.max", 0))
         if standalone
