@@ -84,14 +84,16 @@ def _sweep_order(walk: JoinedWalk, scores: np.ndarray, seeds: Seeds, options: Op
     nodes = np.concatenate([seeds.vertices, np.setdiff1d(np.flatnonzero(scores), seeds.vertices)]).astype(np.uint32)
     vector = Vector(nodes, scores[nodes], scores[nodes], len(seeds.vertices), 0.0).without(seeds.excluded)
     order = leading(vector, NEVER, options.keep_seeds)
-    is_vertex = order.vertices < walk.n
+    is_vertex = order.vertices < walk.n  # the star graph also has nodes for hyperedges, which add nothing to a size
     size = np.cumsum(is_vertex)
     end = int(size.searchsorted(rule_of(options).max_size, "right"))
     stop_reason = "max_size" if end < len(size) else "exhausted"
     volume = np.cumsum(walk.phi.take(order.vertices, mode="clip") * is_vertex)
-    most_volume = min(options.max_volume * (1 + TIE), MOST_VOLUME)
-    if len(beyond := np.flatnonzero(((volume > most_volume) | (size == walk.n))[:end])):
-        end, stop_reason = int(order.group.searchsorted(order.group[beyond[0]])), "max_volume"
+    max_volume = min(options.max_volume * (1 + TIE), MOST_VOLUME)
+    is_too_large = (volume > max_volume) | (size == walk.n)
+    if len(beyond := np.flatnonzero(is_too_large[:end])):  # the whole group of ties of the first is left out
+        end = int(order.group.searchsorted(order.group[beyond[0]]))
+        stop_reason = "max_volume"
     return _prefix(order, max(end, order.forced)), stop_reason
 
 
@@ -106,14 +108,15 @@ def _default_alpha(walk: JoinedWalk, search: Search, options: Options) -> float:
 
 def _cut_by_pagerank(walk: JoinedWalk, graph: Expansion, search: Search, options: Options) -> BaselineCut | None:
     """Run ACL, CLIQUE++ or STAR++: sweep the exact PageRank on `graph`. Return None if no vertex is chosen."""
-    seeds, phi = search.seeds, graph.sweeper.rows.phi
+    seeds = search.seeds
+    phi = graph.sweeper.rows.phi
     asked = Pass(options.alpha or _default_alpha(walk, search, options), 0.0, rule_of(options))
     start = np.zeros(len(phi))
     if seeds.weights is not None or phi[seeds.vertices].any():
         start[seeds.vertices] = seeds.mass(phi[seeds.vertices])
     scores = np.divide(graph.pagerank(start, asked), phi, out=np.zeros(len(phi)), where=phi > 0)
     order, bound = _sweep_order(walk, scores, seeds, options)
-    is_vertex = order.vertices < walk.n
+    is_vertex = order.vertices < walk.n  # the star graph also has nodes for hyperedges, which add nothing to a size
     size = np.cumsum(is_vertex)
     fewest = int(size.searchsorted(asked.rule.min_size)) + 1
     own = graph.sweeper.sweep(order, asked.rule._replace(min_size=fewest, max_size=NEVER))
@@ -122,37 +125,50 @@ def _cut_by_pagerank(walk: JoinedWalk, graph: Expansion, search: Search, options
     kept = np.flatnonzero(is_vertex[: own.size[-1]])
     swept = Candidates(order.vertices[kept], order.scores[kept], order.group[kept], order.forced, False)
     stop_reason = bound if own.stop_reason == "exhausted" else own.stop_reason
-    return BaselineCut(
-        asked, exact.residual(asked), swept, phi[swept.vertices], size[own.size[own.best] - 1], stop_reason
-    )
+    chosen_size = size[own.size[own.best] - 1]
+    return BaselineCut(asked, exact.residual(asked), swept, phi[swept.vertices], chosen_size, stop_reason)
 
 
 def _cut_by_diffeq(walk: JoinedWalk, h: diffeq.Hypergraph, search: Search, options: Options) -> BaselineCut | None:
     """Run DiffEq for each restart probability, and return the cut of lowest all-or-nothing conductance, if any."""
-    seeds, rule, total = search.seeds, rule_of(options), h.degree.sum()
+    seeds = search.seeds
+    rule = rule_of(options)
     seed_edge_weights = seeds.mass(np.ones(len(seeds.vertices))) * len(seeds.vertices) * h.weight.mean()
-    passes = [Pass(beta / (2 - beta), 0.0, rule) for beta in diffeq.restarts(h)]
-    best, lowest = None, np.inf
-    for asked in [Pass(options.alpha, 0.0, rule)] if options.alpha else passes:
-        scores = diffeq.diffuse(h, seeds.vertices, seed_edge_weights, asked.restart) * total
-        order, stop_reason = _sweep_order(walk, scores, seeds, options)
-        volume = np.cumsum(h.degree[order.vertices]) / total
-        sizes = np.flatnonzero(np.diff(order.group, append=-1)) + 1
-        sizes = sizes[sizes >= order.forced]
-        within = (sizes == order.forced) | (volume[sizes - 1] <= diffeq.MAX_VOLUME_SHARE * (1 + TIE))
-        if not within.any():
-            continue
-        sizes, stop_reason = sizes[within], stop_reason if within.all() else "max_volume"
-        swept = _prefix(order, sizes[-1])
-        sizes = sizes[sizes >= min(rule.min_size, sizes[-1])]
-        cut, volume = diffeq.all_or_nothing_cuts(h, swept.vertices)[sizes - 1] / total, volume[sizes - 1]
-        conductance = cut / np.maximum(np.minimum(volume, 1 - volume), np.finfo(float).tiny)
-        point = np.argmax(conductance <= conductance.min() * (1 + TIE))
-        allowed_conductance = conductance[point] if sizes[point] >= rule.min_size else np.inf
-        if best is None or allowed_conductance < lowest * (1 - TIE):
-            phi = h.degree[swept.vertices] / total
-            best, lowest = (
-                BaselineCut(asked, max(1 - swept.scores @ phi, 0.0), swept, phi, sizes[point], stop_reason),
-                allowed_conductance,
-            )
+    alphas = [options.alpha] if options.alpha else [beta / (2 - beta) for beta in diffeq.restarts(h)]
+    best = None
+    lowest = np.inf
+    for alpha in alphas:
+        asked = Pass(alpha, 0.0, rule)
+        scores = diffeq.diffuse(h, seeds.vertices, seed_edge_weights, asked.restart) * h.degree.sum()
+        cut, conductance = _all_or_nothing_sweep(h, asked, *_sweep_order(walk, scores, seeds, options))
+        if cut is not None and (best is None or conductance < lowest * (1 - TIE)):
+            best = cut
+            lowest = conductance
     return best
+
+
+def _all_or_nothing_sweep(
+    h: diffeq.Hypergraph, asked: Pass, order: Candidates, stop_reason: str
+) -> tuple[BaselineCut | None, float]:
+    """Return the best prefix of an order, if any, and its conductance. That is infinite if it misses `min_size`."""
+    total = h.degree.sum()
+    volumes = np.cumsum(h.degree[order.vertices]) / total
+    sizes = np.flatnonzero(np.diff(order.group, append=-1)) + 1  # where the groups of ties end
+    sizes = sizes[sizes >= order.forced]
+    within = (sizes == order.forced) | (volumes[sizes - 1] <= diffeq.MAX_VOLUME_SHARE * (1 + TIE))
+    if not within.any():
+        return None, np.inf
+    if not within.all():
+        stop_reason = "max_volume"
+    sizes = sizes[within]
+    swept = _prefix(order, sizes[-1])
+    sizes = sizes[sizes >= min(asked.rule.min_size, sizes[-1])]
+
+    cut = diffeq.all_or_nothing_cuts(h, swept.vertices)[sizes - 1] / total
+    volume = volumes[sizes - 1]
+    conductance = cut / np.maximum(np.minimum(volume, 1 - volume), np.finfo(float).tiny)
+    point = np.argmax(conductance <= conductance.min() * (1 + TIE))
+    phi = h.degree[swept.vertices] / total
+    residual = max(1 - swept.scores @ phi, 0.0)
+    chosen = BaselineCut(asked, residual, swept, phi, sizes[point], stop_reason)
+    return chosen, conductance[point] if sizes[point] >= asked.rule.min_size else np.inf
