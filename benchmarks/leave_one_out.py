@@ -12,7 +12,7 @@ from support.draws import Draws
 from support.measure import print_table
 
 from hyperacl_spark.kernels.local import belief, ranks
-from hyperacl_spark.methods.local import auto
+from hyperacl_spark.methods.local import sizing
 
 SEED_SETS = {"five": 60, "one": 20, "neighbours": 20}
 BUDGET = 8000
@@ -46,7 +46,7 @@ def replayed(levels, constants):
     """Return the F1 of the cut that some constants choose, before the test against chance and before settling."""
     for level in levels:
         points, gains, far = belief.weigh(*level[0], level[1]._replace(constants=constants))
-        if far < auto.MAX_FAR_BELIEF:
+        if far < sizing.MAX_FAR_BELIEF:
             break
     return level[2][points[gains.argmax()] if len(points) else 0]
 

@@ -13,7 +13,7 @@ from samples import clusters_of, nested, opened_anew, rows_of, seed_sets, stored
 
 import hyperacl_spark as hacl
 from hyperacl_spark.methods import dip
-from hyperacl_spark.methods.local import auto, condensed, levels, workspace
+from hyperacl_spark.methods.local import auto, condensed, judging, levels, workspace
 
 CASES = Path(__file__).parents[1] / "cases"
 C = 2 * dip.ALPHA / (1 + dip.ALPHA)
@@ -46,7 +46,7 @@ def support(vectors, phi):
 
 
 def test_scores_and_held_out_seeds_against_dense_solves(any_kind, monkeypatch):
-    monkeypatch.setattr(auto, "MOST_GROWTH", 0)  # without settling, the members are a prefix of the ranking
+    monkeypatch.setattr(judging, "MAX_GROWTH", 0)  # without settling, the members are a prefix of the ranking
     walk, dense = any_kind[0], without_loops(any_kind[1])
     random, teleport = np.random.default_rng(0), walk.summary["options"]["teleport"]
     for k in 1, 2, 3, 5, 7:

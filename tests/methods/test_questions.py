@@ -8,7 +8,7 @@ import pytest
 from samples import clusters_of, rows_of, seed_sets
 
 import hyperacl_spark as hacl
-from hyperacl_spark.methods.local import auto, questions
+from hyperacl_spark.methods.local import answering, questions
 from hyperacl_spark.methods.local.levels import Order
 from hyperacl_spark.methods.seeds import Seeds
 
@@ -85,7 +85,7 @@ def test_bounds_hold_against_answers(groups):
 
 def test_a_search_without_answers_looks_for_no_question_until_it_is_read(groups, monkeypatch):
     made = []
-    monkeypatch.setattr(auto, "EndBelief", lambda *arguments: made.append(1) or questions.EndBelief(*arguments))
+    monkeypatch.setattr(answering, "EndBelief", lambda *arguments: made.append(1) or questions.EndBelief(*arguments))
     found = groups.cluster(245, answers={})
     assert "question" not in found.to_dict() and not made
     eager = groups.cluster(245, questions=True)

@@ -12,7 +12,7 @@ from scipy.stats import binom
 
 import hyperacl_spark as hacl
 from hyperacl_spark.kernels.local import chance, ranks
-from hyperacl_spark.methods.local import auto, verdicts
+from hyperacl_spark.methods.local import judging, verdicts
 from hyperacl_spark.walk.census import Census
 
 CASES = Path(__file__).parents[1] / "cases"
@@ -132,7 +132,7 @@ def test_settling_mends_the_boundary_of_loose_groups(spark, tmp_path, monkeypatc
 
     settled, wanted = mean_f1(), walk.cluster(list(range(0, 40, 8))).members[-3:]
     assert not set(wanted) & set(walk.cluster(list(range(0, 40, 8)), exclude=wanted, refine=True).members)
-    monkeypatch.setattr(auto, "MOST_GROWTH", 0)
+    monkeypatch.setattr(judging, "MAX_GROWTH", 0)
     assert settled > max(mean_f1() + 0.03, 0.93)
 
 
@@ -149,7 +149,7 @@ def test_under_teleport_members_that_few_arcs_enter_stay(spark, tmp_path, monkey
     walk = staged.prepare(spark, pd.DataFrame({"src": src, "dst": dst})[src != dst], tmp_path, teleport=0.1)
     seed_sets = [list(range(first + 9, first + 50, 10)) for first in range(0, 1000, 50)]
     found = [walk.cluster(seeds).members for seeds in seed_sets]
-    monkeypatch.setattr(auto, "MOST_GROWTH", 0)
+    monkeypatch.setattr(judging, "MAX_GROWTH", 0)
     assert found == [walk.cluster(seeds).members for seeds in seed_sets]
 
 

@@ -1,8 +1,8 @@
-"""How large the cluster is, by the curve and the held-out seeds; and where to cut for that. See docs/choosing.md.
+"""How large the cluster is, by the curve and the held-out seeds; and where to cut for that. See docs/auto.md.
 
 The hypotheses are sizes, evenly in ln(size): the curve's lowest point in each step, and sizes beyond its end.
-Contract: a curve has a size, a normalised cut and a volume for each point. Volumes are shares of the universe, the part
-of the walk that counts. Ids play no part.
+Contract: a curve has a size for each point, and two rows: the normalised cut, which is its height, and the volume.
+Volumes are shares of the universe, the part of the walk that counts. Ids play no part.
 Cost: the curve once, then the hypotheses times the seeds and times themselves.
 """
 
@@ -15,30 +15,55 @@ from ..sweep import TIE
 
 STEPS = 8
 """So many hypotheses are weighed for each doubling of the size, on the curve."""
-FAR_STEPS, FAR_DOUBLINGS = 2, 6
-"""Beyond the curve, so many are weighed for each of so many doublings."""
+FAR_STEPS = 2
+"""Beyond the curve nothing tells close sizes apart, so only so many are weighed for each doubling."""
+FAR_DOUBLINGS = 6
+"""They reach so many doublings beyond its end."""
 
-CUT_POWER, SIZE_CHARGE, SCATTERED_SIZE = 0.75, 0.1, 16
-HINT_PULL, HINT_REACH = 4.0, 3.0
+CUT_POWER = 0.75
+"""A size is charged for this power of its normalised cut. It is below 1, so differences between low cuts count more."""
+SIZE_CHARGE = 0.1
+"""A size's weight is divided by this power of it, so the smaller of two equally good cuts wins."""
+SCATTERED_SIZE = 16
+"""A class that is no cluster is taken to have so many members for each seed."""
+HINT_PULL = 4.0
+"""A size is charged this times the square of ln(size / hint)."""
+HINT_REACH = 3.0
+"""A size may differ from the hint by this factor."""
+OUT_OF_REACH_CHARGE = 100
+"""Beyond that it is charged so much more for each unit of ln(size), which rules it out unless no other size is left."""
 LOOSE = 0.5
 """Above this normalised cut the seeds alone are no answer."""
-SEALED_CUT, SEALED_RISE, SEALED_WITHIN, SEALED_SEEDS = 0.05, 2.0, 1.3, 0.7
-"""A dip is sealed if its normalised cut is at most the first, is multiplied by the second before the size is by the
-third, and it holds that share of the held-out seeds."""
+MIN_UNREACHED = 0.05
+"""At least this part of the range of ln(rank) is taken to lie behind what was reached, as a chance is divided by it."""
+
+SEALED_CUT = 0.05
+"""A sealed dip has at most this normalised cut."""
+SEALED_RISE = 2.0
+"""Behind it, the normalised cut is multiplied by more than this."""
+SEALED_WITHIN = 1.3
+"""It does so before the size is multiplied by this."""
+SEALED_SEEDS = 0.7
+"""A sealed dip holds at least this share of the held-out seeds."""
 
 APART = -1
 """In place of a rank: no other fold is in the seed's component."""
 UNREACHED = -2
 """In place of a rank: no other fold has reached the seed yet."""
 PENDING = -3
-"""In place of a rank: another fold has reached a giant that leads to the seed, and the giant is still unread."""
+"""In place of a rank: another fold has reached a large hyperedge that leads to the seed and is still unread."""
 
 
 class Constants(NamedTuple):
-    """The same for all data. benchmarks/leave_one_out.py checks that no data set has shaped them."""
+    """The same for all data. They were chosen on the labelled sets of benchmarks/quality.py.
+
+    benchmarks/leave_one_out.py measures how much a set loses if it has no say in them.
+    """
 
     cut_charge: float = 24.0
+    """A size's weight falls by a factor e for each unit of this times its normalised cut to the CUT_POWER."""
     volume_charge: float = 7.0
+    """And for each unit of this times its share of the volume, since cuts keep falling as sets grow."""
     extrapolated_cut_ratio: float = 0.65
     """Beyond the curve, a cluster's normalised cut is taken to be this share of the last one."""
     outliers: float = 0.15
@@ -102,121 +127,195 @@ def normalised(
 
 
 @inline
-def _fits(size: float, volume: float, s: Setting) -> bool:
+def _fits(size: float, volume: float, setting: Setting) -> bool:
     """Whether a set is within the upper bounds."""
-    return size <= s.max_size and volume <= s.max_volume * (1 + TIE)
+    return size <= setting.max_size and volume <= setting.max_volume * (1 + TIE)
+
+
+@inline
+def _rises_steeply(size: np.ndarray, height: np.ndarray, point: int) -> bool:
+    """Whether the curve rises by SEALED_RISE soon after a point, and does not fall below it there."""
+    highest = 0.0
+    for behind in range(point + 1, len(size)):
+        if behind > point + 1 and size[behind] > SEALED_WITHIN * size[point]:
+            break
+        if height[behind] < height[point] * (1 - TIE):
+            return False
+        highest = max(highest, height[behind])
+    return highest > SEALED_RISE * height[point]  # type: ignore[no-any-return]
 
 
 @kernel
-def first_sealed(size: np.ndarray, curve: np.ndarray, ranks: np.ndarray, s: Setting) -> int:
+def first_sealed(size: np.ndarray, curve: np.ndarray, ranks: np.ndarray, setting: Setting) -> int:
     """Return the first point within the bounds that is a sealed dip, or −1."""
     height = curve[0]
-    for i in range(len(size)):
-        if height[i] <= SEALED_CUT and size[i] >= max(s.min_size, 2) and _fits(size[i], curve[1, i], s):
-            inside, behind, highest = 0, i + 1, 0.0
-            while behind < len(size) and (behind == i + 1 or size[behind] <= SEALED_WITHIN * size[i]):
-                if height[behind] < height[i] * (1 - TIE):
-                    highest = 0.0
-                    break
-                highest, behind = max(highest, height[behind]), behind + 1
-            if highest > SEALED_RISE * height[i]:
-                for rank in ranks:
-                    inside += 0 <= rank <= size[i] - s.seeds
-                if inside >= SEALED_SEEDS * len(ranks):
-                    return i
+    volume = curve[1]
+    for point in range(len(size)):
+        is_allowed = size[point] >= max(setting.min_size, 2) and _fits(size[point], volume[point], setting)
+        if is_allowed and height[point] <= SEALED_CUT and _rises_steeply(size, height, point):
+            inside = 0
+            for rank in ranks:
+                if 0 <= rank <= size[point] - setting.seeds:
+                    inside += 1
+            if inside >= SEALED_SEEDS * len(ranks):
+                return point
     return -1
 
 
 @kernel_helper
-def _lowest_of_steps(size: np.ndarray, height: np.ndarray, volume: np.ndarray, s: Setting, points: np.ndarray) -> int:
+def _lowest_of_steps(
+    size: np.ndarray, height: np.ndarray, volume: np.ndarray, setting: Setting, points: np.ndarray
+) -> int:
     """Fill `points` with the lowest point that may be chosen in each step of size. Returns their number."""
-    count, last = 0, -1
+    count = 0
+    last_step = -1
     for i in range(len(size)):
-        if not _fits(size[i], volume[i], s):
+        if not _fits(size[i], volume[i], setting):
             break
-        if size[i] >= s.min_size and (size[i] > s.seeds or (size[i] > 1 and height[i] < LOOSE)):
+        is_an_answer = size[i] > setting.seeds or (size[i] > 1 and height[i] < LOOSE)
+        if is_an_answer and size[i] >= setting.min_size:
             step = int(STEPS * np.log2(size[i]) + TIE)
-            if step != last:
-                points[count], count, last = i, count + 1, step
+            if step != last_step:
+                points[count] = i
+                count += 1
+                last_step = step
             elif height[i] < height[points[count - 1]] * (1 - TIE):
                 points[count - 1] = i
     return count
 
 
 @inline
-def _log_prior(size: float, height: float, volume: float, s: Setting) -> float:
+def _log_prior(size: float, height: float, volume: float, setting: Setting) -> float:
     """Return the logarithm of a size's weight before the held-out seeds are seen."""
-    cost = s.constants.cut_charge * height**CUT_POWER + s.constants.volume_charge * volume + SIZE_CHARGE * np.log(size)
-    if s.hint:
-        off = np.log(size / s.hint)
-        cost += HINT_PULL * off * off + 100 * max(abs(off) - np.log(HINT_REACH), 0.0)
+    constants = setting.constants
+    cost = constants.cut_charge * height**CUT_POWER + constants.volume_charge * volume + SIZE_CHARGE * np.log(size)
+    if setting.hint:
+        off = np.log(size / setting.hint)
+        cost += HINT_PULL * off * off + OUT_OF_REACH_CHARGE * max(abs(off) - np.log(HINT_REACH), 0.0)
     return -cost  # type: ignore[no-any-return]
 
 
 @inline
-def _likelihood(size: float, ranks: np.ndarray, reached: int, s: Setting) -> float:
-    """Return the chance of the ranks if the cluster has this size, over that if they were even in ln(rank)."""
-    others, span, total = max(size - s.seeds + 1, 1.0), np.log(s.universe + 1.0), 0.0
-    outliers = s.constants.outliers
+def _likelihood(size: float, ranks: np.ndarray, reached: int, setting: Setting) -> float:
+    """Return the chance of the ranks if the cluster has this size, over that if they were even in ln(rank).
+
+    With x a rank over the number of places in the cluster, a member's x has about the density 1 / (1 + x⁴): even
+    up to 1, with a soft end. About 1 / (1 + x + 3x³) of the members lie behind x. Outliers rank anywhere.
+    """
+    places = max(size - setting.seeds + 1, 1.0)
+    span = np.log(setting.universe + 1.0)  # the range of ln(rank)
+    outliers = setting.constants.outliers
+    log_ratio = 0.0
     for rank in ranks:
         if rank == APART:
-            chance = outliers
+            ratio = outliers
         elif rank == PENDING:
-            chance = 1.0
+            ratio = 1.0
         elif rank == UNREACHED:
-            x = (reached - s.seeds + 1) / others
-            chance = outliers + (1 - outliers) / (1 + x + 3 * x**3) / max(1 - np.log(reached) / span, 0.05)
+            x = (reached - setting.seeds + 1) / places
+            behind_by_chance = max(1 - np.log(reached) / span, MIN_UNREACHED)
+            ratio = outliers + (1 - outliers) / (1 + x + 3 * x**3) / behind_by_chance
         else:
-            x = (rank + 1) / others
-            chance = outliers * min(x, 1.0) + (1 - outliers) * span * x / (1 + x**4)
-        total += np.log(chance)
-    return np.exp(total * min(1.0, s.constants.max_effective_seeds / len(ranks)))  # type: ignore[no-any-return]
+            x = (rank + 1) / places
+            ratio = outliers * min(x, 1.0) + (1 - outliers) * span * x / (1 + x**4)
+        log_ratio += np.log(ratio)
+    independence = min(1.0, setting.constants.max_effective_seeds / len(ranks))
+    return np.exp(log_ratio * independence)  # type: ignore[no-any-return]
+
+
+@inline
+def _list_hypotheses(
+    size: np.ndarray, curve: np.ndarray, points: np.ndarray, setting: Setting, sizes: np.ndarray, log_priors: np.ndarray
+) -> int:
+    """Fill `sizes` and `log_priors` for some points and, in the room that is left, beyond them. Returns how many."""
+    height = curve[0]
+    volume = curve[1]
+    count = len(points)
+    for i in range(count):
+        sizes[i] = size[points[i]]
+        log_priors[i] = _log_prior(sizes[i], height[points[i]], volume[points[i]], setting)
+    last = points[-1]
+    far_height = setting.constants.extrapolated_cut_ratio * height[last]
+    log_spacing = np.log(STEPS / FAR_STEPS)  # a far size stands for several steps
+    factor = 1.0
+    for _ in range(len(sizes) - len(points)):
+        factor *= 2 ** (1 / FAR_STEPS)
+        if _fits(factor * size[last], factor * volume[last], setting):
+            sizes[count] = factor * size[last]
+            log_priors[count] = _log_prior(sizes[count], far_height, factor * volume[last], setting) + log_spacing
+            count += 1
+    return count
+
+
+@inline
+def _exponentiate(logarithms: np.ndarray) -> None:
+    """Turn the logarithms of some weights into the weights, in place, scaled so that the highest is 1."""
+    highest = -np.inf
+    for logarithm in logarithms:
+        highest = max(highest, logarithm)
+    for i in range(len(logarithms)):
+        logarithms[i] = np.exp(logarithms[i] - highest)
+
+
+@inline
+def _total(values: np.ndarray) -> float:
+    """Add up some values in a plain loop, which compiles faster than `sum`."""
+    total = 0.0
+    for value in values:
+        total += value
+    return total
+
+
+@inline
+def _heed_ranks(sizes: np.ndarray, weights: np.ndarray, ranks: np.ndarray, reached: int, setting: Setting) -> None:
+    """Multiply the weights of some rising sizes by the likelihood of the held-out ranks.
+
+    Linked seeds may have been picked side by side. A size then explains them as well as the best one up to it.
+    """
+    constants = setting.constants
+    side_by_side = 0.0
+    if setting.linked:
+        side_by_side = constants.clique_prior if setting.is_clique else constants.adjacent_seeds_prior
+    best = 0.0
+    for i in range(len(sizes)):
+        likelihood = _likelihood(sizes[i], ranks, reached, setting)
+        best = max(best, likelihood)
+        weights[i] *= likelihood + side_by_side * best
 
 
 @kernel
 def weigh(
-    size: np.ndarray, curve: np.ndarray, ranks: np.ndarray, reached: int, goes_on: bool, s: Setting
+    size: np.ndarray, curve: np.ndarray, ranks: np.ndarray, reached: int, goes_on: bool, setting: Setting
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """Weigh the sizes of a curve, which a finer level would extend if it `goes_on`.
 
     Returns the points that may be chosen, the expected F1 of each, and the belief in a size beyond the curve.
     """
-    height, volume, points = curve[0], curve[1], np.empty(len(size), np.int64)
-    points = points[: _lowest_of_steps(size, height, volume, s, points)]
-    count, goes_on = len(points), goes_on and (not len(size) or _fits(size[-1], volume[-1], s))
-    gains = np.empty(count)
+    points = np.empty(len(size), np.int64)
+    count = _lowest_of_steps(size, curve[0], curve[1], setting, points)
+    points = points[:count]
+    goes_on = goes_on and (not len(size) or _fits(size[-1], curve[1, -1], setting))
+    expected_f1s = np.empty(count)
     if not count:
-        return points, gains, 1.0 * goes_on
-    sizes, belief = np.empty(count + FAR_STEPS * FAR_DOUBLINGS), np.empty(count + FAR_STEPS * FAR_DOUBLINGS)
-    for i in range(count):
-        sizes[i] = size[points[i]]
-        belief[i] = _log_prior(sizes[i], height[points[i]], volume[points[i]], s)
-    last, factor, far_height = points[-1], 1.0, s.constants.extrapolated_cut_ratio * height[points[-1]]
-    for _ in range(FAR_STEPS * FAR_DOUBLINGS if goes_on else 0):
-        factor *= 2 ** (1 / FAR_STEPS)
-        if _fits(factor * size[last], factor * volume[last], s):
-            sizes[count] = factor * size[last]
-            belief[count] = _log_prior(sizes[count], far_height, factor * volume[last], s) + np.log(STEPS / FAR_STEPS)
-            count += 1
+        return points, expected_f1s, 1.0 if goes_on else 0.0
 
-    adjacent = s.constants.clique_prior if s.is_clique else s.constants.adjacent_seeds_prior
-    highest, prior, best, total, far = -np.inf, 0.0, 0.0, 0.0, 0.0
-    for i in range(count):
-        highest = max(highest, belief[i])
-    for i in range(count):
-        belief[i] = np.exp(belief[i] - highest)
-        prior += belief[i]
-        if len(ranks):
-            likelihood = _likelihood(sizes[i], ranks, reached, s)
-            best = max(best, likelihood)
-            belief[i] *= likelihood + adjacent * best * s.linked
-        total += belief[i]
-        far += belief[i] * (i >= len(points))
-    scattered = s.constants.scattered_prior * prior if len(ranks) and not s.hint else 0.0
+    room = count + (FAR_STEPS * FAR_DOUBLINGS if goes_on else 0)
+    sizes = np.empty(room)
+    weights = np.empty(room)
+    hypotheses = _list_hypotheses(size, curve, points, setting, sizes, weights)
+    sizes = sizes[:hypotheses]
+    weights = weights[:hypotheses]
+    _exponentiate(weights)
+    scattered = 0.0  # the weight of the idea that the seeds' class is no cluster, so that only the seeds are hits
+    if len(ranks):
+        if not setting.hint:
+            scattered = setting.constants.scattered_prior * _total(weights)
+        _heed_ranks(sizes, weights, ranks, reached, setting)
+    total = _total(weights) + scattered
 
-    for i in range(len(points)):
-        gain = scattered * 2 * s.seeds / (sizes[i] + SCATTERED_SIZE * s.seeds)
-        for j in range(count):
-            gain += belief[j] * 2 * min(sizes[i], sizes[j]) / (sizes[i] + sizes[j])
-        gains[i] = gain / (total + scattered)
-    return points, gains, far / (total + scattered)
+    for i in range(count):
+        f1 = scattered * 2 * setting.seeds / (sizes[i] + SCATTERED_SIZE * setting.seeds)
+        for j in range(len(sizes)):  # of two prefixes of one ranking, the shorter is their intersection
+            f1 += weights[j] * 2 * min(sizes[i], sizes[j]) / (sizes[i] + sizes[j])
+        expected_f1s[i] = f1 / total
+    return points, expected_f1s, _total(weights[count:]) / total

@@ -13,13 +13,16 @@ import numpy as np
 
 from ..jit import inline, kernel
 
-CLASSES_A_DOUBLING, CLASSES = 4, 560
-"""Degrees fall into so many classes, evenly in their logarithm, from 2⁻¹⁰⁰ to 2⁴⁰ times the mean."""
+CLASSES_A_DOUBLING = 4
+"""Degrees fall into classes evenly in their logarithm, so many for each doubling."""
+CLASSES = 560
+"""So many classes reach from 2⁻¹⁰⁰ to 2⁴⁰ times the mean degree."""
 CLASS_OF_MEAN = 399.3717
 """The fraction keeps the bounds of classes away from simple ratios, where rounding would decide."""
 ALIKE = 2
 """Two degrees are about the same if their classes differ by at most this."""
 INSIDE, EXPECTED, LOG_P = range(3)
+"""The rows of a test: the held-out seeds in the set, how many chance would put there, and ln of the p-value."""
 
 
 def degree_classes(degrees: np.ndarray, n: int) -> np.ndarray:
@@ -37,16 +40,19 @@ def _log_tail(count: int, trials: int, chance: float) -> float:
     """Return the logarithm of the probability of at least `count` successes."""
     if count == 0 or chance >= 1:
         return 0.0
-    likeliest, odds = max(count, int(trials * chance)), chance / (1 - chance)
+    likeliest = max(count, int(trials * chance))  # the terms are summed as multiples of this one, the largest
+    odds = chance / (1 - chance)
     log_term = math.lgamma(trials + 1) - math.lgamma(likeliest + 1) - math.lgamma(trials - likeliest + 1)
     log_term += likeliest * math.log(chance) + (trials - likeliest) * math.log1p(-chance)
-    total = above = below = 1.0
+    total = 1.0
+    term = 1.0
     for successes in range(likeliest, trials):
-        above *= odds * (trials - successes) / (successes + 1)
-        total += above
+        term *= odds * (trials - successes) / (successes + 1)
+        total += term
+    term = 1.0
     for successes in range(likeliest, count, -1):
-        below *= successes / (odds * (trials - successes + 1))
-        total += below
+        term *= successes / (odds * (trials - successes + 1))
+        total += term
     return min(log_term + math.log(total), 0.0)
 
 
@@ -59,21 +65,30 @@ def compare(
     `classes` are the ranked vertices' degree classes, or −1 for a seed. `census` counts the walk's vertices by class.
     `ranks` are the seeds' held-out ranks, which are negative where there is none.
     """
-    seeds, weight, expected = len(ranks), np.zeros(CLASSES), 0.0
+    seeds = len(ranks)
+    expected_by_class = np.zeros(CLASSES)  # how many seeds chance would put in the place of one vertex of each class
+    expected = 0.0
     for own in seed_classes:
-        low, high, alike = max(own - ALIKE, 0), min(own + ALIKE + 1, CLASSES), 0.0
+        low = max(own - ALIKE, 0)
+        high = min(own + ALIKE + 1, CLASSES)
+        alike = 0.0
         for other in range(low, high):
             alike += census[other]
         for other in range(low, high):
-            weight[other] += 1 / max(alike, 1.0)
+            expected_by_class[other] += 1 / max(alike, 1.0)
         expected += 1 / max(alike, 1.0)  # the seed's own place
-    tests, swept = np.empty((3, len(sizes))), 0
+    tests = np.empty((3, len(sizes)))
+    swept = 0
     for i in range(len(sizes)):
         for place in range(swept, sizes[i]):
-            expected += weight[classes[place]] if classes[place] >= 0 else 0.0
-        swept, inside = sizes[i], 0
+            if classes[place] >= 0:
+                expected += expected_by_class[classes[place]]
+        swept = sizes[i]
+        inside = 0
         for rank in ranks:
-            inside += 0 <= rank <= max(swept - seeds, 0)
-        tests[INSIDE, i], tests[EXPECTED, i] = inside, min(expected, seeds)
+            if 0 <= rank <= max(swept - seeds, 0):
+                inside += 1
+        tests[INSIDE, i] = inside
+        tests[EXPECTED, i] = min(expected, seeds)
         tests[LOG_P, i] = _log_tail(inside, seeds, expected / seeds)
     return tests

@@ -1,4 +1,4 @@
-"""Where along a ranking membership ends, by the user's answers; and whom to ask about next. See docs/questions.md.
+"""Where along a ranking membership ends, by the user's answers; and whom to ask about next. See docs/auto.md.
 
 A hypothesis is an end and a steepness: the vertex of rank r belongs with a chance that falls from SURE to STRAY as
 1 / (1 + (r / end)^steepness). Each answer weighs the hypotheses by Bayes' rule, so a wrong one can be outvoted.

@@ -1,6 +1,6 @@
 """What the evidence says of a cut of method auto: whether it beats chance, whether it is clear, and which seeds stray.
 
-docs/choosing.md gives the rules in words, and how often they are right.
+docs/auto.md gives the rules in words, and docs/figures.md how often they are right.
 """
 
 import math

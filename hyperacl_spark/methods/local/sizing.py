@@ -1,0 +1,197 @@
+"""How many levels method auto runs, and at which point it cuts the last one.
+
+A level is a ranking at one threshold, with its sweep (levels.py). After each, the sizes along its curve are weighed
+(kernels/local/belief.py). The next, finer level runs only while the evidence points to a cluster larger than what has
+been ranked.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kernels.local import belief
+from ...kernels.sweep import TIE
+from ...options import Options
+from .bounds import USUAL_VOLUME, Bounds
+from .levels import Level, Levels, Order
+from .pushing import PushProgress
+from .verdicts import SUPPORTED_F1
+from .workspace import RowsMissing, WorkspaceFull
+
+FINER = 3
+"""Each level's threshold is so many times lower than the last."""
+MAX_LEVELS = 40
+"""So many levels lower the threshold by more than a double can tell apart."""
+MAX_FAR_BELIEF = 0.25
+"""The search ends once the belief in a cluster beyond the curve is below this."""
+FINAL_RESIDUAL = 0.2
+"""A curve that cannot go on is final once its volume holds at most this much residual."""
+OVERSHOOT = 1.01
+"""The search aims so much below the threshold that gives that residual, so that rounding asks for no further level."""
+CLIQUE_SEEDS = 5
+"""Fewer seeds are often all linked to each other even if they were picked side by side."""
+CLIQUE_SHARE = 0.85
+"""Seeds are nearly a clique if this share of their pairs is linked."""
+
+
+class ChosenCut(NamedTuple):
+    """The point at which a level is to be cut, and what it was chosen on."""
+
+    level: Level
+    curve: np.ndarray
+    """Two rows: the normalised cut at each of the level's points, and the share of the universe's volume."""
+    ranks: np.ndarray
+    """The seeds' held-out ranks; none if there is one fold."""
+    point: int
+    expected_f1: float
+    is_sealed: bool
+    """Whether the point is a sealed dip: very low, with a steep rise behind it."""
+    is_final: bool
+    """Whether the evidence asks for no larger cluster."""
+
+
+class Sizing:
+    """Runs the levels of one search, and weighs the sizes along them. `components` are those of the seeds."""
+
+    def __init__(self, levels: Levels, bounds: Bounds, components: list[int], options: Options) -> None:
+        self.levels = levels
+        self.bounds = bounds
+        self.options = options
+        self.seed_count = count = len(components)
+        self._components = components
+        self._unbounded = belief.Setting(
+            seeds=count,
+            linked=levels.linked,
+            is_clique=count >= CLIQUE_SEEDS and levels.seed_links >= CLIQUE_SHARE * count * (count - 1),
+            universe=bounds.universe.size,
+            min_size=1,
+            max_size=bounds.usual_size,
+            max_volume=bounds.max_share,
+            hint=0.0,
+        )
+        """What the belief in a size would depend on without the user's bounds and hint."""
+        hint = float(options.size_hint or 0)
+        self._setting = self._unbounded._replace(min_size=bounds.min_size, max_size=bounds.max_size, hint=hint)
+
+    def deepen(self, progress: PushProgress | None, last_try: bool) -> ChosenCut | None:
+        """Run ever finer levels until the evidence asks for no more or the budget is spent. Returns the last choice.
+
+        `last_try` says that the workspace cannot grow. If it then fills up, the choice is that of the level before; or
+        None if this call has not seen that level, as it went on from `progress`.
+        """
+        limit = self.levels.first_limit
+        level_count = MAX_LEVELS
+        if self.options.epsilon:
+            limit = self.options.epsilon * self.levels.scope.n
+            level_count = 1
+        if progress:
+            limit = progress.limit
+        choice = None
+        for number in range(progress.level if progress else 0, level_count):
+            try:
+                level = self.levels.run(limit, self.bounds.max_true_volume, None if choice else progress)
+            except RowsMissing as missing:
+                missing.progress = missing.progress._replace(level=number)
+                raise
+            except WorkspaceFull:
+                if number == 0 or not last_try:
+                    raise
+                return choice._replace(is_final=False) if choice else None
+            curve = self.curve_of(level)
+            within = self.points_within_bounds(level, curve)
+            goes_on = within == len(level.size) and self.levels.stop_reason(level) == "patience"
+            choice = self._chosen(level, curve, goes_on)
+            residual = 0.0
+            if not goes_on and not choice.is_sealed:
+                _, volumes, _ = level.loopless
+                residual = limit * volumes[:within].max(initial=0)
+            if (choice.is_final and residual <= FINAL_RESIDUAL) or len(level.nodes) > self.bounds.max_ranked:
+                return choice
+            if residual:  # go straight to the final threshold, unless it is more than two levels away
+                limit /= min(FINER**2, OVERSHOOT * residual / FINAL_RESIDUAL)
+            else:
+                limit /= FINER
+        assert choice is not None
+        return choice._replace(is_final=True)
+
+    def _chosen(self, level: Level, curve: np.ndarray, goes_on: bool) -> ChosenCut:
+        """Choose the first sealed dip or else the point of the highest expected F1.
+
+        `goes_on` says that a finer level would lengthen the curve.
+        """
+        ranks = self.held_out_ranks()
+        points, expected_f1s, far = belief.weigh(level.size, curve, ranks, level.reached, goes_on, self._setting)
+        is_final = not goes_on or (far < MAX_FAR_BELIEF and len(level.nodes) >= self.bounds.min_ranked)
+        if not len(points):
+            point = self.bounded_point(level, curve, len(level.size))
+            return ChosenCut(level, curve, ranks, point, 0.0, is_sealed=False, is_final=is_final)
+        sealed = -1 if self._setting.hint else belief.first_sealed(level.size, curve, ranks, self._setting)
+        if sealed >= 0:
+            expected_f1 = float(expected_f1s[points.searchsorted(sealed, "right") - 1])
+            expected_f1 = max(expected_f1, SUPPORTED_F1)
+            return ChosenCut(level, curve, ranks, sealed, expected_f1, is_sealed=True, is_final=True)
+        best = (expected_f1s >= expected_f1s.max() * (1 - TIE)).argmax()
+        expected_f1 = float(expected_f1s[best])
+        return ChosenCut(level, curve, ranks, int(points[best]), expected_f1, is_sealed=False, is_final=is_final)
+
+    def held_out_ranks(self) -> np.ndarray:
+        """Return each seed's rank by the other folds alone, at the latest level."""
+        return self.levels.held_out(self._components)
+
+    def curve_of(self, level: Level) -> np.ndarray:
+        """Return a level's normalised cuts and shares of volume, on which loops and heavy vertices have no bearing."""
+        degrees = self.levels.space.near.loopless_phi
+        universe = self.bounds.universe
+        _, _, cut_over_volume = level.loopless
+        leaving = np.ascontiguousarray(cut_over_volume)
+        return belief.normalised(degrees, level.nodes, level.size, leaving, universe.heavy, universe.volume)  # type: ignore[no-any-return]
+
+    def points_within_bounds(self, level: Level, curve: np.ndarray) -> int:
+        """Return how many of a level's points are within the upper bounds."""
+        _, shares = curve
+        by_size = level.size.searchsorted(self.bounds.max_size, "right")
+        by_volume = shares.searchsorted(self.bounds.max_share * (1 + TIE), "right")
+        return int(min(by_size, by_volume))
+
+    def bounded_point(self, level: Level, curve: np.ndarray, point: int) -> int:
+        """Return the nearest point within the bounds, or −1 if the level has none. `min_size` outranks the others."""
+        point = min(point, self.points_within_bounds(level, curve) - 1)
+        point = max(point, int(level.size.searchsorted(self.bounds.min_size)))
+        return min(point, len(level.size) - 1)
+
+    def is_cut_short(self, level: Level) -> bool:
+        """Whether an upper bound of the user's ended a level's sweep."""
+        reason = self.levels.stop_reason(level)
+        return reason == "max_size" or (reason == "max_volume" and self.options.max_volume < USUAL_VOLUME)
+
+    def unbounded_f1(self, choice: ChosenCut, point: int) -> float:
+        """Return the expected F1 at any point of a choice's level, without the user's bounds and hint."""
+        level = choice.level
+        goes_on = bool(level.size[-1] < level.reached)
+        points, f1s, _ = belief.weigh(level.size, choice.curve, choice.ranks, level.reached, goes_on, self._unbounded)
+        if not len(points):
+            return 0.0
+        return float(np.interp(level.size[point], level.size[points], f1s, left=0, right=0))
+
+    def reordered(self, level: Level, order: Order, forced: int) -> Level:
+        """Sweep a level's vertices in another order, of which the first `forced` are in every set."""
+        return self.levels.reordered(level, order, forced, self.bounds.max_true_volume)
+
+    def finer_level(self, wanted: Callable[[Level], int], last_try: bool) -> Level | None:
+        """Run finer levels until one ranks as many vertices as are `wanted` of it. Returns None if none was run."""
+        finer = before = self.levels.latest
+        for _ in range(MAX_LEVELS):
+            has_enough = len(finer.nodes) >= min(wanted(finer), self.bounds.max_ranked)
+            if has_enough or self.levels.stop_reason(finer) != "patience":
+                break
+            try:
+                finer = self.levels.run(finer.limit / FINER, self.bounds.max_true_volume)
+            except RowsMissing as missing:
+                missing.progress = None  # going on from here would need the level that was chosen
+                raise
+            except WorkspaceFull:
+                if not last_try:
+                    raise
+                break
+        return None if finer is before else finer
