@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
+import pyarrow as pa
+
 from ...methods.local import completion
 from ...options import Options
 from ...results.writer import TABLES
@@ -15,10 +17,11 @@ from ...spark import sizing
 from ...spark.runner import Runner
 from ...storage.outputs import Output
 from ...walk.stored import StoredWalk
-from ..seed_sets import SeedSetRange
+from ..seed_sets import SeedSetRange, SeedSets, window
 from .holder import Holder
 from .hops import Hops
-from .naming import find_seeds, write_answers
+from .naming import write_answers
+from .seeds import find_seeds
 from .stages import BatchStages
 from .survey import Survey, survey_walk
 from .waves import Waves
@@ -45,6 +48,11 @@ class PartitionedRun:
         return (self.options.worker_memory << 20) * BATCH_SHARE
 
     @cached_property
+    def has_text_seeds(self) -> bool:
+        """Whether the seeds' ids may be text. All seed sets of a run have one type."""
+        return not pa.types.is_integer(SeedSets.read(window(self.pieces, 0, 1)).id_type)
+
+    @cached_property
     def survey(self) -> Survey:
         """The survey of the walk, which is taken when the first hop needs it."""
         return survey_walk(self.runner, self.walk, giants_in_part=self.options.is_local)
@@ -67,7 +75,7 @@ class Batch:
         """Answer the seed sets and write their tables. Returns their tally, or raises BatchTooLarge."""
         stages, options, folder = self.stages, self._run.options, self._run.output.staged
         self._remove_unfinished()
-        find_seeds(stages)
+        find_seeds(stages, self._run.has_text_seeds)
         all_answered = options.is_local and self._run_auto()
         lists_past_jumps = options.nearby and self._run.walk.jump >= 0
         if not all_answered or options.exact or options.vectors or lists_past_jumps:

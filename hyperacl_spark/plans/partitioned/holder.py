@@ -14,7 +14,7 @@ from ...methods.local.pushing import PushProgress
 from ...methods.local.scope import Scope
 from ...methods.local.workspace import Workspace
 from ...methods.passes import Finished, Pass, Search
-from ...methods.seeds import Seeds
+from ...methods.seeds import SeedEdges, Seeds
 from ...methods.sweeps import Candidates
 from ...options import Options
 from ...results.writer import CURVES_KEPT
@@ -54,6 +54,8 @@ class Holder:
     wave: Wave = field(default_factory=Wave)
     places: list[int] = field(default_factory=list)
     """The vertex of each id of the seed sets, end to end; −1 where the walk has none."""
+    seed_edges: SeedEdges = field(default_factory=dict)
+    """The members of the hyperedges that are seeds, until the searches begin."""
     searches: list[Search] = field(default_factory=list)
     answers: list[Answer] = field(default_factory=list)
     vectors: dict[int, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
