@@ -3,7 +3,7 @@
 The parts `50k` and `1M` time `hyperacl run` on a CSV file beside the scripts of support/plain_scripts.py. `installed`
 times the first run after `pip install`. `10M` and `10M-csv` take both runners, and the commit whose source
 HYPERACL_BASELINE names, if it is set. `limit` takes both at the size up to which the local runner is chosen.
-`serverless` watches the workers' memory under the limits of that platform. HYPERACL_BENCH_SHRINK=10 divides the sizes
+`serverless` watches the workers' memory, and kills one that passes 1 GB. HYPERACL_BENCH_SHRINK=10 divides the sizes
 from 10M on by ten.
 """
 
@@ -23,6 +23,7 @@ from support.measure import OUT, Peaks, main, planted, require, timed
 
 REPEATS = 5
 ON_SPARK = ("--master", "local[*]")
+SERVERLESS_CAP_MB = 1000
 SERVERLESS_PEAK_MIB = 850
 
 
@@ -162,7 +163,7 @@ def under_serverless_limits():
     rows = []
     with tempfile.TemporaryDirectory(dir=OUT) as out:
         for step in ("prepare", "replicated", "partitioned"):
-            with Peaks() as peaks:
+            with Peaks(worker_cap_mb=SERVERLESS_CAP_MB) as peaks:
                 seconds = _seconds([sys.executable, "-c", ON_CONNECT, data, out, step], env=environment)
             require(step == "prepare" or mean_f1(data, Path(out) / step) > 0.9, "the planted clusters were missed")
             rows.append({"step": step, "seconds": seconds, "a worker, MiB": peaks.mb["worker"] * 1e6 / 2**20})

@@ -1,6 +1,7 @@
 """Timing, peak memory and tables, for all benchmarks."""
 
 import json
+import math
 import os
 import platform
 import re
@@ -60,10 +61,16 @@ def peak_mb(pid="self"):
 
 
 class Peaks:
-    """The largest resident size, in MB, of any process of each role below this one, and of a folder."""
+    """The largest resident size, in MB, of any process of each role below this one, and of a folder.
 
-    def __init__(self, folder=None):
-        self.mb, self._folder, self._over = {}, folder, threading.Event()
+    One of Spark's workers that passes `worker_cap_mb` is killed, as serverless compute does.
+    """
+
+    def __init__(self, folder=None, worker_cap_mb=math.inf):
+        self.mb = {}
+        self._folder = folder
+        self._worker_cap_mb = worker_cap_mb
+        self._over = threading.Event()
         self._thread = threading.Thread(target=self._watch)
 
     def __enter__(self):
@@ -83,7 +90,12 @@ class Peaks:
             for process in psutil.Process().children(recursive=True):
                 try:
                     role = "jvm" if process.name() == "java" else "driver"
-                    self._note("worker" if "pyspark.daemon" in process.cmdline() else role, peak_mb(process.pid))
+                    if "pyspark.daemon" in process.cmdline():
+                        role = "worker"
+                    mb = peak_mb(process.pid)
+                    self._note(role, mb)
+                    if role == "worker" and mb > self._worker_cap_mb:
+                        process.kill()
                 except (psutil.Error, OSError, TypeError):  # it has just ended
                     continue
             if self._folder:
