@@ -1,10 +1,15 @@
-"""What macOS leaves in folders, and the regions of Amazon's endpoints. No test here makes a client."""
+"""What macOS leaves in folders, mounts that refuse a worker, and the regions of Amazon's endpoints.
 
+No test here makes a client.
+"""
+
+import errno
 import json
 import os
 
 import pytest
 
+from hyperacl_spark.spark import workers
 from hyperacl_spark.storage import credentials, manifest, stores
 from hyperacl_spark.storage.locations import Location
 from hyperacl_spark.storage.outputs import Output
@@ -64,3 +69,14 @@ def test_the_files_of_macos_hinder_neither_a_first_run_nor_resuming_nor_overwrit
     manifest.check_table(Location.of(tmp_path), sealed, "members")
     assert (tmp_path / "members" / "part-000000000.parquet").read_text() == "1"
     assert not (tmp_path / manifest.PRIVATE).exists()
+
+
+@pytest.mark.parametrize("store", [stores.DISK, stores.FUSE], ids=["disk", "mount"])
+def test_a_folder_that_a_worker_can_read_but_not_write_is_found_by_writing(tmp_path, monkeypatch, store):
+    def refuse(*_):
+        raise OSError(errno.EROFS, os.strerror(errno.EROFS))
+
+    monkeypatch.setattr(stores, "store_of", lambda _: store)
+    monkeypatch.setattr(workers, "open", refuse, raising=False)
+    with Output(tmp_path, False) as output, pytest.raises(workers.NotSharedError, match="Read-only file system"):
+        workers.require(output.probes)
