@@ -15,6 +15,7 @@ from .chunks import IS_LARGE
 from .lookups import Lookup
 
 POSITION_BASE = 2.0
+"""The paper's: an author weighs twice as much for each place that is further from the middle of the list."""
 POSITION_FLOOR = 1e-12
 """The least weight by position, so that no member of a very long list is dropped for a weight of 0."""
 

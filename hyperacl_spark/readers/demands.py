@@ -21,6 +21,7 @@ PACKING = 4
 """About how many times as large as a compressed or columnar file its records are as CSV."""
 PLAIN_NAME = re.compile(r"\.(csv|tsv|tab|txt|jsonl?|ndjson|edges|edgelist|hgr|mtx|graph)$", re.IGNORECASE)
 SAMPLED_ITEMS = 1000
+"""So many items of a list or dict tell its size well enough to choose a runner."""
 
 
 class Demand(NamedTuple):

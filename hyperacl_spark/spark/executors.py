@@ -8,9 +8,10 @@ from pyspark.sql import SparkSession
 
 from .session import is_connect, is_on_this_host
 
-MOST_EXPECTED_SLOTS = 64
+MAX_EXPECTED_SLOTS = 64
 """Under dynamic allocation, whose upper bound often is far more than the cluster has."""
 LEAST_OVERHEAD = 384 << 20
+"""Spark's default for `spark.executor.minMemoryOverhead`."""
 
 
 def cluster_settings(spark: SparkSession) -> dict[str, str]:
@@ -44,7 +45,7 @@ def expected_cores(settings: Mapping[str, str]) -> int:
     )
     if settings.get("spark.dynamicAllocation.enabled", "").lower() != "true":
         return asked
-    most = min(int(settings.get("spark.dynamicAllocation.maxExecutors", 2**31)) * each, MOST_EXPECTED_SLOTS)
+    most = min(int(settings.get("spark.dynamicAllocation.maxExecutors", 2**31)) * each, MAX_EXPECTED_SLOTS)
     return min(most, asked or most) if standalone else max(most, asked)
 
 
@@ -66,7 +67,10 @@ def yarn_worker_memory(settings: Mapping[str, str]) -> int | None:
 def _bytes(size: str) -> int:
     """Parse one of Spark's memory settings, which is in MiB unless it has a unit. An empty one is 0."""
     found = re.match(r"\s*(\d+)\s*([bkmgt]?)", size.lower())
-    return int(found[1]) << 10 * "bkmgt".index(found[2] or "m") if found else 0
+    if not found:
+        return 0
+    number, unit = found.groups()
+    return int(number) << (10 * "bkmgt".index(unit or "m"))
 
 
 def why_none_started(settings: Mapping[str, str]) -> str:
