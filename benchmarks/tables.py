@@ -1,4 +1,4 @@
-"""The figures of docs/tables.md: python benchmarks/tables.py [febrl] [checks]"""
+"""Record linkage on raw fields, and the cost of the checks of ids: python benchmarks/tables.py [febrl] [checks]"""
 
 import argparse
 import tempfile

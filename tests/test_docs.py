@@ -1,32 +1,129 @@
-"""The manual's code runs, and its lists are complete."""
+"""The manual's code runs, its links lead somewhere, and its lists are complete."""
 
 import doctest
+import io
+import os
 import re
 import runpy
-import shlex
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
+from jvm import QUICK_COMPILER
+from manual import CODE_BLOCK, PAGES, ROOT, blocks, commands, copy_examples, run_page, text_of
+from samples import clusters_of
 
 import hyperacl_spark as hacl
-from hyperacl_spark import cli, options
+from hyperacl_spark import options
 from hyperacl_spark.api import clusters, functions, results, walks
 from hyperacl_spark.methods import answers
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+WITH_OWN_TEST = {
+    "README.md",
+    *(f"docs/{name}.md" for name in ("tutorial", "results", "sql", "deployment", "questions")),
+}
+WITH_OWN_TEST |= {"docs/graphframes.md"}  # it needs the JAR, so its test is in preparation/test_graphframes.py
+RUN_ELSEWHERE = {
+    r"hyperacl ": "run_page",
+    r"spark-submit ": "test_the_readmes_job_runs_under_spark_submit",
+    r"python3 -m venv|.*env/bin/|jobs/submit.sh |pip install \.$": "make test-install",
+    r"HYPERACL_.* python notebooks/": "test_notebooks.py",
+    r"\.ci/run$": "the CI",
+    r"export BUNDLE_VAR|databricks bundle ": "nothing, as deployment.md says: they need a workspace",
+}
+"""Patterns for the manual's commands, and what runs each kind."""
 
 
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.DOTALL | re.MULTILINE)
+def has_code_to_run(page):
+    return any(language == "python" for language, _ in blocks(page)) or any(
+        words[0] == "hyperacl" for words in commands(page)
+    )
 
 
-def test_the_python_tour_runs(spark, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    names = {"spark": spark}
-    exec("".join(blocks("docs/results.md", "python")), names)
-    assert 90 <= names["one"].size <= 110 and names["result"].summary["statuses"] == {"ok": 50}
+@pytest.mark.parametrize("page", [page for page in PAGES if has_code_to_run(page) and page not in WITH_OWN_TEST])
+def test_a_page_runs_and_prints_what_it_shows(spark, tmp_path, page):
+    run_page(page, tmp_path, spark)
+
+
+@pytest.mark.end_to_end
+def test_the_readme_runs_and_prints_what_it_shows(spark, tmp_path):
+    run_page("README.md", tmp_path, spark)
+    assert clusters_of(tmp_path / "out")["left"]["members"] == ["ann", "bo", "cy"]
+    assert (tmp_path / "report.html").is_file()
+
+
+def test_the_readmes_job_runs_under_spark_submit(tmp_path):
+    copy_examples(tmp_path)
+    (shown,) = (words for page in PAGES for words in commands(page) if words[0] == "spark-submit")
+    here = {"spark-submit": Path(sys.executable).with_name("spark-submit"), "jobs/run.py": ROOT / "jobs/run.py"}
+    here |= {"yarn": "local[1]", "hdfs:///papers": "papers.csv", "hdfs:///seeds": "seeds.csv", "hdfs:///out": "out"}
+    variables = {name: value for name, value in os.environ.items() if not name.startswith(("PYSPARK_", "SPARK_"))}
+    variables |= {"PYSPARK_PYTHON": sys.executable, "PYSPARK_DRIVER_PYTHON": sys.executable}
+    variables |= {"SPARK_LOCAL_IP": "127.0.0.1", "JAVA_TOOL_OPTIONS": QUICK_COMPILER}
+    subprocess.run([here.get(word, word) for word in shown], cwd=tmp_path, env=variables, check=True)
+    assert hacl.Result.open(tmp_path / "out").summary["runner_reason"] == "for spark-submit"
+    assert clusters_of(tmp_path / "out")["left"]["members"] == ["ann", "bo", "cy"]
+
+
+def test_the_tutorial_runs_and_prints_what_it_shows(spark, data, tmp_path):
+    for path in (data / "high-school").glob("*.txt"):
+        shutil.copy(path, tmp_path)
+    run_page("docs/tutorial.md", tmp_path, spark)
+    assert (tmp_path / "report.html").is_file()
+
+
+def test_the_python_tour_runs(spark, tmp_path):
+    names = run_page("docs/results.md", tmp_path, spark)
+    assert 90 <= names["one"].size <= 110
+    assert names["result"].summary["statuses"] == {"ok": 50}
+    assert (tmp_path / "left.graphml").is_file()
+
+
+def test_the_questions_can_be_answered(spark, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "stdin", io.StringIO("n\n" * 20))
+    names = run_page("docs/questions.md", tmp_path, spark)
+    assert names["answers"]
+    assert not set(names["answers"]) & set(names["cluster"].members)
+
+
+@pytest.mark.end_to_end
+def test_sql_and_the_pipeline_give_the_same_members(spark, tmp_path):
+    absolute = {'"model"': repr(str(tmp_path / "model"))}  # the JVM keeps its own working folder
+    names = run_page("docs/sql.md", tmp_path, spark, absolute)
+    found = sorted(names["found"].select("request", "members").collect())
+    assert found == sorted(names["answered"].select("request", "members").collect())
+    assert found[1].members == ["fay", "eve", "di"]
+
+
+def test_the_databricks_call_runs_on_sparks_own_catalog(spark, tmp_path):
+    for view, file in {"authors": "papers.csv", "seeds": "seeds.csv"}.items():
+        spark.read.csv(str(ROOT / "docs/examples" / file), header=True).createOrReplaceGlobalTempView(view)
+    here = {"/Volumes/main/papers": str(tmp_path), "main.papers.first": "manual", "main.papers.": "global_temp."}
+    run_page("docs/deployment.md", tmp_path, spark, here)
+    assert spark.table("manual_members").count() == 6
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_every_other_command_is_accounted_for(page):
+    assert {language for language, _ in blocks(page)} <= {"sh", "python", "text", ""}
+    assert not any(re.search("^(hyperacl|python|make) ", code, re.M) for kind, code in blocks(page) if kind == "")
+    for words in commands(page):
+        if words[0] == "make":
+            subprocess.run([*words, "--dry-run"], cwd=ROOT, check=True, capture_output=True)
+        elif words[0] == "python":
+            assert_the_benchmark_takes(*words[1:])
+        else:
+            assert re.match("|".join(RUN_ELSEWHERE), " ".join(words)), f"No test runs {words}."
+
+
+def assert_the_benchmark_takes(script, *arguments):
+    """Benchmarks are too long to run here, so their source must name each part and flag."""
+    source = (ROOT / script).read_text(encoding="utf-8")
+    parts = " ".join(arguments).partition("--")[0].split()
+    flags = [word for word in arguments if word.startswith("--")]
+    assert [word for word in parts + flags if not re.search(rf"(?<![\w-]){word}(?![\w-])", source)] == []
 
 
 def test_the_docstrings_examples(spark, tmp_path, monkeypatch):
@@ -41,51 +138,9 @@ def test_the_docstrings_examples(spark, tmp_path, monkeypatch):
     assert runner.failures == 0 and runner.tries > 25
 
 
-def run_page(page, capsys):
-    """Runs a page's Python and its hyperacl commands in order. A text block was printed, but for each "…"."""
-    names, printed, commands = {}, "", 0
-    for language, code in re.findall(r"^```(\w+)\n(.*?)^```", (ROOT / page).read_text(), re.DOTALL | re.MULTILINE):
-        if language == "text":
-            assert [part for part in re.split("[\n…]", code) if part.strip() not in printed] == [], printed
-            continue
-        if language == "python":
-            exec(code, names)
-        for line in re.findall(r"^hyperacl (.*)", code.replace("\\\n", ""), re.MULTILINE):
-            cli.execute(shlex.split(line, comments=True))
-            commands += 1
-        printed = capsys.readouterr().out
-    return commands
-
-
-@pytest.mark.end_to_end
-def test_the_readme_runs_and_prints_what_it_shows(spark, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    Path("papers.csv").write_text("edge,vertex\np,ann\np,bo\np,cy\nq,cy\nq,di\nr,di\nr,eve\nr,fay\n")
-    Path("seeds.csv").write_text("seed_set,vertex\nleft,ann\n")
-    assert run_page("README.md", capsys) == 4 and Path("report.html").is_file()
-
-
-def test_the_tutorial_runs_and_prints_what_it_shows(spark, data, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    for path in (data / "high-school").glob("*.txt"):
-        shutil.copy(path, tmp_path)
-    assert run_page("docs/tutorial.md", capsys) > 4 and Path("report.html").is_file()
-
-
 def test_generated_files_are_up_to_date():
     for path, make in runpy.run_path(str(ROOT / "docs/generate.py"))["FILES"].items():
         assert path.read_text() == make(), "Run make docs."
-
-
-def test_every_command_in_the_manual_parses():
-    lines = [
-        line
-        for page in PAGES
-        for line in re.findall(r"^hyperacl (.*)", page.read_text().replace("\\\n", ""), re.MULTILINE)
-    ]
-    assert len(lines) > 5
-    for line in lines:
-        assert cli.parser().parse_args(shlex.split(line)).command == line.split()[0]
 
 
 def test_every_option_status_and_verdict_is_documented():
@@ -95,7 +150,34 @@ def test_every_option_status_and_verdict_is_documented():
     assert len(statuses) == 7 + 7 and all(f"`{s}`" in (ROOT / "docs" / "results.md").read_text() for s in statuses)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def prose(page):
+    return CODE_BLOCK.sub("", text_of(page))
+
+
+def anchors(page):
+    """Return the anchors that GitHub makes of a page's headings."""
+    headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https:)([^)#]+)[^)]*\)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    broken = []
+    for link in re.findall(r"\]\((?!https:)([^)]+)\)", prose(page)):
+        file, _, anchor = link.partition("#")
+        target = (ROOT / page).parent / file if file else ROOT / page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append(link)
+    assert broken == []
+
+
+def test_the_readme_leads_to_every_page():
+    assert [page for page in PAGES[1:] if f"]({page})" not in text_of("README.md")] == []
+
+
+def test_the_pages_that_source_files_name_exist():
+    patterns = "hyperacl_spark/**/*.py", "benchmarks/**/*.py", "notebooks/*.py", "conf/*"
+    text = "".join(path.read_text(encoding="utf-8") for pattern in patterns for path in ROOT.glob(pattern))
+    named = set(re.findall(r"docs/\w+\.md", text))
+    assert named
+    assert named - set(PAGES) == set()

@@ -1,8 +1,6 @@
 """The SQL function and the pipeline's stage give what `Walk.cluster` gives."""
 
 import doctest
-import re
-from pathlib import Path
 
 import pytest
 from pyspark.ml import Pipeline, PipelineModel
@@ -50,17 +48,6 @@ def test_a_saved_pipeline_keeps_its_walk_and_options(spark, walk, tmp_path, monk
     assert [(row.members, row.nearby) for row in rows] == [(one.members, one.nearby) for one in expected]
     monkeypatch.chdir(f"{walk.path}/..")
     assert doctest.testmod(ml, extraglobs={"spark": spark}) == (0, 2)
-
-
-@pytest.mark.end_to_end
-def test_the_manuals_page_runs(spark, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    names = {"spark": spark}
-    page = (Path(__file__).parents[2] / "docs" / "sql.md").read_text(encoding="utf-8")
-    page = page.replace('"model"', repr(str(tmp_path / "model")))  # the JVM keeps its own working folder
-    exec("".join(re.findall(r"^```python\n(.*?)^```", page, re.DOTALL | re.MULTILINE)), names)
-    found, answered = (sorted(names[name].select("request", "members").collect()) for name in ("found", "answered"))
-    assert found == answered and found[1].members == ["fay", "eve", "di"]
 
 
 def test_mistakes_are_refused_before_spark_starts(walk, tmp_path):

@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 import subprocess
 import sys
 import unicodedata
@@ -187,14 +186,6 @@ def test_the_result_is_shown_exported_and_refuses_what_needs_clusters(papers, tm
         with pytest.raises(hacl.HyperACLError, match=r"has no table \w+\. It has assigned, classes"):
             call()
     assert papers.assign({"ann": 1, "fay": 2}, tmp_path / "out", overwrite=True).to_pandas().label[5] == 2
-
-
-def test_the_manuals_example_prints_what_it_shows(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    page = (Path(__file__).parents[2] / "docs" / "classes.md").read_text(encoding="utf-8")
-    code, shown = re.findall(r"^```(?:python|text)\n(.*?)^```", page, re.DOTALL | re.MULTILINE)
-    exec(code, {})
-    assert capsys.readouterr().out == shown
 
 
 def test_the_commands_need_no_spark(papers, tmp_path):

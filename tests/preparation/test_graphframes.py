@@ -12,6 +12,7 @@ import numpy as np
 import pyspark
 import pytest
 import samples
+from manual import run_page
 from pyspark.sql import SparkSession
 from samples import stored_of
 
@@ -77,6 +78,11 @@ def test_a_graphframe_goes_in_and_comes_out(spark, tmp_path):
     assert result.to_graphframe(8).vertices.count() == walk.cluster(-1).to_graphframe().edges.count() == 0
     with pytest.raises(hacl.HyperACLError, match="no seed set 'nine'"):
         result.to_graphframe("nine")
+
+
+def test_the_manuals_page_runs(spark, tmp_path):
+    graph = run_page("docs/graphframes.md", tmp_path, spark)["graph"]
+    assert sorted(row.id for row in graph.vertices.collect()) == ["ann", "bo"]
 
 
 @pytest.mark.parametrize("kind", ["hypergraph", "directed hypergraph"])
