@@ -17,7 +17,7 @@ from .upward import NO_LINKS, Upward, add
 
 TIE = 1e-9
 """Scores, conductances and volumes that differ by no more than this, relatively, are equal."""
-MOST_VOLUME = 1 - TIE
+MAX_SWEPT_VOLUME = MOST_VOLUME = 1 - TIE
 """No set grows beyond this volume, as a sweep that has only the candidates' rows cannot add up the rest's."""
 
 STOPS = ("exhausted", "patience", "max_volume", "max_size")

@@ -187,3 +187,10 @@ class Levels:
         members = self.vertices(nodes), level.scores[: len(nodes)], self.space.near.loopless_phi[nodes]
         sweep = Sweep.of(*members, level.size, level.figures, -1, self.stop_reason(level))
         return Finished(self.asked._replace(epsilon=level.limit / self.scope.n), sweep, level.residual)
+
+
+def one_point_sweep(scope: Scope, space: Workspace, nodes: np.ndarray, scores: np.ndarray, stop_reason: str) -> Sweep:
+    """Measure some nodes that have their rows as one set, and return that as a curve of one point."""
+    size, figures = curve(space.near, nodes, nodes, len(nodes), scope.n, len(nodes), 1.0)
+    vertices = scope.outward(space.near.name[nodes])
+    return Sweep.of(vertices, scores, space.near.phi[nodes], size, figures[:3], 0, stop_reason)
