@@ -92,9 +92,9 @@ def post_entries(sender: int, exchange: Exchange, shape: Shape, entries: Entries
 
 def gather_entries(receiver: int, exchange: Exchange) -> Entries:
     """All that `post_entries` sent to a receiver."""
-    sections = exchange.collect(receiver)
+    runs = exchange.runs(receiver)
     kinds = zip(Entries._fields, (np.int64, np.int64, np.float64), strict=True)
-    return Entries(*(np.concatenate([section[name] for section in sections], dtype=kind) for name, kind in kinds))
+    return Entries(*(np.concatenate(runs[name], dtype=kind) for name, kind in kinds))
 
 
 @kernel

@@ -18,9 +18,9 @@ from .runner import Runner
 from .session import provided_by, session
 from .workers import NotSharedError
 
-MOST_STREAMED_BYTES = 1 << 30
+MAX_STREAMED_BYTES = 1 << 30
 """The largest input, as plain CSV, or stored walk that the local runner takes. See docs/runners.md."""
-MOST_HELD_BYTES = 128 << 20
+MAX_HELD_BYTES = 128 << 20
 """The same for seeds, labels and members, which the local runner sorts or joins in the memory of one process."""
 
 
@@ -60,10 +60,10 @@ def spark_needed_for(work: Work, options: Options) -> str | None:
     for needs in streamed + held:
         if needs.spark:
             return needs.spark
-    if work.streamed_bytes + sum(needs.size for needs in streamed) > MOST_STREAMED_BYTES:
-        return f"more than {MOST_STREAMED_BYTES >> 20:,} MiB of data"
-    if work.held_bytes + sum(needs.size for needs in held) > MOST_HELD_BYTES:
-        return f"more than {MOST_HELD_BYTES >> 20:,} MiB of seeds, labels or members"
+    if work.streamed_bytes + sum(needs.size for needs in streamed) > MAX_STREAMED_BYTES:
+        return f"more than {MAX_STREAMED_BYTES >> 20:,} MiB of data"
+    if work.held_bytes + sum(needs.size for needs in held) > MAX_HELD_BYTES:
+        return f"more than {MAX_HELD_BYTES >> 20:,} MiB of seeds, labels or members"
     return None
 
 
@@ -91,7 +91,7 @@ def _refuse_what_the_driver_cannot_do(refusal: str, work: Work, options: Options
     """Raise the `refusal` if Spark itself must use the output, or if what is stored is too large for one process."""
     if options.merge or options.components == "graphframes":
         raise HyperACLError(refusal)
-    if work.streamed_bytes > MOST_STREAMED_BYTES:
+    if work.streamed_bytes > MAX_STREAMED_BYTES:
         raise HyperACLError(f"{refusal} The data is too large for the driver alone.")
 
 

@@ -4,7 +4,7 @@ The first stage that has an exchange among its arguments writes it, and any late
 was sent to receiver i, what it kept itself, and what was sent to all. A repeated task sends the same again, so retries
 and speculation are safe.
 
-As files, an exchange is a folder with one file for each sender, which has one section for each receiver.
+With many blocks, prefer `post_runs`, `runs` and `gather`, which work by column, to loops over sections.
 """
 
 import pickle
@@ -19,7 +19,10 @@ import numpy as np
 from ..storage import arrays
 from ..storage.arrays import Section, starts
 from ..storage.locations import Location
-from . import messages
+from . import message_files
+from .message_files import MAX_SMALL_BYTES
+from .sections import Sections
+from .stage import current_task
 
 
 @dataclass(frozen=True)
@@ -49,14 +52,16 @@ class Exchange:
 
         If there is only one section and several receivers, it is kept for the sender's own task in a later stage.
         """
-        if (task := messages.current()) is None:
-            folder = self.folder if self.folder.on_local_disk else self.folder.make()
-            arrays.write(folder / sender, sections, self.compressed)
-        elif len(sections) == 1 < self.receivers:
-            task.send(self.folder, 0, [sender], sections[0])
+        if current_task() is None and sum(map(_bytes_in, sections)) > MAX_SMALL_BYTES:
+            message_files.write_large(self.folder, sender, sections, self.compressed)
         else:
-            for j, section in enumerate(sections):
-                task.send(self.folder, j, [j] if j < self.receivers else range(self.receivers), section)
+            self._send(sender, Sections.of(sections))
+
+    def _send(self, sender: int, sections: Sections) -> None:
+        if task := current_task():
+            task.send(self.folder, sender, sections, self.receivers)
+        else:
+            message_files.write_small(self.folder, sender, sections)
 
     def keep(self, sender: int, value: Any) -> None:
         """Keep any Python object for the same task of a later stage. The exchange has as many receivers as senders."""
@@ -66,9 +71,15 @@ class Exchange:
         """What `keep` was given in this task's earlier stage."""
         return pickle.loads(self.section(sender)["pickled"].data)
 
-    def post_runs(self, sender: int, cuts: Sequence[int] | np.ndarray, **columns: Any) -> None:
-        """Send rows cuts[j] … cuts[j+1] to receiver j."""
-        self.post(sender, [{name: array[a:b] for name, array in columns.items()} for a, b in pairwise(cuts)])
+    def post_runs(
+        self, sender: int, cuts: Sequence[int] | np.ndarray, to_all: Section | None = None, /, **columns: Any
+    ) -> None:
+        """Send rows cuts[j] … cuts[j+1] to receiver j, and perhaps one more section, of the same names, to all."""
+        if _bytes_in(columns) <= MAX_SMALL_BYTES:
+            self._send(sender, Sections.of_rows(np.asarray(cuts, np.int64), columns, to_all))
+            return
+        sections: list[Section] = [{name: array[a:b] for name, array in columns.items()} for a, b in pairwise(cuts)]
+        self.post(sender, sections if to_all is None else [*sections, to_all])
 
     def post_rows(self, sender: int, receiver: np.ndarray, **columns: np.ndarray) -> None:
         """Send each row to its receiver, keeping their order."""
@@ -78,20 +89,31 @@ class Exchange:
         cuts = starts(np.bincount(receiver, minlength=self.receivers))
         self.post_runs(sender, cuts, **{name: array[order] for name, array in columns.items()})
 
-    def section(self, sender: int, receiver: int = 0) -> dict[str, Any]:
-        """The arrays that one sender sent to one receiver, or kept."""
-        task = messages.current()
+    def _received(self, receiver: int, senders: Sequence[int]) -> list[tuple[Sections, int]]:
+        """Return where the section lies that each of some senders sent to a receiver."""
+        task = current_task()
         if task is not None and task.reads(self.folder):
-            return task.received(self.folder, sender, receiver)
-        return messages.from_file(self.folder, sender, receiver)
+            return task.received(self.folder, receiver, senders)
+        return message_files.read(self.folder, receiver, senders)
+
+    def section(self, sender: int, receiver: int = 0) -> dict[str, Any]:
+        """Return the arrays that one sender sent to one receiver, or kept."""
+        ((sections, number),) = self._received(receiver, [sender])
+        return sections.section(number)
 
     def collect(self, receiver: int) -> list[dict[str, Any]]:
-        """One section from each sender."""
-        return [self.section(sender, receiver) for sender in range(self.senders)]
+        """Return one section from each sender."""
+        return [sections.section(number) for sections, number in self._received(receiver, range(self.senders))]
+
+    def runs(self, receiver: int) -> dict[str, list]:
+        """Return, for each name, one array from each sender."""
+        received = self._received(receiver, range(self.senders))
+        names = received[0][0].values
+        return {name: [sections.run(name, number) for sections, number in received] for name in names}
 
     def gather(self, receiver: int) -> dict[str, Any]:
-        """All senders' arrays, end to end."""
-        return merged(self.collect(receiver))
+        """Return all senders' arrays, end to end."""
+        return {name: arrays.joined(runs) for name, runs in self.runs(receiver).items()}
 
     def ask(self, sender: int, cuts: Sequence[int] | np.ndarray, numbers: np.ndarray) -> None:
         """Send each of some sorted numbers to its owner, the receiver j with cuts[j] <= number < cuts[j+1].
@@ -106,13 +128,19 @@ class Exchange:
 
         Each array of `values` has one element for each number in the owner's range.
         """
-        places = [section["place"] for section in asked.collect(owner)]
-        self.post(owner, [{name: array[place] for name, array in values.items()} for place in places])
+        places = asked.runs(owner)["place"]
+        cuts = starts([len(own) for own in places])
+        place = arrays.joined(places)
+        self.post_runs(owner, cuts, **{name: array[place] for name, array in values.items()})
 
     def remove(self) -> None:
         """Free the messages. No stage that is started from now on may read them."""
         for release in self.releases or [self.folder.remove]:
             release()
+
+
+def _bytes_in(section: Section) -> int:
+    return sum((array if hasattr(array, "nbytes") else np.asarray(array)).nbytes for array in section.values())
 
 
 def merged(sections: Sequence[Mapping[str, Any]]) -> dict[str, Any]:

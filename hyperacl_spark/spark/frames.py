@@ -22,7 +22,7 @@ from .session import is_on_this_host
 from .spark_runner import SparkRunner
 from .workers import NotSharedError
 
-MOST_SENT_BYTES = 128 << 20
+MAX_SENT_BYTES = 128 << 20
 """Of Parquet files that the driver reads for the executors."""
 
 
@@ -34,7 +34,7 @@ def read_frame(spark: SparkSession, folder: Location) -> DataFrame:
         try:
             runner.map(abs, runner.slots() or 1)
         except NotSharedError as error:
-            if sum(sizes.values()) > MOST_SENT_BYTES:
+            if sum(sizes.values()) > MAX_SENT_BYTES:
                 raise HyperACLError(f"{error} The table is too large to send from the driver.") from None
             table = pa.concat_tables(pq.ParquetFile(file.text).read() for file in sizes)
             rows = table.to_pylist() if pyspark.__version__.startswith("3.") else table

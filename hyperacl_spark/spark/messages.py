@@ -1,151 +1,193 @@
-"""A task's side of an exchange: the messages that it was brought and those that it sends."""
+"""The messages between Spark's tasks: how a task collects those that it sends, and holds those that it was brought.
 
-import contextlib
-import io
+A stage calls a function for each index, such as a block's number. Of T tasks, task t serves the indices t, t + T, …,
+one after another. What these send to the same receiver travels as one message. Beside the messages of the index that
+it serves, a task holds at most `MAX_HELD_BYTES` of those that arrived, and as much of those that are to leave.
+"""
+
+import os
 import pickle
-from collections.abc import Iterable, Iterator
-from contextvars import ContextVar
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+import tempfile
+import uuid
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from typing import IO, NamedTuple
 
-from ..errors import HyperACLError
-from ..storage import arrays
+from ..host import spark_folder
 from ..storage.locations import Location
+from .sections import Sections
 
 DRIVER = -1
-FAILURE = "failure"
-"""In place of an exchange's name: the stage failed, and the content is its error."""
+"""In place of a task's number."""
+EVERY_INDEX = -1
+"""In place of a receiver: all indices of the task read the message."""
 PIECE = 64 << 10
 """The most bytes of a message in one row of a shuffle. The JVM holds thousands of rows at once, and none above 2 GB."""
-MOST_OPEN_FILES = 4096
+MAX_HELD_BYTES = 32 << 20
+"""A small share of a worker's memory, yet so much that the messages of small blocks all fit."""
 
 
 class Message(NamedTuple):
-    """One section of an exchange on its way, or a task's result or error."""
+    """One section of an exchange from several senders, or a task's results or error; or a piece of any of these."""
 
-    to: int
-    """A task's index, or DRIVER."""
+    task: int
+    """The task that gets it, or DRIVER."""
     topic: str
     """The exchange's folder. For the driver, the stage's name."""
-    sender: int
+    receiver: int
     section: int
+    senders: tuple[int, ...]
+    offset: int
+    """Where this piece begins in the whole content."""
     content: bytes
 
-
-def stored_path(folder: Location, receiver: int) -> Location:
-    """The file that holds an exchange's messages for one receiver, once they have left the shuffle."""
-    return folder / f"to-{receiver}"
-
-
-def store(folder: Location, receiver: int, pickled: Iterable[bytes]) -> None:
-    """Write all of an exchange's messages for one receiver as one file."""
-    with stored_path(folder, receiver).create() as file:
-        for piece in pickled:
-            file.write(piece)
+    def pieces(self) -> Iterator["Message"]:
+        """Cut a whole message into pieces of at most `PIECE` bytes."""
+        for offset in range(0, len(self.content) or 1, PIECE):
+            yield Message(*self[:-2], offset, self.content[offset : offset + PIECE])
 
 
-def unpickled(content: bytes) -> Iterator[Message]:
-    """The messages that were pickled one after another."""
-    stream = io.BytesIO(content)
-    while stream.tell() < len(content):
-        yield pickle.load(stream)
+def whole_messages(pieces: Iterable[Message]) -> Iterator[Message]:
+    """Put messages together from their pieces, which may come in any order."""
+    contents: dict[tuple, dict[int, bytes]] = defaultdict(dict)
+    for piece in pieces:
+        contents[piece[:-2]][piece.offset] = piece.content
+    while contents:
+        address, by_offset = contents.popitem()
+        yield Message._make((*address, 0, b"".join([by_offset[offset] for offset in sorted(by_offset)])))
 
 
-@dataclass(frozen=True)
-class Stage:
-    """A function for each index below `count`, and where its exchanges come from and go."""
+class Outbox:
+    """Collects what a task's indices send, until it is worth messages."""
 
-    name: str
-    call: bytes
-    """The function and its arguments, pickled."""
-    count: int
-    writes: frozenset[str]
-    brought: frozenset[str]
-    stored: frozenset[str]
-    width: int
-    """No message goes to this index or a higher one."""
+    def __init__(self, tasks: int) -> None:
+        self._tasks = tasks
+        self._ready: list[Message] = []
+        self._waiting: dict[tuple, dict[int, Sections]] = defaultdict(dict)
+        """By sender, the sections that can share messages: those of one topic, number of receivers and shape."""
+        self._waiting_bytes = 0
 
-    def run(self, index: int, arrived: Iterable[Message]) -> list[Message]:
-        """Run one task. An error of the user's goes to the driver, and to the later stages, which then do nothing."""
-        task, failures = Task(self, index), []
-        for message in arrived:
-            if message.topic == FAILURE:
-                failures.append(message.content)
-            elif message.topic in self.brought:
-                task.inbox[message.topic, message.sender, message.section] = message.content
-        if not 0 <= index < self.count:
-            return []
-        if not failures:
-            token = _current.set(task)
-            try:
-                function, arguments = pickle.loads(self.call)
-                result = pickle.dumps(function(index, *arguments))
-                return [*task.outbox, Message(DRIVER, self.name, index, 0, result)]
-            except HyperACLError as error:
-                failures.append(pickle.dumps(error))
-            finally:
-                _current.reset(token)
-        told = [Message(to, FAILURE, index, 0, failures[0]) for to in range(self.width)]
-        return [*told, Message(DRIVER, self.name, index, 0, failures[0])]
+    def keep(self, topic: str, sender: int, section: Sections) -> None:
+        """Address one section to its sender, as section 0."""
+        self._ready.append(Message(sender % self._tasks, topic, sender, 0, (sender,), 0, section.to_bytes()))
 
+    def send(self, topic: str, sender: int, sections: Sections, receivers: int) -> None:
+        """Address section j to receiver j, and any section beyond the last receiver to all."""
+        if sections.nbytes >= PIECE * sections.count:  # sharing a message would only cost a copy
+            self._ready += self._messages(topic, receivers, {sender: sections})
+        else:
+            self._waiting[topic, receivers, sections.count, sections.types()][sender] = sections
+            self._waiting_bytes += sections.nbytes
 
-@dataclass
-class Task:
-    """The messages of one running task."""
+    def leaving(self, everything: bool) -> Iterator[Message]:
+        """Yield and forget the messages that need not wait for later senders, or all."""
+        while self._ready:
+            yield self._ready.pop()
+        if everything or self._waiting_bytes > MAX_HELD_BYTES:
+            self._waiting_bytes = 0
+            while self._waiting:
+                (topic, receivers, _, _), by_sender = self._waiting.popitem()
+                yield from self._messages(topic, receivers, by_sender)
 
-    stage: Stage
-    index: int
-    inbox: dict[tuple[str, int, int], bytes] = field(default_factory=dict)
-    outbox: list[Message] = field(default_factory=list)
-    loaded: set[str] = field(default_factory=set)
-
-    def send(self, folder: Location, number: int, receivers: Iterable[int], section: arrays.Section) -> None:
-        """Queue a section as number `number` of the exchange at `folder`, once for each of `receivers`."""
-        if folder.text not in self.stage.writes:
-            raise RuntimeError("Only the first stage that has an exchange among its arguments may write it.")
-        content = arrays.to_bytes(section)
-        self.outbox.extend(Message(to, folder.text, self.index, number, content) for to in receivers)
-
-    def reads(self, folder: Location) -> bool:
-        """Whether an exchange reaches this task as messages, and not as its senders' files."""
-        return folder.text in self.stage.brought or folder.text in self.stage.stored
-
-    def received(self, folder: Location, sender: int, number: int) -> dict[str, Any]:
-        """Return the arrays of section `number` that `sender` sent to this task in the exchange at `folder`."""
-        if folder.text in self.stage.stored and folder.text not in self.loaded:
-            with stored_path(folder, self.index).open() as file:
-                self.inbox |= {(m.topic, m.sender, m.section): m.content for m in unpickled(file.read())}
-            self.loaded.add(folder.text)
-        if (folder.text, sender, number) not in self.inbox:
-            raise RuntimeError(f"Section {number} of sender {sender} was not sent to task {self.index}.")
-        return arrays.from_bytes(self.inbox[folder.text, sender, number])
+    def _messages(self, topic: str, receivers: int, by_sender: dict[int, Sections]) -> Iterator[Message]:
+        """Yield one message for each receiver, or for each task where a section goes to all."""
+        senders = tuple(by_sender)
+        posted = list(by_sender.values())
+        for number in range(posted[0].count):
+            content = Sections.across(posted, number).to_bytes()
+            if number < receivers:
+                yield Message(number % self._tasks, topic, number, number, senders, 0, content)
+            else:
+                for task in range(min(self._tasks, receivers)):
+                    yield Message(task, topic, EVERY_INDEX, number, senders, 0, content)
 
 
-_current: ContextVar[Task | None] = ContextVar("task", default=None)
-_open: ContextVar[dict[tuple[str, int], Any] | None] = ContextVar("open files", default=None)
+class _OnDisk(NamedTuple):
+    """A piece whose content lies in an inbox's file."""
+
+    piece: Message
+    place: int
+    size: int
 
 
-def current() -> Task | None:
-    """The running task, unless its messages are files."""
-    return _current.get()
+class Inbox:
+    """Holds the pieces that a task was brought until their receiver's turn: in memory, or in a file without a name."""
+
+    def __init__(self, first_receiver: int) -> None:
+        self.current_receiver = first_receiver
+        """Its pieces are needed at once, so they always stay in memory."""
+        self._in_memory: dict[tuple[str, int], list[Message]] = defaultdict(list)
+        self._on_disk: dict[tuple[str, int], list[_OnDisk]] = defaultdict(list)
+        self._held_bytes = 0
+        self._file: IO[bytes] | None = None
+
+    def add(self, piece: Message) -> None:
+        """Hold a piece, unless its receiver has had its turn."""
+        key = piece.topic, piece.receiver
+        if piece.receiver in (self.current_receiver, EVERY_INDEX):
+            self._in_memory[key].append(piece)
+        elif piece.receiver < self.current_receiver:
+            return
+        elif self._held_bytes + len(piece.content) <= MAX_HELD_BYTES:
+            self._in_memory[key].append(piece)
+            self._held_bytes += len(piece.content)
+        else:
+            self._file = self._file or tempfile.TemporaryFile(dir=spark_folder())  # noqa: SIM115
+            self._on_disk[key].append(_OnDisk(piece._replace(content=b""), self._file.tell(), len(piece.content)))
+            self._file.write(piece.content)
+
+    def take(self, topic: str, receiver: int) -> Iterator[Message]:
+        """Return and forget the whole messages on a topic for one receiver."""
+        return whole_messages(self._pieces(topic, receiver))
+
+    def _pieces(self, topic: str, receiver: int) -> Iterator[Message]:
+        yield from self._in_memory.pop((topic, receiver), ())
+        if self._file:
+            self._file.flush()
+            for piece, place, size in self._on_disk.pop((topic, receiver), ()):
+                yield piece._replace(content=os.pread(self._file.fileno(), size, place))
+
+    def close(self) -> None:
+        """Free the file, if there is one."""
+        if self._file:
+            self._file.close()
 
 
-@contextlib.contextmanager
-def files_kept_open() -> Iterator[None]:
-    """For a run of tasks of one stage, which all read sections of the same files."""
-    token = _open.set({})
-    try:
-        yield
-    finally:
-        _open.reset(token)
+def store(folders: Mapping[str, Location], pieces: Iterable[Message]) -> None:
+    """Write the pieces on some topics to those topics' folders, as they are to leave the shuffle.
+
+    A task's file `to-N` is a pickle of its last pieces and of the names of the files with the others. Those names are
+    unique, and `to-N` is written last, so two tries that get the pieces in different orders do not mix.
+    """
+    held: dict[tuple[str, int], list[Message]] = defaultdict(list)
+    names: dict[tuple[str, int], list[str]] = defaultdict(list)
+    held_bytes = 0
+    for piece in pieces:
+        if piece.topic not in folders:
+            continue
+        held[piece.topic, piece.task].append(piece)
+        held_bytes += len(piece.content)
+        if held_bytes > MAX_HELD_BYTES:
+            for (topic, task), own in held.items():
+                if own:
+                    names[topic, task].append(uuid.uuid4().hex)
+                    _write(folders[topic] / names[topic, task][-1], own, [])
+                    own.clear()
+            held_bytes = 0
+    for (topic, task), own in held.items():
+        _write(folders[topic] / f"to-{task}", own, names[topic, task])
 
 
-def from_file(folder: Location, sender: int, section: int) -> dict[str, Any]:
-    """One section of an exchange whose messages are files."""
-    opened = _open.get()
-    if opened is None or not section or not folder.on_local_disk or len(opened) >= MOST_OPEN_FILES:
-        return arrays.read(folder / sender, section)
-    if (folder.text, sender) not in opened:
-        with (folder / sender).open() as file:  # the mapping outlives the descriptor
-            opened[folder.text, sender] = arrays.opened(file.read_buffer())
-    return arrays.section_of(opened[folder.text, sender], section)
+def _write(path: Location, pieces: list[Message], other_files: list[str]) -> None:
+    with path.create() as file:
+        file.write(pickle.dumps((pieces, other_files), pickle.HIGHEST_PROTOCOL))
+
+
+def stored(folder: Location, task: int) -> Iterator[Message]:
+    """Yield the pieces that `store` wrote to a folder for one task."""
+    names = [f"to-{task}"]
+    while names:
+        with (folder / names.pop()).open() as file:
+            pieces, other_files = pickle.loads(file.read_buffer())
+        names += other_files
+        yield from pieces

@@ -12,7 +12,7 @@ from ..progress import step
 from ..readers import Rows
 from ..storage.arrays import to_numpy
 from ..storage.locations import Location
-from . import executors, messages, workers
+from . import executors, message_files, workers
 from .local_runner import LocalRunner
 from .routes.by_frames import ByFrames
 from .routes.by_rdds import ByRdds
@@ -20,7 +20,7 @@ from .routes.route import checked
 from .runner import BatchTask, Runner, T
 from .session import is_connect, is_on_this_host
 
-MOST_DRIVER_ROWS = 2_000_000
+MAX_DRIVER_ROWS = 2_000_000
 """The most records or seeds that the driver works on alone, where the executors cannot reach the output."""
 VOLUMES = "/Volumes/"
 """On Databricks the tasks of RDDs may be denied access to what lies here."""
@@ -37,7 +37,8 @@ class SparkRunner(Runner):
         self._has_rdds = not is_connect(spark) and not any(probe.text.startswith(VOLUMES) for probe in probes)
         self.probes = probes
         self.on_this_host = is_on_this_host(spark)
-        super().__init__(ByRdds(spark.sparkContext) if self._has_rdds else ByFrames(spark), exchange)
+        route = ByRdds(spark.sparkContext, self.slots) if self._has_rdds else ByFrames(spark, self.slots)
+        super().__init__(route, exchange)
 
     def check_executors(self) -> None:
         """Run a first job, which raises `NotSharedError` if the executors cannot use the probes."""
@@ -128,8 +129,8 @@ class DriverAlone(InDriver):
         for (pickled,) in frame.mapInArrow(partial(_after, convert, _pickled), "batch binary").toLocalIterator():
             batch = pickle.loads(pickled)
             count += len(batch)
-            if count > MOST_DRIVER_ROWS:
-                raise HyperACLError(f"{self._refusal} The driver alone takes no more than {MOST_DRIVER_ROWS:,} rows.")
+            if count > MAX_DRIVER_ROWS:
+                raise HyperACLError(f"{self._refusal} The driver alone takes no more than {MAX_DRIVER_ROWS:,} rows.")
             yield batch
 
 
@@ -144,7 +145,7 @@ def _pickled(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     for batch in batches:
         yield pa.RecordBatch.from_arrays([pa.array([pickle.dumps(batch)], pa.binary())], ["batch"])
         count += len(batch)
-        if count > MOST_DRIVER_ROWS:
+        if count > MAX_DRIVER_ROWS:
             return
 
 
@@ -156,7 +157,7 @@ def _indices(batches: Iterable[pa.RecordBatch]) -> Iterator[int]:
 
 def _each(task: Callable[..., T], arguments: tuple, indices: Iterable[int]) -> Iterator[tuple[int, T]]:
     """Run the task for each index, and yield the index with its result."""
-    with messages.files_kept_open():
+    with message_files.kept_open():
         for index in indices:
             yield index, task(index, *arguments)
             pa.default_memory_pool().release_unused()

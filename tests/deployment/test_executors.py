@@ -80,7 +80,7 @@ def test_the_driver_works_alone_on_a_small_input_if_the_executors_cannot_see_the
         spark.read.parquet(f"{result.path}/clusters").collect()
     )
 
-    monkeypatch.setattr(spark_runner, "MOST_DRIVER_ROWS", 5)
+    monkeypatch.setattr(spark_runner, "MAX_DRIVER_ROWS", 5)
     with pytest.raises(
         hacl.HyperACLError, match=r"cannot see .* storage that all machines share.* no more than 5 rows"
     ):

@@ -11,7 +11,8 @@ from hyperacl_spark.options import Options
 from hyperacl_spark.preparation.components import strong
 from hyperacl_spark.preparation.stationary import coarse_correction, krylov, large_components, multigrid, over_blocks
 from hyperacl_spark.progress import Step
-from hyperacl_spark.spark import messages, sizing
+from hyperacl_spark.spark import sizing
+from hyperacl_spark.spark.exchange import Exchange
 from hyperacl_spark.spark.local_runner import LocalRunner
 
 SIZE, GROUP = 480, 12
@@ -98,18 +99,17 @@ def test_the_coarse_walk_has_the_flows_between_the_groups(tmp_path, monkeypatch)
 
 
 def test_a_walk_that_mixes_fast_is_not_coarsened_and_sends_four_bytes_a_sum(tmp_path, monkeypatch):
-    def send(task, folder, number, receivers, section):
-        if "row" in section and number < 2:
-            sent.append((len(section["row"]), section["value"].dtype.itemsize))
-        return real(task, folder, number, receivers, section)
+    def post_runs(exchange, sender, cuts, to_all=None, **columns):
+        sent.append([(name, array.dtype.itemsize) for name, array in columns.items()])
+        return real(exchange, sender, cuts, to_all, **columns)
 
-    sent, real, random = [], messages.Task.send, np.random.default_rng(0)
+    sent, real, random = [], Exchange.post_runs, np.random.default_rng(0)
     tail, head, weight = np.repeat(np.arange(200), 40), random.integers(200, size=8000), random.lognormal(size=8000)
     monkeypatch.setattr(over_blocks.BlockIteration, "coarsen", None)
-    monkeypatch.setattr(messages.Task, "send", send)
+    monkeypatch.setattr(Exchange, "post_runs", post_runs)
     walk = solved(pa.table({"src": tail, "dst": head, "weight": weight}), tmp_path)
     assert distance(walk, eliminated(chances(tail, head, weight))) < 1e-10
-    assert walk.summary["phi"]["rounds"] < 30 and sent.count((0, 4)) >= 4 * (walk.summary["phi"]["rounds"] - 7)
+    assert walk.summary["phi"]["rounds"] < 30 and sent.count([("value", 4)]) >= 2 * (walk.summary["phi"]["rounds"] - 7)
 
 
 def test_progress_estimates_the_rounds_left():

@@ -38,7 +38,7 @@ def test_messages_in_place_of_files(tmp_path, kind, plan, method):
 
 @pytest.mark.end_to_end
 def test_sparks_shuffle_gives_the_very_walk_that_files_give(spark, tmp_path, monkeypatch):
-    monkeypatch.setattr(by_rdds, "MOST_STAGES", 10)  # so that what is wanted is stored several times
+    monkeypatch.setattr(by_rdds, "MAX_STAGES", 10)  # so that what is wanted is stored several times
     records, options = table(case("hypergraph", 1)[0]), {"blocks": 2, "plan": "partitioned", "phi_tolerance": 1e-3}
     found = prepare(records, tmp_path / "shuffle", SparkRunner(spark, exchange="shuffle"), **options)
     assert found.summary["phi"]["method"].startswith("distributed")

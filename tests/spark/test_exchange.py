@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 import pytest
+from test_messages import exchange_at_random
 
 from hyperacl_spark.errors import HyperACLError
 from hyperacl_spark.spark.exchange import Exchange, discard
@@ -22,12 +23,12 @@ pytestmark = pytest.mark.end_to_end
 
 @pytest.fixture(params=["files", "memory", "shuffle", "frames"])
 def runner(request, spark, monkeypatch):
-    monkeypatch.setattr(by_rdds, "MOST_STAGES", 3)
-    monkeypatch.setattr(by_frames, "MOST_STAGES", 3)
+    monkeypatch.setattr(by_rdds, "MAX_STAGES", 3)
+    monkeypatch.setattr(by_frames, "MAX_STAGES", 3)
     exchange = "files" if request.param == "files" else "shuffle"
     runner = LocalRunner(exchange=exchange) if request.param == "memory" else SparkRunner(spark, exchange=exchange)
     if request.param == "frames":
-        vars(runner)["_route"] = by_frames.ByFrames(spark)
+        vars(runner)["_route"] = by_frames.ByFrames(spark, lambda: 2)
     return runner
 
 
@@ -67,6 +68,26 @@ def test_all_ways_of_sending(runner, tmp_path):
     assert turned == [0, 1, 2]
     discard(state, back)
     assert not list(tmp_path.iterdir())
+
+
+def test_tasks_that_serve_several_indices(runner, tmp_path):
+    exchange_at_random(runner, tmp_path, senders=7, receivers=5, longest=PIECE // 8)
+
+
+@pytest.mark.classic
+def test_the_tasks_of_a_stage_follow_the_slots(spark, tmp_path):
+    spark.sparkContext.setJobGroup(tmp_path.name, "")
+    exchange_at_random(SparkRunner(spark, exchange="shuffle"), tmp_path, senders=40, receivers=40, longest=3)
+    spark.sparkContext.setLocalProperty("spark.jobGroup.id", None)
+    tracker = spark.sparkContext.statusTracker()
+    jobs = map(tracker.getJobInfo, tracker.getJobIdsForGroup(tmp_path.name))
+    assert max(tracker.getStageInfo(stage).numTasks for job in jobs for stage in job.stageIds) == 3
+
+
+def test_each_task_of_a_chain_of_frames_has_a_partition_of_its_own(spark):
+    keys = by_frames.ByFrames(spark, lambda: 5)._keys_for(5)
+    rows = spark.createDataFrame([(key,) for key in keys], "key long").repartition(5, "key")
+    assert dict(rows.selectExpr("spark_partition_id()", "key").collect()) == dict(enumerate(keys))
 
 
 def test_the_error_of_a_deferred_stage_reaches_the_driver(runner, tmp_path):
@@ -131,7 +152,7 @@ def test_what_the_last_stage_spends_is_never_stored(spark, tmp_path, monkeypatch
         return make(folder)
 
     runner, spent = SparkRunner(spark, exchange="shuffle"), Exchange.new(Location.of(tmp_path), 2)
-    vars(runner)["_route"], made, make = by_frames.ByFrames(spark), [], Location.make
+    vars(runner)["_route"], made, make = by_frames.ByFrames(spark, lambda: 2), [], Location.make
     monkeypatch.setattr(Location, "make", note)
     runner.defer(lambda index, sent: sent.keep(index, -index), 2, spent)
     assert runner.map(lambda index, sent: sent.kept(index), 2, spent, spent=[spent]) == [0, -1]

@@ -36,8 +36,8 @@ def on_a_laptop(monkeypatch):
         (Work("main.papers"), {}, "the catalog table main.papers"),
         (Work(PAPERS), {"vertex_weights": "s3a://bucket/weights.csv"}, "remote storage"),
         (Work(PAPERS, folders=(Location("hdfs:///out"),)), {}, "remote storage"),
-        (Work(PAPERS, streamed_bytes=choosing.MOST_STREAMED_BYTES), {}, "more than 1,024 MiB of data"),
-        (Work(labels={1: 2}, held_bytes=choosing.MOST_HELD_BYTES), {}, "more than 128 MiB of seeds, labels or members"),
+        (Work(PAPERS, streamed_bytes=choosing.MAX_STREAMED_BYTES), {}, "more than 1,024 MiB of data"),
+        (Work(labels={1: 2}, held_bytes=choosing.MAX_HELD_BYTES), {}, "more than 128 MiB of seeds, labels or members"),
     ],
 )
 def test_what_needs_spark(on_a_laptop, work, options, need):

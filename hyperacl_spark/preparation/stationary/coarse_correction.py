@@ -215,8 +215,9 @@ def _factors_below_top(
     index: int, members: Members, products: Products, weights: np.ndarray, sums: Exchange, factors: Exchange
 ) -> None:
     """As the owner of some groups, add up their surpluses and reply with their factors."""
-    scale, columns = members.files.read("scale", index)["scale"], products.columns("members", index) or []
+    scale = members.files.read("scale", index)["scale"]
+    column, cuts = products.columns("members", index)
     received = sums.gather(index)["sum"]
-    column, surplus = np.concatenate(columns), np.einsum("ij,j", received.reshape(-1, len(weights)), weights)
+    surplus = np.einsum("ij,j", received.reshape(-1, len(weights)), weights)
     factor = (scale * np.bincount(column, surplus, len(scale)))[column].astype(received.dtype)
-    factors.post_runs(index, starts([len(own) for own in columns]), factor=factor)
+    factors.post_runs(index, cuts, factor=factor)

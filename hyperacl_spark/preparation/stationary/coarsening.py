@@ -71,9 +71,8 @@ def _tell_labels(index: int, level: WalkLevel, side: int, label: np.ndarray, flo
     """Tell the labels of the rows of factor `side` to the blocks that lead to them. Heavy rows go to all, with flow."""
     label = label.astype(np.int32 if level.cuts[-1] < 2**31 else np.int64)
     heavy = level.products.walk.factor(level.factors[side], index).shape.own_heavy(index)[1]
-    columns = level.products.columns(level.factors[side - 1], index) or []
-    sections = [{"label": label[column], "flow": flow[:0]} for column in columns]
-    told.post(index, [*sections, {"label": label[heavy], "flow": flow[heavy]}])
+    column, cuts = level.products.columns(level.factors[side - 1], index)
+    told.post_runs(index, cuts, {"label": label[heavy], "flow": flow[heavy]}, label=label[column], flow=flow[:0])
 
 
 def _chances(m: Matrix, label: np.ndarray) -> Entries:

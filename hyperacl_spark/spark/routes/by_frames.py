@@ -1,113 +1,149 @@
 """Messages through the shuffle of DataFrames, for Spark Connect, which keeps nothing from one action to the next.
 
 The stages that wait become one chain of `mapInArrow` and shuffles. Messages that a later stage reads are passed along
-the chain. Its last link stores those that are still wanted, in one file for each receiver.
+the chain. If some are still wanted at its end, one more link stores them.
+
+A row is a `key` and a pickled `piece`. Spark chooses a row's partition by the hash of its key, so each task has a key
+that leads to a partition of its own. The driver's pieces go with those of task 0.
 """
 
 import pickle
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from functools import partial
-from itertools import groupby, islice
-from operator import itemgetter
+from itertools import islice
 
 import pyarrow as pa
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import SparkSession
 
 from ...storage.arrays import to_numpy
 from ...storage.locations import Location
 from .. import messages, workers
-from ..messages import DRIVER, FAILURE, PIECE, Message, Stage
-from .route import Route
+from ..messages import DRIVER, EVERY_INDEX, Message
+from ..stage import FAILURE, Report, Stage, Task
+from .route import Route, reports
 
-MOST_STAGES = 8
-"""In one chain. Each nests the plan three relations deeper, and protobuf refuses a deeply nested message."""
+MAX_STAGES = 8
+"""In one chain. Each nests the plan deeper, and protobuf refuses a deeply nested message."""
 ROWS_A_BATCH = 256
-COLUMNS = "receiver long, origin long, serial long, piece binary"
-NAMES = [column.split()[0] for column in COLUMNS.split(",")]
+"""So many pieces are at most 16 MiB."""
+COLUMNS = "key long, piece binary"
 WAKE = "wake"
-"""The topic of a message that only makes its receiver run."""
+"""The topic of a message that only makes its task run."""
+KEYS_TRIED_A_PARTITION = 32
+"""With so many, the chance that no key leads to some partition is e⁻³². That partition's task would share another."""
 
 
 class ByFrames(Route):
     """Runs the waiting stages as one chain of DataFrames."""
 
-    def __init__(self, spark: SparkSession) -> None:
-        super().__init__()
+    def __init__(self, spark: SparkSession, slots: Callable[[], int | None]) -> None:
+        super().__init__(slots)
         self._spark = spark
+        self._keys: dict[int, list[int]] = {1: [0]}
+        """By the number of partitions, a key for each."""
 
     def make_room(self) -> None:
-        """Run the waiting stages if there are `MOST_STAGES` of them, so that the query plan grows no deeper."""
-        if len(self.waiting) >= MOST_STAGES:
+        """Run the waiting stages if there are `MAX_STAGES` of them, so that the query plan grows no deeper."""
+        if len(self.waiting) >= MAX_STAGES:
             self.finish()
 
-    def run(self, stages: list[Stage]) -> Iterable[Message]:
-        """Run the stages in one Spark action, store the messages still needed, and return those for the driver."""
-        kept = [known for known in self.carried.values() if known.wanted and not known.stored]
+    def run(self, stages: list[Stage]) -> list[tuple[str, Report]]:
+        kept = self.unstored()
         folders = {known.folder.text: known.folder.make() for known in kept}
-        frame = self._spark.range(0, stages[0].count, 1, stages[0].count)
-        width = max(max(stage.width, stage.count) for stage in stages)
-        for at, stage in enumerate(stages):
-            later = stages[at + 1 :]
-            wanted = {FAILURE, *folders}.union(*(one.brought for one in later))
-            link = partial(_link, stage, wanted, later[0].count if later else 0)
-            frame = _shuffled(frame.mapInArrow(link, COLUMNS), width)
-        rows = frame.mapInArrow(partial(_end, folders), "message binary").collect()
+        keys = self._keys_for(max(stage.addressed_tasks for stage in stages))
+        frame = self._spark.range(0, stages[0].tasks, 1, stages[0].tasks)
+        for place, stage in enumerate(stages):
+            later = stages[place + 1 :]
+            wanted = set(folders).union(*(one.brought | {FAILURE} for one in later))
+            link = _Link(stage, wanted, later[0].tasks if later else 0, keys)
+            frame = frame.mapInArrow(link.run, COLUMNS)
+            if later or folders:
+                frame = frame.repartition(len(keys), "key")
+        if folders:
+            frame = frame.mapInArrow(partial(_store, folders), COLUMNS)
+        rows = frame.collect()
         for known in kept:
             known.stored = True
         self.tidy()
-        return [pickle.loads(row[0]) for row in rows]
+        return reports(Message._make(pickle.loads(row.piece)) for row in rows)
+
+    def _keys_for(self, partitions: int) -> list[int]:
+        """Return a key for each of so many partitions, which Spark is asked for once."""
+        if partitions not in self._keys:
+            tried = self._spark.range(0, KEYS_TRIED_A_PARTITION * partitions, 1, 1)
+            rows = tried.selectExpr(f"pmod(hash(id), {partitions}) AS partition", "id").collect()
+            found = {row.partition: row.id for row in rows}
+            self._keys[partitions] = [found.get(partition, 0) for partition in range(partitions)]
+        return self._keys[partitions]
 
 
-def _shuffled(frame: DataFrame, width: int) -> DataFrame:
-    """The rows of each receiver together and in order."""
-    return frame.repartition(2 * width, "receiver").sortWithinPartitions("receiver", "origin", "serial")
+@dataclass(frozen=True)
+class _Link:
+    """One stage of a chain."""
+
+    stage: Stage
+    wanted: set[str]
+    """The topics that go on along the chain, beside the reports."""
+    next_tasks: int
+    """Each of the next stage's tasks is sent an empty message, so that it runs even without other input."""
+    keys: list[int]
+
+    def run(self, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        """Run the tasks of a partition, and yield the rows that go on."""
+        yield from _rows(self._pieces_that_go_on(batches), self.keys)
+        workers.shorten_next_task()
+
+    def _pieces_that_go_on(self, batches: Iterable[pa.RecordBatch]) -> Iterator[Message]:
+        tasks: dict[int, Task] = {}
+        for piece in _pieces(batches):
+            if piece.task not in tasks:
+                tasks[piece.task] = Task(self.stage, piece.task)
+            tasks[piece.task].take(piece)
+            if self._goes_on(piece):
+                yield piece
+        for number, task in tasks.items():
+            for message in filter(self._goes_on, task.run()):
+                yield from message.pieces()
+            if 0 <= number < self.stage.tasks:
+                yield from map(_waking, range(number, self.next_tasks, self.stage.tasks))
+
+    def _goes_on(self, message: Message) -> bool:
+        return message.task == DRIVER or message.topic in self.wanted
 
 
-def _by_receiver(batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[int, list[Message]]]:
-    """Each receiver in a partition, with its messages put together from their pieces."""
-
-    def rows() -> Iterator[tuple[int, bytes]]:
-        for batch in batches:
-            pieces = batch.column(3).to_pylist() if batch.num_columns > 1 else [b""] * len(batch)
-            yield from zip(to_numpy(batch.column(0)).tolist(), pieces, strict=True)
-
-    for receiver, own in groupby(rows(), itemgetter(0)):
-        yield receiver, list(messages.unpickled(b"".join(piece for _, piece in own)))
+def _waking(task: int) -> Message:
+    return Message(task, WAKE, EVERY_INDEX, 0, (), 0, b"")
 
 
-def _pieces(sent: list[Message]) -> Iterator[tuple[int, bytes]]:
-    """Yield (receiver, bytes) for each chunk of each pickled message, emptying `sent` to free its memory."""
-    while sent:
-        to, content = sent[-1].to, pickle.dumps(sent.pop())
-        for at in range(0, len(content), PIECE):
-            yield to, content[at : at + PIECE]
+def _pieces(batches: Iterable[pa.RecordBatch]) -> Iterator[Message]:
+    """Yield the pieces in a partition. The rows that begin a chain have only the number of a task, which they wake."""
+    for batch in batches:
+        if batch.num_columns == 1:
+            yield from map(_waking, to_numpy(batch.column(0)).tolist())
+        else:
+            yield from (Message._make(pickle.loads(piece.as_buffer())) for piece in batch.column(1))
 
 
-def _link(stage: Stage, wanted: set[str], woken: int, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-    """Run a stage's tasks on their messages, and yield as rows the messages for the driver or of `wanted` topics.
-
-    Each of the next stage's `woken` tasks is also sent an empty message, so that it runs even without other input.
-    """
-    for index, arrived in _by_receiver(batches):
-        sent = [m for m in arrived + stage.run(index, arrived) if m.to == DRIVER or m.topic in wanted]
-        if 0 <= index < stage.count:
-            sent += [Message(to, WAKE, index, 0, b"") for to in range(index, woken, stage.count)]
-        rows = enumerate(_pieces(sent))
-        while batch := [(to, index, serial, piece) for serial, (to, piece) in islice(rows, ROWS_A_BATCH)]:
-            yield pa.RecordBatch.from_arrays(list(map(pa.array, zip(*batch, strict=True))), NAMES)
-    workers.shorten_next_task()
+def _rows(pieces: Iterator[Message], keys: list[int]) -> Iterator[pa.RecordBatch]:
+    """Yield pieces as batches of rows."""
+    while some := list(islice(pieces, ROWS_A_BATCH)):
+        key = pa.array([keys[max(piece.task, 0)] for piece in some], pa.int64())
+        pickled = pa.array([pickle.dumps(tuple(piece)) for piece in some], pa.binary())
+        yield pa.RecordBatch.from_arrays([key, pickled], ["key", "piece"])
 
 
-def _end(folders: dict[str, Location], batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-    """Yield the driver's messages, and store those of the exchanges that have `folders`."""
-    for receiver, arrived in _by_receiver(batches):
-        if receiver == DRIVER:
-            yield pa.RecordBatch.from_arrays([pa.array(map(pickle.dumps, arrived), pa.binary())], ["message"])
-            continue
-        by_topic = defaultdict(list)
-        for message in arrived:
-            by_topic[message.topic].append(message)
-        for topic in by_topic.keys() & folders.keys():
-            messages.store(folders[topic], receiver, map(pickle.dumps, by_topic[topic]))
+def _store(folders: dict[str, Location], batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    """Store a partition's pieces of the exchanges that have `folders`, and yield those for the driver."""
+    for_the_driver = []
+
+    def for_tasks() -> Iterator[Message]:
+        for piece in _pieces(batches):
+            if piece.task == DRIVER:
+                for_the_driver.append(piece)
+            else:
+                yield piece
+
+    messages.store(folders, for_tasks())
+    yield from _rows(iter(for_the_driver), [0])
     workers.shorten_next_task()

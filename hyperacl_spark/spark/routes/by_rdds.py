@@ -1,83 +1,89 @@
 """Messages through the shuffle of a classic session, where they stay from one job to the next.
 
-Each stage ends in one shuffle, whose partition 0 is the driver's and whose partition i + 1 is task i's. What a lost
+Each stage ends in one shuffle, whose partition 0 is the driver's and whose partition t + 1 is task t's. What a lost
 executor held, Spark computes again from the stages before. To bound that work and the executors' disks, the exchanges
 that are still wanted are now and then stored as a checkpoint, and all earlier shuffles are dropped.
 """
 
-import pickle
-from collections import defaultdict
-from collections.abc import Container, Iterable, Iterator
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
 from ...storage.locations import Location
 from .. import messages, workers
-from ..messages import DRIVER, FAILURE, PIECE, Message, Stage
-from .route import Route
+from ..messages import Message
+from ..stage import Report, Stage, Task
+from .route import Route, reports
 
-MOST_STAGES = 96
-MOST_BYTES_A_TASK = 2 << 30
-"""Between two checkpoints."""
-SENT = "sent"
-"""The topic under which a task tells the driver how many bytes it sent."""
+MAX_STAGES = 96
+"""Between two checkpoints: what Spark may have to compute again after it has lost an executor."""
+MAX_BYTES_AN_INDEX = 2 << 30
+"""What one block may send between two checkpoints, all of which stays on the executors' disks."""
+
+Pair = tuple[int, tuple]
+"""A row of a shuffle: its partition, and the fields of a piece. A plain tuple is pickled sooner than a named one."""
 
 
-class MessagePart(NamedTuple):
-    """A part of a message's content, which has `size` bytes in all."""
+class Shuffle(NamedTuple):
+    """The messages of one stage."""
 
-    message: Message
-    at: int
-    size: int
+    rdd: Any
+    partitions: int
 
 
 class ByRdds(Route):
     """Runs each stage as a map over the shuffles of the stages that it reads from."""
 
-    def __init__(self, context: Any) -> None:
-        super().__init__()
+    def __init__(self, context: Any, slots: Callable[[], int | None]) -> None:
+        super().__init__(slots)
         self._context = context
-        self._shuffles: dict[str, tuple[Any, int]] = {}
-        """By stage: its messages, and the number of partitions that they lie in."""
-        self._sent: dict[int, int] = defaultdict(int)
+        self._shuffles: dict[str, Shuffle] = {}
+        """By the name of the stage."""
+        self._bytes_an_index = 0
+        """Sent since the last checkpoint."""
 
-    def run(self, stages: list[Stage]) -> Iterable[Message]:
-        """Run the stages as RDDs joined by shuffles, and return the messages for the driver."""
-        alike = defaultdict(list)
+    def run(self, stages: list[Stage]) -> list[tuple[str, Report]]:
+        names_by_partitions = defaultdict(list)
         for stage in stages:
-            sources = {self.carried[topic].writer for topic in stage.brought}
-            if sources:
-                tasks = self._together(sources, stage.count + 1).mapPartitionsWithIndex(partial(_serve, stage, -1))
-            else:
-                tasks = self._context.parallelize([], stage.count).mapPartitionsWithIndex(partial(_serve, stage, 0))
-            parts = max(stage.width, stage.count) + 1
-            self._shuffles[stage.name] = tasks.partitionBy(parts, int), parts
-            alike[parts].append(stage.name)
-        told = [m for names in alike.values() for m in self._context.runJob(self._together(names), _values, [0])]
-        for message in told:
-            if message.topic == SENT:
-                self._sent[message.sender] += message.section
+            partitions = stage.addressed_tasks + 1
+            self._shuffles[stage.name] = Shuffle(self._mapped(stage).partitionBy(partitions, int), partitions)
+            names_by_partitions[partitions].append(stage.name)
+        found = []
+        for names in names_by_partitions.values():
+            found += reports(self._context.runJob(self._together(names), _pieces_for_the_driver, [0]))
+        most_sent: Counter[str] = Counter()
+        for name, report in found:
+            most_sent[name] = max(most_sent[name], report.bytes_an_index)
+        self._bytes_an_index += most_sent.total()
         self.tidy()
-        return told
+        return found
 
-    def _together(self, names: Iterable[str], fewest: int = 0) -> Any:
-        """Some stages' messages. Spark unites RDDs of one partitioner partition by partition, without moving them."""
+    def _mapped(self, stage: Stage) -> Any:
+        """Return the RDD of all that a stage's tasks send."""
+        sources = {self.carried[topic].writer for topic in stage.brought}
+        if not sources:
+            return self._context.parallelize([], stage.tasks).mapPartitionsWithIndex(partial(_serve, stage, 0))
+        return self._together(sources, stage.tasks + 1).mapPartitionsWithIndex(partial(_serve, stage, 1))
+
+    def _together(self, names: Iterable[str], fewest_partitions: int = 0) -> Any:
+        """Return some stages' messages. Spark unites RDDs of one partitioner by partition, without moving them."""
         shuffles = [self._shuffles[name] for name in sorted(names)]
-        parts = max(fewest, *(own for _, own in shuffles))
-        rdds = [rdd if own == parts else rdd.partitionBy(parts, int) for rdd, own in shuffles]
-        united = rdds[0] if len(rdds) == 1 else self._context.union(rdds)
-        if united.getNumPartitions() != parts:
+        partitions = max(fewest_partitions, *(shuffle.partitions for shuffle in shuffles))
+        rdds = [rdd if own == partitions else rdd.partitionBy(partitions, int) for rdd, own in shuffles]
+        if len(rdds) == 1:
+            return rdds[0]
+        united = self._context.union(rdds)
+        if united.getNumPartitions() != partitions:
             raise RuntimeError("This Spark does not unite shuffles by partition. Give --exchange files.")
         return united
 
     def make_room(self) -> None:
         """If too many stages or bytes have accumulated, run the waiting stages and store the messages still needed."""
-        stages = len(self._shuffles) + len(self.waiting)
-        if stages < MOST_STAGES and max(self._sent.values(), default=0) < MOST_BYTES_A_TASK:
+        if len(self._shuffles) + len(self.waiting) < MAX_STAGES and self._bytes_an_index < MAX_BYTES_AN_INDEX:
             return
         self.finish()
-        kept = [known for known in self.carried.values() if known.wanted and not known.stored]
-        if kept:
+        if kept := self.unstored():
             folders = {known.folder.text: known.folder.make() for known in kept}
             self._together({known.writer for known in kept}).foreachPartition(partial(_store, folders))
         for known in kept:
@@ -85,17 +91,19 @@ class ByRdds(Route):
         self.tidy()
 
     def tidy(self) -> None:
-        """While any shuffle is wanted, all that it was computed from must stay."""
-        if any(known.wanted and not known.stored for known in self.carried.values()):
+        """Drop the shuffles if none is wanted. While any is, all that it was computed from must stay."""
+        if self.unstored():
             return
-        _drop([rdd for rdd, _ in self._shuffles.values()])
+        _drop([shuffle.rdd for shuffle in self._shuffles.values()])
         self._shuffles.clear()
-        self._sent.clear()
+        self._bytes_an_index = 0
         self.forget_unwanted()
 
 
 def _drop(shuffles: list[Any]) -> None:
-    """Spark follows every path back from an RDD, and their number doubles with each round, until it meets one that is
+    """Delete the files of some shuffles.
+
+    Spark follows every path back from an RDD, and their number doubles with each round, until it meets one that is
     marked to persist. So all are marked meanwhile. Nothing is computed.
     """
     for rdd in shuffles:
@@ -106,44 +114,25 @@ def _drop(shuffles: list[Any]) -> None:
         rdd.unpersist()
 
 
-def _serve(stage: Stage, offset: int, partition: int, pairs: Iterable[tuple[int, MessagePart]]) -> Iterator[tuple]:
-    """Run a stage's task on a partition's messages, and yield what it sends in pieces, by partition."""
-    sent = stage.run(partition + offset, _joined(pairs, {*stage.brought, FAILURE}))
-    if sent:
-        sent.append(Message(DRIVER, SENT, partition + offset, sum(len(message.content) for message in sent), b""))
+def _pieces(pairs: Iterable[Pair]) -> Iterator[Message]:
+    return (Message._make(fields) for _, fields in pairs)
+
+
+def _serve(stage: Stage, first_partition: int, partition: int, pairs: Iterable[Pair]) -> Iterator[Pair]:
+    """Run the task of a partition, where task 0 has `first_partition`, and yield what it sends in pieces."""
+    task = Task(stage, partition - first_partition)
+    for piece in _pieces(pairs):
+        task.take(piece)
+    for message in task.run():
+        for piece in message.pieces():
+            yield piece.task + 1, tuple(piece)
     workers.shorten_next_task()
-    sent.sort(key=lambda message: len(message.content))
-    while sent:  # the largest first: pyspark packs up to 1,000 pieces in a row, and ever more after small ones
-        to, topic, sender, section, content = sent.pop()
-        for at in range(0, len(content) or 1, PIECE):
-            yield to + 1, MessagePart(Message(to, topic, sender, section, content[at : at + PIECE]), at, len(content))
 
 
-def _joined(pairs: Iterable[tuple[int, MessagePart]], topics: Container[str] | None = None) -> Iterator[Message]:
-    """The messages on some topics, or on all, from their pieces in any order."""
-    large: dict[tuple, Any] = {}
-    for _, (message, at, size) in pairs:
-        if topics is not None and message.topic not in topics:
-            continue
-        if size <= PIECE:
-            yield message
-            continue
-        if message[:-1] not in large:
-            large[message[:-1]] = message._replace(content=bytearray(size))  # type: ignore[arg-type]
-        large[message[:-1]].content[at : at + PIECE] = message.content
-    yield from large.values()
-
-
-def _values(pairs: Iterable[tuple[int, MessagePart]]) -> list[Message]:
-    """The whole messages of the driver's partition."""
+def _pieces_for_the_driver(pairs: Iterable[Pair]) -> list[Message]:
     workers.shorten_next_task()
-    return list(_joined(pairs))
+    return list(_pieces(pairs))
 
 
-def _store(folders: dict[str, Location], pairs: Iterable[tuple[int, MessagePart]]) -> None:
-    """Write a partition's messages of some exchanges to their folders."""
-    by_file = defaultdict(list)
-    for message in _joined(pairs, folders):
-        by_file[message.topic, message.to].append(message)
-    for (topic, to), held in by_file.items():
-        messages.store(folders[topic], to, map(pickle.dumps, held))
+def _store(folders: dict[str, Location], pairs: Iterable[Pair]) -> None:
+    messages.store(folders, _pieces(pairs))

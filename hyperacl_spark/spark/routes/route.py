@@ -3,15 +3,21 @@
 import pickle
 import uuid
 import weakref
+from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from ...errors import HyperACLError
 from ...storage.locations import Location
 from ..exchange import Exchange
-from ..messages import DRIVER, Message, Stage
+from ..messages import Message, whole_messages
+from ..stage import Report, Stage, Task
+
+TASKS_WITHOUT_SLOTS = 64
+"""The most tasks of a stage where the session does not tell its slots. Each costs about 20 ms where slots are fewer."""
 
 
 @dataclass
@@ -24,7 +30,7 @@ class Carried:
     writer: str
     removed: bool = False
     stored: bool = False
-    """Its messages lie in its folder, in one file for each receiver."""
+    """Its messages lie in its folder, as `messages.store` wrote them."""
 
     @property
     def wanted(self) -> bool:
@@ -32,45 +38,60 @@ class Carried:
         return not self.removed and self.exchange() is not None
 
 
-class Route:
-    """Stages are added, and wait until `finish` runs them together."""
+class Route(ABC):
+    """Stages are added, and wait until `finish` runs them together. `slots` tells how many tasks run at once."""
 
-    def __init__(self) -> None:
+    def __init__(self, slots: Callable[[], int | None]) -> None:
         self.carried: dict[str, Carried] = {}
         self.waiting: list[tuple[Stage, list]] = []
+        self._count_slots = slots
+        self._slots = 0
 
     def add(self, call: bytes, count: int, exchanges: Iterable[Exchange]) -> list:
-        """Returns the list that will hold the stage's results."""
+        """Add a stage, and return the list that will hold its results."""
         self.make_room()
-        name, width = uuid.uuid4().hex, 0
-        writes, brought, stored = set[str](), set[str](), set[str]()
+        if not self.carried and not self.waiting:  # only now may the indices be dealt out anew, if the cluster grew
+            self._slots = self._count_slots() or TASKS_WITHOUT_SLOTS
+        name = uuid.uuid4().hex
+        width = count
+        writes = set()
+        brought: set[str] = set()
+        stored: set[str] = set()
         for exchange in exchanges:
             topic = exchange.folder.text
             if not exchange.releases:
                 self.carried[topic] = Carried(exchange.folder, weakref.ref(exchange), name)
-                exchange.releases.append(lambda known=self.carried[topic]: self._release(known))  # type: ignore[misc]
+                exchange.releases.append(partial(self._release, self.carried[topic]))
                 writes.add(topic)
                 width = max(width, exchange.senders, exchange.receivers)
             elif topic in self.carried and not self.carried[topic].removed:
                 (stored if self.carried[topic].stored else brought).add(topic)
-        stage = Stage(name, call, count, frozenset(writes), frozenset(brought), frozenset(stored), width)
-        self.waiting.append((stage, []))
-        return self.waiting[-1][1]
+        stage = Stage(name, call, count, self._slots, width, frozenset(writes), frozenset(brought), frozenset(stored))
+        results: list = []
+        self.waiting.append((stage, results))
+        return results
 
     def finish(self) -> None:
         """Run the stages that wait."""
-        waiting, self.waiting = self.waiting, []
+        waiting = self.waiting
+        self.waiting = []
         if not waiting:
             return
-        told = {(m.topic, m.sender): m.content for m in self.run([stage for stage, _ in waiting])}
+        by_stage: dict[str, dict[int, Any]] = defaultdict(dict)
+        for name, report in self.run([stage for stage, _ in waiting]):
+            by_stage[name] |= report.results
         for stage, results in waiting:
-            results.extend(checked([pickle.loads(told[stage.name, index]) for index in range(stage.count)]))
+            results.extend(checked([by_stage[stage.name][index] for index in range(stage.count)]))
 
-    def run(self, stages: list[Stage]) -> Iterable[Message]:
-        """Returns the messages to the driver."""
-        raise NotImplementedError
+    @abstractmethod
+    def run(self, stages: list[Stage]) -> Iterable[tuple[str, Report]]:
+        """Run some stages, and return each task's report with its stage's name."""
 
-    def make_room(self) -> None:
+    def unstored(self) -> list[Carried]:
+        """Return the exchanges that a later stage may read, and whose messages only the route holds."""
+        return [known for known in self.carried.values() if known.wanted and not known.stored]
+
+    def make_room(self) -> None:  # noqa: B027
         """Called before each new stage."""
 
     def tidy(self) -> None:
@@ -95,28 +116,40 @@ class Route:
 class InMemory(Route):
     """For tasks that run in the driver's process."""
 
-    def __init__(self) -> None:
-        super().__init__()
-        self._held: dict[str, dict[int, list[Message]]] = {}
+    def __init__(self, tasks: int = 1) -> None:
+        super().__init__(lambda: tasks)
+        self._held: dict[str, list[Message]] = {}
 
-    def run(self, stages: list[Stage]) -> Iterable[Message]:
-        """Run the stages' tasks one by one in this process, and yield the messages for the driver."""
+    def run(self, stages: list[Stage]) -> Iterator[tuple[str, Report]]:
         for stage in stages:
-            self._held |= {topic: defaultdict(list) for topic in stage.writes}
-            for index in range(stage.count):
-                sent = stage.run(index, (m for topic in stage.brought for m in self._held[topic][index]))
-                for message in sent:
-                    if message.to == DRIVER:
-                        checked([pickle.loads(message.content)])
-                        yield message
-                    elif message.topic in stage.writes:
-                        self._held[message.topic][message.to].append(message)
+            self._held |= {topic: [] for topic in stage.writes}
+            for number in range(stage.tasks):
+                yield stage.name, self._run_task(stage, number)
         self.tidy()
+
+    def _run_task(self, stage: Stage, number: int) -> Report:
+        """Run one task, hold what it sends, and return its report. Raise its error of the user's, if it has one."""
+        task = Task(stage, number)
+        for topic in stage.brought:
+            for message in self._held[topic]:
+                if message.task == number:
+                    task.take(message)
+        *sent, last = task.run()
+        ((_, report),) = reports([last])
+        checked(list(report.results.values()))
+        for message in sent:
+            self._held[message.topic].append(message)
+        return report
 
     def tidy(self) -> None:
         """Free the messages of exchanges that are no longer needed."""
         self.forget_unwanted()
         self._held = {topic: held for topic, held in self._held.items() if topic in self.carried}
+
+
+def reports(pieces: Iterable[Message]) -> list[tuple[str, Report]]:
+    """Return the reports in the pieces for the driver, each with its stage's name."""
+    return [(message.topic, pickle.loads(message.content)) for message in whole_messages(pieces)]
 
 
 def checked(results: list[Any]) -> list[Any]:
