@@ -7,6 +7,7 @@ from samples import clusters_of
 
 import hyperacl_spark as hacl
 from hyperacl_spark import pipeline
+from hyperacl_spark.plans import choice
 from hyperacl_spark.spark import choosing, executors, frames, spark_runner
 from hyperacl_spark.spark.session import session
 from hyperacl_spark.storage.locations import Location
@@ -95,6 +96,19 @@ def test_no_rdd_is_used_on_a_volume(spark, tmp_path, monkeypatch):
     seeds = spark.sql("SELECT 'left' AS seed_set, 'ann' AS vertex")
     result = walk.cluster_all(seeds, tmp_path / "out", plan="partitioned", exchange="shuffle", alpha=0.3, epsilon=0.1)
     assert clusters_of(result.path)["left"]["members"] == walk.cluster(["ann"], alpha=0.3, epsilon=0.1).members
+
+
+@pytest.mark.classic
+def test_transform_runs_no_job_on_a_cluster_however_large_the_walk(spark, tmp_path, monkeypatch):
+    walk = hacl.prepare(PAPERS, tmp_path / "walk")
+    monkeypatch.setattr(spark_runner, "is_on_this_host", lambda _: False)
+    monkeypatch.setattr(choice, "ALWAYS_FITS", 0)
+    scheduler = spark.sparkContext._jsc.sc().dagScheduler()
+    before = scheduler.numTotalJobs()
+    answered = walk.transform(spark.sql("SELECT array('fay') AS seeds"))
+    assert scheduler.numTotalJobs() == before
+    assert answered.first().members == walk.cluster("fay").members
+    assert scheduler.numTotalJobs() > before
 
 
 def test_a_missing_file_is_refused_before_spark_starts(tmp_path, monkeypatch):
