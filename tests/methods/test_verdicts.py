@@ -63,11 +63,38 @@ def test_a_forced_size_is_not_clear_against_the_evidence(groups):
     assert (groups.cluster(5).enrichment, groups.cluster(SPREAD, method="dip").p_value) == (None, None)
 
 
+def is_clear(size, expected_f1, ranks, linked=False, normalised_cut=0.1, volume=0.01):
+    """Judge a cluster by its held-out ranks, at a tiny p. Without ranks there is one seed."""
+    inside = sum(rank <= size - len(ranks) for rank in ranks)
+    found = verdicts.HeldOut(inside / len(ranks), 10.0, 1e-5) if ranks else None
+    return verdicts.is_clear(verdicts.Support(size, normalised_cut, volume, expected_f1), found, ranks, linked)
+
+
 def test_seeds_from_one_part_of_a_cluster_do_not_make_it_clear():
-    support = verdicts.Support(size=205, normalised_cut=0.03, volume=0.1, expected_f1=0.9, borderline=0)
-    found = verdicts.HeldOut(1.0, 10.0, 1e-5)
-    assert verdicts.is_clear(support, found, [3, 20, 90, 120, 180], linked=False)
-    assert not verdicts.is_clear(support, found, [3, 8, 12, 20, 30], linked=False)
+    assert is_clear(205, 0.95, [3, 20, 90, 120, 180])
+    assert not is_clear(205, 0.95, [3, 8, 12, 20, 30])
+    assert not is_clear(205, 0.95, [3, 8, 12, 20, 190])
+
+
+def test_a_few_seeds_vouch_for_a_small_cluster_more_than_for_a_large_one():
+    assert is_clear(45, 0.8, [4, 12, 20, 28, 900])
+    assert not is_clear(45, 0.7, [4, 12, 20, 28, 36])
+    assert not is_clear(405, 0.8, [40, 120, 200, 280, 360])
+
+
+def test_linked_seeds_need_more_than_a_clique_around_them():
+    assert is_clear(25, 0.8, [2, 6, 10, 14, 18], linked=True)
+    assert not is_clear(25, 0.95, [2, 6, 10, 14, 900], linked=True)
+    assert is_clear(25, 0.95, [2, 6, 10, 14, 900], linked=True, volume=0.1)
+    assert not is_clear(10, 0.8, [0, 1, 2, 3, 4], linked=True)
+    assert is_clear(10, 0.95, [0, 1, 2, 3, 4], linked=True)
+
+
+def test_one_seed_vouches_for_no_large_cluster_and_no_mere_clique():
+    assert is_clear(20, 0.95, [], volume=0.1)
+    assert is_clear(8, 0.75, [], normalised_cut=0.001)
+    assert not is_clear(20, 0.95, [])
+    assert not is_clear(200, 0.99, [], normalised_cut=0.001, volume=0.1)
 
 
 def test_a_stray_must_lie_farther_where_fewer_seeds_agree():
@@ -175,6 +202,16 @@ def test_no_large_cluster_is_without_a_held_out_seed(crowd, options):
     doubts = {(one.doubt, one.p_value <= 0.05) for one in found if one.verdict == "weak"}
     assert ("chance", False) in doubts and doubts <= {("chance", False), ("size", True)}
     assert all(one.doubt is None for one in found if one.verdict != "weak")
+
+
+def test_seeds_of_two_rings_get_a_small_cluster_that_says_it_may_be_chance(crowd):
+    found = {first: crowd.cluster([first, first + 200]) for first in range(0, 200, 20)}
+    without = {first: one for first, one in found.items() if one.held_out == 0}
+    assert len(without) >= 5
+    for first, one in without.items():
+        assert (one.verdict, one.doubt) == ("weak", "chance") and 6 <= one.size <= 32
+        in_rings = [vertex for vertex in one if vertex // 20 in (first // 20, first // 20 + 10)]
+        assert len(in_rings) >= 0.75 * one.size
 
 
 def test_a_tight_ring_that_holds_its_seeds_is_clear(crowd):

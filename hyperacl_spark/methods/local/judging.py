@@ -66,9 +66,13 @@ def judge(sizing: Sizing, choice: ChosenCut) -> JudgedCut:
         return _unsettled(sizing, choice, core, WEAK)._replace(is_core=True)
     if is_sure:
         return judged
-    wider = _up_to_first_seed(sizing, choice) if sizing.seed_count < verdicts.MANY_SEEDS else None
-    if wider is not None:
-        return _unsettled(sizing, choice, wider, WEAK)
+    if sizing.seed_count < verdicts.MANY_SEEDS and not is_apart:  # no held-out seed is inside
+        if (wider := _up_to_first_seed(sizing, choice)) is not None:
+            return _unsettled(sizing, choice, wider, WEAK)
+        if judged.size in verdicts.unproven_sizes(sizing.seed_count):
+            return judged
+        if (smaller := _best_small_cut(sizing, choice)) is not None:
+            return _unsettled(sizing, choice, smaller, WEAK)
     seeds_alone = min(int(choice.level.size.searchsorted(sizing.seed_count)), choice.point)
     return _unsettled(sizing, choice, seeds_alone, DIVIDED if is_apart else CHANCE)
 
@@ -124,6 +128,17 @@ def _up_to_first_seed(sizing: Sizing, choice: ChosenCut) -> int | None:
     return point if sizing.unbounded_f1(choice, point) >= verdicts.LIKELY_F1 else None
 
 
+def _best_small_cut(sizing: Sizing, choice: ChosenCut) -> int | None:
+    """Return the lowest point up to a choice whose size needs no held-out seed inside, if there is one."""
+    allowed = verdicts.unproven_sizes(sizing.seed_count)
+    first, end = choice.level.size[: choice.point + 1].searchsorted([allowed.start, allowed.stop])
+    normalised_cuts = choice.curve[0, first:end]
+    if not len(normalised_cuts):
+        return None
+    is_lowest = normalised_cuts <= normalised_cuts.min() * (1 + TIE)
+    return int(first + is_lowest.argmax())
+
+
 def _settled(sizing: Sizing, choice: ChosenCut) -> tuple[Level, int, Support]:
     """Let a cut's members settle. Returns the level with them ranked first, their point, and their support.
 
@@ -134,9 +149,9 @@ def _settled(sizing: Sizing, choice: ChosenCut) -> tuple[Level, int, Support]:
     size = int(level.size[choice.point])
     normalised_cut, volume = choice.curve[:, choice.point].tolist()
     outside_share = normalised_cut * volume
-    belongs, borderline = settle(levels.space.near, level.nodes, level.group, size, levels.forced, outside_share)
+    belongs, _ = settle(levels.space.near, level.nodes, level.group, size, levels.forced, outside_share)
     count = int(np.count_nonzero(belongs))
-    support = Support(size, normalised_cut, volume, _supported_f1(sizing, choice), borderline / max(count, 1))
+    support = Support(size, normalised_cut, volume, _supported_f1(sizing, choice))
     has_moved = count != size or not belongs[:size].all()
     if has_moved and normalised_cut > 0 and _may_settle(sizing, choice, count):
         order = level.order.at(np.flatnonzero(belongs)).followed_by(level.order)

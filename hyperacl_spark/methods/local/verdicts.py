@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.local.belief import APART
+from ...kernels.local.belief import APART, SCATTERED_SIZE
 from ...kernels.local.chance import EXPECTED, INSIDE, LOG_P
 from ..answers import SIGNIFICANT
 
@@ -27,24 +27,22 @@ CLEAR_CUT = 0.65
 """A clear cluster has at most this normalised cut."""
 CLEAR_HELD_OUT = 0.6
 """It holds at least this share of the held-out seeds."""
-CLEAR_F1 = 0.85
+CLEAR_SPREAD = 0.25
+"""Their mean rank is at least this share of it. Members at random have 0.5; less suggests a tighter group within."""
+CLEAR_F1 = 0.9
 """This expected F1 makes a cluster clear without other support."""
 SUPPORTED_F1 = 0.75
-"""This one is enough with a sharp boundary, or with linked seeds that all lie inside and span a small cluster."""
+"""This one is enough for a small cluster that its seeds vouch for, or that is all but cut off."""
 LIKELY_F1 = 0.6
-"""This one is enough if the seeds are not linked and all lie inside. Below it, a size is no more than a guess."""
-CROWDED = 0.2
-"""If all held-out seeds rank within this first share of the cluster, they may stand for a tighter group within it."""
-SPREAD = 0.5
-"""Linked seeds rank early wherever they were picked. They say something of the size if one ranks beyond this share."""
-LARGE_VOLUME = 0.06
-"""A cluster with this share of the volume is hardly a small part of a larger one."""
-SHARP_BORDERLINE = 0.1
-"""A boundary is sharp if at most so many vertices for each member are borderline, and the cluster is no clique."""
+"""Below this one, a size is no more than a guess."""
 SMALL_SIZE = 64
-"""A smaller cluster may be a mere clique within a larger one; and any few of its members may happen to be linked."""
+"""A cluster with fewer members is small: a few seeds are a fair sample of it, and a user can check all of it."""
+MIN_MEMBERS_A_SEED = 3
+"""A set with fewer is little more than the seeds, and says little beyond how they were picked."""
 SHARP_CUT = 0.002
-"""A small cluster that is cut off as tightly as this is no mere clique."""
+"""A cluster with at most this normalised cut is all but cut off."""
+LARGE_VOLUME = 0.06
+"""A cluster with this share of the volume is hardly a mere clique within a larger one."""
 
 STRAY_SIZES = 1.5
 """A stray ranks, held out, beyond at least so many cluster sizes."""
@@ -67,15 +65,13 @@ class HeldOut(NamedTuple):
 
 
 class Support(NamedTuple):
-    """What the curve and settling say of a cluster."""
+    """What the curve says of a cluster."""
 
     size: int
     normalised_cut: float
     volume: float
     """Its share of the universe."""
     expected_f1: float
-    borderline: float
-    """How many vertices were close to the threshold of settling, for each member."""
 
 
 def is_beyond_replacing(found: HeldOut, seeds: int) -> bool:
@@ -91,34 +87,46 @@ def richest_core(tests: np.ndarray) -> int | None:
     return int(np.where(rich, tests[LOG_P], 0).argmin()) if rich.any() else None
 
 
+def unproven_sizes(seeds: int) -> range:
+    """Return the sizes at which a cut that holds none of a few held-out seeds is still offered.
+
+    So few seeds give no evidence against a small cluster. It has at most the size of a class that is no cluster.
+    """
+    return range(MIN_MEMBERS_A_SEED * seeds, min(SCATTERED_SIZE * seeds + 1, SMALL_SIZE))
+
+
 def is_clear(support: Support, found: HeldOut | None, ranks: list[int], linked: bool) -> bool:
-    """Whether a user may act on a cluster. If no seed can be held out, `found` is None and there are no `ranks`."""
-    if support.normalised_cut > CLEAR_CUT:
+    """Whether a user may act on a cluster. If no seed can be held out, `found` is None and there are no `ranks`.
+
+    `linked` says that one step joins every seed to another, so that they may have been picked side by side.
+    """
+    if support.normalised_cut > CLEAR_CUT or support.expected_f1 < SUPPORTED_F1:
         return False
-    is_large = support.volume >= LARGE_VOLUME
+    if found is not None and not _seeds_agree(found, ranks, support.size):
+        return False
     is_small = support.size < SMALL_SIZE
-    is_no_clique = is_large or not is_small or support.normalised_cut <= SHARP_CUT
-    is_sharp = support.borderline <= SHARP_BORDERLINE and is_no_clique
+    is_likely = support.expected_f1 >= CLEAR_F1
+    is_no_clique = support.volume >= LARGE_VOLUME
+    if is_small and support.normalised_cut <= SHARP_CUT:
+        return True
     if found is None:
-        return is_sharp and support.expected_f1 >= SUPPORTED_F1
-
-    many = len(ranks) >= MANY_SEEDS
-    if found.p_value > (TINY_P_VALUE if many else SURE_P_VALUE) or found.held_out < CLEAR_HELD_OUT:
-        return False
-    if _all_rank_within(CROWDED, ranks, support.size):
-        return False
+        return is_small and is_likely and is_no_clique
+    if not linked:
+        return is_small or is_likely
     holds_all = found.held_out == 1 and found.p_value <= TINY_P_VALUE
-    if holds_all and not linked:
-        return support.expected_f1 >= LIKELY_F1
-    is_spanned = holds_all and is_small and not _all_rank_within(SPREAD, ranks, support.size)
-    if is_sharp or is_spanned:
-        return support.expected_f1 >= SUPPORTED_F1
-    return (many or is_large or not linked) and support.expected_f1 >= CLEAR_F1
+    if is_small and holds_all and support.size >= MIN_MEMBERS_A_SEED * len(ranks):
+        return True
+    return is_likely and (holds_all or is_no_clique or len(ranks) >= MANY_SEEDS)
 
 
-def _all_rank_within(share: float, ranks: list[int], size: int) -> bool:
-    """Whether all held-out seeds rank within a first share of the members that are no seeds."""
-    return all(0 <= rank < share * (size - len(ranks)) - 1 for rank in ranks)
+def _seeds_agree(found: HeldOut, ranks: list[int], size: int) -> bool:
+    """Whether most held-out seeds lie in a cluster, surely by more than chance, and not just in its first part."""
+    max_p_value = TINY_P_VALUE if len(ranks) >= MANY_SEEDS else SURE_P_VALUE
+    if found.p_value > max_p_value or found.held_out < CLEAR_HELD_OUT:
+        return False
+    others = max(size - len(ranks), 1)
+    places = [rank + 1 if 0 <= rank < others else others for rank in ranks]  # a seed outside counts as the last
+    return sum(places) / len(places) >= CLEAR_SPREAD * others
 
 
 def stray_places(ranks: list[int], size: int, universe: int) -> list[int]:
