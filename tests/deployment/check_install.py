@@ -1,8 +1,6 @@
 """make test-install: the committed tree, installed as a new user would, each time in a new environment elsewhere."""
 
 import os
-import re
-import shlex
 import subprocess
 import sys
 import zipfile
@@ -10,6 +8,7 @@ from pathlib import Path
 
 import pyspark
 import pytest
+from manual import blocks, commands, copy_examples
 from samples import clusters_of
 
 ROOT = Path(__file__).parents[2]
@@ -41,15 +40,14 @@ def assert_nothing_was_compiled(folder):
 
 def run_the_readme(folder):
     """Run its Python, and its commands but for those that need a cluster."""
-    readme = (ROOT / "README.md").read_text()
-    blocks = re.findall(r"^```(\w+)\n(.*?)^```", readme, re.DOTALL | re.MULTILINE)
-    printed = run(folder, "env/bin/python", "-c", "".join(code for language, code in blocks if language == "python"))
-    shown = next(code for language, code in blocks if language == "text")
+    readme = blocks("README.md")
+    printed = run(folder, "env/bin/python", "-c", "".join(code for language, code in readme if language == "python"))
+    shown = next(code for language, code in readme if language == "text")
     assert [line for line in shown.splitlines() if line not in printed] == []
-    (folder / "papers.csv").write_text("edge,vertex\n1,ann\n1,bo\n1,cy\n2,cy\n2,di\n3,di\n3,eve\n3,fay\n")
-    (folder / "seeds.csv").write_text("seed_set,vertex\nleft,ann\n")
-    for line in re.findall(r"^hyperacl (?!.*--master)(.*)", readme.replace("\\\n", ""), re.MULTILINE):
-        run(folder, "env/bin/hyperacl", *shlex.split(line, comments=True))
+    copy_examples(folder)
+    for program, *arguments in commands("README.md"):
+        if program == "hyperacl":
+            run(folder, "env/bin/hyperacl", *arguments)
     assert clusters_of(folder / "out")["left"]["status"] == "ok"
 
 
@@ -65,21 +63,28 @@ def test_the_readme_and_the_demo_beside_old_libraries_without_compiling(tmp_path
     assert_nothing_was_compiled(tmp_path)
 
 
-def test_a_packed_environment_on_separate_executors(tmp_path):
+def test_the_manuals_first_run_in_a_packed_environment_on_separate_executors(tmp_path):
     built = wheel(tmp_path, "provided")
     with zipfile.ZipFile(built) as archive:
         metadata = archive.read(next(name for name in archive.namelist() if name.endswith("METADATA"))).decode()
     assert not [
         line for line in metadata.splitlines() if line.startswith("Requires-Dist: pyspark") and "extra" not in line
     ]
-    install(tmp_path, built, "venv-pack")
-    run(tmp_path, "env/bin/hyperacl", "--version")
-    run(tmp_path, "env/bin/venv-pack", "-q", "-p", "env", "-o", "env.tar.gz", "--compress-level", "1")
-    run(tmp_path, Path(sys.executable).with_name("hyperacl"), "generate", "--output", "data")
-    submit = [Path(sys.executable).with_name("spark-submit"), "--master", "local-cluster[2,1,1024]"]
-    submit += ["--archives", "env.tar.gz#packed", "--conf", "spark.log.level=WARN", "source/jobs/run.py"]
-    submit += ["--input", "data/incidences", "--seeds", "data/seeds", "--output", "out"]
-    pythons = {"PYSPARK_DRIVER_PYTHON": str(tmp_path / "env/bin/python"), "PYSPARK_PYTHON": "./packed/bin/python"}
-    run(tmp_path, *submit, SPARK_HOME=pyspark.__path__[0], **pythons)
+    programs = Path(sys.executable).parent
+    run(tmp_path, programs / "hyperacl", "generate", "--output", "data")
+    script = next(code for language, code in blocks("docs/deployment.md") if language == "sh")
+    here = {
+        "'.[hdfs]'": f"'{built}[hdfs]'",  # the same clone, which is then compiled only once
+        "yarn": "'local-cluster[2,1,1024]'",
+        "hdfs:///data/papers": f"{tmp_path}/data/incidences",
+        "seeds.csv": f"{tmp_path}/data/seeds",
+        "hdfs:///user/me/out": f"{tmp_path}/out",
+    }
+    for shown, used in here.items():
+        assert shown in script
+        script = script.replace(shown, used)
+    path = f"{programs}{os.pathsep}{os.environ['PATH']}"
+    run(tmp_path, "bash", "-ec", f"cd source\n{script}", PATH=path, SPARK_HOME=pyspark.__path__[0])
+    run(tmp_path, "source/env/bin/hyperacl", "--version")
     assert [row["status"] for row in clusters_of(tmp_path / "out").values()] == ["ok"] * 50
     assert_nothing_was_compiled(tmp_path)
