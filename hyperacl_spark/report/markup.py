@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from ..errors import counted
 from ..results.names import Names
 from .axes import one_line
 from .theme import LIGHT_VARIABLES
@@ -38,6 +39,8 @@ background:var(--paper)}
 .hyperacl .facts td{overflow-wrap:anywhere}
 .hyperacl .number{text-align:right}
 .hyperacl .warning{background:var(--warning);border-left:3px solid var(--orange);padding:6px 12px}
+.hyperacl .folded{border:0;margin:8px 0;padding:0}
+.hyperacl .folded summary{display:list-item;color:var(--muted);cursor:pointer}
 .hyperacl .ids code{display:inline-block;font-size:12px;color:inherit;background:var(--member);border-radius:4px;
 padding:0 5px;margin:1px 0;white-space:pre-wrap;overflow-wrap:anywhere}
 .hyperacl .ids small,.hyperacl .ids [data-ties]::after{color:var(--muted);font:11px system-ui,sans-serif;
@@ -108,6 +111,14 @@ def warnings(sentences: Sequence[str]) -> str:
     more = len(sentences) - MAX_WARNINGS
     listed = "".join(paragraph(sentence, "warning") for sentence in sentences[:MAX_WARNINGS])
     return listed + (paragraph(f"And {more:,} more warnings.") if more > 0 else "")
+
+
+def input_notes(sentences: Sequence[str]) -> str:
+    """Return the warnings of a walk's preparation, folded into one line, as they were shown when they arose."""
+    if not sentences:
+        return ""
+    summary = f"{counted(len(sentences), 'note')} on the input"
+    return f'<details class="folded"><summary>{summary}</summary>{warnings(sentences)}</details>'
 
 
 def id_and_name(vertex: Any, names: Names | None) -> list[str]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from ..errors import counted
+from ..errors import HyperACLError, counted
 from ..methods.answers import CHANCE, OK
 from ..results.advice import STATUS_ADVICE
 from ..results.names import Names
@@ -17,56 +17,86 @@ from .markup import number
 from .svg import inline_svg
 
 SHOWN_MEMBERS = 60
+"""A notebook lists this many members of a cluster, which fill a few lines."""
 SHOWN_SEEDS = 5
+"""A warning names this many seeds, so that it stays one sentence."""
 SHOWN_ROWS = 10
+"""A notebook shows this many rows of a result, which need no scrolling."""
 NUMERIC = ("size", "conductance", "cut", "volume", "alpha")
 CHANCE_COLUMNS = ("enrichment", "p_value")
 SHOWN_NEARBY = 20
+"""This many nearest outsiders are listed: fewer than the members, which matter more."""
 NEARBY_CAPTION = "Nearest outsiders, in the order of rank, with their ties to members."
+SWEEP_INCHES = (5.6, 2.6)
+"""The sweep curve is low, so that it fits on one screen with the members."""
 Row = Mapping[str, Any]
 
 
 def cluster_html(
     row: Row, curve: Curve, members: pa.Table, names: Names | None = None, nearby: pa.Table | None = None
 ) -> str:
-    """Return a notebook's view of one cluster: its figures, warnings, sweep curve, members and nearest outsiders."""
+    """Return a notebook's view of one cluster. Its size, verdict and members lead, and its sweep curve comes last."""
     warnings = markup.warnings(cluster_warnings(row, names))
     if not row["size"]:
         return markup.notebook_html("Cluster", warnings)
-    picture = inline_svg(partial(plot_sweep, curve, row), "Sweep curve", (5.6, 2.6))
-    named = {"verdict": verdicts.kind_of(row).label} if row.get("verdict") else {}
-    named |= {name: number(row[name], name) for name in NUMERIC + CHANCE_COLUMNS if row.get(name) is not None}
-    lists = vertex_list(members, SHOWN_MEMBERS, names) + nearby_list(nearby, names)
-    return markup.notebook_html("Cluster", markup.figures(named), warnings, picture, lists)
+    figures = {"size": number(row["size"])}
+    if row.get("verdict"):
+        figures["verdict"] = verdicts.kind_of(row).label
+    for name in NUMERIC + CHANCE_COLUMNS:
+        if row.get(name) is not None:
+            figures[name] = number(row[name], name)
+    return markup.notebook_html(
+        "Cluster",
+        markup.figures(figures),
+        vertex_list(members, SHOWN_MEMBERS, names),
+        warnings,
+        nearby_list(nearby, names),
+        inline_svg(partial(plot_sweep, curve, row), "Sweep curve", SWEEP_INCHES),
+    )
 
 
 def result_html(result: StoredResult) -> str:
-    """Return a notebook's view of a result: its means, its warnings and the first rows of `clusters`."""
+    """Return a notebook's view of a result: its means, its verdicts, the first rows of `clusters`, and its warnings."""
     if result.is_assignment:
         return _assignment_html(result)
-    about, rows = result.manifest, result.head("clusters", SHOWN_ROWS)
+    about = result.manifest
+    rows = result.head("clusters", SHOWN_ROWS)
     where = f"The first {len(rows):,} of {counted(about['seed_sets'], 'seed set')} in {result.folder}"
-    counts = ", ".join(f"{count:,} {kind.label}" for kind, count in verdicts.counts(about).items())
-    headline = result_figures(about) + (markup.paragraph(f"Verdicts: {counts}.") if counts else "")
-    pieces = markup.warnings(about["warnings"]), _clusters_table(rows), markup.paragraph(where)
-    return markup.notebook_html("Result", headline, *pieces)
+    headline = result_figures(about)
+    if counts := verdicts.counts(about):
+        listed = ", ".join(f"{count:,} {kind.label}" for kind, count in counts.items())
+        headline += markup.paragraph(f"Verdicts: {listed}.")
+    return markup.notebook_html(
+        "Result", headline, _clusters_table(rows), markup.paragraph(where), result_warnings(result)
+    )
 
 
 def _assignment_html(result: StoredResult) -> str:
-    """Return a notebook's view of an assignment: its counts, its warnings and the first rows of `classes`."""
+    """Return a notebook's view of an assignment: its counts, the first rows of `classes`, and its warnings."""
     about = result.manifest
     rows = result.head("classes", SHOWN_ROWS)
     counts = {name: number(about[name]) for name in ("classes", "seeds", "assigned", "unassigned")}
     headline = markup.figures(counts | {"mean share": f"{about['mean_share']:.2f}"})
     table = markup.table(["label", "seeds", "size"], ["seeds", "size"], rows)
     where = f"The first {len(rows):,} of {counted(about['classes'], 'class', 'classes')} in {result.folder}"
-    return markup.notebook_html("Result", headline, markup.warnings(about["warnings"]), table, markup.paragraph(where))
+    return markup.notebook_html("Result", headline, table, markup.paragraph(where), result_warnings(result))
+
+
+def result_warnings(result: StoredResult) -> str:
+    """Return the warnings of a run, and then those that it took over from its walk, which are folded away."""
+    try:
+        of_walk = result.walk().manifest["warnings"]
+    except HyperACLError:  # without the walk the two kinds cannot be told apart, so all are shown
+        of_walk = []
+    of_run = [warning for warning in result.manifest["warnings"] if warning not in of_walk]
+    return markup.warnings(of_run) + markup.input_notes(of_walk)
 
 
 def walk_html(about: Row, path: str) -> str:
     """Return a notebook's view of a walk, from its manifest `about` and its folder."""
-    pieces = markup.figures(walk_counts(about)), markup.warnings(about["warnings"])
-    return markup.notebook_html("Walk", *pieces, markup.facts(walk_facts(about) | {"folder": path}))
+    figures = markup.figures(walk_counts(about))
+    facts = markup.facts(walk_facts(about) | {"folder": path})
+    return markup.notebook_html("Walk", figures, facts, markup.input_notes(about["warnings"]))
 
 
 def vertex_list(rows: pa.Table, count: int, names: Names | None, kind: str = "ids") -> str:

@@ -329,7 +329,7 @@ def test_merged_clusters_include_the_largest_and_are_linked_or_said_to_be_absent
 
 
 def test_a_link_to_a_card_opens_it_and_the_card_leads_back(whole, visit):
-    key = visit(whole).locator("details:not([open])").first.get_attribute("id").removeprefix("card-")
+    key = visit(whole).locator("details[id]:not([open])").first.get_attribute("id").removeprefix("card-")
     page = visit(whole, f"#card-{key}")
     card = page.locator(f"#card-{key}[open]")
     for _ in range(2):
@@ -342,7 +342,7 @@ def test_a_link_to_a_card_opens_it_and_the_card_leads_back(whole, visit):
 
 def test_a_drawn_vertex_tells_its_name_by_mouse_keyboard_and_touch(stored, whole, visit):
     page = visit(whole, has_touch=True)
-    card = page.locator("details").first
+    card = page.locator("details[id]").first
     seed = card.locator("summary bdi").text_content()
     assert card.locator(".verdict").text_content().startswith("weak"), "a weak cluster beyond the first is drawn"
     by_keys = set(read_by_keys(page, card.locator("svg").first))

@@ -197,6 +197,31 @@ def test_notebook_displays_keep_ids_as_text(result):
     assert set(of_cluster.texts["code"]) == set(ODD) and of_cluster.pictures("Sweep") == 1
 
 
+def test_notes_on_the_input_are_folded_and_those_on_the_run_are_not(result, report, copy):
+    walk = hacl.Walk.open(result.path)
+    of_run = [warning for warning in result.warnings if warning not in walk.warnings]
+    assert len(walk.warnings) == 1 and of_run
+    fold = re.compile('<details class="folded">.*?</details>')
+    for text, shown in (
+        (walk._repr_html_(), []),
+        (result._repr_html_(), of_run),
+        (report.read_text(encoding="utf-8"), of_run),
+    ):
+        assert Page(fold.search(text)[0]).texts == {"summary": ["1 note on the input"], "p": walk.warnings}
+        unfolded = Page(fold.sub("", text)).texts.get("p", [])
+        assert [warning for warning in result.warnings if warning in unfolded] == shown
+
+    shutil.rmtree(copy / "walk")
+    text = hacl.Result.open(copy)._repr_html_()
+    assert not fold.search(text) and set(result.warnings) <= set(Page(text).texts["p"])
+
+
+def test_a_cluster_in_a_notebook_leads_with_size_verdict_and_members(result):
+    page = Page(hacl.Walk.open(result.path).cluster("<b>")._repr_html_())
+    assert page.texts["span"][:2] == ["size", "verdict"]
+    assert page.tags.index("code") < page.tags.index("svg")
+
+
 def test_the_scatter_has_a_point_for_each_cluster(result):
     *ok, other = (points.get_offsets().tolist() for points in result.plot_sizes(Figure().add_subplot()).collections)
     rows = [row for row in samples.rows_of(result.path, "clusters") if row["size"]]

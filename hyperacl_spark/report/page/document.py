@@ -101,7 +101,7 @@ def _page_html(result: StoredResult, names: Names | None, evaluation: Evaluation
 
 def _sections(result: StoredResult, contents: RowContents, evaluation: EvaluationScores | None) -> Iterator[str]:
     """Yield the HTML of the page's sections, and add what the rows of their tables open to to `contents`."""
-    warnings = result.manifest["warnings"] + (evaluation.warnings if evaluation else [])
+    warnings = list(evaluation.warnings) if evaluation else []
     walk = None
     try:
         walk = result.walk()
@@ -120,7 +120,7 @@ def _sections(result: StoredResult, contents: RowContents, evaluation: Evaluatio
         named = {f"mean {name}": f"{mean:.3f}" for name, mean in means.items()}
         yield markup.figures({"scored against labels": markup.number(evaluation.seed_sets)} | named)
     yield _verdict_summary(about)
-    yield markup.warnings(warnings)
+    yield markup.warnings(warnings) + summaries.result_warnings(result)
     yield from sizes_section(result, chosen, contents.names)
     yield from listing.merged_section(result, chosen.merged, contents, edges)
     yield from listing.seed_sets_section(result, chosen, contents, edges)
