@@ -6,6 +6,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+MAX_RANGE_WITH_FINE_TICKS = 200
+"""A logarithmic axis that spans a larger factor has ticks only at powers of ten, as more would collide."""
+
+
 class Tooltip(NamedTuple):
     """Holds the text that the report shows when the pointer is near the point (x, y) of a picture."""
 
@@ -40,7 +44,8 @@ def format_size_axis(ax: "Axes", logarithmic: bool) -> None:
     if logarithmic or ax.get_xscale() == "log":
         ax.set_xscale("log")
         low, high = ax.dataLim.intervalx
-        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 200 * low else (1,)))
+        multiples = (1, 2, 5) if high < MAX_RANGE_WITH_FINE_TICKS * low else (1,)
+        ax.xaxis.set_major_locator(ticker.LogLocator(subs=multiples))
         ax.xaxis.set_minor_formatter(ticker.NullFormatter())
     else:
         ax.xaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))

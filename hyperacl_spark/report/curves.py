@@ -12,9 +12,13 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MAX_POINTS = 1000
+"""A longer curve is thinned, as a picture has fewer pixels across."""
 MAX_TOOLTIPS = 60
+"""A curve has about this many tooltips, which lie a few pixels apart."""
 MAX_LINEAR_SIZE = 1000
+"""A longer sweep gets a logarithmic axis, on which small clusters can still be seen."""
 LEGEND_ABOVE: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "frameon": False, "borderaxespad": 0}
+"""These arguments put the legend over the axes, where it hides no curve."""
 Curve = Mapping[str, np.ndarray]
 
 
@@ -23,10 +27,12 @@ def plot_sweep(curve: Curve, row: Mapping[str, Any], ax: "Axes | None", tips: li
     ax = axes_or_new(ax)
     if not row["size"]:
         return say_instead(ax, row["status"])
-    colour, on_curve = _plot_line(ax, curve, "size", "conductance", row), _index_on_curve(curve, row) is not None
+    colour = _plot_line(ax, curve, "size", "conductance", row)
+    on_curve = _index_on_curve(curve, row) is not None
     label = f"{row['size']:,} members, Φ = {row['conductance']:.3g}"
     _plot_marker(ax, row["size"], row["conductance"], "o" if on_curve else "D", colour, _with_alpha(label, row))
-    format_size_axis(ax, curve["size"][-1] > max(MAX_LINEAR_SIZE, 10 * curve["size"][0]))
+    spans_a_decade = curve["size"][-1] > 10 * curve["size"][0]
+    format_size_axis(ax, logarithmic=spans_a_decade and curve["size"][-1] > MAX_LINEAR_SIZE)
     ax.set_ylabel("conductance Φ")
     ax.set_ylim(0, max(ax.dataLim.y1, 0.01) * 1.06)
     ax.legend(**LEGEND_ABOVE)
@@ -46,7 +52,8 @@ def plot_lovasz_simonovits(
     spread = 1 - (row.get("residual") or 0)  # a search that stops early holds less than all the mass
     ax.axline((0, 0), slope=spread, color=GREY, linestyle="--", linewidth=1)
     from_origin = {name: np.concatenate([[0], values]) for name, values in curve.items()}
-    colour, point = _plot_line(ax, from_origin, "volume", "mass", row), _index_on_curve(curve, row)
+    colour = _plot_line(ax, from_origin, "volume", "mass", row)
+    point = _index_on_curve(curve, row)
     label = f"volume {row['volume']:.3g}"
     if point is None:  # the curve does not tell this set's mass
         ax.axvline(row["volume"], color=colour, linestyle=":", label=_with_alpha(label, row))
@@ -63,7 +70,7 @@ def plot_lovasz_simonovits(
 
 def _index_on_curve(curve: Curve, row: Mapping[str, Any]) -> int | None:
     """Return the index of the curve's point that is the cluster, or None if the cluster is no prefix of the sweep."""
-    same = (curve["size"] == row["size"]) & np.isclose(curve["conductance"], row["conductance"], 1e-9, 1e-15)
+    same = (curve["size"] == row["size"]) & np.isclose(curve["conductance"], row["conductance"], rtol=1e-9, atol=1e-15)
     return int(same.argmax()) if same.any() else None
 
 
@@ -95,9 +102,10 @@ def _thinned_indices(conductance: np.ndarray, chosen: int, most: int) -> np.ndar
     count = len(conductance)
     if count <= most:
         return np.arange(count)
-    half = most // 2
-    cuts = np.unique(np.concatenate([np.geomspace(1, count, half), np.linspace(0, count, half)]).astype(np.int64))
-    lowest = [
-        first + np.argmin(stretch) for first, stretch in zip(cuts, np.split(conductance, cuts[1:-1]), strict=False)
-    ]
+    # Half the cuts are spaced for a logarithmic axis, and half for a linear one.
+    geometric = np.geomspace(1, count, most // 2)
+    linear = np.linspace(0, count, most // 2)
+    cuts = np.unique(np.concatenate([geometric, linear]).astype(np.int64))
+    stretches = np.split(conductance, cuts[1:-1])
+    lowest = [first + np.argmin(stretch) for first, stretch in zip(cuts, stretches, strict=False)]
     return np.unique([*lowest, chosen, count - 1])

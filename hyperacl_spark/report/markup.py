@@ -12,10 +12,15 @@ from .axes import one_line
 from .theme import LIGHT_VARIABLES
 
 MAX_CELL_LENGTH = 60
+"""A notebook's cell is cut to this many characters, so that one long id does not widen the table."""
 MAX_ID_LENGTH = 200
+"""An id or a name is cut to this many characters, which leaves titles and addresses whole."""
 MAX_TEXT_LENGTH = 5000
+"""Any other text is cut to this many characters, which bounds the page whatever a manifest holds."""
 MAX_WARNINGS = 50
+"""Further warnings are only counted, which bounds the page too."""
 FORMATS = dict.fromkeys(("held_out", "precision", "recall", "f1"), ".2f") | {"enrichment": ",.1f", "p_value": ".2g"}
+"""These columns are not shown to four digits, as fewer say all that they can."""
 FLAG = re.compile(r"(?<![\w-])--[a-z][a-z-]{1,24}(?![\w-])")
 """This matches a flag such as --size-hint. A longer word is no flag, and may need to break on a narrow screen."""
 STYLE = """
@@ -64,9 +69,13 @@ def prose(sentence: Any) -> str:
 
 def number(value: float | None, column: str = "") -> str:
     """Format a value as FORMATS says for its column; else an integer with commas and a float to four digits."""
-    if value is not None and column in FORMATS:
+    if value is None:
+        return "–"
+    if column in FORMATS:
         return format(value, FORMATS[column])
-    return "–" if value is None else f"{value:,}" if isinstance(value, int) else f"{value:#.4g}" if value else "0"
+    if isinstance(value, int):
+        return f"{value:,}"
+    return f"{value:#.4g}" if value else "0"
 
 
 def percent(share: float) -> str:
@@ -100,9 +109,14 @@ def table(columns: Sequence[str], numeric: Sequence[str], rows: Iterable[Mapping
 
     def line(row: Mapping[str, Any]) -> str:
         """Return the cells of one row."""
-        return "".join(cell("td", name, number(row[name], name) if name in numeric else row[name]) for name in columns)
+        cells = []
+        for name in columns:
+            value = number(row[name], name) if name in numeric else row[name]
+            cells.append(cell("td", name, value))
+        return "".join(cells)
 
-    head, body = "".join(cell("th", name, name) for name in columns), "".join(f"<tr>{line(row)}</tr>" for row in rows)
+    head = "".join(cell("th", name, name) for name in columns)
+    body = "".join(f"<tr>{line(row)}</tr>" for row in rows)
     return f'<div class="rows"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
 
 
@@ -123,9 +137,8 @@ def input_notes(sentences: Sequence[str]) -> str:
 
 def id_and_name(vertex: Any, names: Names | None) -> list[str]:
     """Return a vertex's id and, if it has one, its name, as plain text that is not yet escaped."""
-    return [
-        one_line(part, MAX_ID_LENGTH) for part in (vertex, names.get(vertex) if names else None) if part is not None
-    ]
+    name = names.get(vertex) if names else None
+    return [one_line(part, MAX_ID_LENGTH) for part in (vertex, name) if part is not None]
 
 
 def vertex_label(vertex: Any, names: Names | None) -> str:
@@ -141,9 +154,15 @@ def vertex_tags(rows: Sequence[Mapping[str, Any]], names: Names | None) -> str:
 
     def tag(parts: list[str], row: Mapping[str, Any]) -> str:
         """Return the box of one vertex, given its escaped id and name."""
-        attributes = " class=seed" * bool(row.get("is_seed")) + f' title="{parts[0]}"' * (len(parts) > 1)
-        attributes += f" data-ties={row['ties']:d}" if "ties" in row else ""
-        beside = f" <small>{parts[0]}</small>" if len(parts) > 1 and uses[parts[1]] > 1 else ""
+        is_named = len(parts) > 1
+        attributes = ""
+        if row.get("is_seed"):
+            attributes += " class=seed"
+        if is_named:
+            attributes += f' title="{parts[0]}"'
+        if "ties" in row:
+            attributes += f" data-ties={row['ties']:d}"
+        beside = f" <small>{parts[0]}</small>" if is_named and uses[parts[1]] > 1 else ""
         return f"<code{attributes}>{parts[-1]}{beside}</code>"
 
     return " ".join(map(tag, listed, rows))

@@ -19,7 +19,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MAX_POINTS = 1000
-GRID = (48, 24)
+"""More clusters are counted on a grid, as their points would hide each other and swell the page."""
+GRID_COLUMNS = 48
+"""The grid has up to this many ranges of size, each wide enough to point at."""
+GRID_ROWS = 24
+"""It has half as many ranges of conductance, as the plot is wider than high."""
 NOT_OK = "another status"
 LEGEND_BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
 LEGEND_ABOVE: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": 2, "columnspacing": 0.8}
@@ -32,19 +36,24 @@ def plot_sizes(
 ) -> "Axes":
     """Plot the size and conductance of all clusters. If they are counted on a grid, append its tooltips to `tips`."""
     ax = axes_or_new(ax)
-    count, corners = 0, []
+    count = 0
+    corners = []
     for points in _size_and_conductance(result):
         count += len(points)
         corners += [points.min(axis=0), points.max(axis=0)]
     if not count:
         return say_instead(ax, "no seed set has a cluster")
-    (smallest, _), (largest, highest) = np.min(corners, axis=0), np.max(corners, axis=0)
-    logarithmic, top = largest > 10 * smallest, max(highest, 0.01)
+    smallest, _ = np.min(corners, axis=0)
+    largest, highest = np.max(corners, axis=0)
+    logarithmic = largest > 10 * smallest
+    top = max(highest, 0.01)
     if count <= MAX_POINTS:
         _plot_points(ax, result.head("clusters", count, lambda batch: pc.greater(batch.column("size"), 0)))
     else:
-        sizes = np.unique((np.geomspace if logarithmic else np.linspace)(smallest, largest + 1, GRID[0] + 1).round())
-        _plot_counts(ax, result, sizes - 0.5, np.linspace(0, top, GRID[1] + 1), [] if tips is None else tips)
+        spaced = np.geomspace if logarithmic else np.linspace
+        sizes = np.unique(spaced(smallest, largest + 1, GRID_COLUMNS + 1).round())
+        conductances = np.linspace(0, top, GRID_ROWS + 1)
+        _plot_counts(ax, result, sizes - 0.5, conductances, [] if tips is None else tips)
     if ax.get_legend_handles_labels()[1] != [OK]:
         position = LEGEND_ABOVE if legend_above else LEGEND_BESIDE
         ax.legend(title="clusters" if count > MAX_POINTS else None, frameon=False, handletextpad=0.3, **position)
@@ -114,15 +123,21 @@ def _plot_counts(ax: "Axes", result: StoredResult, xs: np.ndarray, ys: np.ndarra
     counts = np.zeros((len(xs) - 1, len(ys) - 1))
     for points in _size_and_conductance(result):
         counts += np.histogram2d(points[:, 0], points[:, 1], [xs, ys])[0]
+    # Each colour stands for a range of counts. If there are fewer ranges than colours, the darkest are used.
     bounds = np.unique(np.geomspace(1, counts.max() + 1, len(DENSITIES) + 1).round().astype(np.int64))
-    for low, end, colour in zip(bounds, bounds[1:], DENSITIES[len(DENSITIES) + 1 - len(bounds) :], strict=False):
+    colours = DENSITIES[len(DENSITIES) + 1 - len(bounds) :]
+    for low, end, colour in zip(bounds, bounds[1:], colours, strict=False):
         i, j = np.nonzero((counts >= low) & (counts < end))
         if len(i):
-            cells = np.stack([xs[np.add.outer(i, [0, 1, 1, 0])], ys[np.add.outer(j, [0, 0, 1, 1])]], axis=2)
+            corners_x = xs[np.add.outer(i, [0, 1, 1, 0])]
+            corners_y = ys[np.add.outer(j, [0, 0, 1, 1])]
+            cells = np.stack([corners_x, corners_y], axis=2)
             label = f"{low:,}" if end == low + 1 else f"{low:,} to {end - 1:,}"
             ax.add_patch(PathPatch(Path.make_compound_path_from_polys(cells), facecolor=colour, lw=0, label=label))
     for i, j in np.argwhere(counts):
-        sizes = " to ".join(dict.fromkeys(f"{size:,.0f}" for size in (xs[i] + 0.5, xs[i + 1] - 0.5)))
+        smallest = xs[i] + 0.5
+        largest = xs[i + 1] - 0.5
+        sizes = f"{smallest:,.0f}" if smallest == largest else f"{smallest:,.0f} to {largest:,.0f}"
         about = f"{counted(int(counts[i, j]), 'cluster')}\nsize {sizes}, Φ {ys[j]:.2g} to {ys[j + 1]:.2g}"
         tips.append(Tooltip(xs[i : i + 2].mean(), ys[j : j + 2].mean(), about))
     ax.autoscale_view()

@@ -110,7 +110,7 @@ def nearby_list(nearby: pa.Table | None, names: Names | None) -> str:
     return markup.paragraph(NEARBY_CAPTION) + vertex_list(nearby, SHOWN_NEARBY, names, "ids nearby") if nearby else ""
 
 
-def cluster_warnings(row: Row, names: Names | None, most_seeds: int = SHOWN_SEEDS) -> list[str]:
+def cluster_warnings(row: Row, names: Names | None, max_seeds: int = SHOWN_SEEDS) -> list[str]:
     """Return plain sentences on a status other than ok, on the verdict `chance`, and on unknown and stray seeds."""
     sentences = []
     if row["status"] != OK:
@@ -118,7 +118,7 @@ def cluster_warnings(row: Row, names: Names | None, most_seeds: int = SHOWN_SEED
     if row.get("verdict") == CHANCE:
         sentences.append("No cluster around these seeds beats chance, so do not read these members as a group.")
     kinds = {"Unknown seeds": row["missing_seeds"], "Stray seeds": row.get("stray_seeds")}
-    return sentences + [f"{kind}: {_list_seeds(seeds, names, most_seeds)}." for kind, seeds in kinds.items() if seeds]
+    return sentences + [f"{kind}: {_list_seeds(seeds, names, max_seeds)}." for kind, seeds in kinds.items() if seeds]
 
 
 def question(row: Row, names: Names | None) -> str:
@@ -137,17 +137,21 @@ def _list_seeds(seeds: Sequence[Any], names: Names | None = None, most: int = SH
 
 def _clusters_table(rows: Sequence[Row]) -> str:
     """Return rows of `clusters` as a table, without the optional columns that are empty in all of them."""
-    numeric = [*NUMERIC, *(name for name in CHANCE_COLUMNS if any(row.get(name) is not None for row in rows))]
-    verdict, missing = ([name] * any(row.get(name) for row in rows) for name in ("verdict", "missing_seeds"))
-    worded = (
-        {
-            **row,
-            "verdict": verdicts.kind_of(row).label if row.get("verdict") else "–",
-            "missing_seeds": _list_seeds(row["missing_seeds"]),
-        }
-        for row in rows
-    )
-    return markup.table(["seed_set", "status", *verdict, *numeric, *missing], numeric, worded)
+
+    def filled(name: str) -> list[str]:
+        """Return the column in a list if a row has a value in it, and else an empty list."""
+        return [name] if any(row.get(name) for row in rows) else []
+
+    numeric = list(NUMERIC)
+    for name in CHANCE_COLUMNS:
+        if any(row.get(name) is not None for row in rows):
+            numeric.append(name)
+    columns = ["seed_set", "status", *filled("verdict"), *numeric, *filled("missing_seeds")]
+    worded = []
+    for row in rows:
+        verdict = verdicts.kind_of(row).label if row.get("verdict") else "–"
+        worded.append({**row, "verdict": verdict, "missing_seeds": _list_seeds(row["missing_seeds"])})
+    return markup.table(columns, numeric, worded)
 
 
 def result_figures(about: Row) -> str:
@@ -162,9 +166,14 @@ def result_figures(about: Row) -> str:
 
 def walk_counts(about: Row) -> dict[str, str]:
     """Return a walk's numbers of vertices, edges and components as text by caption, from its manifest."""
-    names = {"edges": "arcs"} if about["kind"] == "graph" else {"edges": "hyperedges", "incidences": "incidences"}
-    names = {"vertices": "vertices"} | names | {"components": "components"}
-    return {word: number(about[name]) for name, word in names.items()}
+    counts = {"vertices": about["vertices"]}
+    if about["kind"] == "graph":
+        counts["arcs"] = about["edges"]
+    else:
+        counts["hyperedges"] = about["edges"]
+        counts["incidences"] = about["incidences"]
+    counts["components"] = about["components"]
+    return {caption: number(count) for caption, count in counts.items()}
 
 
 def walk_facts(about: Row) -> dict[str, str]:

@@ -32,6 +32,9 @@ STYLE = {
 }
 FONTS = re.compile(r"'DejaVu Sans'[^;]*")
 POINTS_PER_INCH = 72
+"""matplotlib writes SVG in points, so at this resolution its pixels are the SVG's units."""
+MAX_PIXELS_PER_INCH = 108
+"""A picture grows with the page up to this scale, at which its text is about as large as the page's."""
 AXES_UNITS = 1000
 """A tooltip's position is given in whole thousandths of the axes, so pictures of several shapes can share it."""
 LONG_NUMBER = re.compile(r"(\.\d\d)\d+")
@@ -52,15 +55,15 @@ def inline_svg(
 
     text = io.StringIO()
     with style.context(["default", STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings(
-            "ignore", "Glyph .* missing|Matplotlib currently does not support"
-        )  # the browser draws text
+        # The browser draws the text, so it does not matter what matplotlib's fonts lack.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure = Figure(inches, dpi=POINTS_PER_INCH, layout="constrained")
         ax = figure.add_subplot()
         plot(ax)
         figure.savefig(text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     root = ElementTree.fromstring(text.getvalue())
-    _make_embeddable(root, "p" + hashlib.sha256((title + text.getvalue()).encode()).hexdigest()[:8])
+    digest = hashlib.sha256((title + text.getvalue()).encode()).hexdigest()
+    _make_embeddable(root, prefix="p" + digest[:8])
     left, bottom, width, height = ax.bbox.bounds
     root.attrib = {
         "data-axes": f"[{left:.1f},{inches[1] * POINTS_PER_INCH - bottom:.1f},{width:.1f},{height:.1f}]",
@@ -68,20 +71,29 @@ def inline_svg(
         "role": "img",
         "aria-label": title,
         "stroke-linejoin": "round",
-        "style": f"width:100%;max-width:{inches[0] * 108:.0f}px;height:auto",
+        "style": f"width:100%;max-width:{inches[0] * MAX_PIXELS_PER_INCH:.0f}px;height:auto",
     }
     picture = ElementTree.tostring(root, "unicode")
     if tips:
-        spots = (ax.transData + ax.transAxes.inverted()).transform([tip[:2] for tip in tips]) * AXES_UNITS
-        listed = [[round(x), round(y), *_said_by(tip)] for (x, y), tip in zip(spots.tolist(), tips, strict=True)]
-        data = html.escape(json.dumps(listed, ensure_ascii=False, separators=(",", ":")), quote=False)
-        picture = "<svg data-tips='" + data.replace("'", "&#39;") + "'" + picture.removeprefix("<svg")
+        picture = f"<svg data-tips='{_encoded_tips(ax, tips)}'" + picture.removeprefix("<svg")
     return picture
 
 
-def _said_by(tip: Tooltip) -> list[Any]:
-    """Return a tooltip's fields after x and y, without those that only a point for clusters has."""
-    return [tip.text, tip.clusters, tip.row] if tip.clusters else [tip.text]
+def _encoded_tips(ax: Any, tips: Sequence[Tooltip]) -> str:
+    """Return tooltips as JSON, escaped to stand in single quotes.
+
+    Each is [x, y, text], or [x, y, text, clusters, row] if its point stands for clusters.
+    """
+    data_to_axes = ax.transData + ax.transAxes.inverted()
+    places = data_to_axes.transform([(tip.x, tip.y) for tip in tips]) * AXES_UNITS
+    listed = []
+    for (x, y), tip in zip(places.tolist(), tips, strict=True):
+        fields: list[Any] = [round(x), round(y), tip.text]
+        if tip.clusters:
+            fields += [tip.clusters, tip.row]
+        listed.append(fields)
+    as_json = json.dumps(listed, ensure_ascii=False, separators=(",", ":"))
+    return html.escape(as_json, quote=False).replace("'", "&#39;")
 
 
 def _make_embeddable(root: ElementTree.Element, prefix: str) -> None:
@@ -98,7 +110,8 @@ def _make_embeddable(root: ElementTree.Element, prefix: str) -> None:
         if len(element):
             element.text = None
         element[:] = [child for child in element if not child.tag.endswith("}style")]
-        given, element.attrib = element.attrib, {}
+        given = element.attrib
+        element.attrib = {}
         for key, value in given.items():
             key = key.rpartition("}")[2]
             if key == "id":

@@ -26,8 +26,11 @@ from .selection import Row, Selection, rows_by
 from .terms import term
 
 OPEN_CARDS = 2
+"""The first cards of each group are unfolded, to show what the others hold."""
 SHOWN_MEMBERS = 40
+"""A card lists this many members. Its row of the table has more."""
 PICTURE_INCHES = (3.9, 3.6)
+"""At this width and height, a card's three pictures fit side by side."""
 
 
 def drawings_section(
@@ -37,7 +40,9 @@ def drawings_section(
     by_place = {row["place"]: row for row in chosen.rows}
     groups = {"Outliers and doubtful clusters": [by_place[place] for place in chosen.notable]}
     groups["Others among the first" if chosen.notable else "The first"] = chosen.first
-    drawn = [row["seed_set"] for rows in groups.values() for row in rows if row["seed_set"] in chosen.members]
+    drawn = []
+    for rows in groups.values():
+        drawn += [row["seed_set"] for row in rows if row["seed_set"] in chosen.members]
     if not drawn:
         return
     total = result.manifest["seed_sets"]
@@ -76,7 +81,8 @@ class _CardWriter:
         members = self.chosen.members[row["seed_set"]]
         reasons = [reason for reason in self.chosen.notable.get(row["place"], []) if not reason.startswith("verdict")]
         figures = f"{counted(row['size'], 'member')}, conductance {row['conductance']:.4f}"
-        figures += "" if row.get("f1") is None else f", F1 {row['f1']:.2f}"
+        if row.get("f1") is not None:
+            figures += f", F1 {row['f1']:.2f}"
         title = markup.text(seed_set_title(row, self.result, self.names))
         heading = f"<b>Seed set <bdi>{title}</bdi></b> <span>{figures}</span>"
         if row.get("verdict") and row["status"] == OK:
@@ -86,7 +92,7 @@ class _CardWriter:
         nearby = summaries.nearby_list(self.chosen.nearby.get(row["seed_set"]), self.names)
         notes, pictures = self._pictures(row, members)
         return (
-            f'<details id="card-{key}"{" open" * is_open}><summary>{heading}</summary>'
+            f'<details id="card-{key}"{" open" if is_open else ""}><summary>{heading}</summary>'
             f"{markup.warnings(summaries.cluster_warnings(row, self.names))}{notes}"
             f'<div class="pictures">{"".join(pictures)}{listed}</div>{nearby}{summaries.question(row, self.names)}'
             f'<p><a href="#{key}">See its row in the table</a></p></details>'
@@ -95,7 +101,8 @@ class _CardWriter:
     def _pictures(self, row: Row, members: pa.Table) -> tuple[str, list[str]]:
         """Return a warning, if the cluster cannot be drawn, and the SVGs of its drawing and of its stored curves."""
         plots: dict[str, Callable[..., Any]] = {}
-        notes, pictures = "", []
+        notes = ""
+        pictures = []
         try:
             if self.walk:
                 plots["Drawing"] = partial(draw, sketch(self.walk, members), names=self.names)

@@ -152,7 +152,9 @@ def _verdict_summary(about: dict[str, Any]) -> str:
             f"<tr><td>{verdicts.badge(kind)}</td><td class=number>{count:,}</td>"
             f"<td>{markup.prose(explanation)}</td></tr>"
         )
-    return f'<div class="bar">{"".join(bar)}</div><table class="verdicts">{"".join(lines)}</table>' if lines else ""
+    if not lines:
+        return ""
+    return f'<div class="bar">{"".join(bar)}</div><table class="verdicts">{"".join(lines)}</table>'
 
 
 def _unused_terms(about: dict[str, Any], chosen: Selection, is_scored: bool) -> list[str]:

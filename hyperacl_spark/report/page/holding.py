@@ -11,6 +11,7 @@ from .. import markup
 from .selection import EXPLAINED_MEMBERS
 
 SHOWN_EDGES = 5
+"""An opened row names this many edges, each on a line of its own."""
 SHOWN_ENDS = 3
 """So many of a hyperedge's members are named."""
 MAX_INCIDENCES = 50_000_000

@@ -19,13 +19,14 @@ from .selection import Row, Selection
 from .terms import term
 
 WIDE_INCHES = (10.4, 3.2)
+"""The plot is as wide as the page."""
 NARROW_INCHES = (3.9, 4.0)
 """The plot is drawn again for narrow screens, as its text shrinks with it. The two share their tooltips."""
 TITLE = "Size against conductance"
 
 
 def sizes_section(result: StoredResult, chosen: Selection, names: Names | None) -> Iterator[str]:
-    """Yield the section's HTML."""
+    """Yield the heading, a note on how to read the plot, and the plot for wide and for narrow screens."""
     note = f"The lower its {term('conductance')}, the less of the walk leaves a cluster. "
     note += "Choose a point to see its members: by a click, a tap, or the arrow keys and Enter."
     outliers = None
@@ -54,7 +55,8 @@ def _point_tooltips(
     counts = clusters_at(result, None if outliers is None else set(map(_point, outliers)))
     listed = [row for row in chosen.rows if row["size"] and _point(row) in counts]
     tips = [Tooltip(*_point(row), _described(row, result, names), 1, f"s{row['place']}") for row in listed]
-    for (size, conductance), count in (counts - Counter(map(_point, listed))).items():
+    unlisted = counts - Counter(map(_point, listed))
+    for (size, conductance), count in unlisted.items():
         text = f"{counted(count, 'cluster')} that the table does not hold\n{_figures(size, conductance)}"
         tips.append(Tooltip(size, conductance, text, count))
     return sorted(tips, key=lambda tip: (tip.x, tip.y))

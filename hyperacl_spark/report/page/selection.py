@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -16,9 +17,13 @@ from ..summaries import SHOWN_NEARBY
 MAX_ROWS = 1000
 """A table of up to this many seed sets or merged clusters is listed whole."""
 FIRST_ROWS = 200
+"""Of a longer table, this many leading rows are listed, as a sample of the ordinary ones."""
 LARGEST_MERGED = 100
+"""This many of the largest merged clusters are listed too, as few seed sets may have found them."""
 NOT_OK_ROWS = 100
+"""This many seed sets with a status other than ok are listed, as the user must act on those."""
 ROWS_PER_CRITERION = 25
+"""Each extreme and each doubtful verdict lists this many rows, so that all stay within MAX_ROWS."""
 MAX_MEMBERS = 30_000
 """The table of seed sets lists at most this many members over all its rows."""
 MAX_MERGED_MEMBERS = 100_000
@@ -53,6 +58,13 @@ class _Criterion(NamedTuple):
     key: Callable[[pa.RecordBatch], np.ndarray]
 
 
+class _Candidate(NamedTuple):
+    """Holds a row that a criterion has selected so far, with its key."""
+
+    key: float
+    row: Row
+
+
 @dataclass(frozen=True)
 class Selection:
     """Holds the seed sets that the report lists, with their members, and says which of them are drawn."""
@@ -77,16 +89,7 @@ class Selection:
 
 def select(result: StoredResult, evaluation: EvaluationScores | None) -> Selection:
     """Choose the seed sets to list and to draw, and read their members, scores and merged clusters."""
-    criteria = list(_criteria(evaluation.lowest(ROWS_PER_CRITERION) if evaluation else []))
-    whole = result.manifest["seed_sets"] <= MAX_ROWS
-    first = _Criterion("", MAX_ROWS if whole else FIRST_ROWS, 0, lambda batch: np.zeros(len(batch)))
-    leading, *found = _top_rows(result, "clusters", [first, *criteria])
-    rows = sorted({row["place"]: row for some in (leading, *found) for row in some}.values(), key=lambda x: x["place"])
-    notable: dict[int, list[str]] = {}
-    for criterion, some in zip(criteria, found, strict=True):
-        for row in [row for row in some if row["size"]][: criterion.drawn if len(rows) > 1 else 0]:
-            notable.setdefault(row["place"], []).append(criterion.reason)
-
+    rows, notable = _listed_rows(result, evaluation)
     by_name = {row["seed_set"]: row for row in rows}
     if evaluation:
         for scored in evaluation.rows_of(list(by_name)):
@@ -94,12 +97,32 @@ def select(result: StoredResult, evaluation: EvaluationScores | None) -> Selecti
     if result.manifest.get("merged"):
         for name, table in rows_by(result, "merged_seed_sets", "seed_set", by_name).items():
             by_name[name]["merged"] = table["merged"][0].as_py()
-    most = members_per_row([row["size"] for row in rows], MAX_MEMBERS)
+
+    max_listed = members_per_row([row["size"] for row in rows], MAX_MEMBERS)
     drawn = [row["seed_set"] for row in rows if row["place"] in notable or row["place"] < CURVES_KEPT]
-    has_nearby = "nearby" in result.manifest["tables"]
-    nearby = rows_by(result, "nearby", "seed_set", by_name, SHOWN_NEARBY) if has_nearby else {}
-    members = rows_by(result, "members", "seed_set", by_name, max(most, EXPLAINED_MEMBERS), drawn)
-    return Selection(rows, notable, members, most, nearby, _merged_rows(result))
+    nearby = {}
+    if "nearby" in result.manifest["tables"]:
+        nearby = rows_by(result, "nearby", "seed_set", by_name, SHOWN_NEARBY)
+    members = rows_by(result, "members", "seed_set", by_name, max(max_listed, EXPLAINED_MEMBERS), in_full=drawn)
+    return Selection(rows, notable, members, max_listed, nearby, _merged_rows(result))
+
+
+def _listed_rows(result: StoredResult, evaluation: EvaluationScores | None) -> tuple[list[Row], dict[int, list[str]]]:
+    """Return the rows of `clusters` to list, in the run's order, and by place the reasons to draw some of them."""
+    criteria = list(_criteria(evaluation.lowest(ROWS_PER_CRITERION) if evaluation else []))
+    count = MAX_ROWS if result.manifest["seed_sets"] <= MAX_ROWS else FIRST_ROWS
+    first = _Criterion("", listed=count, drawn=0, key=lambda batch: np.zeros(len(batch)))
+    leading, *found = _top_rows(result, "clusters", [first, *criteria])
+    by_place = {row["place"]: row for row in chain(leading, *found)}
+    rows = [by_place[place] for place in sorted(by_place)]
+
+    notable: dict[int, list[str]] = {}
+    if len(rows) > 1:  # a single cluster is no outlier
+        for criterion, selected in zip(criteria, found, strict=True):
+            with_members = [row for row in selected if row["size"]]
+            for row in with_members[: criterion.drawn]:
+                notable.setdefault(row["place"], []).append(criterion.reason)
+    return rows, notable
 
 
 def _merged_rows(result: StoredResult) -> list[Row]:
@@ -109,7 +132,7 @@ def _merged_rows(result: StoredResult) -> list[Row]:
     count = MAX_ROWS if result.manifest["merged"]["clusters"] <= MAX_ROWS else FIRST_ROWS
     most_found = _Criterion("", count, 0, lambda batch: -batch.column("seed_sets").to_numpy())
     largest = _Criterion("", LARGEST_MERGED, 0, lambda batch: -batch.column("size").to_numpy())
-    rows = {row["merged"]: row for some in _top_rows(result, "merged", [most_found, largest]) for row in some}
+    rows = {row["merged"]: row for row in chain(*_top_rows(result, "merged", [most_found, largest]))}
     return sorted(rows.values(), key=lambda row: (-row["seed_sets"], row["merged"]))
 
 
@@ -139,7 +162,9 @@ def rows_by(
         for value in batch.column(key).unique():
             held = found.setdefault(value.as_py(), [])
             room = None if most is None or value.as_py() in in_full else most - sum(map(len, held))
-            if len(at := np.flatnonzero(_to_mask(pc.equal(batch.column(key), value)))[:room]):
+            has_value = _to_mask(pc.equal(batch.column(key), value))
+            at = np.flatnonzero(has_value)[:room]
+            if len(at):
                 held.append(batch.take(at))
     return {value: pa.Table.from_batches(held) for value, held in found.items() if held}
 
@@ -167,13 +192,15 @@ def _criteria(lowest_scores: list[Any]) -> Iterator[_Criterion]:
         names = batch.column("seed_set")
         return np.asarray(pc.index_in(names, pa.array(lowest_scores, names.type)).to_numpy(zero_copy_only=False), float)
 
+    def not_ok(batch: pa.RecordBatch) -> np.ndarray:
+        """Return NaN for each row whose status is ok, and 0 for the others."""
+        return np.where(_to_mask(pc.equal(batch.column("status"), OK)), np.nan, 0)
+
     for verdict, drawn in DRAWN_PER_VERDICT.items():
         yield _Criterion(f"verdict {verdict}", ROWS_PER_CRITERION, drawn, key_by("conductance", -1, "verdict", verdict))
     yield _Criterion("verdict weak", ROWS_PER_CRITERION, 1, key_by("conductance", -1, "doubt", CHANCE))
     yield _Criterion("low F1", ROWS_PER_CRITERION, 2, f1_rank)
-    yield _Criterion(
-        "not ok", NOT_OK_ROWS, 1, lambda batch: np.where(_to_mask(pc.equal(batch.column("status"), OK)), np.nan, 0)
-    )
+    yield _Criterion("not ok", NOT_OK_ROWS, 1, not_ok)
     yield _Criterion("highest conductance", ROWS_PER_CRITERION, 1, key_by("conductance", -1, "status", OK))
     yield _Criterion("lowest conductance", ROWS_PER_CRITERION, 1, key_by("conductance", 1, "status", OK))
     yield _Criterion("largest", ROWS_PER_CRITERION, 1, key_by("size", -1, "status", OK))
@@ -182,14 +209,17 @@ def _criteria(lowest_scores: list[Any]) -> Iterator[_Criterion]:
 
 def _top_rows(result: StoredResult, table: str, criteria: list[_Criterion]) -> list[list[Row]]:
     """Return the rows that each criterion selects from a table, by rising key. Of equal keys the earlier row wins."""
-    held: list[list[tuple[float, int, Row]]] = [[] for _ in criteria]
-    before = 0
+    best: list[list[_Candidate]] = [[] for _ in criteria]
+    rows_before = 0
     for batch in result.batches(table):
-        for criterion, best in zip(criteria, held, strict=True):
+        for criterion, held in zip(criteria, best, strict=True):
             keys = criterion.key(batch)
-            at = np.flatnonzero(keys < (best[-1][0] if len(best) == criterion.listed else np.inf))
+            key_to_beat = held[-1].key if len(held) == criterion.listed else np.inf
+            at = np.flatnonzero(keys < key_to_beat)
             at = at[np.argsort(keys[at], kind="stable")[: criterion.listed]]
-            best += zip(keys[at].tolist(), (before + at).tolist(), batch.take(at).to_pylist(), strict=True)
-            best[:] = sorted(best, key=lambda one: one[:2])[: criterion.listed]
-        before += len(batch)
-    return [[row | {"place": place} for _, place, row in best] for best in held]
+            for index, row in zip(at.tolist(), batch.take(at).to_pylist(), strict=True):
+                held.append(_Candidate(float(keys[index]), row | {"place": rows_before + index}))
+            held.sort(key=lambda candidate: (candidate.key, candidate.row["place"]))
+            del held[criterion.listed :]
+        rows_before += len(batch)
+    return [[candidate.row for candidate in held] for held in best]

@@ -26,9 +26,10 @@ def searchable_table(
     `omitted` is HTML that says what the search cannot see, and is empty if the table holds everything.
     """
     headings = "".join(_heading(column, [row.get(column) for row in rows.values()]) for column in columns)
-    lines = "".join(
-        f"<tr id={key}>{''.join(cell_of(row, column) for column in columns)}<td></td></tr>" for key, row in rows.items()
-    )
+    lines = ""
+    for key, row in rows.items():
+        cells = "".join(cell_of(row, column) for column in columns)
+        lines += f"<tr id={key}>{cells}<td></td></tr>"
     return (
         f'<div class="listing"><div class="search"><input type="search" placeholder="{hint}" aria-label="{hint}">'
         f'<span role="status"></span></div>{omitted}<div class="rows"><table>'

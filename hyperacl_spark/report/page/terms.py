@@ -1,4 +1,4 @@
-"""The meanings of the terms that the report uses."""
+"""Defines the terms that the report uses, for its tooltips and its glossary."""
 
 from collections.abc import Collection
 
