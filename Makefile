@@ -78,5 +78,5 @@ java:
 
 .venv-floor/.test: setup.py pyproject.toml
 	$(PYTHON) -m venv .venv-floor
-	$(INSTALL) '.[test]' $(FLOOR)
+	$(INSTALL) '.[test,hypernetx]' $(FLOOR)
 	@touch $@

@@ -109,7 +109,9 @@ def test_xgi():
     assert rows(load(xgi.DiHypergraph([([1], [2])]))) == [(0, 1, "tail"), (0, 2, "head")]
 
 
+@pytest.mark.end_to_end
 def test_hypernetx():
+    """HyperNetX needs pandas below 3, so `make test-floor` installs it and runs this test."""
     hypergraph = pytest.importorskip("hypernetx").Hypergraph(
         {"e": {"a": {"weight": 2}, "b": {"weight": 1}}, "f": {"b": {"weight": 3}}}, edge_properties={"e": {"weight": 5}}
     )
