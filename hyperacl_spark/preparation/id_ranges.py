@@ -1,4 +1,4 @@
-"""Users' ids in bulk: making them distinct and sorted, and choosing the ranges that blocks own."""
+"""Handles users' ids in bulk: makes them distinct and sorted, and chooses the ranges that blocks own."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -15,6 +15,7 @@ from ..walk.ids import Ids
 from .sorting import distinct_numbers
 
 SAMPLE = 256
+"""A chunk sends the driver so many of its ids. Each stands for under half a percent of its records."""
 Sample = list[tuple[Any, float]]
 
 
@@ -26,7 +27,7 @@ def keys_of(column: pa.ChunkedArray) -> Any:
 
 
 def distinct(keys: Any) -> tuple[Any, np.ndarray]:
-    """The sorted distinct keys, and each key's place among them."""
+    """Return the sorted distinct keys, and each key's place among them."""
     if not isinstance(keys, pa.Array):
         return distinct_numbers(keys)
     encoded = keys.dictionary_encode()
@@ -41,22 +42,24 @@ def sample_of(keys: Any, counts: np.ndarray, random_state: int) -> Sample:
     total = int(counts.sum())
     if total == 0:
         return []
-    marks = (np.arange(SAMPLE) + np.random.default_rng(random_state).random()) * (total / SAMPLE)
+    spacing = total / SAMPLE
+    marks = (np.arange(SAMPLE) + np.random.default_rng(random_state).random()) * spacing
     places, repeats = np.unique(np.searchsorted(np.cumsum(counts), marks, side="right"), return_counts=True)
     chosen = Ids(keys).listed(np.minimum(places, len(counts) - 1))
-    return list(zip(chosen, (repeats * (total / SAMPLE)).tolist(), strict=True))
+    return list(zip(chosen, (repeats * spacing).tolist(), strict=True))
 
 
-def splitters_of(samples: Iterable[Sample], blocks: int, heavy: int) -> list[Any]:
+def splitters_of(samples: Iterable[Sample], blocks: int, max_own_row: int) -> list[Any]:
     """Return the `blocks` - 1 ids that divide the sampled keys into ranges with about equal numbers of records.
 
-    A key with more than `heavy` records is not counted, because its records are spread over other blocks.
+    A key with more than `max_own_row` records is not counted, because its records are spread over other blocks.
     """
     weights: dict[Any, float] = Counter()  # type: ignore[assignment]
     for sample in samples:
         for key, weight in sample:
             weights[key] += weight
     keys = sorted(weights)
-    before = list(accumulate((weights[key] if weights[key] <= heavy else 0.0 for key in keys), initial=0.0))
+    counted = (weights[key] if weights[key] <= max_own_row else 0.0 for key in keys)
+    before = list(accumulate(counted, initial=0.0))
     places = np.searchsorted(before, np.arange(1, blocks) * before[-1] / blocks)
     return [keys[min(place, len(keys) - 1)] for place in places]

@@ -1,4 +1,4 @@
-"""Looks through a walk's blocks for placeholders, look-alike ids and giant hyperedges, and words the warnings."""
+"""Looks through a walk's blocks for placeholders, look-alike ids and outsized hyperedges, and words the warnings."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from ..options import Options
-from ..readers.checks.odd_ids import MOST_GIANTS, OddIds, giant_warnings, has_joined_ids
+from ..readers.checks.odd_ids import MAX_OUTSIZED, OddIds, outsized_warnings, has_joined_ids
 from ..spark.runner import Runner
 from ..walk.blocks import COLUMNS, VALUES
 from ..walk.ids import Ids
 from .work_files import WorkFiles
 
-MOST_STRAYS = 20_000
+MAX_STRAYS = 20_000
 """So many ids in all are looked for in blocks other than their own."""
 
 
@@ -36,13 +36,21 @@ def id_warnings(runner: Runner, walk: WorkFiles, options: Options) -> list[str]:
     strays = {side: OddIds.total(block.sides[side] for block in found).strays for side in found[0].sides}
     if blocks > 1 and any(strays.values()):
         found = runner.map(_survey, blocks, walk, joined, strays)
-    largest = [
-        (size + sum(other.spread.get(number, 0) for other in found), edge) if number in block.spread else (size, edge)
-        for block in found
-        for number, (size, edge) in block.largest.items()
-    ]
-    warnings = [text for side in strays for text in OddIds.total(block.sides[side] for block in found).warnings(side)]
-    return warnings + giant_warnings(largest, sum(block.edges for block in found))
+    warnings = []
+    for side in strays:
+        warnings += OddIds.total(block.sides[side] for block in found).warnings(side)
+    return warnings + outsized_warnings(_largest_edges(found), sum(block.edges for block in found))
+
+
+def _largest_edges(surveys: list[BlockSurvey]) -> list[tuple[int, Any]]:
+    """Return the size and id of each block's largest hyperedges, with the members that other blocks hold of them."""
+    largest = []
+    for block in surveys:
+        for number, (size, edge) in block.largest.items():
+            if number in block.spread:
+                size += sum(other.spread.get(number, 0) for other in surveys)
+            largest.append((size, edge))
+    return largest
 
 
 def _survey(index: int, walk: WorkFiles, joined: bool, strays: dict[str, list[str]]) -> BlockSurvey:
@@ -52,17 +60,19 @@ def _survey(index: int, walk: WorkFiles, joined: bool, strays: dict[str, list[st
     if (edges := walk.read("edges", index).get("ids")) is not None:
         block = walk.factor("arrive", index, COLUMNS + VALUES)
         sizes = np.diff(block.own.start)[: len(edges)].astype(np.int64)
-        heavy = block.shape.own_heavy(index)[1]
-        heavy = heavy[heavy < len(edges)]
-        shared = sizes > 1
-        shared[heavy] = True
-        found.sides["edge"] = OddIds.among(edges, joined, strays.get("edge", ()), shared)
-        count = min(MOST_GIANTS + 1 + len(heavy), len(sizes))
-        places = np.union1d(np.argpartition(sizes, -count)[-count:], heavy) if count else heavy
-        about = zip(sizes[places].tolist(), Ids(edges).listed(places), strict=True)
-        found.edges = int(np.count_nonzero(shared | (sizes > 0)))
-        found.largest = dict(zip((places + walk.layout.edge_cuts[index]).tolist(), about, strict=True))
+        _, spread = block.shape.own_heavy(index)
+        spread = spread[spread < len(edges)]  # the teleport's edge has no id
+        has_several = sizes > 1
+        has_several[spread] = True
+        found.sides["edge"] = OddIds.among(edges, joined, strays.get("edge", ()), has_several)
+        found.edges = int(np.count_nonzero(has_several | (sizes > 0)))
+
+        count = min(MAX_OUTSIZED + 1 + len(spread), len(sizes))
+        places = np.union1d(np.argpartition(sizes, -count)[-count:], spread) if count else spread
+        numbers = places + walk.layout.edge_cuts[index]
+        sizes_and_ids = zip(sizes[places].tolist(), Ids(edges).listed(places), strict=True)
+        found.largest = dict(zip(numbers.tolist(), sizes_and_ids, strict=True))
         found.spread = dict(zip(block.shape.heavy.tolist(), np.diff(block.shared.start).tolist(), strict=True))
     for odd in found.sides.values():
-        del odd.strays[MOST_STRAYS // walk.layout.blocks + 1 :]
+        del odd.strays[MAX_STRAYS // walk.layout.blocks + 1 :]
     return found

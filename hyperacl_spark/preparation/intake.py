@@ -1,4 +1,4 @@
-"""The first stage of `prepare`: from a source to chunks of checked records."""
+"""Runs the first stage of `prepare`: from a source to chunks of checked records."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -41,13 +41,13 @@ class Spooled:
         return sum(chunk.records for chunk in self.chunks)
 
     def key(self, options: Options) -> dict[str, Any]:
-        """What a run must share with this one to resume it."""
+        """Return what a run must share with this one to resume it."""
         digest = sum(chunk.digest for chunk in self.chunks) % 2**64
         return {"input": [digest, self.records, self.id_type, vars(self.kind)], "walk options": walk_settings(options)}
 
 
 def walk_settings(options: Options) -> dict[str, Any]:
-    """The options that shape the walk, as the manifest records them."""
+    """Return the options that shape the walk, as the manifest records them."""
     walk = {name: value for name, value in options.of("walk").items() if name not in ("vertex_weights", "phi_rounds")}
     return walk | recorded_options(options)
 
@@ -97,7 +97,8 @@ class Input:
         """Store the records in `folder`, give them what they need of each other, and write them as chunks."""
         weights = self._vertex_weights
         facts = _stored_weights(runner, weights, folder, how.chunk_rows) if weights else []
-        if not (parts := runner.scan(records.rows, partial(stored, folder, how.chunk_rows))):
+        parts = runner.scan(records.rows, partial(stored, folder, how.chunk_rows))
+        if not parts:
             return []
         *earlier, last = self._weighing.lookups
         for lookup in earlier:
@@ -116,21 +117,23 @@ def with_drop_ids_as_read(options: Options) -> Options:
 
 def _chunk_rows(records: Records, options: Options) -> int:
     """Return how many records a task can check at once. Each gives two entries, and a mirrored arc as many again."""
-    return max(sizing.capacity(options) // (4 if records.kind == GRAPH else 2), FEWEST_CHUNK_ROWS)
+    entries_per_record = 4 if records.kind == GRAPH else 2
+    return max(sizing.capacity(options) // entries_per_record, FEWEST_CHUNK_ROWS)
 
 
-def _stored_weights(runner: Runner, weights: Records, folder: Location, most_rows: int) -> list[Part]:
+def _stored_weights(runner: Runner, weights: Records, folder: Location, max_rows: int) -> list[Part]:
     """Store a table of vertex weights as parts, unless any of its rows cannot be read."""
     with reading(weights.source):
-        found = runner.scan(weights.rows, partial(_checked_parts, folder, most_rows))
+        found = runner.scan(weights.rows, partial(_checked_parts, folder, max_rows))
     Findings.total(errors for _, errors in found).refuse(weights.source, weights.locate)
     return [part for part, _ in found]
 
 
 def _checked_parts(
-    folder: Location, most_rows: int, batches: Iterable[pa.RecordBatch]
+    folder: Location, max_rows: int, batches: Iterable[pa.RecordBatch]
 ) -> Iterator[tuple[Part, Findings]]:
-    for table in in_tables(batches, most_rows):
+    """Store a partition of vertex weights as parts, and yield each with the rows that cannot be read."""
+    for table in in_tables(batches, max_rows):
         errors = Findings()
         note_unreadable(table, errors)
         yield Part.of(folder, table), errors

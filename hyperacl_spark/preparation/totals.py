@@ -1,4 +1,7 @@
-"""Sums over the nodes of each component, brought back to every node. No task sees more than a share of the labels."""
+"""Adds up columns over the nodes of each component, and brings the sums back to every node.
+
+The blocks call `post_shares`, the driver `add_up`, and the blocks then `read_totals`. No task sees all the labels.
+"""
 
 import numpy as np
 
@@ -8,11 +11,11 @@ from ..storage.arrays import starts
 from .sorting import distinct_numbers
 
 LEAST = "first"
-"""The one column whose minimum is taken instead."""
+"""Of a column with this name, the minimum is taken in place of the sum."""
 
 
 def _reduce(label: np.ndarray, columns: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray, dict]:
-    """The distinct labels, each row's place among them, and the columns' totals by label."""
+    """Return the distinct labels, each row's place among them, and the columns' totals by label."""
     labels, place = distinct_numbers(label)
     totals = {name: np.bincount(place, column, len(labels)).astype(np.float64) for name, column in columns.items()}
     if LEAST in columns:
@@ -22,7 +25,7 @@ def _reduce(label: np.ndarray, columns: dict[str, np.ndarray]) -> tuple[np.ndarr
 
 
 def post_shares(index: int, exchange: Exchange, label: np.ndarray, **columns: np.ndarray) -> None:
-    """In a task: contribute columns over the block's nodes."""
+    """In a task: add up columns over a block's nodes by label, and send each sum to the task for that label."""
     labels, _, totals = _reduce(label, columns)
     exchange.post_rows(index, scattered(labels, exchange.receivers), label=labels, **totals)
 
@@ -44,8 +47,9 @@ def _add_up(index: int, shares: Exchange, totals: Exchange) -> None:
 
 
 def read_totals(index: int, totals: Exchange, label: np.ndarray) -> dict[str, np.ndarray]:
-    """In a later task: the totals of each node's component, for any of the labels contributed."""
+    """In a later task: return the totals of each node's component, for any of the labels that it posted."""
     columns = totals.gather(index)
-    order = np.argsort(columns["label"])
-    place = order[np.searchsorted(columns.pop("label")[order], label)]
+    posted = columns.pop("label")
+    order = np.argsort(posted)
+    place = order[np.searchsorted(posted[order], label)]
     return {name: column[place] for name, column in columns.items()}

@@ -1,4 +1,4 @@
-"""Labels of components as GraphFrames proposes them. They may be wrong: see `verify`."""
+"""Has GraphFrames propose labels for the components. They may be wrong: see `verify`."""
 
 from collections.abc import Iterable, Iterator
 from functools import partial
@@ -19,10 +19,11 @@ from .strong import block_arcs, settle_labels
 MOST_ITERATIONS = 10
 """Each settles one layer of the graph of strongly connected components, at the cost of many Spark jobs."""
 CHANGED_BY_GRAPHFRAMES = "spark.sql.adaptive.enabled"
+"""GraphFrames changes this setting of the user's session, so it is put back afterwards."""
 
 
 def proposed_labels(runner: Runner, build: Build) -> Exchange:
-    """In the exchange returned, each block keeps the `label` of its nodes."""
+    """Run GraphFrames on the walk's arcs. Return an exchange in which each block keeps the `label` of its nodes."""
     spark = runner.session("GraphFrames")
     arcs = build.temporary()
     runner.map(_write_arcs, build.blocks, build, arcs)

@@ -1,4 +1,4 @@
-"""Connected components by one task, which reads block after block and holds four bytes for each vertex and edge."""
+"""Finds connected components in one task, which reads block after block and holds an int32 for each node."""
 
 import numpy as np
 
@@ -9,19 +9,20 @@ from ..build import Build
 
 
 def fits(build: Build) -> bool:
-    """Whether one task can hold a parent for every vertex and edge."""
+    """Return whether one task can hold a parent of four bytes for every vertex and edge."""
     nodes = int(build.node_cuts[-1])
     return nodes < 2**31 and 4 * nodes <= build.solo
 
 
 def write_labels(_: int, build: Build) -> None:
-    """All vertices are numbered before all edges, and a component's label is its least number."""
-    layout, labels = build.layout, build.store("labels")
-    first_edge = 0 if layout.direct else layout.vertices
+    """Unite the ends of all entries, and write each block's labels. A label is the least node of its component."""
+    layout = build.layout
+    labels = build.store("labels")
+    first_edge = 0 if layout.direct else layout.vertices  # here all vertices are numbered before all edges
     parent = np.arange(build.node_cuts[-1], dtype=np.int32)
     for index in range(build.blocks):
-        for m, rows, columns in build.linked.factor("leave", index, VALUES).parts():
-            unite_rows(parent, m, frozen(rows, np.int32), frozen(columns + first_edge, np.int32))
+        for matrix, rows, columns in build.linked.factor("leave", index, VALUES).parts():
+            unite_rows(parent, matrix, frozen(rows, np.int32), frozen(columns + first_edge, np.int32))
     flatten(parent)
     for index in range(build.blocks):
         parts = [parent[slice(*layout.vertex_cuts[index : index + 2])]]

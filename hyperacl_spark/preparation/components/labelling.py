@@ -22,7 +22,7 @@ def check_components(runner: Runner, options: Options) -> None:
 
 
 def write_labels(runner: Runner, build: Build, options: Options, progress: Step) -> str:
-    """Fill the store `labels`. Returns who found them."""
+    """Fill the store `labels`. Return who found them: "native" or "graphframes"."""
     proven = None
     build.store("labels").folder.make()
     if options.components == "graphframes":
@@ -30,7 +30,8 @@ def write_labels(runner: Runner, build: Build, options: Options, progress: Step)
     if not proven and not build.kind.directed and in_one_task.fits(build):
         runner.map(in_one_task.write_labels, 1, build)
         return "native"
-    labels = proven or (strong_labels if build.kind.directed else weak_labels)(runner, build, progress)
+    find_labels = strong_labels if build.kind.directed else weak_labels
+    labels = proven or find_labels(runner, build, progress)
     runner.defer(_store, build.blocks, build, labels)
     labels.remove()
     runner.finish()
@@ -43,7 +44,7 @@ def _store(index: int, build: Build, labels: Exchange) -> None:
 
 
 def _by_graphframes(runner: Runner, build: Build, progress: Step) -> Exchange | None:
-    """GraphFrames' labels, if they are right."""
+    """Return GraphFrames' labels if they are proven right. Otherwise warn, and return None."""
     from .by_graphframes import proposed_labels
     from .verify import fault_of
 

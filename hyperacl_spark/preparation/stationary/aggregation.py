@@ -1,8 +1,9 @@
-"""The correction of φ in one task: a multilevel solver that never subtracts, so each node is right relatively.
+"""Corrects φ in one task, by a multilevel solver that never subtracts, so that each node is right relatively.
 
 Nodes with few arcs are eliminated exactly, which takes away paths and trees. The rest is solved by W-cycles. A cycle
 relaxes the nodes, merges strongly linked pairs, balances the smaller walk, and multiplies each pair by its factor.
-All values are logarithms. A cycle builds its levels anew, and costs as much as dozens of rounds of the fast solvers.
+All values are logarithms. A node's scale is the factor on all flows that leave it, and the scales balance the arcs if
+each node's inflow equals its outflow. A cycle builds its levels anew, and costs dozens of rounds of the fast solvers.
 """
 
 from collections.abc import Callable, Iterable
@@ -17,12 +18,12 @@ from .allocator import ArrayAllocator
 from .nodes import Steps
 
 BYTES_PER_ARC = 100
-"""The arcs themselves, their copies after eliminations, and those of all levels of a cycle."""
+"""This covers the arcs themselves, their copies after eliminations, and those of all levels of a cycle."""
 BYTES_PER_NODE = 64
 """What a task holds of each node beside the arrays that it can map."""
 TOP_NODES = 24
 """A walk of so few nodes is eliminated whole."""
-MOST_WORK = 1.2
+MAX_WORK = 1.2
 """All visits to a level read at most so many times the arcs of the first, though merging may remove few arcs."""
 CANCELLING = 100
 """If a relaxation moves a node so many times as far as the whole cycle moves any, the groups' factors undo its work.
@@ -34,6 +35,7 @@ THIN_FILL = 8
 LEAST_REMOVED = 0.05
 """Eliminations end when one would remove a smaller share of the nodes."""
 ANY_FILL = 2**62
+"""The few nodes of the top are eliminated however many arcs that adds."""
 
 
 class _Elimination(NamedTuple):
@@ -47,7 +49,9 @@ class _Elimination(NamedTuple):
 
 def arcs_of(steps: Callable[[], Iterable[Steps]], number: np.ndarray, room: ArrayAllocator) -> Arcs:
     """Return the steps between the nodes that have a `number` as arcs. Their balancing scales are ln φ."""
-    start = room.zeros(int(number.max(initial=NO_NODE)) + 3, np.int64)
+    # This is a counting sort by head. Node v is counted at v + 2, so that the sums leave its beginning at v + 1.
+    nodes = int(number.max(initial=NO_NODE)) + 1
+    start = room.zeros(nodes + 2, np.int64)
     for chances, tails, heads in steps():
         log_flows.count_arcs(chances, number[tails], number[heads], start[2:])
     np.cumsum(start, out=start)
@@ -78,7 +82,7 @@ class Aggregation:
         """The largest change that a relaxation has made in this cycle."""
 
     def solve(
-        self, arcs: Arcs, scale: np.ndarray, log_mass: np.ndarray, precision: float, most_cycles: int
+        self, arcs: Arcs, scale: np.ndarray, log_mass: np.ndarray, precision: float, max_cycles: int
     ) -> tuple[np.ndarray, int]:
         """Improve the scales until a cycle moves none by `precision`. Returns them and the number of cycles.
 
@@ -89,13 +93,13 @@ class Aggregation:
         kept = scale
         for _, _, number in eliminations:
             kept = kept[number != NO_NODE]
-        kept, cycles = self._iterate(left, kept, precision, most_cycles)
+        kept, cycles = self._iterate(left, kept, precision, max_cycles)
         found = self._restore(eliminations, kept)
         before = log_sums(component, log_mass, arcs.nodes)[component]
         after = log_sums(component, log_mass + (found - scale), arcs.nodes)[component]
         return found + (before - after), cycles
 
-    def _iterate(self, arcs: Arcs, scale: np.ndarray, precision: float, most_cycles: int) -> tuple[np.ndarray, int]:
+    def _iterate(self, arcs: Arcs, scale: np.ndarray, precision: float, max_cycles: int) -> tuple[np.ndarray, int]:
         """Run cycles, with Anderson acceleration. A constant added to a component's scales counts as no move."""
         if not arcs.nodes:
             return scale, 0
@@ -103,22 +107,24 @@ class Aggregation:
         members = np.maximum(np.bincount(component), 1)
         history = anderson.History(self._room.zeros)
         largest = np.inf
-        for cycles in range(1, most_cycles + 1):
+        for cycles in range(1, max_cycles + 1):
             if largest > anderson.LARGEST_LINEAR_STEP:
                 self._groups.clear()
             self._relaxed_by = 0.0
-            step = self._cycle(arcs, scale.copy(), MOST_WORK * len(arcs.tail)) - scale
-            step -= (np.bincount(component, step) / members)[component]
+            step = self._cycle(arcs, scale.copy(), MAX_WORK * len(arcs.tail)) - scale
+            mean_step = np.bincount(component, step) / members
+            step -= mean_step[component]
             largest = np.abs(step).max()
             if self._relaxed_by > max(CANCELLING * largest, precision):
                 self._sweeps += 1
                 largest = np.inf
-            if largest < precision or cycles == most_cycles:
+            if largest < precision or cycles == max_cycles:
                 break
             scale = history.next(scale, step, largest)
         return scale + step, cycles
 
     def _components(self, arcs: Arcs) -> np.ndarray:
+        """Return the number of each node's component."""
         component = self._room.zeros(arcs.nodes, np.int32)
         log_flows.find_components(arcs, component)
         return component
@@ -129,7 +135,8 @@ class Aggregation:
         The next level is visited twice if that reads no more arcs than `work`.
         """
         if arcs.nodes <= TOP_NODES:
-            return self._restore(self._eliminate(arcs)[1], scale[:0])
+            _, eliminations = self._eliminate(arcs)
+            return self._restore(eliminations, scale[:0])  # no node is left
         log_outflow = self._log_outflow(arcs)
         self._relax(arcs, log_outflow, scale)
         group, merged = self._merge_pairs(arcs, scale)
@@ -138,16 +145,18 @@ class Aggregation:
         for _ in range(visits):
             of_group = self._cycle(merged, of_group, work / visits)
         del merged
-        scale += np.append(of_group, 0)[group]
+        scale += np.append(of_group, 0)[group]  # the group NO_NODE, which is −1, gets the 0
         self._relax(arcs, log_outflow, scale)
         return scale
 
     def _log_outflow(self, arcs: Arcs) -> np.ndarray:
+        """Return the logarithm of each node's outflow at a scale of 0."""
         total = self._room.zeros(arcs.nodes)
         log_flows.log_sums(arcs.tail, arcs.log_flow, self._room.zeros(arcs.nodes), total)
         return total
 
     def _relax(self, arcs: Arcs, log_outflow: np.ndarray, scale: np.ndarray) -> None:
+        """Move each node's scale, in place, towards the one at which its outflow equals its inflow."""
         weight = self._room.zeros(len(arcs.tail))
         factor = self._room.zeros(arcs.nodes)
         for _ in range(self._sweeps):
@@ -159,7 +168,8 @@ class Aggregation:
         scratch = zeros(arcs.nodes, np.int32)
         if arcs.nodes not in self._groups:
             log_flows.find_strongest(arcs, scale, zeros(arcs.nodes), scratch)
-            log_flows.pair_up(scratch, self._groups.setdefault(arcs.nodes, zeros(arcs.nodes, np.int32)))
+            self._groups[arcs.nodes] = zeros(arcs.nodes, np.int32)
+            log_flows.pair_up(scratch, self._groups[arcs.nodes])
         group = self._groups[arcs.nodes]
         groups = int(group.max()) + 1
         merged = self._empty_arcs(groups, len(arcs.tail))
@@ -173,8 +183,8 @@ class Aggregation:
         while arcs.nodes:
             whole = arcs.nodes <= TOP_NODES
             number = zeros(arcs.nodes, np.int32)
-            most_fill = ANY_FILL if whole else THIN_FILL
-            nodes, entries = elimination.choose_removed(arcs, most_fill, zeros(arcs.nodes, np.int64), number)
+            max_fill = ANY_FILL if whole else THIN_FILL
+            nodes, entries = elimination.choose_removed(arcs, max_fill, zeros(arcs.nodes, np.int64), number)
             if not whole and arcs.nodes - nodes < LEAST_REMOVED * arcs.nodes:
                 break
             eliminations.append(_Elimination(arcs, self._log_outflow(arcs), number))
@@ -192,6 +202,7 @@ class Aggregation:
         return scale
 
     def _empty_arcs(self, nodes: int, entries: int) -> Arcs:
+        """Return room for the arcs of a walk with so many nodes and at most so many arcs."""
         zeros = self._room.zeros
         return Arcs(zeros(nodes + 1, np.int64), zeros(entries, np.int32), zeros(entries))
 

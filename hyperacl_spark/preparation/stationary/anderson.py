@@ -1,4 +1,4 @@
-"""Anderson acceleration of an iteration x ← x + step(x): the mix of the latest iterates whose steps cancel best.
+"""Accelerates an iteration x ← x + step(x) by Anderson's method: it mixes the latest iterates so that steps cancel.
 
 The vectors may lie in parts. Each part gives its `products`, and `weights` takes their sum.
 """
@@ -8,11 +8,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 DEPTH = 6
-"""How many iterates are mixed."""
+"""So many iterates are mixed. Each costs two vectors of memory."""
 LARGEST_LINEAR_STEP = 0.3
 """A larger step in a logarithm is far from linear in x, so it is taken as it is, and the history begins anew."""
 LEAST_EIGENVALUE = 1e-14
-"""Of the largest. Directions of the least-squares problem below it are rounding."""
+"""Smaller eigenvalues of the normalised least-squares problem are rounding, and are raised to this."""
 
 
 def products(steps: Sequence[np.ndarray]) -> np.ndarray:
@@ -22,10 +22,13 @@ def products(steps: Sequence[np.ndarray]) -> np.ndarray:
 
 def weights(gram: np.ndarray) -> np.ndarray:
     """Return the weights, of sum 1, whose mix of the steps is shortest. `gram` holds the steps' inner products."""
+    # The weights are proportional to gram⁻¹·1. That is solved for steps of length 1, which keeps the digits.
     length = np.sqrt(np.maximum(gram.diagonal(), np.finfo(float).tiny))
     values, vectors = np.linalg.eigh(gram / np.outer(length, length))
     values = np.maximum(values, LEAST_EIGENVALUE)
-    found = vectors @ (vectors.T @ (length.min() / length) / values) * (length.min() / length)
+    inverse_length = length.min() / length
+    solution = vectors @ (vectors.T @ inverse_length / values)
+    found = solution * inverse_length
     return found / found.sum()  # type: ignore[no-any-return]
 
 
@@ -51,6 +54,9 @@ class History:
             self._steps.clear()
             self._results.clear()
             return x + step  # type: ignore[no-any-return]
-        self._steps = [*self._steps[1 - DEPTH :], np.add(step, 0, out=self._zeros(len(x)))]
-        self._results = [*self._results[1 - DEPTH :], np.add(x, step, out=self._zeros(len(x)))]
+        kept_step = self._zeros(len(x))
+        kept_step[:] = step
+        self._steps = [*self._steps[1 - DEPTH :], kept_step]
+        result = np.add(x, step, out=self._zeros(len(x)))
+        self._results = [*self._results[1 - DEPTH :], result]
         return mixed(weights(products(self._steps)), self._results)

@@ -13,7 +13,7 @@ from .imbalance import LOG_MAGNIFIED, Imbalance, imbalance
 from .nodes import Nodes
 
 ROUNDS_A_CYCLE = 10
-"""What a cycle of the correction counts towards `--phi-rounds`."""
+"""A cycle of the correction counts as so many rounds towards `--phi-rounds`."""
 CYCLES_A_TURN = 25
 """After so many cycles φ is checked and saved."""
 PRECISION_OVER_TOLERANCE = 30
@@ -23,7 +23,8 @@ LEAST_CHECK_TOLERANCE = 1e-13
 COARSEST_PRECISION = 1e-3
 """However large the tolerance, a cycle that changes φ by more may be far from its end."""
 SHARE_OF_SPARE = 0.25
-"""Of a task's spare memory, for one array. So the largest levels are mapped from files, which are visited least."""
+"""One array may take this share of a task's spare memory. The largest levels, which are visited least, are so
+mapped."""
 
 
 class Limits(NamedTuple):
@@ -66,10 +67,10 @@ class Corrector(Protocol):
     """Holds ln φ over the nodes."""
 
     def check(self) -> Imbalance:
-        """Measure the imbalance."""
+        """Measure how far inflow and outflow differ, over all groups of nodes."""
 
-    def improve(self, most_cycles: int) -> int:
-        """Run cycles until φ settles. Returns their number, which is `most_cycles` if it may not have."""
+    def improve(self, max_cycles: int) -> int:
+        """Run cycles until φ settles. Returns their number, which is `max_cycles` if it may not have."""
 
 
 def balanced(corrector: Corrector, proposal: Proposal, limits: Limits, progress: Step) -> Balance:
@@ -103,16 +104,19 @@ class InMemory:
         self._limits = limits
 
     def check(self) -> Imbalance:
+        """Measure the imbalance of the flows that φ sends."""
         amounts = np.add(self.log_phi, LOG_MAGNIFIED, out=self._room.zeros(len(self.log_phi)))
         np.exp(amounts, out=amounts)
         return imbalance(self._nodes.steps, amounts, amounts, self._room)
 
-    def improve(self, most_cycles: int, chosen: np.ndarray | bool = True) -> int:
+    def improve(self, max_cycles: int, chosen: np.ndarray | bool = True) -> int:
         """Improve the components of the `chosen` nodes."""
         live = np.isfinite(self.log_phi) & chosen
-        number = np.where(live, np.cumsum(live, dtype=np.int32) - 1, NO_NODE).astype(np.int32)
+        place_among_live = np.cumsum(live, dtype=np.int32) - 1
+        number = np.where(live, place_among_live, NO_NODE).astype(np.int32)
+        del place_among_live
         arcs = arcs_of(self._nodes.steps, number, self._room)
         before = self.log_phi[live]
         solver = Aggregation(self._room)
-        self.log_phi[live], cycles = solver.solve(arcs, before, before, self._limits.precision, most_cycles)
+        self.log_phi[live], cycles = solver.solve(arcs, before, before, self._limits.precision, max_cycles)
         return cycles

@@ -1,4 +1,4 @@
-"""The check of φ, in one task: inflow against outflow, over ever larger groups of strongly linked nodes.
+"""Checks φ in one task: inflow against outflow, over ever larger groups of strongly linked nodes.
 
 A residual cannot see the shares of two parts that exchange less than it. Here each node is joined to the other end of
 its largest flow, and so is each group, until every component is one group. A part that is weakly tied to the rest
@@ -20,16 +20,16 @@ from .allocator import ArrayAllocator
 from .nodes import Steps
 
 BYTES_PER_NODE = 56
-"""The amounts, the groups, the first level's tally and parents, and the second level's masses."""
+"""This covers the amounts, the groups, the first level's tally and parents, and the second level's masses."""
 MAGNIFIED = 1e250
 """Amounts are checked at this multiple of φ, so that the least φ times the least chance is still a double."""
 LOG_MAGNIFIED = math.log(MAGNIFIED)
 UNDERFLOWING = 1e-290
 """Smaller flows have lost digits even so."""
 WORST_OVER_TOLERANCE = 1e4
-"""Times `--phi-tolerance`: the largest imbalance that passes."""
+"""The largest imbalance passes up to this multiple of `--phi-tolerance`."""
 MEAN_OVER_TOLERANCE = 300
-"""Times `--phi-tolerance`: the largest mean imbalance that passes."""
+"""The mean imbalance passes up to this multiple of `--phi-tolerance`."""
 
 
 class Imbalance(NamedTuple):
@@ -43,7 +43,10 @@ class Imbalance(NamedTuple):
     @classmethod
     def largest(cls, several: "Iterable[Imbalance]") -> "Imbalance":
         """Return the largest of each figure."""
-        return cls(*map(max, zip(cls(), *several, strict=True)))
+        found = cls()
+        for one in several:
+            found = cls(max(found.worst, one.worst), max(found.mean, one.mean))
+        return found
 
     def within(self, tolerance: float) -> bool:
         """Return whether the check passes."""
@@ -71,6 +74,7 @@ def imbalance(
 
     The mean is weighted by the nodes' `mass`. No gap is seen between two flows that are both `negligible`.
     """
+    # Each node begins as a group of its own: 0, 1, 2, …, written in place as the array may be a mapped file.
     group = room.zeros(len(amounts), np.int32)
     group[1:] = 1
     np.cumsum(group, out=group)

@@ -20,10 +20,10 @@ from .nodes import Nodes
 if TYPE_CHECKING:
     from .cycles_over_blocks import OverBlocks
 
-MOST_NODES = 2**31 - 1
+MAX_NODES = 2**31 - 1
 """One task numbers the nodes in 32 bits."""
 SHARE_FOR_ARRAYS = 0.7
-"""Of a task's memory. The rest is for the block that it is reading."""
+"""The check's arrays may take this share of a task's memory. The rest is for the block that it is reading."""
 
 
 class LargeCorrector:
@@ -37,29 +37,30 @@ class LargeCorrector:
         self._limits = limits
         nodes = Nodes(walk).count
         maps_anyway = saved.build.solo > 0
-        self._checks_in_one_task = nodes <= MOST_NODES and (
-            maps_anyway or nodes * imbalance.BYTES_PER_NODE <= limits.memory
-        )
-        self.in_one_task = nodes <= MOST_NODES and nodes * aggregation.BYTES_PER_NODE <= limits.memory
+        check_fits = nodes * imbalance.BYTES_PER_NODE <= limits.memory
+        self._checks_in_one_task = nodes <= MAX_NODES and (maps_anyway or check_fits)
+        self.in_one_task = nodes <= MAX_NODES and nodes * aggregation.BYTES_PER_NODE <= limits.memory
         """Whether the correction runs in one task."""
 
     def check(self) -> Imbalance:
+        """Measure the imbalance in one task or, if its host has no room, over the blocks."""
         if self._checks_in_one_task:
             if found := self._runner.map(_check, 1, self._walk, self.saved, self._limits)[0]:
                 return found
             self._checks_in_one_task = False
         return self._over_blocks.check(self.saved)
 
-    def improve(self, most_cycles: int) -> int:
+    def improve(self, max_cycles: int) -> int:
+        """Replace the checkpoint by a better one, found in one task or else over the blocks. Return the cycles run."""
         before = self.saved.commit(self.saved.rounds)
         better = Checkpoint.new(before.build, logarithms=True)
         cycles = None
         if self.in_one_task:
-            arguments = self._walk, before, better, self._entries, self._limits, most_cycles
+            arguments = self._walk, before, better, self._entries, self._limits, max_cycles
             cycles = self._runner.map(_improve, 1, *arguments)[0]
         if cycles is None:
             self.in_one_task = False
-            cycles = self._over_blocks.improve(before, better, most_cycles)
+            cycles = self._over_blocks.improve(before, better, max_cycles)
         self.saved = better.commit(before.rounds + ROUNDS_A_CYCLE * cycles)
         before.remove()
         return cycles
@@ -91,7 +92,7 @@ def _check(_: int, walk: WorkFiles, saved: Checkpoint, limits: Limits) -> Imbala
 
 
 def _improve(
-    _: int, walk: WorkFiles, saved: Checkpoint, better: Checkpoint, entries: int, limits: Limits, most_cycles: int
+    _: int, walk: WorkFiles, saved: Checkpoint, better: Checkpoint, entries: int, limits: Limits, max_cycles: int
 ) -> int | None:
     """Write a better checkpoint. Returns the number of cycles, or None if this host has no room."""
     nodes = Nodes(walk)
@@ -101,8 +102,10 @@ def _improve(
         return None
     room = ArrayAllocator(spare, SHARE_OF_SPARE)
     corrector = InMemory(nodes, _read(nodes, saved, room), room, limits)
-    cycles = corrector.improve(most_cycles)
+    cycles = corrector.improve(max_cycles)
     for index in range(saved.build.blocks):
-        parts = [nodes.vertices_of(index)] if walk.layout.direct else [nodes.vertices_of(index), nodes.edges_of(index)]
+        parts = [nodes.vertices_of(index)]
+        if not walk.layout.direct:
+            parts.append(nodes.edges_of(index))
         better.write(index, np.concatenate([corrector.log_phi[part] for part in parts]))
     return cycles

@@ -1,4 +1,4 @@
-"""Flows between nodes that no task can hold, and the smaller walks between their groups, all in blocks.
+"""Keeps in blocks the flows between nodes that no task can hold, and the smaller walks between their groups.
 
 The arcs of a level are dealt out to the blocks evenly, so that a hub is no burden. A node's figures lie with its
 owner. A block reports to the owners about the ends of its arcs, and the owners tell it their nodes' scales. A group
@@ -6,7 +6,7 @@ has the number of one of its members, so all levels share the owners. Flows are 
 """
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,7 +38,9 @@ class Level:
     def of_walk(cls, runner: Runner, build: Build, walk: WorkFiles, saved: Checkpoint) -> "Level":
         """Write the steps between the nodes that a checkpoint of logarithms does not leave out."""
         level = cls(build, replace(walk, folder=build.temporary(), compressed=False))
-        asked, told, ends = (build.exchange() for _ in range(3))
+        asked = build.exchange()
+        told = build.exchange()
+        ends = build.exchange()
         runner.defer(_ask_about_ends, build.blocks, build, walk, asked)
         runner.defer(_tell_if_live, build.blocks, saved, asked, told)
         entries = runner.defer(_write_steps, build.blocks, level, walk, told, ends)
@@ -77,12 +79,16 @@ class Level:
         build = self.build
         held = build.exchange()
         runner.defer(_note_neighbours, build.blocks, self, reports, held)
-        for turn in range(JOINING_TURNS):
-            asked, answers, answered, joined = (build.exchange() for _ in range(4))
-            runner.defer(_ask_to_join, build.blocks, self, turn, held, asked)
-            runner.defer(_answer_joining, build.blocks, self, turn, held, asked, answers, answered)
-            runner.defer(_join, build.blocks, turn, self, held, answered, answers, joined)
-            discard(held, asked, answers, answered)
+        for number in range(JOINING_TURNS):
+            turn = _Turn(self, number, held)
+            asked = build.exchange()
+            answers = build.exchange()
+            founded = build.exchange()
+            joined = build.exchange()
+            runner.defer(_ask_to_join, build.blocks, turn, asked)
+            runner.defer(_answer_joining, build.blocks, turn, asked, answers, founded)
+            runner.defer(_join, build.blocks, turn, founded, answers, joined)
+            discard(held, asked, answers, founded)
             held = joined
         groups = replace(self.files, folder=build.temporary())
         runner.map(_write_groups, build.blocks, held, groups, spent=[held, reports])
@@ -92,7 +98,9 @@ class Level:
         """Write the level whose nodes are the groups, with the flows between them at the scales `told`."""
         build = self.build
         coarse = Level(build, replace(self.files, folder=build.temporary()))
-        told_groups, sent, ends = (build.exchange() for _ in range(3))
+        told_groups = build.exchange()
+        sent = build.exchange()
+        ends = build.exchange()
         runner.defer(_tell_groups, build.blocks, self, groups, told_groups)
         runner.defer(_send_merged, build.blocks, self, told, told_groups, sent)
         entries = runner.defer(_write_merged, build.blocks, coarse, sent, ends)
@@ -108,6 +116,24 @@ class Level:
     def ask(self, index: int, asked: Exchange, nodes: np.ndarray, **values: np.ndarray) -> None:
         """Send some sorted, distinct nodes to their owners, with values."""
         asked.post_runs(index, np.searchsorted(nodes, self.build.node_cuts), node=nodes, **values)
+
+
+class _Turn(NamedTuple):
+    """Describes one of the turns in which lone nodes join their neighbours' groups."""
+
+    level: Level
+    number: int
+    held: Exchange
+    """Each owner keeps its nodes' strongest `neighbour`, and their `group` before the turn, or NO_NODE."""
+
+    def asking(self, index: int) -> np.ndarray:
+        """Return which of an owner's nodes ask to join their neighbours."""
+        neighbour, group = self.held.section(index).values()
+        is_lone: np.ndarray = group == NO_NODE
+        if self.number == JOINING_TURNS - 1:
+            return is_lone
+        has_lesser_hash = mixed(neighbour) < mixed(self.level.nodes(index))
+        return is_lone & (has_lesser_hash if self.number == 0 else ~has_lesser_hash)
 
 
 def questions(index: int, asked: Exchange) -> tuple[dict[str, Any], np.ndarray]:
@@ -140,21 +166,25 @@ def _steps(index: int, build: Build, walk: WorkFiles) -> Entries:
 
 
 def _ask_about_ends(index: int, build: Build, walk: WorkFiles, asked: Exchange) -> None:
+    """Ask the owners about the tails of a block's steps."""
     asked.ask(index, build.node_cuts, distinct_numbers(_steps(index, build, walk).column)[0])
 
 
 def _tell_if_live(index: int, saved: Checkpoint, asked: Exchange, told: Exchange) -> None:
+    """Answer whether the checkpoint has a value for each node, or leaves it out."""
     told.reply(index, asked, live=np.isfinite(saved.read(index)).astype(np.int8))
 
 
 def _write_steps(index: int, level: Level, walk: WorkFiles, told: Exchange, ends: Exchange) -> int:
     """Store a block's steps from the nodes that are not left out. All their heads are such nodes too."""
     steps = _steps(index, level.build, walk)
-    steps = steps.where(told.gather(index)["live"][distinct_numbers(steps.column)[1]] > 0)
+    _, place_of_tail = distinct_numbers(steps.column)
+    steps = steps.where(told.gather(index)["live"][place_of_tail] > 0)
     return _write_arcs(index, level, steps._replace(value=np.log(steps.value)), ends)
 
 
 def _write_merged(index: int, level: Level, sent: Exchange, ends: Exchange) -> int:
+    """Store the flows between groups that were sent to a block, and return their number."""
     return _write_arcs(index, level, Entries(**sent.gather(index)), ends)
 
 
@@ -195,46 +225,38 @@ def _note_neighbours(index: int, level: Level, reports: Exchange, held: Exchange
     """Keep each node's strongest neighbour in all blocks. No node is in a group yet."""
     place = level.files.read("nodes", index)["place"]
     heard = reports.gather(index)
+    # Sorted by node and then by strength, a node's last report is its strongest.
     order = np.lexsort((heard["strongest"], place))
     last = order[np.flatnonzero(np.diff(place[order], append=NO_NODE))]
     held.post(index, [{"neighbour": heard["neighbour"][last], "group": np.full(len(last), NO_NODE)}])
 
 
-def _asking(index: int, level: Level, turn: int, held: Exchange) -> np.ndarray:
-    """Return which of an owner's nodes ask to join their neighbours in a turn."""
-    neighbour, group = held.section(index).values()
-    lesser = mixed(neighbour) < mixed(level.nodes(index))
-    return (group == NO_NODE) & (lesser, ~lesser, True)[turn]  # type: ignore[no-any-return]
+def _ask_to_join(index: int, turn: _Turn, asked: Exchange) -> None:
+    """Ask for the groups of the neighbours that an owner's nodes want to join."""
+    wanted = turn.held.section(index)["neighbour"][turn.asking(index)]
+    turn.level.ask(index, asked, distinct_numbers(wanted)[0])
 
 
-def _ask_to_join(index: int, level: Level, turn: int, held: Exchange, asked: Exchange) -> None:
-    wanted = held.section(index)["neighbour"][_asking(index, level, turn, held)]
-    level.ask(index, asked, distinct_numbers(wanted)[0])
-
-
-def _answer_joining(
-    index: int, level: Level, turn: int, held: Exchange, asked: Exchange, answers: Exchange, answered: Exchange
-) -> None:
+def _answer_joining(index: int, turn: _Turn, asked: Exchange, answers: Exchange, founded: Exchange) -> None:
     """Answer with each node's group. A lone node founds one, unless it is itself asking."""
     heard, runs = questions(index, asked)
-    place = level.places(index, heard["node"])
-    group = held.section(index)["group"].copy()
-    founds = place[(group[place] == NO_NODE) & ~_asking(index, level, turn, held)[place]]
-    group[founds] = level.nodes(index)[founds]
+    place = turn.level.places(index, heard["node"])
+    group = turn.held.section(index)["group"].copy()
+    founders = place[(group[place] == NO_NODE) & ~turn.asking(index)[place]]
+    group[founders] = turn.level.nodes(index)[founders]
     answers.post_runs(index, runs, group=group[place])
-    answered.post(index, [{"group": group}])
+    founded.post(index, [{"group": group}])
 
 
-def _join(
-    index: int, turn: int, level: Level, held: Exchange, answered: Exchange, answers: Exchange, joined: Exchange
-) -> None:
+def _join(index: int, turn: _Turn, founded: Exchange, answers: Exchange, joined: Exchange) -> None:
     """Put the nodes that asked in the groups that answered. After the last turn, a lone node is a group."""
-    neighbour = held.section(index)["neighbour"]
-    group = answered.section(index)["group"].copy()
-    asking = _asking(index, level, turn, held)
-    group[asking] = answers.gather(index)["group"][distinct_numbers(neighbour[asking])[1]]
-    if turn == JOINING_TURNS - 1:
-        group = np.where(group == NO_NODE, level.nodes(index), group)
+    neighbour = turn.held.section(index)["neighbour"]
+    group = founded.section(index)["group"].copy()
+    asking = turn.asking(index)
+    _, place_of_answer = distinct_numbers(neighbour[asking])
+    group[asking] = answers.gather(index)["group"][place_of_answer]
+    if turn.number == JOINING_TURNS - 1:
+        group = np.where(group == NO_NODE, turn.level.nodes(index), group)
     joined.post(index, [{"neighbour": neighbour, "group": group}])
 
 
@@ -255,7 +277,8 @@ def _send_merged(index: int, level: Level, told: Exchange, told_groups: Exchange
     """Send a block's flows between groups to the blocks that the hashes of their ends name."""
     arcs = level.arcs(index)[0]
     group = told_groups.gather(index)["group"]
-    flows = Entries(group[heads_of(arcs)], group[arcs.tail], arcs.log_flow + told.gather(index)["scale"][arcs.tail])
+    scale = told.gather(index)["scale"]
+    flows = Entries(group[heads_of(arcs)], group[arcs.tail], arcs.log_flow + scale[arcs.tail])
     flows = flows.where(flows.row != flows.column).merged(np.logaddexp)
     receiver = scattered(mixed(flows.row) ^ flows.column.astype(np.uint64), sent.receivers)
     sent.post_rows(index, receiver, **flows._asdict())

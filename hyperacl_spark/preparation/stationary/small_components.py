@@ -17,7 +17,8 @@ from .within_task import Solved, TaskWalk, stationary_flow
 
 def solve_small(flows: Flows, guesses: Guesses, limits: Limits) -> tuple[Exchange, Solution]:
     """Solve each small component whole in a task. Returns their flow for `take_small`, and the worst of each figure."""
-    runner, build = flows.runner, flows.build
+    runner = flows.runner
+    build = flows.build
     parts = {name: build.exchange() for name in ("edges", *flows.walk.layout.factors)}
     solved = build.exchange()
     runner.defer(_send_small, build.blocks, build, flows.walk, guesses, parts)
@@ -27,7 +28,7 @@ def solve_small(flows: Flows, guesses: Guesses, limits: Limits) -> tuple[Exchang
         max(one.balance.cycles for one in results),
         any(one.balance.corrected for one in results),
     )
-    rounds = max(one.rounds for one in results) + 2
+    rounds = max(one.rounds for one in results) + 2  # sending the components, and taking their flows back
     residual = max(one.residual.total for one in results)
     return solved, Solution("within tasks", "each component fits a task", rounds, residual, balance)
 
@@ -36,6 +37,7 @@ def _send_small(index: int, build: Build, walk: WorkFiles, guesses: Guesses, par
     """Send all of each small component to one task."""
     of_vertex, of_edge = labels(index, build)
     kinds = guesses.kinds.section(index)
+    # The task is −1 where the component is not small.
     task_of_vertex = np.where(kinds["small_vertex"], scattered(of_vertex, build.blocks), -1)
     task_of_edge = np.where(kinds["small_edge"], scattered(of_edge, build.blocks), -1)
     chosen = np.flatnonzero(kinds["small_edge"])
@@ -47,10 +49,11 @@ def _send_small(index: int, build: Build, walk: WorkFiles, guesses: Guesses, par
     parts["edges"].post_rows(index, task_of_edge[chosen], **edges)
     for name in walk.layout.factors:
         block = walk.factor(name, index)
-        of_row, of_column = (task_of_vertex, task_of_edge) if name == "leave" else (task_of_edge, task_of_vertex)
-        task = np.concatenate(
-            [np.repeat(of_row, np.diff(block.own.start).astype(np.int64)), of_column[block.shared.column]]
-        )
+        task_of_row = task_of_vertex if name == "leave" else task_of_edge
+        task_of_column = task_of_edge if name == "leave" else task_of_vertex
+        # The block owns the rows of its own entries, and the columns of its shared ones.
+        row_lengths = np.diff(block.own.start).astype(np.int64)
+        task = np.concatenate([np.repeat(task_of_row, row_lengths), task_of_column[block.shared.column]])
         entries = block.entries().where(task >= 0)
         parts[name].post_rows(index, task[task >= 0], **entries._asdict())
 
@@ -69,6 +72,7 @@ def _solve_whole(index: int, build: Build, parts: dict[str, Exchange], solved: E
 
 def take_small(index: int, build: Build, flow: Exchange, solved: Exchange, after: Exchange) -> None:
     """Replace a block's flow by the solved one on the edges of small components."""
-    y, (edge, found) = flow.section(index)["y"].copy(), solved.gather(index).values()
+    y = flow.section(index)["y"].copy()
+    edge, found = solved.gather(index).values()
     y[edge - build.layout.edge_cuts[index]] = found
     after.post(index, [{"y": y}])

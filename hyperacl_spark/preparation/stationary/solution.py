@@ -1,4 +1,4 @@
-"""How φ was found, as the manifest records it, and the warnings that follow from it."""
+"""Records how φ was found, for the manifest, and words the warnings that follow from it."""
 
 from typing import Any, NamedTuple
 

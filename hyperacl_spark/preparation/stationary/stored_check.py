@@ -15,7 +15,7 @@ SOUND_TOLERANCE = 3e-11
 NEAR_THE_FLOOR = 1e-225
 """Smaller flows may come in part from floored vertices, so their gaps say nothing."""
 MEMORY = 1 << 30
-"""Bytes. Further arrays are mapped from temporary files."""
+"""The check holds up to so many bytes. Further arrays are mapped from temporary files."""
 
 
 def check_stored(stored: StoredWalk) -> dict[str, Any]:

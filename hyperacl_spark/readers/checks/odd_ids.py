@@ -34,7 +34,7 @@ GIANT_RATIO = 10
 """A hyperedge stands out if it has so many times the members of the next."""
 SMALLEST_GIANT = 30
 """A smaller one does little harm, however much it stands out."""
-MOST_GIANTS = 5
+MAX_OUTSIZED = 5
 """More large hyperedges than this are a kind of their own, and no default values."""
 FEWEST_OTHERS = 5
 """So many other hyperedges must show what size is usual."""
@@ -117,10 +117,10 @@ def plain_form(text: str, joined: bool) -> str:
     return re.sub(r" ?([=+]) ?", r"\1", text) if joined else text
 
 
-def giant_warnings(largest: list[tuple[int, Any]], edges: int) -> list[str]:
+def outsized_warnings(largest: list[tuple[int, Any]], edges: int) -> list[str]:
     """Warn if the few largest hyperedges, given as pairs of size and id, are far larger than all others."""
     largest = sorted(largest, key=lambda pair: (-pair[0], pair[1]))
-    for count in range(min(MOST_GIANTS, edges - FEWEST_OTHERS, len(largest) - 1), 0, -1):
+    for count in range(min(MAX_OUTSIZED, edges - FEWEST_OTHERS, len(largest) - 1), 0, -1):
         giants = largest[:count]
         following = largest[count][0]
         if giants[-1][0] >= max(GIANT_RATIO * following, SMALLEST_GIANT):
