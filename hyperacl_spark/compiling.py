@@ -25,6 +25,7 @@ def compile_into_package() -> Path:
     settings["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, sys.path))
 
     def run(part: str) -> None:
+        """Run one part of the warm-up, with numba's cache inside the package."""
         subprocess.run([sys.executable, "-P", "-m", warm_up.__name__, part], env=os.environ | settings, check=True)
 
     with ThreadPoolExecutor(os.cpu_count()) as threads:

@@ -1,9 +1,12 @@
-"""The one error that users are meant to see, and the wording of its examples."""
+"""Defines the one error that users are meant to see, and words its counts and examples."""
 
 import re
 from collections.abc import Iterable
 
 EXAMPLES = 3
+"""A message gives so many examples, which show a pattern and still fit in a sentence."""
+MAX_CAUSE_LENGTH = 600
+"""A cause is cut to so many characters, as Spark may quote a whole query plan in it."""
 
 
 class HyperACLError(ValueError):
@@ -12,7 +15,9 @@ class HyperACLError(ValueError):
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:
     """Write a count with its noun: '1 record', '1,200 records'."""
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+    if count == 1:
+        return f"1 {noun}"
+    return f"{count:,} {plural or noun + 's'}"
 
 
 def for_example(examples: Iterable[object]) -> str:
@@ -25,4 +30,4 @@ def root_cause(error: BaseException) -> str:
     lines = [line.strip() for line in str(error).splitlines()]
     causes = [line for line in lines if re.match(r"(Caused by: |: )?[\w.$]+(Error|Exception)\b.*: ", line)]
     cause = causes[-1] if causes else next((line for line in lines if line), type(error).__name__)
-    return re.sub(r"^(Caused by: |: )", "", cause)[:600]
+    return re.sub(r"^(Caused by: |: )", "", cause)[:MAX_CAUSE_LENGTH]

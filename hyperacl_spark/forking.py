@@ -1,4 +1,4 @@
-"""Locks that do not hang a forked child, which inherits them as they are but not the threads that hold them."""
+"""Provides locks that do not hang a forked child, which inherits them but not the threads that hold them."""
 
 import contextlib
 import fcntl

@@ -1,4 +1,4 @@
-"""The machine that a process runs on: where hyperacl keeps files there, and how much memory it has."""
+"""Describes the machine that a process runs on: where hyperacl keeps files there, and how much memory it has."""
 
 import contextlib
 import os
@@ -18,7 +18,7 @@ SERVERLESS_MIB = 1024
 
 
 def host_folder() -> Path:
-    """This user's private folder for caches on this host: in the temporary folder, or else in Spark's local one."""
+    """Return this user's private folder for caches: in the temporary folder, or else in Spark's local one."""
     temporary = _temporary_folder()
     if temporary is None and not _spark_disks():
         raise HyperACLError("This machine has no temporary folder that can be written. Set TMPDIR to one.")
@@ -37,7 +37,7 @@ def compiled_folders() -> Iterator[Path]:
 
 
 def spark_folder() -> Path:
-    """This user's private folder on the largest of Spark's local disks, or else `host_folder`."""
+    """Return this user's private folder on the largest of Spark's local disks, or else `host_folder`."""
     disks = _spark_disks()
     return _private(max(disks, key=lambda path: shutil.disk_usage(path).total)) if disks else host_folder()
 
@@ -71,18 +71,18 @@ def _private(parent: Path) -> Path:
 
 
 def is_serverless() -> bool:
-    """Whether this process runs on Databricks' serverless compute."""
+    """Return whether this process runs on Databricks' serverless compute."""
     runtime = os.environ.get("DATABRICKS_RUNTIME_VERSION", "")
     return runtime.startswith("client.") or bool(runtime and os.environ.get("IS_SERVERLESS", "").lower() == "true")
 
 
 def total_memory() -> int:
-    """The bytes of memory of the machine, or of the container if that has fewer."""
+    """Return the bytes of memory of the machine, or of the container if that has fewer."""
     return min([_physical_memory(), *(limit for limit, _ in _containers())])
 
 
 def mappable_memory() -> int:
-    """The bytes of files that this process could map and keep in memory, beside what is running."""
+    """Return the bytes of files that this process could map and keep in memory, beside what is running."""
     rooms = [_field(PROC / "meminfo", "MemAvailable") * 1024 or _physical_memory() // 2]
     rooms += [limit - used for limit, used in _containers()]
     addresses = resource.getrlimit(resource.RLIMIT_AS)[0]  # set by spark.executor.pyspark.memory; it counts maps
@@ -109,13 +109,17 @@ def _field(path: Path, name: str) -> int:
 
 
 def _containers() -> Iterator[tuple[int, int]]:
-    """For each control group above this process that limits memory: the limit, and the use that is no file cache."""
+    """Yield, for each control group above this process that limits memory, the limit and the use but for file cache."""
     for line in _text(PROC / "self/cgroup").splitlines():
         _, controllers, group = line.split(":", 2)
-        if controllers == "":
-            root, limit_file, used = CGROUPS, "memory.max", "anon"
-        elif "memory" in controllers.split(","):
-            root, limit_file, used = CGROUPS / "memory", "memory.limit_in_bytes", "total_rss"
+        if controllers == "":  # version 2 of control groups
+            root = CGROUPS
+            limit_file = "memory.max"
+            used = "anon"
+        elif "memory" in controllers.split(","):  # version 1
+            root = CGROUPS / "memory"
+            limit_file = "memory.limit_in_bytes"
+            used = "total_rss"
         else:
             continue
         own = Path(group.lstrip("/"))

@@ -1,4 +1,4 @@
-"""Progress and warnings. Both go to the logger `hyperacl_spark`, unless a display shows the progress."""
+"""Reports progress and warnings. Both go to the logger `hyperacl_spark`, unless a display shows the progress."""
 
 import contextlib
 import logging
@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 log = logging.getLogger("hyperacl_spark")
 HEARTBEAT_SECONDS = 15
+"""A long step logs a line at this interval, which shows life without filling a batch's log."""
 
 
 @dataclass
@@ -27,10 +28,11 @@ class Step:
         return self.state() if callable(self.state) else self.state
 
     def share(self) -> float | None:
-        """How much is done, from 0 to 1, if the step knows."""
+        """Return how much is done, from 0 to 1, if the step knows."""
         if not self.total:
             return None
-        return min(max((self.done() if callable(self.done) else self.done) / self.total, 0.0), 1.0)
+        done = self.done() if callable(self.done) else self.done
+        return min(max(done / self.total, 0.0), 1.0)
 
 
 Display = Callable[[Step, threading.Event], None]
@@ -38,15 +40,19 @@ Display = Callable[[Step, threading.Event], None]
 
 
 def log_lines(current: Step, over: threading.Event) -> None:
-    """A plain line now and then. The pace is taken between lines, as a resumed step does not begin at 0."""
+    """Log a plain line now and then. The pace is taken between lines, as a resumed step does not begin at 0."""
     began = time.monotonic()
     first: tuple[float, float] | None = None
     while not over.wait(HEARTBEAT_SECONDS):
-        seconds, share, left = time.monotonic() - began, current.share(), ""
+        seconds = time.monotonic() - began
+        share = current.share()
+        left = ""
         if share is not None:
             first = first or (seconds, share)
-            if first[1] < share < 1:
-                left = f", about {duration((1 - share) * (seconds - first[0]) / (share - first[1]))} left"
+            first_seconds, first_share = first
+            if first_share < share < 1:
+                seconds_for_all = (seconds - first_seconds) / (share - first_share)
+                left = f", about {duration((1 - share) * seconds_for_all)} left"
         log.info("  %s, %.0f s%s", current.words(), seconds, left)
 
 
@@ -54,7 +60,7 @@ display: ContextVar[Display] = ContextVar("display", default=log_lines)
 
 
 def duration(seconds: float) -> str:
-    """A rough time, as '40 s', '12 min' or '2.5 h'."""
+    """Return a rough time, as '40 s', '12 min' or '2.5 h'."""
     if seconds < 100:
         return f"{seconds:.0f} s"
     return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
@@ -63,7 +69,8 @@ def duration(seconds: float) -> str:
 @contextlib.contextmanager
 def step(title: str) -> Iterator[Step]:
     """Announce a step, and say how far it has come while it lasts."""
-    current, over = Step(), threading.Event()
+    current = Step()
+    over = threading.Event()
     log.info("%s", title)
     thread = threading.Thread(target=display.get(), args=(current, over), daemon=True)
     thread.start()

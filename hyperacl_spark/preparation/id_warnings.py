@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..options import Options
-from ..readers.checks.odd_ids import MAX_OUTSIZED, OddIds, outsized_warnings, has_joined_ids
+from ..readers.checks.odd_ids import MAX_OUTSIZED, OddIds, has_joined_ids, outsized_warnings
 from ..spark.runner import Runner
 from ..walk.blocks import COLUMNS, VALUES
 from ..walk.ids import Ids

@@ -1,4 +1,4 @@
-"""Addresses and keys of object stores, from the usual variables or from Hadoop's settings, as pyarrow's arguments.
+"""Finds the addresses and keys of object stores for pyarrow, in the usual variables or in Hadoop's settings.
 
 Sites often give credentials to Spark alone, as `fs.s3a.*` settings, which pyarrow does not read. The driver takes them
 from its session, or from the site's files before there is one, and hands them to Python workers in a variable.
@@ -19,8 +19,11 @@ USED_KEYS = (
     r"^fs\.(defaultFS|azure\.account\.key\..+|s3a\.(bucket\..+\.)?"
     r"(access\.key|secret\.key|session\.token|endpoint|endpoint\.region|connection\.ssl\.enabled))$"
 )
+"""This matches the settings of Hadoop that are read. No others are handed to the workers."""
 HADOOP_DEFAULTS = {"fs.defaultFS": "file:///", "fs.s3a.connection.ssl.enabled": "true"}
+"""A setting that has its default value says nothing."""
 PUBLIC_S3 = re.compile(r"(https://)?s3([.-][a-z]{2}-[a-z]+-\d)?\.amazonaws\.com/?")
+"""This matches Amazon's ordinary endpoints, which pyarrow finds by itself."""
 REGIONAL_HOST = re.compile(r"[.-]([a-z]{2}(?:-gov)?-[a-z]+-\d+)(?:\.vpce)?\.amazonaws\.com(?:\.cn)?(?::\d+)?$")
 """Finds the region in the name of one of Amazon's other endpoints: VPC, GovCloud, China, FIPS or dual-stack."""
 
@@ -79,11 +82,15 @@ def _endpoint(address: str, scheme: str = "https") -> dict[str, str]:
 
 def s3_settings(bucket: str) -> dict[str, str]:
     """Return arguments of S3FileSystem: from the bucket's own settings, else AWS_* variables, else `fs.s3a.*`."""
-    hadoop, variables = hadoop_settings(), os.environ
+    hadoop = hadoop_settings()
+    variables = os.environ
 
     def setting(name: str, *in_variables: str) -> str | None:
-        places = hadoop.get(f"fs.s3a.bucket.{bucket}.{name}"), *map(variables.get, in_variables)
-        return next(filter(None, places), hadoop.get(f"fs.s3a.{name}"))
+        """Return the bucket's own setting, else the first of some variables that is set, else the general setting."""
+        for value in (hadoop.get(f"fs.s3a.bucket.{bucket}.{name}"), *map(variables.get, in_variables)):
+            if value:
+                return value
+        return hadoop.get(f"fs.s3a.{name}")
 
     settings = {"region": setting("endpoint.region")}
     if f"fs.s3a.bucket.{bucket}.access.key" in hadoop or not variables.get("AWS_ACCESS_KEY_ID"):
@@ -108,10 +115,14 @@ def azure_settings(host: str) -> dict[str, str]:
     """Return arguments of AzureFileSystem for ACCOUNT.dfs.core.windows.net, or none if the account's key is unknown."""
     account, _, service = host.partition(".")
     connection = dict(re.findall(r"(\w+)=([^;]*)", os.environ.get("AZURE_STORAGE_CONNECTION_STRING", "")))
-    connection = connection if connection.get("AccountName") == account else {}
-    if not (key := connection.get("AccountKey") or hadoop_settings().get(f"fs.azure.account.key.{host}")):
+    if connection.get("AccountName") != account:
+        connection = {}
+    key = connection.get("AccountKey") or hadoop_settings().get(f"fs.azure.account.key.{host}")
+    if not key:
         return {}
-    settings, suffix = {"account_name": account, "account_key": key}, service.partition(".")[2]
+    settings = {"account_name": account, "account_key": key}
+    suffix = service.partition(".")[2]
+    # An endpoint whose host does not begin with the account's name is a server of its own, such as an emulator.
     own = re.match(rf"(https?)://(?!{re.escape(account)}\.)([^/]+)", connection.get("BlobEndpoint", ""))
     for kind in ("blob", "dfs"):
         settings[f"{kind}_storage_scheme"] = own[1] if own else "https"

@@ -1,4 +1,4 @@
-"""Remote files as files of this host, which can be mapped.
+"""Downloads remote files to this host, where they can be mapped.
 
 A host downloads a file once, whichever worker asks first. Downloads take at most half of the room on their disk.
 Those unused for longest make way for new ones, and any that is unused for a day goes.
@@ -21,16 +21,20 @@ from .locations import Location
 from .retries import is_full_disk
 
 SHARE_OF_DISK = 0.5
+"""Downloads may take this share of their disk's room. Spark needs the rest for its shuffles."""
 KEPT_UNUSED_SECONDS = 24 * 3600
+"""A download that is unused for a day goes, so that finished work does not keep the disk."""
 SAFE_SECONDS = 60
 """For so long after it was handed out a file stays, so that its user can map it. From then on the map keeps it."""
 LOCKS = 64
+"""Downloads share so many lock files, so that these do not pile up and workers seldom wait for each other."""
 
 Keep = Callable[[memoryview], object]
+"""Such a function takes the next piece of a file."""
 
 
 def on_this_host(path: Location, fingerprint: list[int]) -> Location:
-    """Where to read a file of a walk. `fingerprint` is its size and CRC-32, which a remote file is checked against.
+    """Return where to read a file of a walk. A remote file is checked against `fingerprint`, its size and CRC-32.
 
     A file on a disk is read where it lies, unchecked. So is, once checked, a remote one for which there is no room.
     """
@@ -50,7 +54,7 @@ def remember(path: Location, fingerprint: list[int], content: Any) -> None:
 
 
 def derived(path: Location, version: str, make: Callable[[], Any]) -> Location | Any:
-    """This host's file of the bytes that `make` derives from a remote file; or those bytes, if there is no room."""
+    """Return this host's file of the bytes that `make` derives from a remote file, or the bytes if there is no room."""
     copy = _folder() / manifest.digest([path.text, version])
     if not _claim(copy, None):
         with file_lock(_lock_of(copy)):
@@ -62,7 +66,7 @@ def derived(path: Location, version: str, make: Callable[[], Any]) -> Location |
 
 
 def room() -> int:
-    """The bytes that this host's downloads may take in all."""
+    """Return the bytes that this host's downloads may take in all."""
     folder = _folder()
     return int(SHARE_OF_DISK * (shutil.disk_usage(folder).free + sum(size for _, size, _ in _held(folder))))
 
@@ -93,7 +97,7 @@ def _lock_of(copy: Path) -> Path:
 
 
 def _claim(copy: Path, size: int | None) -> bool:
-    """Whether the copy is there. It then counts as just used."""
+    """Return whether the copy is there, with this size if one is given. It then counts as just used."""
     with file_lock(copy.with_name(".lock")), contextlib.suppress(FileNotFoundError):
         os.utime(copy)
         return size in (None, copy.stat().st_size)
@@ -101,7 +105,7 @@ def _claim(copy: Path, size: int | None) -> bool:
 
 
 def _held(folder: Path) -> list[tuple[float, int, Path]]:
-    """Time of last use, size and path of each download, finished or not, the oldest first."""
+    """Return the time of last use, size and path of each download, finished or not, the oldest first."""
     held = []
     for path in folder.glob("[!.]*"):
         with contextlib.suppress(FileNotFoundError):
@@ -114,7 +118,8 @@ def _reserve(draft: Path, size: int) -> bool:
     """Make room for a file, and create it at its full size, so that other workers count it."""
     with file_lock(draft.with_name(".lock")):
         draft.unlink(missing_ok=True)
-        held, now = _held(draft.parent), time.time()
+        held = _held(draft.parent)
+        now = time.time()
         excess = sum(taken for _, taken, _ in held) + size - room()
         for used, taken, path in held:
             if now - used > (SAFE_SECONDS if excess > 0 else KEPT_UNUSED_SECONDS):
@@ -122,7 +127,10 @@ def _reserve(draft: Path, size: int) -> bool:
                 excess -= taken
         if excess <= 0:
             with open(draft, "wb") as file:
-                os.posix_fallocate(file.fileno(), 0, size) if hasattr(os, "posix_fallocate") else file.truncate(size)
+                if hasattr(os, "posix_fallocate"):
+                    os.posix_fallocate(file.fileno(), 0, size)
+                else:
+                    file.truncate(size)
         return excess <= 0
 
 
@@ -150,10 +158,12 @@ def _write(copy: Path, size: int, fill: Callable[[Keep], object], lasting: bool 
 def _read(path: Location, fingerprint: list[int], keep: Keep) -> None:
     """Pass a remote file to `keep`, piece by piece. Refuse it if its size or CRC-32 is wrong."""
     size = crc = 0
-    walk, name = path.parent.parent, f"{path.parent.name}/{path.name}"
+    walk = path.parent.parent
+    name = f"{path.parent.name}/{path.name}"
     try:
         for piece in path.pieces():
-            size, crc = size + len(piece), zlib.crc32(piece, crc)
+            size += len(piece)
+            crc = zlib.crc32(piece, crc)
             keep(memoryview(piece))
     except FileNotFoundError:
         raise manifest.damaged("walk", walk, f"{name} is missing") from None

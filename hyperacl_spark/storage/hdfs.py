@@ -1,4 +1,4 @@
-"""HDFS, through the library hdfs-native where that is installed, and else through Hadoop's libhdfs."""
+"""Reaches HDFS through the library hdfs-native where that is installed, and else through Hadoop's libhdfs."""
 
 import contextlib
 import errno
@@ -16,6 +16,7 @@ from .credentials import hadoop_settings
 
 T = TypeVar("T")
 DEFAULT_PORT = 8020
+"""A name node listens on this port, unless its address has another."""
 ADVICE = "Install hyperacl-spark's extra 'hdfs' on the driver and the executors, or give them libhdfs and CLASSPATH."
 
 
@@ -68,7 +69,8 @@ def _as_os_errors() -> Iterator[None]:
         yield
     except RuntimeError as error:
         said = str(error).partition("\\n")[0]
-        raise (PermissionError if "AccessControlException" in said else OSError)(said) from None
+        kind = PermissionError if "AccessControlException" in said else OSError
+        raise kind(said) from None
 
 
 class _NativeFile:

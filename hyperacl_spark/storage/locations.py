@@ -1,4 +1,4 @@
-"""Files and folders on a local disk, a mounted volume or object storage, reached alike from driver and tasks.
+"""Reaches files and folders on a local disk, a mounted volume or object storage, alike from driver and tasks.
 
 Every operation is safe to repeat. On anything but a disk, one that fails is repeated with back-off.
 """
@@ -23,9 +23,13 @@ from .retries import FAULTS, FullDiskError, pauses, retried
 
 T = TypeVar("T")
 PIECE = 32 << 20
+"""Files are read and copied in pieces of so many bytes, which bounds the memory and keeps requests few."""
 CANNOT_RENAME = {errno.ENOTSUP, errno.ENOSYS, errno.EXDEV, errno.EPERM, errno.EINVAL}
+"""With these errors a mounted store says that it does not rename."""
 STILL_IN_USE = {errno.ENOTEMPTY, errno.EEXIST, errno.EBUSY, errno.ENOENT}
+"""These errors arise when a folder is deleted while a task writes in it."""
 PAUSES_FOR_A_WRITER = (0.0, 0.01, 0.05, 0.2, 1.0)
+"""Deleting such a folder is tried again after each of these numbers of seconds."""
 LITTER = re.compile(r"\.DS_Store|\._.*|Thumbs\.db|desktop\.ini")
 """What macOS and Windows leave in any folder that they show. Listings leave it out."""
 
@@ -38,7 +42,7 @@ class Location:
 
     @classmethod
     def of(cls, path: "str | os.PathLike[str] | Location") -> "Location":
-        """From a path as users write it."""
+        """Return the location of a path as users write it: relative, with ~, file: or dbfs:, or a URI."""
         if isinstance(path, Location):
             return path
         text = os.fspath(path)
@@ -53,7 +57,7 @@ class Location:
 
     @classmethod
     def if_path(cls, source: object) -> "Location | None":
-        """The location of an input that may also be a table in memory."""
+        """Return the location of an input, or None if it is no path, such as a table in memory."""
         return cls.of(source) if isinstance(source, str | os.PathLike | Location) else None
 
     def __str__(self) -> str:
@@ -72,7 +76,7 @@ class Location:
 
     @property
     def is_local(self) -> bool:
-        """A path of the operating system, which may be a mount."""
+        """Whether this is a path of the operating system, which may be a mount."""
         return self.text.startswith("/")
 
     @property
@@ -92,12 +96,12 @@ class Location:
         return "file:" + text if self.is_local and not text.startswith("/Volumes/") else text
 
     def lies_in(self, other: "Location") -> bool:
-        """Whether this is `other` or below it."""
+        """Return whether this is `other` or below it."""
         inner, outer = (os.path.realpath(path.text) if path.is_local else path.text for path in (self, other))
         return f"{inner}/".startswith(f"{outer}/")
 
     def arrow(self) -> tuple[pafs.FileSystem, str]:
-        """The pyarrow file system and the path within it."""
+        """Return the pyarrow file system and the path within it."""
         if self.is_local:
             return stores.LOCAL, self.text
         scheme, _, rest = self.text.partition("://")
@@ -107,7 +111,8 @@ class Location:
 
     def _request(self, verb: str, action: Callable[[pafs.FileSystem, str], T]) -> T:
         """Run `action` on the file system and path, with retries on a remote store. `verb` is for messages."""
-        store, (system, path) = self.store, self.arrow()
+        store = self.store
+        system, path = self.arrow()
         if store.maps:
             return action(system, path)
         if store is stores.HDFS and verb != "write":
@@ -133,30 +138,35 @@ class Location:
 
     def _listing(self, recursive: bool) -> dict[str, pafs.FileInfo]:
         """Return the entries below the folder, by their paths from there. A missing folder has none."""
-        store, root = self.store, self.arrow()[1]
+        store = self.store
+        root = self.arrow()[1]
         deep = recursive or not store.lists_folders
-        selector = pafs.FileSelector(root, store is not stores.HDFS, deep)  # libhdfs takes any failure for "not found"
+        # On HDFS a missing folder must raise, as libhdfs takes any failure for "not found".
+        selector = pafs.FileSelector(root, allow_not_found=store is not stores.HDFS, recursive=deep)
         try:
             infos = self._request("list", lambda system, _: list(system.get_file_info(selector)))
         except FileNotFoundError:
             return {}
-        found = {info.path[len(root.rstrip("/")) + 1 :] if deep else info.base_name: info for info in infos}
-        found = {path: info for path, info in found.items() if not (info.is_file and LITTER.fullmatch(info.base_name))}
-        if not store.lists_folders:
+        prefix_length = len(root.rstrip("/")) + 1
+        found = {}
+        for info in infos:
+            if not (info.is_file and LITTER.fullmatch(info.base_name)):
+                found[info.path[prefix_length:] if deep else info.base_name] = info
+        if not store.lists_folders:  # each beginning of a path up to a slash is a folder
             folders = {path[: slash.start()] for path in found for slash in re.finditer("/", path)}
             found |= {path: pafs.FileInfo(f"{root}/{path}", pafs.FileType.Directory) for path in folders}
         return {path: found[path] for path in sorted(found) if recursive or "/" not in path}
 
     def children(self) -> list["Location"]:
-        """What the folder holds, sorted; nothing if there is no such folder."""
+        """Return what the folder holds, sorted, or nothing if there is no such folder."""
         return [self / name for name in self._listing(False)]
 
     def tree(self) -> dict[str, bool]:
-        """All that lies below the folder, by its path from there, and whether it is a folder."""
+        """Return all that lies below the folder, by its path from there, and whether it is a folder."""
         return {path: info.type == pafs.FileType.Directory for path, info in self._listing(True).items()}
 
     def files(self) -> dict[str, int]:
-        """The sizes of all files below the folder, by their paths from there."""
+        """Return the sizes of all files below the folder, by their paths from there."""
         return {path: info.size for path, info in self._listing(True).items() if info.is_file}
 
     def make(self) -> "Location":
@@ -184,7 +194,8 @@ class Location:
                     return
                 if target is self and self.store.renames_folders:
                     with contextlib.suppress(OSError):
-                        self._rename(aside := self._hidden())
+                        aside = self._hidden()
+                        self._rename(aside)
                         target = aside
                 if last and strictly and target is self:
                     raise
@@ -206,7 +217,10 @@ class Location:
         if not self.store.renames_folders and self.is_folder():
             target.make()
             for name, is_folder in self.tree().items():
-                (target / name).make() if is_folder else (self / name).copy(target / name)
+                if is_folder:
+                    (target / name).make()
+                else:
+                    (self / name).copy(target / name)
             self.remove()
         else:
             self._rename(target)
@@ -232,7 +246,7 @@ class Location:
             self.remove()
 
     def _same_as(self, other: "Location") -> bool:
-        """Whether another file has the same bytes."""
+        """Return whether another file has the same bytes."""
         if other.info().size != self.info().size:
             return False
         return all(ours.equals(theirs) for ours, theirs in zip(self.pieces(), other.pieces(), strict=True))
@@ -267,13 +281,13 @@ class Location:
         self._request("write", write)
 
     def open(self) -> pa.NativeFile:
-        """The file for random access, memory-mapped where it is on a disk."""
+        """Open the file for random access. It is memory-mapped where it is on a disk."""
         if self.store.maps:
             return pa.memory_map(self.text)
         return self._request("read", partial(remote.opened, self.text))
 
     def pieces(self) -> Iterator[pa.Buffer]:
-        """The whole file, a piece at a time."""
+        """Yield the whole file, a piece at a time."""
         with self.open() as file:
             while piece := file.read_buffer(PIECE):
                 yield piece
@@ -318,7 +332,8 @@ def _make_like_parent(path: str) -> None:
     """
     if os.path.isdir(path):
         return
-    if not os.path.exists(parent := os.path.dirname(path)):
+    parent = os.path.dirname(path)
+    if not os.path.exists(parent):
         _make_like_parent(parent)
     try:
         os.mkdir(path)
@@ -327,8 +342,12 @@ def _make_like_parent(path: str) -> None:
             return
         raise
     with contextlib.suppress(OSError):  # a file system without modes
-        above, own = os.stat(parent), os.stat(path)
-        shared = stat.S_IRWXG if above.st_mode & stat.S_IWGRP and above.st_gid == own.st_gid else 0
-        shared |= stat.S_IRWXG | stat.S_IRWXO if above.st_mode & stat.S_IWOTH else 0
+        above = os.stat(parent)
+        own = os.stat(path)
+        shared = 0
+        if above.st_mode & stat.S_IWGRP and above.st_gid == own.st_gid:
+            shared |= stat.S_IRWXG
+        if above.st_mode & stat.S_IWOTH:
+            shared |= stat.S_IRWXG | stat.S_IRWXO
         if shared and not above.st_mode & stat.S_ISVTX:
             os.chmod(path, stat.S_IMODE(own.st_mode) | shared)

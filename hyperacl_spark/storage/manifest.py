@@ -1,4 +1,4 @@
-"""The JSON file that says what a folder of ours holds. It is written last, so a folder that has one is whole."""
+"""Reads and checks the JSON file that says what an output holds. It is written last, so it marks a whole one."""
 
 import hashlib
 import json
@@ -12,6 +12,7 @@ from .locations import Location
 from .retries import StorageError
 
 FORMAT = 2
+"""This release writes this version of the stored format, and reads all up to it."""
 NAMES = {"walk": "walk.json", "result": "result.json", "data": "data.json"}
 PRIVATE = "_hyperacl"
 """The folder, in an output, of an unfinished run."""
@@ -29,7 +30,7 @@ def digest(value: Any) -> str:
 
 
 def sealed(kind: str, content: dict[str, Any]) -> dict[str, Any]:
-    """The manifest of a walk, a result or generated data: `content` with the format's version and a checksum."""
+    """Return the manifest of a walk, a result or generated data: `content` with the format and a checksum."""
     manifest = {"hyperacl": kind, "format": FORMAT, "written_by": __version__} | content
     return manifest | {"checksum": digest(manifest)}
 
@@ -40,7 +41,7 @@ def damaged(kind: str, folder: Location, cause: str) -> HyperACLError:
 
 
 def read(kind: str, folder: Location) -> dict[str, Any]:
-    """The checked manifest of a walk or result."""
+    """Return the manifest of a walk or result, or refuse one that is absent, damaged or too new."""
     path = folder / NAMES[kind]
     if not folder.is_folder():
         raise HyperACLError(f"There is no {kind} at {folder}: no such folder.")
@@ -89,7 +90,7 @@ def require_current(folder: Location, opened: dict[str, Any]) -> None:
 
 
 def contents(path: Location) -> list[str]:
-    """The names that a manifest says were written beside it; none if the file is not one of ours."""
+    """Return the names that a manifest says were written beside it, or none if the file is not one of ours."""
     try:
         manifest = path.read_json()
         names = list(manifest["contents"]) if NAMES[manifest["hyperacl"]] == path.name else []
@@ -101,13 +102,14 @@ def contents(path: Location) -> list[str]:
 
 
 def part_counts(folder: Location, tables: Iterable[str]) -> dict[str, int]:
-    """The number of Parquet files in each of a result's tables."""
+    """Return the number of Parquet files in each of a result's tables."""
     return {table: sum(part.name.endswith(".parquet") for part in (folder / table).children()) for table in tables}
 
 
 def check_table(folder: Location, manifest: dict[str, Any], table: str) -> None:
     """Refuse a result's table that has lost or gained a file, which readers would pass over in silence."""
     require_current(folder, manifest)
-    found, written = part_counts(folder, [table])[table], manifest["tables"][table]
+    found = part_counts(folder, [table])[table]
+    written = manifest["tables"][table]
     if found != written:
         raise damaged("result", folder, f"{table}/ has {found:,} Parquet files where {written:,} were written")

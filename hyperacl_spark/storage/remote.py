@@ -1,4 +1,4 @@
-"""Reading a file of a remote store, in which a request that fails is repeated."""
+"""Reads a file of a remote store, and repeats a request that fails."""
 
 import io
 import os
@@ -25,7 +25,10 @@ class _RetryingFile(io.RawIOBase):
     """A large remote file, each read of which is repeated if it fails."""
 
     def __init__(self, file: pa.NativeFile, name: str) -> None:
-        self._file, self._name, self._size, self._at = file, name, file.size(), 0
+        self._file = file
+        self._name = name
+        self._size = file.size()
+        self._at = 0
 
     def readable(self) -> bool:
         return True
@@ -34,7 +37,8 @@ class _RetryingFile(io.RawIOBase):
         return True
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        self._at = offset + (0, self._at, self._size)[whence]
+        origins = {os.SEEK_SET: 0, os.SEEK_CUR: self._at, os.SEEK_END: self._size}
+        self._at = origins[whence] + offset
         return self._at
 
     def read(self, size: int = -1) -> bytes:

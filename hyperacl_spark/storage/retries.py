@@ -1,4 +1,4 @@
-"""Which failures of storage are worth another attempt, and how long to keep trying."""
+"""Decides which failures of storage are worth another attempt, and how long to keep trying."""
 
 import errno
 import random
@@ -11,7 +11,7 @@ import pyarrow as pa
 
 T = TypeVar("T")
 PAUSES = (0.1, 0.2, 0.4, 0.8, 1.6, 3.2, 6.4)
-"""Seconds between the attempts at one request."""
+"""These seconds pass between the attempts at one request. They double, so that a throttling store can recover."""
 
 FULL = re.compile(r"No space left on device|Disk quota exceeded|DSQuotaExceededException")
 PERMANENT_CODES = {errno.ENOENT, errno.EEXIST, errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOTDIR, errno.EISDIR}
@@ -20,6 +20,7 @@ PERMANENT_WORDS = re.compile(
     r"ACCESS_DENIED|NO_SUCH_BUCKET|INVALID_ACCESS_KEY_ID|SIGNATURE_DOES_NOT_MATCH|Bucket '.*' not found"
     r"|PERMISSION_DENIED|Authorization\w*(Failure|Mismatch)|CannotVerifyCopySource|Unable to load lib(hdfs|jvm)"
 )
+"""Object stores give no error number, so their lasting failures are known by their text."""
 NO_AZURE_CREDENTIALS = (
     "Azure gave no credentials. Set AZURE_STORAGE_CONNECTION_STRING or fs.azure.account.key.*, or sign in as a "
     "service principal or managed identity, on the driver and the executors"
@@ -50,7 +51,7 @@ def pauses(seconds: tuple[float, ...] | None = None) -> Iterator[bool]:
 
 
 def is_permanent(error: OSError) -> bool:
-    """Whether asking again cannot help."""
+    """Return whether asking again cannot help."""
     if isinstance(error, FileNotFoundError | PermissionError) or error.errno in PERMANENT_CODES:
         return True
     return bool(PERMANENT_WORDS.search(str(error)) or FULL.search(str(error)))
@@ -76,17 +77,17 @@ def retried(action: Callable[[], T], doing: str) -> T:
 
 
 def _texts(error: BaseException | None) -> Iterator[str]:
-    """An error and its causes as text, which is all that Spark hands back of a task's failure."""
+    """Yield an error and its causes as text, which is all that Spark hands back of a task's failure."""
     while error is not None:
         yield f"{type(error).__name__}: {error}"
         error = error.__cause__ or error.__context__
 
 
 def is_full_disk(error: BaseException) -> bool:
-    """Whether a failure, here or in a task, came from a full disk or quota."""
+    """Return whether a failure, here or in a task, came from a full disk or quota."""
     return any(FULL.search(text) for text in _texts(error))
 
 
 def is_storage_fault(error: BaseException) -> bool:
-    """Whether a failure, here or in a task, came from a full disk or from storage that kept failing."""
+    """Return whether a failure, here or in a task, came from a full disk or from storage that kept failing."""
     return is_full_disk(error) or any(f"{StorageError.__name__}: " in text for text in _texts(error))

@@ -1,4 +1,4 @@
-"""The kinds of storage, what each can do, and how pyarrow reaches them."""
+"""Describes the kinds of storage by what each can do, and connects pyarrow to them."""
 
 import contextlib
 import os
@@ -52,7 +52,7 @@ BY_SCHEME = {"s3": OBJECTS, "gs": GCS, "gcs": GCS, "hdfs": HDFS, "viewfs": HDFS,
 
 
 def store_of(text: str) -> Store:
-    """The kind of storage at an absolute path or a URI."""
+    """Return the kind of storage at an absolute path or a URI."""
     if not text.startswith("/"):
         scheme = text.partition("://")[0]
         return BY_SCHEME.get(ARROW_SCHEMES.get(scheme, scheme), OTHER)
@@ -76,10 +76,17 @@ def _mounts(table: str) -> list[tuple[str, Store]]:
     with contextlib.suppress(OSError):
         for line in Path(table).read_text(errors="surrogateescape").splitlines():
             _, point, kind = line.split()[:3]
-            point = re.sub(r"\\([0-7]{3})", lambda match: chr(int(match[1], 8)), point).rstrip("/") + "/"
-            fuse = kind.partition(".")[0] == "fuse" and "overlay" not in kind and point != "/"
-            found[point] = FUSE if fuse else NETWORK if kind.startswith(NETWORK_TYPES) else DISK
-    return sorted(found.items(), key=lambda item: -len(item[0])) if set(found.values()) - {DISK} else []
+            point = re.sub(r"\\([0-7]{3})", lambda match: chr(int(match[1], 8)), point)  # a space is written \040
+            point = point.rstrip("/") + "/"
+            if kind.partition(".")[0] == "fuse" and "overlay" not in kind and point != "/":
+                found[point] = FUSE
+            elif kind.startswith(NETWORK_TYPES):
+                found[point] = NETWORK
+            else:
+                found[point] = DISK
+    if all(store is DISK for store in found.values()):
+        return []
+    return sorted(found.items(), key=lambda item: -len(item[0]))
 
 
 @cache
@@ -96,7 +103,7 @@ def _require_dbfs(mount: str) -> None:
 
 @cache
 def file_system(root: str) -> tuple[pafs.FileSystem, str]:
-    """The file system of scheme://authority, and the path of that root within it."""
+    """Return the file system of scheme://authority, and the path of that root within it."""
     try:
         return retried(lambda: _connect(root), f"reach {root}")
     except (OSError, pa.ArrowException) as error:

@@ -1,7 +1,7 @@
-"""A factor of the walk, cut into blocks.
+"""Cuts a factor of the walk into blocks.
 
 Vertices and edges are each cut into as many ranges as there are blocks. An entry lives in the block that owns its row.
-A heavy row (a hub, or a giant hyperedge) is the exception: its entries live in the blocks that own their columns.
+A spread row, which is too long for one block, is the exception: its entries live in the blocks that own their columns.
 Numbers within a block have 32 bits; cuts, offsets and everything that spans blocks have 64.
 """
 
@@ -16,9 +16,10 @@ from ..storage import arrays
 from ..storage.arrays import starts
 from ..storage.locations import Location
 
-VALUES, COLUMNS = ("value", "shared_value"), ("column", "slot_column", "shared_column")
+# These are names among `Block.arrays`. A reader that can do without some of them is spared unpacking those.
+VALUES = ("value", "shared_value")
+COLUMNS = ("column", "slot_column", "shared_column")
 OWN_ROWS = ("start", "column", "value", "slot_column")
-"""Names among `Block.arrays`. A reader that can do without some of them is spared unpacking those."""
 
 
 class Entries(NamedTuple):
@@ -40,7 +41,8 @@ class Entries(NamedTuple):
     def order(self) -> np.ndarray:
         """Return the permutation that sorts by row, then column."""
         if len(self.row):
-            low, width = int(self.row.min()), int(self.column.max()) + 1
+            low = int(self.row.min())
+            width = int(self.column.max()) + 1
             if (int(self.row.max()) - low + 1) * width < 2**63:  # one key sorts several times faster than two
                 return np.argsort((self.row - low) * width + self.column)
         return np.lexsort((self.column, self.row))
@@ -63,22 +65,23 @@ def owners(cuts: np.ndarray, numbers: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Shape:
-    """How a factor is cut: each block's first row and first column, and the heavy rows, which all blocks share."""
+    """Says how a factor is cut: by each block's first row and first column, each with the end as a last element."""
 
     row_cuts: np.ndarray
     column_cuts: np.ndarray
     heavy: np.ndarray
+    """These are the spread rows, in rising order."""
 
     def home(self, entries: Entries) -> np.ndarray:
         """Return the block that each entry lives in."""
         home = owners(self.row_cuts, entries.row)
         if len(self.heavy):
-            heavy = np.isin(entries.row, self.heavy)
-            home[heavy] = owners(self.column_cuts, entries.column[heavy])
+            is_spread = np.isin(entries.row, self.heavy)
+            home[is_spread] = owners(self.column_cuts, entries.column[is_spread])
         return home
 
     def own_heavy(self, index: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return the heavy rows that a block owns: their places in `heavy`, and their numbers within the block."""
+        """Return the spread rows that a block owns: their places in `heavy`, and their numbers within the block."""
         places = np.arange(*np.searchsorted(self.heavy, self.row_cuts[index : index + 2]))
         return places, self.heavy[places] - self.row_cuts[index]
 
@@ -96,7 +99,7 @@ class Block:
     slot_column: np.ndarray
     """A slot's number within its block."""
     shared: Matrix
-    """One row for each heavy row: its entries in this block's columns, where another block owns the row."""
+    """One row for each spread row: its entries in this block's columns, where another block owns the row."""
 
     @property
     def width(self) -> int:
@@ -108,17 +111,20 @@ class Block:
         """Build a block from the distinct entries that live in this block, sorted by row."""
         first, end = shape.row_cuts[index : index + 2]
         mine = (entries.row >= first) & (entries.row < end)
-        own, shared = entries if mine.all() else entries.where(mine), entries.where(~mine)
+        own = entries if mine.all() else entries.where(mine)
+        shared = entries.where(~mine)
         columns, slots = np.unique(own.column, return_inverse=True)
         slot_cuts = np.searchsorted(columns, shape.column_cuts)
-        heavy_counts = np.bincount(np.searchsorted(shape.heavy, shared.row), minlength=len(shape.heavy))
+        shared_lengths = np.bincount(np.searchsorted(shape.heavy, shared.row), minlength=len(shape.heavy))
+        own_lengths = np.bincount(own.row - first, minlength=end - first)
+        first_column_of_owner = np.repeat(shape.column_cuts[:-1], np.diff(slot_cuts))
         return cls(
             shape,
             index,
-            matrix(starts(np.bincount(own.row - first, minlength=end - first)), slots, own.value),
-            frozen(slot_cuts, np.int64),
-            frozen(columns - np.repeat(shape.column_cuts[:-1], np.diff(slot_cuts)), np.uint32),
-            matrix(starts(heavy_counts), shared.column - shape.column_cuts[index], shared.value),
+            own=matrix(starts(own_lengths), slots, own.value),
+            slot_cuts=frozen(slot_cuts, np.int64),
+            slot_column=frozen(columns - first_column_of_owner, np.uint32),
+            shared=matrix(starts(shared_lengths), shared.column - shape.column_cuts[index], shared.value),
         )
 
     def arrays(self) -> dict[str, np.ndarray]:
@@ -138,12 +144,14 @@ class Block:
     @classmethod
     def among(cls, shape: Shape, index: int, stored: dict[str, np.ndarray]) -> "Block":
         """Make a block of what `arrays` returned."""
-        own, shared = (Matrix(*(stored[prefix + name] for name in Matrix._fields)) for prefix in ("", "shared_"))
+        own = Matrix(stored["start"], stored["column"], stored["value"])
+        shared = Matrix(stored["shared_start"], stored["shared_column"], stored["shared_value"])
         return cls(shape, index, own, stored["slot_cuts"], stored["slot_column"], shared)
 
     def parts(self, with_columns: bool = True) -> list[tuple[Matrix, np.ndarray, np.ndarray]]:
         """Return the own and the shared matrix, each with the whole walk's numbers of its rows and columns."""
-        rows, cuts = np.arange(*self.shape.row_cuts[self.index : self.index + 2]), self.shape.column_cuts
+        rows = np.arange(*self.shape.row_cuts[self.index : self.index + 2])
+        cuts = self.shape.column_cuts
         own = shared = rows[:0]
         if with_columns:
             own = self.slot_column + np.repeat(cuts[:-1], np.diff(self.slot_cuts))
@@ -152,8 +160,9 @@ class Block:
 
     def entries(self) -> Entries:
         """Return all entries, in the numbers of the whole walk: first the block's own rows, then the shared ones."""
-        own, shared = (
-            Entries(np.repeat(rows, np.diff(m.start).astype(np.int64)), columns[m.column], m.value)
-            for m, rows, columns in self.parts()
-        )
+        found = []
+        for part, rows, columns in self.parts():
+            row = np.repeat(rows, np.diff(part.start).astype(np.int64))
+            found.append(Entries(row, columns[part.column], part.value))
+        own, shared = found
         return Entries.joined([own, shared]) if len(shared.row) else own

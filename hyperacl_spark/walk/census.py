@@ -1,4 +1,4 @@
-"""What method auto knows of a whole walk: its largest components, and how many vertices it has of each degree.
+"""Counts what method auto knows of a whole walk: its largest components, and its vertices of each degree.
 
 A degree here is a vertex's loopless φ (walk/loops.py), which in an undirected graph is in proportion to its weight.
 """
@@ -16,8 +16,12 @@ from .packing import StoredBlock
 
 DOMINANT = 2
 """A component dominates the walk if it has more than this times the vertices of any other."""
-USUAL_QUANTILE, HEAVY_DOUBLINGS, HEAVY_SHARE = 0.9, 4, 0.05
-"""A vertex is heavy if its degree is 2⁴ times that quantile of all, and that share of the lighter ones' volume."""
+USUAL_QUANTILE = 0.9
+"""Degrees up to this quantile are usual. A few heavy vertices cannot move it."""
+HEAVY_DOUBLINGS = 4
+"""A heavy vertex's degree lies at least so many doublings above the usual ones."""
+HEAVY_SHARE = 0.05
+"""Its degree is also more than this share of the volume of all lighter vertices, which it would otherwise distort."""
 
 
 class Universe(NamedTuple):
@@ -48,13 +52,19 @@ class Census:
     @classmethod
     def of(cls, block: StoredBlock) -> "Census":
         """Count a block's vertices."""
-        names, sizes, code = (block.arrays[name] for name in ("component_name", "component_size", "component"))
-        two, degrees = np.argsort(sizes)[:-3:-1], loopless_phi_of(block)
-        parts, n = (np.isin(np.arange(len(sizes)), two[:1]), sizes > 1), block.layout.vertices
-        of_largest = histogram(degrees if parts[0].all() else degrees[parts[0][code]], n)
-        of_joined = of_largest if np.array_equal(*parts) else histogram(degrees[parts[1][code]], n)
+        names = block.arrays["component_name"]
+        sizes = block.arrays["component_size"]
+        component = block.arrays["component"]  # for each vertex, a place in `names` and `sizes`
+        degrees = loopless_phi_of(block)
+        n = block.layout.vertices
+
+        two_largest = np.argsort(sizes)[::-1][:2]
+        is_largest = np.isin(np.arange(len(sizes)), two_largest[:1])
+        is_joined = sizes > 1
+        of_largest = histogram(degrees if is_largest.all() else degrees[is_largest[component]], n)
+        of_joined = of_largest if np.array_equal(is_largest, is_joined) else histogram(degrees[is_joined[component]], n)
         shifted = 0.0 if degrees is block.phi else float(np.abs(degrees - block.phi).sum()) / 2
-        largest = dict(zip(names[two].tolist(), sizes[two].tolist(), strict=True))
+        largest = dict(zip(names[two_largest].tolist(), sizes[two_largest].tolist(), strict=True))
         return cls(n, largest, of_largest, of_joined, shifted)
 
     @classmethod
@@ -64,7 +74,8 @@ class Census:
         sizes = {name: size for part in parts for name, size in part.largest.items()}
         largest = dict(sorted(sizes.items(), key=lambda pair: -pair[1])[:2])
         of_largest = [part.of_largest for part in parts if next(iter(part.largest)) == next(iter(largest))]
-        of_joined, shifted = np.sum([part.of_joined for part in parts], axis=0), sum(part.shifted for part in parts)
+        of_joined = np.sum([part.of_joined for part in parts], axis=0)
+        shifted = sum(part.shifted for part in parts)
         return cls(parts[0].n, largest, np.sum(of_largest, axis=0), of_joined, shifted)
 
     @cached_property
@@ -77,7 +88,8 @@ class Census:
 
         It is the dominant component or, if there is none, all vertices that are not alone; and the seeds' own.
         """
-        (dominant, common), n = self._common, self.n
+        dominant, common = self._common
+        n = self.n
         if dominant is None:
             added = sum(size == 1 for size in components.values())
         else:
@@ -90,18 +102,25 @@ class Census:
     def _common(self) -> tuple[int | None, Universe]:
         """The dominant component if there is one, and the part that all universes share."""
         (name, size), *others = self.largest.items()
-        dominates = not others or size > DOMINANT * others[0][1]
+        dominates = all(size > DOMINANT * other_size for _, other_size in others)
         vertices, volumes = self.of_largest if dominates else self.of_joined
-        usual = np.cumsum(vertices).searchsorted(USUAL_QUANTILE * vertices.sum())
-        lighter = np.cumsum(volumes) - volumes
-        heavy = (volumes > HEAVY_SHARE * lighter * vertices) & (vertices > 0)
-        heavy[: usual + HEAVY_DOUBLINGS * CLASSES_A_DOUBLING] = False
-        first = int(heavy.argmax()) if heavy.any() else CLASSES
-        common = Universe(int(vertices.sum()), float(volumes[:first].sum()), lowest_degree(first, self.n))
+        first_heavy = _first_heavy_class(vertices, volumes)
+        common = Universe(int(vertices.sum()), float(volumes[:first_heavy].sum()), lowest_degree(first_heavy, self.n))
         return name if dominates else None, common
+
+
+def _first_heavy_class(vertices: np.ndarray, volumes: np.ndarray) -> int:
+    """Return the lowest degree class of a histogram whose vertices are heavy, or CLASSES if there is none."""
+    usual = np.cumsum(vertices).searchsorted(USUAL_QUANTILE * vertices.sum())
+    lighter_volume = np.cumsum(volumes) - volumes
+    is_heavy = (volumes > HEAVY_SHARE * lighter_volume * vertices) & (vertices > 0)
+    is_heavy[: usual + HEAVY_DOUBLINGS * CLASSES_A_DOUBLING] = False
+    return int(is_heavy.argmax()) if is_heavy.any() else CLASSES
 
 
 def histogram(degrees: np.ndarray, n: int) -> np.ndarray:
     """Return two rows by degree class, in a walk of n vertices: how many of the degrees are in it, and their sum."""
     classes = degree_classes(degrees, n)
-    return np.array([np.bincount(classes, weights, CLASSES) for weights in (None, degrees)], np.float64)
+    counts = np.bincount(classes, minlength=CLASSES)
+    volumes = np.bincount(classes, degrees, CLASSES)
+    return np.array([counts, volumes], np.float64)

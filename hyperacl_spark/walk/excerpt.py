@@ -16,7 +16,8 @@ class Excerpt:
     """Reads small parts of a stored walk. A block is memory-mapped when it is first needed."""
 
     def __init__(self, stored: StoredWalk) -> None:
-        self.stored, self.layout = stored, stored.layout
+        self.stored = stored
+        self.layout = stored.layout
 
     def numbers(self, ids: Sequence[Any]) -> np.ndarray:
         """Return the vertex number of each id. The walk must have all of them."""
@@ -24,7 +25,8 @@ class Excerpt:
 
     def describe(self, vertices: np.ndarray) -> tuple[list[Any], np.ndarray]:
         """Return the ids and the stationary probabilities φ of vertices given by number."""
-        block_indices, phi = owners(np.array(self.layout.vertex_cuts), vertices), np.zeros(len(vertices))
+        block_indices = owners(np.array(self.layout.vertex_cuts), vertices)
+        phi = np.zeros(len(vertices))
         for index in np.unique(block_indices).tolist():
             block = self.stored.block(index)
             phi[block_indices == index] = block.phi[vertices[block_indices == index] - block.first]
@@ -38,27 +40,36 @@ class Excerpt:
         """
         if self.layout.direct and factor != "leave":
             return Entries(rows, rows, np.ones(len(rows)))
-        shape, rows, found = self.layout.shape(factor), np.unique(rows).astype(np.int64), [NO_ENTRIES]
-        read_all_blocks = most is None and np.isin(rows, shape.heavy).any()
-        for index in range(self.layout.blocks) if read_all_blocks else np.unique(owners(shape.row_cuts, rows)).tolist():
+        shape = self.layout.shape(factor)
+        rows = np.unique(rows).astype(np.int64)
+        found = [NO_ENTRIES]
+        indices = np.unique(owners(shape.row_cuts, rows)).tolist()
+        if most is None and np.isin(rows, shape.heavy).any():
+            indices = list(range(self.layout.blocks))
+        for index in indices:
             part = self.stored.block(index).rows(factor).entries(rows)
-            part = part.where((part.row if factor == "arrive" else part.column) != self.stored.jump)
+            edge = part.row if factor == "arrive" else part.column
+            part = part.where(edge != self.stored.jump)
             if factor == "enter":
                 part = part._replace(value=self._arrive_values(Entries(part.column, part.row, part.value)))
-            found = [*found, part] if most is None else [largest_of_rows(Entries.joined([*found, part]), most)]
+            found.append(part)
+            if most is not None:
+                found = [largest_of_rows(Entries.joined(found), most)]
         return Entries.joined(found)
 
     def _arrive_values(self, pairs: Entries) -> np.ndarray:
         """Look up the values of `arrive` for pairs of an edge (row) and a vertex (column)."""
-        block_indices, values = self.layout.shape("arrive").home(pairs), np.empty(len(pairs.row))
+        block_indices = self.layout.shape("arrive").home(pairs)
+        values = np.empty(len(pairs.row))
         for index in np.unique(block_indices).tolist():
-            values[block_indices == index] = (
-                self.stored.block(index).rows("arrive").values(*pairs.where(block_indices == index)[:2])
-            )
+            here = block_indices == index
+            values[here] = self.stored.block(index).rows("arrive").values(pairs.row[here], pairs.column[here])
         return values
 
 
 def largest_of_rows(entries: Entries, most: int) -> Entries:
     """Return the `most` largest entries of each row. Of equal values, the lower column comes first."""
     ordered = entries.where(np.lexsort((entries.column, -entries.value, entries.row)))
-    return ordered.where(np.arange(len(ordered.row)) - ordered.row.searchsorted(ordered.row) < most)
+    first_of_row = ordered.row.searchsorted(ordered.row)
+    place_in_row = np.arange(len(ordered.row)) - first_of_row
+    return ordered.where(place_in_row < most)

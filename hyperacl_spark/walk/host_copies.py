@@ -1,4 +1,4 @@
-"""The files that a host derives from a walk once, and that all its processes map."""
+"""Keeps the files that a host derives from a walk once, and that all its processes map."""
 
 import json
 import os
@@ -12,7 +12,9 @@ from ..forking import file_lock
 from ..host import host_folder
 
 KEPT_UNUSED_SECONDS = 24 * 3600
+"""A copy that is unused for a day goes, so that finished work does not keep the disk."""
 KEPT_WALKS = 4
+"""A host keeps the copies of so many walks, as each may be as large as the walk itself."""
 
 
 def host_copy(checksum: str, name: str, fill: Callable[[Path], object]) -> Path:
@@ -44,11 +46,12 @@ def _is_whole(folder: Path, listing: Path) -> bool:
 
 
 def _sizes(folder: Path) -> dict[str, int]:
+    """Return the size of each file in a folder, by its name."""
     return {path.name: path.stat().st_size for path in folder.iterdir()}
 
 
 def _evict(root: Path) -> None:
-    """Make room. A process that still maps an evicted walk keeps its pages."""
+    """Delete the oldest copies, to make room for one more. A process that still maps one keeps its pages."""
     newest_first = sorted((path for path in root.iterdir() if path.is_dir()), key=lambda path: -path.stat().st_mtime)
     for place, path in enumerate(newest_first):
         if place >= KEPT_WALKS - 1 or time.time() - path.stat().st_mtime > KEPT_UNUSED_SECONDS:

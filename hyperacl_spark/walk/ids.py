@@ -20,10 +20,23 @@ import pyarrow as pa
 from ..storage.arrays import to_arrow
 
 INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
+"""This matches an integer as Python writes it, which is the only text that stands for that integer."""
 PADDED_INTEGER = re.compile(r"\+?0*([0-9]{1,19})(?:[.,]0*)?")
+"""This also matches 007, +7 and 7.0, and captures the 7."""
 SPACES = " \u00a0\u1680\u202f\u205f\u3000" + "".join(map(chr, range(0x2000, 0x200B)))
+"""These are the kinds of space that look alike."""
 FEW_IDS = 1000
+"""Among so few ids, a mistyped one is compared with all."""
 LONGEST_COMPARED = 200
+"""Only so many characters of an id are compared, as the time grows with their square."""
+MIN_SIMILARITY = 0.75
+"""An id is suggested if this share of the characters match, as after one slip in four."""
+GUESSED_SLIPS = 12
+"""Among many ids, added and swapped characters are tried so far. A later slip leaves the id among the neighbours."""
+GUESSED_LETTERS = 4
+"""Missing and wrong characters are tried only so far, as each place takes 124 look-ups."""
+NEIGHBOURS = 3
+"""So many ids on each side of a guess are compared."""
 PRINTABLE_UTF8 = (
     r"\A(?:[\x20-\x7e]|[\xc2-\xdf][\x80-\xbf]|(?!\xe0[\x80-\x9f]|\xed[\xa0-\xbf])[\xe0-\xef][\x80-\xbf]{2}"
     r"|(?!\xf0[\x80-\x8f]|\xf4[\x90-\xbf])[\xf0-\xf4][\x80-\xbf]{3})*+(?![\s\S])"
@@ -35,9 +48,9 @@ def as_id(value: Any, text: bool) -> Any:
     """Return a value as an id of a walk with text or integer ids, or None if it cannot be one. '007' is not 7."""
     if type(value) is int and not text:
         return value if -(2**63) <= value < 2**63 else None
-    if type(value) is not str and (value := _as_text(value)) is None:
-        return None
-    if text:
+    if type(value) is not str:
+        value = _as_text(value)
+    if text or value is None:
         return value
     return int(value) if INTEGER.fullmatch(value) and -(2**63) <= int(value) < 2**63 else None
 
@@ -58,9 +71,10 @@ def _as_text(value: Any) -> str | None:
 
 def may_be_rounded(value: Any) -> bool:
     """Return whether a value is a float so large that several whole numbers round to it."""
-    return isinstance(value, float | np.floating) and abs(float(value)) >= (
-        2**24 if type(value) is np.float32 else 2**53
-    )
+    if not isinstance(value, float | np.floating):
+        return False
+    exact_bits = 24 if type(value) is np.float32 else 53
+    return abs(float(value)) >= 2**exact_bits
 
 
 def id_of_bytes(value: bytes) -> str:
@@ -79,7 +93,7 @@ def column_prefix(name: str) -> str:
 
 
 class Ids:
-    """Sorted distinct ids: int64 numbers or Arrow large strings."""
+    """Looks up sorted distinct ids: a NumPy array of integers, or Arrow large strings."""
 
     def __init__(self, values: Any) -> None:
         self.values = values
@@ -95,7 +109,7 @@ class Ids:
     @functools.cached_property
     def _numbers(self) -> Sequence[int]:
         """Integer ids in a form that finds and reads a single one far sooner than numpy does."""
-        return np.require(self.values, np.int64, ["C", "A"]).data
+        return np.require(self.values, requirements=["C", "A"]).data
 
     def _bytes(self, index: int) -> bytes:
         """Return the UTF-8 bytes of the text id at a place."""
@@ -138,7 +152,9 @@ class Ids:
         for letter in _letters(value):
             ways = _spellings(letter)
             starts = [start + way for start in starts for way in ways]
-            if len(ways) > 1 and not (starts := list(filter(self._begins_an_id, starts))):
+            if len(ways) > 1:
+                starts = list(filter(self._begins_an_id, starts))
+            if not starts:
                 return []
         return sorted({place for place in self.find(starts) if place >= 0})
 
@@ -153,29 +169,26 @@ class Ids:
         if not self.text:
             return []
         others = [self._at(place) for place in self._candidates(text)]
-        matcher, scored = difflib.SequenceMatcher(b=folded, autojunk=False), []
+        matcher = difflib.SequenceMatcher(b=folded, autojunk=False)
+        scored = []
         for other in others:
             matcher.set_seq1(_folded(other[:LONGEST_COMPARED]))
-            if other != value and matcher.real_quick_ratio() >= 0.75 and matcher.quick_ratio() >= 0.75:
-                scored.append((-matcher.ratio(), other))
-        return [other for score, other in sorted(scored)[:count] if score <= -0.75]
+            # The two quick ratios are upper bounds of the true one.
+            may_match = matcher.real_quick_ratio() >= MIN_SIMILARITY and matcher.quick_ratio() >= MIN_SIMILARITY
+            if other != value and may_match and (similarity := matcher.ratio()) >= MIN_SIMILARITY:
+                scored.append((-similarity, other))
+        return [other for _, other in sorted(scored)[:count]]
 
     def _candidates(self, text: str) -> set[int]:
         """Return the places worth comparing with a text: all of few ids, or those beside its likely corrections."""
         if len(self) <= FEW_IDS:
             return set(range(len(self)))
         text = " ".join(text.split())
-        guesses = {text, text.lower(), text.upper(), text.title(), text.capitalize(), _folded(text), " " + text}
-        guesses |= {" ".join(reversed(text.replace(",", "").split()))}
-        for at in range(min(len(text), 12)):  # a later slip leaves the id among the neighbours
-            guesses |= {text[:at] + text[at + 1 :], text[:at] + text[at : at + 2][::-1] + text[at + 2 :]}
-        ranks = [self.rank(guess) for guess in guesses]
-        places = {place for rank in ranks for place in range(max(rank - 3, 0), min(rank + 3, len(self)))}
-        letters = string.ascii_letters + string.digits
-        slips = [
-            text[:at] + x + text[at + lost :] for at in range(min(len(text), 4)) for x in letters for lost in (0, 1)
-        ]
-        return (places | set(self.find(slips)) | set(self.equivalents(text))) - {-1}
+        places = set(self.find(_with_one_new_letter(text))) | set(self.equivalents(text))
+        for guess in _likely_corrections(text):
+            rank = self.rank(guess)
+            places.update(range(max(rank - NEIGHBOURS, 0), min(rank + NEIGHBOURS, len(self))))
+        return places - {-1}
 
     def _begins_an_id(self, start: str) -> bool:
         """Return whether any id starts with a text."""
@@ -193,6 +206,26 @@ class Ids:
     def listed(self, places: np.ndarray) -> list[Any]:
         """Return the ids at some places, as Python values."""
         return self.take(places).to_pylist() if self.text else self.values[places].tolist()
+
+
+def _likely_corrections(text: str) -> set[str]:
+    """Return a text in other letter cases, with its words reversed, and with one character dropped or two swapped."""
+    guesses = {text, text.lower(), text.upper(), text.title(), text.capitalize(), _folded(text), " " + text}
+    guesses.add(" ".join(reversed(text.replace(",", "").split())))
+    for at in range(min(len(text), GUESSED_SLIPS)):
+        guesses.add(text[:at] + text[at + 1 :])
+        guesses.add(text[:at] + text[at : at + 2][::-1] + text[at + 2 :])
+    return guesses
+
+
+def _with_one_new_letter(text: str) -> list[str]:
+    """Return all texts that have one letter or digit inserted or replaced near the beginning."""
+    found = []
+    for at in range(min(len(text), GUESSED_LETTERS)):
+        for letter in string.ascii_letters + string.digits:
+            found.append(text[:at] + letter + text[at:])
+            found.append(text[:at] + letter + text[at + 1 :])
+    return found
 
 
 def _letters(text: str) -> list[str]:
@@ -213,9 +246,11 @@ def _spellings(letter: str) -> tuple[str, ...]:
         return tuple(SPACES)
     base, *marks = list(unicodedata.normalize("NFD", letter))
     ways = {letter, *_aliases().get(letter, ())}
-    for order in itertools.permutations(marks) if len(marks) <= 3 else [tuple(marks)]:
+    orders = itertools.permutations(marks) if len(marks) <= 3 else [tuple(marks)]  # more have too many orders
+    for order in orders:
         for joined in range(len(order) + 1):
-            ways.add(unicodedata.normalize("NFC", base + "".join(order[:joined])) + "".join(order[joined:]))
+            composed = unicodedata.normalize("NFC", base + "".join(order[:joined]))
+            ways.add(composed + "".join(order[joined:]))
     return tuple(way for way in ways if unicodedata.normalize("NFC", way) == letter)
 
 

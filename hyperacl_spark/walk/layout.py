@@ -23,8 +23,9 @@ class Layout:
     splitters: list[Any]
     """Block j holds the vertices whose ids lie from splitters[j−1] up to, but without, splitters[j]."""
     hubs: list[int]
-    """These vertices have rows so long that they are spread over all blocks. `giants` lists such edges."""
+    """These vertices have rows so long that they are spread over all blocks."""
     giants: list[int]
+    """These edges have spread rows."""
     direct: bool
     """Is true if edge j stands for vertex j, as in a graph. `arrive` is then the identity, and is not stored."""
     id_type: str
@@ -46,11 +47,15 @@ class Layout:
 
     def shape(self, factor: str) -> Shape:
         """Return the block boundaries and spread rows of the matrix `arrive`, `leave`, `enter` or `dropped`."""
-        by_edge = self.edge_cuts, self.vertex_cuts, self.giants
-        by_vertex = self.vertex_cuts, self.edge_cuts, self.hubs
-        return Shape(*(np.array(part, np.int64) for part in (by_edge if factor == "arrive" else by_vertex)))
+        vertex_cuts = np.array(self.vertex_cuts, np.int64)
+        edge_cuts = np.array(self.edge_cuts, np.int64)
+        if factor == "arrive":
+            return Shape(edge_cuts, vertex_cuts, np.array(self.giants, np.int64))
+        return Shape(vertex_cuts, edge_cuts, np.array(self.hubs, np.int64))
 
     def block_of(self, value: Any) -> tuple[int, Any]:
         """Return the block that would hold an id (−1 if none can), and the id converted to the walk's id type."""
         wanted = as_id(value, self.id_type == "string")
-        return -1 if wanted is None else bisect.bisect_right(self.splitters, wanted), wanted
+        if wanted is None:
+            return -1, None
+        return bisect.bisect_right(self.splitters, wanted), wanted

@@ -1,4 +1,4 @@
-"""A walk's file in this process's memory map, checked against its checksum, since the kernels check no bounds.
+"""Maps a walk's file into this process, and checks it against its checksum, since the kernels check no bounds.
 
 A map outlives its file's name, so a walk that is prepared again leaves it as it was. A file that is copied over it
 changes the mapped bytes themselves.
@@ -20,7 +20,7 @@ from .host_copies import KEPT_UNUSED_SECONDS
 QUICKLY_CHECKED = 1 << 20
 """A file of more bytes is checked once on each host, and a smaller one each time it is opened."""
 PIECE = 1 << 20
-"""The bytes that a check reads at a time."""
+"""A check reads so many bytes at a time, which bounds its memory."""
 
 
 class MappedFile:

@@ -17,6 +17,7 @@ from .stored_rows import Csr, StoredRows
 
 BLOCK = "block"
 NO_VALUES = np.zeros(0)
+"""This stands for the values of a matrix where a reader can derive them."""
 
 
 def block_path(folder: Location, part: str, index: int) -> Location:
@@ -28,7 +29,8 @@ def fingerprint(path: Location) -> list[int]:
     """Read a file and return its size and CRC-32."""
     size = crc = 0
     for piece in path.pieces():
-        size, crc = size + len(piece), zlib.crc32(piece, crc)
+        size += len(piece)
+        crc = zlib.crc32(piece, crc)
     return [size, crc]
 
 
@@ -41,8 +43,9 @@ def write_block(folder: Location, index: int, parts: Mapping[str, Any]) -> dict[
     content = arrays.to_bytes(packed(parts))
     with path.create() as file:
         file.write(content)
-    remember(path, mark := [len(content), zlib.crc32(content)], content)
-    return {BLOCK: mark}
+    size_and_crc = [len(content), zlib.crc32(content)]
+    remember(path, size_and_crc, content)
+    return {BLOCK: size_and_crc}
 
 
 def packed(parts: Mapping[str, Any]) -> dict[str, Any]:
@@ -50,30 +53,41 @@ def packed(parts: Mapping[str, Any]) -> dict[str, Any]:
 
     `parts` has named arrays under "vertices" and "edges", and a Block under the name of each matrix.
     """
-    vertices, edges = parts["vertices"], parts["edges"]
+    vertices = parts["vertices"]
+    edges = parts["edges"]
     names, first, code = np.unique(vertices["component"], return_index=True, return_inverse=True)
-    found = {"ids": vertices["ids"], "phi": vertices["phi"], "component": _narrowest(code, "u1", "u2", "u4")}
-    found |= {"component_name": names, "component_size": vertices["component_size"][first]}
-    found |= {name: vertices[name] for name in ["loopless_phi"] if name in vertices}
+    found = {
+        "ids": vertices["ids"],
+        "phi": vertices["phi"],
+        "component": _narrowest(code, "u1", "u2", "u4"),  # a place in the next two arrays
+        "component_name": names,
+        "component_size": vertices["component_size"][first],
+    }
+    if "loopless_phi" in vertices:
+        found["loopless_phi"] = vertices["loopless_phi"]
     found["edge_weight"] = _narrowest(edges["weight"], "u1", "u2", "f4")
     if "ids" in edges:
         found["edge_ids"] = edges["ids"] if isinstance(edges["ids"], pa.Array) else _narrowest(edges["ids"], "i4")
     factors = {name: _to_csr(part) for name, part in parts.items() if isinstance(part, Block)}
-    if "enter" in factors:
-        factors["enter"] = [m._replace(value=NO_VALUES) for m in factors["enter"]]
+    if "enter" in factors:  # its values are those of `arrive`, and in an undirected walk its pattern is `leave`'s
+        factors["enter"] = [matrix._replace(value=NO_VALUES) for matrix in factors["enter"]]
         pairs = zip(factors["enter"], factors["leave"], strict=True)
         if all(np.array_equal(a.start, b.start) and np.array_equal(a.column, b.column) for a, b in pairs):
             del factors["enter"]
     for name, matrices in factors.items():
-        for prefix, m in zip(("", "shared_"), matrices, strict=True):
-            found |= {f"{name}_{prefix}{part}": array for part, array in m._asdict().items()}
+        for prefix, matrix in zip(("", "shared_"), matrices, strict=True):
+            found |= {f"{name}_{prefix}{part}": array for part, array in matrix._asdict().items()}
     return found
 
 
 def _narrowest(values: np.ndarray, *kinds: str) -> np.ndarray:
     """Cast values to the first of some dtypes that keeps them exactly. If none does, return them unchanged."""
     with np.errstate(invalid="ignore", over="ignore"):
-        return next((narrow for kind in kinds if np.array_equal(narrow := values.astype(kind), values)), values)
+        for kind in kinds:
+            narrow = values.astype(kind)
+            if np.array_equal(narrow, values):
+                return narrow
+    return values
 
 
 def _to_csr(block: Block) -> list[Csr]:
@@ -81,7 +95,8 @@ def _to_csr(block: Block) -> list[Csr]:
     cuts = block.shape.column_cuts
     kind: Any = np.uint32 if cuts[-1] < 2**32 else np.int64
     column_of_slot = (block.slot_column + np.repeat(cuts[:-1], np.diff(block.slot_cuts))).astype(kind)
-    own, shared = block.own, block.shared
+    own = block.own
+    shared = block.shared
     counts = np.diff(own.start).astype(np.int64)
     uniform = np.array_equal(own.value, np.repeat(1 / np.maximum(counts, 1), counts))
     return [
@@ -117,7 +132,8 @@ class StoredBlock:
     def about(self, places: Any = slice(None)) -> dict[str, np.ndarray]:
         """Return `phi`, `component` and `component_size` of the vertices at some offsets in the block, or of all."""
         code = self.arrays["component"][places]
-        names, sizes = self.arrays["component_name"], self.arrays["component_size"]
+        names = self.arrays["component_name"]
+        sizes = self.arrays["component_size"]
         return {"phi": self.phi[places], "component": names[code], "component_size": sizes[code]}
 
     def component_of(self, vertex: int) -> tuple[int, int]:

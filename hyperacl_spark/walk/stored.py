@@ -26,6 +26,7 @@ PATIENCE_SECONDS = 3.0
 STREAM_PATIENCE_SECONDS = 600.0
 """A stream waits longer, as an object store replaces a large walk by copying it."""
 POLL_SECONDS = 0.05
+"""A waiting reader looks again after this pause, which is short beside any replacement."""
 TRUSTED_SECONDS_A_FILE = 1e-4
 """Mapped files are looked at no more often. That is sooner than one can be copied, and costs searches 2% at most."""
 
@@ -67,6 +68,7 @@ class StoredWalk:
 
     @classmethod
     def _open_now(cls, folder: Location) -> "StoredWalk":
+        """Open the walk in a folder or in its subfolder `walk`, without waiting."""
         if (folder / manifest.NAMES["result"]).exists() and (folder / "walk").exists():
             folder = folder / "walk"
         return cls(folder, manifest.read("walk", folder))

@@ -1,4 +1,4 @@
-"""One block's rows of a factor, as they are stored: with the columns of the whole walk, so they are read in place."""
+"""Reads one block's rows of a factor in place. They are stored with the column numbers of the whole walk."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -64,7 +64,8 @@ class Csr(NamedTuple):
             return np.asarray(1 / counts)
         for _ in range(int(counts.max(initial=0)).bit_length()):
             half = counts >> 1
-            at += half * (self.column[at + half].astype(np.int64) <= columns)
+            in_upper_half = self.column[at + half].astype(np.int64) <= columns
+            at += np.where(in_upper_half, half, 0)
             counts -= half
         return np.asarray(self.value[at])
 
@@ -77,12 +78,13 @@ class StoredRows:
     index: int
     own: Csr
     shared: Csr
-    """One row for each heavy row: its entries in this block's columns, where another block owns the row."""
+    """One row for each spread row: its entries in this block's columns, where another block owns the row."""
 
     @classmethod
     def among(cls, arrays: Mapping[str, Any], name: str, shape: Shape, index: int) -> "StoredRows":
         """Return block `index`'s rows of the factor `name`, as views of the arrays of the stored block."""
-        own, shared = (Csr(*(arrays[f"{name}_{part}{x}"] for x in Csr._fields)) for part in ("", "shared_"))
+        own = Csr(*(arrays[f"{name}_{part}"] for part in Csr._fields))
+        shared = Csr(*(arrays[f"{name}_shared_{part}"] for part in Csr._fields))
         return cls(shape, index, own, shared)
 
     @property
@@ -101,16 +103,19 @@ class StoredRows:
     def _split(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return where some sorted rows stand in `own`, and where in `shared`. Others are left out."""
         owned = self._owns(rows)
-        return rows[owned].astype(np.int64) - self.first, np.flatnonzero(np.isin(self.shape.heavy, rows[~owned]))
+        in_own = rows[owned].astype(np.int64) - self.first
+        in_shared = np.flatnonzero(np.isin(self.shape.heavy, rows[~owned]))
+        return in_own, in_shared
 
-    def sizes(self, rows: np.ndarray, heavy_sizes: np.ndarray) -> np.ndarray:
-        """Return each row's number of entries over all blocks. Each row must be owned by this block or be heavy.
+    def sizes(self, rows: np.ndarray, spread_sizes: np.ndarray) -> np.ndarray:
+        """Return each row's number of entries over all blocks, given those of all spread rows.
 
-        A heavy row is one whose entries are spread over the blocks. `heavy_sizes` has the lengths of all such rows.
+        Each row must be owned by this block, or be spread.
         """
-        found, heavy = np.empty(len(rows), np.int64), np.isin(rows, self.shape.heavy)
-        found[heavy] = heavy_sizes[self.shape.heavy.searchsorted(rows[heavy])]
-        found[~heavy] = self.own.bounds(rows[~heavy] - self.first)[1]
+        found = np.empty(len(rows), np.int64)
+        is_spread = np.isin(rows, self.shape.heavy)
+        found[is_spread] = spread_sizes[self.shape.heavy.searchsorted(rows[is_spread])]
+        found[~is_spread] = self.own.bounds(rows[~is_spread] - self.first)[1]
         return found
 
     def count(self, rows: np.ndarray) -> int:
@@ -121,14 +126,17 @@ class StoredRows:
     def columns(self, rows: np.ndarray) -> np.ndarray:
         """Return the columns of the entries that the block holds of some sorted rows."""
         pairs = zip((self.own, self.shared), self._split(rows), strict=True)
-        return np.concatenate([m.column[spans(*m.bounds(places))] for m, places in pairs])
+        return np.concatenate([matrix.column[spans(*matrix.bounds(places))] for matrix, places in pairs])
 
     def take(self, rows: np.ndarray | None = None) -> RowList:
         """Return what the block holds of some sorted rows, or of all: first its own rows, then the shared ones."""
         places = (None, None) if rows is None else self._split(rows)
-        own, shared = self.own.take(places[0]), self.shared.take(places[1])
+        own = self.own.take(places[0])
+        shared = self.shared.take(places[1])
         own = own._replace(row=own.row + self.first)
-        return RowList.joined([own, shared._replace(row=self.shape.heavy[shared.row])]) if len(shared.column) else own
+        if not len(shared.column):
+            return own
+        return RowList.joined([own, shared._replace(row=self.shape.heavy[shared.row])])
 
     def entries(self, rows: np.ndarray | None = None) -> Entries:
         """As `take`, with a row number and a value for every entry."""
@@ -136,7 +144,8 @@ class StoredRows:
 
     def values(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """Return the values of some entries that live in this block."""
-        found, own = np.empty(len(rows)), self._owns(rows)
+        found = np.empty(len(rows))
+        own = self._owns(rows)
         found[own] = self.own.values(rows[own] - self.first, columns[own])
         found[~own] = self.shared.values(self.shape.heavy.searchsorted(rows[~own]), columns[~own])
         return found

@@ -17,7 +17,8 @@ MOST_EDGE_COLUMNS = 100
 
 def edges_called(stored: StoredWalk, value: Any, blocks: Iterable[int] | None = None) -> list[Any]:
     """Return the hyperedges, of some blocks or all, that a value names by their id or by an edge column's cell."""
-    text, found = as_id(value, text=True), []
+    text = as_id(value, text=True)
+    found = []
     if not text or stored.manifest["kind"] == "graph":
         return []
     for index in range(stored.layout.blocks) if blocks is None else blocks:
@@ -42,9 +43,12 @@ class WalkIds(Ids):
     """Looks up the vertex ids of a stored walk, in whichever block holds them."""
 
     def __init__(self, stored: StoredWalk) -> None:
-        self._stored, self._cuts, self._splitters = stored, stored.layout.vertex_cuts, stored.layout.splitters
+        self._stored = stored
+        self._cuts = stored.layout.vertex_cuts
+        self._splitters = stored.layout.splitters
         self._parts: dict[int, Ids] = {}
-        self._addresses, self._bounds = np.zeros(stored.layout.blocks, np.int64), np.array(self._cuts, np.int64)
+        self._addresses = np.zeros(stored.layout.blocks, np.int64)
+        self._bounds = np.array(self._cuts, np.int64)
         self.text = stored.layout.id_type == "string"
 
     def __len__(self) -> int:
@@ -87,10 +91,19 @@ class WalkIds(Ids):
         if not self._splitters or not len(places):
             return self._part(0).take(places)
         if not self.text:
-            places, found = places.astype(np.int64, copy=False), np.empty(len(places), np.int64)
-            while (index := gather(self._addresses, self._bounds, places, found)) >= 0:
-                self._addresses[index] = self._part(index).values.ctypes.data
-            return found
+            return self._take_integers(places)
+        return self._take_texts(places)
+
+    def _take_integers(self, places: np.ndarray) -> np.ndarray:
+        """Read integer ids from several blocks. The kernel stops at a block whose address it lacks, and names it."""
+        places = places.astype(np.int64, copy=False)
+        found = np.empty(len(places), np.int64)
+        while (index := gather(self._addresses, self._bounds, places, found)) >= 0:
+            self._addresses[index] = self._part(index).values.ctypes.data
+        return found
+
+    def _take_texts(self, places: np.ndarray) -> Any:
+        """Read text ids block by block, and put them back in the order of `places`."""
         homes = owners(self._bounds, places)
         order = np.argsort(homes, kind="stable")
         runs = homes[order].searchsorted(np.arange(len(self._cuts)))

@@ -1,4 +1,4 @@
-"""The wording of an output that cannot be written."""
+"""Words the errors of an output that cannot be written."""
 
 import contextlib
 import os

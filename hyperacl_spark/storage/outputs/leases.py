@@ -1,4 +1,4 @@
-"""One run at a time in an output, and no obstacle from a run that was killed.
+"""Lets one run at a time write in an output. A run that was killed is no obstacle.
 
 On a disk a run holds a file lock, which ends with its process. Other stores have no locks. There a run keeps a file of
 its own in `runs/` and rewrites it at intervals. It writes the file first and looks for others' second, so of two runs
@@ -22,19 +22,26 @@ from ..locations import Location
 from ..retries import FAULTS, pauses
 
 BEAT_SECONDS = 15.0
+"""A run rewrites its lease at this interval: rarely enough to cost nothing, and soon enough to wait for."""
 SILENT_BEATS = 4
 """A run that misses so many beats is taken for dead."""
+LOOKS_PER_BEAT = 5
+"""A waiting run looks so often in each interval, and so learns soon that the other is alive."""
 
 
 class Lease:
     """The right to write in an output, whose private folder is `private`."""
 
     def __init__(self, private: Location) -> None:
-        self._private, self._token = private, uuid.uuid4().hex
+        self._private = private
+        self._token = uuid.uuid4().hex
         self._about = {"host": socket.gethostname(), "process": os.getpid()}
         self._own: Location | None = None
+        """This is the lease's file, on a store without locks."""
         self._lock: int | None = None
-        self._over, self._lost = threading.Event(), False
+        """This is the descriptor of the locked file: the output's own, or else one on this host."""
+        self._over = threading.Event()
+        self._lost = False
         self._rewriting = threading.Lock()
         """Held while the lease's file is rewritten, which on HDFS removes it for a moment."""
         self._thread = threading.Thread(target=self._keep_beating, daemon=True)
@@ -49,7 +56,7 @@ class Lease:
             raise
 
     def is_held(self, ask: bool = False) -> bool:
-        """False once another run took this one for dead. With `ask`, that is looked up now."""
+        """Return False once another run took this one for dead. With `ask`, that is looked up now."""
         if ask and self._own is not None and not self._lost:
             with self._rewriting:
                 self._lost = not self._own.exists()
@@ -136,7 +143,8 @@ class Lease:
 
     def _wait_until_gone(self, other: Location) -> bool:
         """Watch another run's lease, and refuse if it is renewed. True if the run was dead, False if it withdrew."""
-        first, alive = _read(other), _alive_on_this_host(other.name)
+        first = _read(other)
+        alive = _alive_on_this_host(other.name)
         if first is None:
             return False
         if alive:
@@ -146,8 +154,8 @@ class Lease:
             log.info(
                 "Waiting up to %.0f s to see whether another run still writes to %s", longest, self._private.parent
             )
-            for _ in range(SILENT_BEATS * 5):
-                time.sleep(BEAT_SECONDS / 5)
+            for _ in range(SILENT_BEATS * LOOKS_PER_BEAT):
+                time.sleep(BEAT_SECONDS / LOOKS_PER_BEAT)
                 if (now := _read(other)) is None:
                     return False
                 if now != first:
@@ -182,12 +190,12 @@ def _read(run: Location) -> dict[str, Any] | None:
 
 
 def _host_lock_file(token: str) -> Path:
-    """A file that a run locks on its own host, so that a successor there need not wait to learn of its death."""
+    """Return a file that a run locks on its host, so that a successor there need not wait to learn of its death."""
     return host_folder() / f"run-{token}"
 
 
 def _alive_on_this_host(token: str) -> bool | None:
-    """Whether a run of this host still holds its lock file; None for a run of another host."""
+    """Return whether a run of this host still holds its lock file, or None for a run of another host."""
     try:
         with open(_host_lock_file(token)) as file:
             fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)

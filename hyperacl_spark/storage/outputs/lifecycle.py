@@ -1,4 +1,4 @@
-"""An output folder's life: refuse to harm what is there, stage the new contents, resume, and publish at the end.
+"""Manages an output folder: refuses to harm what is there, stages the new contents, resumes, and publishes.
 
 A run keeps its state in <output>/_hyperacl, and its work there or in the work folder given. It stages its contents
 there too, and renames them at the end. Where folders cannot be renamed and the output is new, it writes them in place
@@ -34,7 +34,8 @@ class Output:
         self.staged = self._private / "staged"
         self._state_path = self._private / "state.json"
         self._plan_path = self._private / PLAN
-        self._overwrite, self._inputs = overwrite, list(ownership.paths_among(inputs))
+        self._overwrite = overwrite
+        self._inputs = list(ownership.paths_among(inputs))
         self._work_dir = Location.of(work_dir) if work_dir else None
         name = f"{PRIVATE}-{manifest.digest(self.folder.text)[:12]}"
         self.work = self._work_dir / name if self._work_dir else self._private / "work"
@@ -45,9 +46,16 @@ class Output:
         """Runs tasks on the executors, which then copy what a store can neither rename nor copy itself."""
         self._lease = Lease(self._private)
         self._listed: dict[str, list[str]] = {}
+        """These are the files of each staged folder that `expect` has seen."""
         self._earlier: list[str] = []
+        """These are the names of an earlier output, which this run replaces."""
         self._state: dict[str, Any] | None = None
-        self._created = self._inherited = self._publishing = False
+        """This has the run's `key`, its `work` folder, whether it writes `in_place`, and the stages `done`."""
+        self._created = False
+        """Whether the output folder was absent before this run."""
+        self._inherited = False
+        """Whether the state is that of an earlier run."""
+        self._publishing = False
 
     def __enter__(self) -> "Output":
         self._check_without_writing()
@@ -95,8 +103,8 @@ class Output:
                 self.staged = self.folder
         self._refuse_to_delete(self._earlier)
         work_home = (self._work_dir, "--work-dir") if self._work_dir else (self.folder, "--output")
-        for probe, home in zip(self.probes, [(self.folder, "--output"), work_home], strict=True):
-            with writing(*home):
+        for probe, (home, flag) in zip(self.probes, [(self.folder, "--output"), work_home], strict=True):
+            with writing(home, flag):
                 probe.parent.make()
                 probe.write_json(None)
 
@@ -111,7 +119,10 @@ class Output:
             raise no_room(error, self.folder, self._work_dir) from error
 
     def _after_failure(self, error: BaseException) -> None:
-        """Finished work is always kept. After a refusal the user may well change the command, so it is no obstacle."""
+        """Remove what a failed run leaves, unless it has finished a stage.
+
+        After a refusal the user may well change the command, so what is kept is then no obstacle to another run.
+        """
         if not (self._inherited or (self._state and self._state["done"])):
             with contextlib.suppress(*FAULTS):
                 self.work.remove()
@@ -187,7 +198,8 @@ class Output:
             raise HyperACLError(f"Another run has taken over {self.folder}, as this one gave no sign of life for long.")
 
     def once(self, name: str, compute: Callable[[], Any]) -> Any:
-        """What `compute` returns (JSON), unless an earlier attempt finished this stage."""
+        """Return what `compute` returns, which is JSON, or the stored value if an earlier attempt finished this
+        stage."""
         assert self._state is not None, "bind comes first"
         if name not in self._state["done"]:
             self._state["done"][name] = compute()
@@ -214,7 +226,8 @@ class Output:
                 raise HyperACLError(f"{self.folder / min(taken)} is not hyperacl's. Move it, or name another output.")
             if not self.folder.store.renames_folders:
                 plan["files"] = publishing.files_of(self.staged, self._listed)
-        sealed = plan["manifest"] = manifest.sealed(kind, content | {"contents": sorted(names)})
+        sealed = manifest.sealed(kind, content | {"contents": sorted(names)})
+        plan["manifest"] = sealed
         self._require_lease(ask=True)
         self._publishing = True
         self._plan_path.write_json(plan)

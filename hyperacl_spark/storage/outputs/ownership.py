@@ -1,4 +1,4 @@
-"""Which files in an output hyperacl wrote. Nothing else is ever deleted."""
+"""Recognises the files that hyperacl wrote in an output. Nothing else is ever deleted."""
 
 import fnmatch
 import os
@@ -12,13 +12,17 @@ from ..locations import Location
 from ..manifest import PRIVATE
 
 PART = r"part-\d{9,}(-\w+-\d+)?\.parquet"
+"""This matches a file of a table that hyperacl wrote itself."""
 SPARK_PART = r"part-\d{5,}-[0-9a-f-]{36}[-.]c\d{3}(\.\w+)?\.parquet|_SUCCESS|_(started|committed)_\w+"
+"""This matches the files that Spark's writer leaves."""
 BY_SPARK = r"(scores|seeds)"
+"""Spark's writer may have written these folders."""
 NESTED = r"(walk/(blocks|vertices)|data/(incidences|labels|seeds))"
+"""These are the folders that lie two deep in an output."""
 
 
 def _in(folder: str, name: str) -> str:
-    """A file, its unfinished draft, and the checksum that Hadoop keeps beside it."""
+    """Return a pattern for a file in a folder, its unfinished draft, and the checksum that Hadoop keeps beside it."""
     return rf"{folder}/(({name})|\.({name})\.([0-9a-f]{{32}}|crc))"
 
 
@@ -37,7 +41,7 @@ FILES = re.compile(
 
 
 def _foreign(output: Location, name: str) -> list[str]:
-    """What others have put in one of an output's folders, as paths from the output."""
+    """Return what others have put in one of an output's folders, as paths from the output."""
     try:
         tree = (output / name).tree()
     except OSError:
@@ -49,12 +53,12 @@ def _foreign(output: Location, name: str) -> list[str]:
 
 
 def is_ours(output: Location, name: str) -> bool:
-    """Whether this is a folder in which hyperacl has written."""
+    """Return whether this is a folder in which hyperacl has written."""
     return (output / name).is_folder() and any(FILES.fullmatch(f"{name}/{path}") for path in (output / name).tree())
 
 
 def earlier_contents(output: Location, names: list[str], overwrite: bool) -> list[str]:
-    """Of the `names` in an output, those that a run is to replace, the manifest first. Refuses where it must not."""
+    """Return those of an output's `names` that a run is to replace, the manifest first. Refuse where it must not."""
     names = [name for name in names if name != PRIVATE]
     for name in set(names).intersection(manifest.NAMES.values()):
         if contents := manifest.contents(output / name):
@@ -83,7 +87,7 @@ def refuse_to_delete(output: Location, names: list[str], inputs: list[Location])
 
 
 def paths_among(inputs: Iterable[Any]) -> Iterator[Location]:
-    """An input may be a path, a list of paths, or values in memory, such as a list of ids."""
+    """Yield the paths among some inputs. An input may be a path, a list of paths, or values such as a list of ids."""
     for given in inputs:
         several = isinstance(given, list | tuple) and given and isinstance(given[0], str | os.PathLike)
         items = [item for item in given if "/" in str(item)] if several else [given]
@@ -91,6 +95,6 @@ def paths_among(inputs: Iterable[Any]) -> Iterator[Location]:
 
 
 def _reads(path: Location, folder: Location) -> bool:
-    """Whether a path, which may be a pattern, names the folder or something in it."""
+    """Return whether a path, which may be a pattern, names the folder or something in it."""
     as_deep = "/".join(path.text.split("/")[: folder.text.count("/") + 1])
     return path.lies_in(folder) or fnmatch.fnmatchcase(folder.text, as_deep)

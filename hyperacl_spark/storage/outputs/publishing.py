@@ -1,4 +1,8 @@
-"""From staged files to a finished output. The plan is stored first, so the next run ends what a kill cuts short."""
+"""Turns staged files into a finished output. The plan is stored first, so the next run ends what a kill cuts short.
+
+A plan has the names to `remove`, the new `manifest` and the `work` folder. Where folders cannot be renamed, it also
+has the `files` to copy.
+"""
 
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -9,14 +13,17 @@ from ..locations import Location
 from ..retries import StorageError, pauses
 
 LISTING_PAUSES = (0.1, 0.2, 0.5, 1.0, 2.0, 4.0, 8.0, 15.0, 30.0, 30.0, 30.0)
+"""A store's listing may lag behind its writes, so it is read again after each of these numbers of seconds."""
 COPIES_AT_ONCE = 16
+"""So many threads ask the store for copies, as each of them mostly waits."""
 
 Spread = Callable[..., Any]
 """spread(task, count, *arguments) calls task(index, *arguments) for each index, as `Runner.map` does."""
 
 
 def listed(folder: Location, count: int) -> list[str]:
-    """The names of a folder's files, once its listing shows the `count` that were written. Drafts do not count."""
+    """Return the names of a folder's files, once its listing shows the `count` that were written. Drafts do not
+    count."""
     for _ in pauses(LISTING_PAUSES):
         names = [child.name for child in folder.children() if not child.name.startswith((".", "_"))]
         if len(names) == count:
@@ -27,7 +34,7 @@ def listed(folder: Location, count: int) -> list[str]:
 
 
 def files_of(staged: Location, known: Mapping[str, list[str]]) -> list[str]:
-    """The staged files. For the folders in `known` those names hold, whatever a listing says now."""
+    """Return the staged files. For the folders in `known` those names hold, whatever a listing says now."""
     found = [path for path, is_folder in staged.tree().items() if not is_folder]
     others = [path for path in found if path.rpartition("/")[0] not in known and "/." not in path]
     certain = [f"{folder}/{name}" for folder, names in known.items() for name in names]
@@ -46,7 +53,8 @@ def carry_out(plan_path: Location, plan: dict[str, Any], staged: Location, sprea
             if (staged / name).exists():
                 (staged / name).move(folder / name)
     elif files := plan["files"]:
-        for name in sorted({*plan["manifest"]["contents"], *(path.rpartition("/")[0] for path in files)} - {""}):
+        parents = {path.rpartition("/")[0] for path in files} - {""}
+        for name in sorted(parents.union(plan["manifest"]["contents"])):
             (folder / name).make()
         _copy_all_to_output(files, staged, folder, spread)
     name = manifest.NAMES[plan["manifest"]["hyperacl"]]
@@ -58,7 +66,7 @@ def carry_out(plan_path: Location, plan: dict[str, Any], staged: Location, sprea
 
 
 def _copy_all_to_output(files: list[str], staged: Location, folder: Location, spread: Spread | None) -> None:
-    """The store copies what it can. The rest passes through the executors, where there are any."""
+    """Have the store copy what it can. The rest passes through the executors, where there are any."""
     with ThreadPoolExecutor(COPIES_AT_ONCE) as threads:
         copied = threads.map(lambda name: (staged / name).copy_in_store(folder / name), files)
         left = [name for name, done in zip(files, copied, strict=True) if not done]
@@ -70,7 +78,8 @@ def _copy_all_to_output(files: list[str], staged: Location, folder: Location, sp
 
 def _copy_to_output(index: int, files: list[str], staged: Location, folder: Location) -> None:
     """Copy or move one staged file to its place in the output. It is safe to repeat."""
-    source, target = staged / files[index], folder / files[index]
+    source = staged / files[index]
+    target = folder / files[index]
     if source.store.copies:
         source.copy_by_reading(target)
     elif source.exists() or not target.exists():
