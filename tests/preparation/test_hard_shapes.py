@@ -51,7 +51,7 @@ def test_no_block_gets_most_of_the_links_between_labels(tmp_path):
         def map(self, task, count, *arguments, **keywords):
             results = super().map(task, count, *arguments, **keywords)
             if task.__module__.endswith("weak"):
-                received.append([len(arguments[2].gather(index)["node"]) for index in range(count)])
+                received.append([len(arguments[1].links.gather(index)["node"]) for index in range(count)])
             return results
 
     received = []
