@@ -89,8 +89,7 @@ def real():
 
 def hosts():
     """the same on two hosts of one core each, which share a folder"""
-    sys.path += [str(ROOT / "tests"), str(ROOT / "tests/deployment")]
-    from hosts import SHARED, Cluster
+    from support.hosts import SHARED, Cluster
 
     def ask(runs):
         with Cluster(workers=2, shared=FOLDER, pinned=True) as cluster:

@@ -23,12 +23,12 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from support.datasets import DATA_SETS, data_folder
 from support.elimination import eliminated_sparse
+from support.hard_walks import FORMS, SHAPES, hard_walk
 from support.measure import OUT, main, planted, require, timed
 from support.timed_check import timed_check
 
 import hyperacl_spark as hacl
 
-sys.path += [str(ROOT / "tests" / name) for name in ("", "preparation", "deployment")]
 MOST_ERROR = 1e-8
 """In L1."""
 MOST_RELATIVE_ERROR = 1e-6
@@ -133,12 +133,12 @@ def _route(name, records):
 
 def _solved(records, route):
     """How φ was found on a route, and φ. The stages run in this process, as only their number counts."""
-    import staged
-
+    from hyperacl_spark import pipeline
     from hyperacl_spark.spark.local_runner import LocalRunner
 
-    with tempfile.TemporaryDirectory(dir=OUT) as folder, _route(route, records) as options:
-        about = staged.prepare(None, records, folder, LocalRunner(exchange="shuffle"), **options).summary["phi"]
+    in_this_process = mock.patch.object(pipeline, "open_runner", lambda *_: LocalRunner(exchange="shuffle"))
+    with tempfile.TemporaryDirectory(dir=OUT) as folder, _route(route, records) as options, in_this_process:
+        about = hacl.prepare(records, folder, **options).summary["phi"]
         return about, pq.read_table(f"{folder}/vertices").sort_by("vertex")["phi"].to_numpy()
 
 
@@ -166,7 +166,6 @@ def rounds():
 
 def hard():
     """the largest errors against a dense elimination, on seeded walks of 150 to 450 vertices that tests do not use"""
-    from hard_walks import FORMS, SHAPES, hard_walk
 
     rows = []
     for route, draws in zip(ROUTES, (12, 6, 1, 1), strict=True):
@@ -244,7 +243,7 @@ def ten_million():
 
 def one_and_two_hosts():
     """prepare of 4M planted incidences on one worker of one core and on two, each on a host of its own"""
-    import hosts
+    from support import hosts
 
     rows, inputs = [], _inputs(4_000_000)
     with tempfile.TemporaryDirectory(dir=OUT) as folder, hosts.Cluster(0, Path(folder), pinned=True) as cluster:

@@ -19,11 +19,9 @@ import psutil
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from scale import ROOT, SHRINK, warm_up
+from support.jvm import QUICK_COMPILER
 from support.measure import OUT, hyperacl, main, planted, require
 from support.s3_server import BUCKET, S3Server
-
-sys.path.append(str(ROOT / "tests"))
-from jvm import QUICK_COMPILER
 
 JARS = Path(os.environ.get("HYPERACL_JARS") or ROOT / ".jars").resolve() / "s3"
 STORE = f"s3a://{BUCKET}"

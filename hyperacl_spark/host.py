@@ -8,6 +8,7 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from .errors import HyperACLError
 
@@ -74,6 +75,16 @@ def is_serverless() -> bool:
     """Return whether this process runs on Databricks' serverless compute."""
     runtime = os.environ.get("DATABRICKS_RUNTIME_VERSION", "")
     return runtime.startswith("client.") or bool(runtime and os.environ.get("IS_SERVERLESS", "").lower() == "true")
+
+
+def is_connect(spark: Any) -> bool:
+    """Return whether a Spark session is a Spark Connect session."""
+    return ".connect." in type(spark).__module__
+
+
+def is_on_this_host(spark: Any) -> bool:
+    """Return whether all executors of a Spark session are known to run on the driver's machine."""
+    return not is_connect(spark) and str(spark.sparkContext.master).startswith("local")
 
 
 def total_memory() -> int:

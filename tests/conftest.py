@@ -3,7 +3,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from jvm import QUICK_COMPILER
+from support.jvm import QUICK_COMPILER
 
 from hyperacl_spark.spark import choosing, pool
 

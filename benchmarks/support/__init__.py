@@ -1,1 +1,1 @@
-"""What the benchmarks share: data, measuring, and the peers."""
+"""What the benchmarks share, partly with the tests: data, measuring, hosts, and the peers."""

@@ -4,6 +4,8 @@ import heapq
 
 import numpy as np
 
+from support.hard_walks import eliminated
+
 DENSE_FROM = 60
 """Once every node has so many arcs, the rest is eliminated as a dense matrix."""
 
@@ -50,7 +52,6 @@ def _remove(node, leaving, entering):
 
 def _dense(left, leaving):
     """Eliminate the nodes that are left, which must be of one component."""
-    from hard_walks import eliminated
 
     place = {node: i for i, node in enumerate(left)}
     steps = np.zeros((len(left), len(left)))

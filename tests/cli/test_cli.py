@@ -9,8 +9,8 @@ from pathlib import Path
 
 import pytest
 import yaml
-from jvm import QUICK_COMPILER
 from samples import clusters_of, rows_of
+from support.jvm import QUICK_COMPILER
 
 import hyperacl_spark as hacl
 from hyperacl_spark import cli, options

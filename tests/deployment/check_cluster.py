@@ -11,13 +11,11 @@ import shutil
 import subprocess
 import sys
 
-import hosts
 import pyarrow.parquet as pq
 import pytest
-from hosts import ROOT, wait_until
 from samples import clusters_of
-
-sys.path.insert(0, str(ROOT / "benchmarks"))
+from support import hosts
+from support.hosts import ROOT, wait_until
 from support.s3_server import BUCKET, S3Server
 
 STORE = f"s3a://{BUCKET}"

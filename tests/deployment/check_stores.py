@@ -9,10 +9,10 @@ import shutil
 import tempfile
 from pathlib import Path
 
-import hosts
 import pytest
 import servers
-from hosts import ROOT, SPARK_HOME
+from support import hosts
+from support.hosts import ROOT, SPARK_HOME
 
 JOB = Path(__file__).with_name("on_store.py")
 SAME_AS_IN_PROCESS = """

@@ -17,7 +17,7 @@ soak: java .venv/.test
 	PYTHONPATH=tests/process .venv/bin/python tests/process/soak.py $(SECONDS)
 
 namespaces: .venv/.test
-	@PYTHONPATH=tests:tests/deployment .venv/bin/python -c 'import hosts, sys; sys.exit(hosts.missing_requirement())'
+	@PYTHONPATH=benchmarks .venv/bin/python -c 'import sys; from support import hosts; sys.exit(hosts.missing_requirement())'
 
 packed-environment: .venv/.s3
 	$(PYTHON) -m venv .venv-packed

@@ -1,4 +1,4 @@
-"""Real HDFS and YARN, and the emulators of Google Cloud Storage and Azure, each on a host of `hosts.py`.
+"""Real HDFS and YARN, and the emulators of Google Cloud Storage and Azure, each on a host of `support.hosts`.
 
 Each function starts a server, makes a place to write, and returns its URI with the variables that a client needs.
 """
@@ -6,7 +6,7 @@ Each function starts a server, makes a place to write, and returns its URI with 
 import base64
 import sys
 
-from hosts import ROOT, SPARK_HOME, is_listening, wait_until
+from support.hosts import ROOT, SPARK_HOME, is_listening, wait_until
 
 JARS = ROOT / ".jars"
 AZURE_KEY = base64.b64encode(b"dummy").decode()

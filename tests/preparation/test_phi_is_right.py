@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.csv
 import pytest
 import staged
-from hard_walks import FORMS, SHAPES, chances, decay, eliminated, hard_walk, nearly_reversible, weak_links
 from samples import phi_of, stored_of
+from support.hard_walks import FORMS, SHAPES, chances, decay, eliminated, hard_walk, nearly_reversible, weak_links
 
 import hyperacl_spark as hacl
 from hyperacl_spark.options import Options

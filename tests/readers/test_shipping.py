@@ -18,7 +18,7 @@ pytestmark = pytest.mark.end_to_end
 
 @pytest.fixture(autouse=True)
 def on_a_cluster(monkeypatch, tmp_path):
-    monkeypatch.setattr(by_spark, "is_local", lambda spark: False)
+    monkeypatch.setattr(by_spark, "is_on_this_host", lambda spark: False)
     monkeypatch.chdir(tmp_path)
 
 

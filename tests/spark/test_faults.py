@@ -11,8 +11,8 @@ import time
 import psutil
 import pyarrow.parquet as pq
 import pytest
-from jvm import QUICK_COMPILER
 from samples import assert_same_clusters, case, clusters_of, seed_sets, table
+from support.jvm import QUICK_COMPILER
 
 import hyperacl_spark as hacl
 from hyperacl_spark.storage.outputs import Output

@@ -11,6 +11,7 @@ from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_type
 from pyspark.sql.types import DataType
 
 from ...errors import HyperACLError
+from ...host import is_on_this_host
 from ...storage.locations import Location
 from .. import arrays
 from ..arrow_types import with_leaves
@@ -102,7 +103,7 @@ def must_ship(spark: SparkSession, reads: Sequence[Read]) -> bool:
     Files too large for that are refused, unless the executors see them.
     """
     local = [read.file for read in reads if read.file is not None and read.file.is_local]
-    if not local or is_local(spark):
+    if not local or is_on_this_host(spark):
         return False
     if sum(read.size for read in reads) <= LARGEST_SHIPPED:
         return True
@@ -113,11 +114,6 @@ def must_ship(spark: SparkSession, reads: Sequence[Read]) -> bool:
             "network mount, and give that path."
         )
     return False
-
-
-def is_local(spark: SparkSession) -> bool:
-    """Return whether all executors are known to run on the driver's machine."""
-    return ".connect." not in type(spark).__module__ and str(spark.sparkContext.master).startswith("local")
 
 
 def executors_see(spark: SparkSession, at: Location) -> bool:

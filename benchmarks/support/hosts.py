@@ -19,9 +19,9 @@ import time
 from pathlib import Path
 
 import pyspark
-from jvm import QUICK_COMPILER
 
 from hyperacl_spark.host import compiled_folders
+from support.jvm import QUICK_COMPILER
 
 ROOT = Path(__file__).parents[2]
 SPARK_HOME = Path(pyspark.__path__[0])
