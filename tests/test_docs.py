@@ -11,9 +11,9 @@ import sys
 from pathlib import Path
 
 import pytest
-from jvm import QUICK_COMPILER
 from manual import CODE_BLOCK, PAGES, ROOT, blocks, commands, copy_examples, run_page, text_of
 from samples import clusters_of
+from support.jvm import QUICK_COMPILER
 
 import hyperacl_spark as hacl
 from hyperacl_spark import options

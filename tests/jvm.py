@@ -1,1 +1,0 @@
-from support.jvm import QUICK_COMPILER  # noqa: F401
