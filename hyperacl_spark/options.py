@@ -131,6 +131,10 @@ class Options:
     nearby: int | None = option(
         "method", int, None, "Also list so many nearest outsiders, and count each vertex's ties to members.", POSITIVE
     )
+    top: int | None = option(
+        "method", int, None, "Also list the so many best vertices that are no seeds, whatever the cut.", POSITIVE
+    )
+    paths: bool = option("method", bool, False, "Also give each listed vertex's likeliest path from a seed.")
     refine: bool = option("method", bool, False, "Add and remove members while that lowers the conductance.")
     budget: int = option("method", int, 20_000, "Method auto stops once it has ranked so many vertices.", POSITIVE)
     alpha: float | None = option(
@@ -225,6 +229,11 @@ class Options:
         """Whether the cluster is a cut of method auto's own ranking, which questions and answers are about."""
         return self.is_local and not self.exact
 
+    @property
+    def has_lists(self) -> bool:
+        """Whether outsiders, top vertices or paths are asked for, all of which need the ranking behind the cluster."""
+        return bool(self.nearby or self.top or self.paths)
+
     def with_answers(self) -> "Options":
         """Return the options for seeds that come with answers, which also get their next question."""
         _require_own_ranking(self)
@@ -232,7 +241,16 @@ class Options:
 
     def on_walk(self, manifest: Mapping[str, Any]) -> "Options":
         """Return the options with a stored walk's teleport, where a search depends on that."""
-        return dataclasses.replace(self, teleport=manifest["options"]["teleport"]) if self.nearby else self
+        if self.nearby or self.top:
+            return dataclasses.replace(self, teleport=manifest["options"]["teleport"])
+        return self
+
+    def outsiders_wanted(self, seeds: int, size: int) -> int:
+        """Return how many outsiders `nearby` and `top` may list behind a cluster of some size, from so many seeds."""
+        for_top = 0
+        if self.top and size < self.top + seeds:
+            for_top = self.top if self.keep_seeds else self.top + seeds
+        return max(self.nearby or 0, for_top)
 
     def of(self, *groups: str) -> dict[str, Any]:
         """Return the values of some groups' options, by name."""

@@ -45,7 +45,8 @@ CALLS = {
     "Cluster.plot_lovasz_simonovits": "self ax",
     "Cluster.draw": "self ax",
     "Cluster.to_graphframe": "self",
-    "Cluster.to_pandas": "self",
+    "Cluster.to_pandas": "self table",
+    "Cluster.path": "self vertex",
     "Cluster.to_networkx": "self",
     "Cluster.export": "self path overwrite",
     "Cluster.why": "self vertex top",
@@ -53,10 +54,10 @@ CALLS = {
 ATTRIBUTES = {
     "Walk": "path summary warnings vertices",
     "Result": "path summary warnings clusters members alternatives vectors seed_labels"
-    " merged merged_members merged_seed_sets assigned classes nearby",
+    " merged merged_members merged_seed_sets assigned classes nearby top",
     "Cluster": "members scores seeds curve alternatives size conductance cut volume alpha residual stop_reason"
     " verdict held_out stray_seeds names near_seeds enrichment p_value nearby nearby_scores nearby_ties ties"
-    " doubt question",
+    " doubt question top",
 }
 ROW = "status size conductance cut volume alpha residual stop_reason missing_seeds"
 EVIDENCE = "verdict held_out stray_seeds enrichment p_value doubt"
@@ -66,7 +67,7 @@ PLAN = f"plan worker-memory work-dir exchange {TEXT} {SPARK}"
 WALK = "input format columns undirected vertex-weights position-base negative-weights teleport blocks components"
 WALK += " phi-tolerance phi-rounds where drop-ids max-edge-size"
 QUERY = "method size-hint alternatives alpha epsilon exact patience min-size max-size max-volume"
-QUERY += " keep-seeds no-keep-seeds refine budget nearby"
+QUERY += " keep-seeds no-keep-seeds refine budget nearby top paths"
 BATCH = f"seeds seed-columns vectors batch-size output-table every-vertex questions merge names name-columns {QUERY}"
 DATA = f"output incidences cluster-size mixing seed-sets random-state {SPARK}"
 FLAGS = {
@@ -82,7 +83,7 @@ FLAGS = {
     "assign": f"walk labels output label-columns alpha epsilon exact features {PLAN}",
     "check": "walk",
     "generate": DATA,
-    "demo": f"{DATA} method size-hint alternatives refine budget nearby",
+    "demo": f"{DATA} method size-hint alternatives refine budget nearby top paths",
 }
 COLUMNS = {
     "clusters": f"seed_set {ROW} {EVIDENCE}",
@@ -92,6 +93,11 @@ COLUMNS = {
     "curves": "seed_set size conductance cut volume mass",
     "seed_labels": "seed_set label",
     "walk/vertices": "vertex phi component",
+}
+LIST_COLUMNS = {
+    "members": "vertex rank score is_seed ties path",
+    "nearby": "vertex rank score ties path",
+    "top": "vertex rank score is_member path",
 }
 
 
@@ -136,6 +142,17 @@ def test_output_columns(spark, tmp_path):
     one = hacl.Walk.open(tmp_path).cluster(0)
     assert list(one.to_dict()) == [*ROW.split(), "members", "scores", *EVIDENCE.split()]
     assert {name for name in vars(one) if name[0] != "_"} >= {*ROW.split(), "members", "verdict", "held_out"}
+
+
+def test_columns_of_lists(tmp_path):
+    data = FORMAT_1 / "data"
+    result = hacl.cluster(data / "incidences", data / "seeds", tmp_path, nearby=2, top=3, paths=True)
+    one = hacl.Walk.open(tmp_path).cluster(0, nearby=2, top=3, paths=True)
+    for table, columns in LIST_COLUMNS.items():
+        assert pq.read_table(tmp_path / table).column_names == ["seed_set", *columns.split()]
+        assert list(one.to_pandas(table)) == columns.split()
+    assert {"top", "top_scores", "paths", "nearby_paths", "top_paths"} <= set(one.to_dict())
+    assert {"precision_at_n", "average_precision"} <= set(hacl.evaluate(result, data / "labels").means)
 
 
 @pytest.mark.end_to_end

@@ -9,13 +9,15 @@ import numpy as np
 import pyarrow as pa
 
 from ..errors import HyperACLError
-from ..methods.answers import Answer, Nearby
+from ..methods.answers import Answer
 from ..methods.in_process import LocalWalk
 from ..methods.sweeps import CURVE, NEVER, Vector, leading
-from ..options import BASELINES, POSITIVE, Options, convert
+from ..options import BASELINES, POSITIVE, Options, convert, unknown
 from ..report import curves
 from ..report.axes import axes_or_new, say_instead
-from ..results.names import Names, Suggestions, did_you_mean
+from ..results import lists
+from ..results.names import Names, SeedPath, Suggestions, did_you_mean
+from ..results.reader import MADE_BY
 from ..walk.excerpt import Excerpt
 from .lookup import load_names, near
 from .public import Path, public
@@ -185,7 +187,8 @@ class Cluster:
         if self._options is None or not self._options.takes_answers or self._cut is None:
             return None
         if not self._has_asked:
-            asking = replace(self._options, questions=True, alternatives=False, nearby=None, refine=False)
+            no_lists = replace(self._options, nearby=None, top=None, paths=False)
+            asking = replace(no_lists, questions=True, alternatives=False, refine=False)
             answer = self._walk.answer(answer.search.seeds, asking)
         return next(iter(self._walk.ids.listed(answer.question)), None)
 
@@ -197,27 +200,44 @@ class Cluster:
     @property
     def nearby(self) -> list[Any]:
         """The ids of the nearest outsiders in rank order, if `nearby=K` was given."""
-        return self._walk.ids.listed(self._nearby.vertices) if self._nearby else []
+        return self._walk.ids.listed(self._listed.listed("nearby").vertices)
 
     @property
     def nearby_scores(self) -> list[float]:
         """The score of each nearest outsider, on the scale of `scores`."""
-        return self._nearby.scores.tolist() if self._nearby else []
+        return self._listed.listed("nearby").scores.tolist()
 
     @property
     def nearby_ties(self) -> list[int]:
         """For each nearest outsider, the number of hyperedges or arcs that tie it to the members."""
-        return self._nearby.ties.tolist() if self._nearby else []
+        return self._listed.listed("nearby").ties.tolist()
 
     @property
     def ties(self) -> list[int]:
         """For each member, the number of hyperedges or arcs that tie it to the others, if `nearby=K` was given."""
-        return self._nearby.member_ties.tolist() if self._nearby else []
+        return self._listed.listed("members").ties.tolist()
 
     @property
-    def _nearby(self) -> Nearby | None:
-        """The answer's nearest outsiders and ties, which an alternative does not have."""
-        return None if self._rank else self._answer.nearby
+    def top(self) -> list[Any]:
+        """The ids of the best vertices that are no seeds in rank order, members or not, if `top=N` was given.
+
+        Example:
+            >>> walk.cluster("bo", top=3).top
+            ['ann', 'cy', 'di']
+        """
+        return self._walk.ids.listed(self._listed.listed("top").vertices)
+
+    @property
+    def _listed(self) -> Answer:
+        """The answer whose members and lists are this cluster's. An alternative has only members."""
+        if self._rank and self._cut:
+            return replace(self._answer, cuts=[self._cut], lists=None)
+        return self._answer
+
+    @property
+    def _asked(self) -> Options:
+        """The options that say which lists and columns this cluster has."""
+        return self._options or Options()
 
     @property
     def near_seeds(self) -> dict[Any, list[Any]]:
@@ -264,18 +284,81 @@ class Cluster:
             row["alternatives"] = [other.to_dict() for other in self.alternatives]
         if self._has_asked:
             later["question"] = self.question
-        if self._nearby:
+        if self._asked.nearby and self._cut:
             later |= {name: getattr(self, name) for name in ("ties", "nearby", "nearby_scores", "nearby_ties")}
+        if self._asked.top:
+            later |= {"top": self.top, "top_scores": self._listed.listed("top").scores.tolist()}
+        if self._asked.paths:
+            later |= {lists.PATH_COLUMNS[title]: table["path"].to_pylist() for title, table in self._tables.items()}
         return row | later | ({"names": self.names} if self._names else {})
 
     @public()
-    def to_pandas(self) -> "pandas.DataFrame":
-        """Return a row for each member: `vertex`, `rank`, `score`, `is_seed`, and any `name` and `ties`."""
+    def to_pandas(self, table: str = "members") -> "pandas.DataFrame":
+        """Return the members, the nearest outsiders or the top vertices, with the columns of a result's table.
+
+        Args:
+            table: `members`, `nearby` or `top`. The last two need the option of their name.
+
+        Returns:
+            A row for each vertex: `vertex`, `rank`, `score`, `is_seed` or `is_member`, and any `name`, `ties`, `path`
+            and `path_names`.
+
+        Raises:
+            HyperACLError: The cluster was found without that list.
+
+        Example:
+            >>> walk.cluster("bo", top=3).to_pandas("top")["is_member"].tolist()
+            [True, True, False]
+        """
         import pandas
 
         from ..results.export.sheets import named
 
-        return pandas.DataFrame(named(self._columns(), self._names))
+        if table not in lists.TABLES:
+            raise unknown("table", str(table), lists.TABLES)
+        if table not in self._tables:
+            raise HyperACLError(f"The cluster has no table {table}. Search again with {MADE_BY[table]}.")
+        return pandas.DataFrame(named(self._tables[table].to_pydict(), self._names, self._is_hypergraph))
+
+    @public()
+    def path(self, vertex: Any) -> "SeedPath | None":
+        """Return the likeliest way of the walk from a seed to a vertex, within the rows that the search has read.
+
+        Args:
+            vertex: Any vertex, inside or out. `paths=True` is not needed. For a far one, further rows are read.
+
+        Returns:
+            The ids as a list of text, from the seed to the vertex, with a hypergraph's hyperedges between them. It
+            prints with any names. None if no steps lead there, or only a jump.
+
+        Raises:
+            HyperACLError: The walk lacks the vertex.
+
+        Example:
+            >>> walk.cluster("bo").path("di")[::2]
+            ['bo', 'cy', 'di']
+        """
+        return self._path_to(self._number_of(vertex))
+
+    def _path_to(self, number: int) -> "SeedPath | None":
+        """Return the path to a vertex that is given by its number."""
+        if not len(self._answer.search.seeds.vertices):
+            return None
+        (ids,) = lists.path_column([self._walk.path(self._answer, number)], lists.IdSource.of(self._walk)).to_pylist()
+        return ids and SeedPath(ids, self._names, self._is_hypergraph)
+
+    def _number_of(self, vertex: Any) -> int:
+        """Return the number of the vertex that has an id. Refuse an id that the walk lacks."""
+        (number,) = self._walk.ids.match([vertex])
+        if number < 0:
+            hint = did_you_mean(near(self._walk, [vertex], self._names), self._names)
+            raise HyperACLError(f"The walk has no vertex {vertex!r}.{hint}")
+        return number
+
+    @property
+    def _is_hypergraph(self) -> bool:
+        """Whether paths have hyperedges between their vertices."""
+        return bool(self._walk.stored.manifest["kind"] != "graph")
 
     @public()
     def to_networkx(self) -> "networkx.Graph":
@@ -304,7 +387,8 @@ class Cluster:
         """
         from ..results.export.contents import export_cluster
 
-        return export_cluster(self._subgraph, self._row(), path, overwrite, self._names, self._nearby_table()).text
+        others = {title: table for title, table in self._tables.items() if title != "members"}
+        return export_cluster(self._subgraph, self._row(), path, overwrite, self._names, others).text
 
     @public()
     def why(self, vertex: Any = None, top: int = 5) -> "ClusterReasons | VertexReasons":
@@ -315,8 +399,8 @@ class Cluster:
             top: How many edges to list.
 
         Returns:
-            The edges that hold the cluster together and that leak most; or the vertex's rank and the edges that tie it
-            to the cluster. It prints as text, and has its figures as attributes and by `to_dict()`.
+            The edges that hold the cluster together and that leak most; or the vertex's rank, its path and the edges
+            that tie it to the cluster. It prints as text, and has its figures as attributes and by `to_dict()`.
 
         Raises:
             HyperACLError: The cluster is empty, or the walk lacks the vertex.
@@ -332,17 +416,20 @@ class Cluster:
             raise HyperACLError(f"There is no cluster to explain. The status is: {self.status}.")
         if vertex is None:
             return reasons.of_cluster(self._subgraph, top, self._names)
-        (number,) = self._walk.ids.match([vertex])
-        if number < 0:
-            hint = did_you_mean(near(self._walk, [vertex], self._names), self._names)
-            raise HyperACLError(f"The walk has no vertex {vertex!r}.{hint}")
-        is_seed = number in self._answer.search.seeds.vertices
-        return reasons.of_vertex(self._subgraph, number, bool(is_seed), self._rank_of(number), top, self._names)
+        number = self._number_of(vertex)
+        rank = self._rank_of(number)
+        # Without a rank, a vertex may lie so far away that finding its path would read much of the walk.
+        path = None if rank is None else self._path_to(number)
+        is_seed = bool(number in self._answer.search.seeds.vertices)
+        return reasons.of_vertex(self._subgraph, number, reasons.Standing(is_seed, rank, path), top, self._names)
 
     def _rank_of(self, number: int) -> int | None:
-        """Return a vertex's rank from 1: members, then the rest of the sweep, then the rest by PageRank."""
+        """Return a vertex's rank from 1: members, then the rest of the sweep and the lists, then the rest by PageRank."""
         assert self._cut is not None
-        order = _followed_by(self._cut.members, self._cut.source.sweep.vertices)
+        order = self._cut.members
+        listed = [self._listed.listed(title).vertices for title in ("nearby", "top")]
+        for further in (self._cut.source.sweep.vertices, *listed):
+            order = _followed_by(order, further)
         by_baseline = self._options is not None and self._options.method in BASELINES
         if number not in order and not by_baseline:
             asked = self._cut.source.asked
@@ -368,7 +455,7 @@ class Cluster:
 
         if not self.size:
             return say_instead(axes_or_new(ax), self.status)
-        return draw(sketch(Excerpt(self._walk.stored), self._table()), ax, self._names)
+        return draw(sketch(Excerpt(self._walk.stored), self._tables["members"]), ax, self._names)
 
     @public()
     def to_graphframe(self) -> Any:
@@ -378,41 +465,30 @@ class Cluster:
         spark = session(reason="to_graphframe")
         from ..results.to_graphframe import subgraph
 
-        return subgraph(spark, self._walk.stored, self._table())
+        return subgraph(spark, self._walk.stored, self._tables["members"])
 
     def _row(self) -> dict[str, Any]:
         """Return the row that the table `clusters` would have."""
         return {name: getattr(self, name) for name in ("status", *FIGURES, "missing_seeds", *EVIDENCE)}
 
-    def _columns(self) -> dict[str, list[Any]]:
-        """Return the columns that the table `members` would have."""
-        seeds = set(self.seeds)
-        columns = {"vertex": self.members, "rank": list(range(1, self.size + 1)), "score": self.scores}
-        columns["is_seed"] = [member in seeds for member in self.members]
-        return columns | ({"ties": self.ties} if self._nearby else {})
-
-    def _table(self) -> pa.Table:
-        """Return the members' columns as an Arrow table."""
-        return pa.table(self._columns())
-
-    def _nearby_table(self) -> pa.Table | None:
-        """Return the rows that the table `nearby` would have, if they were asked for."""
-        ranks = list(range(self.size + 1, self.size + 1 + len(self.nearby)))
-        columns = {"vertex": self.nearby, "rank": ranks, "score": self.nearby_scores, "ties": self.nearby_ties}
-        return pa.table(columns) if self._nearby else None
+    @cached_property
+    def _tables(self) -> dict[str, pa.Table]:
+        """The rows that a result would have in `members`, and in `nearby` and `top` if those were asked for."""
+        asked = self._asked
+        return {title: lists.rows_of(title, self._listed, asked, self._walk) for title in lists.tables_of(asked)}
 
     @cached_property
     def _subgraph(self) -> "Subgraph":
         """The members with their edges, read from the walk."""
         from ..results.subgraph import Subgraph
 
-        return Subgraph(self._walk.stored, self._columns())
+        return Subgraph(self._walk.stored, self._tables["members"].to_pydict())
 
     def _repr_html_(self) -> str:
         """Show the cluster in a notebook."""
         from ..report.summaries import cluster_html
 
-        return cluster_html(self._row(), self.curve, self._table(), self._names, self._nearby_table())
+        return cluster_html(self._row(), self.curve, self._tables["members"], self._names, self._tables.get("nearby"))
 
     def __repr__(self) -> str:
         if self._cut is None:

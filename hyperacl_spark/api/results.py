@@ -100,6 +100,11 @@ class Result:
         return self._table("nearby")
 
     @property
+    def top(self) -> "DataFrame":
+        """One row for each of the best vertices that are no seeds, if `top` was given."""
+        return self._table("top")
+
+    @property
     def vectors(self) -> "DataFrame":
         """Entries of the PageRank vectors, if `vectors` was given."""
         return self._table("vectors")

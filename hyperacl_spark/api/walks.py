@@ -184,7 +184,8 @@ class Walk:
 
         Returns:
             The same rows in any order, with `members`, `conductance`, `status`, `verdict` and `missing_seeds`, and
-            `nearby` if that option is given. A row with bad seeds says so in its status.
+            `nearby` and `top` if those options are given. With `paths=True`, the columns `paths`, `nearby_paths` and
+            `top_paths` have their vertices' paths in the same order. A row with bad seeds says so in its status.
 
         Raises:
             HyperACLError: The frame lacks `seeds` or has one of the added columns, or a host cannot map the walk.

@@ -121,6 +121,8 @@ def _say_cluster(row: dict[str, Any], stored: "StoredResult", names: "Names") ->
     print(f"    Beside {counted(len(seeds), 'seed')}: {_listed(others, row['size'] - len(seeds), names) or 'nobody'}")
     if "nearby" in stored.manifest["tables"] and (nearby := stored.rows_of("nearby", row["seed_set"])):
         print(f"    Nearest outsiders: {_listed(nearby['vertex'][:SHOWN_MEMBERS].to_pylist(), len(nearby), names)}")
+    if "top" in stored.manifest["tables"] and (top := stored.rows_of("top", row["seed_set"])):
+        print(f"    Top: {_listed(top['vertex'][:SHOWN_MEMBERS].to_pylist(), len(top), names)}")
     if strays := row.get("stray_seeds"):
         print(f"    Seeds that do not belong: {_listed(strays[:SHOWN_MEMBERS], len(strays), names)}")
     if row.get("question") is not None:

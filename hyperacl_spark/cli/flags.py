@@ -108,7 +108,7 @@ ARGUMENTS: dict[str, dict[str, Any]] = {
         "nargs": "?",
         "const": True,
         "action": "append",
-        "help": "show the edges that hold the cluster together and that leak; with an id, what ties that vertex to it",
+        "help": "show the edges that hold the cluster together and that leak; with an id, its ties and its path",
     },
     "table": {"metavar": "NAME", "help": "only this table, such as clusters (default for .csv: members)"},
     "seed_set": {"metavar": "ID", "help": "only this seed set; a subgraph needs one"},

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..kernels.sweep import TIE
 from ..options import Options
+from ..storage.arrays import spans, starts
 from .passes import Cut, Search, choose
 from .seeds import NO_VERTICES
 
@@ -30,6 +31,7 @@ SIGNIFICANT = 0.05
 """Up to this p-value, the held-out seeds are taken to lie in a cluster by more than chance."""
 
 NO_STRAYS = np.zeros(0, np.int64)
+NO_TIES = np.zeros(0, np.int64)
 OF_HELD_OUT_SEEDS = ("held_out", "enrichment", "p_value")
 UNKNOWN_WITHOUT_CLUSTER = ("conductance", "cut", "volume", "alpha", "residual", "stop_reason", "verdict", "doubt")
 
@@ -41,17 +43,37 @@ def doubt_of(verdict: str | None, p_value: float | None) -> str | None:
     return CHANCE if p_value is not None and p_value > SIGNIFICANT else SIZE
 
 
-class Nearby(NamedTuple):
-    """A cluster's nearest outsiders in the order of rank, with their scores and ties.
+class Paths(NamedTuple):
+    """Paths from seeds, end to end. Path i has the vertices from start[i] up to start[i + 1].
 
-    A vertex's ties are the hyperedges or arcs that join it to another member.
+    A path without vertices stands for a vertex that no step leads to.
     """
+
+    start: np.ndarray
+    vertices: np.ndarray
+    edges: np.ndarray
+    """The hyperedge by which the path comes to each vertex; −1 for its seed, and for every vertex of a graph."""
+
+    def at(self, places: np.ndarray) -> "Paths":
+        """Return the paths at some places."""
+        first = self.start[places]
+        lengths = self.start[places + 1] - first
+        steps = spans(first, lengths)
+        return Paths(starts(lengths), self.vertices[steps], self.edges[steps])
+
+
+class VertexList(NamedTuple):
+    """One seed set's rows of the table `members`, `nearby` or `top`, in the order of rank."""
 
     vertices: np.ndarray
     scores: np.ndarray
-    ties: np.ndarray
-    member_ties: np.ndarray
-    """The ties of the cluster's members, in their order."""
+    ties: np.ndarray = NO_TIES
+    """With `--nearby`, how many hyperedges or arcs join each vertex to another member."""
+    paths: Paths = Paths(np.zeros(1, np.int64), NO_VERTICES, NO_VERTICES)
+    """With `--paths`, one for each vertex."""
+
+
+EMPTY_LIST = VertexList(NO_VERTICES, np.zeros(0))
 
 
 @dataclass(slots=True)
@@ -62,8 +84,8 @@ class Answer:
     status: str
     cuts: list[Cut]
     """The cluster, then its alternatives."""
-    nearby: Nearby | None = None
-    """None unless `--nearby` was given and there is a cluster."""
+    lists: dict[str, VertexList] | None = None
+    """What `--nearby`, `--top` and `--paths` have added, by the name of its table."""
 
     @classmethod
     def of(cls, search: Search, options: Options) -> "Answer":
@@ -104,12 +126,33 @@ class Answer:
         vertex = self.search.evidence.question if self.search.evidence else None
         return NO_VERTICES if vertex is None else np.array([vertex])
 
+    def listed(self, table: str) -> VertexList:
+        """Return the answer's rows of `members`, `nearby` or `top`."""
+        if self.lists and table in self.lists:
+            return self.lists[table]
+        if table == "members" and self.cuts:
+            return VertexList(self.cuts[0].members, self.cuts[0].scores)
+        return EMPTY_LIST
+
+    def held_vertices(self) -> int:
+        """Return about how many vertices the answer holds, in its ranking, its lists and their paths."""
+        count = len(self.cuts[0].source.sweep.vertices) if self.cuts else 0
+        count += len(self.search.evidence.unswept.vertices) if self.search.evidence else 0
+        return count + sum(len(rows.vertices) + len(rows.paths.vertices) for rows in (self.lists or {}).values())
+
     def named_vertices(self) -> np.ndarray:
         """Return every vertex whose id is written for this answer, some of them more than once."""
         seeds = self.search.seeds
         members = [cut.members for cut in self.cuts]
-        outsiders = self.nearby.vertices if self.nearby else NO_VERTICES
-        return np.concatenate([seeds.vertices, seeds.excluded, *seeds.answers, *members, outsiders, self.question])
+        named = [seeds.vertices, seeds.excluded, *seeds.answers, *members, self.question]
+        for rows in (self.lists or {}).values():
+            named += [rows.vertices, rows.paths.vertices]
+        return np.concatenate(named)
+
+    def named_edges(self) -> np.ndarray:
+        """Return every hyperedge whose id is written for this answer, some of them more than once."""
+        edges = np.concatenate([NO_VERTICES, *(rows.paths.edges for rows in (self.lists or {}).values())])
+        return edges[edges >= 0]
 
     def summary(self, rank: int = 0) -> dict:
         """Return the figures of the cluster or of an alternative, under the names of their columns."""

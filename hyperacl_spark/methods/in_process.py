@@ -16,9 +16,9 @@ from ..walk.joined import require_narrow
 from ..walk.mapped import mapped_source
 from ..walk.stored import StoredWalk
 from ..walk.walk_ids import WalkIds
-from .answers import Answer
+from .answers import Answer, Paths
 from .joined_walk import JoinedWalk
-from .local import auto, completion
+from .local import auto, completion, paths
 from .local.condensed import condensed, is_worth_condensing
 from .local.scope import Scope
 from .local.workspace import Workspace
@@ -71,6 +71,13 @@ class LocalWalk:
         scope = Scope(source, blocks, stored.layout.vertices, stored.manifest["directed"], census, components)
         return condensed(scope, stored) if is_worth_condensing(stored) else scope
 
+    @cached_property
+    def _stored_scope(self) -> Scope:
+        """The scope with the rows as they are stored. Condensed ones have lost their loops and small hyperedges."""
+        if self._scope.source.condensed:
+            return replace(self._scope, source=mapped_source(self.stored.blocks(), self.stored.jump))
+        return self._scope
+
     def seeds(self, ids: Sequence[Any], weights: Sequence[float] | None = None, marks: Marks = ()) -> Seeds:
         """Look up the ids of a seed set, and of its exclusions and answers."""
         seeds = Seeds.of(ids, self.ids.match(ids), weights)
@@ -105,13 +112,19 @@ class LocalWalk:
                 self.joined.finish(unfinished, options)
             answers = [Answer.of(search, options) for search in searches]
         if completion.is_wanted(options):
-            scope = self._scope
-            if scope.source.condensed:  # it has lost the loops, and the hyperedges that ties count
-                scope = replace(scope, source=mapped_source(self.stored.blocks(), self.stored.jump))
+            scope = self._stored_scope
             space = self._spaces.take(Workspace)
             answers = [completion.completed(scope, space, one, options, self.stored.manifest) for one in answers]
             self._spaces.put_back(space)
         return answers
+
+    def path(self, answer: Answer, vertex: int) -> Paths:
+        """Return the path of any one vertex from an answer's seeds: that of its lists, or else one found now."""
+        for rows in (answer.lists or {}).values():
+            places = np.flatnonzero(rows.vertices == vertex)
+            if len(places) and len(rows.paths.start) > 1:
+                return rows.paths.at(places)
+        return paths.likeliest(self._stored_scope, answer, np.array([vertex]), self.stored.manifest)
 
     def _begin(self, seeds: Seeds, options: Options) -> Search:
         """Start a search. Method auto runs to its end here, and the others are left to their passes."""

@@ -13,7 +13,7 @@ import numpy as np
 from ..kernels.sweep import CONDUCTANCE, CUT, TIE, VOLUME, Rule
 from ..options import BASELINES, Options
 from . import dip
-from .seeds import Seeds
+from .seeds import NO_VERTICES, Seeds
 from .sweeps import NEVER, Sweep, Sweeper, rule_of
 
 EPSILON = 1e-6
@@ -28,7 +28,7 @@ class Pass(NamedTuple):
     epsilon: float
     rule: Rule
     lists_outsiders: bool = False
-    """Whether the pass only ranks outsiders for `--nearby`, after the cluster has been chosen."""
+    """Whether the pass only ranks outsiders for `--nearby` and `--top`, after the cluster has been chosen."""
 
     @property
     def restart(self) -> float:
@@ -98,6 +98,16 @@ class Cut(NamedTuple):
         return self._on[0].scores[: self.size]
 
 
+class Ranked(NamedTuple):
+    """Some vertices in the order of a ranking, with their scores."""
+
+    vertices: np.ndarray
+    scores: np.ndarray
+
+
+NOTHING_RANKED = Ranked(NO_VERTICES, np.zeros(0))
+
+
 class Evidence(NamedTuple):
     """The cut that method auto chose for a seed set, and what the held-out seeds say of it."""
 
@@ -118,6 +128,8 @@ class Evidence(NamedTuple):
     """The vertex whose membership would tell most, if the options ask for questions and there is one."""
     reached: int = 0
     """About how many vertices the search reached, which follows no jump."""
+    unswept: Ranked = NOTHING_RANKED
+    """The rest of the ranking, where a bound has ended the cut's sweep. It is kept only for lists and paths."""
 
 
 @dataclass(slots=True)
@@ -203,21 +215,34 @@ def next_passes(search: Search, options: Options) -> list[Pass]:
     """Return the passes to run next; none once the search is over."""
     if not len(search.seeds.vertices) or search.listing:
         return []
-    return _method_passes(search, options) or _listing_pass(search, options)
+    return _method_passes(search, options) or _listing_passes(search, options)
 
 
-def _listing_pass(search: Search, options: Options) -> list[Pass]:
-    """Return a pass that ranks enough outsiders, if a walk with teleport may lead to them only by a jump."""
-    if not (options.teleport and options.nearby and (cuts := choose(search, options))):
+def listing_pass(like: Pass, count: int) -> Pass:
+    """Return a pass that only ranks `count` vertices, by the PageRank of another."""
+    return like._replace(rule=Rule(NEVER, 0.0, 1, count, 1.0), lists_outsiders=True)
+
+
+def _listing_passes(search: Search, options: Options) -> list[Pass]:
+    """Return a pass that ranks enough outsiders, where a neighbourhood cannot: it follows no jump, and is not exact."""
+    if not ((options.teleport or options.exact) and (options.nearby or options.top)):
+        return []
+    cuts = choose(search, options)
+    if not cuts:
         return []
     cut = cuts[0]
-    wanted = cut.size + options.nearby + len(search.seeds.answers.no)
+    seeds = search.seeds
+    least_size = 0 if options.refine else cut.size
+    outsiders = options.outsiders_wanted(len(seeds.vertices), least_size)
+    wanted = cut.size + outsiders + len(seeds.answers.no)
     if options.refine:  # it may add some of the outsiders
         wanted += cut.size
-    if max(len(cut.source.sweep.vertices), search.evidence.reached if search.evidence else 0) >= wanted:
+    ranked = len(cut.source.sweep.vertices)
+    if search.evidence and not options.exact:
+        ranked = max(ranked, search.evidence.reached)
+    if not outsiders or ranked >= wanted:
         return []
-    asked = pass_with(cut.source.asked.alpha, options)
-    return [asked._replace(rule=Rule(NEVER, 0.0, 1, wanted, 1.0), lists_outsiders=True)]
+    return [listing_pass(pass_with(cut.source.asked.alpha, options), wanted)]
 
 
 def _method_passes(search: Search, options: Options) -> list[Pass]:

@@ -8,6 +8,7 @@ from ..methods.joined_walk import EXACT_LANES
 from ..methods.sweeps import largest
 from ..options import Options
 from ..progress import Step
+from ..results.lists import IdSource
 from ..results.tally import added
 from ..results.writer import Writer
 from ..spark.runner import Runner
@@ -20,7 +21,7 @@ SETS_PER_TASK = (25, 4096)
 TASKS_PER_SLOT = 8
 UNKNOWN_SLOTS = 16
 HELD_VERTICES = 500_000
-"""Answers are written once their sweeps hold so many, which bounds a task's memory."""
+"""Answers are written once they hold so many, which bounds a task's memory."""
 
 _opened: dict[tuple[Location, str], LocalWalk] = {}
 
@@ -87,10 +88,10 @@ def _answer(
     for at in range(0, len(seeds), group):
         for answer in local.answers(seeds[at : at + group], options):
             answers.append(answer.trimmed())
-            held += len(answer.cuts[0].source.sweep.vertices) if answer.cuts else 0
+            held += answer.held_vertices()
         if held > HELD_VERTICES or written + len(answers) == len(seeds):
             part = sets.part(written, written + len(answers))
-            writer = Writer(folder, first + written, part, walk.layout.id_type, local.ids.take)
+            writer = Writer(folder, first + written, part, *IdSource.of(local))
             tallies.append(_write(local, writer, answers, options))
             written, answers, held = written + len(answers), [], 0
     tally = added(tallies)

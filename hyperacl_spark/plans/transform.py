@@ -17,6 +17,7 @@ from ..options import Options
 from ..progress import log
 from ..readers import EXCLUDE_NAMES
 from ..readers.python.seed_values import seed_set
+from ..results import lists
 from ..spark import workers
 from ..spark.runner import Runner
 from ..spark.session import session
@@ -48,11 +49,11 @@ def transform(walk: StoredWalk, frame: DataFrame, options: Options) -> DataFrame
         raise HyperACLError(f"The columns {' and '.join(map(repr, excluding))} both list ids to exclude. Keep one.")
     if not excluding:
         _warn_of_truth_values(frame)
-    lists = [F.col(name) for name in (seeds, *excluding)]
+    arguments = [F.col(name) for name in (seeds, *excluding)]
     # Only these lists go to Python, so the other columns keep their types and watermarks.
     search = _search_function(walk, options, frame.isStreaming)
     spread = frame.repartition(runner.slots() or UNKNOWN_SLOTS)
-    return spread.select("*", search(*lists).alias(ANSWER)).select("*", f"{ANSWER}.*").drop(ANSWER)
+    return spread.select("*", search(*arguments).alias(ANSWER)).select("*", f"{ANSWER}.*").drop(ANSWER)
 
 
 def register(walk: StoredWalk, name: str, options: Options) -> None:
@@ -112,7 +113,11 @@ def _answer_type(walk: StoredWalk, options: Options) -> T.StructType:
     ids = T.ArrayType(T.StringType() if walk.layout.id_type == "string" else T.LongType())
     text = T.StringType()
     columns = {"members": ids, "conductance": T.DoubleType(), "status": text, "verdict": text}
-    columns |= {"missing_seeds": T.ArrayType(text)} | ({"nearby": ids} if options.nearby else {})
+    columns["missing_seeds"] = T.ArrayType(text)
+    tables = lists.tables_of(options)
+    columns |= dict.fromkeys(tables, ids)
+    if options.paths:
+        columns |= {lists.PATH_COLUMNS[table]: T.ArrayType(T.ArrayType(text)) for table in tables}
     return T.StructType([T.StructField(name, kind) for name, kind in columns.items()])
 
 
@@ -177,11 +182,15 @@ class _RowSearch:
             log.warning("The walk lacks excluded ids, %s. The column missing_seeds has all.", examples)
         answer = local.answer(known, self.options)
         cut = answer.cuts[0] if answer.cuts else None
-        return {
-            "members": local.ids.listed(cut.members) if cut else [],
+        row = {
             "conductance": float(cut.conductance) if cut else None,
             "status": answer.status,
             "verdict": answer.verdict,
             "missing_seeds": [*map(str, known.missing), *[None] * has_null, *map(str, known.missing_marked)],
-            "nearby": local.ids.listed(answer.nearby.vertices) if answer.nearby else [],
         }
+        for table in lists.tables_of(self.options):
+            listed = answer.listed(table)
+            row[table] = local.ids.listed(listed.vertices)
+            if self.options.paths:
+                row[lists.PATH_COLUMNS[table]] = lists.path_column([listed.paths], lists.IdSource.of(local)).to_pylist()
+        return row

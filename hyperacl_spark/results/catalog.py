@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 OPTION = "--output-table"
 COLUMNS = {"clusters": "stop_reason", "members": "is_seed", "alternatives": "alternative", "vectors": "pagerank"}
-COLUMNS["nearby"] = "ties"
+COLUMNS |= {"nearby": "ties", "top": "is_member"}
 """Beside `seed_set`, the column by which a table is known to be ours."""
 MERGED = ("merged", "merged_members", "merged_seed_sets")
 """These are known by their column `merged`."""

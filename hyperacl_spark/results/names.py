@@ -73,6 +73,29 @@ class Names:
             warn([f"No member has a name in {self.source}, whose ids look like {theirs!r}. A member's is {ours!r}."])
 
 
+class SeedPath(list[str | None]):
+    """The ids along a path from a seed, as text. It prints with arrows between them, and with the vertices' names.
+
+    In a hypergraph every second id is a hyperedge's, which has no name, and is None in a walk of format 1.
+    """
+
+    def __init__(self, ids: Sequence[str | None], names: Names, is_hypergraph: bool) -> None:
+        super().__init__(ids)
+        self._names = names
+        self._vertices = slice(None, None, 2 if is_hypergraph else 1)
+
+    def labels(self) -> list[str | None]:
+        """Return the ids, with its name in the place of each vertex that has one."""
+        labels = list(self)
+        labels[self._vertices] = map(self._names.label, self[self._vertices])
+        return labels
+
+    def __str__(self) -> str:
+        steps = ["a hyperedge" if step is None else told_apart(step) for step in self]
+        steps[self._vertices] = map(self._names.shown, self[self._vertices])
+        return " → ".join(steps)
+
+
 def _words(name: str) -> list[str]:
     """Return a name's words in alphabetical order, without case and accents."""
     return sorted(re.findall(r"\w+", re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name.casefold()))))

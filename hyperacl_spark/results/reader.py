@@ -15,7 +15,7 @@ from ..walk.ids import as_id
 from ..walk.stored import StoredWalk
 from .names import Names
 
-MADE_BY = {"alternatives": "--alternatives", "nearby": "--nearby 20", "vectors": "--vectors 100"}
+MADE_BY = {"alternatives": "--alternatives", "nearby": "--nearby 20", "top": "--top 100", "vectors": "--vectors 100"}
 MADE_BY |= dict.fromkeys(("merged", "merged_members", "merged_seed_sets"), "--merge 0.5")
 SAMPLED_MEMBERS = 1000
 
@@ -31,6 +31,11 @@ class StoredResult:
     def is_assignment(self) -> bool:
         """Whether `assign` made this result, which then has classes and no clusters."""
         return "assigned" in self.manifest["tables"]
+
+    @property
+    def is_hypergraph(self) -> bool:
+        """Whether the walk was a hypergraph's, so that paths have hyperedges between their vertices."""
+        return bool(self.manifest["walk"]["kind"] != "graph")
 
     @property
     def main_table(self) -> str:

@@ -1,12 +1,12 @@
 """Why is it a member? The edges that hold a cluster together, those that leak, and those that tie a vertex to it."""
 
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..walk.blocks import Entries
-from .names import Names, told_apart
+from .names import Names, SeedPath, told_apart
 from .subgraph import Subgraph
 
 LISTED_VERTICES = 5
@@ -75,6 +75,8 @@ class VertexReasons(_Reasons):
     share: float
     """The share that is with other members."""
     ties: list[Edge]
+    path: SeedPath | None
+    """The likeliest way from a seed. None if the vertex has no rank, or if only a jump leads there."""
 
     def __repr__(self) -> str:
         role = ("a seed and " if self.is_seed else "") + ("a member" if self.is_member else "not a member")
@@ -86,7 +88,18 @@ class VertexReasons(_Reasons):
             )
         head = f"{self._names.shown(self.vertex)} is {role}: {place}."
         title = f"Of its steps in and out, {_percent(self.share)} are with members, most of them by:"
-        return "\n".join([head, *(self._lines(title, self.ties) or ["No edge ties it to a member."])])
+        lines = [head, *(self._lines(title, self.ties) or ["No edge ties it to a member."])]
+        if self.path and not self.is_seed:
+            lines.append(f"The likeliest path from a seed: {self.path}")
+        return "\n".join(lines)
+
+
+class Standing(NamedTuple):
+    """What the search says of a vertex."""
+
+    is_seed: bool
+    rank: int | None
+    path: SeedPath | None
 
 
 def _percent(share: float) -> str:
@@ -115,7 +128,7 @@ def of_cluster(cluster: Subgraph, top: int, names: Names) -> ClusterReasons:
     return ClusterReasons(names, _arrow(cluster), float(leaks.sum()) + jumping, jumping, holding, leaking)
 
 
-def of_vertex(cluster: Subgraph, number: int, is_seed: bool, rank: int | None, top: int, names: Names) -> VertexReasons:
+def of_vertex(cluster: Subgraph, number: int, standing: Standing, top: int, names: Names) -> VertexReasons:
     """Find the `top` edges that carry most flow between a vertex, given by its number, and the other members."""
     one = np.array([number])
     (vertex,), (phi,) = cluster.walk.describe(one)
@@ -139,8 +152,16 @@ def of_vertex(cluster: Subgraph, number: int, is_seed: bool, rank: int | None, t
         )
         shares = (from_it * to_members + from_members * to_it) / 2
         ties = _hyperedges(cluster, edges, shares, top)
-    size = len(cluster.ids)
-    return VertexReasons(names, _arrow(cluster), vertex, place >= 0, is_seed, rank, size, float(shares.sum()), ties)
+    return VertexReasons(
+        names,
+        _arrow(cluster),
+        vertex=vertex,
+        is_member=place >= 0,
+        size=len(cluster.ids),
+        share=float(shares.sum()),
+        ties=ties,
+        **standing._asdict(),
+    )
 
 
 def _arrow(cluster: Subgraph) -> str:

@@ -15,27 +15,23 @@ from ..options import Options
 from ..storage.arrays import to_arrow
 from ..storage.locations import Location
 from ..storage.parquet_parts import write_table
-from ..walk.layout import ID_TYPES
+from . import lists
+from .lists import IdSource, end_to_end
 from .tally import tally_of
 
 FIGURES = {"size": pa.int64()} | dict.fromkeys(("conductance", "cut", "volume", "alpha", "residual"), pa.float64())
-TABLES = ("clusters", "members", "curves", "alternatives", "nearby", "vectors", "seed_labels")
+TABLES = ("clusters", "members", "curves", "alternatives", "nearby", "top", "vectors", "seed_labels")
 VECTOR_ROWS = 1_000_000
-MOST_SEEDS_TYPED = 10
+MAX_SEEDS_TYPED = 10
 CURVES_KEPT = 12
 """For so many seed sets of a run the sweep curve is stored, to be drawn."""
 
 
 def table_names(options: Options, labelled: bool) -> list[str]:
     """Return the tables that a run writes. `labelled` says that its seed sets have labels."""
-    optional = {name: getattr(options, name) for name in ("alternatives", "nearby", "vectors")}
+    optional = {name: getattr(options, name) for name in ("alternatives", "nearby", "top", "vectors")}
     optional["seed_labels"] = labelled
     return [name for name in TABLES if optional.get(name, True)]
-
-
-def _joined(parts: Sequence[Any], dtype: type) -> np.ndarray:
-    """Return some arrays, or none, end to end."""
-    return np.concatenate([np.zeros(0, dtype), *parts]).astype(dtype, copy=False)
 
 
 class SeedSetColumns(Protocol):
@@ -58,16 +54,19 @@ class Writer:
     sets: SeedSetColumns
     id_type: str
     ids_of: Callable[[np.ndarray], Any]
+    edge_ids_of: Callable[[np.ndarray], pa.Array] | None = None
+    """Only paths need it."""
     files: Counter[str] = field(default_factory=Counter)
     """How many it has written, by table."""
 
-    def _ids(self, vertices: Sequence[np.ndarray]) -> pa.Array:
-        """Return the ids of some arrays of vertices, end to end."""
-        return to_arrow(self.ids_of(_joined(vertices, np.int64))).cast(ID_TYPES[self.id_type])
+    @property
+    def ids(self) -> IdSource:
+        """Where the ids of the answers come from."""
+        return IdSource(self.id_type, self.ids_of, self.edge_ids_of)
 
     def _lists(self, vertices: Sequence[np.ndarray]) -> pa.Array:
         """Return a column with a list of ids for each array of vertices."""
-        return pa.ListArray.from_arrays(pa.array(np.cumsum([0, *map(len, vertices)]), pa.int32()), self._ids(vertices))
+        return pa.ListArray.from_arrays(pa.array(np.cumsum([0, *map(len, vertices)]), pa.int32()), self.ids.column(vertices))
 
     def _write(self, name: str, sets: Any, part: object = None, **columns: Any) -> None:
         """Write a part of a table, whose rows belong to the seed sets at the places `sets`."""
@@ -82,9 +81,9 @@ class Writer:
     def answers(self, answers: Sequence[Answer], options: Options) -> dict[str, Any]:
         """Write all tables but `vectors`. Returns counts and sums for the run's summary."""
         self._write_clusters(answers, with_questions=options.questions)
-        self._write_members(answers, with_ties=bool(options.nearby))
-        if options.nearby:
-            self._write_nearby(answers)
+        for table in lists.tables_of(options):
+            sets, rows = lists.list_rows(table, answers, options, self.ids)
+            self._write(table, sets, **dict(zip(rows.column_names, rows.columns, strict=True)))
         if options.alternatives:
             self._write_alternatives(answers)
         if self.first < CURVES_KEPT:
@@ -98,8 +97,8 @@ class Writer:
         for i, answer in enumerate(answers):
             seeds = answer.search.seeds
             typed = seeds.vertices, seeds.excluded, *seeds.answers
-            if answer.status == OK and sum(map(len, typed)) <= MOST_SEEDS_TYPED:
-                ids, excluded, *answered = (self._ids([vertices]).to_pylist() for vertices in typed)
+            if answer.status == OK and sum(map(len, typed)) <= MAX_SEEDS_TYPED:
+                ids, excluded, *answered = (self.ids.column([vertices]).to_pylist() for vertices in typed)
                 example = {"number": self.first + i, "seeds": ids, "excluded": excluded}
                 example["weights"] = [] if seeds.weights is None else seeds.weights.tolist()
                 example["answers"] = [
@@ -130,36 +129,7 @@ class Writer:
         """Return the id of each answer's question, or null where it has none."""
         questions = [answer.question for answer in answers]
         counts = np.array([len(question) for question in questions], np.int64)
-        return self._ids(questions).take(pa.array(np.cumsum(counts) - 1, mask=counts == 0))
-
-    def _write_members(self, answers: Sequence[Answer], with_ties: bool) -> None:
-        """Write the table `members`: one row for each member of each cluster, with its rank and score."""
-        ties = _joined([answer.nearby.member_ties for answer in answers if answer.nearby], np.int64)
-        found = [(i, answer.search.seeds.vertices, answer.cuts[0]) for i, answer in enumerate(answers) if answer.cuts]
-        self._write(
-            "members",
-            np.repeat([i for i, _, _ in found], [cut.size for _, _, cut in found]) if found else [],
-            vertex=self._ids([cut.members for _, _, cut in found]),
-            rank=_joined([np.arange(1, cut.size + 1) for _, _, cut in found], np.int64),
-            score=_joined([cut.scores for _, _, cut in found], np.float64),
-            is_seed=_joined(
-                [seeds.take(seeds.searchsorted(cut.members), mode="clip") == cut.members for _, seeds, cut in found],
-                np.bool_,
-            ),
-            **({"ties": ties} if with_ties else {}),
-        )
-
-    def _write_nearby(self, answers: Sequence[Answer]) -> None:
-        """Write the table `nearby`: the vertices just outside each cluster, ranked after its members."""
-        found = [(i, answer.cuts[0].size, answer.nearby) for i, answer in enumerate(answers) if answer.nearby]
-        self._write(
-            "nearby",
-            _joined([np.full(len(near.vertices), i) for i, _, near in found], np.int64),
-            vertex=self._ids([near.vertices for _, _, near in found]),
-            rank=_joined([size + 1 + np.arange(len(near.vertices)) for _, size, near in found], np.int64),
-            score=_joined([near.scores for _, _, near in found], np.float64),
-            ties=_joined([near.ties for _, _, near in found], np.int64),
-        )
+        return self.ids.column(questions).take(pa.array(np.cumsum(counts) - 1, mask=counts == 0))
 
     def _write_alternatives(self, answers: Sequence[Answer]) -> None:
         """Write the table `alternatives`: one row for each cluster of a seed set other than the chosen one."""
@@ -176,9 +146,9 @@ class Writer:
     def _write_curves(self, answers: Sequence[Answer]) -> None:
         """Write the sweep curves of some answers."""
         curves = {i: answer.cuts[0].source.sweep.curve() for i, answer in enumerate(answers) if answer.cuts}
-        columns = {name: _joined([curve[name] for curve in curves.values()], kind) for name, kind in CURVE.items()}
+        columns = {name: end_to_end([curve[name] for curve in curves.values()], kind) for name, kind in CURVE.items()}
         self._write(
-            "curves", _joined([np.full(len(curve["size"]), i) for i, curve in curves.items()], np.int64), **columns
+            "curves", end_to_end([np.full(len(curve["size"]), i) for i, curve in curves.items()], np.int64), **columns
         )
 
     def vectors(self, name: str, vectors: Iterable[tuple[int, tuple[np.ndarray, np.ndarray]]]) -> None:
@@ -196,8 +166,8 @@ class Writer:
         """Write one part of `vectors`."""
         self._write(
             "vectors",
-            _joined([np.full(len(vertices), i) for i, (vertices, _) in held.items()], np.int64),
+            end_to_end([np.full(len(vertices), i) for i, (vertices, _) in held.items()], np.int64),
             f"{self.first:09}-{name}",
-            vertex=self._ids([vertices for vertices, _ in held.values()]),
-            pagerank=_joined([values for _, values in held.values()], np.float64),
+            vertex=self.ids.column([vertices for vertices, _ in held.values()]),
+            pagerank=end_to_end([values for _, values in held.values()], np.float64),
         )

@@ -28,7 +28,7 @@ VALUES = {
 
 def shown(answer):
     cuts = [(answer.summary(rank), cut.members.tolist()) for rank, cut in enumerate(answer.cuts)]
-    return answer.status, cuts, answer.nearby and np.concatenate(answer.nearby).tolist()
+    return answer.status, cuts, repr(answer.lists)
 
 
 @pytest.mark.parametrize("kind", ["hypergraph", "graph"])

@@ -16,9 +16,9 @@ from ...options import Options
 from .. import exact
 from ..answers import Answer
 from ..joined_walk import JoinedWalk
-from ..passes import Finished, Pass, Search, begin, best_cut, clamped, pass_with
+from ..passes import Finished, Pass, Search, begin, best_cut, clamped, listing_pass, pass_with
 from ..seeds import Seeds
-from ..sweeps import NEVER, WHOLE_SET, Candidates, Vector, leading, rule_of
+from ..sweeps import NEVER, WHOLE_SET, Candidates, Sweep, Vector, leading, rule_of
 from . import diffeq
 from .expansions import Expansion, clique_graph, simple_graph, star_graph
 
@@ -36,6 +36,8 @@ class BaselineCut(NamedTuple):
     """The scores of the swept vertices are their PageRank divided by this, the baseline's own φ."""
     size: int
     stop_reason: str
+    scores: np.ndarray
+    """The score of every node of the baseline's graph, in which the walk's vertices come first."""
 
 
 def require_fit(method: str, graph: bool, directed: bool, teleport: float | None) -> None:
@@ -62,6 +64,8 @@ def answers(walk: JoinedWalk, seed_sets: Sequence[Seeds], options: Options) -> l
     for search in searches:
         if search.alone and (found := pick(walk, built[options.method], search, options)):
             search.done.append(_measure_on_walk(walk, found))
+            if options.top:
+                search.done.append(_listing(walk, found, search.seeds, options))
     return [Answer.of(search, options) for search in searches]
 
 
@@ -72,6 +76,18 @@ def _measure_on_walk(walk: JoinedWalk, pick: BaselineCut) -> Finished:
     best = int(sweep.size.searchsorted(pick.size))
     sweep.phi[:] = pick.phi
     return Finished(pick.asked, replace(sweep, best=best, stop_reason=pick.stop_reason), pick.residual)
+
+
+def _listing(walk: JoinedWalk, pick: BaselineCut, seeds: Seeds, options: Options) -> Finished:
+    """Return as much of a baseline's ranking as `--top` needs, whatever has ended its sweep."""
+    count = pick.size + len(seeds.vertices) + (options.top or 0)
+    vertices = np.flatnonzero(pick.scores[: walk.n])
+    scores = pick.scores[vertices]
+    order = leading(Vector(vertices, scores, scores, 0, 0.0).without(seeds.excluded), NEVER, False)
+    order = _prefix(order, count)
+    no_points = np.zeros(0, np.int64)
+    sweep = Sweep.of(order.vertices, order.scores, walk.phi[order.vertices], no_points, np.zeros((3, 0)), -1, "exhausted")
+    return Finished(listing_pass(pick.asked, count), sweep, pick.residual)
 
 
 def _prefix(order: Candidates, count: int) -> Candidates:
@@ -126,7 +142,7 @@ def _cut_by_pagerank(walk: JoinedWalk, graph: Expansion, search: Search, options
     swept = Candidates(order.vertices[kept], order.scores[kept], order.group[kept], order.forced, False)
     stop_reason = bound if own.stop_reason == "exhausted" else own.stop_reason
     chosen_size = size[own.size[own.best] - 1]
-    return BaselineCut(asked, exact.residual(asked), swept, phi[swept.vertices], chosen_size, stop_reason)
+    return BaselineCut(asked, exact.residual(asked), swept, phi[swept.vertices], chosen_size, stop_reason, scores)
 
 
 def _cut_by_diffeq(walk: JoinedWalk, h: diffeq.Hypergraph, search: Search, options: Options) -> BaselineCut | None:
@@ -140,7 +156,7 @@ def _cut_by_diffeq(walk: JoinedWalk, h: diffeq.Hypergraph, search: Search, optio
     for alpha in alphas:
         asked = Pass(alpha, 0.0, rule)
         scores = diffeq.diffuse(h, seeds.vertices, seed_edge_weights, asked.restart) * h.degree.sum()
-        cut, conductance = _all_or_nothing_sweep(h, asked, *_sweep_order(walk, scores, seeds, options))
+        cut, conductance = _all_or_nothing_sweep(h, asked, scores, *_sweep_order(walk, scores, seeds, options))
         if cut is not None and (best is None or conductance < lowest * (1 - TIE)):
             best = cut
             lowest = conductance
@@ -148,7 +164,7 @@ def _cut_by_diffeq(walk: JoinedWalk, h: diffeq.Hypergraph, search: Search, optio
 
 
 def _all_or_nothing_sweep(
-    h: diffeq.Hypergraph, asked: Pass, order: Candidates, stop_reason: str
+    h: diffeq.Hypergraph, asked: Pass, scores: np.ndarray, order: Candidates, stop_reason: str
 ) -> tuple[BaselineCut | None, float]:
     """Return the best prefix of an order, if any, and its conductance. That is infinite if it misses `min_size`."""
     total = h.degree.sum()
@@ -170,5 +186,5 @@ def _all_or_nothing_sweep(
     point = np.argmax(conductance <= conductance.min() * (1 + TIE))
     phi = h.degree[swept.vertices] / total
     residual = max(1 - swept.scores @ phi, 0.0)
-    chosen = BaselineCut(asked, residual, swept, phi, sizes[point], stop_reason)
+    chosen = BaselineCut(asked, residual, swept, phi, sizes[point], stop_reason, scores)
     return chosen, conductance[point] if sizes[point] >= asked.rule.min_size else np.inf

@@ -1,5 +1,6 @@
 """The first and the last stages of a batch: from the seeds' ids to vertices, and from answers to tables of ids."""
 
+from functools import partial
 from itertools import chain, islice
 from typing import Any
 
@@ -12,6 +13,7 @@ from ...results.tally import added
 from ...results.writer import Writer
 from ...spark.exchange import Exchange
 from ...storage.locations import Location
+from ...walk.edge_ids import edge_ids_in
 from ...walk.ids import Ids
 from ...walk.stored import StoredWalk
 from .gathered import distinct
@@ -113,24 +115,49 @@ def _begin_searches(holder: Holder) -> None:
     holder.places = []
 
 
+def _named_edges(holder: Holder) -> np.ndarray:
+    """Return the hyperedges on the paths of a holder's answers, sorted."""
+    return distinct([answer.named_edges() for answer in holder.answers])
+
+
 def _request_ids(holder: Holder, requests: Exchange) -> None:
-    """Ask the blocks for the id of every vertex that will be written."""
+    """Ask the blocks for the id of every vertex and hyperedge that will be written."""
+    layout = holder.walk.layout
     named = [answer.named_vertices() for answer in holder.answers]
     holder.named = distinct(named + [vertices for vertices, _ in holder.vectors.values()])
-    requests.ask(holder.index, holder.walk.layout.vertex_cuts, holder.named)
+    vertices = _places_by_block(holder.named, layout.vertex_cuts)
+    edges = _places_by_block(_named_edges(holder), layout.edge_cuts)
+    requests.post(holder.index, [{"vertex": own, "edge": its} for own, its in zip(vertices, edges, strict=True)])
+
+
+def _places_by_block(numbers: np.ndarray, cuts: list[int]) -> list[np.ndarray]:
+    """Split sorted numbers among the blocks that own them, as places within those."""
+    parts = np.split(numbers, numbers.searchsorted(cuts[1:-1]))
+    return [part - first for part, first in zip(parts, cuts[:-1], strict=True)]
 
 
 def send_ids(index: int, walk: StoredWalk, requests: Exchange, replies: Exchange) -> None:
-    """Answer each vertex with its id."""
-    ids = Ids(walk.block(index).ids)
-    replies.post(index, [{"id": ids.take(request["place"])} for request in requests.collect(index)])
+    """Answer each vertex and each hyperedge with its id."""
+    block = walk.block(index)
+    ids = Ids(block.ids)
+    sections = [
+        {"vertex": ids.take(request["vertex"]), "edge": edge_ids_in(block, request["edge"])}
+        for request in requests.collect(index)
+    ]
+    replies.post(index, sections)
 
 
 def _write(holder: Holder, replies: Exchange, folder: Location) -> dict[str, Any]:
     """Write the holder's part of every table. Returns its tally."""
-    ids, named = Ids(replies.gather(holder.index)["id"]), holder.named
-    id_type = holder.walk.layout.id_type
-    writer = Writer(folder, holder.first, holder.sets, id_type, lambda vertices: ids.take(named.searchsorted(vertices)))
+    ids = replies.gather(holder.index)
+    of_vertices = partial(_ids_among, holder.named, Ids(ids["vertex"]))
+    of_edges = partial(_ids_among, _named_edges(holder), Ids(ids["edge"]))
+    writer = Writer(folder, holder.first, holder.sets, holder.walk.layout.id_type, of_vertices, of_edges)
     if holder.options.vectors:
         writer.vectors("top", holder.vectors.items())
     return writer.answers(holder.answers, holder.options)
+
+
+def _ids_among(named: np.ndarray, ids: Ids, numbers: np.ndarray) -> Any:
+    """Return the ids of some of the sorted numbers `named`, whose ids have been fetched."""
+    return ids.take(named.searchsorted(numbers))

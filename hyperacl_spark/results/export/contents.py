@@ -1,6 +1,6 @@
 """Chooses the tables or the subgraph that an export holds, and passes them to the writer of its format."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import pyarrow as pa
@@ -69,22 +69,26 @@ def _members_csv_warnings(result: StoredResult, row: dict[str, Any] | None, file
         warnings.append(f"{file} holds {sets} for which no cluster beats chance. --table clusters has the verdicts.")
     if "nearby" in result.manifest["tables"]:
         warnings.append(f"{file} holds only members. Export --table nearby for the nearest outsiders.")
+    if "top" in result.manifest["tables"]:
+        warnings.append(f"{file} holds only members. Export --table top for the top list.")
     return warnings
 
 
 def export_cluster(
-    cluster: Subgraph, row: dict[str, Any], path: Any, overwrite: bool, names: Names, nearby: pa.Table | None = None
+    cluster: Subgraph, row: dict[str, Any], path: Any, overwrite: bool, names: Names, others: Mapping[str, pa.Table]
 ) -> Location:
-    """Write a cluster that was found in this process to a file, given its rows of `clusters` and `nearby`."""
+    """Write a cluster that was found in this process to a file, given its row of `clusters` and its other lists."""
     walk = cluster.walk.stored
     target, file_format = checked_target(path, overwrite, [walk.folder / name for name in walk.manifest["contents"]])
     if file_format in GRAPH_FORMATS:
         _write_graph(target, file_format, cluster, names, row)
     else:
         figures = MemorySheet("clusters", {name: [value] for name, value in row.items()})
-        members = MemorySheet("members", named(dict(cluster.members), names))
-        outsiders = [] if nearby is None else [MemorySheet("nearby", named(nearby.to_pydict(), names))]
-        _write_tables(target, file_format, [members] if file_format == "csv" else [figures, members, *outsiders])
+        tables = {"members": dict(cluster.members)} | {title: table.to_pydict() for title, table in others.items()}
+        sheets = [MemorySheet(title, named(own, names, not cluster.is_graph)) for title, own in tables.items()]
+        _write_tables(target, file_format, sheets[:1] if file_format == "csv" else [figures, *sheets])
+        if file_format == "csv" and others:
+            warn([f"{target.name} holds only members. An .xlsx or .json file also has {' and '.join(others)}."])
     return target
 
 

@@ -11,20 +11,27 @@ from ...errors import HyperACLError, counted, for_example
 from ...progress import warn
 from ...storage.locations import Location
 from ...walk.blocks import Entries
-from ..names import Names
+from ..names import Names, SeedPath
 from ..subgraph import Subgraph
 from .documents import write_document
 from .files import MAKER, text_file
 
 NODE_TYPES = {"label": "string", "rank": "long", "score": "double", "is_seed": "boolean", "ties": "long"}
+NODE_TYPES["path"] = "string"
 NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
 def _nodes(cluster: Subgraph, names: Names) -> Iterator[tuple[Any, dict[str, Any]]]:
-    """Yield each member's id and its attributes: label, rank, score, is_seed and any ties."""
+    """Yield each member's id and its attributes: label, rank, score, is_seed, and any ties and path.
+
+    A path is one text with names, since GraphML has no lists. It is left out where there is none.
+    """
     keys = [key for key in NODE_TYPES if key in cluster.members]
     for i, vertex in enumerate(cluster.ids):
-        yield vertex, {"label": names.label(vertex)} | {key: cluster.members[key][i] for key in keys}
+        about = {"label": names.label(vertex)} | {key: cluster.members[key][i] for key in keys}
+        if path := about.pop("path", None):
+            about["path"] = str(SeedPath(path, names, not cluster.is_graph))
+        yield vertex, about
 
 
 def _triples(entries: Entries) -> Iterator[tuple[int, int, float]]:

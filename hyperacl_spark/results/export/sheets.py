@@ -7,12 +7,12 @@ from typing import Any, Protocol
 import pyarrow as pa
 
 from ...errors import HyperACLError
-from ..names import Names
+from ..names import Names, SeedPath
 from ..reader import StoredResult, matching
 
 Columns = dict[str, list[Any]]
-NAME_COLUMNS = {"vertex": "name", "question": "question_name"}
-"""For each column of single vertices, the column of their names."""
+NAME_COLUMNS = {"vertex": "name", "question": "question_name", "path": "path_names"}
+"""For each column of vertices, the column of their names."""
 
 
 class Sheet(Protocol):
@@ -25,21 +25,23 @@ class Sheet(Protocol):
     def batches(self) -> Iterator[Columns]: ...
 
 
-def named(columns: Columns, names: Names) -> Columns:
-    """Return the columns with `name` inserted after `vertex`, and `question_name` after `question`, if given names."""
+def named(columns: Columns, names: Names, is_hypergraph: bool) -> Columns:
+    """Return the columns, each of NAME_COLUMNS followed by the column of its names if there are names."""
     if not names:
         return columns
     with_names = {}
     for title, values in columns.items():
         with_names[title] = values
         if title in NAME_COLUMNS:
-            with_names[NAME_COLUMNS[title]] = _names_of(values, names)
+            with_names[NAME_COLUMNS[title]] = _names_of(title, values, names, is_hypergraph)
     return with_names
 
 
-def _names_of(vertices: list[Any], names: Names) -> list[str | None]:
-    """Return each vertex's name, or None where there is no name or no vertex."""
-    return [None if vertex is None else names.get(vertex) for vertex in vertices]
+def _names_of(title: str, values: list[Any], names: Names, is_hypergraph: bool) -> list[Any]:
+    """Return the names for a column. A vertex without a name has None, but within a path it keeps its id."""
+    if title == "path":
+        return [None if path is None else SeedPath(path, names, is_hypergraph).labels() for path in values]
+    return [None if vertex is None else names.get(vertex) for vertex in values]
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,7 @@ class StoredSheet:
 
     def header(self) -> list[str]:
         """Return the names of the columns, with `name` if vertices have names."""
-        return list(named({name: [] for name in self.result.schema(self.title).names}, self.names))
+        return list(named({name: [] for name in self.result.schema(self.title).names}, self.names, self.result.is_hypergraph))
 
     def count(self) -> int:
         """Return the number of rows."""
@@ -86,7 +88,7 @@ class StoredSheet:
     def batches(self) -> Iterator[Columns]:
         """Yield the rows in batches of Python lists by column."""
         for batch in filter(len, self._record_batches()):
-            yield named(batch.to_pydict(), self.names)
+            yield named(batch.to_pydict(), self.names, self.result.is_hypergraph)
 
     def _record_batches(self, columns: list[str] | None = None) -> Iterator[pa.RecordBatch]:
         """Yield the stored Arrow batches, filtered to the seed set if one is chosen."""
@@ -100,7 +102,8 @@ class StoredSheet:
         table = pa.Table.from_batches(self._record_batches(), self.result.schema(self.title))
         for title, name_title in NAME_COLUMNS.items():
             if self.names and title in table.column_names:
-                column = pa.array(_names_of(table[title].to_pylist(), self.names), pa.string())
+                values = _names_of(title, table[title].to_pylist(), self.names, self.result.is_hypergraph)
+                column = pa.array(values, pa.list_(pa.string()) if title == "path" else pa.string())
                 table = table.add_column(table.column_names.index(title) + 1, name_title, column)
         return table.to_pandas(integer_object_nulls=True)  # as floats, long ids beside a null would be rounded
 
