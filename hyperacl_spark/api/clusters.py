@@ -493,7 +493,7 @@ class Cluster:
     def __repr__(self) -> str:
         if self._cut is None:
             alike = {seed: ids for seed, ids in self.near_seeds.items() if ids}
-            hyperedges = self._suggestions.hyperedges
+            hyperedges = list(self._suggestions.hyperedges)
             hint = f", near_seeds={alike!r}" if alike else ""
             hint += f", hyperedges_given_as_seeds={hyperedges!r}" if hyperedges else ""
             return f"Cluster(status={self.status!r}, missing_seeds={self.missing_seeds!r}{hint})"

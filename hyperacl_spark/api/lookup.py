@@ -10,6 +10,7 @@ from ..errors import EXAMPLES
 from ..options import checked
 from ..progress import warn
 from ..results.names import Names, Suggestions
+from ..walk.seed_edges import seeds_for_edges
 
 if TYPE_CHECKING:
     from ..methods.in_process import LocalWalk
@@ -33,11 +34,9 @@ def load_names(source: Any, encoding: str | None = None, columns: Any = None) ->
 
 def near(walk: "LocalWalk", unknown: Sequence[Any], names: Names) -> Suggestions:
     """For each of the first few unknown values, list the ids that look like it or whose names do."""
-    from ..walk.walk_ids import edges_called  # it loads numba, which an export does without
-
     ids, found = walk.ids, {}
     for value in unknown[:EXAMPLES]:
         called = [] if str(value).isdecimal() else names.ids_called(str(value))[:MOST_NAMESAKES]
         places = np.array(ids.find(called), np.int64)
         found[value] = list(dict.fromkeys(ids.near(value) + ids.listed(places[places >= 0])))[:EXAMPLES]
-    return Suggestions(found, [value for value in found if edges_called(walk.stored, value)])
+    return Suggestions(found, seeds_for_edges(walk.stored, range(walk.stored.layout.blocks), list(found)))

@@ -103,7 +103,8 @@ class Walk:
 
         Args:
             seeds: Rows of `seed_set, vertex`, as a DataFrame, a path or a table's name; or a dict from each seed set's
-                name to its ids. Leave it out with `every_vertex=True`.
+                name to its ids. `edge=ID` stands for that hyperedge's members, by their weights. Leave the seeds out
+                with `every_vertex=True`.
             output: The folder for the result, as for `hyperacl_spark.cluster`.
 
         Returns:
@@ -209,7 +210,8 @@ class Walk:
         """Find the cluster around one seed set, in this process.
 
         Args:
-            seeds: An id, some ids, or a dict from ids to weights.
+            seeds: An id, some ids, or a dict from ids to weights. `edge=ID` stands for that hyperedge's members, by
+                their weights.
 
         Returns:
             The cluster. If the walk has none of the seeds it is empty, and its `status` says so.

@@ -14,6 +14,7 @@ from ..storage.locations import Location
 from ..walk.census import Census
 from ..walk.joined import require_narrow
 from ..walk.mapped import mapped_source
+from ..walk.seed_edges import seed_edges
 from ..walk.stored import StoredWalk
 from ..walk.walk_ids import WalkIds
 from .answers import Answer, Paths
@@ -81,7 +82,10 @@ class LocalWalk:
     def seeds(self, ids: Sequence[Any], weights: Sequence[float] | None = None, marks: Marks = ()) -> Seeds:
         """Look up the ids of a seed set, and of its exclusions and answers."""
         seeds = Seeds.of(ids, self.ids.match(ids), weights)
-        return seeds.marked(marks, self.ids.match([value for value, _ in marks])) if marks else seeds
+        if not marks and not seeds.missing:
+            return seeds
+        places = self.ids.match([*ids, *(value for value, _ in marks)])
+        return Seeds.looked_up(ids, weights, marks, places, seed_edges(self.stored, seeds.missing))
 
     def pagerank(self, seeds: Seeds, asked: Pass) -> Vector:
         """Compute one pass's vector."""

@@ -19,8 +19,8 @@ class Suggestions(NamedTuple):
 
     vertices: dict[Any, list[Any]]
     """For each value, the vertices that look like it."""
-    hyperedges: list[Any]
-    """The values that are the id of a hyperedge."""
+    hyperedges: dict[Any, str]
+    """For each value that is the id of a hyperedge, the seed that stands for that hyperedge."""
 
 
 class Names:
@@ -118,8 +118,8 @@ def did_you_mean(near: Suggestions, names: Names) -> str:
 
     alike = near.vertices.items()
     hints = [f" For {given!r}, did you mean {' or '.join(map(choice, ids))}?" for given, ids in alike if ids]
-    for given in near.hyperedges[:1]:
-        hints.append(f" {given!r} is a hyperedge, and seeds are vertices: give its members, or swap the two columns.")
+    for given, seed in list(near.hyperedges.items())[:1]:
+        hints.append(f" {given!r} is a hyperedge: write {seed!r} to start from its members, or swap the two columns.")
     return "".join(hints)
 
 

@@ -100,8 +100,9 @@ def test_query_prints_a_table_and_reasons(there, capsys):
 
 
 def test_a_hyperedge_given_as_a_seed_gets_a_hint(there, capsys):
-    with pytest.raises(hacl.HyperACLError, match="'q' is a hyperedge, and seeds are vertices"):
+    with pytest.raises(hacl.HyperACLError, match="'q' is a hyperedge: write 'edge=q'"):
         call(capsys, "query --walk walk --seed q")
+    call(capsys, "query --walk walk --seed edge=q")
     walk = hacl.Walk.open("walk")
     assert "hyperedges_given_as_seeds=['q']" in repr(walk.cluster("q"))
     assert "'q' is a hyperedge" in " ".join(walk.cluster_all({"s": ["q"]}, "hinted").warnings)

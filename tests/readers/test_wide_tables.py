@@ -19,8 +19,8 @@ from hyperacl_spark.options import Options
 from hyperacl_spark.readers import check_files, read_seeds
 from hyperacl_spark.storage.locations import Location
 from hyperacl_spark.walk.ids import id_of_bytes
+from hyperacl_spark.walk.seed_edges import seeds_for_edges
 from hyperacl_spark.walk.stored import StoredWalk
-from hyperacl_spark.walk.walk_ids import edges_called
 
 CASES = Path(__file__).parents[1] / "cases"
 OPTIONS = {
@@ -93,8 +93,8 @@ def test_every_route_gives_the_same_walk(spark, tmp_path, route):
     for cause in ("--drop-ids", "--max-edge-size, for example edge '", "empty cells in device"):
         assert any(cause in warning for warning in walk.warnings)
     stored = StoredWalk.open(Location.of(walk.path))
-    assert sorted(edges_called(stored, 9)) == sorted({"card=9", "device=9"} & set(members)) != []
-    assert edges_called(stored, "a+bc") == edges_called(stored, 9, blocks=[]) == []
+    hints = seeds_for_edges(stored, range(stored.layout.blocks), [9, "a+bc"])
+    assert hints == {9: min({"card=9", "device=9"} & set(members))}
 
 
 def test_an_identifier_joins_accounts_and_reasons_name_its_column(tmp_path):
