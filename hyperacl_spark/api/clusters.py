@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     import pandas
     from matplotlib.axes import Axes
 
+    from ..evaluation.metrics import ClusterInMemory
     from ..results.reasons import ClusterReasons, VertexReasons
     from ..results.subgraph import Subgraph
 
@@ -476,6 +477,15 @@ class Cluster:
         """The rows that a result would have in `members`, and in `nearby` and `top` if those were asked for."""
         asked = self._asked
         return {title: lists.rows_of(title, self._listed, asked, self._walk) for title in lists.tables_of(asked)}
+
+    def _in_memory(self) -> "ClusterInMemory":
+        """Return the tables that `evaluate` scores, in which the seed set is called 0."""
+        from ..evaluation.metrics import ClusterInMemory
+
+        figures = {"status": [self.status], "size": [self.size], "conductance": pa.array([self.conductance], "float64")}
+        tables = {"clusters": pa.table(figures)} | {name: own for name, own in self._tables.items() if name != "nearby"}
+        named = {name: own.append_column("seed_set", [np.zeros(len(own), np.int64)]) for name, own in tables.items()}
+        return ClusterInMemory(named, self._asked.top)
 
     @cached_property
     def _subgraph(self) -> "Subgraph":

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 from ..options import DRAW, EVALUATE, GENERATE, PREPARE, RUN, checked
 from ..walk.stored import StoredWalk
+from .clusters import Cluster
 from .keywords import DrawOptions, EvaluateOptions, GenerateOptions, PrepareOptions, RunOptions
 from .public import Path, public
 from .results import Result, warn_if_named_like_a_file
@@ -96,15 +97,16 @@ def generate(output: Path, **options: Unpack[GenerateOptions]) -> None:
 
 @public(*EVALUATE)
 def evaluate(
-    result: Result | Path, labels: Any, output: Path | None = None, **options: Unpack[EvaluateOptions]
+    result: Result | Cluster | Path, labels: Any, output: Path | None = None, **options: Unpack[EvaluateOptions]
 ) -> "Evaluation":
     """Score a result's clusters against true classes, by precision, recall and F1.
 
     A seed set's true class is its label or, if it had none, the label that most of its seeds have. A result of
     `Walk.assign` is scored class by class on the vertices that were not labelled, and its means have `accuracy` too.
+    Top lists are scored without the seeds, by `precision_at_n` and `average_precision`.
 
     Args:
-        result: A result, or its folder.
+        result: A result, its folder, or one cluster.
         labels: Rows of `vertex, label`, or a dict from ids to labels.
         output: A folder to store each seed set's scores in.
 
@@ -122,6 +124,8 @@ def evaluate(
     settings = checked(options, EVALUATE)
     from ..evaluation import accuracy, metrics
 
+    if isinstance(result, Cluster):
+        return metrics.evaluate(result._in_memory(), labels, output, settings)
     reader = (result if isinstance(result, Result) else Result.open(result))._reader()
     score = accuracy.evaluate if reader.is_assignment else metrics.evaluate
     return score(reader, labels, output, settings)

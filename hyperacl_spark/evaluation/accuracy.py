@@ -22,12 +22,9 @@ from ..storage.outputs import Output
 from .by_arrow import ArrowScores
 from .labels import checked_labels
 from .metrics import BYTES_A_MEMBER, Evaluation
+from .scoring import schema_of
 
-SCORES = pa.schema(
-    dict.fromkeys(("seed_set", "status", "label"), pa.string())
-    | dict.fromkeys(("label_size", "hits", "size"), pa.int64())
-    | dict.fromkeys(("conductance", "precision", "recall", "f1"), pa.float64())
-)
+SCORES = schema_of(pa.string(), has_top=False)
 """The columns of `Evaluation.scores`. Each class stands in the place of a seed set."""
 
 

@@ -1,10 +1,9 @@
-"""Scores clusters with Arrow's joins, in the memory of this process."""
+"""Joins the labels to a result with Arrow, and holds the scores, in the memory of this process."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -15,7 +14,8 @@ from ..spark.runner import Runner
 from ..spark.session import session
 from ..storage.locations import Location
 from ..storage.parquet_parts import write_table
-from .scores import MEASURES, Scores, Totals
+from .scores import Scores, Totals, measures_among
+from .scoring import READ, Labelled, aggregated, scores_of
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -23,72 +23,35 @@ if TYPE_CHECKING:
 
 def score(runner: Runner, result: StoredResult, labels: Rows) -> Scores:
     """Return each seed set's true class and scores, in the order of the run."""
-    clusters = _read(result, "clusters", "seed_set", "status", "size", "conductance")
-    classes = _true_classes(result, _as_text(collect(runner, labels), "vertex", "label"))
-    classes = classes.take(pc.index_in(clusters["seed_set"], classes["seed_set"]))
-    size = clusters["size"]
-    label_size = classes["label_size"]
-    hits = pc.if_else(pc.is_valid(label_size), classes["hits"], None)
-    real_hits = hits.cast(pa.float64())
-    columns = {
-        "seed_set": clusters["seed_set"],
-        "status": clusters["status"],
-        "label": classes["label"],
-        "label_size": label_size,
-        "hits": hits,
-        "size": size,
-        "conductance": clusters["conductance"],
-        "precision": pc.divide(real_hits, pc.max_element_wise(size, 1)),
-        "recall": pc.divide(real_hits, label_size),
-        "f1": pc.divide(pc.multiply(real_hits, 2), pc.add(size, label_size)),
-    }
-    return ArrowScores(pa.table(columns))
+    tables = {name: _read(result, name) for name in READ if name in result.manifest["tables"]}
+    return score_tables(tables, collect(runner, labels), result.top)
 
 
-def _true_classes(result: StoredResult, labels: pa.Table) -> pa.Table:
-    """Return `label`, `label_size` and `hits` of each `seed_set` that has a true class."""
-    labels = labels.group_by(["vertex", "label"]).aggregate([])
-    sizes = _aggregated(labels, ["label"], label_size=("vertex", "count"))
-    members = _as_text(_read(result, "members", "seed_set", "vertex", "is_seed"), "vertex")
-    labelled = members.join(labels, "vertex", join_type="inner")
-    met = _aggregated(labelled, ["seed_set", "label"], hits=("vertex", "count"), seeds=("is_seed", "sum"))
-    candidates = met.filter(pc.greater(met["seeds"], 0))
-    if "seed_labels" in result.manifest["tables"]:
-        given = _as_text(_read(result, "seed_labels", "seed_set", "label"), "label")
-        others = candidates.join(given, "seed_set", join_type="left anti")
-        candidates = pa.concat_tables([others, given.join(met, ["seed_set", "label"]).cast(others.schema)])
-    candidates = candidates.join(sizes, "label")
-    for name in ("hits", "seeds"):
-        candidates = _with_column(candidates, name, candidates[name].fill_null(0))
-    ranked = candidates.sort_by([("seeds", "descending"), ("label_size", "ascending"), ("label", "ascending")])
-    ranked = ranked.append_column("place", [np.arange(len(ranked))])
-    return ranked.take(_aggregated(ranked, ["seed_set"], first=("place", "min"))["first"])
+def score_tables(tables: Mapping[str, pa.Table], labels: pa.Table, top: int | None) -> Scores:
+    """Score tables in memory, which have the READ columns. `top` is the length that was asked of the top lists."""
+    labels = _as_text(labels).group_by(["vertex", "label"]).aggregate([])
+    sizes = aggregated(labels, ["label"], label_size=("vertex", "count"))
+    labelled = {}
+    for name, table in tables.items():
+        table = _as_text(table.select(READ[name]))
+        if "vertex" in table.column_names:
+            table = table.join(labels, "vertex", join_type="inner").drop(["vertex"])
+        labelled[name] = table.join(sizes, "label") if "label" in table.column_names else table
+    return ArrowScores(scores_of(Labelled(**labelled), top))
 
 
-def _read(result: StoredResult, table: str, *columns: str) -> pa.Table:
-    """Return some columns of one of the result's tables."""
+def _read(result: StoredResult, table: str) -> pa.Table:
+    """Return the READ columns of one of the result's tables."""
+    columns = list(READ[table])
     schema = result.schema(table)
-    batches = (batch.select(list(columns)) for batch in result.batches(table, list(columns)))
+    batches = (batch.select(columns) for batch in result.batches(table, columns))
     return pa.Table.from_batches(batches, pa.schema([schema.field(name) for name in columns]))
 
 
-def _with_column(table: pa.Table, name: str, column: pa.ChunkedArray) -> pa.Table:
-    """Return the table with one column replaced."""
-    return table.set_column(table.column_names.index(name), name, column)
-
-
-def _as_text(table: pa.Table, *names: str) -> pa.Table:
-    """Return the table with some columns cast to text."""
-    for name in names:
-        table = _with_column(table, name, table[name].cast(pa.string()))
-    return table
-
-
-def _aggregated(table: pa.Table, keys: list[str], **wanted: tuple[str, str]) -> pa.Table:
-    """Return the keys of each group, and under each keyword an aggregate, which is given as (column, function)."""
-    groups = table.group_by(keys).aggregate(list(wanted.values()))
-    aggregates = {name: groups["_".join(aggregate)].cast(pa.int64()) for name, aggregate in wanted.items()}
-    return pa.table({key: groups[key] for key in keys} | aggregates)
+def _as_text(table: pa.Table) -> pa.Table:
+    """Return the table with any `vertex` and `label` as text."""
+    fields = [field.with_type(pa.string()) if field.name in ("vertex", "label") else field for field in table.schema]
+    return table.cast(pa.schema(fields))
 
 
 @dataclass(frozen=True)
@@ -100,7 +63,7 @@ class ArrowScores:
     def totals(self) -> Totals:
         scored = self.table.filter(pc.is_valid(self.table["f1"]))
         labelled = pc.count(self.table["label"]).as_py()
-        means = {name: pc.mean(scored[name]).as_py() for name in MEASURES}
+        means = {name: pc.mean(scored[name]).as_py() for name in measures_among(scored.column_names)}
         return Totals(len(self.table), len(scored), labelled, pc.sum(scored["hits"]).as_py(), means)
 
     def labels_without_vertices(self) -> list[str]:

@@ -1,79 +1,69 @@
-"""Scores clusters with Spark's joins, at any size."""
+"""Joins the labels to a result with Spark, and holds the scores, at any size. Tasks score whole seed sets."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial, reduce
 from typing import Any
 
-from pyspark.sql import DataFrame, Window
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from ..errors import EXAMPLES
 from ..readers import Rows
+from ..readers.rows.by_spark import mapped
 from ..results.reader import StoredResult
 from ..spark.frames import read_frame, write_parts
 from ..spark.runner import Runner
 from ..spark.spark_runner import SparkRunner
 from ..storage import manifest
 from ..storage.locations import Location
-from .scores import MEASURES, Scores, Totals
+from .scores import Scores, Totals, measures_among
+from .scoring import READ, Labelled, schema_of, scores_of
 
 SCORES_PER_FILE = 1_000_000
+"""Such a file takes some tens of MB."""
+ROWS_PER_TASK = 500_000
+"""A task holds its rows whole. So many take some 50 MB, which leaves room for vertices that have several labels."""
 
 
 def score(runner: Runner, result: StoredResult, labels: Rows) -> Scores:
     """Return each seed set's true class and scores, lazily."""
     spark = runner.session("scoring")
+    truth = _as_text(labels.frame(spark)).distinct()
+    sizes = truth.groupBy("label").agg(F.count("*").alias("label_size"))
+    frames = {}
+    for name in READ:
+        if name in result.manifest["tables"]:
+            manifest.check_table(result.folder, result.manifest, name)
+            frame = _as_text(read_frame(spark, result.folder / name).select(*READ[name]))
+            if "vertex" in frame.columns:
+                frame = frame.join(truth, "vertex", "inner").drop("vertex")
+            frames[name] = frame.join(sizes, "label", "left") if "label" in frame.columns else frame
 
-    def read(table: str) -> DataFrame:
-        """Return one of the result's tables."""
-        manifest.check_table(result.folder, result.manifest, table)
-        return read_frame(spark, result.folder / table)
-
-    given = read("seed_labels") if "seed_labels" in result.manifest["tables"] else None
-    classes = _true_classes(read("members"), given, labels.frame(spark))
-    size = F.col("size")
-    label_size = F.col("label_size")
-    hits = F.when(label_size.isNotNull(), F.col("hits"))
-    joined = read("clusters").join(classes, "seed_set", "left")
-    table = joined.select(
-        *("seed_set", "status", "label", "label_size"),
-        hits.alias("hits"),
-        *("size", "conductance"),
-        (hits / F.greatest(size, F.lit(1))).alias("precision"),
-        (hits / label_size).alias("recall"),
-        (2 * hits / (size + label_size)).alias("f1"),
-    )
+    marked = [frame.withColumn("table", F.lit(name)) for name, frame in frames.items()]
+    rows = reduce(lambda first, second: first.unionByName(second, allowMissingColumns=True), marked)
+    by_seed_set = rows.repartition(result.listed_vertices // ROWS_PER_TASK + 1, "seed_set")
+    columns = {name: frame.columns for name, frame in frames.items()}
+    schema = schema_of(result.schema("clusters").field("seed_set").type, bool(result.top))
+    table = mapped(by_seed_set, partial(_score_partition, columns, result.top, schema), schema)
     return SparkScores(table, result.manifest["seed_sets"])
 
 
-def _true_classes(members: DataFrame, given: DataFrame | None, labels: DataFrame) -> DataFrame:
-    """Return `label`, `label_size` and `hits` of each `seed_set` with a true class. `given` has the seeds' labels."""
-    vertex, label = (F.col(name).cast("string").alias(name) for name in ("vertex", "label"))
-    labels = labels.select(vertex, label).distinct()
-    sizes = labels.groupBy("label").agg(F.count("*").alias("label_size"))
-    members = members.select("seed_set", vertex, "is_seed")
+def _as_text(frame: DataFrame) -> DataFrame:
+    """Return the frame with any `vertex` and `label` as text."""
+    return frame.withColumns({name: F.col(name).cast("string") for name in ("vertex", "label") if name in frame.columns})
 
-    candidates = (
-        members.join(labels, "vertex", "inner")
-        .groupBy("seed_set", "label")
-        .agg(F.count("*").alias("hits"), F.count(F.when(F.col("is_seed"), 1)).alias("seeds"))
-    )
-    if given is None:
-        candidates = candidates.where(F.col("seeds") > 0)
-    else:
-        given = given.select("seed_set", label, F.lit(True).alias("given"))
-        candidates = (
-            candidates.join(given, ["seed_set", "label"], "full")
-            .withColumn("any_given", F.max("given").over(Window.partitionBy("seed_set")))
-            .where(F.col("given") | (F.col("any_given").isNull() & (F.col("seeds") > 0)))
-            .fillna(0, ["hits", "seeds"])
-        )
-    preferred = Window.partitionBy("seed_set").orderBy(F.desc("seeds"), F.asc_nulls_last("label_size"), "label")
-    return (
-        candidates.join(sizes, "label", "left")
-        .withColumn("choice", F.row_number().over(preferred))
-        .where(F.col("choice") == 1)
-    )
+
+def _score_partition(
+    columns: dict[str, list[str]], top: int | None, schema: pa.Schema, batches: Iterable[pa.RecordBatch]
+) -> Iterator[pa.RecordBatch]:
+    """Score some whole seed sets. Each row names the `table` that it came from, which has some of the `columns`."""
+    if held := list(batches):
+        rows = pa.Table.from_batches(held)
+        tables = {name: rows.filter(pc.equal(rows["table"], name)).select(own) for name, own in columns.items()}
+        yield from scores_of(Labelled(**tables), top).cast(schema).to_batches()
 
 
 @dataclass(frozen=True)
@@ -84,10 +74,11 @@ class SparkScores:
     seed_sets: int
 
     def totals(self) -> Totals:
-        averages = (F.avg(F.when(F.col("f1").isNotNull(), F.col(name))) for name in MEASURES)
+        measures = measures_among(self.table.columns)
+        averages = (F.avg(F.when(F.col("f1").isNotNull(), F.col(name))) for name in measures)
         counts = F.count("*"), F.count("f1"), F.count("label"), F.sum("hits")
         seed_sets, scored, labelled, hits, *means = self.table.agg(*counts, *averages).collect()[0]
-        return Totals(seed_sets, scored, labelled, hits, dict(zip(MEASURES, means, strict=True)))
+        return Totals(seed_sets, scored, labelled, hits, dict(zip(measures, means, strict=True)))
 
     def labels_without_vertices(self) -> list[str]:
         labels = self.table.where(F.col("f1").isNull() & F.col("label").isNotNull()).select("label").distinct()

@@ -1,27 +1,40 @@
-"""Scores each cluster against its true class by precision, recall and F1.
+"""Scores each cluster against its true class by precision, recall and F1, and each top list by its precisions.
 
-Scoring is made of joins, which each runner leaves to its own engine: see `by_arrow` and `by_spark`.
+Each runner leaves the join with the labels to its own engine, in `by_arrow` or `by_spark`. Both then call `scoring`.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import pyarrow as pa
 
 from ..errors import HyperACLError, counted, for_example
 from ..options import Options
 from ..progress import step, warn
+from ..readers import collect
 from ..results.reader import StoredResult
 from ..spark.choosing import Work, open_runner, spark_needed_for
 from ..storage.outputs import Output
+from . import by_arrow
 from .labels import checked_labels
-from .scores import MEASURES, Scores
+from .scores import Scores
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
 BYTES_A_MEMBER = 16
 """A row of `members` counts as a row of labels of this many bytes."""
+TITLES = {
+    "conductance": "conductance",
+    "precision": "precision",
+    "recall": "recall",
+    "f1": "F1",
+    "precision_at_n": "precision at N",
+    "average_precision": "average precision",
+}
+"""The means that an evaluation shows."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -31,13 +44,17 @@ class Evaluation:
     A seed set's true class is the `label` given with its seeds, or else the label that most of its seeds have.
     Precision is the share of the cluster that is in the class, recall is the share of the class that is in the cluster,
     and F1 is their harmonic mean. Seeds count as members. A seed set with a class but no cluster scores 0.
+
+    A top list is scored without the seeds. `precision_at_n` is its vertices of the class over N. `average_precision` is
+    the sum of the precisions at their ranks, over N or the number of the class's other vertices, whichever is less.
     """
 
     _scores: Scores = field(compare=False)
     means: dict[str, float | None]
     """The means of `size`, `conductance`, `precision`, `recall` and `f1` over the seed sets that have a true class.
 
-    The mean conductance leaves out seed sets without a cluster, and is None if no scored seed set has one.
+    With `top`, it also has `precision_at_n` and `average_precision`. The mean conductance leaves out seed sets without
+    a cluster, and is None if no scored seed set has one.
     """
     seed_sets: int
     """The number of seed sets that have a true class, and so count in the means."""
@@ -49,8 +66,8 @@ class Evaluation:
         """A Spark DataFrame with a row for each seed set. Spark starts if it has not.
 
         Its columns are `seed_set`, `status`, `label` (the true class, as text), `label_size` (the vertices of that
-        class), `hits` (the members in that class), `size`, `conductance`, `precision`, `recall` and `f1`. The scores
-        are null for a seed set without a true class.
+        class), `hits` (the members in that class), `size`, `conductance`, `precision`, `recall` and `f1`; with `top`,
+        also `precision_at_n` and `average_precision`. The scores are null for a seed set without a true class.
         """
         return self._scores.frame()
 
@@ -63,19 +80,27 @@ class Evaluation:
         return self._scores.lowest(count)
 
     def __repr__(self) -> str:
-        shown = [
-            f"{name.replace('f1', 'F1')} {mean:.4f}" for name in MEASURES[1:] if (mean := self.means[name]) is not None
-        ]
+        shown = [f"{title} {mean:.4f}" for name, title in TITLES.items() if (mean := self.means.get(name)) is not None]
         return f"Evaluation({counted(self.seed_sets, 'seed set')}, mean {', '.join(shown)})"
 
 
-def evaluate(result: StoredResult, labels: Any, folder: Any, options: Options) -> Evaluation:
+class ClusterInMemory(NamedTuple):
+    """A cluster that was found in this process, as the tables that a result of one seed set would have."""
+
+    tables: Mapping[str, pa.Table]
+    top: int | None
+    """The length that was asked of its top list."""
+
+
+def evaluate(result: StoredResult | ClusterInMemory, labels: Any, folder: Any, options: Options) -> Evaluation:
     """Score a result, and store the scores as folder/scores if a folder is given."""
     if folder is None:
         return _summarise(*_score(result, labels, options, None))
-    with Output(folder, options.overwrite, inputs=[labels, result.folder / "clusters"]) as output:
+    is_stored = isinstance(result, StoredResult)
+    inputs = [labels, result.folder / "clusters"] if is_stored else [labels]
+    with Output(folder, options.overwrite, inputs=inputs) as output:
         scores, notes = _score(result, labels, options, output)
-        output.bind({"evaluation of": result.folder.text})
+        output.bind({"evaluation of": result.folder.text if is_stored else "a cluster"})
         staged = output.staged / "scores"
         output.expect({"scores": scores.write(staged, output.probes)})
         found = _summarise(scores.stored_in(staged), notes)
@@ -83,20 +108,24 @@ def evaluate(result: StoredResult, labels: Any, folder: Any, options: Options) -
     return Evaluation(scores.stored_in(output.folder / "scores"), found.means, found.seed_sets, found.warnings)
 
 
-def _score(result: StoredResult, source: Any, options: Options, output: Output | None) -> tuple[Scores, list[str]]:
+def _score(
+    result: StoredResult | ClusterInMemory, source: Any, options: Options, output: Output | None
+) -> tuple[Scores, list[str]]:
     """Return each seed set's true class and scores, and the warnings from reading the labels."""
-    about = result.manifest
-    members = int(about["seed_sets"] * (about["mean_size"] or 1))
-    folders = (result.folder, output.folder) if output else (result.folder,)
-    work = Work(labels=source, folders=folders, held_bytes=members * BYTES_A_MEMBER)
+    folders = (output.folder,) if output else ()
+    work = Work(labels=source, folders=folders)
+    if isinstance(result, StoredResult):
+        work = replace(work, folders=(result.folder, *folders), held_bytes=result.listed_vertices * BYTES_A_MEMBER)
     need = spark_needed_for(work, options)
     with open_runner(work, options, need) as runner:
         labels, notes = checked_labels(runner, source, options)
+        if isinstance(result, ClusterInMemory):
+            return by_arrow.score_tables(result.tables, collect(runner, labels), result.top), notes
         if need is None:
-            from .by_arrow import score
-        else:
-            from .by_spark import score
-        return score(runner, result, labels), notes
+            return by_arrow.score(runner, result, labels), notes
+        from . import by_spark
+
+        return by_spark.score(runner, result, labels), notes
 
 
 def _summarise(scores: Scores, notes: list[str]) -> Evaluation:

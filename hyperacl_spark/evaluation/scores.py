@@ -1,9 +1,4 @@
-"""The table of scores, as both engines give it.
-
-Ids and labels are compared as text, so that '7' matches 7 and '007' does not. A seed set's candidates for its true
-class are the labels given with its seeds or, if there are none, those of its seeds. Of these the one with most seeds
-wins, then the smallest class, then the first by name.
-"""
+"""The table of scores, as both engines hold it. `scoring` works it out."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
@@ -14,6 +9,13 @@ if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
 MEASURES = ("size", "conductance", "precision", "recall", "f1")
+TOP_MEASURES = ("precision_at_n", "average_precision")
+"""The scores of a top list, which only a result with `top` has."""
+
+
+def measures_among(columns: Sequence[str]) -> list[str]:
+    """Return those columns of some scores that are averaged."""
+    return [name for name in MEASURES + TOP_MEASURES if name in columns]
 
 
 class Totals(NamedTuple):
@@ -25,7 +27,7 @@ class Totals(NamedTuple):
     """The seed sets with a label, which perhaps no vertex has."""
     hits: int | None
     means: dict[str, float | None]
-    """Of each of `MEASURES`, over the scored seed sets."""
+    """Of each measure, over the scored seed sets."""
 
 
 class Scores(Protocol):

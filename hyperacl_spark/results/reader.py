@@ -38,6 +38,16 @@ class StoredResult:
         return bool(self.manifest["walk"]["kind"] != "graph")
 
     @property
+    def top(self) -> int | None:
+        """The length that was asked of the top lists, if the result has them."""
+        return self.manifest["options"].get("top")  # type: ignore[no-any-return]
+
+    @property
+    def listed_vertices(self) -> int:
+        """About how many rows `members` and `top` have together."""
+        return int(self.manifest["seed_sets"] * ((self.manifest["mean_size"] or 1) + (self.top or 0)))
+
+    @property
     def main_table(self) -> str:
         """The table of vertices, which is read and exported when none is named."""
         return "assigned" if self.is_assignment else "members"

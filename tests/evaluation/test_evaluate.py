@@ -91,6 +91,43 @@ def test_without_labels_most_seeds_decide_then_the_smaller_class(each_runner, wa
         hacl.evaluate(result, table([{"vertex": 1, "label": "a"}, {"vertex": None, "label": "a"}]))
 
 
+def top_scores(top, seeds, label, length):
+    """Precision at N and average precision, by their definitions."""
+    wanted = CLASSES[label] - set(seeds)
+    precisions = [len(wanted & set(top[:rank])) / rank for rank, vertex in enumerate(top, 1) if vertex in wanted]
+    return len(precisions) / length, sum(precisions) / min(length, len(wanted)) if wanted else None
+
+
+@pytest.mark.end_to_end
+def test_top_lists_are_scored_without_the_seeds(each_runner, walk, labels, tmp_path):
+    sets = {"right": (GROUP[0][:3], "0"), "wrong": (GROUP[0][:3], "1"), "small": (GROUP[2][:2], "007")}
+    sets |= {"only seeds": (GROUP[2][:6], "007"), "no cluster": ([4242], "2"), "no class": (GROUP[1][:2], "7")}
+    seeds = [{"seed_set": name, "vertex": v, "label": label} for name, (ids, label) in sets.items() for v in ids]
+    result = walk.cluster_all(table(seeds), tmp_path, top=12)
+    found = hacl.evaluate(result, labels)
+    tops = rows_of(tmp_path, "top")
+    expected = {
+        name: top_scores([row["vertex"] for row in tops if row["seed_set"] == name], ids, label, 12)
+        for name, (ids, label) in sets.items()
+        if label in CLASSES
+    }
+    for row in found.rows_of(list(sets)):
+        scores = row["precision_at_n"], row["average_precision"]
+        assert scores == pytest.approx(expected.get(row["seed_set"], (None, None)))
+    known = [average for _, average in expected.values() if average is not None]
+    assert found.means["average_precision"] == pytest.approx(sum(known) / len(known)) and len(set(known)) > 2
+    assert "precision at N" in repr(found)
+
+
+def test_a_cluster_is_scored_as_a_result_of_one_seed_set(walk, labels, tmp_path):
+    for options in ({}, {"top": 9, "nearby": 2}):
+        result = walk.cluster_all({"one": GROUP[1][:3]}, tmp_path / "result", overwrite=True, **options)
+        found = hacl.evaluate(walk.cluster(GROUP[1][:3], **options), labels, tmp_path / "scores", overwrite=True)
+        assert found.means == pytest.approx(hacl.evaluate(result, labels).means)
+    with pytest.raises(hacl.HyperACLError, match="Nothing can be scored"):
+        hacl.evaluate(walk.cluster(4242), labels)
+
+
 def test_draws_are_even_and_repeatable(spark, labels, tmp_path):
     drawn = hacl.draw_seeds(labels, seed_sets=600, seeds_per_set=7, random_state=3).collect()
     assert len(set(drawn)) == len(drawn) == 600 * 7
