@@ -425,7 +425,7 @@ class Cluster:
         return reasons.of_vertex(self._subgraph, number, reasons.Standing(is_seed, rank, path), top, self._names)
 
     def _rank_of(self, number: int) -> int | None:
-        """Return a vertex's rank from 1: members, then the rest of the sweep and the lists, then the rest by PageRank."""
+        """Return a vertex's rank from 1: members, the rest of the sweep and of the lists, the rest by PageRank."""
         assert self._cut is not None
         order = self._cut.members
         listed = [self._listed.listed(title).vertices for title in ("nearby", "top")]

@@ -44,6 +44,10 @@ class SearchOptions(PageRankOptions, SweepOptions, total=False):
     """Also give the clusters at other clear dips of the sweep curve."""
     nearby: int | None
     """Also list so many nearest outsiders, and count each vertex's ties to members."""
+    top: int | None
+    """Also list the so many best vertices that are no seeds, whatever the cut."""
+    paths: bool
+    """Also give each listed vertex's likeliest path from a seed."""
     refine: bool
     """Add and remove members while that lowers the conductance."""
     budget: int

@@ -99,7 +99,11 @@ ARGUMENTS: dict[str, dict[str, Any]] = {
     "walk": {"metavar": "DIR", "help": "the output of prepare or run"},
     "results": {"metavar": "DIR", "help": "the output of run, cluster, assign or demo"},
     "output": {"metavar": "PATH", "help": "the folder to write to"},
-    "seed": {"metavar": "ID", "action": "append", "help": "a seed, or edge=ID for that hyperedge's members; repeat it for more"},
+    "seed": {
+        "metavar": "ID",
+        "action": "append",
+        "help": "a seed, or edge=ID for that hyperedge's members; repeat it for more",
+    },
     "seed_weight": {"metavar": "X", "action": "append", "help": "a seed's weight; give one for each seed, in order"},
     "ask": {"metavar": "N", "help": "first ask up to so many questions, each on whether one vertex belongs"},
     "json": {"action": "store_true", "help": "print the whole answer as JSON"},

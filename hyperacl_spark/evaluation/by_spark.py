@@ -53,7 +53,9 @@ def score(runner: Runner, result: StoredResult, labels: Rows) -> Scores:
 
 def _as_text(frame: DataFrame) -> DataFrame:
     """Return the frame with any `vertex` and `label` as text."""
-    return frame.withColumns({name: F.col(name).cast("string") for name in ("vertex", "label") if name in frame.columns})
+    return frame.withColumns(
+        {name: F.col(name).cast("string") for name in ("vertex", "label") if name in frame.columns}
+    )
 
 
 def _score_partition(

@@ -1,4 +1,4 @@
-"""The columns of the tables `members`, `nearby` and `top`, in the user's ids. Batches and single clusters share them."""
+"""The columns of the tables `members`, `nearby` and `top`, in the user's ids. Batches and queries share them."""
 
 from collections.abc import Callable, Sequence
 from functools import partial

@@ -66,7 +66,9 @@ class Writer:
 
     def _lists(self, vertices: Sequence[np.ndarray]) -> pa.Array:
         """Return a column with a list of ids for each array of vertices."""
-        return pa.ListArray.from_arrays(pa.array(np.cumsum([0, *map(len, vertices)]), pa.int32()), self.ids.column(vertices))
+        return pa.ListArray.from_arrays(
+            pa.array(np.cumsum([0, *map(len, vertices)]), pa.int32()), self.ids.column(vertices)
+        )
 
     def _write(self, name: str, sets: Any, part: object = None, **columns: Any) -> None:
         """Write a part of a table, whose rows belong to the seed sets at the places `sets`."""

@@ -1,6 +1,5 @@
 """A search that is one plain sweep skips the methods' loop over passes, and must answer as that loop does."""
 
-import numpy as np
 import pytest
 import staged
 from samples import case, seed_sets, stored_of, table

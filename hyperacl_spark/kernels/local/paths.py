@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jit import heed_signals, inline, kernel, kernel_helper, narrow_at, real_at
-from .source import ARRIVE, LEAVE, Source, arrival_chance, edge_size, spread_place, part_count, part_span
+from .source import ARRIVE, LEAVE, Source, arrival_chance, edge_size, part_count, part_span, spread_place
 
 COST_UNITS = 2.0**32
 """The cost of a chance of 1/e. Chances are told apart to 10⁻⁹, far above the rounding that differs between blocks."""

@@ -86,7 +86,9 @@ def _listing(walk: JoinedWalk, pick: BaselineCut, seeds: Seeds, options: Options
     order = leading(Vector(vertices, scores, scores, 0, 0.0).without(seeds.excluded), NEVER, False)
     order = _prefix(order, count)
     no_points = np.zeros(0, np.int64)
-    sweep = Sweep.of(order.vertices, order.scores, walk.phi[order.vertices], no_points, np.zeros((3, 0)), -1, "exhausted")
+    sweep = Sweep.of(
+        order.vertices, order.scores, walk.phi[order.vertices], no_points, np.zeros((3, 0)), -1, "exhausted"
+    )
     return Finished(listing_pass(pick.asked, count), sweep, pick.residual)
 
 

@@ -13,7 +13,7 @@ from functools import partial
 from ...options import Options
 from .. import dip
 from ..answers import BUDGET, CLEAR, DIVIDED, NO_STRAYS, WEAK
-from ..passes import Cut, Evidence, Pass, Search
+from ..passes import NOTHING_RANKED, Cut, Evidence, Pass, Ranked, Search
 from ..seeds import Seeds
 from ..sweeps import rule_of
 from .answering import heed_answers, rank_of_last_yes
@@ -35,7 +35,7 @@ LOOK_AHEAD = 8
 FEWEST_AHEAD = 1000
 """For both, at least so many vertices are ranked."""
 RANKED_A_LISTED = 2
-"""For `nearby`, so many times the members and outsiders are ranked, as the end of a ranking is its roughest part."""
+"""For `nearby` and `top`, so many times the listed vertices are ranked, as a ranking is roughest at its end."""
 NEAR_THE_END = 1.25
 """A cut lies near the end of its sweep if that has at most this times its size."""
 FLOORED_PHI = 1e-240
@@ -91,13 +91,13 @@ class _AutoSearch:
         question = None
         if options.questions:
             if may_deepen:
-                wanted = partial(_wanted_for_questions, levels, judged.size)
-                judged = _ranked_further(sizing, judged, wanted, last_try)
+                judged = _ranked_further(sizing, judged, partial(_serves_questions, sizing, judged.size), last_try)
             judged, question = heed_answers(sizing, judged)
             if judged.point < 0:
                 return NO_CUT
-        if may_deepen and (listed := _wanted_for_lists(judged.size, options)):
-            judged = _ranked_further(sizing, judged, lambda _: listed, last_try)
+        is_past_budget = len(choice.level.nodes) > self.bounds.max_ranked
+        if (options.alternatives or options.has_lists) and (may_deepen or (is_past_budget and not options.epsilon)):
+            judged = _ranked_further(sizing, judged, partial(_serves_lists, sizing, judged.size, options), last_try)
 
         strays = self.seeds.vertices[stray_places(judged.ranks.tolist(), judged.size, self.bounds.universe.size)]
         held_out, enrichment, p_value = judged.found or (None, None, None)
@@ -111,6 +111,7 @@ class _AutoSearch:
             ignores_true_volume=self.bounds.max_true_volume > asked.rule.max_volume,
             question=question,
             reached=levels.latest.reached,
+            unswept=_unswept(levels, judged.level) if options.has_lists else NOTHING_RANKED,
         )
 
     def _verdict(self, judged: JudgedCut, strays: int) -> str:
@@ -123,24 +124,35 @@ class _AutoSearch:
         return judged.verdict
 
 
-def _wanted_for_questions(levels: Levels, size: int, level: Level) -> int:
-    """Return how many vertices a level must rank to go well past a cluster of some size, and past every yes."""
-    return max(LOOK_AHEAD * max(size, rank_of_last_yes(levels, level)), FEWEST_AHEAD)
+def _serves_questions(sizing: Sizing, size: int, level: Level) -> bool:
+    """Whether a level goes well past a cluster of some size, and past every yes."""
+    last = max(size, rank_of_last_yes(sizing.levels, level))
+    return sizing.has_swept(max(LOOK_AHEAD * last, FEWEST_AHEAD), level)
 
 
-def _wanted_for_lists(size: int, options: Options) -> int:
-    """Return how many vertices must be ranked for the alternatives and outsiders of a cluster of some size."""
-    wanted = 0
-    if options.alternatives:
-        wanted = max(LOOK_AHEAD * size, FEWEST_AHEAD)
-    if options.nearby:
-        wanted = max(wanted, RANKED_A_LISTED * (size + options.nearby))
-    return wanted
+def _serves_lists(sizing: Sizing, size: int, options: Options, level: Level) -> bool:
+    """Whether a level has the alternatives and the outsiders of a cluster of some size.
+
+    Outsiders need no sweep, so its bounds do not limit them. The budget limits only what is ranked beyond them.
+    """
+    if options.alternatives and not sizing.has_swept(max(LOOK_AHEAD * size, FEWEST_AHEAD), level):
+        return False
+    outsiders = options.outsiders_wanted(len(sizing.levels.seeds.vertices), size)
+    if not outsiders:
+        return True
+    listed = size + outsiders
+    return len(level.nodes) >= max(listed, min(RANKED_A_LISTED * listed, sizing.bounds.max_ranked))
 
 
-def _ranked_further(sizing: Sizing, judged: JudgedCut, wanted: Callable[[Level], int], last_try: bool) -> JudgedCut:
-    """Return the same cluster, followed by the ranking of a level that has as many vertices as are `wanted` of it."""
-    finer = sizing.finer_level(wanted, last_try)
+def _unswept(levels: Levels, level: Level) -> Ranked:
+    """Return the part of a level's ranking that lies behind the end of its sweep."""
+    swept = level.size[-1]
+    return Ranked(levels.vertices(level.nodes[swept:]), level.scores[swept:].copy())
+
+
+def _ranked_further(sizing: Sizing, judged: JudgedCut, is_enough: Callable[[Level], bool], last_try: bool) -> JudgedCut:
+    """Return the same cluster, followed by the ranking of a level that `is_enough`."""
+    finer = sizing.finer_level(is_enough, last_try)
     if finer is None:
         return judged
     members = judged.level.order.at(slice(judged.size))

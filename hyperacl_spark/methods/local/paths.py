@@ -90,7 +90,7 @@ def _replaced(paths: Paths, places: np.ndarray, others: Paths) -> Paths:
 
 
 def _outward(scope: Scope, paths: Paths, is_graph: bool) -> Paths:
-    """Return paths in the walk's own numbers. A graph with teleport stores an edge for each vertex, which is dropped."""
+    """Return paths in the walk's own numbers. The edges that a graph has under teleport are left out."""
     edges = paths.edges
     if is_graph:
         edges = np.full(len(edges), -1)

@@ -178,12 +178,15 @@ class Sizing:
         """Sweep a level's vertices in another order, of which the first `forced` are in every set."""
         return self.levels.reordered(level, order, forced, self.bounds.max_true_volume)
 
-    def finer_level(self, wanted: Callable[[Level], int], last_try: bool) -> Level | None:
-        """Run finer levels until one ranks as many vertices as are `wanted` of it. Returns None if none was run."""
+    def has_swept(self, count: int, level: Level) -> bool:
+        """Whether a level ranks so many vertices, or else the budget or a bound of the sweep allows no more."""
+        return len(level.nodes) >= min(count, self.bounds.max_ranked) or self.levels.stop_reason(level) != "patience"
+
+    def finer_level(self, is_enough: Callable[[Level], bool], last_try: bool) -> Level | None:
+        """Run finer levels until one `is_enough`, or ranks all that can be reached. Returns None if none was run."""
         finer = before = self.levels.latest
         for _ in range(MAX_LEVELS):
-            has_enough = len(finer.nodes) >= min(wanted(finer), self.bounds.max_ranked)
-            if has_enough or self.levels.stop_reason(finer) != "patience":
+            if is_enough(finer) or finer.exhausted:
                 break
             try:
                 finer = self.levels.run(finer.limit / FINER, self.bounds.max_true_volume)

@@ -77,7 +77,7 @@ class Batch:
         self._remove_unfinished()
         find_seeds(stages, self._run.has_text_seeds)
         all_answered = options.is_local and self._run_auto()
-        lists_past_jumps = options.nearby and self._run.walk.jump >= 0
+        lists_past_jumps = (options.nearby or options.top) and self._run.walk.jump >= 0
         if not all_answered or options.exact or options.vectors or lists_past_jumps:
             self.waves.run()
         files: Counter[str] = Counter()

@@ -97,10 +97,10 @@ class Holder:
         return [lane.asked for lane in self.wave.lanes]
 
     def begin_completion(self) -> None:
-        """Make a job for each cluster, to refine it or to list its nearest outsiders."""
+        """Make a job for each answer, to refine it or to make its lists."""
         options, jobs = self.options, {}
         for i, answer in enumerate(self.answers):
-            if answer.cuts:
+            if completion.applies_to(answer, options):
                 vertices = completion.first_vertices(answer, options, self.walk.layout.vertices)
                 excluded = answer.search.seeds.known_outsiders
                 jobs[i] = Job(completion.completed, (answer, options, self.walk.manifest), vertices, excluded)

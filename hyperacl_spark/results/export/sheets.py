@@ -75,7 +75,9 @@ class StoredSheet:
 
     def header(self) -> list[str]:
         """Return the names of the columns, with `name` if vertices have names."""
-        return list(named({name: [] for name in self.result.schema(self.title).names}, self.names, self.result.is_hypergraph))
+        return list(
+            named({name: [] for name in self.result.schema(self.title).names}, self.names, self.result.is_hypergraph)
+        )
 
     def count(self) -> int:
         """Return the number of rows."""
