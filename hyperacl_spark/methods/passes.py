@@ -228,21 +228,24 @@ def _listing_passes(search: Search, options: Options) -> list[Pass]:
     if not ((options.teleport or options.exact) and (options.nearby or options.top)):
         return []
     cuts = choose(search, options)
-    if not cuts:
+    if not cuts and not options.top:
         return []
-    cut = cuts[0]
-    seeds = search.seeds
-    least_size = 0 if options.refine else cut.size
-    outsiders = options.outsiders_wanted(len(seeds.vertices), least_size)
-    wanted = cut.size + outsiders + len(seeds.answers.no)
+    size = cuts[0].size if cuts else 0
+    outsiders = options.outsiders_wanted(len(search.seeds.vertices), 0 if options.refine else size)
+    wanted = size + outsiders + len(search.seeds.answers.no)
     if options.refine:  # it may add some of the outsiders
-        wanted += cut.size
-    ranked = len(cut.source.sweep.vertices)
+        wanted += size
+    ranked = len(cuts[0].source.sweep.vertices) if cuts else 0
     if search.evidence and not options.exact:
         ranked = max(ranked, search.evidence.reached)
     if not outsiders or ranked >= wanted:
         return []
-    return [listing_pass(pass_with(cut.source.asked.alpha, options), wanted)]
+    return [listing_pass(pass_with(ranking_pass(cuts, options).alpha, options), wanted)]
+
+
+def ranking_pass(cuts: list[Cut], options: Options) -> Pass:
+    """Return the pass that has ranked a cluster or, without one, a plain pass that can rank in its place."""
+    return cuts[0].source.asked if cuts else pass_with(options.alpha or dip.alpha_for(options), options)
 
 
 def _method_passes(search: Search, options: Options) -> list[Pass]:

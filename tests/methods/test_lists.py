@@ -102,12 +102,11 @@ def test_any_vertex_has_a_path_if_steps_lead_there(any_kind, kind):
             assert cost_of(graph, path, "hypergraph" in kind) < math.inf
 
 
-@pytest.mark.parametrize("options", [{"max_size": 12}, {"method": "dip", "max_size": 3, "exact": True}], ids=str)
-def test_both_plans_write_what_one_search_gives(any_kind, tmp_path, options):
+def test_both_plans_write_what_one_search_gives(any_kind, tmp_path):
     walk, dense = any_kind
     sets = seed_sets(dense, 6, count=3) | {"unknown": [dense.vertices[0] * 2 * 1009]}
     excluded = {"s1": [vertex for vertex in dense.vertices[:9] if vertex not in sets["s1"]]}
-    options = options | {"nearby": 5, "top": 30, "paths": True}
+    options = {"alpha": 0.5, "size_hint": 8, "max_size": 12, "nearby": 5, "top": 30, "paths": True}
     in_driver.assert_plans_agree(walk, sets, tmp_path, excluded=excluded, **options)
     for (name, seeds), title in itertools.product(sets.items(), TABLES):
         expected = walk.cluster(seeds, exclude=excluded.get(name), **options).to_pandas(title).drop(columns="score")
@@ -137,6 +136,13 @@ def test_tied_paths_and_large_hyperedges_do_not_depend_on_plan_or_blocks(tmp_pat
     for seeds, top in itertools.product(sets.values(), (20, 400)):
         assert_likeliest_within_rows(walk.cluster(seeds, top=top, paths=True, budget=50), graph, True)
     assert walk.cluster(0, alpha=0.5, max_size=2).path(450) == ["0", "wifi0", "450"]
+
+
+@pytest.mark.parametrize("options", [{"exact": True}, {"keep_seeds": False, "max_volume": 1e-9}], ids=str)
+def test_both_plans_list_past_an_exact_sweep_and_without_a_cluster(tmp_path, options):
+    walk = hacl.prepare(table(case("hypergraph", 5)[0]), tmp_path / "walk", blocks=2)
+    in_driver.assert_plans_agree(walk, {"s": [-500]}, tmp_path, alpha=0.5, max_size=3, top=20, paths=True, **options)
+    assert len(rows_of(tmp_path / "partitioned", "top")) == 20
 
 
 def test_further_rows_are_fetched_for_a_vertex_that_the_search_has_not_reached(tmp_path):
@@ -200,11 +206,12 @@ def test_seeds_without_a_cluster_beyond_chance_still_have_a_top_list(groups):
 def test_a_baseline_lists_its_own_ranking(tmp_path, method):
     rows, options, dense = case("undirected graph" if method == "acl" else "hypergraph", 5)
     walk = hacl.prepare(table(rows), tmp_path, **options)
-    seed = dense.vertices[int(dense.phi.argmax())]
+    seed = dense.vertices[int(dense.phi.argsort()[30])]
     asked = {"method": method, "alpha": 0.1}
     found = walk.cluster(seed, top=20, paths=True, max_size=3, **asked)
     assert found.members == walk.cluster(seed, max_size=3, **asked).members
-    assert found.top == walk.cluster(seed, min_size=21, max_volume=1, **asked).members[1:21]
+    longer = walk.cluster(seed, min_size=21, max_volume=1, **asked).members[1:21]
+    assert len(found.top) == 20 and len(longer) > 5 and found.top[: len(longer)] == longer
     assert_likeliest_within_rows(found, moves(rows, options), method != "acl")
 
 

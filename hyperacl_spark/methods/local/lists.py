@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 
 from ...options import BASELINES, Options
-from .. import dip
 from ..answers import Answer, VertexList
-from ..passes import EPSILON, Finished, Ranked, pass_with
+from ..passes import EPSILON, Finished, Ranked, ranking_pass
 from ..sweeps import NEVER, leading
 from . import paths
 from .nearby import count_ties
@@ -87,7 +86,7 @@ def _followed_by_pagerank(
 ) -> Ranked:
     """Lengthen a ranking to `count` vertices in the order of PageRank over φ, at an ε that reaches enough."""
     seeds = answer.search.seeds
-    asked = answer.cuts[0].source.asked if answer.cuts else pass_with(options.alpha or dip.alpha_for(options), options)
+    asked = ranking_pass(answer.cuts, options)
     reachable = sum(dict(zip(*scope.components(seeds.vertices), strict=True)).values())
     epsilon = asked.epsilon or EPSILON
     while True:
