@@ -96,11 +96,11 @@ def evaluate(result: StoredResult | ClusterInMemory, labels: Any, folder: Any, o
     """Score a result, and store the scores as folder/scores if a folder is given."""
     if folder is None:
         return _summarise(*_score(result, labels, options, None))
-    is_stored = isinstance(result, StoredResult)
-    inputs = [labels, result.folder / "clusters"] if is_stored else [labels]
+    stored = result.folder if isinstance(result, StoredResult) else None
+    inputs = [labels, stored / "clusters"] if stored else [labels]
     with Output(folder, options.overwrite, inputs=inputs) as output:
         scores, notes = _score(result, labels, options, output)
-        output.bind({"evaluation of": result.folder.text if is_stored else "a cluster"})
+        output.bind({"evaluation of": stored.text if stored else "a cluster"})
         staged = output.staged / "scores"
         output.expect({"scores": scores.write(staged, output.probes)})
         found = _summarise(scores.stored_in(staged), notes)

@@ -1,5 +1,6 @@
 """A search that is one plain sweep skips the methods' loop over passes, and must answer as that loop does."""
 
+import numpy as np
 import pytest
 import staged
 from samples import case, seed_sets, stored_of, table
@@ -27,7 +28,7 @@ VALUES = {
 
 def shown(answer):
     cuts = [(answer.summary(rank), cut.members.tolist()) for rank, cut in enumerate(answer.cuts)]
-    return answer.status, cuts, repr(answer.lists)
+    return answer.status, cuts, answer.nearby and np.concatenate(answer.nearby).tolist()
 
 
 @pytest.mark.parametrize("kind", ["hypergraph", "graph"])
