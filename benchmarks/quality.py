@@ -3,6 +3,7 @@
 import argparse
 import tempfile
 from functools import cache, partial
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -29,7 +30,9 @@ parser.add_argument("--random-state", type=int, default=2032, help="the constant
 parser.add_argument("--data", nargs="+", default=LABELLED + FURTHER)
 ARGUMENTS = parser.parse_args()
 FEW = 50
+"""The parts that cost most use only so many seed sets."""
 FEWEST_GENES = 20
+"""A disease needs so many genes for 30% of them to be worth hiding."""
 NO_CLUSTERS = "dblp-ml", "walmart-trips", "mathoverflow", "cora-coauthors"
 """Their classes are no clusters: from five seeds, even the best cut of the ranking has a mean F1 under 0.4."""
 KINDS = "one", "neighbours", "five", "5%"
@@ -95,7 +98,8 @@ def auto():
     groups = cache(lambda name: leiden_groups(draws(name).stored))
 
     def leiden(name, kind):
-        own, scores = draws(name), []
+        own = draws(name)
+        scores = []
         for one in sets(name, kind):
             members = groups(name) == np.bincount(groups(name)[own.ids.find(one.seeds)]).argmax()
             scores.append(2 * members[own.present[one.label]].sum() / (members.sum() + len(own.classes[one.label])))
@@ -172,7 +176,8 @@ def verdicts():
     print_table("Verdicts: share, mean F1, and the part of them under 0.4", ["verdict", *KINDS], cells)
 
     def pooled(kinds, apart=()):
-        return [row for name in ARGUMENTS.data if name not in apart for kind in kinds for row in found(name, kind)]
+        names = [name for name in ARGUMENTS.data if name not in apart]
+        return [row for name, kind in product(names, kinds) for row in found(name, kind)]
 
     right = [row for row in pooled(["five"]) if row.f1 >= 0.9 and row.verdict != "component"]
     figures = {
@@ -204,11 +209,14 @@ def wrong_seeds():
 
 
 def diseases():
-    own, random, rows = draws("interactome"), np.random.default_rng(ARGUMENTS.random_state), []
+    own = draws("interactome")
+    random = np.random.default_rng(ARGUMENTS.random_state)
+    rows = []
     large = [genes for genes in own.present.values() if len(genes) >= FEWEST_GENES]
     for i in random.permutation(len(large))[: ARGUMENTS.seed_sets]:
         genes = own.ids.listed(random.permutation(large[i]))
-        seeds, hidden = genes[: round(0.7 * len(genes))], set(genes[round(0.7 * len(genes)) :])
+        seeds = genes[: round(0.7 * len(genes))]
+        hidden = set(genes[round(0.7 * len(genes)) :])
         added = set(own.walk.cluster(seeds).members) - set(seeds)
         rows.append((len(added), len(added & hidden), len(added) * len(hidden) / (len(own.ids) - len(seeds))))
     added, hits, by_chance = np.array(rows).T
@@ -218,11 +226,10 @@ def diseases():
 
 
 def entities():
-    cases, columns = (
-        Path(__file__).parents[1] / "tests/cases",
-        "src=unique_id_l,dst=unique_id_r,weight=match_probability",
-    )
-    truth, random = pd.read_csv(cases / "match-scores-truth.csv"), np.random.default_rng(ARGUMENTS.random_state)
+    cases = Path(__file__).parents[1] / "tests/cases"
+    columns = "src=unique_id_l,dst=unique_id_r,weight=match_probability"
+    truth = pd.read_csv(cases / "match-scores-truth.csv")
+    random = np.random.default_rng(ARGUMENTS.random_state)
     with tempfile.TemporaryDirectory() as folder:
         walk = hacl.prepare(cases / "match-scores.parquet", f"{folder}/walk", undirected=True, columns=columns)
         exact = [
@@ -235,7 +242,9 @@ def entities():
 def invariance():
     def kept(name, change):
         """Count the clusters that keep their members, of those that hold no end of the heavy link."""
-        own, random, data = draws(name), np.random.default_rng(ARGUMENTS.random_state), DATA_SETS[name]
+        own = draws(name)
+        random = np.random.default_rng(ARGUMENTS.random_state)
+        data = DATA_SETS[name]
         is_graph = data.input.suffix == ".csv"
         records = (pd.read_csv if is_graph else pd.read_parquet)(data.input)
         ends = own.ids.listed(random.choice(len(own.ids), len(own.ids) // 2 if change == "loops" else 2, replace=False))
@@ -244,10 +253,11 @@ def invariance():
             added = pd.DataFrame({"src": ends, "dst": ends if change == "loops" else ends[::-1], "weight": weights})
             records = pd.concat([records.assign(weight=1.0), added if change == "loops" else added[:1]])
         else:
-            edges = -1 - np.arange(len(ends)) * (change == "loops")
+            edges = -1 - np.arange(len(ends)) if change == "loops" else np.full(2, -1)
             added = pd.DataFrame({"edge": edges, "vertex": ends, "edge_weight": weights})
             records = pd.concat([records.assign(edge=pd.factorize(records.edge)[0], edge_weight=1.0), added])
-        changed, same = data.walk(f"{change}-{ARGUMENTS.random_state}", records), []
+        changed = data.walk(f"{change}-{ARGUMENTS.random_state}", records)
+        same = []
         for one in sets(name, "one")[:FEW] + sets(name, "five")[:FEW]:
             before = set(map(str, own.walk.cluster(one.seeds).members))
             if change == "loops" or not before & set(map(str, ends)):
@@ -273,7 +283,9 @@ def refine():
 
     rows = []
     for name in ARGUMENTS.data:
-        plain, moved, own = found(name, "five"), found(name, "five", refine=True), draws(name)
+        plain = found(name, "five")
+        moved = found(name, "five", refine=True)
+        own = draws(name)
         flows = [mqi(own.stored, own.walk.cluster(one.seeds)) for one in sets(name, "five")[:FEW]]
         wanted = [own.classes[one.label] for one in sets(name, "five")[:FEW]]
         scores = [2 * len(w & set(map(str, m))) / (len(w) + len(m)) for m, w in zip(flows, wanted, strict=True)]
@@ -293,7 +305,8 @@ def refine():
 
 def steering():
     def hinted(name):
-        own, errors = draws(name), 2 ** np.random.default_rng(0).uniform(-1, 1, FEW)
+        own = draws(name)
+        errors = 2 ** np.random.default_rng(0).uniform(-1, 1, FEW)
         pairs = zip(sets(name, "five"), errors, strict=False)
         wanted = [(one.seeds, own.classes[one.label], error) for one, error in pairs]
         return np.mean([f1_of(own.walk.cluster(s, size_hint=round(len(w) * error)), w) for s, w, error in wanted])
@@ -311,7 +324,8 @@ def steering():
 
 def given():
     data = DATA_SETS["com-dblp"]
-    walk, classes = data.walk(), data.classes()
+    walk = data.walk()
+    classes = data.classes()
     cases = {"com-dblp, FlowSeed's seeds": (walk, classes, data.given_seeds("seeds-flowseed.csv"))}
     with tempfile.TemporaryDirectory() as folder:
         hacl.generate(f"{folder}/data", incidences=1_000_000, seed_sets=ARGUMENTS.seed_sets, random_state=1)

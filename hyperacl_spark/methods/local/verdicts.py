@@ -138,5 +138,7 @@ def stray_places(ranks: list[int], size: int, universe: int) -> list[int]:
     inside = sum(0 <= rank < others for rank in ranks)
     if inside < AGREEING_SEEDS:
         return list(range(len(ranks))) if set(ranks) == {APART} else []
-    far = min(others * max((len(ranks) / inside) ** 1.5, STRAY_SIZES), max(others, universe / 2))
+    disagreement = len(ranks) / inside
+    far = others * max(disagreement**1.5, STRAY_SIZES)
+    far = min(far, max(others, universe / 2))
     return [place for place, rank in enumerate(ranks) if not 0 <= rank < far]
