@@ -17,7 +17,7 @@ from reading import workbook, write
 from hyperacl_spark.errors import HyperACLError
 from hyperacl_spark.options import Options
 from hyperacl_spark.readers import read_label_pairs, read_names
-from hyperacl_spark.readers.checks.odd_ids import OddIds, giant_warnings
+from hyperacl_spark.readers.checks.odd_ids import OddIds, outsized_warnings
 from hyperacl_spark.readers.files.text.code_pages import guess
 from hyperacl_spark.readers.python.seed_values import excluded_in, seed_set
 from hyperacl_spark.walk.ids import Ids
@@ -146,10 +146,10 @@ def test_look_alike_ids(twin):
 
 
 def test_giants_are_far_larger_than_all_others():
-    (warning,) = giant_warnings([(900, "x"), (400, "y"), (9, "a"), (8, "b")], 50)
+    (warning,) = outsized_warnings([(900, "x"), (400, "y"), (9, "a"), (8, "b")], 50)
     assert "--drop-ids x,y or --max-edge-size 9" in warning
-    assert not giant_warnings([(900, "x"), (400, "y"), (50, "a"), (8, "b")], 50)
-    assert not giant_warnings([(900, "x"), (9, "a")], 2)
+    assert not outsized_warnings([(900, "x"), (400, "y"), (50, "a"), (8, "b")], 50)
+    assert not outsized_warnings([(900, "x"), (9, "a")], 2)
 
 
 def test_names_in_nested_fields(tmp_path, caplog):
