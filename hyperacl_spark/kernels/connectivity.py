@@ -6,11 +6,12 @@ from .jit import inline, kernel, prefetch
 from .sparse import Matrix
 
 AHEAD = 24
+"""A node's parent is asked for so many entries before it is needed, which hides the wait for memory."""
 
 
 @inline
 def root_of(parent: np.ndarray, node: int) -> int:
-    """The root of a node's tree. The path to it is halved on the way."""
+    """Return the root of a node's tree. The path to it is halved on the way."""
     while parent[node] != node:
         parent[node] = parent[parent[node]]
         node = parent[node]
@@ -19,10 +20,11 @@ def root_of(parent: np.ndarray, node: int) -> int:
 
 @kernel
 def least_linked(key: np.ndarray, left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """For each node the one of least key that the pairs connect it to, by union-find with path halving."""
+    """Return for each node the one of least key that the pairs connect it to, by union-find."""
     parent = np.arange(len(key))
     for k in range(len(left)):
-        a, b = root_of(parent, left[k]), root_of(parent, right[k])
+        a = root_of(parent, left[k])
+        b = root_of(parent, right[k])
         if key[a] < key[b]:
             parent[b] = a
         else:
@@ -48,7 +50,7 @@ def carry_least(colour: np.ndarray, tails: np.ndarray, heads: np.ndarray, passes
 
 @kernel
 def unite_rows(parent: np.ndarray, m: Matrix, rows: np.ndarray, columns: np.ndarray) -> None:
-    """Join each row's node to those of its columns."""
+    """Join each row's node to those of its columns. `rows` and `columns` give those nodes."""
     ends = np.empty(len(m.column), np.int32)
     for k in range(len(ends)):
         ends[k] = columns[m.column[k]]
@@ -58,7 +60,8 @@ def unite_rows(parent: np.ndarray, m: Matrix, rows: np.ndarray, columns: np.ndar
             prefetch(parent, ends[min(k + 2 * AHEAD, len(ends) - 1)])
             prefetch(parent, parent[ends[min(k + AHEAD, len(ends) - 1)]])
             other = root_of(parent, ends[k])
-            parent[max(own, other)] = own = min(own, other)
+            parent[max(own, other)] = min(own, other)
+            own = min(own, other)
 
 
 @kernel

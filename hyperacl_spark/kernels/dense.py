@@ -4,25 +4,28 @@ Vectors lie side by side, x[vertex, lane], so one pass over a matrix serves all 
 The number of lanes is 1 or a multiple of LANES.
 """
 
+import math
+
 import numpy as np
 
 from .jit import LANES, add_lanes, kernel, prefetch
 from .sparse import Matrix
 
 AHEAD = 12
+"""The lanes of a column are asked for so many entries before they are needed, which hides the wait for memory."""
 AHEAD_IN_ONE_LANE = 64
-"""How many entries ahead the memory of a column is asked for."""
+"""An entry of one lane takes less time, so its column is asked for more entries ahead."""
 
 
 def lanes_for(vectors: int) -> int:
-    """The lanes that hold so many vectors."""
-    return 1 if vectors == 1 else -(-vectors // LANES) * LANES
+    """Return the lanes that hold so many vectors: 1, or else the next multiple of LANES."""
+    return 1 if vectors == 1 else math.ceil(vectors / LANES) * LANES
 
 
 def aligned_zeros(rows: int, lanes: int) -> np.ndarray:
-    """Zeros whose rows begin on cache lines."""
+    """Return zeros whose rows begin on cache lines."""
     spare = np.zeros(rows * lanes + LANES)
-    skip = -spare.ctypes.data // 8 % LANES
+    skip = (-spare.ctypes.data // spare.itemsize) % LANES  # the numbers before the next cache line
     return spare[skip : skip + rows * lanes].reshape(rows, lanes)
 
 
@@ -30,7 +33,8 @@ def aligned_zeros(rows: int, lanes: int) -> np.ndarray:
 def multiply(m: Matrix, x: np.ndarray, out: np.ndarray) -> None:
     """out[column] += value · x[row], over all entries."""
     start, column, value = m
-    lanes, last = x.shape[1], len(column) - 1
+    lanes = x.shape[1]
+    last = len(column) - 1
     if lanes == 1:
         for row in range(len(start) - 1):
             amount = x[row, 0]
@@ -40,7 +44,8 @@ def multiply(m: Matrix, x: np.ndarray, out: np.ndarray) -> None:
         return
     for row in range(len(start) - 1):
         for k in range(np.int64(start[row]), np.int64(start[row + 1])):
-            at, later = column[k] * lanes, column[min(k + AHEAD, last)] * lanes
+            at = column[k] * lanes
+            later = column[min(k + AHEAD, last)] * lanes
             for lane in range(0, lanes, LANES):
                 prefetch(out, later + lane)
                 add_lanes(out, at + lane, x, row * lanes + lane, value[k])
@@ -64,17 +69,20 @@ def step(tails: Matrix, arrive: Matrix, x: np.ndarray, out: np.ndarray) -> None:
     """out += x · leave · arrive, where `tails` is `leave` transposed. No vector over the edges is stored."""
     lanes = x.shape[1]
     on_edge = np.empty(lanes)
-    last_tail, last_head = len(tails.column) - 1, len(arrive.column) - 1
+    last_tail = len(tails.column) - 1
+    last_head = len(arrive.column) - 1
     for edge in range(len(tails.start) - 1):
         for lane in range(lanes):
             on_edge[lane] = 0
         for k in range(np.int64(tails.start[edge]), np.int64(tails.start[edge + 1])):
-            at, later = tails.column[k] * lanes, tails.column[min(k + AHEAD, last_tail)] * lanes
+            at = tails.column[k] * lanes
+            later = tails.column[min(k + AHEAD, last_tail)] * lanes
             for lane in range(0, lanes, LANES):
                 prefetch(x, later + lane)
                 add_lanes(on_edge, lane, x, at + lane, tails.value[k])
         for k in range(np.int64(arrive.start[edge]), np.int64(arrive.start[edge + 1])):
-            at, later = arrive.column[k] * lanes, arrive.column[min(k + AHEAD, last_head)] * lanes
+            at = arrive.column[k] * lanes
+            later = arrive.column[min(k + AHEAD, last_head)] * lanes
             for lane in range(0, lanes, LANES):
                 prefetch(out, later + lane)
                 add_lanes(out, at + lane, on_edge, lane, arrive.value[k])

@@ -13,15 +13,24 @@ from .sweep import TIE
 
 @kernel
 def _climbs(values: np.ndarray, past_ties: bool, walled: bool) -> np.ndarray:
-    """The highest value between each point and the nearest earlier one that is lower, or tied unless `past_ties`."""
-    climbs, stack, depth, highest = np.empty(len(values)), np.empty(len(values), np.int64), 0, 0.0
+    """Return the highest value between each point and the nearest earlier one that is lower.
+
+    A tied point counts as lower, unless `past_ties`. If there is none, the climb is endless in a `walled` curve.
+    """
+    climbs = np.empty(len(values))
+    stack = np.empty(len(values), np.int64)
+    depth = 0
+    highest = 0.0
     for i in range(len(values)):
-        climb, highest = values[i], max(highest, values[i])
-        higher = values[i] * (1 - TIE) if past_ties else np.nextafter(values[i] * (1 + TIE), np.inf)
-        while depth and values[stack[depth - 1]] >= higher:
+        highest = max(highest, values[i])
+        passed_from = values[i] * (1 - TIE) if past_ties else np.nextafter(values[i] * (1 + TIE), np.inf)
+        climb = values[i]
+        while depth and values[stack[depth - 1]] >= passed_from:
             depth -= 1
             climb = max(climb, climbs[stack[depth]])
-        climbs[i] = climb if depth else np.inf if walled else highest
+        if not depth:
+            climb = np.inf if walled else highest
+        climbs[i] = climb
         stack[depth] = i
         depth += 1
     return climbs
@@ -29,5 +38,7 @@ def _climbs(values: np.ndarray, past_ties: bool, walled: bool) -> np.ndarray:
 
 @kernel
 def rims(values: np.ndarray, walled: bool) -> np.ndarray:
-    """The lower of each point's two climbs. `walled` puts a wall behind the curve too."""
-    return np.minimum(_climbs(values, False, True), _climbs(values[::-1].copy(), True, walled)[::-1])
+    """Return the lower of each point's two climbs. `walled` puts a wall behind the curve too."""
+    to_the_left = _climbs(values, False, True)
+    to_the_right = _climbs(values[::-1].copy(), True, walled)[::-1]
+    return np.minimum(to_the_left, to_the_right)

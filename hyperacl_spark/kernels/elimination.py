@@ -11,8 +11,8 @@ from .log_flows import NO_NODE, Arcs, add_arc, log_sum
 
 
 @kernel_no_alloc
-def choose_removed(arcs: Arcs, most_fill: int, out_degree: np.ndarray, number: np.ndarray) -> tuple[int, int]:
-    """Choose nodes, no two of them linked, whose removal adds at most `most_fill` arcs each.
+def choose_removed(arcs: Arcs, max_fill: int, out_degree: np.ndarray, number: np.ndarray) -> tuple[int, int]:
+    """Choose nodes, no two of them linked, whose removal adds at most `max_fill` arcs each.
 
     `number` gets NO_NODE for them and for nodes without arcs, and a new number for the others. Returns how many nodes
     stay, and a bound on their arcs. `out_degree` is scratch.
@@ -27,7 +27,7 @@ def choose_removed(arcs: Arcs, most_fill: int, out_degree: np.ndarray, number: n
         first = arcs.start[node]
         end = arcs.start[node + 1]
         fill = (end - first) * out_degree[node] - (end - first) - out_degree[node]
-        free = number[node] != stays and fill <= most_fill
+        free = number[node] != stays and fill <= max_fill
         for k in range(first, end if free else first):
             free = free and number[arcs.tail[k]] != NO_NODE
         if free:

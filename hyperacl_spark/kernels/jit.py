@@ -79,10 +79,14 @@ def _element_pointer(context: Any, builder: Any, signature: Any, values: Any, at
 
 def emit_prefetch(builder: Any, pointer: Any) -> None:
     """Emit the instruction that starts loading a pointer's cache line."""
-    word, byte_pointer = ir.IntType(32), ir.IntType(8).as_pointer()
+    word = ir.IntType(32)
+    byte_pointer = ir.IntType(8).as_pointer()
     kind = ir.FunctionType(ir.VoidType(), [byte_pointer, word, word, word])
     function = builder.module.declare_intrinsic("llvm.prefetch", [byte_pointer], kind)
-    builder.call(function, [builder.bitcast(pointer, byte_pointer), word(0), word(3), word(1)])
+    for_reading = word(0)
+    into_all_caches = word(3)
+    as_data = word(1)
+    builder.call(function, [builder.bitcast(pointer, byte_pointer), for_reading, into_all_caches, as_data])
 
 
 @_operation(lambda array, index: None)
@@ -126,27 +130,38 @@ wide_at = _reader(numba.int64, ctypes.c_int64)
 real_at = _reader(numba.float64, ctypes.c_double)
 
 
-def _add_lanes_interpreted(target: np.ndarray, at: int, source: np.ndarray, start: int, factor: float) -> None:
-    target.reshape(-1)[int(at) : int(at) + LANES] += factor * source.reshape(-1)[int(start) : int(start) + LANES]
+def _on_lanes(adds: bool) -> Any:
+    """Make the operation that adds factor · source[start:start+LANES] to target[at:at+LANES], or stores it there.
+
+    It is one vector operation. `at` and `start` are flat indices.
+    """
+
+    def interpreted(target: np.ndarray, at: int, source: np.ndarray, start: int, factor: float) -> None:
+        into = target.reshape(-1)[int(at) : int(at) + LANES]
+        product = factor * source.reshape(-1)[int(start) : int(start) + LANES]
+        into[:] = into + product if adds else product
+
+    @_operation(interpreted)
+    def operate(_typing: Any, target: Any, at: Any, source: Any, start: Any, factor: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            vector = ir.VectorType(ir.DoubleType(), LANES)
+            into = builder.bitcast(_element_pointer(context, builder, signature, values, 0), vector.as_pointer())
+            out_of = builder.bitcast(_element_pointer(context, builder, signature, values, 2), vector.as_pointer())
+            first = builder.insert_element(vector(ir.Undefined), values[4], ir.IntType(32)(0))
+            everywhere = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+            result = builder.fmul(builder.load(out_of, align=8), everywhere)
+            if adds:
+                result = builder.fadd(builder.load(into, align=8), result)
+            builder.store(result, into, align=8)
+            return context.get_dummy_value()
+
+        return numba.void(target, at, source, start, numba.float64), generate
+
+    return operate
 
 
-@_operation(_add_lanes_interpreted)
-def add_lanes(_typing: Any, target: Any, at: Any, source: Any, start: Any, factor: Any) -> Any:
-    """Do target[at:at+LANES] += factor · source[start:start+LANES], by flat index, as one vector operation."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector = ir.VectorType(ir.DoubleType(), LANES)
-        into, out_of = (
-            builder.bitcast(_element_pointer(context, builder, signature, values, i), vector.as_pointer())
-            for i in (0, 2)
-        )
-        first = builder.insert_element(vector(ir.Undefined), values[4], ir.IntType(32)(0))
-        everywhere = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
-        product = builder.fmul(builder.load(out_of, align=8), everywhere)
-        builder.store(builder.fadd(builder.load(into, align=8), product), into, align=8)
-        return context.get_dummy_value()
-
-    return numba.void(target, at, source, start, numba.float64), generate
+add_lanes = _on_lanes(adds=True)
+set_lanes = _on_lanes(adds=False)
 
 
 @_operation(lambda: 0)

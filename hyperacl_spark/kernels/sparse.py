@@ -4,13 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import inline, kernel_no_alloc, prefetch
+from .jit import LANES, inline, kernel_no_alloc, prefetch
 
 TRACE = 1e-290
 """Added to all that is touched, so that zero always means untouched, even after an underflow."""
 
 AHEAD = 8
-"""How many rows ahead memory is asked for."""
+"""Memory is asked for so many rows before it is needed, which hides the wait for it."""
+FETCHED_TARGETS = 32
+"""Only so many columns of a row are asked for ahead, as the processor can wait for few cache lines at once."""
 
 
 class Matrix(NamedTuple):
@@ -25,18 +27,32 @@ class Matrix(NamedTuple):
 
 
 def frozen(array: np.ndarray, dtype: type | None = None) -> np.ndarray:
-    """A read-only view. Memory-mapped arrays are read-only, and one array type means one compilation."""
+    """Return a read-only view. Memory-mapped arrays are read-only, and one array type means one compilation."""
     view = np.ascontiguousarray(array, dtype).view()
     view.flags.writeable = False
     return view
 
 
 def matrix(start: np.ndarray, column: np.ndarray, value: np.ndarray) -> Matrix:
-    """A Matrix in the types that the kernels are compiled for."""
+    """Return a Matrix in the types that the kernels are compiled for."""
     return Matrix(frozen(start, np.uint64), frozen(column, np.uint32), frozen(value, np.float64))
 
 
 NO_ROWS = matrix(np.zeros(1), np.zeros(0), np.zeros(0))
+
+
+@inline
+def owner_of(cuts: np.ndarray, count: int, number: int) -> int:
+    """Return the place of the last of the first `count` rising cuts that is at most `number`, or 0.
+
+    It is a binary search without a branch, which would be mispredicted half of the time.
+    """
+    low = 0
+    while count > 1:
+        half = count >> 1
+        low += half * (cuts[low + half] <= number)
+        count -= half
+    return low
 
 
 @inline
@@ -46,29 +62,32 @@ def fetch_row(m: Matrix, row: int) -> None:
     prefetch(m.column, first)
     if len(m.value):
         prefetch(m.value, first)
-        prefetch(m.value, first + np.uint64(7))
+        prefetch(m.value, first + np.uint64(LANES - 1))  # the first values may lie in two cache lines
 
 
 @inline
 def even_share(m: Matrix, row: int) -> float:
-    """The value of each entry of a row whose entries share 1 evenly."""
+    """Return the value of each entry of a row whose entries share 1 evenly."""
     return 1 / np.int64(m.start[row + 1] - m.start[row])  # type: ignore[return-value]
 
 
 @inline
-def look_ahead(m: Matrix, rows: np.ndarray, i: int, count: int, target: np.ndarray, width: int) -> None:
-    """Fetch, in three steps, what later rows will need: their bounds, their entries, then what those point to."""
-    if i + 3 * AHEAD < count:
+def look_ahead(m: Matrix, rows: np.ndarray, i: int, target: np.ndarray, width: int) -> None:
+    """Fetch, in three steps, what later rows will need: their bounds, their entries, then what those point to.
+
+    Column j points to place width · j of `target`.
+    """
+    if i + 3 * AHEAD < len(rows):
         prefetch(m.start, rows[i + 3 * AHEAD])
         fetch_row(m, rows[i + 2 * AHEAD])
         row = rows[i + AHEAD]
-        for k in range(m.start[row], min(m.start[row + 1], m.start[row] + np.uint64(32))):
+        for k in range(m.start[row], min(m.start[row + 1], m.start[row] + np.uint64(FETCHED_TARGETS))):
             prefetch(target, width * m.column[k])
 
 
 @kernel_no_alloc
 def row_entries(m: Matrix, rows: np.ndarray, count: int) -> int:
-    """The number of entries in the first `count` of `rows`."""
+    """Return the number of entries in the first `count` of `rows`."""
     total = 0
     for i in range(count):
         total += int(m.start[rows[i] + 1] - m.start[rows[i]])
@@ -77,7 +96,7 @@ def row_entries(m: Matrix, rows: np.ndarray, count: int) -> int:
 
 @kernel_no_alloc
 def has_even_rows(m: Matrix) -> bool:
-    """Whether each row's entries share 1 evenly."""
+    """Return whether each row's entries share 1 evenly."""
     for row in range(len(m.start) - 1):
         for k in range(m.start[row], m.start[row + 1]):
             if m.value[k] != 1 / (m.start[row + 1] - m.start[row]):
@@ -86,11 +105,11 @@ def has_even_rows(m: Matrix) -> bool:
 
 
 @kernel_no_alloc
-def spread(m: Matrix, rows: np.ndarray, amounts: np.ndarray, count: int, sums: np.ndarray, width: int) -> None:
-    """Add amounts[i] · row rows[i] to every `width`th of `sums`, for i below `count`."""
+def spread(m: Matrix, rows: np.ndarray, amounts: np.ndarray, sums: np.ndarray, width: int) -> None:
+    """Add amounts[i] · row rows[i] to every `width`th of `sums`, for each of the rows."""
     start, column, value = m
     stride = np.uint64(width)
-    for i in range(count):
+    for i in range(len(rows)):
         if len(value):
             amount = amounts[i]
             for k in range(start[rows[i]], start[rows[i] + 1]):
@@ -102,18 +121,18 @@ def spread(m: Matrix, rows: np.ndarray, amounts: np.ndarray, count: int, sums: n
 
 
 @kernel_no_alloc
-def spread_listed(
-    m: Matrix, rows: np.ndarray, amounts: np.ndarray, count: int, sums: np.ndarray, touched: np.ndarray, far: bool
+def spread_into_zeros(
+    m: Matrix, rows: np.ndarray, amounts: np.ndarray, sums: np.ndarray, touched: np.ndarray, outgrows_cache: bool
 ) -> int:
-    """As `spread`, into zeros, listing the columns in `touched`, which needs one spare place. Returns how many.
+    """Spread into sums that are zero, and list their columns in `touched`. Returns how many there are.
 
-    `far` says that the arrays are larger than the processor's cache.
+    `touched` needs one spare place: each column is written to its end, and kept only if it is new, without a branch.
     """
     start, column, value = m
     found = np.uint64(0)
-    for i in range(count):
-        if far:
-            look_ahead(m, rows, i, count, sums, 1)
+    for i in range(len(rows)):
+        if outgrows_cache:
+            look_ahead(m, rows, i, sums, 1)
         amount = amounts[i] if len(value) else amounts[i] * even_share(m, rows[i])
         for k in range(start[rows[i]], start[rows[i] + 1]):
             j = column[k]
@@ -122,6 +141,14 @@ def spread_listed(
             touched[found] = j
             found += np.uint64(old == 0)
     return np.int64(found)  # type: ignore[return-value]
+
+
+@kernel_no_alloc
+def spread_listed(
+    m: Matrix, rows: np.ndarray, amounts: np.ndarray, count: int, sums: np.ndarray, touched: np.ndarray, far: bool
+) -> int:
+    """Spread the first `count` rows as `spread_into_zeros` does."""
+    return spread_into_zeros(m, rows[:count], amounts, sums, touched, far)  # type: ignore[no-any-return]
 
 
 @kernel_no_alloc

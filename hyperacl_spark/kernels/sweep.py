@@ -1,8 +1,8 @@
 """The incremental sweep: conductance of each prefix of an order, with early stop.
 
 Contract: the first `forced` vertices are the first candidate. Then vertices enter in groups of tied scores.
-Invariant: flows[e] = (a, b), where a is the flow from the vertices added so far into edge e, and b is the share of e
-that arrives at them; so cut = Σ a·(1 − b). All zeros between calls.
+Invariant: flows[e, ENTERING] is the flow from the vertices added so far into edge e, and flows[e, INSIDE] the share of
+e that arrives at them; so cut = Σ ENTERING·(1 − INSIDE). The scratch is all zeros between calls.
 Cost: the incidences of the vertices added.
 A set that holds nearly all the volume is measured from outside, as 1 − volume and its running cut are mostly rounding.
 """
@@ -11,19 +11,34 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import kernel, kernel_no_alloc, prefetch
+from .jit import inline, kernel, kernel_helper, prefetch
 from .sparse import AHEAD, Matrix, fetch_row
-from .upward import NO_LINKS, Upward, add
+from .upward import CUT_STEP, NO_LINKS, VOLUME_STEP, Upward, add_by_links
 
 TIE = 1e-9
 """Scores, conductances and volumes that differ by no more than this, relatively, are equal."""
-MAX_SWEPT_VOLUME = MOST_VOLUME = 1 - TIE
+MAX_SWEPT_VOLUME = 1 - TIE
 """No set grows beyond this volume, as a sweep that has only the candidates' rows cannot add up the rest's."""
 
 STOPS = ("exhausted", "patience", "max_volume", "max_size")
 EXHAUSTED, PATIENCE, MAX_VOLUME, MAX_SIZE, NEEDS_MORE = range(5)
+"""Why a sweep ended. STOPS names all but the last, which asks for a longer ranking and another sweep."""
+ENTERING, INSIDE = range(2)
 CUT, VOLUME, CONDUCTANCE, PHI, SCORE = range(5)
 """The rows of a sweep's figures. The first three have a column for each candidate, and the others for each vertex."""
+FIGURES = 5
+"""The number of those rows."""
+
+ADDED_AHEAD = 16
+"""A sweep adds so many vertices ahead of need, and one more for each so many it has, which spares a call for each."""
+FEWEST_TRIED = 512
+"""Ranking fewer vertices than this saves next to nothing."""
+USUAL_SIZE = 200
+"""A sweep is expected to end `patience` vertices past a cluster of about this size."""
+LAST_TIES = 64
+"""So many vertices are ranked beyond `max_size`, since the group of ties that it splits must be known whole."""
+BEYOND_ANY_WALK = 2**60
+"""No walk has so many vertices, and twice as many still fit an int64."""
 
 
 class Rows(NamedTuple):
@@ -50,49 +65,79 @@ class Rule(NamedTuple):
     """The best set is the one of least conductance · exp(volume_charge · volume)."""
 
 
-@kernel_no_alloc
-def _add(rows: Rows, order: np.ndarray, first: int, end: int, flows: np.ndarray, steps: np.ndarray) -> None:
+class Ranking(NamedTuple):
+    """The vertices of a sweep, in their order."""
+
+    order: np.ndarray
+    """Their numbers in the Rows, as uint32."""
+    group: np.ndarray
+    """Equal for neighbours whose scores tie."""
+    forced: int
+    """So many of them are in every candidate."""
+    more: bool
+    """Whether there are further vertices, of which some may tie with the last."""
+
+
+class SweepScratch(NamedTuple):
+    """A sweep needs `rank` if the rows have `upward`, and otherwise `flows`. The other is empty."""
+
+    flows: np.ndarray
+    rank: np.ndarray
+    """By vertex: its place in the ranking plus 1, or else 0."""
+
+
+def first_count(rule: Rule) -> int:
+    """Return how many vertices to rank for a first try at a sweep: twice as many as it is expected to take."""
+    expected = min(max(rule.patience + USUAL_SIZE, rule.min_size), BEYOND_ANY_WALK)
+    return min(max(2 * expected, FEWEST_TRIED), rule.max_size + LAST_TIES)
+
+
+@kernel_helper
+def _add_by_flows(rows: Rows, order: np.ndarray, first: int, end: int, flows: np.ndarray, steps: np.ndarray) -> None:
     """Add order[first:end] to the set, and note in `steps` how each changes the volume and the cut."""
-    leave, enter = rows.leave, rows.enter
+    leave = rows.leave
+    enter = rows.enter
     for i in range(first, end):
         later = order[min(i + 2 * AHEAD, len(order) - 1)]
         prefetch(leave.start, later)
         prefetch(rows.phi, later)
         fetch_row(leave, order[min(i + AHEAD, len(order) - 1)])
         v = order[i]
-        phi, change = rows.phi[v], 0.0
+        phi = rows.phi[v]
+        change = 0.0
         for k in range(leave.start[v], leave.start[v + 1]):
             flow = phi * leave.value[k]
-            change += flow * (1 - flows[leave.column[k], 1])
-            flows[leave.column[k], 0] += flow
-        if len(enter.start) == 1:
-            flows[v, 1] = 1
-            change -= flows[v, 0]
+            change += flow * (1 - flows[leave.column[k], INSIDE])
+            flows[leave.column[k], ENTERING] += flow
+        if len(enter.start) == 1:  # in a graph, edge v stands for the arcs into v
+            flows[v, INSIDE] = 1
+            change -= flows[v, ENTERING]
         else:
             for k in range(enter.start[v], enter.start[v + 1]):
-                change -= flows[enter.column[k], 0] * enter.value[k]
-                flows[enter.column[k], 1] += enter.value[k]
-        steps[0, i], steps[1, i] = phi, change
+                change -= flows[enter.column[k], ENTERING] * enter.value[k]
+                flows[enter.column[k], INSIDE] += enter.value[k]
+        steps[VOLUME_STEP, i] = phi
+        steps[CUT_STEP, i] = change
 
 
-@kernel_no_alloc
-def _clear(rows: Rows, added: np.ndarray, flows: np.ndarray) -> None:
-    """Set back to zero what `_add` has written."""
+@kernel_helper
+def _clear_flows(rows: Rows, added: np.ndarray, flows: np.ndarray) -> None:
+    """Set back to zero what `_add_by_flows` has written."""
     for v in added:
         for k in range(rows.leave.start[v], rows.leave.start[v + 1]):
-            flows[rows.leave.column[k], 0] = 0
+            flows[rows.leave.column[k], ENTERING] = 0
         if len(rows.enter.start) == 1:
-            flows[v, 1] = 0
+            flows[v, INSIDE] = 0
             continue
         for k in range(rows.enter.start[v], rows.enter.start[v + 1]):
-            flows[rows.enter.column[k], 1] = 0
+            flows[rows.enter.column[k], INSIDE] = 0
 
 
 @kernel
 def _is_closed(rows: Rows, members: np.ndarray) -> bool:
     """Return whether nothing leaves the set. Only whole components are closed, and counting has no rounding."""
-    first = rows.component[members[0]]
-    seen, total = {first}, rows.component_size[members[0]]
+    seen = {rows.component[members[0]]}
+    total = rows.component_size[members[0]]
     for v in members:
         if total > len(members):
             return False
@@ -124,78 +169,85 @@ def _from_outside(rows: Rows, members: np.ndarray, edges: int) -> tuple[float, f
     return cut, rest
 
 
-@kernel
-def sweep(
-    rows: Rows,
-    order: np.ndarray,
-    group: np.ndarray,
-    forced: int,
-    more: bool,
-    n: int,
-    rule: Rule,
-    flows: np.ndarray,
-    rank: np.ndarray,
-) -> tuple:
-    """Sweep `order`, which has `more` behind it or not, in a walk of `n` vertices. Equal `group` marks ties.
+@inline
+def _largest_candidate(ranking: Ranking, max_size: int) -> int:
+    """Return the size of the last candidate. It leaves out the last group of ties if `more` may belong to that."""
+    size = len(ranking.order)
+    while ranking.more and size > ranking.forced and ranking.group[size - 1] == ranking.group[-1]:
+        size -= 1
+    return max(min(size, max_size), ranking.forced)
 
-    The scratch is `rank` if the rows have `upward`, and otherwise `flows`. The other is empty.
+
+@kernel
+def sweep(rows: Rows, ranking: Ranking, n: int, rule: Rule, scratch: SweepScratch) -> tuple:
+    """Sweep a ranking in a walk of `n` vertices.
+
     Returns the candidates' sizes; the figures, whose row SCORE is left to the caller; the best candidate's place, or
     −1 if none has `min_size`; and why the sweep ended.
     """
-    sizes, figures = np.empty(len(order), np.int64), np.empty((5, len(order)))
-    size, points, best, cut, volume = 0, 0, -1, 0.0, 0.0
-    lowest, added = np.inf, 0
-    steps = figures[PHI:]  # until the end, the row SCORE holds how each vertex changes the cut
-    ranked = order[: len(order) if len(rank) else 0]
-    credit = np.zeros(len(ranked) + 1)
-    for i in range(len(ranked)):
-        rank[ranked[i]] = i + 1
-    while True:
-        end = forced
-        if size >= forced:
-            end = size
-            while end < len(order) and group[end] == group[size]:
-                end += 1
-            if size >= rule.max_size or (end == len(order) and more) or end == size:
-                stop = MAX_SIZE if size >= rule.max_size else NEEDS_MORE if more else EXHAUSTED
-                break
-            end = min(end, rule.max_size)
-        if end > added:  # a few vertices ahead, which spares a call for each
-            first, added = added, min(end + 16 + end // 16, len(order))
-            if len(rank):
-                add(rows.upward, order, first, added, rank, credit, steps)
+    order, group, forced, more = ranking
+    sizes = np.empty(len(order), np.int64)
+    figures = np.empty((FIGURES, len(order)))
+    steps = figures[PHI:]  # the row PHI is also VOLUME_STEP, and the row SCORE serves as CUT_STEP until the end
+    by_links = len(scratch.rank) > 0
+    credit = np.zeros(len(order) + 1 if by_links else 0)
+    for i in range(len(order) if by_links else 0):
+        scratch.rank[order[i]] = i + 1
+
+    largest = _largest_candidate(ranking, rule.max_size)
+    max_volume = min(rule.max_volume * (1 + TIE), MAX_SWEPT_VOLUME)
+    stop = NEEDS_MORE if more else EXHAUSTED  # unless the rule ends the sweep before
+    if largest >= rule.max_size:
+        stop = MAX_SIZE
+    added = 0
+    points = 0
+    best = -1
+    lowest = np.inf
+    cut = 0.0
+    volume = 0.0
+    for size in range(1, largest + 1):
+        if size > added:
+            end = min(size + ADDED_AHEAD + size // ADDED_AHEAD, len(order))
+            if by_links:
+                add_by_links(rows.upward, order[:end], added, scratch.rank, credit, steps)
             else:
-                _add(rows, order, first, added, flows, steps)
-        grown = volume
-        for i in range(size, end):
-            grown += steps[0, i]
-            cut += steps[1, i]
-        if size >= forced and (
-            grown > min(rule.max_volume * (1 + TIE), MOST_VOLUME) or end == n
-        ):  # all vertices make no cut
+                _add_by_flows(rows, order, added, end, scratch.flows, steps)
+            added = end
+        volume += steps[VOLUME_STEP, size - 1]
+        cut += steps[CUT_STEP, size - 1]
+        if size < forced or (forced < size < largest and group[size] == group[size - 1]):
+            continue
+        if size > forced and (volume > max_volume or size == n):  # all vertices make no cut
             stop = MAX_VOLUME
             break
-        size, volume = end, grown
+
         rest = 1 - volume
         if cut < TIE * volume and _is_closed(rows, order[:size]):
             cut = 0.0
-        elif volume > MOST_VOLUME and len(rows.phi) == n:
-            cut, rest = _from_outside(rows, order[:size], len(flows))
-        elif volume > MOST_VOLUME:  # nothing better is known than that no conductance exceeds 1
+        elif volume > MAX_SWEPT_VOLUME and len(rows.phi) == n:
+            cut, rest = _from_outside(rows, order[:size], len(scratch.flows))
+        elif volume > MAX_SWEPT_VOLUME:  # nothing better is known than that no conductance exceeds 1
             cut = max(cut, rest, np.finfo(np.float64).tiny)
         conductance = cut / max(min(volume, rest), cut) if cut > 0 else 0.0
         sizes[points] = size
-        figures[CUT, points], figures[VOLUME, points], figures[CONDUCTANCE, points] = max(cut, 0.0), volume, conductance
+        figures[CUT, points] = max(cut, 0.0)
+        figures[VOLUME, points] = volume
+        figures[CONDUCTANCE, points] = conductance
         points += 1
+
         if size < rule.min_size:
             continue
         charged = conductance * np.exp(rule.volume_charge * volume) if rule.volume_charge else conductance
         if best < 0 or charged < lowest * (1 - TIE):
-            best, lowest = points - 1, charged
+            best = points - 1
+            lowest = charged
         elif size - sizes[best] >= max(rule.patience, rule.growth * sizes[best]):
             stop = PATIENCE
             break
-    for v in ranked:
-        rank[v] = 0
-    _clear(rows, order[: 0 if len(rank) else added], flows)
+
+    if by_links:
+        for v in order:
+            scratch.rank[v] = 0
+    else:
+        _clear_flows(rows, order[:added], scratch.flows)
     return sizes[:points], figures, best, stop

@@ -1,6 +1,7 @@
 """A pass over a whole walk in one call: PageRank, the ranking of its leading entries, and their sweep.
 
 The walk's arrays are renumbered (walk/joined.py). Seeds and results have the walk's own numbers, which also order ties.
+Rules come as plain tuples of their fields, which numba takes sooner than named ones.
 """
 
 from typing import NamedTuple
@@ -8,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .handles import Handle
-from .jit import kernel
+from .jit import inline, kernel
 from .order import sweep_order
-from .pagerank import Scratch, frontier_pagerank
+from .pagerank import PushRule, Scratch, frontier_pagerank
 from .radix import highest
 from .sparse import Matrix
-from .sweep import NEEDS_MORE, SCORE, Rows, Rule, sweep
+from .sweep import NEEDS_MORE, SCORE, Ranking, Rows, Rule, SweepScratch, first_count, sweep
 
 WIDER = 4
 """A sweep that runs out of candidates starts again with this many times more."""
@@ -25,68 +26,77 @@ class PassArrays(NamedTuple):
     leave: Matrix
     arrive: Matrix
     position: np.ndarray
+    """For each of the walk's vertices, its number in these arrays."""
     original: np.ndarray
+    """The inverse of `position`."""
     rows: Rows
-    scratch: Scratch
-    flows: np.ndarray
-    rank: np.ndarray
+    push_scratch: Scratch
+    sweep_scratch: SweepScratch
+
+
+_first_count = inline(first_count)
 
 
 @kernel
-def pagerank(handle: Handle, seeds: np.ndarray, mass: np.ndarray, c: float, limit: float, rounds: int) -> tuple:
+def pagerank(handle: Handle, seeds: np.ndarray, mass: np.ndarray, push_rule: tuple) -> tuple:
     """Return what `frontier_pagerank` does. The reached vertices are renumbered."""
-    walk, first = handle.value, np.empty(len(seeds), np.uint32)
+    walk = handle.value
+    places = np.empty(len(seeds), np.uint32)
     for i in range(len(seeds)):
-        first[i] = walk.position[seeds[i]]
-    return frontier_pagerank(walk.leave, walk.arrive, first, mass, c, limit, rounds, walk.scratch)  # type: ignore[no-any-return]
+        places[i] = walk.position[seeds[i]]
+    return frontier_pagerank(walk.leave, walk.arrive, places, mass, PushRule(*push_rule), walk.push_scratch)  # type: ignore[no-any-return]
+
+
+@kernel
+def _leading(places: np.ndarray, scores: np.ndarray, forced: int, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the first `forced` entries of a vector, and then the `count` highest of the others in no order."""
+    chosen = highest(scores[forced:].view(np.int64), count)
+    leading_places = np.empty(forced + count, np.uint32)
+    leading_scores = np.empty(forced + count)
+    for i in range(forced + count):
+        at = i if i < forced else forced + chosen[i - forced]
+        leading_places[i] = places[at]
+        leading_scores[i] = scores[at]
+    return leading_places, leading_scores
 
 
 @kernel
 def sweep_by_score(
-    handle: Handle, places: np.ndarray, scores: np.ndarray, forced: int, count: int, fields: tuple
+    handle: Handle, all_places: np.ndarray, all_scores: np.ndarray, forced: int, sweep_rule: tuple
 ) -> tuple:
     """Sweep the first `forced` of some renumbered vertices, and then the others by falling score.
 
-    It first tries the `count` highest, unless they are half of all: selecting them then costs more than sorting all.
-    `fields` are those of a Rule, which is quicker to pass as a plain tuple.
+    It first tries only the highest, unless they are half of all: selecting them then costs more than sorting all.
     Returns the fields of a `Sweep`, with the reason to stop as a number.
     """
-    walk, rule = handle.value, Rule(*fields)
+    walk = handle.value
+    rule = Rule(*sweep_rule)
+    count = _first_count(rule)
     while True:
-        more, some, their_scores = count < (len(scores) - forced) // 2, places, scores
-        if more:
-            chosen = highest(scores[forced:].view(np.int64), count)
-            some, their_scores = np.empty(forced + count, np.uint32), np.empty(forced + count)
-            for i in range(forced + count):
-                at = i if i < forced else forced + chosen[i - forced]
-                some[i], their_scores[i] = places[at], scores[at]
-        numbers, order = np.empty(len(some), np.int64), np.empty(len(some), np.uint32)
-        for i in range(len(some)):
-            numbers[i] = walk.original[some[i]]
-        ranking, group = sweep_order(numbers, their_scores, forced)
-        for i in range(len(some)):
-            order[i] = some[ranking[i]]
-        n = len(walk.original)
-        sizes, figures, best, stop = sweep(walk.rows, order, group, forced, more, n, rule, walk.flows, walk.rank)
+        more = count < (len(all_scores) - forced) // 2
+        places, scores = _leading(all_places, all_scores, forced, count) if more else (all_places, all_scores)
+        numbers = np.empty(len(places), np.int64)
+        for i in range(len(places)):
+            numbers[i] = walk.original[places[i]]
+        by_score, group = sweep_order(numbers, scores, forced)
+        order = np.empty(len(places), np.uint32)
+        for i in range(len(places)):
+            order[i] = places[by_score[i]]
+        ranking = Ranking(order, group, forced, more)
+        sizes, figures, best, stop = sweep(walk.rows, ranking, len(walk.original), rule, walk.sweep_scratch)
         if stop != NEEDS_MORE:
             vertices = np.empty(sizes[-1] if len(sizes) else 0, np.int64)
             for i in range(len(vertices)):
-                vertices[i], figures[SCORE, i] = numbers[ranking[i]], their_scores[ranking[i]]
+                vertices[i] = numbers[by_score[i]]
+                figures[SCORE, i] = scores[by_score[i]]
             return vertices, sizes, figures, best, stop
         count *= WIDER
 
 
 @kernel
 def run_pass(
-    handle: Handle,
-    seeds: np.ndarray,
-    mass: np.ndarray,
-    c: float,
-    limit: float,
-    forced: int,
-    count: int,
-    fields: tuple,
+    handle: Handle, seeds: np.ndarray, mass: np.ndarray, push_rule: tuple, forced: int, sweep_rule: tuple
 ) -> tuple:
     """Push to a limit, and return what `sweep_by_score` does, and the L1 norm of the residual."""
-    places, _, scores, residual = pagerank(handle, seeds, mass, c, limit, 2**62)
-    return sweep_by_score(handle, places, scores, forced, count, fields), residual
+    places, _, scores, residual = pagerank(handle, seeds, mass, push_rule)
+    return sweep_by_score(handle, places, scores, forced, sweep_rule), residual

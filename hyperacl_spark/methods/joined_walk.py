@@ -18,14 +18,20 @@ from . import exact
 from .passes import Finished, Pass, Search, begin, next_passes
 from .seeds import Seeds
 from .spares import Spares
-from .sweeps import NEVER, Sweep, Sweeper, Vector, first_count
+from .sweeps import NEVER, Sweep, Sweeper, Vector
 
 KEPT_BYTES = 30 << 20
 """Once glibc has freed a block of this size, it reuses smaller ones, and a call no longer faults its pages in anew."""
 EXACT_LANES = 32
+"""At most so many exact vectors run side by side. One pass over the walk is by then a small part of their cost."""
 FEWEST_LANES = 3
 """Fewer exact vectors than this are faster one by one."""
+BYTES_A_LANE = 16
+"""A vertex has a double in each lane of the two arrays that exact vectors alternate between."""
+DENSE_SHARE = 1 / 8
+"""An exact vector runs in a lane over all vertices only if a seed's component holds more than this share of them."""
 ALL_MASS = np.ones(1)
+"""The start distribution of a single seed."""
 
 
 class JoinedWalk:
@@ -34,11 +40,22 @@ class JoinedWalk:
     def __init__(self, stored: StoredWalk) -> None:
         found = whole_arrays(stored)
         self.stored = stored
-        self.n, self.edges = stored.layout.vertices, stored.layout.edge_cuts[-1]
-        self._leave, self._arrive, enter = (whole_factor(found, name) for name in ("leave", "arrive", "enter"))
-        self._position, self._original, self._even = frozen(found["position"]), frozen(found["original"]), found["even"]
-        about = (frozen(found[name]) for name in ("phi", "component", "component_size"))
-        rows = Rows(*about, self._leave, enter, whole_links(found))  # type: ignore[call-arg, arg-type]
+        self.n = stored.layout.vertices
+        self.edges = stored.layout.edge_cuts[-1]
+        self._leave = whole_factor(found, "leave")
+        self._arrive = whole_factor(found, "arrive")
+        self._position = frozen(found["position"])
+        self._original = frozen(found["original"])
+        self._even = found["even"]
+        """For each of the two factors, whether the entries of every row share 1 evenly."""
+        rows = Rows(
+            phi=frozen(found["phi"]),
+            component=frozen(found["component"]),
+            component_size=frozen(found["component_size"]),
+            leave=self._leave,
+            enter=whole_factor(found, "enter"),
+            upward=whole_links(found),
+        )
         self.sweeper = Sweeper(rows, self.edges, self.n, self._position.take)
         self._handles: Spares[Any] = Spares()
         np.empty(KEPT_BYTES, np.uint8)
@@ -50,11 +67,17 @@ class JoinedWalk:
 
     def _new_handle(self) -> Any:
         """Return the arrays with new scratch, as the kernels of a pass take them."""
-        factors = zip((self._leave, self._arrive), self._even, strict=True)
-        leave, arrive = (m._replace(value=NO_ROWS.value) if is_even else m for m, is_even in factors)
-        rows, numbers = self.sweeper.rows, (self._position, self._original)
-        scratch = scratch_for(rows.phi, 0 if self._arrive is NO_ROWS else self.edges)
-        return handle_of(whole_pass.PassArrays(leave, arrive, *numbers, rows, scratch, *self.sweeper.new_scratch()))
+        leave_is_even, arrive_is_even = self._even
+        arrays = whole_pass.PassArrays(
+            leave=self._leave._replace(value=NO_ROWS.value) if leave_is_even else self._leave,
+            arrive=self._arrive._replace(value=NO_ROWS.value) if arrive_is_even else self._arrive,
+            position=self._position,
+            original=self._original,
+            rows=self.sweeper.rows,
+            push_scratch=scratch_for(self.sweeper.rows.phi, 0 if self._arrive is NO_ROWS else self.edges),
+            sweep_scratch=self.sweeper.new_scratch(),
+        )
+        return handle_of(arrays)
 
     @cached_property
     def _tails(self) -> Matrix:
@@ -73,38 +96,40 @@ class JoinedWalk:
 
     def pagerank(self, seeds: Seeds, asked: Pass) -> Vector:
         """Compute one pass's vector."""
-        limit, rounds = asked.epsilon * self.n, NEVER if asked.epsilon else asked.exact_rounds
+        push_rule = asked.restart, asked.epsilon * self.n, NEVER if asked.epsilon else asked.exact_rounds
         handle = self._handles.take(self._new_handle)
-        found = whole_pass.pagerank(handle, seeds.vertices, self._mass(seeds), asked.restart, limit, rounds)
-        places, values, scores, residual = found
+        places, values, scores, residual = whole_pass.pagerank(handle, seeds.vertices, self._mass(seeds), push_rule)
         vertices = self._original[places]  # `places` is a part of the scratch
         self._handles.put_back(handle)
         return Vector(vertices, values, scores, len(seeds.vertices), residual)
 
     def exact_lanes(self, memory: int) -> int:
         """Return how many exact vectors run side by side, in at most half of `memory` MiB."""
-        return min(EXACT_LANES, (memory << 19) // (16 * self.n) // dense.LANES * dense.LANES)
+        affordable = (memory * 2**20 // 2) // (BYTES_A_LANE * self.n)
+        return min(EXACT_LANES, affordable - affordable % dense.LANES)
 
     def pageranks(self, wanted: Sequence[tuple[Seeds, Pass]], memory: int) -> Iterator[tuple[int, Vector]]:
         """Compute many vectors, and yield each with its place in `wanted`."""
-        if len(wanted) < FEWEST_LANES:
-            yield from enumerate(self.pagerank(*one) for one in wanted)
-            return
-        lanes = self.exact_lanes(memory)
+        groups = self._side_by_side(wanted, self.exact_lanes(memory))
+        for i in sorted(set(range(len(wanted))).difference(*groups)):
+            yield i, self.pagerank(*wanted[i])
+        for group in groups:
+            yield from zip(group, self._exact_lanes([wanted[i] for i in group]), strict=True)
+
+    def _side_by_side(self, wanted: Sequence[tuple[Seeds, Pass]], lanes: int) -> list[list[int]]:
+        """Return the places of the vectors that are worth computing side by side, in groups of at most `lanes`."""
+        if len(wanted) < FEWEST_LANES or not lanes:
+            return []
         sizes = self.sweeper.rows.component_size
-        together = [
+        places = [
             i
             for i, (seeds, asked) in enumerate(wanted)
-            if lanes and not asked.epsilon and sizes[self._position[seeds.vertices]].max() * 8 > self.n
+            if not asked.epsilon and sizes[self._position[seeds.vertices]].max() > DENSE_SHARE * self.n
         ]
-        together.sort(key=lambda i: wanted[i][1].alpha)
-        if 0 < len(together) % max(lanes, 1) < FEWEST_LANES:
-            del together[: len(together) % lanes]
-        for i in sorted(set(range(len(wanted))).difference(together)):
-            yield i, self.pagerank(*wanted[i])
-        for first in range(0, len(together), max(lanes, 1)):
-            group = together[first : first + lanes]
-            yield from zip(group, self._exact_lanes([wanted[i] for i in group]), strict=True)
+        places.sort(key=lambda i: wanted[i][1].alpha)  # a group takes as many rounds as its lowest α needs
+        left_over = len(places) % lanes
+        first = left_over if left_over < FEWEST_LANES else 0
+        return [places[at : at + lanes] for at in range(first, len(places), lanes)]
 
     def _exact_lanes(self, wanted: Sequence[tuple[Seeds, Pass]]) -> Iterator[Vector]:
         """Compute exact vectors side by side, in one dense array."""
@@ -114,7 +139,8 @@ class JoinedWalk:
             np.concatenate([self._mass(seeds) for seeds, _ in wanted]),
         )
         restart, rounds = exact.schedule([asked for _, asked in wanted])
-        x, spare = (dense.aligned_zeros(self.n, dense.lanes_for(len(wanted))) for _ in range(2))
+        x = dense.aligned_zeros(self.n, dense.lanes_for(len(wanted)))
+        spare = dense.aligned_zeros(*x.shape)
         for k in range(rounds.max(), 0, -1):
             starts.add(x, restart, rounds, k)
             spare[:] = 0
@@ -134,15 +160,18 @@ class JoinedWalk:
 
     def sweep(self, vector: Vector, rule: Rule, keep_seeds: bool) -> Sweep:
         """Rank a vector's vertices by score, and sweep them."""
-        places, forced = self._position[vector.vertices], vector.seeds if keep_seeds else 0
+        places = self._position[vector.vertices]
+        forced = vector.seeds if keep_seeds else 0
         handle = self._handles.take(self._new_handle)
-        *found, stop = whole_pass.sweep_by_score(handle, places, vector.scores, forced, first_count(rule), tuple(rule))
+        found = whole_pass.sweep_by_score(handle, places, vector.scores, forced, tuple(rule))
         self._handles.put_back(handle)
-        return Sweep(*found, STOPS[stop])  # type: ignore[call-arg]
+        vertices, size, figures, best, stop = found
+        return Sweep(vertices, size, figures, best, STOPS[stop])
 
     def begin(self, seeds: Seeds, options: Options) -> Search:
         """Start a search, with the seeds' own conductance if the method takes α from it."""
-        measured, directed = options.method == "paper" and options.alpha is None, self.stored.manifest["directed"]
+        measured = options.method == "paper" and options.alpha is None
+        directed = self.stored.manifest["directed"]
         if not measured and not directed:
             return Search(seeds)
         return begin(seeds, self.sweeper, directed, measured)
@@ -165,10 +194,11 @@ class JoinedWalk:
         """Run a pass that is not exact. That is one compiled call, unless vertices are excluded."""
         if len(seeds.excluded):
             return self._swept(seeds, asked, self.pagerank(seeds, asked), options)
-        start, forced = (seeds.vertices, self._mass(seeds)), len(seeds.vertices) if options.keep_seeds else 0
+        push_rule = asked.restart, asked.epsilon * self.n, NEVER
+        forced = len(seeds.vertices) if options.keep_seeds else 0
         handle = self._handles.take(self._new_handle)
         (vertices, size, figures, best, stop), residual = whole_pass.run_pass(
-            handle, *start, asked.restart, asked.epsilon * self.n, forced, first_count(asked.rule), tuple(asked.rule)
+            handle, seeds.vertices, self._mass(seeds), push_rule, forced, tuple(asked.rule)
         )
         self._handles.put_back(handle)
         return Finished(asked, Sweep(vertices, size, figures, best, STOPS[stop]), residual)

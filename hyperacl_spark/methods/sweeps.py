@@ -10,14 +10,17 @@ from ..kernels import sweep as kernel
 from ..kernels import whole_pass
 from ..kernels.order import sweep_order
 from ..kernels.radix import highest
-from ..kernels.sweep import CONDUCTANCE, CUT, PHI, SCORE, VOLUME, Rows, Rule
+from ..kernels.sweep import CONDUCTANCE, CUT, FIGURES, PHI, SCORE, VOLUME, Ranking, Rows, Rule, SweepScratch
 from ..options import Options
 from .spares import Spares
 
 NEVER = 2**62
-WHOLE_SET = Rule(NEVER, 0.0, 1, NEVER, 1.0)
+"""This stands for no bound on a count, and still fits an int64."""
+WHOLE_SET = Rule(patience=NEVER, growth=0.0, min_size=1, max_size=NEVER, max_volume=1.0)
+"""This rule ends a sweep only where its candidates end."""
 CURVE = {"size": np.int64} | dict.fromkeys(("conductance", "cut", "volume", "mass"), np.float64)
 WIDER = whole_pass.WIDER
+first_count = kernel.first_count
 
 
 class Vector(NamedTuple):
@@ -28,6 +31,7 @@ class Vector(NamedTuple):
     scores: np.ndarray
     seeds: int
     residual: float
+    """The mass that PageRank has left unplaced."""
 
     def without(self, excluded: np.ndarray) -> "Vector":
         """Return the entries of all vertices but some, none of which is a seed."""
@@ -45,6 +49,15 @@ class Candidates(NamedTuple):
     group: np.ndarray
     forced: int
     more: bool
+    """Whether the vector has further vertices, which rank behind these."""
+
+
+class Swept(NamedTuple):
+    """The vertices that a sweep has added, in their order."""
+
+    vertices: np.ndarray
+    scores: np.ndarray
+    phi: np.ndarray
 
 
 @dataclass(slots=True)
@@ -56,24 +69,17 @@ class Sweep:
     figures: np.ndarray
     """The rows that the properties below name. They may have more columns than are in use."""
     best: int
-    """−1 if no candidate is large enough."""
+    """The candidate of least conductance, or −1 if none is large enough."""
     stop_reason: str
 
     @classmethod
-    def of(
-        cls,
-        vertices: np.ndarray,
-        scores: np.ndarray,
-        phi: np.ndarray,
-        size: np.ndarray,
-        curve: np.ndarray,
-        best: int,
-        stop_reason: str,
-    ) -> "Sweep":
+    def of(cls, swept: Swept, size: np.ndarray, curve: np.ndarray, best: int, stop_reason: str) -> "Sweep":
         """Make a sweep whose cuts, volumes and conductances are the three rows of `curve`."""
-        figures = np.zeros((5, len(vertices)))
-        figures[:PHI, : len(size)], figures[PHI], figures[SCORE] = curve, phi, scores
-        return cls(vertices, size, figures, best, stop_reason)
+        figures = np.zeros((FIGURES, len(swept.vertices)))
+        figures[:PHI, : len(size)] = curve
+        figures[PHI] = swept.phi
+        figures[SCORE] = swept.scores
+        return cls(swept.vertices, size, figures, best, stop_reason)
 
     @property
     def scores(self) -> np.ndarray:
@@ -120,13 +126,9 @@ class Sweep:
 
 def rule_of(options: Options) -> Rule:
     """Return the options' rule for ending a sweep."""
-    patience, max_size = min(options.patience or NEVER, NEVER), min(options.max_size or NEVER, NEVER)
+    patience = min(options.patience or NEVER, NEVER)
+    max_size = min(options.max_size or NEVER, NEVER)
     return Rule(patience, 0.0, min(options.min_size, NEVER), max_size, options.max_volume)
-
-
-def first_count(rule: Rule) -> int:
-    """Return how many candidates a sweep tries first."""
-    return min(max(2 * rule.patience + 400, 2 * rule.min_size, 512), rule.max_size + 64)
 
 
 def top(scores: np.ndarray, count: int) -> np.ndarray:
@@ -143,10 +145,13 @@ def largest(vertices: np.ndarray, values: np.ndarray, count: int) -> tuple[np.nd
 def leading(vector: Vector, count: int, keep_seeds: bool, more: bool = False) -> Candidates:
     """Return the seeds, if they are kept, and the `count` best others. Ties are in the order of ids."""
     forced = vector.seeds if keep_seeds else 0
-    vertices, scores = vector.vertices, vector.scores
+    vertices = vector.vertices
+    scores = vector.scores
     if forced + count < len(scores):
         chosen = np.concatenate([np.arange(forced), top(scores[forced:], count) + forced])
-        vertices, scores, more = vertices[chosen], scores[chosen], True
+        vertices = vertices[chosen]
+        scores = scores[chosen]
+        more = True
     places, group = sweep_order(vertices.astype(np.int64), np.ascontiguousarray(scores), forced)
     return Candidates(vertices[places], scores[places], group, forced, more)
 
@@ -160,27 +165,30 @@ class Sweeper:
     """Sweeps over some rows. `places` gives the rows of vertices, unless a vertex's row has its own number."""
 
     def __init__(self, rows: Rows, edges: int, n: int, places: Callable[[np.ndarray], np.ndarray] = np.asarray) -> None:
-        self.rows, self._n, self.places = rows, n, places
+        self.rows = rows
+        self._n = n
+        self.places = places
         self._edges = edges
-        self._spares: Spares[tuple[np.ndarray, np.ndarray]] = Spares()
+        self._spares: Spares[SweepScratch] = Spares()
 
-    def new_scratch(self) -> tuple[np.ndarray, np.ndarray]:
+    def new_scratch(self) -> SweepScratch:
         """Allocate the flows by edge and the ranks by vertex. A sweep needs one of them."""
         if len(self.rows.upward.vertex) > 0:  # an undirected graph
-            return np.zeros((0, 2)), np.zeros(self._n, np.uint32)
-        return np.zeros((self._edges, 2)), np.zeros(0, np.uint32)
+            return SweepScratch(flows=np.zeros((0, 2)), rank=np.zeros(self._n, np.uint32))
+        return SweepScratch(flows=np.zeros((self._edges, 2)), rank=np.zeros(0, np.uint32))
 
     def sweep(self, candidates: Candidates, rule: Rule) -> Sweep | None:
         """Return the curve, or None if the candidates ran out before the rule ended it."""
         vertices, scores, group, forced, more = candidates
-        order = self.places(vertices).astype(np.uint32)
+        ranking = Ranking(self.places(vertices).astype(np.uint32), group, forced, more)
         scratch = self._spares.take(self.new_scratch)
-        size, figures, best, stop = kernel.sweep(self.rows, order, group, forced, more, self._n, rule, *scratch)
+        size, figures, best, stop = kernel.sweep(self.rows, ranking, self._n, rule, scratch)
         self._spares.put_back(scratch)
         if stop == kernel.NEEDS_MORE:
             return None
         count = size[-1] if len(size) else 0
-        figures[SCORE], figures[:PHI, len(size) :] = scores, 0
+        figures[SCORE] = scores
+        figures[:PHI, len(size) :] = 0
         return Sweep(vertices[:count], size, figures[:, :count].copy(), best, kernel.STOPS[stop])
 
     def measure(self, vertices: np.ndarray) -> Sweep:

@@ -1,6 +1,5 @@
 """A search that is one plain sweep skips the methods' loop over passes, and must answer as that loop does."""
 
-import numpy as np
 import pytest
 import staged
 from samples import case, seed_sets, stored_of, table
@@ -14,6 +13,8 @@ VALUES = {
     "size_hint": [9],
     "alternatives": [True],
     "nearby": [3],
+    "top": [3],
+    "paths": [True],
     "refine": [True],
     "budget": [5],
     "epsilon": [0.01],
@@ -28,7 +29,7 @@ VALUES = {
 
 def shown(answer):
     cuts = [(answer.summary(rank), cut.members.tolist()) for rank, cut in enumerate(answer.cuts)]
-    return answer.status, cuts, answer.nearby and np.concatenate(answer.nearby).tolist()
+    return answer.status, cuts, repr(answer.lists)
 
 
 @pytest.mark.parametrize("kind", ["hypergraph", "graph"])

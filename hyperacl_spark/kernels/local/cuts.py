@@ -1,100 +1,158 @@
 """The cut of a set of a neighbourhood's vertices, kept as they join and leave; and the sweep that is made of that.
 
 Contract: members have their rows.
-Invariant: inside[node] is 1 for a member, and for a large hyperedge the share of it that arrives at members.
-inflow[node] is the flow from the members straight to the node.
-Cost: the entries of the vertices that move.
+Invariant: state[node, INSIDE] is 1 for a member, and for a hyperedge the share of it that arrives at members.
+state[node, INFLOW] is the flow from the members straight to the node.
+Cost: the entries and links of the vertices that move.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import inline, kernel, kernel_helper
-from ..sweep import MOST_VOLUME, TIE
-from .neighbourhood import NODES, Neighbourhood
+from ..jit import inline, kernel, kernel_helper, prefetch
+from ..sweep import CONDUCTANCE, CUT, MAX_SWEPT_VOLUME, TIE, VOLUME
+from .neighbourhood import NO_LINK, NODES, Neighbourhood
 
 CANCELLED = 1e-6
 """A running cut is added up anew once it is below this share of the flows that were added to it and taken from it."""
+AHEAD = 4
+"""A sweep asks for a row so many vertices before it reads it, which hides the wait for memory."""
+
+INSIDE, INFLOW = range(2)
+LOOPLESS_CUT, LOOPLESS_VOLUME, LOOPLESS_RATIO = range(3, 6)
+"""A curve's figures have these rows behind CUT, VOLUME and CONDUCTANCE. The last is the first over the second."""
 
 
 class Side(NamedTuple):
-    """A set of vertices, by the two arrays of this file's invariant."""
+    """A set of vertices. A node's two numbers lie side by side, since a move reads one and changes the other."""
 
-    inside: np.ndarray
-    inflow: np.ndarray
+    state: np.ndarray
+
+    @property
+    def inside(self) -> np.ndarray:
+        """The column INSIDE, for Python. Kernels cannot read a property."""
+        return self.state[:, INSIDE]
+
+
+class SweepBounds(NamedTuple):
+    """Where a sweep begins and ends."""
+
+    forced: int
+    """So many vertices are in every set, whatever the other bounds."""
+    max_size: int
+    max_volume: float
+    n: int
+    """The number of the walk's vertices. All of them make no cut."""
 
 
 @kernel
 def empty_side(near: Neighbourhood) -> Side:
-    """Return the Side of the empty set."""
-    return Side(np.zeros(near.counts[NODES]), np.zeros(near.counts[NODES]))
+    """Return the Side of a set without members."""
+    return Side(np.zeros((near.counts[NODES], 2)))
 
 
-@kernel_helper
+@inline
 def move(near: Neighbourhood, side: Side, vertex: int, sign: float) -> float:
     """Let a vertex join, for sign 1, or leave, for −1. Returns how the cut changes, but for the teleport."""
-    inside, inflow = side
-    flow, within = sign * near.loopless_phi[vertex], 0.0
+    state = side.state
+    flow = sign * near.loopless_phi[vertex]
+    staying = 0.0
     for k in range(np.uint64(near.first[vertex]), np.uint64(near.end[vertex])):
-        within += near.value[k] * inside[near.target[k]]
-        inflow[near.target[k]] += flow * near.value[k]
-    change = flow * (1 - near.jump[vertex] - within) - sign * inflow[vertex]
-    inside[vertex] += sign
-    k = near.entered[vertex]
-    while k >= 0:
-        change -= sign * inflow[near.edge[k]] * near.value[k]
-        inside[near.edge[k]] += sign * near.value[k]
-        k = near.earlier[k]
+        target = near.target[k]
+        chance = near.value[k]
+        staying += chance * state[target, INSIDE]
+        state[target, INFLOW] += flow * chance
+    change = flow * (1 - near.jump[vertex] - staying) - sign * state[vertex, INFLOW]
+    state[vertex, INSIDE] += sign
+    link = near.entered[vertex]
+    while link != NO_LINK:
+        at = np.uint64(link)
+        change -= sign * state[near.edge[at], INFLOW] * near.arrival[at]
+        state[near.edge[at], INSIDE] += sign * near.arrival[at]
+        link = near.earlier[at]
     return change  # type: ignore[no-any-return]
 
 
-@kernel_helper
+@inline
+def prefetch_ahead(near: Neighbourhood, order: np.ndarray, i: int) -> None:
+    """Ask for the bounds of a row that is read well after that of order[i], and for the start of a nearer one."""
+    later = order[min(i + 2 * AHEAD, len(order) - 1)]
+    prefetch(near.first, later)
+    prefetch(near.end, later)
+    prefetch(near.entered, later)
+    soon = order[min(i + AHEAD, len(order) - 1)]
+    prefetch(near.target, near.first[soon])
+    prefetch(near.value, near.first[soon])
+    prefetch_links(near, soon)
+
+
+@inline
+def prefetch_links(near: Neighbourhood, vertex: int) -> None:
+    """Ask for a vertex's latest link, beside which the others mostly lie."""
+    prefetch(near.earlier, near.entered[vertex])
+    prefetch(near.edge, near.entered[vertex])
+    prefetch(near.arrival, near.entered[vertex])
+
+
+@inline
 def own_return(near: Neighbourhood, vertex: int) -> float:
     """Return the chance that a step which is no jump leads a vertex back to itself. The vertex has its row."""
-    chance, k = 0.0, near.entered[vertex]
-    while k >= 0:
-        near.place[near.edge[k]], k = k + 1, near.earlier[k]
-    for k in range(near.first[vertex], near.end[vertex]):
-        link = near.place[near.target[k]]
-        chance += near.value[k] * (near.value[link - 1] if link else near.target[k] == vertex)
-    k = near.entered[vertex]
-    while k >= 0:
-        near.place[near.edge[k]], k = 0, near.earlier[k]
+    entries = range(np.uint64(near.first[vertex]), np.uint64(near.end[vertex]))
+    chance = 0.0
+    for k in entries:
+        if near.target[k] == vertex:
+            chance += near.value[k]
+    if near.entered[vertex] == NO_LINK:
+        return chance
+
+    link = near.entered[vertex]
+    while link != NO_LINK:  # for a moment, `place` has for each hyperedge one more than its link to the vertex
+        near.place[near.edge[link]] = link + 1
+        link = near.earlier[link]
+    for k in entries:
+        link = near.place[near.target[k]] - 1
+        if link != NO_LINK:
+            chance += near.value[k] * near.arrival[link]
+    link = near.entered[vertex]
+    while link != NO_LINK:
+        near.place[near.edge[link]] = 0
+        link = near.earlier[link]
     return chance
 
 
-@kernel_helper
+@inline
 def inflow_from_members(near: Neighbourhood, side: Side, vertex: int) -> float:
-    """Return the flow from the members into a vertex, its own included. Members may have joined by fractions."""
-    inflow, k = side.inflow[vertex], near.entered[vertex]
-    while k >= 0:
-        inflow, k = inflow + side.inflow[near.edge[k]] * near.value[k], near.earlier[k]
+    """Return the flow from the members into a vertex that has its row. Members may have joined by fractions."""
+    inflow = side.state[vertex, INFLOW]
+    link = near.entered[vertex]
+    while link != NO_LINK:
+        at = np.uint64(link)
+        inflow += side.state[near.edge[at], INFLOW] * near.arrival[at]
+        link = near.earlier[at]
     return inflow  # type: ignore[no-any-return]
 
 
 @kernel_helper
-def _added_cuts(
-    near: Neighbourhood, side: Side, members: np.ndarray, size: int, outside: np.ndarray
-) -> tuple[float, float]:
-    """Return the true and the loopless cut of the first `size` members, but for the teleport.
+def _added_cuts(near: Neighbourhood, side: Side, members: np.ndarray, outside: np.ndarray) -> tuple[float, float]:
+    """Return the true and the loopless cut of the members, but for the teleport.
 
     Nothing is subtracted, so a cut is right however small it is, and exactly 0 if no step leaves. `outside` is scratch
     for the share of each node that lies outside.
     """
     for node in range(near.counts[NODES]):
+        inside = side.state[node, INSIDE]
         if near.phi[node]:
-            outside[node] = 1 - side.inside[node]
-        elif near.first[node] < 0:  # an unread giant is inside once nearly all of it arrives at members
-            outside[node] = 1 - side.inside[node] if side.inside[node] < 1 - TIE else 0.0
+            outside[node] = 1 - inside
+        elif near.first[node] < 0:  # an unread hyperedge is inside once nearly all of it arrives at members
+            outside[node] = 1 - inside if inside < 1 - TIE else 0.0
         else:
             outside[node] = 0.0
             for k in range(near.first[node], near.end[node]):
-                outside[node] += near.value[k] * (1 - side.inside[near.target[k]])
+                outside[node] += near.value[k] * (1 - side.state[near.target[k], INSIDE])
     cut = 0.0
     loopless_cut = 0.0
-    for i in range(size):
-        vertex = members[i]
+    for vertex in members:
         leaving = 0.0
         for k in range(near.first[vertex], near.end[vertex]):
             leaving += near.value[k] * outside[near.target[k]]
@@ -111,20 +169,26 @@ def conductance_of(cut: float, volume: float) -> float:
 
 @kernel
 def curve(
-    near: Neighbourhood, order: np.ndarray, group: np.ndarray, forced: int, n: int, max_size: int, max_volume: float
+    near: Neighbourhood, order: np.ndarray, group: np.ndarray, bounds: SweepBounds
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Sweep as `sweep` does without patience, in a walk of `n` vertices.
+    """Let some vertices join in their order, those of equal `group` together. Returns the sets' sizes and figures.
 
-    Returns the sizes and six rows: the true cut, volume and conductance; then the loopless cut, volume and their ratio.
+    A cut is the flow that leaves by `stepping`, plus the outsiders' share of the flow that is `jumping`.
     """
+    forced, max_size, max_volume, n = bounds
     sizes = np.empty(len(order), np.int64)
-    figures = np.empty((6, len(order)))
+    figures = np.empty((LOOPLESS_RATIO + 1, len(order)))
     side = empty_side(near)
     points = 0
-    stepping = jumping = volume = 0.0
-    loopless_stepping = loopless_jumping = loopless_volume = 0.0
+    stepping = 0.0
+    jumping = 0.0
+    volume = 0.0
+    loopless_stepping = 0.0
+    loopless_jumping = 0.0
+    loopless_volume = 0.0
     turnover = 0.0  # bounds the terms of `loopless_stepping`, and so its rounding
     for size in range(1, min(len(order), max(max_size, forced)) + 1):
+        prefetch_ahead(near, order, size - 1)
         vertex = order[size - 1]
         loopless_phi = near.loopless_phi[vertex]
         to_true = near.phi[vertex] * near.moving[vertex] / loopless_phi  # the same throughout a component
@@ -136,20 +200,20 @@ def curve(
         loopless_jumping += loopless_phi * near.jump[vertex]
         loopless_volume += loopless_phi
         turnover += loopless_phi
-        if size > forced and (volume > max_volume * (1 + TIE) or loopless_volume > MOST_VOLUME or size == n):
+        if size > forced and (volume > max_volume * (1 + TIE) or loopless_volume > MAX_SWEPT_VOLUME or size == n):
             break
         if size >= forced and (size in (forced, max_size, len(order)) or group[size] != group[size - 1]):
             if loopless_stepping + loopless_jumping < CANCELLED * turnover:
-                stepping, loopless_stepping = _added_cuts(near, side, order, size, np.empty(near.counts[NODES]))
+                stepping, loopless_stepping = _added_cuts(near, side, order[:size], np.empty(near.counts[NODES]))
                 turnover = loopless_stepping
             cut = max(stepping + jumping * (1 - size / n), 0.0)
             loopless_cut = max(loopless_stepping + loopless_jumping * (1 - size / n), 0.0)
             sizes[points] = size
-            figures[0, points] = cut
-            figures[1, points] = volume
-            figures[2, points] = conductance_of(cut, volume)
-            figures[3, points] = loopless_cut
-            figures[4, points] = loopless_volume
-            figures[5, points] = loopless_cut / loopless_volume
+            figures[CUT, points] = cut
+            figures[VOLUME, points] = volume
+            figures[CONDUCTANCE, points] = conductance_of(cut, volume)
+            figures[LOOPLESS_CUT, points] = loopless_cut
+            figures[LOOPLESS_VOLUME, points] = loopless_volume
+            figures[LOOPLESS_RATIO, points] = loopless_cut / loopless_volume
             points += 1
     return sizes[:points], figures[:, :points]

@@ -3,29 +3,36 @@
 A node has a lane for each fold, and their sum in the last. That sum is PageRank from all seeds, and alone decides who
 is active, by the rule of `frontier_pagerank`. What the teleport takes is not followed.
 
-A hyperedge passes on at once all that it gets, but a lazy giant holds it until it is above limit times the stationary
-flow through the giant. So all giants together owe a vertex at most about limit·φ.
+A hyperedge passes on at once all that it gets, but a lazy one holds it until it is above limit times the stationary
+flow through it. So all lazy hyperedges together owe a vertex at most about limit·φ.
 
-Contract: `push` goes on from the residuals that an earlier call left, or that `restore` has put back.
+Contract: `run_rounds` goes on from the residuals that an earlier call left, or that `resume` has put back.
 Invariant: a vertex is listed when its sum crosses limit·φ, so never twice. A vertex without a row keeps its residual.
 Cost: one vector operation for each entry of an active row.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..jit import LANES, add_lanes, heed_signals, inline, kernel_helper, kernel_no_alloc, prefetch
-from ..pagerank import FLOOR
+from ..jit import LANES, add_lanes, heed_signals, inline, kernel, kernel_helper, kernel_no_alloc, prefetch, set_lanes
+from ..pagerank import FLOOR, PushRule
 from ..sweep import TIE
 from .neighbourhood import FULL, NODES, UNREAD, WANTED, Neighbourhood, enter, load
-from .source import LEAVE, Source
+from .source import Source, vertex_count
 
-FOLDS = SUM = LANES - 1
+FOLDS = LANES - 1
+"""At most so many folds have a lane each."""
+SUM = LANES - 1
+"""The lane of their sum."""
 CACHED_NODES = 10_000
 """The lanes of more nodes outgrow the processor's cache, and are prefetched."""
+AHEAD = 12
+"""They are asked for so many entries before they are needed, which hides the wait for memory."""
 UNREACHABLE = 1e200
 """A limit that no residual passes."""
+SENT, RESIDUAL = range(2)
+"""What `resume` is given of each node."""
 
 
 class Lanes(NamedTuple):
@@ -37,8 +44,9 @@ class Lanes(NamedTuple):
     moving: np.ndarray
     """What the active nodes send in this round."""
     active: np.ndarray
+    """The nodes that send in this round. Between rounds it is scratch."""
     listed: np.ndarray
-    """The nodes that are above their threshold."""
+    """The nodes that are above their threshold. Each is written to the end, and kept or not without a branch."""
     zeroed: np.ndarray
     """One number: how many nodes have lanes."""
 
@@ -46,18 +54,21 @@ class Lanes(NamedTuple):
 @inline
 def _zero_new(near: Neighbourhood, lanes: Lanes) -> None:
     """Give lanes of zeros to the nodes that were met since the last call."""
-    for node in range(lanes.zeroed[0], near.counts[NODES]):
+    for node in range(np.uint64(lanes.zeroed[0]), np.uint64(near.counts[NODES])):
         for lane in range(LANES):
-            lanes.residual[node, lane] = lanes.sent[node, lane] = 0
+            lanes.residual[node, lane] = 0
+        for lane in range(LANES):
+            lanes.sent[node, lane] = 0
     lanes.zeroed[0] = near.counts[NODES]
 
 
 @inline
-def _take(lanes: Lanes, node: int, i: int, share: float) -> None:
-    """Move a node's residual into its `sent`, and a share of it into row i of `moving`."""
+def _activate(lanes: Lanes, node: int, i: int, share: float) -> None:
+    """Make a node the i-th active one: move its residual into its `sent`, and a share of it into `moving`."""
+    lanes.active[i] = node
+    add_lanes(lanes.sent, LANES * node, lanes.residual, LANES * node, 1.0)
+    set_lanes(lanes.moving, LANES * i, lanes.residual, LANES * node, share)
     for lane in range(LANES):
-        lanes.sent[node, lane] += lanes.residual[node, lane]
-        lanes.moving[i, lane] = share * lanes.residual[node, lane]
         lanes.residual[node, lane] = 0
 
 
@@ -71,16 +82,22 @@ def _list_above(near: Neighbourhood, lanes: Lanes, limit: float, seeds: int) -> 
     return np.int64(listed)  # type: ignore[return-value]
 
 
+@inline
+def _prefetch_target(near: Neighbourhood, lanes: Lanes, entry: np.uint64) -> None:
+    """Ask for the residual of the node that a later entry leads to."""
+    later = min(entry + np.uint64(AHEAD), np.uint64(len(near.target) - 1))
+    prefetch(lanes.residual, LANES * np.int64(near.target[later]))
+
+
 @kernel_helper
 def _send_unlisted(near: Neighbourhood, lanes: Lanes, count: int) -> None:
     """Send what the active nodes have moving, and check no threshold."""
-    residual, moving, target, value = lanes.residual, lanes.moving, near.target, near.value
-    far, last = near.counts[NODES] > CACHED_NODES, np.uint64(len(target) - 1)
+    outgrows_cache = near.counts[NODES] > CACHED_NODES
     for i in range(count):
         for k in range(np.uint64(near.first[lanes.active[i]]), np.uint64(near.end[lanes.active[i]])):
-            if far:
-                prefetch(residual, LANES * np.int64(target[min(k + np.uint64(12), last)]))
-            add_lanes(residual, LANES * np.int64(target[k]), moving, LANES * i, value[k])
+            if outgrows_cache:
+                _prefetch_target(near, lanes, k)
+            add_lanes(lanes.residual, LANES * np.int64(near.target[k]), lanes.moving, LANES * i, near.value[k])
 
 
 @kernel_helper
@@ -95,51 +112,60 @@ def _send(near: Neighbourhood, lanes: Lanes, count: int, limit: float, listed_be
     if entries > lanes.zeroed[0]:
         _send_unlisted(near, lanes, count)
         return _list_above(near, lanes, limit, 0)  # type: ignore[no-any-return]
-    residual, target, value, phi = lanes.residual, near.target, near.value, near.loopless_phi
-    listed, far, last = np.uint64(listed_before), near.counts[NODES] > CACHED_NODES, np.uint64(len(target) - 1)
+    listed = np.uint64(listed_before)
+    outgrows_cache = near.counts[NODES] > CACHED_NODES
     for i in range(count):
         for k in range(np.uint64(near.first[lanes.active[i]]), np.uint64(near.end[lanes.active[i]])):
-            if far:
-                prefetch(residual, LANES * np.int64(target[min(k + np.uint64(12), last)]))
-            node = target[k]
-            old, line = residual[node, SUM], limit * phi[node] + FLOOR
-            add_lanes(residual, LANES * np.int64(node), lanes.moving, LANES * i, value[k])
+            if outgrows_cache:
+                _prefetch_target(near, lanes, k)
+            node = near.target[k]
+            threshold = limit * near.loopless_phi[node] + FLOOR
+            old = lanes.residual[node, SUM]
+            add_lanes(lanes.residual, LANES * np.int64(node), lanes.moving, LANES * i, near.value[k])
             lanes.listed[listed] = node
-            listed += np.uint64((old <= line) & (residual[node, SUM] > line))
+            listed += np.uint64((old <= threshold) & (lanes.residual[node, SUM] > threshold))
     return np.int64(listed)  # type: ignore[return-value]
 
 
 @inline
-def _hand_on_discount(near: Neighbourhood, lanes: Lanes, giant: int) -> None:
-    """Give a giant's heads the discount on the seeds' first step, which is its `sent` until it first pushes."""
-    for k in range(near.first[giant], near.end[giant]):
-        add_lanes(lanes.sent, LANES * np.int64(near.target[k]), lanes.sent, LANES * giant, near.value[k])
+def _hand_on_discount(near: Neighbourhood, lanes: Lanes, edge: int) -> None:
+    """Give a lazy hyperedge's heads the discount on the seeds' first step, which is its `sent` until it pushes."""
+    for k in range(near.first[edge], near.end[edge]):
+        add_lanes(lanes.sent, LANES * np.int64(near.target[k]), lanes.sent, LANES * edge, near.value[k])
+
+
+@inline
+def _activate_listed(near: Neighbourhood, lanes: Lanes, listed: int, c: float) -> int:
+    """Activate those of the listed nodes that have their rows. Returns how many. A vertex keeps the share c."""
+    active = 0
+    for i in range(listed):
+        node = lanes.listed[i]
+        if near.first[node] < 0:
+            continue
+        is_vertex = near.phi[node] > 0
+        if not is_vertex and not lanes.sent[node, SUM]:
+            _hand_on_discount(near, lanes, node)
+        _activate(lanes, node, active, 1 - c if is_vertex else 1.0)
+        active += 1
+    return active
 
 
 @inline
 def _round(near: Neighbourhood, lanes: Lanes, listed: int, c: float, limit: float) -> int:
-    """Let the listed vertices push. Returns how many are listed for the next round."""
+    """Let the listed nodes push, and then the hyperedges that hold nothing back. Returns how many are listed next."""
     _zero_new(near, lanes)
-    count = 0
-    for i in range(listed):
-        node = lanes.listed[i]
-        if near.first[node] >= 0:
-            if not near.phi[node] and not lanes.sent[node, SUM]:
-                _hand_on_discount(near, lanes, node)
-            lanes.active[count] = node
-            _take(lanes, node, count, 1 - c if near.phi[node] else 1.0)
-            count += 1
-    crossed = _send(near, lanes, count, limit, 0)
-    listed = count = 0
+    crossed = _send(near, lanes, _activate_listed(near, lanes, listed, c), limit, 0)
+    waiting = 0
+    edges = 0
     for i in range(crossed):
         node = lanes.listed[i]
-        if near.loopless_phi[node]:
-            lanes.listed[listed], listed = node, listed + 1
+        if near.loopless_phi[node]:  # a vertex or a lazy hyperedge, which waits for the next round
+            lanes.listed[waiting] = node
+            waiting += 1
         else:
-            lanes.active[count] = node
-            _take(lanes, node, count, 1.0)
-            count += 1
-    return _send(near, lanes, count, limit, listed)
+            _activate(lanes, node, edges, 1.0)
+            edges += 1
+    return _send(near, lanes, edges, limit, waiting)  # type: ignore[no-any-return]
 
 
 @kernel_no_alloc
@@ -148,65 +174,80 @@ def start(near: Neighbourhood, lanes: Lanes, fold: np.ndarray, mass: np.ndarray)
     lanes.zeroed[0] = 0
     _zero_new(near, lanes)
     for node in range(len(fold)):
-        lanes.residual[node, fold[node]] = lanes.residual[node, SUM] = mass[node]
+        lanes.residual[node, fold[node]] = mass[node]
+        lanes.residual[node, SUM] = mass[node]
 
 
 @inline
-def _list_unread(near: Neighbourhood, lanes: Lanes, nodes: np.ndarray, first: int, end: int) -> int:
-    """List in `active` those among nodes[first:end] whose rows have not been read. Returns how many."""
+def _load_unread(source: Source, near: Neighbourhood, lanes: Lanes, nodes: np.ndarray) -> None:
+    """Read the rows that some nodes lack."""
     unread = 0
-    for i in range(first, end):
+    for i in range(len(nodes)):
         lanes.active[unread] = nodes[i]
         unread += near.first[nodes[i]] == UNREAD
-    return unread
+    load(source, near, lanes.active, unread)
 
 
 @kernel_no_alloc
-def push(source: Source, near: Neighbourhood, lanes: Lanes, seeds: int, c: float, limit: float, most: int) -> int:
-    """Run at most `most` rounds, until no residual is above limit·φ. Returns how many ran.
+def run_rounds(source: Source, near: Neighbourhood, lanes: Lanes, seeds: int, rule: PushRule) -> int:
+    """Run rounds until no residual is above limit·φ, or else `max_rounds`. Returns how many ran.
 
     The first `seeds` nodes are active in the first, whatever they hold. If no row was absent before, it stops ahead of
     the first round that lacks one, so all that it has done is what it would do with all rows.
     """
-    limit *= 1 + TIE  # a start that is a power of 2 times the limit must not be left to rounding
-    listed, rounds, was_whole = _list_above(near, lanes, limit, seeds), 0, not near.counts[WANTED]
+    limit = rule.limit * (1 + TIE)  # a start that is a power of 2 times the limit must not be left to rounding
+    had_all_rows = not near.counts[WANTED]
+    listed = _list_above(near, lanes, limit, seeds)
+    rounds = 0
     tick = 0
-    while listed and rounds < most:
+    while listed and rounds < rule.max_rounds:
         tick = heed_signals(tick)
-        load(source, near, lanes.active, _list_unread(near, lanes, lanes.listed, 0, listed))
-        if near.counts[FULL] or (was_whole and near.counts[WANTED]):
+        _load_unread(source, near, lanes, lanes.listed[:listed])
+        if near.counts[FULL] or (had_all_rows and near.counts[WANTED]):
             break
-        listed, rounds = _round(near, lanes, listed, c, limit), rounds + 1
+        listed = _round(near, lanes, listed, rule.c, limit)
+        rounds += 1
     return rounds
 
 
-@kernel_no_alloc
-def restore(
-    source: Source, near: Neighbourhood, lanes: Lanes, c: float, names: np.ndarray, kept: np.ndarray, nodes: np.ndarray
-) -> None:
+@kernel
+def resume(source: Source, near: Neighbourhood, lanes: Lanes, c: float, names: np.ndarray, kept: np.ndarray) -> None:
     """Bring a search that has just started to where it once stood, from the lanes of the nodes that had pushed.
 
-    `names` are those vertices and then those giants. kept[i] holds the `sent` and the `residual` of names[i], of the
-    first folds and their sum. `nodes` is scratch. PageRank is linear, so one round in which each sends all that it had
-    sent gives every other node the residual that it had.
+    `names` are those vertices and then those lazy hyperedges. kept[i] holds the SENT and the RESIDUAL of names[i], of
+    the first folds and their sum. PageRank is linear, so one round in which each sends all that it had sent gives every
+    other node the residual that it had.
     """
-    vertices, folds = 0, kept.shape[2] - 1
+    nodes = np.empty(len(names), np.int64)
+    vertices = 0
     for name in names:
-        vertices += name < source.cuts[LEAVE, -1]
-    for first, end in (0, vertices), (vertices, len(names)):
+        vertices += name < vertex_count(source)
+    for first, end in (0, vertices), (vertices, len(names)):  # reading the vertices' rows meets the hyperedges
         enter(source, near, names[first:end], nodes[first:end])
         if near.counts[FULL]:
             return
-        load(source, near, lanes.active, _list_unread(near, lanes, nodes, first, end))
+        _load_unread(source, near, lanes, nodes[first:end])
     if near.counts[FULL]:
         return
     _zero_new(near, lanes)
+    folds = kept.shape[2] - 1
     for i in range(len(names)):
         lanes.listed[i] = nodes[i]
         for j in range(folds + 1):
             lane = j if j < folds else SUM
-            lanes.residual[nodes[i], lane] = kept[i, 0, j] - lanes.sent[nodes[i], lane]
+            lanes.residual[nodes[i], lane] = kept[i, SENT, j] - lanes.sent[nodes[i], lane]
     _round(near, lanes, len(names), c, UNREACHABLE)
     for i in range(len(names)):
         for j in range(folds + 1):
-            lanes.residual[nodes[i], j if j < folds else SUM] = kept[i, 1, j]
+            lane = j if j < folds else SUM
+            lanes.residual[nodes[i], lane] = kept[i, RESIDUAL, j]
+
+
+def push(source: Source, near: Neighbourhood, lanes: Lanes, seeds: int, *rule: Any) -> int:
+    """Call `run_rounds` with the fields of its rule."""
+    return run_rounds(source, near, lanes, seeds, PushRule(*rule))  # type: ignore[no-any-return]
+
+
+def restore(*arguments: Any) -> None:
+    """Call `resume`, which needs no scratch."""
+    resume(*arguments[:-1])

@@ -1,7 +1,7 @@
 """Single moves that lower a set's conductance: a vertex joins, or a member leaves.
 
 Contract: the first `origin` nodes are the set as it was found; members and the nodes of `promising` have their rows.
-Invariant: a move is made only if conductance falls, the bounds hold, and at most `most` nodes differ from the origin.
+Invariant: a move is made only if conductance falls, the bounds hold, and at most `max_changed` nodes have changed.
 Cost: the entries of the members and of the candidates, a few times.
 """
 
@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import inline, kernel
+from ..jit import inline, kernel, kernel_helper
 from ..order import sweep_order
 from ..sweep import TIE
-from .cuts import Side, conductance_of, empty_side, inflow_from_members, move
+from .cuts import INFLOW, INSIDE, Side, conductance_of, empty_side, inflow_from_members, move
 from .neighbourhood import NODES, UNREAD, Neighbourhood
 
 PROMISING = 0.05
@@ -23,75 +23,125 @@ class Limits(NamedTuple):
     """The size of the set as found, how many vertices may differ from it, the user's bounds, and the walk's size."""
 
     origin: int
-    most: int
+    max_changed: int
     min_size: int
     max_size: int
     max_volume: float
     n: int
 
 
+class Totals(NamedTuple):
+    """The sums over a set's members from which its conductance follows."""
+
+    stepping: float
+    """The cut without the teleport."""
+    jumping: float
+    """The flow from the members into the teleport."""
+    volume: float
+    size: int
+
+
 @kernel
-def side_of(near: Neighbourhood, members: np.ndarray) -> tuple[Side, np.ndarray]:
-    """Return the members' side, and their totals: cut without the teleport, flow into it, volume and number."""
-    side, totals = empty_side(near), np.zeros(4)
+def side_of(near: Neighbourhood, members: np.ndarray) -> tuple[Side, Totals]:
+    """Let some members join an empty set, and return its side and its totals."""
+    side = empty_side(near)
+    totals = Totals(0.0, 0.0, 0.0, 0)
     for node in members:
-        totals[0] += move(near, side, node, 1.0)
-        totals[1] += near.phi[node] * near.jump[node]
-        totals[2] += near.phi[node]
-    totals[3] = len(members)
+        totals = _moved(near, side, totals, node)
     return side, totals
 
 
 @kernel
 def promising(near: Neighbourhood, side: Side) -> tuple[np.ndarray, np.ndarray]:
     """Return the members and the outsiders worth a try; and those of them whose rows are not yet read."""
-    nodes, unread = np.empty(near.counts[NODES], np.int64), np.empty(near.counts[NODES], np.int64)
-    count = missing = 0
+    nodes = np.empty(near.counts[NODES], np.int64)
+    unread = np.empty(near.counts[NODES], np.int64)
+    count = 0
+    unread_count = 0
+    through_edges = np.zeros(near.counts[NODES])  # for the vertices without rows, which may have no links
+    for edge in range(near.counts[NODES]):
+        if not near.phi[edge] and side.state[edge, INFLOW]:
+            for k in range(near.first[edge], near.end[edge]):
+                through_edges[near.target[k]] += side.state[edge, INFLOW] * near.value[k]
     for node in range(near.counts[NODES]):
-        inflow = inflow_from_members(near, side, node)
-        if near.phi[node] and (side.inside[node] or inflow > PROMISING * (1 + TIE) * near.phi[node]):
-            nodes[count], unread[missing] = node, node
-            count, missing = count + 1, missing + (near.first[node] == UNREAD)
-    return nodes[:count], unread[:missing]
+        has_row = near.first[node] >= 0
+        inflow = inflow_from_members(near, side, node) if has_row else side.state[node, INFLOW] + through_edges[node]
+        if near.phi[node] and (side.state[node, INSIDE] or inflow > PROMISING * (1 + TIE) * near.phi[node]):
+            nodes[count] = node
+            count += 1
+            if near.first[node] == UNREAD:
+                unread[unread_count] = node
+                unread_count += 1
+    return nodes[:count], unread[:unread_count]
+
+
+@kernel_helper
+def _moved(near: Neighbourhood, side: Side, totals: Totals, node: int) -> Totals:
+    """Let an outsider join or a member leave, and return the new totals. A second call takes the move back."""
+    sign = -1 if side.state[node, INSIDE] else 1
+    return Totals(
+        totals.stepping + move(near, side, node, float(sign)),
+        totals.jumping + sign * near.phi[node] * near.jump[node],
+        totals.volume + sign * near.phi[node],
+        totals.size + sign,
+    )
 
 
 @inline
-def _after(near: Neighbourhood, side: Side, totals: np.ndarray, node: int, sign: float, n: int) -> tuple:
-    """Make a move. Returns the totals' first three and the conductance that it gives."""
-    stepping = totals[0] + move(near, side, node, sign)
-    jumping, volume = totals[1] + sign * near.phi[node] * near.jump[node], totals[2] + sign * near.phi[node]
-    return stepping, jumping, volume, conductance_of(stepping + jumping * (1 - (totals[3] + sign) / n), volume)
+def _conductance(totals: Totals, n: int) -> float:
+    """Return a set's conductance in a walk of `n` vertices. A jump leaves it unless it lands on a member."""
+    return conductance_of(totals.stepping + totals.jumping * (1 - totals.size / n), totals.volume)  # type: ignore[no-any-return]
+
+
+@inline
+def _has_changed(side: Side, node: int, origin: int) -> bool:
+    """Return whether a vertex has joined or left since the set was found."""
+    return (side.state[node, INSIDE] > 0) != (node < origin)  # type: ignore[no-any-return]
 
 
 @kernel
 def improve(
-    near: Neighbourhood, side: Side, totals: np.ndarray, nodes: np.ndarray, fixed: np.ndarray, limits: Limits
+    near: Neighbourhood, side: Side, totals: Totals, nodes: np.ndarray, fixed: np.ndarray, limits: Limits
 ) -> int:
     """Try each of `nodes` once, the most gainful first. Those that are `fixed` stay. Returns how many moved."""
-    lowest = conductance_of(totals[0] + totals[1] * (1 - totals[3] / limits.n), totals[2])
-    gainful, names = np.empty(len(nodes), np.int64), np.empty(len(nodes), np.int64)
-    gains, count, changed = np.empty(len(nodes)), 0, 0
-    for node in range(near.counts[NODES]):
-        changed += near.phi[node] > 0 and (side.inside[node] > 0) != (node < limits.origin)
+    lowest = _conductance(totals, limits.n)
+    gainful = np.empty(len(nodes), np.int64)
+    names = np.empty(len(nodes), np.int64)
+    gains = np.empty(len(nodes))
+    count = 0
     for node in nodes:
-        sign = 1 - 2 * side.inside[node]
-        if node >= len(fixed) or not fixed[node]:
-            gain = lowest - _after(near, side, totals, node, sign, limits.n)[3]
-            move(near, side, node, -sign)
-            if gain > TIE * lowest:
-                gainful[count], names[count], gains[count] = node, near.name[node], np.float32(gain)
-                count += 1
-    moved = 0
-    for place in sweep_order(names[:count], gains[:count], 0)[0]:
-        node = gainful[place]
-        sign = 1 - 2 * side.inside[node]
-        away, size = 1 if (sign < 0) == (node < limits.origin) else -1, totals[3] + sign
-        if changed + away > limits.most or (size > limits.max_size if sign > 0 else size < limits.min_size):
+        if node < len(fixed) and fixed[node]:
             continue
-        stepping, jumping, volume, conductance = _after(near, side, totals, node, sign, limits.n)
-        if conductance < lowest * (1 - TIE) and (sign < 0 or (volume <= limits.max_volume and size < limits.n)):
-            totals[0], totals[1], totals[2], totals[3] = stepping, jumping, volume, size
-            lowest, changed, moved = conductance, changed + away, moved + 1
+        tried = _moved(near, side, totals, node)
+        _moved(near, side, tried, node)
+        gain = lowest - _conductance(tried, limits.n)
+        if gain > TIE * lowest:
+            gainful[count] = node
+            names[count] = near.name[node]
+            gains[count] = np.float32(gain)  # gains that differ only by rounding then tie
+            count += 1
+
+    changed = 0
+    for node in range(near.counts[NODES]):
+        if near.phi[node] and _has_changed(side, node, limits.origin):
+            changed += 1
+    moved = 0
+    by_gain, _ = sweep_order(names[:count], gains[:count], 0)
+    for place in by_gain:
+        node = gainful[place]
+        joins = not side.state[node, INSIDE]
+        changed_after = changed - 1 if _has_changed(side, node, limits.origin) else changed + 1
+        has_room = totals.size < limits.max_size if joins else totals.size > limits.min_size
+        if changed_after > limits.max_changed or not has_room:
+            continue
+        tried = _moved(near, side, totals, node)
+        conductance = _conductance(tried, limits.n)
+        is_too_large = joins and (tried.volume > limits.max_volume or tried.size >= limits.n)
+        if conductance < lowest * (1 - TIE) and not is_too_large:
+            totals = tried
+            lowest = conductance
+            changed = changed_after
+            moved += 1
         else:
-            move(near, side, node, -sign)
+            _moved(near, side, tried, node)
     return moved

@@ -5,70 +5,129 @@ A vertex that has not pushed scores at most c·limit, and one that has scores mo
 Cost: a few passes over the neighbourhood.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ..jit import kernel, kernel_helper
+from ..jit import inline, kernel, kernel_helper
 from ..order import sweep_order
 from ..sweep import TIE
 from .belief import PENDING, UNREACHED
 from .folds import FOLDS, SUM, Lanes
-from .neighbourhood import NODES, Neighbourhood
-from .source import GIANT_EDGE, LEAVE, Source, edge_size
+from .neighbourhood import NO_LINK, NODES, Neighbourhood
+from .source import LARGE_EDGE, Source, edge_size, vertex_count
 
 ALIKE_SEEDS = 1e-7
 """Of many seeds, those whose keys differ by less, relatively, share a fold. That is far above the error of φ."""
 MARK_WEIGHT = 0.01
 """A seed's surroundings change its key by about this share, so they order only seeds of like φ."""
+NOBODY = -1
+"""In place of the seed whose row leads to a node: none does."""
+SEVERAL = -2
+"""In the same place: more than one does."""
+NO_FOLD = -1
+"""A score without this fold has them all."""
+
+
+class Scoring(NamedTuple):
+    """How a search turns its lanes into a ranking."""
+
+    seeds: int
+    """So many first nodes are ranked whether or not they have pushed."""
+    forced: int
+    """So many of them lead the ranking."""
+    c: float
+    """The share of what it pushes that a vertex keeps."""
+    discount: float
+    """A vertex's mass loses this share of what the strongest fold gave."""
+    scale: float
+    """A score is this times that mass, over φ."""
+
+
+@inline
+def _size_of(source: Source, near: Neighbourhood, edge_node: int) -> int:
+    return edge_size(source, near.name[edge_node] - vertex_count(source))  # type: ignore[no-any-return]
+
+
+@inline
+def _key(source: Source, near: Neighbourhood, seed: int, seeds: int) -> float:
+    """Return a seed's φ, changed a little by its steps' chances, its neighbours' φ and its hyperedges' sizes."""
+    phi = near.loopless_phi[seed]
+    mark = 0.0
+    for k in range(near.first[seed], near.end[seed]):
+        node = np.int64(near.target[k])
+        if near.phi[node]:
+            trait = phi / (phi + near.loopless_phi[node])
+        else:
+            trait = 1 / np.log2(1 + _size_of(source, near, node))
+        mark += near.value[k] * (near.value[k] + (node < seeds) + trait)
+    return phi * (1 + MARK_WEIGHT * mark)  # type: ignore[no-any-return]
+
+
+@inline
+def _links_among_seeds(
+    source: Source, near: Neighbourhood, max_heads: int, is_linked: np.ndarray, taken_by: np.ndarray
+) -> int:
+    """Mark the seeds that one step joins to another. Returns how many entries lead from one seed to another.
+
+    `taken_by` is scratch for each node, and all NOBODY at first.
+    """
+    seeds = len(is_linked)
+    entries = 0
+    for seed in range(seeds):
+        for k in range(near.first[seed], near.end[seed]):
+            node = np.int64(near.target[k])
+            taken_by[node] = seed if taken_by[node] == NOBODY else SEVERAL
+            if node < seeds and node != seed:
+                is_linked[seed] = True
+                is_linked[node] = True
+                entries += 1
+    for seed in range(seeds):
+        link = near.entered[seed]
+        while link != NO_LINK:
+            edge = np.int64(near.edge[link])
+            joins = near.first[edge] >= 0 or _size_of(source, near, edge) <= max_heads
+            if joins and taken_by[edge] != seed:
+                is_linked[seed] = True
+            link = near.earlier[link]
+    return entries
 
 
 @kernel
-def deal(source: Source, near: Neighbourhood, seeds: int, most_heads: int) -> tuple[np.ndarray, bool, int]:
+def deal(source: Source, near: Neighbourhood, seeds: int, max_heads: int) -> tuple[np.ndarray, bool, int]:
     """Deal the seeds to the folds in turn, in the order of a key, so that ids never decide.
 
-    The key is a seed's φ, changed a little by its neighbours' φ and its large hyperedges' sizes.
-    Returns each seed's fold; whether one step joins each seed to another, where a giant of over `most_heads` joins
-    none; and how many entries of their rows lead from one seed to another.
+    Returns each seed's fold; whether one step joins each seed to another, where a large hyperedge of over `max_heads`
+    joins none; and how many entries of their rows lead from one seed to another.
     """
-    key, linked, taken_by = np.empty(seeds), np.zeros(seeds, np.int64), np.zeros(near.counts[NODES], np.int64)
-    links = 0
+    key = np.empty(seeds)
     for seed in range(seeds):
-        phi, mark = near.loopless_phi[seed], 0.0
-        for k in range(near.first[seed], near.end[seed]):
-            node, chance = np.int64(near.target[k]), near.value[k]
-            if near.phi[node]:
-                trait = phi / (phi + near.loopless_phi[node])
-            else:
-                trait = 1 / np.log2(1 + edge_size(source, near.name[node] - source.cuts[LEAVE, -1]))
-            mark += chance * (chance + (node < seeds) + trait)
-            taken_by[node] = -1 if taken_by[node] else seed + 1
-            if node < seeds and node != seed:
-                linked[node] = linked[seed] = True
-                links += 1
-        key[seed] = phi * (1 + MARK_WEIGHT * mark)
-    for seed in range(seeds):
-        k = near.entered[seed]
-        while k >= 0:
-            edge = near.edge[k]
-            joins = near.first[edge] >= 0 or edge_size(source, near.name[edge] - source.cuts[LEAVE, -1]) <= most_heads
-            linked[seed] |= joins and taken_by[edge] != seed + 1
-            k = near.earlier[k]
-    fold, order, turn = np.empty(seeds, np.int64), np.empty(seeds, np.int64), 0
+        key[seed] = _key(source, near, seed, seeds)
+    order = np.empty(seeds, np.int64)
     _sort(key, order)
-    all_linked = True
+    fold = np.empty(seeds, np.int64)
+    turn = 0
     for i in range(seeds):
-        turn += i > 0 and (seeds <= FOLDS or key[order[i]] > key[order[i - 1]] * (1 + ALIKE_SEEDS))
+        if i > 0 and (seeds <= FOLDS or key[order[i]] > key[order[i - 1]] * (1 + ALIKE_SEEDS)):
+            turn += 1
         fold[order[i]] = turn % FOLDS
-        all_linked &= linked[i] > 0
-    return fold, all_linked, links
+
+    is_linked = np.zeros(seeds, np.bool_)
+    entries = _links_among_seeds(source, near, max_heads, is_linked, np.full(near.counts[NODES], NOBODY))
+    all_are_linked = True
+    for seed in range(seeds):
+        all_are_linked &= is_linked[seed]
+    return fold, all_are_linked, entries
 
 
 @kernel_helper
 def _sort(values: np.ndarray, order: np.ndarray) -> None:
     """Fill `order` with the places of the values, rising. Seeds are few, and Shell's sort is quickly compiled."""
-    gap = 1
+    gap = 1  # Knuth's gaps are 1, 4, 13, 40, …; the first to be used is about a third of the length at most
     for i in range(len(order)):
         order[i] = i
-        gap = 3 * gap + 1 if 9 * gap < i else gap
+        if 9 * gap < i:
+            gap = 3 * gap + 1
     while gap:
         for i in range(gap, len(order)):
             while i >= gap and values[order[i - gap]] > values[order[i]]:
@@ -77,80 +136,112 @@ def _sort(values: np.ndarray, order: np.ndarray) -> None:
         gap //= 3
 
 
-@kernel_helper
+@inline
+def _mass(lanes: Lanes, node: int, lane: int) -> float:
+    """Return all that a node has received in one lane."""
+    return lanes.sent[node, lane] + lanes.residual[node, lane]  # type: ignore[no-any-return]
+
+
+@inline
 def _discounted_mass(lanes: Lanes, node: int, without: int, discount: float) -> float:
     """Return what a vertex got from all folds but `without`, less a share of what the strongest of them gave."""
-    total = most = 0.0
+    total = 0.0
+    strongest = 0.0
     for lane in range(FOLDS):
-        amount = (lanes.sent[node, lane] + lanes.residual[node, lane]) * (lane != without)
-        total, most = total + amount, max(most, amount)
-    return total - discount * most
+        amount = _mass(lanes, node, lane) if lane != without else 0.0
+        total += amount
+        strongest = max(strongest, amount)
+    return total - discount * strongest
 
 
 @kernel
-def leading(
-    near: Neighbourhood,
-    lanes: Lanes,
-    excluded: np.ndarray,
-    seeds: int,
-    forced: int,
-    c: float,
-    discount: float,
-    scale: float,
-) -> tuple:
-    """Rank the vertices that have pushed, with the first `forced` nodes ahead.
+def leading(near: Neighbourhood, lanes: Lanes, excluded: np.ndarray, scoring: Scoring) -> tuple:
+    """Rank the seeds and the vertices that have pushed.
 
     Returns their nodes, scores and groups of ties; how many vertices were reached; and the sum of the residuals.
     """
-    nodes, scores = np.empty(lanes.zeroed[0], np.int64), np.empty(lanes.zeroed[0])
-    count, reached, kept = 0, 0, 0.0
+    nodes = np.empty(lanes.zeroed[0], np.int64)
+    count = 0
+    reached = 0
+    kept = 0.0
     for node in range(lanes.zeroed[0]):
         if near.phi[node]:
-            sent, left = lanes.sent[node, SUM], lanes.residual[node, SUM]
-            kept += c * sent
+            kept += scoring.c * lanes.sent[node, SUM]
             if len(excluded) and excluded[node]:
                 continue
-            reached += sent + left > 0
-            if sent > 0 or node < seeds:
-                nodes[count], scores[count] = (
-                    node,
-                    scale * _discounted_mass(lanes, node, -1, discount) / near.loopless_phi[node],
-                )
-                count += 1
-        elif near.first[node] < 0:  # an unread giant counts as the largest hyperedge that is read at once
-            reached += GIANT_EDGE
+            reached += _mass(lanes, node, SUM) > 0
+            nodes[count] = node  # it is kept or not without a branch
+            count += (lanes.sent[node, SUM] > 0) | (node < scoring.seeds)
+        elif near.first[node] < 0:  # an unread hyperedge counts as the largest one that is read at once
+            reached += LARGE_EDGE
+
     names = np.empty(count, np.int64)
+    scores = np.empty(count)
     for i in range(count):
         names[i] = near.name[nodes[i]]
-    places, group = sweep_order(names, scores[:count], forced)
-    ranked, their_scores = np.empty(count, np.int64), np.empty(count)
+        mass = _discounted_mass(lanes, nodes[i], NO_FOLD, scoring.discount)
+        scores[i] = scoring.scale * mass / near.loopless_phi[nodes[i]]
+    places, group = sweep_order(names, scores, scoring.forced)
+    ranked = np.empty(count, np.int64)
+    ranked_scores = np.empty(count)
     for i in range(count):
-        ranked[i], their_scores[i] = nodes[places[i]], scores[places[i]]
-    return ranked, their_scores, group, reached, max(1 - kept, 0.0)
+        ranked[i] = nodes[places[i]]
+        ranked_scores[i] = scores[places[i]]
+    return ranked, ranked_scores, group, reached, max(1 - kept, 0.0)
+
+
+@inline
+def _count_below(rising: np.ndarray, first: int, end: int, score: float) -> int:
+    """Return how many of rising[first:end] are below a score. The range is not empty, and no branch is taken."""
+    low = first
+    count = end - first
+    while count > 1:
+        half = count >> 1
+        low += half * (rising[low + half] < score)
+        count -= half
+    return low - first + (rising[low] < score)  # type: ignore[no-any-return]
 
 
 @kernel_helper
-def _first_not_below(scores: np.ndarray, rising: np.ndarray, low: int, high: int, score: float) -> int:
-    """Return the first place in `rising`, from `low` to `high`, whose score is not below this one."""
-    while low < high:
-        middle = (low + high) // 2
-        if scores[rising[middle]] < score:
-            low = middle + 1
-        else:
-            high = middle
-    return low
-
-
-@kernel_helper
-def _awaits_giant(near: Neighbourhood, lanes: Lanes, seed: int, fold: int) -> bool:
-    """Return whether mass of another fold waits on an unread giant that leads to a seed."""
-    k = near.entered[seed]
-    while k >= 0:
-        edge = near.edge[k]
+def _awaits_large_edge(near: Neighbourhood, lanes: Lanes, seed: int, fold: int) -> bool:
+    """Return whether mass of another fold waits on an unread hyperedge that leads to a seed."""
+    link = near.entered[seed]
+    while link != NO_LINK:
+        edge = near.edge[link]
         if near.first[edge] < 0 and _discounted_mass(lanes, edge, fold, 0.0) > 0:
             return True
-        k = near.earlier[k]
+        link = near.earlier[link]
     return False
+
+
+class _HeldOutSeeds(NamedTuple):
+    """The seeds that have a score without their folds. Those of fold f are first[f] to first[f+1], by rising score."""
+
+    first: np.ndarray
+    seed: np.ndarray
+    score: np.ndarray
+    """A little lower than the true one, so that a vertex that ties with the seed counts as ahead of it."""
+
+
+@kernel
+def _held_out_seeds(near: Neighbourhood, lanes: Lanes, fold: np.ndarray, discount: float) -> _HeldOutSeeds:
+    """Score each seed without its own fold, and sort those that have a score."""
+    seeds = len(fold)
+    scores = np.empty(seeds)
+    for seed in range(seeds):
+        scores[seed] = _discounted_mass(lanes, seed, fold[seed], discount) / near.loopless_phi[seed] * (1 - TIE)
+    order = np.empty(seeds, np.int64)
+    _sort(scores, order)
+    held = _HeldOutSeeds(np.zeros(FOLDS + 1, np.int64), np.empty(seeds, np.int64), np.empty(seeds))
+    at = 0
+    for lane in range(FOLDS):
+        for seed in order:  # type: ignore[assignment]
+            if fold[seed] == lane and scores[seed] > 0:
+                held.seed[at] = seed
+                held.score[at] = scores[seed]
+                at += 1
+        held.first[lane + 1] = at
+    return held
 
 
 @kernel
@@ -160,31 +251,28 @@ def held_out(near: Neighbourhood, lanes: Lanes, excluded: np.ndarray, fold: np.n
     A seed that has no score without its fold gets PENDING or UNREACHED.
     """
     seeds = len(fold)
-    ranks, own = np.empty(seeds, np.int64), np.empty(seeds)
-    for seed in range(seeds):
-        ranks[seed] = PENDING if _awaits_giant(near, lanes, seed, fold[seed]) else UNREACHED
-        own[seed] = _discounted_mass(lanes, seed, fold[seed], discount) / near.loopless_phi[seed] * (1 - TIE)
-    # The seeds of fold f that were reached are mine[first[f] : first[f + 1]], by rising score.
-    order, mine, first = np.empty(seeds, np.int64), np.empty(seeds, np.int64), np.zeros(FOLDS + 1, np.int64)
-    _sort(own, order)
-    for lane in range(FOLDS):
-        first[lane + 1] = first[lane]
-        for one in order:
-            if fold[one] == lane and own[one] > 0:
-                mine[first[lane + 1]] = one
-                first[lane + 1] += 1
-    passed = np.zeros(seeds, np.int64)
+    first, held_seed, held_score = _held_out_seeds(near, lanes, fold, discount)
+    lowest = np.inf
+    for at in range(first[FOLDS]):
+        lowest = min(lowest, held_score[at])
+
+    # passed[first[f] + f + j] counts the vertices that, without fold f, score above exactly j of its seeds.
+    passed = np.zeros(seeds + FOLDS, np.int64)
     for node in range(seeds, lanes.zeroed[0]):
         phi = near.loopless_phi[node]
-        if near.phi[node] and not (len(excluded) and excluded[node]):
-            for lane in range(FOLDS):
-                low, high = first[lane], first[lane + 1]
-                if low < high and lanes.sent[node, SUM] + lanes.residual[node, SUM] > own[mine[low]] * phi:
-                    below = _first_not_below(own, mine, low, high, _discounted_mass(lanes, node, lane, discount) / phi)
-                    passed[below - 1] += below > low
+        if not near.phi[node] or _mass(lanes, node, SUM) <= lowest * phi or (len(excluded) and excluded[node]):
+            continue
+        for lane in range(FOLDS):
+            if first[lane] < first[lane + 1]:
+                score = _discounted_mass(lanes, node, lane, discount) / phi
+                passed[first[lane] + lane + _count_below(held_score, first[lane], first[lane + 1], score)] += 1
+
+    ranks = np.empty(seeds, np.int64)
+    for seed in range(seeds):
+        ranks[seed] = PENDING if _awaits_large_edge(near, lanes, seed, fold[seed]) else UNREACHED
     for lane in range(FOLDS):
-        count = 0
+        ahead = 0
         for at in range(first[lane + 1] - 1, first[lane] - 1, -1):
-            count += passed[at]
-            ranks[mine[at]] = count
+            ahead += passed[at + lane + 1]
+            ranks[held_seed[at]] = ahead
     return ranks

@@ -1,4 +1,4 @@
-"""Settling: after the cut, a vertex belongs if enough of the flow into it comes from members. See docs/choosing.md.
+"""Settling: after the cut, a vertex belongs if enough of the flow into it comes from members. See docs/auto.md.
 
 Contract: the ranked nodes have their rows, and no other row is read. All vertices move at once, and tied ones have one
 rank, so neither order nor ids play a part.
@@ -7,65 +7,97 @@ Cost: the members' entries once, those of the vertices that move in each round, 
 
 import numpy as np
 
-from ..jit import kernel
+from ..jit import inline, kernel
 from ..sweep import TIE
-from .cuts import empty_side, inflow_from_members, move, own_return
+from .cuts import AHEAD, INSIDE, Side, empty_side, inflow_from_members, move, own_return, prefetch_ahead, prefetch_links
 from .neighbourhood import Neighbourhood
 
-ROUNDS, STEP = 6, 0.6
+ROUNDS = 6
+"""After so many rounds of STEP, a vertex that has kept its direction is within 1% of its end."""
+STEP = 0.6
 """In each round a vertex's membership moves this share of the way to 0 or 1, so that it does not oscillate."""
-CANDIDATE_SIZES, MORE_CANDIDATES = 2, 20
-"""The candidates are the first so many times the cluster's size of the ranking, and so many more."""
+CANDIDATE_SIZES = 2
+"""The candidates are the first so many times the cluster's size of the ranking. Later vertices hardly ever belong."""
+MORE_CANDIDATES = 20
+"""So many more are candidates, so that a tiny cluster has some too."""
 LOWEST_RATIO = 0.25
 """The outsiders' mean share is taken to be at least this times the members', or a cluster would grow without end."""
+HIGHEST_RATIO = 0.99
+"""It is taken to be at most this times the members', as equal means have no threshold between them."""
 RANK_POWER = 0.3
 """A vertex's threshold is multiplied by this power of its rank over the cluster's size."""
-BORDERLINE = 0.4
-"""A vertex is borderline if its share differs from the threshold by less than this part of it."""
+
+
+@inline
+def _fill_rank_factors(group: np.ndarray, size: int, factor: np.ndarray) -> None:
+    """Fill in what each candidate's threshold is multiplied by. Ties on one side of the cut share the last rank."""
+    for i in range(len(factor) - 1, -1, -1):
+        is_tied = i + 1 < len(factor) and i + 1 != size and group[i + 1] == group[i]
+        factor[i] = factor[i + 1] if is_tied else ((i + 1) / size) ** RANK_POWER
+
+
+@inline
+def _share_from_members(near: Neighbourhood, side: Side, node: int, returning: float) -> float:
+    """Return the share of a vertex's inflow that comes from members, without the `returning` share that is its own."""
+    from_members = inflow_from_members(near, side, node) / near.loopless_phi[node]
+    return max(from_members - side.state[node, INSIDE] * returning, 0.0) / max(1 - returning, TIE)  # type: ignore[no-any-return]
+
+
+@inline
+def _threshold(inner: float, outside_share: float) -> float:
+    """Return the share at which a vertex is as likely to be a member as an outsider, if its ties are Poisson.
+
+    That is the logarithmic mean of the members' mean share, `inner`, and the outsiders'.
+    """
+    outer = min(max(outside_share, LOWEST_RATIO * inner), HIGHEST_RATIO * inner)
+    return (inner - outer) / np.log(inner / outer)  # type: ignore[no-any-return]
 
 
 @kernel
 def settle(
     near: Neighbourhood, nodes: np.ndarray, group: np.ndarray, size: int, forced: int, outside_share: float
-) -> tuple[np.ndarray, int]:
+) -> np.ndarray:
     """Settle the first `size` of some ranked nodes, of which the first `forced` stay.
 
     `outside_share` is the share of the flow into the outsiders that comes from members. Returns which of the leading
-    nodes are then members, and how many are borderline.
+    nodes are then members.
     """
     count = min(CANDIDATE_SIZES * size + MORE_CANDIDATES, len(nodes))
     while count < len(nodes) and group[count] == group[count - 1]:
         count += 1
-    side, share, returning, factor = empty_side(near), np.empty(count), np.empty(count), np.empty(count)
-    for i in range(count - 1, -1, -1):
-        tied = i + 1 < count and i + 1 != size and group[i + 1] == group[i]
-        factor[i] = factor[i + 1] if tied else ((i + 1) / size) ** RANK_POWER
+    factor = np.empty(count)
+    _fill_rank_factors(group, size, factor)
+    returning = np.empty(count)
+    side = empty_side(near)
+    for i in range(count):
+        prefetch_ahead(near, nodes, i)
         returning[i] = own_return(near, nodes[i])
         if i < size:
             move(near, side, nodes[i], 1.0)
-    threshold = 0.0
-    for turn in range(ROUNDS + 1):
-        total = members = 0.0
+
+    share = np.empty(count)
+    for _ in range(ROUNDS):
+        members = 0.0
+        members_shares = 0.0
         for i in range(count):
-            inside = side.inside[nodes[i]]
-            from_members = inflow_from_members(near, side, nodes[i]) / near.loopless_phi[nodes[i]]
-            share[i] = max(from_members - inside * returning[i], 0.0) / max(1 - returning[i], TIE)
-            total, members = total + inside * share[i], members + inside
-        if turn == ROUNDS or total <= TIE:
+            prefetch_links(near, nodes[min(i + 2 * AHEAD, count - 1)])
+            share[i] = _share_from_members(near, side, nodes[i], returning[i])
+            members += side.state[nodes[i], INSIDE]
+            members_shares += side.state[nodes[i], INSIDE] * share[i]
+        if members_shares <= TIE:
             break
-        # The share at which a vertex is as likely to be a member as an outsider, if its ties are Poisson.
-        inner = total / members
-        outer = min(max(outside_share, LOWEST_RATIO * inner), 0.99 * inner)
-        threshold, moved = (inner - outer) / np.log(inner / outer), False
+        threshold = _threshold(members_shares / members, outside_share)
+        has_moved = False
         for i in range(forced, count):
-            change = STEP * ((share[i] > threshold * factor[i]) - side.inside[nodes[i]])
+            goal = 1.0 if share[i] > threshold * factor[i] else 0.0
+            change = STEP * (goal - side.state[nodes[i], INSIDE])
             if change:
                 move(near, side, nodes[i], change)
-                moved = True
-        if not moved:
+                has_moved = True
+        if not has_moved:
             break
-    belongs, borderline = np.empty(count, np.bool_), 0
+
+    belongs = np.empty(count, np.bool_)
     for i in range(count):
-        belongs[i] = side.inside[nodes[i]] > 0.5
-        borderline += abs(share[i] - threshold) < BORDERLINE * threshold
-    return belongs, borderline
+        belongs[i] = side.state[nodes[i], INSIDE] > 0.5
+    return belongs

@@ -11,14 +11,14 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ...errors import HyperACLError
-from ...kernels.sweep import MOST_VOLUME, TIE
+from ...kernels.sweep import MAX_SWEPT_VOLUME, TIE
 from ...options import Options
 from .. import exact
 from ..answers import Answer
 from ..joined_walk import JoinedWalk
 from ..passes import Finished, Pass, Search, begin, best_cut, clamped, listing_pass, pass_with
 from ..seeds import Seeds
-from ..sweeps import NEVER, WHOLE_SET, Candidates, Sweep, Vector, leading, rule_of
+from ..sweeps import NEVER, WHOLE_SET, Candidates, Sweep, Swept, Vector, leading, rule_of
 from . import diffeq
 from .expansions import Expansion, clique_graph, simple_graph, star_graph
 
@@ -86,9 +86,8 @@ def _listing(walk: JoinedWalk, pick: BaselineCut, seeds: Seeds, options: Options
     order = leading(Vector(vertices, scores, scores, 0, 0.0).without(seeds.excluded), NEVER, False)
     order = _prefix(order, count)
     no_points = np.zeros(0, np.int64)
-    sweep = Sweep.of(
-        order.vertices, order.scores, walk.phi[order.vertices], no_points, np.zeros((3, 0)), -1, "exhausted"
-    )
+    listed = Swept(order.vertices, order.scores, walk.phi[order.vertices])
+    sweep = Sweep.of(listed, no_points, np.zeros((3, 0)), -1, "exhausted")
     return Finished(listing_pass(pick.asked, count), sweep, pick.residual)
 
 
@@ -107,7 +106,7 @@ def _sweep_order(walk: JoinedWalk, scores: np.ndarray, seeds: Seeds, options: Op
     end = int(size.searchsorted(rule_of(options).max_size, "right"))
     stop_reason = "max_size" if end < len(size) else "exhausted"
     volume = np.cumsum(walk.phi.take(order.vertices, mode="clip") * is_vertex)
-    max_volume = min(options.max_volume * (1 + TIE), MOST_VOLUME)
+    max_volume = min(options.max_volume * (1 + TIE), MAX_SWEPT_VOLUME)
     is_too_large = (volume > max_volume) | (size == walk.n)
     if len(beyond := np.flatnonzero(is_too_large[:end])):  # the whole group of ties of the first is left out
         end = int(order.group.searchsorted(order.group[beyond[0]]))

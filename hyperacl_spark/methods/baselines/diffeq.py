@@ -18,9 +18,13 @@ from ..joined_walk import JoinedWalk
 from .expansions import as_matrix, incidence_matrix
 
 EULER_STEPS = 30
+"""The diffusion runs for this long, in steps of size 1."""
 MIN_MASS = 1e-5
+"""A vertex with less mass is set to 0 after each step, which keeps the support small."""
 RESTART_RATIO = 1.9
+"""The restarts that are tried rise by this factor, so that one of them is close to any cluster's conductance."""
 MAX_VOLUME_SHARE = 0.1
+"""The sweep ends at this share of the volume, which keeps the cluster local."""
 
 
 class Hypergraph(NamedTuple):
@@ -48,12 +52,17 @@ def restarts(h: Hypergraph) -> list[float]:
 def _add_edge_flow(h: Hypergraph, e: int, density: np.ndarray, outflow: np.ndarray) -> None:
     """Add to `outflow` the mass that hyperedge e moves from its members of highest ρ/d to those of lowest."""
     members = h.members_of.column[h.members_of.start[e] : h.members_of.start[e + 1]]
-    high, low = 0.0, np.inf
+    high = 0.0
+    low = np.inf
     for v in members:
-        high, low = max(high, density[v]), min(low, density[v])
+        high = max(high, density[v])
+        low = min(low, density[v])
     if high - low <= 2 * TIE * high:
         return
-    above, below, highest, lowest = high * (1 - TIE), low * (1 + TIE), 0, 0
+    above = high * (1 - TIE)
+    below = low * (1 + TIE)
+    highest = 0
+    lowest = 0
     for v in members:
         highest += density[v] >= above
         lowest += density[v] <= below
@@ -71,14 +80,20 @@ def diffuse(h: Hypergraph, seeds: np.ndarray, seed_edge_weights: np.ndarray, bet
 
     Several seeds are joined to one added source vertex, by edges of the weights `seed_edge_weights`.
     """
-    n = len(h.degree)
-    degree, rho, density, outflow = np.ones(n + 1), np.zeros(n + 1), np.zeros(n + 1), np.zeros(n + 1)
-    degree[:n], source = h.degree, seeds[0]
+    n = len(h.degree)  # the arrays have one more place, for the added source
+    degree = np.ones(n + 1)
+    rho = np.zeros(n + 1)
+    density = np.zeros(n + 1)
+    outflow = np.zeros(n + 1)
+    degree[:n] = h.degree
+    source = seeds[0]
     if len(seeds) > 1:
-        source, degree[n] = n, seed_edge_weights.sum()
+        source = n
+        degree[n] = seed_edge_weights.sum()
         for i in range(len(seeds)):
             degree[seeds[i]] += seed_edge_weights[i]
-    rho[source], density[source] = 1.0, 1 / degree[source]
+    rho[source] = 1.0
+    density[source] = 1 / degree[source]
     moved_at = np.full(len(h.weight), -1)
     tick = 0
     for step in range(EULER_STEPS):
@@ -98,19 +113,25 @@ def diffuse(h: Hypergraph, seeds: np.ndarray, seed_edge_weights: np.ndarray, bet
             if rho[v] > 0 or outflow[v] != 0 or v == source:
                 new = (1 - beta) * (rho[v] - outflow[v]) + beta * (v == source)
                 rho[v] = new if new >= MIN_MASS else 0.0
-                density[v], outflow[v] = rho[v] / degree[v], 0.0
+                density[v] = rho[v] / degree[v]
+                outflow[v] = 0.0
     return density[:n]
 
 
 @kernel
 def all_or_nothing_cuts(h: Hypergraph, order: np.ndarray) -> np.ndarray:
     """Return, for each prefix of `order`, the total weight of the hyperedges that it splits."""
-    inside, cuts = np.zeros(len(h.weight), np.int64), np.empty(len(order))
-    cut, split = 0.0, 0
+    inside = np.zeros(len(h.weight), np.int64)
+    cuts = np.empty(len(order))
+    cut = 0.0
+    split = 0
     for i, v in enumerate(order):
         for e in h.edges_of.column[h.edges_of.start[v] : h.edges_of.start[v + 1]]:
             inside[e] += 1
-            change = int(inside[e] == 1) - int(inside[e] == np.int64(h.members_of.start[e + 1] - h.members_of.start[e]))
-            cut, split = cut + change * h.weight[e], split + change
+            is_first_member = inside[e] == 1
+            is_last_member = inside[e] == np.int64(h.members_of.start[e + 1] - h.members_of.start[e])
+            change = int(is_first_member) - int(is_last_member)
+            cut = cut + change * h.weight[e]
+            split = split + change
         cuts[i] = cut if split else 0.0
     return cuts

@@ -54,7 +54,9 @@ class Expansion:
 
     def pagerank(self, start: np.ndarray, asked: Pass) -> np.ndarray:
         """Return Σ c·(1−c)^k · start·P^k, with the restart c and the number of terms that `asked` gives."""
-        x, inverse, across = start, _reciprocal(self.degree), self.ends.T
+        x = start
+        inverse = _reciprocal(self.degree)
+        across = self.ends.T
         for _ in range(asked.exact_rounds):
             level = x * inverse
             arrived = across @ level
@@ -76,7 +78,9 @@ def simple_graph(walk: JoinedWalk) -> Expansion:
 def clique_graph(walk: JoinedWalk) -> Expansion:
     """Build CLIQUE++'s graph, in which a hyperedge adds its weight between each two of its members."""
     member, weight, size = incidence_matrix(walk)
-    member, weight, size = member[:, size > 1], weight[size > 1], size[size > 1]
+    member = member[:, size > 1]
+    weight = weight[size > 1]
+    size = size[size > 1]
     return Expansion.of(member @ _diagonal(weight * size), (_diagonal(1 / size) @ member.T).tocsr())
 
 
@@ -89,7 +93,8 @@ def star_graph(walk: JoinedWalk) -> Expansion:
 
 def incidence_matrix(walk: JoinedWalk) -> tuple[Any, np.ndarray, np.ndarray]:
     """Return the 0/1 matrix of vertices by hyperedges, the hyperedges' weights and their sizes."""
-    stored, (start, column, _) = walk.stored, joined_factor(walk.stored, "leave")
+    stored = walk.stored
+    start, column, _ = joined_factor(walk.stored, "leave")
     weight = np.concatenate([block.edge_weights() for block in stored.blocks()])
     entries = np.ones(len(column)), column.astype(np.int64), start.astype(np.int64)
     size = np.bincount(entries[1], minlength=walk.edges)

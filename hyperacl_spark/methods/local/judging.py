@@ -149,7 +149,7 @@ def _settled(sizing: Sizing, choice: ChosenCut) -> tuple[Level, int, Support]:
     size = int(level.size[choice.point])
     normalised_cut, volume = choice.curve[:, choice.point].tolist()
     outside_share = normalised_cut * volume
-    belongs, _ = settle(levels.space.near, level.nodes, level.group, size, levels.forced, outside_share)
+    belongs = settle(levels.space.near, level.nodes, level.group, size, levels.forced, outside_share)
     count = int(np.count_nonzero(belongs))
     support = Support(size, normalised_cut, volume, _supported_f1(sizing, choice))
     has_moved = count != size or not belongs[:size].all()

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels.local import belief, folds, ranks
-from ...kernels.local.cuts import curve
+from ...kernels.local.cuts import LOOPLESS_CUT, SweepBounds, curve
 from ...kernels.local.neighbourhood import ENTRIES, NODES, UNREAD, enter, load
 from ..answers import NO_STRAYS
 from ..passes import Finished, Pass
 from ..seeds import Seeds
-from ..sweeps import Sweep
+from ..sweeps import Sweep, Swept
 from .pushing import Pusher, PushProgress
 from .scope import Scope
 from .workspace import ENTRIES_A_NODE, Workspace, WorkspaceFull
@@ -23,8 +23,9 @@ FIRST_LIMIT = 0.05
 DISCOUNT = 0.9
 """A score loses this share of what the strongest fold gave, so a member must be near several seeds."""
 LINKING_SHARE = 0.05
-"""A giant hyperedge that holds a larger share of the vertices does not make its members neighbours."""
+"""A large hyperedge that holds a greater share of the vertices does not make its members neighbours."""
 NO_MARKS = np.zeros(0, np.bool_)
+"""This says that no node is excluded."""
 
 
 class Order(NamedTuple):
@@ -47,7 +48,8 @@ class Order(NamedTuple):
     def followed_by(self, others: "Order") -> "Order":
         """Return these nodes, and then the rest of the others. No tie spans the two parts."""
         rest = others.without(self.nodes)
-        group = np.concatenate([self.group, rest.group + self.group.max(initial=0) + 1 - rest.group.min(initial=0)])
+        next_group = self.group.max(initial=0) + 1
+        group = np.concatenate([self.group, rest.group + (next_group - rest.group.min(initial=0))])
         return Order(np.concatenate([self.nodes, rest.nodes]), np.concatenate([self.scores, rest.scores]), group)
 
     def ranks(self) -> np.ndarray:
@@ -67,6 +69,7 @@ class Level(NamedTuple):
     group: np.ndarray
     """Equal for vertices whose scores tie."""
     reached: int
+    """About how many vertices have any mass, ranked or not."""
     residual: float
     size: np.ndarray
     figures: np.ndarray
@@ -92,20 +95,26 @@ class Levels:
     """
 
     def __init__(
-        self, scope: Scope, space: Workspace, seeds: Seeds, asked: Pass, keep_seeds: bool, most_nodes: int
+        self, scope: Scope, space: Workspace, seeds: Seeds, asked: Pass, keep_seeds: bool, max_nodes: int
     ) -> None:
-        self.scope, self.space, self.seeds, self.asked, self.most_nodes = scope, space, seeds, asked, most_nodes
-        self._count = count = len(seeds.vertices)
+        self.scope = scope
+        self.space = space
+        self.seeds = seeds
+        self.asked = asked
+        self.max_nodes = max_nodes
+        count = len(seeds.vertices)
         self.forced = count if keep_seeds else 0
         """So many seeds lead every ranking."""
         space.begin(scope.source, scope.inward(seeds.vertices), loopless=True, lazy=True)
-        most_heads = int(LINKING_SHARE * scope.census.joined)
-        self.fold, self.linked, self.seed_links = ranks.deal(scope.source, space.near, count, most_heads)
+        max_heads = int(LINKING_SHARE * scope.census.joined)
+        self.fold, self.linked, self.seed_links = ranks.deal(scope.source, space.near, count, max_heads)
         """Each seed's fold; whether one step joins every seed to another; and how many steps lead between seeds."""
         self.folds = len(set(self.fold.tolist()))
         self.first_limit = FIRST_LIMIT / float(space.near.loopless_phi[:count].sum())
         self._excluded = NO_MARKS
-        self._discount = DISCOUNT if self.folds > 1 else 0.0
+        discount = DISCOUNT if self.folds > 1 else 0.0
+        scale = asked.restart / (1 - discount / self.folds)  # where all folds agree, a score is PageRank over φ
+        self._scoring = ranks.Scoring(count, self.forced, asked.restart, discount, scale)
         folds.start(space.near, space.lanes, self.fold, seeds.mass(np.ones(count)))
         self._pusher = Pusher(scope, space, count, self.folds, asked.restart)
         if self.folds == 1:
@@ -119,16 +128,14 @@ class Levels:
 
     def run(self, limit: float, max_volume: float, progress: PushProgress | None = None) -> Level:
         """Push on to a threshold below the last one, rank the vertices that have pushed, and sweep them."""
-        space, near, c = self.space, self.space.near, self.asked.restart
+        near = self.space.near
         self._pusher.push(limit, progress)
-        if max(near.counts[NODES], near.counts[ENTRIES] // ENTRIES_A_NODE) > self.most_nodes:
+        if max(near.counts[NODES], near.counts[ENTRIES] // ENTRIES_A_NODE) > self.max_nodes:
             raise WorkspaceFull
-        scale = c / (1 - self._discount / self.folds)  # where all folds agree, a score is PageRank over φ
         self._mark_excluded()
-        ranking = ranks.leading(near, space.lanes, self._excluded, self._count, self.forced, c, self._discount, scale)
-        nodes, scores, group, reached, residual = ranking
-        size, figures = self._sweep(nodes, group, self.forced, max_volume)
-        self.latest = Level(limit, nodes, scores, group, reached, residual, size, figures[:3], figures[3:])
+        nodes, scores, group, reached, residual = ranks.leading(near, self.space.lanes, self._excluded, self._scoring)
+        swept = self._sweep(nodes, group, self.forced, max_volume)
+        self.latest = Level(limit, nodes, scores, group, reached, residual, *swept)
         """The finest level that has run to its end."""
         return self.latest
 
@@ -140,14 +147,16 @@ class Levels:
 
     def _sweep(
         self, nodes: np.ndarray, group: np.ndarray, forced: int, max_volume: float
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the sizes and the figures of a sweep over some nodes that have their rows."""
-        return curve(self.space.near, nodes, group, forced, self.scope.n, self.asked.rule.max_size, max_volume)  # type: ignore[no-any-return]
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Sweep some nodes that have their rows. Returns a level's `size`, `figures` and `loopless`."""
+        bounds = SweepBounds(forced, self.asked.rule.max_size, max_volume, self.scope.n)
+        size, figures = curve(self.space.near, nodes, group, bounds)
+        return size, figures[:LOOPLESS_CUT], figures[LOOPLESS_CUT:]
 
     def reordered(self, level: Level, order: Order, forced: int, max_volume: float) -> Level:
         """Return a level with another order of vertices, of which the first `forced` are in every set."""
-        size, figures = self._sweep(order.nodes, order.group, forced, max_volume)
-        return Level(level.limit, *order, level.reached, level.residual, size, figures[:3], figures[3:])
+        swept = self._sweep(order.nodes, order.group, forced, max_volume)
+        return Level(level.limit, *order, level.reached, level.residual, *swept)
 
     def read(self, vertices: np.ndarray) -> np.ndarray:
         """Return the nodes of any of the walk's vertices, and read the rows that they lack."""
@@ -168,14 +177,17 @@ class Levels:
         swept = level.size[-1] if len(level.size) else 0
         if swept >= self.asked.rule.max_size:
             return "max_size"
-        return "max_volume" if swept < len(level.nodes) else "exhausted" if level.exhausted else "patience"
+        if swept < len(level.nodes):
+            return "max_volume"
+        return "exhausted" if level.exhausted else "patience"
 
     def held_out(self, components: list[int]) -> np.ndarray:
         """Rank each seed, at the latest level, by the other folds alone. `components` are those of the seeds."""
         if self.folds == 1:
             return NO_STRAYS
-        found: np.ndarray = ranks.held_out(self.space.near, self.space.lanes, self._excluded, self.fold, self._discount)
-        if len(set(components)) > 1:
+        space = self.space
+        found: np.ndarray = ranks.held_out(space.near, space.lanes, self._excluded, self.fold, self._scoring.discount)
+        if len(set(components)) > 1:  # a seed is apart if its fold is the only one in its component
             pairs = set(zip(components, self.fold.tolist(), strict=True))
             names, counts = np.unique([name for name, _ in pairs], return_counts=True)
             found[np.isin(components, names[counts == 1])] = belief.APART
@@ -184,13 +196,14 @@ class Levels:
     def finished(self, level: Level) -> Finished:
         """Return a level as a pass, in the walk's own numbers and with the true walk's figures."""
         nodes = level.nodes[: level.size[-1]]
-        members = self.vertices(nodes), level.scores[: len(nodes)], self.space.near.loopless_phi[nodes]
-        sweep = Sweep.of(*members, level.size, level.figures, -1, self.stop_reason(level))
+        members = Swept(self.vertices(nodes), level.scores[: len(nodes)], self.space.near.loopless_phi[nodes])
+        sweep = Sweep.of(members, level.size, level.figures, -1, self.stop_reason(level))
         return Finished(self.asked._replace(epsilon=level.limit / self.scope.n), sweep, level.residual)
 
 
 def one_point_sweep(scope: Scope, space: Workspace, nodes: np.ndarray, scores: np.ndarray, stop_reason: str) -> Sweep:
     """Measure some nodes that have their rows as one set, and return that as a curve of one point."""
-    size, figures = curve(space.near, nodes, nodes, len(nodes), scope.n, len(nodes), 1.0)
-    vertices = scope.outward(space.near.name[nodes])
-    return Sweep.of(vertices, scores, space.near.phi[nodes], size, figures[:3], 0, stop_reason)
+    whole_set = SweepBounds(forced=len(nodes), max_size=len(nodes), max_volume=1.0, n=scope.n)
+    size, figures = curve(space.near, nodes, np.zeros_like(nodes), whole_set)
+    members = Swept(scope.outward(space.near.name[nodes]), scores, space.near.phi[nodes])
+    return Sweep.of(members, size, figures[:LOOPLESS_CUT], 0, stop_reason)

@@ -1,4 +1,4 @@
-"""Method auto is blind to loops, and leaves a giant hyperedge unread until it matters. Its figures stay exact."""
+"""Method auto is blind to loops, and leaves a large hyperedge unread until it matters. Its figures stay exact."""
 
 from pathlib import Path
 
@@ -10,7 +10,7 @@ from samples import clusters_of, graph, hypergraph, stored_of, table
 
 from hyperacl_spark.kernels.local import cuts
 from hyperacl_spark.kernels.local.neighbourhood import NODES
-from hyperacl_spark.kernels.local.source import GIANT_EDGE
+from hyperacl_spark.kernels.local.source import LARGE_EDGE
 from hyperacl_spark.methods import dip
 from hyperacl_spark.methods.local.levels import DISCOUNT, Levels
 from hyperacl_spark.methods.local.workspace import Workspace
@@ -22,8 +22,8 @@ C = 2 * dip.ALPHA / (1 + dip.ALPHA)
 GROUP, VERTICES = 20, 1200
 
 
-def with_giants(directed):
-    """Groups in a ring, and two overlapping giants with uneven weights. Vertex 0 has nothing but a giant."""
+def with_large_edges(directed):
+    """Groups in a ring, and two overlapping large hyperedges with uneven weights. Vertex 0 has nothing but one."""
     random = np.random.default_rng(3)
     edges = [[v, v // GROUP * GROUP + (v + 1) % GROUP or 1] for v in range(1, VERTICES)]
     edges += [[v, (v + GROUP) % VERTICES] for v in range(1, VERTICES, GROUP)]
@@ -31,19 +31,19 @@ def with_giants(directed):
     edges += [list(range(0, VERTICES, 2)), list(range(3, VERTICES, 3))]
     rows = []
     for edge, members in enumerate(edges):
-        giant = len(members) > GIANT_EDGE
+        is_large = len(members) > LARGE_EDGE
         for place, vertex in enumerate(members):
-            row = {"edge": edge, "vertex": int(vertex), "edge_weight": 0.2 if giant else 1.0}
+            row = {"edge": edge, "vertex": int(vertex), "edge_weight": 0.2 if is_large else 1.0}
             row["vertex_weight"] = random.uniform(0.5, 2)
-            sides = (["head"], ["tail"], ["head", "tail"], ["head"])[(place + 2) % 4] if giant else ["tail", "head"]
+            sides = (["head"], ["tail"], ["head", "tail"], ["head"])[(place + 2) % 4] if is_large else ["tail", "head"]
             rows += [row | {"direction": side} for side in sides] if directed else [row]
     return rows
 
 
 @pytest.fixture(scope="module", params=[False, True], ids=["undirected", "directed"])
-def giants(request, spark, tmp_path_factory):
-    rows = with_giants(request.param)
-    walk = staged.prepare(spark, table(rows), tmp_path_factory.mktemp("giants"), blocks=2 if request.param else 5)
+def large_edges(request, spark, tmp_path_factory):
+    rows = with_large_edges(request.param)
+    walk = staged.prepare(spark, table(rows), tmp_path_factory.mktemp("large_edges"), blocks=2 if request.param else 5)
     return walk, Dense.of_hypergraph(rows)
 
 
@@ -52,8 +52,8 @@ def unread_hyperedges(walk):
     return int(((near.phi == 0) & (near.first < 0))[: near.counts[NODES]].sum())
 
 
-def test_every_cut_is_exact_whether_or_not_a_giant_was_read(giants):
-    walk, dense = giants
+def test_every_cut_is_exact_whether_or_not_a_large_hyperedge_was_read(large_edges):
+    walk, dense = large_edges
     unread = []
     for seeds in [42, 45, 54], [606], [0], [30, 700]:
         for epsilon in 2e-2, None, 2e-6:
@@ -68,24 +68,24 @@ def test_every_cut_is_exact_whether_or_not_a_giant_was_read(giants):
     assert walk.cluster(0).size > 1
 
 
-def test_scores_through_giants_against_a_dense_solve(giants):
-    walk, dense = giants
+def test_scores_through_large_hyperedges_against_a_dense_solve(large_edges):
+    walk, dense = large_edges
     found, seed = walk.cluster(606, epsilon=1e-13, min_size=300), dense.place[606]
     vector = np.linalg.solve((np.eye(len(dense.phi)) - (1 - C) * dense.P).T, C * dense.indicator([606]))
     score = (vector - DISCOUNT * C * (1 - C) * dense.P[seed]) / dense.phi
     assert found.scores == pytest.approx(score[[dense.place[member] for member in found.members]], rel=1e-6)
 
 
-def test_both_plans_agree_beside_giants(giants, spark, tmp_path):
-    walk, sets = giants[0], {"group": [42, 45, 54], "one": [606], "only a giant": [0]}
+def test_both_plans_agree_beside_large_hyperedges(large_edges, spark, tmp_path):
+    walk, sets = large_edges[0], {"group": [42, 45, 54], "one": [606], "only a large hyperedge": [0]}
     staged.partitioned(spark, walk, sets, tmp_path)
     for name, row in clusters_of(tmp_path).items():
         expected = walk.cluster(sets[name])
         assert (row["members"], row["cut"]) == (expected.members, pytest.approx(expected.cut))
 
 
-def test_the_inflow_from_fractions_of_members(giants):
-    walk, dense = giants
+def test_the_inflow_from_fractions_of_members(large_edges):
+    walk, dense = large_edges
     scope = walk._local._scope
     space = Workspace()
     vertices, share = np.arange(30, 70), np.random.default_rng(0).random(40)
@@ -150,8 +150,8 @@ def test_loops_do_not_hide_a_group(name, spark, tmp_path):
     assert set(walk.cluster(["g1_0", "g1_1", "g1_2"]).members) == {f"g1_{i}" for i in range(20)}
 
 
-def test_excluded_vertices_are_in_no_ranking_and_no_held_out_rank(giants):
-    local, asked = giants[0]._local, Pass(dip.ALPHA, 0, WHOLE_SET)
+def test_excluded_vertices_are_in_no_ranking_and_no_held_out_rank(large_edges):
+    local, asked = large_edges[0]._local, Pass(dip.ALPHA, 0, WHOLE_SET)
     seeds, found = local.seeds([42, 45, 54]), []
     for excluded in [], [43, 44, *range(46, 54), 900]:
         marked = seeds.marked([(vertex, "exclude") for vertex in excluded], local.ids.match(excluded))
