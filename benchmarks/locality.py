@@ -1,4 +1,4 @@
-"""What a search costs as its walk grows, beside giants and hubs, and when it reaches the whole walk.
+"""What a search costs as its walk grows, beside large hyperedges and hubs, and when it reaches the whole walk.
 
     python benchmarks/locality.py [PART…]
 
@@ -16,12 +16,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 from scale import ROOT, SIZES, planted_walk, seed_lists
-from support.datasets import DATA_SETS, walks_folder
+from support.datasets import DATA_SETS, FURTHER, LABELLED, walks_folder
 from support.measure import OUT, main, median_time, members_of, planted, timed
 
 import hyperacl_spark as hacl
 
 TURNS = 3
+MANY_VERTICES = 40_000
+"""On a walk of so many vertices a plain pass is slow, so the part `wide` draws fewer seed sets."""
 CHOSEN_SIZES = [int(size) for size in os.environ.get("HYPERACL_BENCH_SIZES", "").split(",") if size]
 
 
@@ -77,7 +79,7 @@ def _without_and_with(case, walks, sets, labels):
     return [_row(case, runs[0], sets, labels), _row(f"{case}, with it", runs[1], sets, labels) | ratios]
 
 
-def _with_giant(size, vertices):
+def _with_large_edge(size, vertices):
     table = pq.read_table(planted(size) / "incidences")
     members = np.flatnonzero(np.random.default_rng(0).random(vertices) < 0.3)
     ones = np.ones(len(members))
@@ -85,12 +87,12 @@ def _with_giant(size, vertices):
     return pa.concat_tables([table, pa.table(more, table.schema)])
 
 
-def giant():
+def large_edge():
     """five seeds in planted clusters, without and with one more hyperedge that holds 30% of the vertices"""
     rows = []
     for size in SIZES[:2]:
         sets, labels = _planted(size)
-        walks = planted_walk(size), _walk(f"giant-{size}", partial(_with_giant, size, len(labels)))
+        walks = planted_walk(size), _walk(f"large-edge-{size}", partial(_with_large_edge, size, len(labels)))
         rows += _without_and_with(f"{size:,} incidences", walks, sets, labels)
     return rows
 
@@ -122,15 +124,18 @@ def hub():
 
 
 def wide():
-    """five seeds on dense data, where a search reaches everything, beside one plain pass"""
+    """five seeds by default in every labelled set, beside one plain pass that reaches about the whole walk"""
     rows = []
-    for name in "colgate", "high-school", "pubmed-cocitation":
-        walk, sets = DATA_SETS[name].walk(), [one.seeds for one in DATA_SETS[name].drawn_seeds(50, 21)]
-        plain = {"method": "paper", "alpha": 0.06, "epsilon": 0.02 / walk.summary["vertices"], "patience": None}
+    for name in LABELLED + FURTHER:
+        walk = DATA_SETS[name].walk()
+        vertices = walk.summary["vertices"]
+        plain = {"method": "paper", "alpha": 0.06, "epsilon": 0.02 / vertices, "patience": None}
+        sets = [one.seeds for one in DATA_SETS[name].drawn_seeds(50 if vertices < MANY_VERTICES else 10, 21)]
         ms = [[1000 * median_time(partial(members_of, walk, one, how)) for how in ({}, plain)] for one in sets]
-        (default, one_pass), means = np.median(ms, axis=0), np.mean(ms, axis=0)
-        rows.append({"case": name, "default ms": default, "plain pass ms": one_pass})
-        rows[-1] |= {"ratio of medians": default / one_pass, "ratio of means": means[0] / means[1]}
+        means = np.mean(ms, axis=0)
+        medians = np.median(ms, axis=0)
+        row = {"case": name, "seed sets": len(sets), "default, mean ms": means[0], "plain pass, mean ms": means[1]}
+        rows.append(row | {"ratio of means": means[0] / means[1], "ratio of medians": medians[0] / medians[1]})
     return rows
 
 
@@ -189,4 +194,4 @@ def cores():
 
 
 if __name__ == "__main__":
-    main({part.__name__: part for part in (growth, giant, hub, wide, cores, tags, teleport)})
+    main({part.__name__: part for part in (growth, large_edge, hub, wide, cores, tags, teleport)})

@@ -17,13 +17,17 @@ from hyperacl_spark.methods.passes import pass_with
 from hyperacl_spark.options import Options
 from hyperacl_spark.storage.locations import Location
 from hyperacl_spark.walk.stored import StoredWalk
-from support.datasets import DATA_SETS
+from support.datasets import DATA_SETS, DataSet
 from support.measure import median_time, members_of, peak_mb, require, timed
 
 ALPHA = 0.1
 SEEDS = 30
 SLOW = 0.02
 """A call of more seconds is timed only once."""
+PEER_NETWORKS = {"p2p-10k": (10_000, 4_500), "p2p-60k": (60_000, 16_000)}
+"""Generated graphs, with their numbers of peers and of those that open links, about as in crawls of Gnutella."""
+LINKS_A_PEER = 9
+"""A peer that opens links opens so many."""
 
 
 def threads():
@@ -32,9 +36,19 @@ def threads():
     return (np.array(gzip.decompress(file.read_bytes()).split(), np.int64) for file in files)
 
 
+def peer_network(peers, linking):
+    """A sparse graph without clusters and with many leaves: some peers link to others at random, a few more often."""
+    random = np.random.default_rng(0)
+    popularity = random.lognormal(0, 0.75, peers)
+    tails = np.repeat(random.choice(peers, linking, replace=False), LINKS_A_PEER)
+    return np.column_stack([tails, random.choice(peers, len(tails), p=popularity / popularity.sum())])
+
+
 def simple_graph(name):
     """The largest component, undirected and without repeats or loops, as pairs of numbers from 0."""
-    if name != "threads-math-sx":
+    if name in PEER_NETWORKS:
+        pairs = peer_network(*PEER_NETWORKS[name])
+    elif name != "threads-math-sx":
         pairs = np.loadtxt(DATA_SETS[name].input, np.int64, usecols=(0, 1))
     else:
         sizes, members = threads()
@@ -51,10 +65,11 @@ def nibble():
 
     nk.setNumberOfThreads(1)
     rows = []
-    for name in "com-dblp", "colgate", "wiki-vote", "threads-math-sx":
+    for name in "com-dblp", "colgate", "wiki-vote", "threads-math-sx", *PEER_NETWORKS:
         pairs = simple_graph(name)
         n, degree = pairs.max() + 1, np.bincount(pairs.ravel())
-        walk = DATA_SETS[name].walk("simple", pa.table({"src": pairs[:, 0], "dst": pairs[:, 1]}), undirected=True)
+        links = pa.table({"src": pairs[:, 0], "dst": pairs[:, 1]})
+        walk = DataSet(name, "", {"undirected": True}).walk("simple", links)
         graph = nk.Graph(n)
         graph.addEdges(tuple(np.ascontiguousarray(pairs.T)))
         seeds = np.random.default_rng(0).choice(n, SEEDS, replace=False).tolist()
