@@ -125,7 +125,7 @@ def _route(name, records):
             return
         patches.enter_context(mock.patch.object(sizing, "whole_entries", lambda *_: len(records) // 10))
         if name == "no host holds it":  # a task may hold what one of 5 blocks needs, and the driver as much
-            patches.enter_context(mock.patch.object(coarse_correction, "MOST_TOP_ENTRIES", len(records) // 5))
+            patches.enter_context(mock.patch.object(coarse_correction, "MAX_TOP_ENTRIES", len(records) // 5))
             patches.enter_context(mock.patch.object(sizing, "SOLO_SHARE", 60 * len(records) / 2**30))
             patches.enter_context(mock.patch("hyperacl_spark.preparation.stationary.allocator.mappable_memory", int))
         yield {"blocks": 5, "plan": "auto" if name == "in one task" else "partitioned"}

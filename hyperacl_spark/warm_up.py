@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from .api.functions import prepare
 from .api.walks import Walk
-from .kernels.nearby import adopt_labels
+from .kernels.renumbering import adopt_labels
 from .kernels.sparse import matrix
 from .progress import log
 

@@ -10,7 +10,7 @@ from ..options import BASELINES, Options
 from ..spark import sizing
 from ..spark.runner import Runner
 from ..storage import downloads
-from ..walk.joined import joined_bytes
+from ..walk.joined import is_narrow, joined_bytes
 from ..walk.stored import StoredWalk
 
 SHARE_FOR_THE_WALK = 0.75
@@ -66,9 +66,10 @@ def choose_plan(
     takes = f"the walk takes {_mib(stored + derived)}"
     if stored + derived <= ALWAYS_FITS:
         return "replicated", f"{takes}, which any host can map"
-    if derived and max(walk.layout.vertices, walk.layout.edge_cuts[-1]) >= 2**32 - 1:
+    if derived and not is_narrow(walk):
         return "partitioned", "the walk has too many vertices or edges for this method to ask it in one process"
-    room, downloaded = least_room(runner, runs_job), 0 if walk.folder.store.maps else stored
+    room = least_room(runner, runs_job)
+    downloaded = 0 if walk.folder.store.maps else stored
     for needed, had, what in [
         (stored + derived, room.memory, "memory"),
         (downloaded, room.downloads, "local disk"),

@@ -13,12 +13,12 @@ from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 
 from ..errors import HyperACLError
+from ..host import is_on_this_host
 from ..readers import Rows
 from ..storage.arrays import to_numpy
 from ..storage.locations import Location
 from ..storage.parquet_parts import write_table
 from .runner import Runner
-from .session import is_on_this_host
 from .spark_runner import SparkRunner
 from .workers import NotSharedError
 
@@ -79,6 +79,7 @@ def _write(folder: Location, batches: Iterable[pa.RecordBatch]) -> Iterator[int]
 def _by_part(batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[int, pa.Table]]:
     """Split sorted batches by their first column, and yield each value with its rows' other columns."""
     for batch in batches:
-        parts, table = to_numpy(batch.column(0)), pa.Table.from_batches([batch]).remove_column(0)
+        parts = to_numpy(batch.column(0))
+        table = pa.Table.from_batches([batch]).remove_column(0)
         for first, end in pairwise([*np.unique(parts, return_index=True)[1].tolist(), len(parts)]):
             yield int(parts[first]), table[first:end]

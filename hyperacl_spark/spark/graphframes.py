@@ -5,7 +5,7 @@ from typing import Any
 from pyspark.sql import DataFrame, SparkSession
 
 from ..errors import HyperACLError
-from .session import is_connect
+from ..host import is_connect
 
 PACKAGES = {"3": "io.graphframes:graphframes-spark3_2.12:0.11.0", "4": "io.graphframes:graphframes-spark4_2.13:0.12.3"}
 PLUGIN = "spark.connect.extensions.relation.classes=org.apache.spark.sql.graphframes.GraphFramesConnect"

@@ -16,7 +16,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from ..errors import HyperACLError, root_cause
-from ..host import host_folder, total_memory
+from ..host import host_folder, is_connect, is_on_this_host, total_memory
 from ..progress import log
 from ..storage import credentials, stores
 from .workers import ENVIRONMENT
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
 OLDEST_JAVA = 17
+"""Spark 4 needs it."""
 PROVIDERS = {
     "DATABRICKS_RUNTIME_VERSION": "Databricks",
     "PYSPARK_GATEWAY_PORT": "spark-submit",
@@ -158,23 +159,11 @@ def pass_on_credentials(spark: SparkSession | None) -> None:
     """Give this process and the Python workers the session's Hadoop settings for stores, if they have changed."""
     if spark is None or is_connect(spark):
         return
-    settings, variables = (
-        json.dumps(credentials.settings_of_session(spark), sort_keys=True),
-        spark.sparkContext.environment,
-    )
+    settings = json.dumps(credentials.settings_of_session(spark), sort_keys=True)
+    variables = spark.sparkContext.environment
     if settings != variables.get(credentials.WORKERS_VARIABLE, "{}"):
         variables[credentials.WORKERS_VARIABLE] = settings
         stores.file_system.cache_clear()
-
-
-def is_connect(spark: SparkSession) -> bool:
-    """Return whether the session is a Spark Connect session."""
-    return ".connect." in type(spark).__module__
-
-
-def is_on_this_host(spark: SparkSession) -> bool:
-    """Whether all executors are known to run on the driver's machine."""
-    return not is_connect(spark) and str(spark.sparkContext.master).startswith("local")
 
 
 def _embedded(master: str, reason: str) -> SparkSession:

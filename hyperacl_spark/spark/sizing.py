@@ -64,7 +64,8 @@ def block_count(records: int, slots: int | None, options: Options) -> int:
     """Enough blocks for each to fit a task, and for all slots to have equal work."""
     if options.blocks:
         return options.blocks
-    blocks, slots = -(-records // capacity(options)), slots or 1
+    blocks = -(-records // capacity(options))
+    slots = slots or 1
     if blocks >= slots:
         blocks = -(-blocks // slots) * slots
     return max(blocks, min(slots, records // SMALLEST_DEFAULT_BLOCK), 2 if options.plan == "partitioned" else 1)
@@ -83,7 +84,8 @@ def solo_route(records: int, slots: int | None, options: Options) -> tuple[int, 
     if options.plan == "partitioned":
         return 0, "--plan partitioned spreads all work"
     sharing = min(slots or ASSUMED_SLOTS, block_count(records, slots, options))
-    alone, shared = records * SOLO_SECONDS_A_RECORD, SHARED_SECONDS + records * SHARED_SECONDS_A_RECORD / sharing
+    alone = records * SOLO_SECONDS_A_RECORD
+    shared = SHARED_SECONDS + records * SHARED_SECONDS_A_RECORD / sharing
     reason = f"one task should take about {duration(alone)}, and {counted(sharing, 'slot')} about {duration(shared)}"
     return int(SOLO_SHARE * (options.worker_memory << 20)) if alone <= shared else 0, reason
 

@@ -8,6 +8,7 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 
 from ..errors import HyperACLError, root_cause
+from ..host import is_connect, is_on_this_host
 from ..progress import step
 from ..readers import Rows
 from ..storage.arrays import to_numpy
@@ -18,7 +19,6 @@ from .routes.by_frames import ByFrames
 from .routes.by_rdds import ByRdds
 from .routes.route import checked
 from .runner import BatchTask, Runner, T
-from .session import is_connect, is_on_this_host
 
 MAX_DRIVER_ROWS = 2_000_000
 """The most records or seeds that the driver works on alone, where the executors cannot reach the output."""

@@ -3,8 +3,8 @@
 import numpy as np
 import pyarrow as pa
 import pytest
-from hard_walks import chances, eliminated
 from samples import phi_of
+from support.hard_walks import chances, eliminated
 from without_spark import prepare
 
 from hyperacl_spark.options import Options
@@ -71,7 +71,7 @@ def test_slow_walks_take_few_rounds(tmp_path, monkeypatch, make, argument, top_e
 
     corrections, real, (records, expected) = [], over_blocks.BlockIteration.coarsen, make(argument)
     monkeypatch.setattr(over_blocks.BlockIteration, "coarsen", coarsen)
-    monkeypatch.setattr(coarse_correction, "MOST_TOP_ENTRIES", top_entries)
+    monkeypatch.setattr(coarse_correction, "MAX_TOP_ENTRIES", top_entries)
     walk = solved(records, tmp_path, phi_rounds=200 if top_entries == 100 else 100)
     assert distance(walk, expected) < 1e-8 and walk.summary["phi"]["method"] == "distributed"
     assert (corrections[0].products is not None) == (top_entries == 100)

@@ -52,11 +52,11 @@ def arcs_of(steps: Callable[[], Iterable[Steps]], number: np.ndarray, room: Arra
     # This is a counting sort by head. Node v is counted at v + 2, so that the sums leave its beginning at v + 1.
     nodes = int(number.max(initial=NO_NODE)) + 1
     start = room.zeros(nodes + 2, np.int64)
-    for chances, tails, heads in steps():
+    for chances, tails, heads, _ in steps():
         log_flows.count_arcs(chances, number[tails], number[heads], start[2:])
     np.cumsum(start, out=start)
     arcs = Arcs(start[:-1], room.zeros(start[-1], np.int32), room.zeros(start[-1]))
-    for chances, tails, heads in steps():  # start[v + 1] moves from the beginning of v's arcs to their end
+    for chances, tails, heads, _ in steps():  # start[v + 1] moves from the beginning of v's arcs to their end
         log_flows.place_arcs(chances, number[tails], number[heads], start[1:], arcs)
     return arcs
 

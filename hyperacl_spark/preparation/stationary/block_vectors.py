@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
-
 from ...spark.exchange import Exchange
 from ...spark.product import Products
 from ...spark.runner import Runner
@@ -12,7 +10,7 @@ from ..build import Build
 from ..work_files import WorkFiles
 from . import krylov
 from .checkpoint import Checkpoint
-from .krylov import Residual
+from .krylov import Norms, Residual
 
 
 @dataclass(frozen=True)
@@ -58,7 +56,7 @@ class Flows:
         """Of a flow over the edges."""
         returned = self.relayed(self.sent(flow, self.from_edges[0]), self.from_edges)
         rows = self.runner.map(_norms, self.build.blocks, self.products, flow, returned, spent=[returned])
-        return Residual.of(np.array(rows))
+        return Residual.of(rows)
 
     def restored(self, saved: Checkpoint) -> Exchange:
         """The flow of a checkpoint."""
@@ -75,7 +73,7 @@ def _keep_product(index: int, products: Products, factor: str, returned: Exchang
     after.post(index, [{"y": products.receive(factor, index, 1, returned)}])
 
 
-def _norms(index: int, products: Products, flow: Exchange, returned: Exchange) -> list[float]:
+def _norms(index: int, products: Products, flow: Exchange, returned: Exchange) -> Norms:
     """Return the norms of one block's part of the vector and of its change in one step of the walk."""
     y = flow.section(index)["y"]
     return krylov.norms(y, products.receive("leave", index, 1, returned)[:, 0] - y)

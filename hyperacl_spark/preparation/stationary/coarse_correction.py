@@ -7,10 +7,12 @@ corrections are added, each in proportion to the flow. No process holds more tha
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from ...kernels import dense
 from ...spark.exchange import Exchange, discard
 from ...spark.product import Products
 from ...spark.runner import Runner
@@ -20,18 +22,29 @@ from ..build import Build
 from ..sorting import block_of, distinct_numbers
 from ..work_files import WorkFiles
 from . import coarsening
+from .block_vectors import Flows
 from .coarsening import WalkLevel
 from .labels import NO_GROUP
 from .multigrid import LEAST_SHRINKING, Multigrid
 
 FIRST_HOPS = 2
+"""Through how many factors labels propagate on the walk itself, where a hop costs most."""
 LATER_HOPS = 6
-"""Through how many factors labels propagate: on the walk itself, and on each coarser one."""
-MOST_TOP_ENTRIES = 2_000_000
-MOST_TOP_SUMS = 1_000_000
+"""The same on each coarser walk, where hops are cheap and make larger groups."""
+MAX_TOP_ENTRIES = 2_000_000
+"""The driver multiplies by them several times in each round, while all tasks wait."""
+MAX_TOP_SUMS = 1_000_000
 """Groups times blocks: what the driver receives for each vector."""
 SELDOM_LEFT = 0.25
 """A group is corrected on its own if at most this share of what leaves its members leaves the group."""
+
+
+class GroupFactors(NamedTuple):
+    """By what share of its flow each group is to grow."""
+
+    top: np.ndarray
+    lower: Exchange | None
+    """Brings each block the factors of the corrected groups below the top that its nodes are in."""
 
 
 @dataclass(frozen=True)
@@ -45,28 +58,27 @@ class Members:
     def factor(self, name: str, index: int, without: Collection[str] = ()) -> Block:
         return Block.among(self.shape, index, self.files.read(name, index, without))
 
-    def _matrix(self, index: int) -> sparse.csr_matrix:
-        """A 1 for each of the block's nodes and each corrected group that it is in."""
-        block = self.factor("members", index)
-        start, slot, value = block.own
-        return sparse.csr_matrix(
-            (value, slot.view(np.int32), start.astype(np.int32)), (len(start) - 1, len(block.slot_column))
-        )
-
-    def add_up(self, index: int, vectors: list[np.ndarray], sums: Exchange | None) -> np.ndarray:
+    def add_up(self, index: int, vectors: list[np.ndarray], lower_sums: Exchange | None) -> np.ndarray:
         """In a task: send the vectors' sums over the lower groups to their owners, and return those of the top."""
-        if sums:
-            below = self._matrix(index).T @ np.stack(vectors, axis=1)
-            sums.post_runs(index, self.factor("members", index).slot_cuts, sum=below.astype(vectors[0].dtype))
+        precision = vectors[0].dtype
+        if lower_sums:
+            block = self.factor("members", index)
+            sums = np.zeros((len(vectors), len(block.slot_column), 1))
+            for vector, own_sums in zip(vectors, sums, strict=True):
+                dense.multiply(block.own, vector.astype(np.float64).reshape(-1, 1), own_sums)
+            lower_sums.post_runs(index, block.slot_cuts, sum=sums[:, :, 0].T.astype(precision))
         top = self.files.read("top", index)["group"]
-        return np.array([np.bincount(top, vector, self.top_groups + 1)[:-1] for vector in vectors], vectors[0].dtype)
+        return np.array([np.bincount(top, vector, self.top_groups + 1)[:-1] for vector in vectors], precision)
 
-    def spread(self, index: int, top_factors: np.ndarray, factors: Exchange | None) -> np.ndarray:
-        """In a task: the correction of the block's nodes, from the factors of their groups."""
-        total = np.append(top_factors, 0)[self.files.read("top", index)["group"]]
-        if factors:
-            total += self._matrix(index) @ factors.gather(index)["factor"]
-        return total * self.files.read("nodes", index)["flow"]  # type: ignore[no-any-return]
+    def spread(self, index: int, factors: GroupFactors) -> np.ndarray:
+        """In a task: return the correction of the block's nodes."""
+        top = self.files.read("top", index)
+        total = np.append(factors.top, 0)[top["group"]]
+        if factors.lower:
+            start, slot, _ = self.factor("members", index).own
+            node = np.repeat(np.arange(len(total)), np.diff(start).astype(np.int64))
+            total += np.bincount(node, factors.lower.gather(index)["factor"][slot], len(total))
+        return total * top["flow"]  # type: ignore[no-any-return]
 
 
 @dataclass(frozen=True)
@@ -87,49 +99,41 @@ class CoarseCorrection:
     @classmethod
     def of(cls, runner: Runner, build: Build, first: WalkLevel) -> "CoarseCorrection":
         """Coarsen a level until the driver can hold the result, or until it shrinks no more."""
-        levels = [first, coarsening.coarser(runner, build, first, turns := FIRST_HOPS // len(first.factors))]
-        while (
-            not (fits := _fits_driver(levels[-1], build))
-            and levels[-1].cuts[-1] <= LEAST_SHRINKING * levels[-2].cuts[-1]
-        ):
+        first_turns = FIRST_HOPS // len(first.factors)
+        levels = [first, coarsening.coarser(runner, build, first, first_turns)]
+        while not _fits_driver(levels[-1], build) and levels[-1].cuts[-1] <= LEAST_SHRINKING * levels[-2].cuts[-1]:
             files = levels[-1].files
             products = Products.without_indices(runner, files, ["leave"], build.blocks, files.folder / "columns")
             levels.append(coarsening.coarser(runner, build, replace(levels[-1], products=products), LATER_HOPS))
-        below = levels[1:-1] if fits else levels[1:]
-        cuts = starts(sum((np.diff(level.cuts) for level in below), np.zeros(build.blocks, np.int64)))
-        members = Members(first.files, Shape(first.cuts, cuts, cuts[:0]), int(levels[-1].cuts[-1]) if fits else 0)
+        has_top = _fits_driver(levels[-1], build)
+        lower = levels[1:-1] if has_top else levels[1:]
+        cuts = starts(sum((np.diff(level.cuts) for level in lower), np.zeros(build.blocks, np.int64)))
+        members = Members(first.files, Shape(first.cuts, cuts, cuts[:0]), int(levels[-1].cuts[-1]) if has_top else 0)
         told = None
-        if _write_members(runner, build, members, below, fits):
+        if _write_members(runner, build, _Hierarchy(members, lower, has_top)):
             told = Products.without_indices(runner, members, ["members"], build.blocks, first.files.folder / "told")
         multigrid, counted = _top(levels[-1], build.blocks) if members.top_groups else (None, np.zeros(0))
         sizes = [int(level.cuts[-1]) for level in levels[1:]]
-        return cls(members, told, multigrid, counted, sizes, turns + LATER_HOPS * (len(sizes) - 1) + len(sizes))
+        return cls(members, told, multigrid, counted, sizes, first_turns + LATER_HOPS * (len(sizes) - 1) + len(sizes))
 
     def factors(
-        self, runner: Runner, build: Build, weights: np.ndarray, top_sums: np.ndarray, sums: Exchange | None
-    ) -> tuple[np.ndarray, Exchange | None]:
-        """The arguments of `Members.spread`, for the weighted sum of the vectors that were added up."""
-        factors, surplus = None, np.einsum("i,ij", weights, top_sums)
-        if sums:
-            runner.defer(
-                _factors_below_top,
-                build.blocks,
-                self.members,
-                self.products,
-                weights,
-                sums,
-                factors := build.exchange(),
-            )
-        return self.multigrid.solve(surplus) - self.counted_below * surplus if self.multigrid else surplus, factors
+        self, flows: Flows, weights: np.ndarray, top_sums: np.ndarray, lower_sums: Exchange | None
+    ) -> GroupFactors:
+        """Return the factors for the weighted sum of the vectors that `Members.add_up` was given."""
+        lower = flows.made(_factors_below_top, self.members, self.products, weights, lower_sums) if lower_sums else None
+        surplus = np.einsum("i,ij", weights, top_sums)
+        if self.multigrid is None:
+            return GroupFactors(surplus, lower)
+        return GroupFactors(self.multigrid.solve(surplus) - self.counted_below * surplus, lower)
 
 
 def _fits_driver(level: WalkLevel, build: Build) -> bool:
     """Return whether a level's entries, and its sums from all blocks, are few enough to collect on the driver."""
-    return level.entries <= min(MOST_TOP_ENTRIES, build.capacity) and level.cuts[-1] * build.blocks <= MOST_TOP_SUMS
+    return level.entries <= min(MAX_TOP_ENTRIES, build.capacity) and level.cuts[-1] * build.blocks <= MAX_TOP_SUMS
 
 
 def _top(level: WalkLevel, blocks: int) -> tuple[Multigrid, np.ndarray]:
-    """Read a level in the driver."""
+    """Read a level in the driver. Returns its solver, and `CoarseCorrection.counted_below`."""
     tail, head, share = Entries.joined([level.files.factor("leave", index).entries() for index in range(blocks)])
     nodes = [level.files.read("nodes", index) for index in range(blocks)]
     flow, mass, below = (np.concatenate([part[name] for part in nodes]) for name in ("flow", "mass", "below"))
@@ -138,76 +142,94 @@ def _top(level: WalkLevel, blocks: int) -> tuple[Multigrid, np.ndarray]:
 
 
 def _scale(index: int, level: WalkLevel) -> np.ndarray:
-    """For each of a block's groups, the factor for a surplus of 1, less what the levels below already give."""
+    """Return, for each of a block's groups, the factor for a surplus of 1, less what the levels below already give."""
     nodes = level.files.read("nodes", index)
-    out, below = nodes["flow"], nodes["below"]
+    out = nodes["flow"]
+    below = nodes["below"]
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where((out > 0) & (out < SELDOM_LEFT * below), 1 / out - 1 / below, 0)
 
 
-def _write_members(runner: Runner, build: Build, members: Members, below: list[WalkLevel], has_top: bool) -> bool:
+class _Hierarchy(NamedTuple):
+    """The levels above the walk itself."""
+
+    members: Members
+    lower: list[WalkLevel]
+    """Those that stay in blocks."""
+    has_top: bool
+
+
+class _Climb(NamedTuple):
+    """How far the blocks have followed their nodes' groups up the levels."""
+
+    held: Exchange
+    """Each block keeps what `_climbed` returned for the level before."""
+    told: Exchange
+    """The owners' replies about those groups."""
+
+
+def _write_members(runner: Runner, build: Build, hierarchy: _Hierarchy) -> bool:
     """Follow each node's group up the levels. Returns whether any group below the top is corrected."""
-    held = told = None
-    for depth, level in enumerate(below):
-        before, held, asked, told = (held, told), build.exchange(), build.exchange(), build.exchange()
-        runner.defer(_ask_about_groups, build.blocks, members, level, *before, held, asked)
-        runner.defer(_tell_about_groups, build.blocks, members, below, depth, has_top, asked, told)
-        discard(*before, asked)
-    return any(runner.map(_store_members, build.blocks, members, below, held, told, spent=filter(None, (held, told))))
+    climb = None
+    for depth in range(len(hierarchy.lower)):
+        before = climb
+        climb = _Climb(build.exchange(), build.exchange())
+        asked = build.exchange()
+        runner.defer(_ask_about_groups, build.blocks, hierarchy, depth, before, climb.held, asked)
+        runner.defer(_tell_about_groups, build.blocks, hierarchy, depth, asked, climb.told)
+        discard(asked, *before or ())
+    return any(runner.map(_store_members, build.blocks, hierarchy, climb, spent=climb or ()))
 
 
 def _climbed(
-    index: int, members: Members, held: Exchange | None, told: Exchange | None
+    index: int, members: Members, climb: _Climb | None
 ) -> tuple[np.ndarray, list[tuple[np.ndarray, np.ndarray]]]:
-    """Each node's group on this level; and for each lower one, the nodes in corrected groups and their columns."""
-    if not (held and told):
+    """Return each node's group on this level; and for each lower one, the nodes in corrected groups with columns."""
+    if climb is None:
         return members.files.read("groups", index)["group"], []
-    (group, passed), answer = held.kept(index), told.gather(index)
+    group, passed = climb.held.kept(index)
+    answer = climb.told.gather(index)
     node = np.flatnonzero(group != NO_GROUP)
-    place, parent = distinct_numbers(group[node])[1], np.full(len(group), NO_GROUP)
-    parent[node], column = answer["parent"][place], answer["column"][place]
-    return parent, [*passed, (node[column != NO_GROUP], column[column != NO_GROUP])]
+    place = distinct_numbers(group[node])[1]
+    parent = np.full(len(group), NO_GROUP)
+    parent[node] = answer["parent"][place]
+    column = answer["column"][place]
+    corrected = column != NO_GROUP
+    return parent, [*passed, (node[corrected], column[corrected])]
 
 
 def _ask_about_groups(
-    index: int,
-    members: Members,
-    level: WalkLevel,
-    before: Exchange | None,
-    told: Exchange | None,
-    held: Exchange,
-    asked: Exchange,
+    index: int, hierarchy: _Hierarchy, depth: int, before: _Climb | None, held: Exchange, asked: Exchange
 ) -> None:
     """Move the block's nodes up to a level, and ask the owners about their groups there."""
-    group, passed = _climbed(index, members, before, told)
+    group, passed = _climbed(index, hierarchy.members, before)
     held.keep(index, (group, passed))
-    asked.ask(index, level.cuts, distinct_numbers(group[group != NO_GROUP])[0])
+    asked.ask(index, hierarchy.lower[depth].cuts, distinct_numbers(group[group != NO_GROUP])[0])
 
 
-def _tell_about_groups(
-    index: int, members: Members, below: list[WalkLevel], depth: int, has_top: bool, asked: Exchange, told: Exchange
-) -> None:
+def _tell_about_groups(index: int, hierarchy: _Hierarchy, depth: int, asked: Exchange, told: Exchange) -> None:
     """Reply with each group's parent, and with its column if it is corrected."""
-    scale = _scale(index, below[depth])
-    first = members.shape.column_cuts[index] + sum(np.diff(level.cuts)[index] for level in below[:depth])
+    members, lower, has_top = hierarchy
+    scale = _scale(index, lower[depth])
+    first = members.shape.column_cuts[index] + sum(np.diff(level.cuts)[index] for level in lower[:depth])
     parent = np.full(len(scale), NO_GROUP)
-    if has_top or depth + 1 < len(below):
-        parent = below[depth].files.read("groups", index)["group"]
+    if has_top or depth + 1 < len(lower):
+        parent = lower[depth].files.read("groups", index)["group"]
     told.reply(index, asked, parent=parent, column=np.where(scale > 0, first + np.arange(len(scale)), NO_GROUP))
 
 
-def _store_members(
-    index: int, members: Members, below: list[WalkLevel], held: Exchange | None, told: Exchange | None
-) -> bool:
+def _store_members(index: int, hierarchy: _Hierarchy, climb: _Climb | None) -> bool:
     """Store a block's part of `Members`. Returns whether any of its nodes is in a corrected group."""
-    group, passed = _climbed(index, members, held, told)
-    members.files.write("top", index, group=np.where(group == NO_GROUP, members.top_groups, group))
+    members = hierarchy.members
+    group, passed = _climbed(index, members, climb)
+    top_group = np.where(group == NO_GROUP, members.top_groups, group)
+    members.files.write("top", index, group=top_group, flow=members.files.read("nodes", index)["flow"])
     if not passed:
         return False
     node, column = map(np.concatenate, zip(*passed, strict=True))
     entries = Entries(node + members.shape.row_cuts[index], column, np.ones(len(node)))
     members.files.write_block("members", block_of(members.shape, index, entries))
-    members.files.write("scale", index, scale=np.concatenate([_scale(index, level) for level in below]))
+    members.files.write("scale", index, scale=np.concatenate([_scale(index, level) for level in hierarchy.lower]))
     return len(node) > 0
 
 

@@ -11,6 +11,7 @@ The result is only proposed: it is checked, and corrected if it is not good enou
 import math
 import time
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,13 +22,14 @@ from ..work_files import WorkFiles
 from . import checkpoint, imbalance
 from .allocator import ArrayAllocator, host_can_hold
 from .checkpoint import Checkpoint
-from .correction import Proposal
-from .imbalance import MAGNIFIED, Imbalance, Links
-from .krylov import SMALLEST, SMALLEST_DIAGONAL, Pace, Residual, has_drifted
-from .nodes import Factors
+from .correction import Limits, Proposal
+from .imbalance import MAGNIFIED, Imbalance
+from .krylov import ONLY_ROUNDING, SMALLEST, SMALLEST_DIAGONAL, Norms, Pace, Residual, has_drifted
+from .nodes import BlockedWalk, Steps
 from .whole_walk import WholeWalk
 
 AHEAD = 96
+"""How many entries ahead y is asked for, so that it arrives in time."""
 MARGIN = 0.25
 """Of the tolerance, so that the residual over the edges is within it too."""
 STALLED_ROUNDS = 200
@@ -35,8 +37,11 @@ STALLED_ROUNDS = 200
 SHARE_IN_MEMORY = 0.7
 """Of what the task may hold. Beyond it only y is kept in memory, as files serve the other arrays nearly as well."""
 BYTES_PER_ENTRY = 16
+"""A column and a value, and a third as much again for the draft that is being renumbered."""
 BYTES_PER_VERTEX = 80
+"""The solver's eight vectors, and the starts of the rows of two factors."""
 BYTES_PER_EDGE = 8
+"""The start of an edge's row, while the order is found; then the edge's new number."""
 
 
 def fits(build: Build) -> bool:
@@ -46,17 +51,19 @@ def fits(build: Build) -> bool:
 
 
 def improve(
-    _: int, build: Build, walk: WorkFiles, start: Checkpoint, entries: int, tolerance: float, most_rounds: int
+    _: int, build: Build, walk: WorkFiles, start: Checkpoint, entries: int, limits: Limits
 ) -> tuple[Checkpoint, Imbalance] | None:
     """A better flow and its imbalance, or None if this host has no room for factors of so many entries."""
     layout = build.layout
     spare = max(int(SHARE_IN_MEMORY * build.solo) - 8 * layout.edge_cuts[-1], 0)
     size = BYTES_PER_ENTRY * entries + BYTES_PER_VERTEX * layout.vertices + BYTES_PER_EDGE * layout.edge_cuts[-1]
-    size += imbalance.BYTES_PER_NODE * (0 if layout.direct else layout.edge_cuts[-1])  # the vertices' vectors make room
+    if not layout.direct:  # for the check of the vertices, the solver's vectors make room
+        size += imbalance.BYTES_PER_NODE * layout.edge_cuts[-1]
     if not host_can_hold(size, spare, build.room_under_cap - 8 * layout.edge_cuts[-1]):
         return None
     start = Checkpoint.latest(build) or start  # this task may be the retry of one that came far
-    sweeps, saved = _Sweeps(walk, ArrayAllocator(spare)), Checkpoint.new(build)
+    sweeps = _Sweeps(walk, ArrayAllocator(spare))
+    saved = Checkpoint.new(build)
     numbers = np.split(sweeps.edge_number, layout.edge_cuts[1:-1])
     for index, own in enumerate(numbers):
         sweeps.y[own] = start.read(index)
@@ -69,32 +76,57 @@ def improve(
 
     sweeps.rounds = start.rounds
     with np.errstate(all="ignore"):
-        x = sweeps.solve(tolerance * MARGIN, most_rounds, save)
+        x = sweeps.solve(limits.tolerance * MARGIN, limits.most_rounds, save)
     return save(x), sweeps.check(x)
 
 
 def improve_in_memory(
-    walk: Factors, y: np.ndarray, room: ArrayAllocator, tolerance: float, most_rounds: int
+    walk: BlockedWalk, y: np.ndarray, room: ArrayAllocator, limits: Limits
 ) -> tuple[np.ndarray, Proposal]:
     """Return a better flow than y over the edges of a walk that this task holds, and how good it is."""
     sweeps = _Sweeps(walk, room)
     sweeps.y[sweeps.edge_number] = y
     with np.errstate(all="ignore"):
-        sweeps.spread(sweeps.solve(tolerance * MARGIN, most_rounds, lambda _: None))
+        sweeps.spread(sweeps.solve(limits.tolerance * MARGIN, limits.most_rounds, lambda _: None))
     return sweeps.y[sweeps.edge_number], Proposal(sweeps.rounds, sweeps.residual.total)
+
+
+class _Vectors(NamedTuple):
+    """The approximation x and the vectors of BiCGStab, all over the vertices."""
+
+    x: np.ndarray
+    t: np.ndarray
+    """At the end of a cycle it holds the corrected x."""
+    r: np.ndarray
+    u: np.ndarray
+    """The correction, before the last sweep makes it one of x."""
+    p: np.ndarray
+    v: np.ndarray
+    shadow: np.ndarray
+    """The first r, weighted."""
+
+
+class _Factors(NamedTuple):
+    """What a sweep reads."""
+
+    leave: Matrix
+    enter: Matrix
+    inverse: np.ndarray
+    """D⁻¹"""
 
 
 class _Sweeps:
     """The whole walk in one task, with the solver's vectors over the vertices."""
 
-    def __init__(self, walk: Factors, room: ArrayAllocator) -> None:
+    def __init__(self, walk: BlockedWalk, room: ArrayAllocator) -> None:
         self.rounds = 0
         self.residual = Residual(math.inf, math.inf)
         """That of the vector which `solve` returned."""
         self.y = np.zeros(walk.layout.edge_cuts[-1])
         self._room = room
         self.leave, self.enter, self.edge_number = WholeWalk.of(walk, room, self.y)
-        self.inverse, *self._vectors = (room.zeros(walk.layout.vertices, np.float64) for _ in range(8))
+        self.inverse = room.zeros(walk.layout.vertices)
+        self._vectors = _Vectors._make(room.zeros(walk.layout.vertices) for _ in _Vectors._fields)
         self.y[:] = 0
         _inverse_diagonal(self.leave, self.enter, self.y, self.inverse)
 
@@ -114,15 +146,15 @@ class _Sweeps:
         if not direct:
             _spread(self.leave, amounts[vertices], amounts[edges])
         if direct or self.enter.column is self.leave.column:
-            links = [Links(self.leave, vertices, edges, self.enter.value)]
+            steps = [Steps(self.leave, vertices, edges, self.enter.value)]
         else:
             entering = self.enter._replace(value=NO_ROWS.value)
-            links = [Links(self.leave, vertices, edges), Links(entering, vertices, edges, self.enter.value)]
-        return imbalance.imbalance(lambda: links, amounts, amounts, self._room)
+            steps = [Steps(self.leave, vertices, edges), Steps(entering, vertices, edges, self.enter.value)]
+        return imbalance.imbalance(lambda: steps, amounts, amounts, self._room)
 
     def _sweep(self, given: np.ndarray, out: np.ndarray, backward: bool) -> None:
         self.y[:] = 0
-        _sweep(self.leave, self.enter, self.inverse, given, out, self.y, backward)
+        _sweep(_Factors(self.leave, self.enter, self.inverse), given, out, self.y, backward)
 
     def _product(self, given: np.ndarray, out: np.ndarray) -> None:
         """Multiply by the preconditioned matrix: one sweep in each direction, and one round."""
@@ -136,28 +168,28 @@ class _Sweeps:
         _gather(self.enter, self.y, r)
         r -= x
         self.rounds += 1
-        return Residual.of(np.array([_advance(r, r, r, r, 0.0, x, r)[:3]]))
+        return Residual.of([Norms(*_norms(r, x))])
 
-    def solve(self, tolerance: float, most_rounds: int, save: Callable[[np.ndarray], object]) -> np.ndarray:
-        """The best vector over the vertices that cycles reach from y, for as long as each gains a digit."""
-        x, better, r, *others = self._vectors
-        _gather(self.enter, self.y, x)
-        self.residual = self._measure(x, r)
-        while not self.residual.within(tolerance) and self.rounds + 3 < most_rounds:
-            self._cycle([x, better, r, *others], tolerance, most_rounds - 1, save)
+    def solve(self, tolerance: float, max_rounds: int, save: Callable[[np.ndarray], object]) -> np.ndarray:
+        """Return the best vector over the vertices that cycles reach from y, for as long as each gains a digit."""
+        vectors = self._vectors
+        _gather(self.enter, self.y, vectors.x)
+        self.residual = self._measure(vectors.x, vectors.r)
+        while not self.residual.within(tolerance) and self.rounds + 3 < max_rounds:
+            self._cycle(vectors, tolerance, max_rounds - 1, save)
             before = self.residual
-            after = self._measure(better, r)
-            if not after.total < max(before.total, tolerance) or has_drifted(better.sum()):
+            after = self._measure(vectors.t, vectors.r)
+            if not after.total < max(before.total, tolerance) or has_drifted(vectors.t.sum()):
                 break
-            x, better = better, x
+            vectors = vectors._replace(x=vectors.t, t=vectors.x)
             self.residual = after
             left = after.worst / before.worst if before.total <= tolerance else after.total / before.total
             if not left < 0.1:
                 break
-        return x
+        return vectors.x
 
-    def _cycle(self, vectors: list[np.ndarray], tolerance: float, most_rounds: int, save: Callable) -> None:
-        """From x and its residual r to a new vector in t, by way of the correction u."""
+    def _cycle(self, vectors: _Vectors, tolerance: float, max_rounds: int, save: Callable) -> None:
+        """Run BiCGStab from x and its residual r, to a new vector in t. The s of the textbook is kept in r."""
         x, t, r, u, p, v, shadow = vectors
 
         def corrected() -> np.ndarray:
@@ -166,25 +198,32 @@ class _Sweeps:
             return t
 
         np.multiply(r, self.inverse, out=p)
-        r[:] = u[:] = 0
+        r[:] = 0
         self._sweep(p, r, False)
+        u[:] = 0
         p[:] = r
         rho = _weigh(r, r, self.inverse, x, shadow)[0]
         least = math.inf
         saved = time.monotonic()
         pace = Pace(tolerance, self.rounds)
-        while self.rounds + 2 <= most_rounds and not pace.is_stalled(self.rounds, STALLED_ROUNDS):
+        while self.rounds + 2 <= max_rounds and not pace.is_stalled(self.rounds, STALLED_ROUNDS):
             self._product(p, v)
-            if not math.isfinite(alpha := rho / np.einsum("i,i", shadow, v)):
+            alpha = rho / np.einsum("i,i", shadow, v)
+            if not math.isfinite(alpha):
                 break
-            if Residual.of(np.array([_advance(u, r, p, v, alpha, x, shadow)[:3]])).within(tolerance):
+            *norms, _ = _advance(vectors, p, v, alpha)  # u += α·p and s = r − α·v
+            if Residual.of([Norms(*norms)]).within(tolerance):
                 break
             self._product(r, t)
-            if not math.isfinite(omega := np.divide(*_weigh(t, r, self.inverse, x, t[:0]))):
+            t_s, t_t = _weigh(t, r, self.inverse, x, t[:0])
+            omega = np.divide(t_s, t_t)
+            if not math.isfinite(omega):
                 break
-            *norms, new_rho = _advance(u, r, r, t, omega, x, shadow)
-            residual, beta, rho = Residual.of(np.array([norms])), np.divide(new_rho, rho) * alpha / omega, new_rho
-            if residual.within(tolerance) or not residual.total > tolerance * 1e-4 or not math.isfinite(beta):
+            *norms, next_rho = _advance(vectors, r, t, omega)  # u += ω·s and r = s − ω·t
+            residual = Residual.of([Norms(*norms)])
+            beta = np.divide(next_rho, rho) * alpha / omega
+            rho = next_rho
+            if residual.within(tolerance) or not residual.total > tolerance * ONLY_ROUNDING or not math.isfinite(beta):
                 break
             _update_direction(p, r, v, beta, omega)
             pace.note(self.rounds, residual)
@@ -199,7 +238,8 @@ class _Sweeps:
 @inline
 def _inflow(enter: Matrix, y: np.ndarray, vertex: int, ahead: int) -> float:
     """What flows to a vertex from y. An `enter` without rows is the identity."""
-    total, last = 0.0, np.uint64(len(enter.column) - 1)
+    total = 0.0
+    last = np.uint64(len(enter.column) - 1)
     if len(enter.start):
         for k in range(enter.start[np.uint64(vertex)], enter.start[np.uint64(vertex + 1)]):
             prefetch(y, enter.column[min(k + np.uint64(ahead), last)])
@@ -244,10 +284,9 @@ def _inverse_diagonal(leave: Matrix, enter: Matrix, y: np.ndarray, inverse: np.n
 
 
 @kernel_no_alloc
-def _sweep(
-    leave: Matrix, enter: Matrix, inverse: np.ndarray, given: np.ndarray, out: np.ndarray, y: np.ndarray, backward: bool
-) -> None:
+def _sweep(factors: _Factors, given: np.ndarray, out: np.ndarray, y: np.ndarray, backward: bool) -> None:
     """Backward, out = (D − U)⁻¹·D·given. Forward, out += (D − L)⁻¹·D·(given − out)."""
+    leave, enter, inverse = factors
     ahead = -AHEAD if backward else AHEAD
     also_ahead = 0 if len(enter.column) == len(leave.column) else ahead  # as long, they are as a rule the same
     for i in range(len(out)):
@@ -258,34 +297,54 @@ def _sweep(
         out[vertex] = before + amount
 
 
+@inline
+def _worse(worst: float, error: float, size: float) -> float:
+    """Return the larger of `worst` and error / size, without a division where it is the first."""
+    return error / max(size, SMALLEST) if error > worst * size else worst
+
+
+@kernel
+def _norms(r: np.ndarray, x: np.ndarray) -> tuple[float, float, float]:
+    """Return the fields of `Norms`."""
+    error = 0.0
+    size = 0.0
+    worst = 0.0
+    for i in range(len(r)):
+        error += abs(r[i])
+        size += x[i]
+        worst = _worse(worst, abs(r[i]), x[i])
+    return error, size, worst
+
+
 @kernel
 def _advance(
-    u: np.ndarray,
-    r: np.ndarray,
-    direction: np.ndarray,
-    image: np.ndarray,
-    factor: float,
-    x: np.ndarray,
-    shadow: np.ndarray,
+    vectors: _Vectors, direction: np.ndarray, image: np.ndarray, step: float
 ) -> tuple[float, float, float, float]:
-    """Go along a direction. Returns the norms of the new r, and its product with the shadow."""
-    error = size = worst = product = 0.0
+    """Go along a direction. Returns, from the same pass, the `_norms` of the new r and its product with the shadow."""
+    x, _, r, u, _, _, shadow = vectors
+    error = 0.0
+    size = 0.0
+    worst = 0.0
+    product = 0.0
     for i in range(len(r)):
-        u[i] += factor * direction[i]
-        r[i] -= factor * image[i]
-        error, size, product = error + abs(r[i]), size + x[i], product + shadow[i] * r[i]
-        if abs(r[i]) > worst * x[i]:
-            worst = abs(r[i]) / max(x[i], SMALLEST)
+        u[i] += step * direction[i]
+        r[i] -= step * image[i]
+        error += abs(r[i])
+        size += x[i]
+        worst = _worse(worst, abs(r[i]), x[i])
+        product += shadow[i] * r[i]
     return error, size, worst, product
 
 
 @kernel
 def _weigh(a: np.ndarray, b: np.ndarray, inverse: np.ndarray, x: np.ndarray, out: np.ndarray) -> tuple[float, float]:
     """a·b and a·a, weighted by D/x, which makes the system nearly symmetric. `out`, unless empty, gets a weighted."""
-    with_b = with_a = 0.0
+    with_b = 0.0
+    with_a = 0.0
     for i in range(len(a)):
         weighted = a[i] / max(inverse[i] * x[i], SMALLEST)
-        with_b, with_a = with_b + weighted * b[i], with_a + weighted * a[i]
+        with_b += weighted * b[i]
+        with_a += weighted * a[i]
         if len(out):
             out[i] = weighted
     return with_b, with_a

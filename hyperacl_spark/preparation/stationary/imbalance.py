@@ -15,8 +15,8 @@ import numpy as np
 
 from ...kernels import balance
 from ...kernels.balance import Ends, Tally
-from ...kernels.sparse import NO_ROWS, Matrix
 from .allocator import ArrayAllocator
+from .krylov import SMALLEST
 from .nodes import Steps
 
 BYTES_PER_NODE = 56
@@ -53,18 +53,19 @@ class Imbalance(NamedTuple):
         return max(self.worst / WORST_OVER_TOLERANCE, self.mean / MEAN_OVER_TOLERANCE) / tolerance <= 1
 
 
-class Links(NamedTuple):
-    """The chances of some steps between the nodes of a matrix's `rows` and those of its `columns`."""
+def floored(amounts: np.ndarray) -> np.ndarray:
+    """Return magnified amounts, none of which is below the least φ that is stored."""
+    return np.fmax(amounts, SMALLEST * MAGNIFIED)  # type: ignore[no-any-return]
 
-    chances: Matrix
-    rows: np.ndarray | slice
-    columns: np.ndarray | slice
-    back: np.ndarray = NO_ROWS.value
-    """The chance of each entry's step from its column to its row, if there are such steps."""
+
+def log_phi_of(amounts: np.ndarray) -> np.ndarray:
+    """Return ln φ from magnified amounts. It is −∞ where they are 0."""
+    with np.errstate(divide="ignore"):
+        return np.log(amounts) - LOG_MAGNIFIED  # type: ignore[no-any-return]
 
 
 def imbalance(
-    steps: Callable[[], Iterable[Steps | Links]],
+    steps: Callable[[], Iterable[Steps]],
     amounts: np.ndarray,
     mass: np.ndarray,
     room: ArrayAllocator,
@@ -92,14 +93,11 @@ def imbalance(
     return Imbalance.largest(levels)
 
 
-def _tally(
-    steps: Iterable[Steps | Links], amounts: np.ndarray, group: np.ndarray, groups: int, room: ArrayAllocator
-) -> Tally:
+def _tally(steps: Iterable[Steps], amounts: np.ndarray, group: np.ndarray, groups: int, room: ArrayAllocator) -> Tally:
     """Add up the flows between the groups."""
     tally = Tally(room.zeros(groups), room.zeros(groups), room.zeros(groups), room.zeros(groups, np.int32))
-    for part in steps:
-        chances, rows, columns, back = Links(*part)
-        of_rows = Ends(group[rows], amounts[rows])
-        of_columns = Ends(group[columns], amounts[columns] if len(back) else amounts[:0])
-        balance.add_crossing_flows(chances, back, of_rows, of_columns, tally)
+    for chances, tails, heads, back in steps:
+        of_tails = Ends(group[tails], amounts[tails])
+        of_heads = Ends(group[heads], amounts[heads] if len(back) else amounts[:0])
+        balance.add_crossing_flows(chances, back, of_tails, of_heads, tally)
     return tally

@@ -9,14 +9,13 @@ import numpy as np
 from ...progress import Step
 from ...spark.exchange import Exchange
 from ...spark.product import Products
-from ..build import Build
 from . import gauss_seidel, krylov
 from .block_vectors import Flows
 from .checkpoint import Checkpoint
 from .correction import Limits, Proposal, balanced
 from .guesses import Guesses
-from .imbalance import LOG_MAGNIFIED, MAGNIFIED, Imbalance
-from .krylov import Residual, Solver
+from .imbalance import MAGNIFIED, Imbalance, floored, log_phi_of
+from .krylov import Norms, Residual, Solver
 from .large_correction import LargeCorrector
 from .solution import Solution
 
@@ -65,7 +64,8 @@ def _propose(
     flows: Flows, guesses: Guesses, saved: Checkpoint | None, entries: int, limits: Limits, progress: Step
 ) -> _Proposed:
     """Run a fast solver until it converges or stalls."""
-    runner, build = flows.runner, flows.build
+    runner = flows.runner
+    build = flows.build
     reason = build.route_reason
     if saved and saved.on_vertices:
         reason = "the blocks had begun in an earlier run" if build.solo else reason
@@ -74,8 +74,7 @@ def _propose(
         first = saved or Checkpoint.new(build)
         if not saved:
             runner.map(_save_large, build.blocks, guesses, first)
-        arguments = build, flows.walk, first, entries, limits.tolerance, limits.most_rounds
-        if swept := runner.map(gauss_seidel.improve, 1, *arguments)[0]:
+        if swept := runner.map(gauss_seidel.improve, 1, build, flows.walk, first, entries, limits)[0]:
             saved, imbalance = swept
             return _Proposed(flows.restored(saved), saved.rounds, imbalance, "in one task", reason)
         reason = "a host has too little memory or disk for the walk"
@@ -101,25 +100,38 @@ def show(progress: Step, solver: Solver, history: list[tuple[int, float]]) -> No
     """Report a round. The rounds left are judged by the latest ones in `history`, which gets the least residual."""
     least = min(max(solver.residual.total, krylov.SMALLEST), history[-1][1] if history else 1)
     history.append((solver.rounds, least))
-    (then, before), words = history[-RECENT_ROUNDS:][0], f"round {solver.rounds}, residual {solver.residual.total:.1e}"
+    then, before = history[-RECENT_ROUNDS:][0]
+    words = f"round {solver.rounds}, residual {solver.residual.total:.1e}"
     if solver.tolerance < least < before:
         left = math.ceil((solver.rounds - then) * math.log(least / solver.tolerance) / math.log(before / least))
-        words, progress.done, progress.total = f"{words}, about {left:,} more", solver.rounds, solver.rounds + left
+        words += f", about {left:,} more"
+        progress.done = solver.rounds
+        progress.total = solver.rounds + left
     progress.state = words
+
+
+class _Chosen(NamedTuple):
+    """A flow over the edges, and the components whose ln φ is wanted."""
+
+    products: Products
+    flow: Exchange
+    guesses: Guesses
+    kinds: tuple[str, ...]
+    """Names of the marks in `guesses.kinds`."""
 
 
 def logarithms(
     flows: Flows, flow: Exchange, guesses: Guesses, kinds: tuple[str, ...], rounds: int
 ) -> tuple[Checkpoint, Residual]:
     """Write ln φ over the nodes of some kinds of components, from a flow over the edges. Also returns its residual."""
-    runner, build = flows.runner, flows.build
+    build = flows.build
     saved = Checkpoint.new(build, logarithms=True)
     arrived = None if build.kind.direct else flows.made(_send_magnified, flows.products, flow)
     kept = build.exchange()
-    left = flows.made(_leave_vertices, flows.products, guesses, kinds, flow, arrived, kept)
+    left = flows.made(_leave_vertices, _Chosen(flows.products, flow, guesses, kinds), arrived, kept)
     spent = filter(None, (arrived, kept, left))
-    rows = runner.map(_write_logarithms, build.blocks, build, flows.products, flow, kept, left, saved, spent=spent)
-    return replace(saved, rounds=rounds), Residual.of(np.array(rows))
+    norms = flows.runner.map(_write_logarithms, build.blocks, flows.products, flow, kept, left, saved, spent=spent)
+    return replace(saved, rounds=rounds), Residual.of(norms)
 
 
 def _send_magnified(index: int, products: Products, flow: Exchange, sent: Exchange) -> None:
@@ -127,32 +139,23 @@ def _send_magnified(index: int, products: Products, flow: Exchange, sent: Exchan
     products.send("arrive", index, flow.section(index)["y"][:, None] * MAGNIFIED, sent)
 
 
-def _leave_vertices(
-    index: int,
-    products: Products,
-    guesses: Guesses,
-    kinds: tuple[str, ...],
-    flow: Exchange,
-    arrived: Exchange | None,
-    kept: Exchange,
-    sent: Exchange,
-) -> None:
+def _leave_vertices(index: int, chosen: _Chosen, arrived: Exchange | None, kept: Exchange, sent: Exchange) -> None:
     """Keep the vertices' magnified φ, which is positive just in the chosen components, and send it on to the edges."""
+    products, flow, guesses, kinds = chosen
     x = products.receive("arrive", index, 1, arrived)[:, 0] if arrived else flow.section(index)["y"] * MAGNIFIED
-    chosen = np.any([guesses.kinds.section(index)[kind] for kind in kinds], axis=0)
-    x = np.where(chosen, np.fmax(x, krylov.SMALLEST * MAGNIFIED), 0)
+    is_chosen = np.any([guesses.kinds.section(index)[kind] for kind in kinds], axis=0)
+    x = np.where(is_chosen, floored(x), 0)
     kept.post(index, [{"x": x}])
     products.send("leave", index, x[:, None], sent)
 
 
 def _write_logarithms(
-    index: int, build: Build, products: Products, flow: Exchange, kept: Exchange, left: Exchange, saved: Checkpoint
-) -> list[float]:
+    index: int, products: Products, flow: Exchange, kept: Exchange, left: Exchange, saved: Checkpoint
+) -> Norms:
     """Write a block's ln φ. Returns the norms of its flow and of the flow's change in one step."""
     x = kept.section(index)["x"]
     after = products.receive("leave", index, 1, left)[:, 0]
-    with np.errstate(divide="ignore"):
-        saved.write(index, np.log(x if build.kind.direct else np.concatenate([x, after])) - LOG_MAGNIFIED)
+    saved.write(index, log_phi_of(x if saved.build.kind.direct else np.concatenate([x, after])))
     y = flow.section(index)["y"]
     return krylov.norms(y, after / MAGNIFIED - y)
 

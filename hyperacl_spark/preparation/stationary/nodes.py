@@ -7,33 +7,33 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ...kernels import dense
-from ...kernels.sparse import Matrix
-from ...walk.blocks import Block
+from ...kernels.sparse import NO_ROWS, Matrix
+from ...spark.product import Factors
 from ...walk.layout import Layout
 
 
-class Factors(Protocol):
+class BlockedWalk(Factors, Protocol):
     """A walk in blocks: one that is being prepared, a stored one, or one in a task's memory."""
 
     @property
     def layout(self) -> Layout: ...
-
-    def factor(self, name: str, index: int, without: Collection[str] = ()) -> Block: ...
 
 
 class Steps(NamedTuple):
     """The chances of some steps. Row i of the matrix stands for node tails[i], and column j for node heads[j]."""
 
     chances: Matrix
-    tails: np.ndarray
-    heads: np.ndarray
+    tails: np.ndarray | slice
+    heads: np.ndarray | slice
+    back: np.ndarray = NO_ROWS.value
+    """The chance of each entry's step from its head to its tail, if there are such steps. Only the check takes them."""
 
 
 @dataclass(frozen=True)
 class Nodes:
     """Numbers the nodes of a walk, and reads its steps one block at a time."""
 
-    walk: Factors
+    walk: BlockedWalk
 
     @property
     def first_edge(self) -> int:
@@ -68,8 +68,8 @@ class Nodes:
 
     def arriving(self, factor: str, amounts: np.ndarray, sums: np.ndarray) -> np.ndarray:
         """Add to `sums` what the nodes' amounts send through a factor, and return them."""
-        for chances, tails, heads in self.steps([factor]):
-            by_column = np.zeros((len(heads), 1))
+        for chances, tails, heads, _ in self.steps([factor]):
+            by_column = np.zeros((len(heads), 1))  # type: ignore[arg-type]
             dense.multiply(chances, amounts[tails].reshape(-1, 1), by_column)
             sums[heads] += by_column[:, 0]
         return sums

@@ -6,8 +6,8 @@ starts from files alone, so after a lost executor Spark computes no more than th
 """
 
 import time
-from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,17 +16,13 @@ from ...spark.product import Products
 from ...walk.blocks import Entries
 from ..sorting import distinct_numbers
 from ..work_files import WorkFiles
-from . import checkpoint, krylov
+from . import checkpoint
+from .bicgstab import Cycle, FirstHalf, Flow, SecondHalf
 from .block_vectors import Flows
 from .checkpoint import Checkpoint
-from .coarse_correction import CoarseCorrection, Members
+from .coarse_correction import CoarseCorrection, GroupFactors, Members
 from .coarsening import WalkLevel
-from .krylov import Move, Vectors
-
-Cycle = tuple[Exchange, ...]
-"""The vectors of the first half of an iteration of BiCGStab, and perhaps those of the second."""
-Corrections = tuple[np.ndarray, Exchange | None]
-"""The arguments of `Members.spread`."""
+from .krylov import Measures, Scalars, Sums
 
 
 @dataclass(frozen=True)
@@ -38,8 +34,8 @@ class _Shared:
     flow: WorkFiles
     members: Members | None = None
 
-    def read(self, index: int) -> Vectors:
-        return self.flow.read("flow", index)
+    def read(self, index: int) -> Flow:
+        return Flow(**self.flow.read("flow", index))
 
     def send(self, index: int, y: np.ndarray, sent: Exchange) -> None:
         self.products.send(self.factors[0], index, y[:, None], sent)
@@ -48,100 +44,172 @@ class _Shared:
         return self.products.receive(self.factors[-1], index, 1, returned)[:, 0]
 
 
+class _KeptCycle(NamedTuple):
+    """The exchanges in which the blocks keep a `Cycle`. With neither, the cycle is at its beginning."""
+
+    precision: type
+    first: Exchange | None = None
+    second: Exchange | None = None
+
+    @property
+    def first_half_is_next(self) -> bool:
+        return self.first is None or self.second is not None
+
+    def read(self, index: int, flow: Flow) -> Cycle:
+        """Return a block's vectors."""
+        if self.first is None:
+            return Cycle.begun(flow, self.precision)
+        second = SecondHalf(**self.second.section(index)) if self.second else None
+        return Cycle(FirstHalf(**self.first.section(index)), second)
+
+
+class _Candidate(NamedTuple):
+    """How the blocks form a flow that is to be measured: by ending a cycle, by a Jacobi step, or as it is."""
+
+    shared: _Shared
+    cycle: _KeptCycle | None
+    scalars: Scalars | None
+    relax: bool = False
+
+    def y(self, index: int, flow: Flow) -> np.ndarray:
+        if self.cycle and self.scalars:
+            return flow.corrected(self.cycle.read(index, flow).correction(self.scalars))
+        return flow.relaxed() if self.relax else flow.y
+
+
+class _Round(NamedTuple):
+    """What the blocks need for half an iteration."""
+
+    shared: _Shared
+    cycle: _KeptCycle
+    scalars: Scalars
+    group_factors: GroupFactors | None
+
+    def direction(self, index: int, flow: Flow, cycle: Cycle) -> np.ndarray:
+        """Return the vector to multiply. Two stages compute it, which is cheaper than to send it between them."""
+        members = self.shared.members
+        coarse = members.spread(index, self.group_factors) if members and self.group_factors else 0.0
+        return cycle.direction(flow, self.scalars, coarse)
+
+
 class BlockIteration:
     """A `krylov.Iteration` over the blocks."""
 
     def __init__(self, flows: Flows, start: Exchange | Checkpoint) -> None:
         """`start` is a guess over the edges, which is removed, or a checkpoint. Files go to the scratch folder."""
-        runner, build, layout = flows.runner, flows.build, flows.walk.layout
-        self._runner, self._build, self._folder = runner, build, build.scratch
-        products = Products.without_indices(runner, flows.walk, layout.factors, build.blocks, self._folder / "columns")
-        self._flows = flows = replace(flows, products=products)
+        self._runner = flows.runner
+        self._build = flows.build
+        self._folders_made = 0
+        blocks = flows.build.blocks
+        layout = flows.walk.layout
+        columns = flows.build.scratch / "columns"
+        products = Products.without_indices(self._runner, flows.walk, layout.factors, blocks, columns)
+        self._flows = replace(flows, products=products)
         self._on_vertices = layout.vertices < layout.edge_cuts[-1]
-        factors = layout.factors if self._on_vertices else flows.from_edges
-        y = flows.restored(start) if isinstance(start, Checkpoint) else start
-        if not isinstance(start, Checkpoint) or start.on_vertices != self._on_vertices:
-            before, y = y, flows.multiplied(y, ("arrive",) if self._on_vertices else flows.from_edges)
-            before.remove()
-        self._files = self._rounds_of_cycle = 0
-        self._shared = _Shared(products, factors, self._new_files())
-        diagonal = flows.made(_send_diagonal, flows.walk, self._on_vertices)
-        runner.map(_write_first_flow, build.blocks, y, diagonal, self._shared.flow, spent=[y, diagonal])
+        self._shared = _Shared(products, layout.factors if self._on_vertices else flows.from_edges, self._new_files())
+        y = self._first_y(start)
+        diagonal = self._flows.made(_send_diagonal, flows.walk, self._on_vertices)
+        self._runner.map(_write_first_flow, blocks, y, diagonal, self._shared.flow, spent=[y, diagonal])
         self._candidate: WorkFiles | None = None
-        self._cycle: Cycle = ()
-        self._sums: Exchange | None = None
+        self._cycle: _KeptCycle | None = None
+        self._lower_sums: Exchange | None = None
+        """The sums of `Cycle.terms` over the corrected groups below the top, on their way to the groups' owners."""
         self._top_sums = np.zeros(0)
         self.correction: CoarseCorrection | None = None
-        self._saved, self._last_saved = Checkpoint.new(build, self._on_vertices), time.monotonic()
+        self._saved = Checkpoint.new(flows.build, self._on_vertices)
+        self._last_saved = time.monotonic()
+
+    def _first_y(self, start: Exchange | Checkpoint) -> Exchange:
+        """Return the flow to begin with, over the nodes that the solver works on."""
+        given = self._flows.restored(start) if isinstance(start, Checkpoint) else start
+        if isinstance(start, Checkpoint) and start.on_vertices == self._on_vertices:
+            return given
+        y = self._flows.multiplied(given, ("arrive",) if self._on_vertices else self._flows.from_edges)
+        given.remove()
+        return y
 
     def _new_files(self) -> WorkFiles:
-        """A new folder of work files, which may be read in every round."""
-        self._files += 1
-        return replace(self._flows.walk, folder=(self._folder / self._files).make(), compressed=False)
+        """Return a new folder of work files, which may be read in every round."""
+        self._folders_made += 1
+        return replace(self._flows.walk, folder=(self._build.scratch / self._folders_made).make(), compressed=False)
 
-    def measure(self, relax: bool = False, move: Move | None = None) -> np.ndarray:
+    def measure(self, relax: bool = False, scalars: Scalars | None = None) -> list[Measures]:
         if self._candidate:
             self._candidate.folder.remove()
-        self._candidate, arguments = self._new_files(), (self._shared, self._cycle, relax, move)
-        returned = self._flows.relayed(self._flows.made(_send_candidate, *arguments), self._shared.factors)
-        spent, self._cycle, self._sums = filter(None, (returned, *self._cycle, self._sums)), (), None
-        return np.array(
-            self._runner.map(_measure, self._build.blocks, *arguments, returned, self._candidate, spent=spent)
+        self._candidate = self._new_files()
+        candidate = _Candidate(self._shared, self._cycle, scalars, relax)
+        returned = self._flows.relayed(self._flows.made(_send_candidate, candidate), self._shared.factors)
+        spent = [returned, self._lower_sums]
+        if self._cycle:
+            spent += [self._cycle.first, self._cycle.second]
+        self._cycle = None
+        self._lower_sums = None
+        return self._runner.map(
+            _measure, self._build.blocks, candidate, returned, self._candidate, spent=filter(None, spent)
         )
 
     def accept(self) -> None:
         assert self._candidate
         self._shared.flow.folder.remove()
-        self._shared, self._candidate = replace(self._shared, flow=self._candidate), None
+        self._shared = replace(self._shared, flow=self._candidate)
+        self._candidate = None
 
     def begin_cycle(self, precision: type) -> None:
-        self._rounds_of_cycle = 0
-        self._advance(_begin_cycle, precision, kept=(), spent=())
-
-    def multiply(self, move: Move) -> np.ndarray:
-        corrections: Corrections = np.zeros(0), None
+        self._cycle = _KeptCycle(precision)
         if self.correction:
-            weights = krylov.weights(move, len(self._top_sums))
-            corrections = self.correction.factors(self._runner, self._build, weights, self._top_sums, self._sums)
-        arguments = self._cycle, move, corrections
-        returned = self._flows.relayed(
-            self._flows.made(_send_direction, self._shared, *arguments), self._shared.factors
-        )
-        self._rounds_of_cycle += 1
-        kept = () if self._rounds_of_cycle % 2 else self._cycle
-        spent = returned, self._sums, corrections[1], *self._cycle[len(kept) :]
-        return self._advance(_take_product, *arguments, returned, kept=kept, spent=spent)
+            self._lower_sums = self._new_lower_sums()
+            by_block = self._runner.map(_add_up_first, self._build.blocks, self._shared, precision, self._lower_sums)
+            self._top_sums = np.sum(by_block, axis=0, dtype=np.float64)
 
-    def _advance(self, task: Callable, *arguments: object, kept: Cycle, spent: tuple) -> np.ndarray:
-        """Run a stage that writes the cycle's next vectors, beside those `kept`. Returns each block's sums."""
-        self._cycle = *kept, self._build.exchange()
-        self._sums = self._build.exchange() if self.correction and self.correction.products else None
-        results = self._runner.map(
-            task, self._build.blocks, self._shared, *arguments, self._cycle[-1], self._sums, spent=filter(None, spent)
+    def _new_lower_sums(self) -> Exchange | None:
+        return self._build.exchange() if self.correction and self.correction.products else None
+
+    def multiply(self, scalars: Scalars) -> list[Sums]:
+        assert self._cycle
+        before = self._cycle
+        spent = [self._lower_sums]
+        group_factors = None
+        if self.correction:
+            weights = scalars.weights(len(self._top_sums))
+            group_factors = self.correction.factors(self._flows, weights, self._top_sums, self._lower_sums)
+            spent.append(group_factors.lower)
+        half = _Round(self._shared, before, scalars, group_factors)
+        returned = self._flows.relayed(self._flows.made(_send_direction, half), self._shared.factors)
+        spent.append(returned)
+        formed = self._build.exchange()
+        if before.first_half_is_next:
+            self._cycle = _KeptCycle(before.precision, first=formed)
+            spent += [before.first, before.second]
+        else:
+            self._cycle = before._replace(second=formed)
+        self._lower_sums = self._new_lower_sums()
+        by_block = self._runner.map(
+            _take_product, self._build.blocks, half, returned, formed, self._lower_sums, spent=filter(None, spent)
         )
-        self._top_sums = np.sum([top for _, top in results], axis=0, dtype=np.float64)
-        return np.array([row for row, _ in results])
+        self._top_sums = np.sum([top_sums for _, top_sums in by_block], axis=0, dtype=np.float64)
+        return [sums for sums, _ in by_block]
 
     def coarsen(self) -> int:
         if self.correction:
             self.correction.members.files.folder.remove()
         factors = self._shared.factors
-        first = WalkLevel(
-            self._shared.products, factors, self._flows.walk.layout.shape(factors[0]).row_cuts, self._new_files()
-        )
-        self._runner.map(_write_nodes, self._build.blocks, self._shared.flow, first.files)
+        cuts = self._flows.walk.layout.shape(factors[0]).row_cuts
+        first = WalkLevel(self._shared.products, factors, cuts, self._new_files())
+        self._runner.map(_write_nodes, self._build.blocks, self._shared, first.files)
         self.correction = CoarseCorrection.of(self._runner, self._build, first)
         self._shared = replace(self._shared, members=self.correction.members)
         return self.correction.rounds
 
     def save(self, rounds: int, only_if_due: bool = False) -> None:
         """Write a checkpoint of the flow, with what the current cycle has added."""
-        if not only_if_due or time.monotonic() - self._last_saved >= checkpoint.SECONDS_BETWEEN:
-            self._runner.map(_save, self._build.blocks, self._shared, self._cycle, self._saved)
-            self._saved, self._last_saved = self._saved.commit(rounds), time.monotonic()
+        if only_if_due and time.monotonic() - self._last_saved < checkpoint.SECONDS_BETWEEN:
+            return
+        self._runner.map(_save, self._build.blocks, _Candidate(self._shared, self._cycle, Scalars()), self._saved)
+        self._saved = self._saved.commit(rounds)
+        self._last_saved = time.monotonic()
 
     def over_edges(self) -> Exchange:
-        """The flow over the edges."""
+        """Return the flow over the edges."""
         flow = self._flows.made(_keep_flow, self._shared)
         if not self._on_vertices:
             return flow
@@ -150,114 +218,87 @@ class BlockIteration:
         return on_edges
 
 
-def _send_diagonal(index: int, walk: WorkFiles, on_vertices: bool, diagonal: Exchange) -> None:
-    """The chance that a step returns to its node is a sum of leave[v,e]·arrive[e,v]. One block holds both numbers."""
+def _returning_steps(index: int, walk: WorkFiles) -> Entries:
+    """Return the chances leave[v,e]·arrive[e,v] of a block's entries. One block holds both numbers."""
     leave = walk.factor("leave", index).entries()
     if walk.layout.direct:
-        returns = leave.where(leave.row == leave.column)
-    else:
-        enter = walk.factor("enter", index).entries()
-        if np.array_equal(leave.row, enter.row) and np.array_equal(leave.column, enter.column):
-            returns = leave._replace(value=leave.value * enter.value)
-        else:
-            row, column, value = (both := Entries.joined([leave, enter])).where(both.order())
-            twice = np.flatnonzero((row[1:] == row[:-1]) & (column[1:] == column[:-1]))
-            returns = Entries(row[twice], column[twice], value[twice] * value[twice + 1])
+        return leave.where(leave.row == leave.column)
+    enter = walk.factor("enter", index).entries()
+    if np.array_equal(leave.row, enter.row) and np.array_equal(leave.column, enter.column):
+        return leave._replace(value=leave.value * enter.value)
+    both = Entries.joined([leave, enter])
+    row, column, value = both.where(both.order())
+    twice = np.flatnonzero((row[1:] == row[:-1]) & (column[1:] == column[:-1]))
+    return Entries(row[twice], column[twice], value[twice] * value[twice + 1])
+
+
+def _send_diagonal(index: int, walk: WorkFiles, on_vertices: bool, diagonal: Exchange) -> None:
+    """Send each node's owner this block's share of the chance that a step returns to the node."""
+    returning = _returning_steps(index, walk)
     cuts = np.array(walk.layout.vertex_cuts if on_vertices else walk.layout.edge_cuts)
-    node, place = distinct_numbers(returns.row if on_vertices else returns.column)
-    runs, shares = np.searchsorted(node, cuts), np.bincount(place, returns.value, len(node)).astype(np.float64)
-    diagonal.post_runs(index, runs, place=(node - np.repeat(cuts[:-1], np.diff(runs))).astype(np.uint32), share=shares)
+    node, place = distinct_numbers(returning.row if on_vertices else returning.column)
+    share = np.bincount(place, returning.value, len(node)).astype(np.float64)
+    runs = np.searchsorted(node, cuts)
+    within_owner = (node - np.repeat(cuts[:-1], np.diff(runs))).astype(np.uint32)
+    diagonal.post_runs(index, runs, place=within_owner, share=share)
 
 
 def _write_first_flow(index: int, start: Exchange, diagonal: Exchange, files: WorkFiles) -> None:
     """Store the first guess, with the inverse of the diagonal."""
-    y, (place, share) = start.section(index)["y"], diagonal.gather(index).values()
-    files.write("flow", index, **krylov.first_flow(y, np.bincount(place, share, len(y))))
+    y = start.section(index)["y"]
+    place, share = diagonal.gather(index).values()
+    files.write("flow", index, **Flow.first(y, np.bincount(place, share, len(y)))._asdict())
 
 
-def _candidate(index: int, shared: _Shared, cycle: Cycle, relax: bool, move: Move | None) -> np.ndarray:
-    """Return a block's part of the flow that is to be measured."""
-    return krylov.candidate(shared.read(index), _vectors(index, cycle) if cycle else None, relax, move)
-
-
-def _send_candidate(index: int, shared: _Shared, cycle: Cycle, relax: bool, move: Move | None, sent: Exchange) -> None:
+def _send_candidate(index: int, candidate: _Candidate, sent: Exchange) -> None:
     """Begin the product of a block's part of the flow that is to be measured."""
-    shared.send(index, _candidate(index, shared, cycle, relax, move), sent)
+    candidate.shared.send(index, candidate.y(index, candidate.shared.read(index)), sent)
 
 
-def _measure(
-    index: int,
-    shared: _Shared,
-    cycle: Cycle,
-    relax: bool,
-    move: Move | None,
-    returned: Exchange,
-    files: WorkFiles,
-) -> list[float]:
-    """Store the candidate with its residual, and return its row of `krylov.measures`."""
-    y = _candidate(index, shared, cycle, relax, move)
-    flow, row = krylov.measures(shared.read(index), y, shared.receive(index, returned))
-    files.write("flow", index, **flow)
-    return row
+def _measure(index: int, candidate: _Candidate, returned: Exchange, files: WorkFiles) -> Measures:
+    """Store the candidate with its residual, and return its measures."""
+    flow = candidate.shared.read(index)
+    new_flow, measures = flow.followed_by(candidate.y(index, flow), candidate.shared.receive(index, returned))
+    files.write("flow", index, **new_flow._asdict())
+    return measures
 
 
-def _vectors(index: int, cycle: Cycle) -> Vectors:
-    """Read a block's part of the vectors of a cycle."""
-    return krylov.whole_cycle(*(half.section(index) for half in cycle))
+def _add_up_first(index: int, shared: _Shared, precision: type, lower_sums: Exchange | None) -> np.ndarray:
+    """Send the sums over the lower groups that a cycle's first round needs, and return those over the top groups."""
+    assert shared.members
+    return shared.members.add_up(index, Cycle.begun(shared.read(index), precision).terms(), lower_sums)
 
 
-def _group_sums(index: int, shared: _Shared, vectors: Vectors, sums: Exchange | None) -> np.ndarray:
-    """Send the sums over the lower groups that the next round needs, and return those over the top groups."""
-    return shared.members.add_up(index, krylov.ingredients(vectors), sums) if shared.members else np.zeros(0)
-
-
-def _begin_cycle(index: int, shared: _Shared, precision: type, after: Exchange, sums: Exchange | None) -> tuple:
-    """Write a block's first vectors of a cycle. Returns no inner products, and its sums over the top groups."""
-    after.post(index, [vectors := krylov.first_cycle(shared.read(index), precision)])
-    return [], _group_sums(index, shared, vectors, sums)
-
-
-def _direction(index: int, shared: _Shared, cycle: Cycle, move: Move, corrections: Corrections) -> np.ndarray:
-    """Two stages of a round compute it, which is cheaper than sending it from the first to the second."""
-    coarse = shared.members.spread(index, *corrections) if shared.members else 0.0
-    return krylov.next_direction(shared.read(index), _vectors(index, cycle), move, coarse)
-
-
-def _send_direction(
-    index: int, shared: _Shared, cycle: Cycle, move: Move, corrections: Corrections, sent: Exchange
-) -> None:
+def _send_direction(index: int, half: _Round, sent: Exchange) -> None:
     """Begin the product of a block's part of the next direction."""
-    shared.send(index, _direction(index, shared, cycle, move, corrections), sent)
+    flow = half.shared.read(index)
+    half.shared.send(index, half.direction(index, flow, half.cycle.read(index, flow)), sent)
 
 
 def _take_product(
-    index: int,
-    shared: _Shared,
-    cycle: Cycle,
-    move: Move,
-    corrections: Corrections,
-    returned: Exchange,
-    after: Exchange,
-    sums: Exchange | None,
-) -> tuple:
-    """End a round. Returns the block's inner products, and its sums over the top groups."""
-    direction, product = _direction(index, shared, cycle, move, corrections), shared.receive(index, returned)
-    new, row = krylov.after_product(shared.read(index), vectors := _vectors(index, cycle), move, direction, product)
-    after.post(index, [new])
-    return row, _group_sums(index, shared, krylov.next_cycle(vectors, new), sums)
+    index: int, half: _Round, returned: Exchange, formed: Exchange, lower_sums: Exchange | None
+) -> tuple[Sums, np.ndarray]:
+    """End a round, and keep the vectors that it formed. Returns the block's sums, and those over the top groups."""
+    flow = half.shared.read(index)
+    before = half.cycle.read(index, flow)
+    direction = half.direction(index, flow, before)
+    after, sums = before.advanced(flow, half.scalars, direction, half.shared.receive(index, returned))
+    formed.post(index, [(after.second or after.first)._asdict()])
+    members = half.shared.members
+    return sums, members.add_up(index, after.terms(), lower_sums) if members else np.zeros(0)
 
 
-def _write_nodes(index: int, flow: WorkFiles, files: WorkFiles) -> None:
+def _write_nodes(index: int, shared: _Shared, files: WorkFiles) -> None:
     """Store what a `WalkLevel` must know of the nodes of the walk itself."""
-    y, inverse, _ = flow.read("flow", index).values()
+    y, inverse, _ = shared.read(index)
     files.write("nodes", index, flow=y, leaving=np.divide(y, inverse, out=np.zeros(len(y)), where=y > 0), mass=y)
 
 
-def _save(index: int, shared: _Shared, cycle: Cycle, saved: Checkpoint) -> None:
+def _save(index: int, candidate: _Candidate, saved: Checkpoint) -> None:
     """Write one block's part of the current approximation to a checkpoint."""
-    saved.write(index, _candidate(index, shared, cycle, False, Move()))
+    saved.write(index, candidate.y(index, candidate.shared.read(index)))
 
 
 def _keep_flow(index: int, shared: _Shared, flow: Exchange) -> None:
     """Read one block's part of the accepted vector from its work file, and keep it in `flow` for a later stage."""
-    flow.post(index, [{"y": shared.read(index)["y"]}])
+    flow.post(index, [{"y": shared.read(index).y}])

@@ -22,13 +22,14 @@ from .correction import (
     Proposal,
     balanced,
 )
-from .imbalance import LOG_MAGNIFIED, MAGNIFIED
-from .krylov import SMALLEST, Residual, norms
+from .imbalance import MAGNIFIED, floored, log_phi_of
+from .krylov import Residual, norms
 from .nodes import Nodes
 
 TINY_NODES = 1000
 """A component of so few vertices and edges skips the fast solver, as the more exact one costs next to nothing."""
-MOST_TINY_CYCLES = 100
+MAX_TINY_CYCLES = 100
+"""Such components need a few. One that needs more goes on with the others, where the check asks for it."""
 
 
 class Solved(NamedTuple):
@@ -80,11 +81,11 @@ def stationary_flow(walk: TaskWalk, label: np.ndarray, start: np.ndarray, limits
     proposal = Proposal(0, 0.0)
     if not tiny.all():
         large = np.where(tiny[edges], 0, start)
-        y, proposal = gauss_seidel.improve_in_memory(walk, large, room, limits.tolerance, limits.most_rounds)
+        y, proposal = gauss_seidel.improve_in_memory(walk, large, room, limits)
         y = np.where(tiny[edges], start, y)
     corrector = InMemory(nodes, _log_phi(nodes, y), room, limits._replace(check_tolerance=LEAST_CHECK_TOLERANCE))
     if tiny.any():
-        corrector.improve(MOST_TINY_CYCLES, tiny)
+        corrector.improve(MAX_TINY_CYCLES, tiny)
     corrector = InMemory(nodes, corrector.log_phi, room, limits)
     balance = balanced(corrector, proposal, limits, Step())
     y = np.exp(corrector.log_phi[edges])
@@ -107,11 +108,10 @@ def _log_phi(nodes: Nodes, y: np.ndarray) -> np.ndarray:
     amounts[nodes.edges_of(0)] = y * MAGNIFIED
     nodes.step_across("arrive", amounts)
     vertices = nodes.vertices_of(0)
-    amounts[vertices] = np.maximum(amounts[vertices], SMALLEST * MAGNIFIED)
+    amounts[vertices] = floored(amounts[vertices])
     amounts[vertices.stop :] = 0
     nodes.step_across("leave", amounts)
-    with np.errstate(divide="ignore"):
-        return np.log(amounts) - LOG_MAGNIFIED  # type: ignore[no-any-return]
+    return log_phi_of(amounts)
 
 
 def _residual(nodes: Nodes, y: np.ndarray) -> Residual:
@@ -120,4 +120,4 @@ def _residual(nodes: Nodes, y: np.ndarray) -> Residual:
     amounts[nodes.edges_of(0)] = y
     nodes.step_across("arrive", amounts)
     after = nodes.arriving("leave", amounts, np.zeros(nodes.count))[nodes.edges_of(0)]
-    return Residual.of(np.array([norms(y, after - y)]))
+    return Residual.of([norms(y, after - y)])

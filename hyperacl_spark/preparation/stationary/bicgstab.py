@@ -1,0 +1,160 @@
+"""One block's share of the vectors of BiCGStab, for the stationary flow y = y·Q of a walk Q.
+
+A cycle solves A·x = r₀ for a correction x of the flow y, where A·x = x − x·Q and r₀ = y·Q − y. The preconditioner M⁻¹
+divides by A's diagonal and adds a coarse correction. In the usual names, with p̂ = M⁻¹·p and ŝ = M⁻¹·s:
+
+    first half                              second half
+    x ← x + α·p̂ + ω·ŝ                       s ← r − α·v
+    r ← s − ω·t                             ŝ ← M⁻¹·s
+    p̂ ← M⁻¹·(r − β·ω·v) + β·p̂               t ← A·ŝ
+    v ← A·p̂                                 ω ← (t, s) / (t, t)
+    ρ ← (r₀, r)                             β ← (r₀, s − ω·t) / ρ · α / ω
+    α ← ρ / (r₀, v)
+
+Each half is one round: a product with Q, and then inner products, from which `krylov.Solver` forms the scalars. Inner
+products are weighted by 1/y, which makes A nearly symmetric. Vectors are formed in double precision, and may be kept in
+single, as r₀ was computed in double.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .krylov import JACOBI_DAMPING, SMALLEST, SMALLEST_DIAGONAL, Measures, Scalars, Sums, norms
+
+
+class Flow(NamedTuple):
+    """An approximation y, which is positive where there is flow and else 0."""
+
+    y: np.ndarray
+    inverse: np.ndarray
+    """1 over A's diagonal, and 0 where there is no flow."""
+    residual: np.ndarray
+    """r₀"""
+
+    @classmethod
+    def first(cls, y: np.ndarray, returning: np.ndarray) -> "Flow":
+        """Return a flow whose residual is yet to be measured. `returning` is the diagonal of Q."""
+        inverse = np.where(y > 0, 1 / np.maximum(1 - returning, SMALLEST_DIAGONAL), 0)
+        return cls(y, inverse, y[:0])
+
+    def relaxed(self) -> np.ndarray:
+        """Return y after a damped Jacobi step."""
+        return self.y + JACOBI_DAMPING * self.inverse * self.residual  # type: ignore[no-any-return]
+
+    def corrected(self, x: np.ndarray) -> np.ndarray:
+        """Return y + x, made positive and finite wherever there is flow."""
+        with np.errstate(all="ignore"):
+            y = np.abs(self.y + x)
+        y = np.where(np.isfinite(y) & (y > 0), np.maximum(y, SMALLEST), self.y)
+        return np.where(self.inverse > 0, y, 0)
+
+    def followed_by(self, y: np.ndarray, product: np.ndarray) -> tuple["Flow", Measures]:
+        """Return the flow of a new y, given y·Q, and its measures."""
+        residual = np.where(self.inverse > 0, product - y, 0)
+        measures = Measures(
+            *norms(y, residual),
+            distance=np.abs(y - self.y).sum(),
+            unsettled=int(np.count_nonzero(np.abs(residual) * self.inverse > y / 2)),
+            nodes=int(np.count_nonzero(y)),
+            least=y.min(initial=1, where=y > 0),
+        )
+        return Flow(y, self.inverse, residual), measures
+
+
+class FirstHalf(NamedTuple):
+    """The vectors that the first half of an iteration forms."""
+
+    x: np.ndarray
+    r: np.ndarray
+    p_hat: np.ndarray
+    v: np.ndarray
+
+
+class SecondHalf(NamedTuple):
+    """The vectors that the second half forms."""
+
+    s: np.ndarray
+    s_hat: np.ndarray
+    t: np.ndarray
+
+
+class Cycle(NamedTuple):
+    """The vectors after a round. The next round is a first half if there is a `second`, and else a second half."""
+
+    first: FirstHalf
+    second: SecondHalf | None = None
+
+    @classmethod
+    def begun(cls, flow: Flow, precision: type) -> "Cycle":
+        """Return the vectors from which, with scalars of 0, the first round makes r = r₀."""
+        zeros: np.ndarray = np.zeros(len(flow.y), precision)
+        return cls(FirstHalf(zeros, zeros, zeros, zeros), SecondHalf(flow.residual.astype(precision), zeros, zeros))
+
+    def terms(self) -> list[np.ndarray]:
+        """Return the vectors whose sum, weighted by `Scalars.weights`, the next round preconditions."""
+        if self.second is None:
+            return [self.first.r, self.first.v]
+        return [self.second.s, self.second.t, self.first.v]
+
+    def correction(self, scalars: Scalars) -> np.ndarray:
+        """Return x after the steps of the current iteration."""
+        with np.errstate(all="ignore"):
+            x = self.first.x + _times(scalars.alpha, self.first.p_hat)
+            if self.second is not None:
+                x += _times(scalars.omega, self.second.s_hat)
+        return x  # type: ignore[no-any-return]
+
+    def direction(self, flow: Flow, scalars: Scalars, coarse: np.ndarray | float) -> np.ndarray:
+        """Return the next vector to multiply by Q. `coarse` is the coarse correction of the weighted `terms`."""
+        alpha, omega, beta = scalars
+        _, r, p_hat, v = self.first
+        with np.errstate(all="ignore"):
+            if self.second is None:
+                s = r - _times(alpha, v)
+                s_hat = flow.inverse * s + coarse
+                return s_hat.astype(v.dtype)  # type: ignore[no-any-return]
+            s, _, t = self.second
+            r = s - _times(omega, t)
+            p_hat = flow.inverse * (r - _times(beta * omega, v)) + coarse + _times(beta, p_hat)
+            return p_hat.astype(v.dtype)
+
+    def advanced(
+        self, flow: Flow, scalars: Scalars, direction: np.ndarray, product: np.ndarray
+    ) -> tuple["Cycle", Sums]:
+        """Return the vectors after the round that found product = direction·Q, and the sums for its scalars."""
+        precision = direction.dtype
+        with np.errstate(all="ignore"):
+            image = np.where(flow.inverse > 0, direction - product, 0).astype(precision)
+            if self.second is None:
+                s = (self.first.r - _times(scalars.alpha, self.first.v)).astype(precision)
+                return Cycle(self.first, SecondHalf(s, direction, image)), _sums(flow, s, direction, image)
+            x = self.correction(scalars).astype(precision)
+            r = (self.second.s - _times(scalars.omega, self.second.t)).astype(precision)
+            return Cycle(FirstHalf(x, r, direction, image)), _sums(flow, r, direction, image)
+
+
+def _sums(flow: Flow, r: np.ndarray, p_hat: np.ndarray, v: np.ndarray) -> Sums:
+    """Return a block's sums for a first half; or, given s, ŝ and t, for a second."""
+    weight = flow.inverse / np.maximum(flow.y, SMALLEST)
+    weighted_r = weight * r
+    weighted_r0 = weight * flow.residual
+    return Sums(
+        *norms(flow.y, r),
+        direction=np.abs(p_hat).sum(dtype=np.float64),
+        r_r=_dot(weighted_r, r),
+        r_v=_dot(weighted_r, v),
+        v_v=_dot(weight * v, v),
+        r0_r=_dot(weighted_r0, r),
+        r0_v=_dot(weighted_r0, v),
+    )
+
+
+def _dot(a: np.ndarray, b: np.ndarray) -> float:
+    """Return an inner product without BLAS, which might start threads."""
+    return np.einsum("i,i", a, b)  # type: ignore[no-any-return]
+
+
+def _times(factor: float, vector: np.ndarray) -> np.ndarray:
+    """Multiply in double precision, under the rules of any version of numpy."""
+    return np.multiply(factor, vector, dtype=np.float64)

@@ -1,1 +1,0 @@
-from support.hard_walks import chances, eliminated  # noqa: F401
