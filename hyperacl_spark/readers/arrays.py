@@ -99,7 +99,9 @@ def kept(values: Any, marked: np.ndarray) -> Any:
 def taken(values: Any, places: np.ndarray) -> Any:
     """Return the rows of a column, a batch or a table at some places. A negative place gives null."""
     places = np.ascontiguousarray(places, np.int64)
-    present = flags(places >= 0).buffers()[1] if len(places) and places.min() < 0 else None
+    present = None  # Arrow's bitmap of the values that are not null
+    if len(places) and places.min() < 0:
+        present = flags(places >= 0).buffers()[1]
     return values.take(pa.Array.from_buffers(pa.int64(), len(places), [present, pa.py_buffer(places)]))
 
 
@@ -107,7 +109,10 @@ def placed_at(marked: np.ndarray, values: pa.Array) -> pa.Array:
     """Undo `kept`: return a column with the values at the marked rows, and null at the others."""
     if not len(values):
         return pa.nulls(len(marked), values.type)
-    return values if marked.all() else taken(values, np.where(marked, np.cumsum(marked) - 1, -1))
+    if marked.all():
+        return values
+    place_among_marked = np.cumsum(marked) - 1
+    return taken(values, np.where(marked, place_among_marked, -1))
 
 
 def first_of(*columns: pa.Array) -> pa.Array:
@@ -133,8 +138,9 @@ def sizes_of(lists: pa.Array) -> np.ndarray:
 
 def with_members(lists: pa.Array, marked: np.ndarray) -> pa.ListArray:
     """Return the lists with only the marked ones of all their members."""
-    so_far = starts(marked)[starts(sizes_of(lists))]
-    return lists_of(np.diff(so_far), kept(lists.flatten(), marked))
+    list_starts = starts(sizes_of(lists))
+    marked_before = starts(marked)[list_starts]
+    return lists_of(np.diff(marked_before), kept(lists.flatten(), marked))
 
 
 def compacted(lists: pa.Array) -> pa.Array:
@@ -176,14 +182,14 @@ def groups(columns: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """
     group = columns[0]
     for column in columns[1:]:
-        _, first, group = np.unique(
-            group * (column.max(initial=0) + 1) + column, return_index=True, return_inverse=True
-        )
+        pair = group * (column.max(initial=0) + 1) + column  # one number for the group so far and this code
+        _, first, group = np.unique(pair, return_index=True, return_inverse=True)
     return first, group
 
 
 def first_rows_of(columns: Sequence[pa.Array]) -> np.ndarray:
     """Return which rows are the first to have their values in two or more columns."""
+    first, _ = groups([codes(column) for column in columns])
     is_first = np.zeros(len(columns[0]), bool)
-    is_first[groups([codes(column) for column in columns])[0]] = True
+    is_first[first] = True
     return is_first

@@ -8,7 +8,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 WIDEST_DECIMAL = 38
+"""Spark's decimals have at most so many digits."""
 UUID_TYPE = "extension<arrow.uuid>"
+"""The type is recognised by its name, as older versions of pyarrow do not have it."""
+TRAILING_ZEROS = r"(\.\d*[1-9])0+$|\.0+$|^(0)\.?E-\d+$"
+"""This matches the end of a decimal such as 7.50, 7.00 or 0E-8. Its groups are what is kept."""
 
 
 def spark_type(kind: pa.DataType, as_text: Callable[[pa.DataType], bool] = pa.types.is_null) -> pa.DataType:
@@ -69,7 +73,7 @@ def cast(values: Any, kind: pa.DataType) -> Any:
         return pa.array(list(map(_uuids_as_text, values.to_pylist()))).cast(kind)
     converted = pc.cast(values, options=pc.CastOptions(kind, allow_time_truncate=True))
     if pa.types.is_decimal(values.type) and kind == pa.string():  # so that the id 7 is not 7.000…
-        return pc.replace_substring_regex(converted, r"(\.\d*[1-9])0+$|\.0+$|^(0)\.?E-\d+$", r"\1\2")
+        return pc.replace_substring_regex(converted, TRAILING_ZEROS, r"\1\2")
     return converted
 
 

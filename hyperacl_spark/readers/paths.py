@@ -1,7 +1,8 @@
-"""From paths or a table's name to the reader of their format."""
+"""Finds the format of what lies at some paths, or under a table's name, and calls its reader."""
 
 import contextlib
 import json
+import math
 import os
 import re
 from collections.abc import Callable, Sequence
@@ -85,6 +86,11 @@ FORMATS = {
 HYPEREDGES_NAME = re.compile(r".*hyperedges.*\.txt(\.\w+)?")
 TABLE_NAME = re.compile(r"(\w+|`[^`]+`)(\.(\w+|`[^`]+`)){1,2}")
 PREVIEW_FILES = 8
+"""A preview opens at most so many of a table's files, so that it is quick on any number."""
+OPENING_THREADS = 8
+"""So many text files are opened at once, as each mostly waits for its store."""
+LONGEST_RECORD = 2**24
+"""A first line of JSON with more characters is taken for a whole document, without being parsed twice."""
 LOCAL_PATHS = " A path without a scheme is one on the driver's machine. For shared storage, write hdfs:///… or s3a://…."
 
 
@@ -108,6 +114,7 @@ def read(paths: Sequence[Path], wanted: TableRequest, options: Options) -> Recor
         return _read_unreachable(at, form, wanted, options, str(error))
 
     def name_of(file: Location) -> str:
+        """Return a file's name for messages, which begins as the user wrote its folder."""
         inside = f"{file}/".startswith(f"{at}/")
         return names[0].rstrip("/") + file.text.removeprefix(at.text) if inside else file.text
 
@@ -125,13 +132,15 @@ def read(paths: Sequence[Path], wanted: TableRequest, options: Options) -> Recor
         try:
             result = _read_listed(found, name_of, form, wanted, options, source)
         except HyperACLError as error:
-            raise (
-                HyperACLError(f"{error} {found.doubt()}") if found.unlike and " Give " not in str(error) else error
-            ) from None
+            if found.unlike and " Give " not in str(error):  # the error has no advice of its own
+                raise HyperACLError(f"{error} {found.doubt()}") from None
+            raise error from None
     except OSError as error:
         raise HyperACLError(f"Cannot read {source}: {error}") from None
     headerless = any(name.isdecimal() for name in result.columns.values()) or result.format == "hyperedges"
-    result.notes[:0] = found.notes + ([found.doubt()] if found.unlike and headerless else [])
+    if found.unlike and headerless:  # no header has shown that the files belong together
+        result.notes.insert(0, found.doubt())
+    result.notes[:0] = found.notes
     return result
 
 
@@ -235,22 +244,37 @@ def _read_listed(
     if odd := [at for at in found.files if _format_by_ending(at.name) != _format_by_ending(first.name)]:
         raise HyperACLError(f"{source} holds files of several kinds, such as {first} and {odd[0]}. Give one file.")
     if wanted.preview and len(found.files) > PREVIEW_FILES:  # from the first to the last, as schemas change over time
-        step = -(-len(found.files) // (PREVIEW_FILES - 1))
+        step = math.ceil(len(found.files) / (PREVIEW_FILES - 1))
         found = replace(found, files=[*found.files[:-1:step], found.files[-1]], whole=False)
-    if (stored_as := form or columnar.format_of(first)) in columnar.ENDINGS:
+    stored_as = form or columnar.format_of(first)
+    if stored_as in columnar.ENDINGS:
         return columnar_records.read(columnar.open_files(found.files, stored_as, found.folder), found, wanted, source)
+    return _read_text(found, name_of, form, wanted, options, source)
+
+
+def _read_text(
+    found: Listing,
+    name_of: Callable[[Location], str],
+    form: str | None,
+    wanted: TableRequest,
+    options: Options,
+    source: str,
+) -> Records:
+    """Open the listed files as text, tell their format unless it is given, and call its reader."""
+    first = found.files[0]
     if not form and wanted.is_input and re.search(r"\.hif(\.|$)", first.name.lower()):
         form = "hif"
-    if FORMATS[form or _format_by_ending(first.name) or "csv"].whole and (
-        form or _format_by_ending(first.name) != "json"
-    ):
+    likely = form or _format_by_ending(first.name) or "csv"
+    may_be_json_lines = not form and likely == "json"
+    if FORMATS[likely].whole and not may_be_json_lines:
         with first.open() as stream:
             document.check_size(source, stream.size())
 
     files = _opened(found.files, name_of, options.encoding)
     notes = [note for file in files for note in file.notes][:1]
     notes += listing.empty_parts([file.name for file in files if not any(map(str.strip, file.head))])
-    if not (files := [file for file in files if any(map(str.strip, file.head))]):
+    files = [file for file in files if any(map(str.strip, file.head))]
+    if not files:
         raise HyperACLError(f"{source} is empty.")
     if form in (None, "edgelist"):
         form = _text_format(files[0], form, wanted, options)
@@ -271,16 +295,20 @@ def _opened(found: list[Location], name_of: Callable[[Location], str], encoding:
     unknown: list[UnknownEncodingError] = []
 
     def opened(encoding: str | None, at: Location) -> TextFile | None:
+        """Open one part, or note that it has too few words to tell its code page."""
         try:
             return TextFile.open(at, name_of(at), encoding, PROBED_BYTES // len(found))
         except UnknownEncodingError as error:
             unknown.append(error)
             return None
 
-    with ThreadPoolExecutor(8) as pool:
+    with ThreadPoolExecutor(OPENING_THREADS) as pool:
         files = list(pool.map(partial(opened, encoding), found))
-    if page := next((file.whole.fallback for file in files if file and file.notes), None):
-        files = [x if x and x.whole.fallback == page else opened(page, at) for x, at in zip(files, found, strict=True)]
+    guesses = (file.whole.fallback for file in files if file and file.notes)
+    if page := next(guesses, None):
+        for index, file in enumerate(files):
+            if file is None or file.whole.fallback != page:
+                files[index] = opened(page, found[index])
     elif unknown:
         raise unknown[0]
     return [file for file in files if file]
@@ -296,13 +324,16 @@ def _text_format(file: TextFile, given: str | None, wanted: TableRequest, option
     """Return a text file's format: by its content where that tells, and otherwise by its name."""
     name = file.whole.at.name.lower()
     start = "\n".join(file.head)
-    if given or isinstance(file.whole.at, SheetAsText):
-        return "networkx" if given and re.match(networkx_lists.START, start) else given or "csv"
+    if given:
+        return "networkx" if re.match(networkx_lists.START, start) else given
+    if isinstance(file.whole.at, SheetAsText):
+        return "csv"
     ending = _format_by_ending(name)
     lines = [text for _, (text,) in jsonl.SYNTAX.sample(file.head)]
     if ending == "jsonl":
         return "json" if lines and re.match(r"\[\s*(\{|$)", lines[0]) else "jsonl"
-    if ending in ("json", "hif") or (lines and re.match(r'\{\s*("|$)|\[\s*([{\[]|$)', lines[0])):
+    starts_as_json = lines and re.match(r'\{\s*("|$)|\[\s*([{\[]|$)', lines[0])
+    if ending in ("json", "hif") or starts_as_json:
         return "jsonl" if _is_record(lines, wanted) else "json"
     if wanted.kinds[0] in (LABELS, NAMES) and by_line.NAME.match(name) and not with_header(file, wanted, options):
         return "lines"
@@ -324,14 +355,16 @@ def _text_format(file: TextFile, given: str | None, wanted: TableRequest, option
 def _is_record(lines: list[str], wanted: TableRequest) -> bool:
     """Return whether the first line is one of many JSON records, and not the start or the whole of a document."""
     try:
-        first = json.loads(lines[0]) if lines and len(lines[0]) < 2**24 else None
+        first = json.loads(lines[0]) if lines and len(lines[0]) < LONGEST_RECORD else None
     except (ValueError, RecursionError):
         return False
     if len(lines) > 1:
         return isinstance(first, dict | list)
     if not isinstance(first, dict) or "incidences" in first:
         return False
-    columns = [first[key] for key in first if key not in hif.KEYS and wanted.knows(key)]
-    if wanted.for_display and nested_fields(first) and not document.columns_in(first, wanted.knows):
+    # The file is one object on one line: either a single record, or a whole table written by columns.
+    if (wanted.is_input or wanted.for_display) and document.columns_in(first, wanted.knows):
+        return False
+    if wanted.for_display and nested_fields(first):
         return True
-    return bool(columns) and not ((wanted.is_input or wanted.for_display) and document.columns_in(first, wanted.knows))
+    return any(key not in hif.KEYS and wanted.knows(key) for key in first)

@@ -9,15 +9,15 @@ HYPERGRAPH = "hypergraph"
 GRAPH = "graph"
 
 PLACE = "place"
-"""Of a row of a text file: its line, and in the high bits the number of its read."""
+"""This column of a text file's rows has the line in its low 36 bits, and the number of the read above them."""
 FAULT = "fault"
-"""Of a row of a text file: why it cannot be read, or null."""
+"""This column of a text file's rows says why a row cannot be read, or is null."""
 PROBLEM = "problem"
-"""Of a record: its place if it has one, and why it could not be read; or null."""
+"""This column of records says why one could not be read, after its place if it has one; or is null."""
 REMARK = "remark"
-"""Of a record that is kept: its place, and why it may have been misread; or null."""
+"""This column has the place of a record that is kept, and why it may have been misread; or is null."""
 EMPTY_IN = "empty_in"
-"""Of a record from one of several edge columns: that column's name if the cell is empty, or null."""
+"""Where there are several edge columns, this column names the one whose cell is empty, or is null."""
 
 
 @dataclass

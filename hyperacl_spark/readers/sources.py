@@ -28,11 +28,11 @@ def read_input(scanner: Scanner, source: Any, options: Options, preview: bool = 
     given = dict(options.columns or {})
     unused = tuple(part for part in NUMBERS if given.get(part, "").lower() == "none")
     wanted = TableRequest(
-        (HYPERGRAPH, GRAPH),
-        "the input",
-        "--columns",
-        {part: name for part, name in given.items() if part not in unused},
-        unused,
+        kinds=(HYPERGRAPH, GRAPH),
+        noun="the input",
+        flag="--columns",
+        given={part: name for part, name in given.items() if part not in unused},
+        unused=unused,
         undirected=options.undirected,
         preview=preview,
         where=options.where,
@@ -82,10 +82,13 @@ def read_label_pairs(source: Any, options: Options | None = None) -> list[tuple[
 def check_files(options: Options, source: Any = None, seeds: Any = None) -> None:
     """Before Spark starts, refuse a local input or file of seeds that is absent or lacks a column."""
     for read, given in ((read_input, source), (read_seeds, seeds)):
-        if isinstance(given, str | os.PathLike) and os.fspath(given).strip() and Location.of(given).is_local:
-            with contextlib.suppress(NeedsSpark):
-                if not (paths.is_document(given) and Location.of(given).exists()):
-                    read(InProcess(), given, options, preview=True)
+        is_path = isinstance(given, str | os.PathLike) and os.fspath(given).strip()
+        if not is_path or not Location.of(given).is_local:
+            continue
+        if paths.is_document(given) and Location.of(given).exists():  # even a preview would parse all of it
+            continue
+        with contextlib.suppress(NeedsSpark):
+            read(InProcess(), given, options, preview=True)
 
 
 def _labels(options: Options) -> TableRequest:

@@ -161,7 +161,7 @@ def test_keys_that_only_later_lines_have(tmp_path, monkeypatch):
     walk = hacl.prepare(path, tmp_path / "walk", undirected=True, **options)
     assert walk.conductance(["ann", "bo", "cy"]) == pytest.approx(1 / 7) and warned(walk, "200 records dropped")
     assert "has no column 'begin.id'" in refusal(path, columns="src=begin.id,dst=end.id")
-    monkeypatch.setattr(jsonl, "MOST_SEARCHED", 1)
+    monkeypatch.setattr(jsonl, "MAX_SEARCHED", 1)
     assert "If it is spelt right" in refusal(path, columns="src=begin.id,dst=end.id")
 
 

@@ -1,4 +1,4 @@
-"""A digest of rows that depends neither on their order nor on how they are cut into batches.
+"""Computes a digest of rows that depends neither on their order nor on how they are cut into batches.
 
 It tells whether an input is that of an unfinished run, and is no defence against forgery.
 """
@@ -13,13 +13,15 @@ import pyarrow as pa
 from .. import arrays
 
 WORD_BYTES = 8
+"""Texts are hashed in words of 64 bits."""
 LONGEST_BY_WORDS = 256
 """Texts of up to so many bytes are hashed together, a word at a time. A longer one is hashed by itself."""
-TAIL_MASKS = np.array([(1 << 8 * count) - 1 for count in range(WORD_BYTES + 1)], np.uint64)
+TAIL_MASKS = np.array([256**count - 1 for count in range(WORD_BYTES + 1)], np.uint64)
 """For each number of bytes, the bits of a little-endian word that they fill."""
 CACHED_ROWS = 2**14
 """The hashes of so many rows stay in the processor's cache while they are mixed."""
 OF_NULL = np.uint64(0x9E3779B97F4A7C15)
+"""This is the hash of null, and where each row's hash begins. Any unlikely number would do."""
 
 
 def digest_of(table: pa.Table) -> int:
@@ -68,7 +70,8 @@ def _of_texts(column: pa.Array) -> np.ndarray:
     active = np.flatnonzero(lengths <= LONGEST_BY_WORDS)
     for done in range(0, LONGEST_BY_WORDS, WORD_BYTES):
         active = active[lengths[active] > done]
-        word = words[begins[active] + done] & TAIL_MASKS[np.minimum(lengths[active] - done, WORD_BYTES)]
+        own_bytes = np.minimum(lengths[active] - done, WORD_BYTES)  # a text's last word runs into the next text
+        word = words[begins[active] + done] & TAIL_MASKS[own_bytes]
         found[active] = _mixed(found[active] ^ word)
     return found
 

@@ -14,6 +14,10 @@ from ...storage.retries import is_storage_fault
 from .. import arrays
 from ..records import EMPTY_IN, PROBLEM, REMARK
 
+SHOWN_CHARACTERS = 80
+"""An example quotes so many characters of a value."""
+
+# A cause completes a sentence that begins with a count, such as "3 records".
 UNREADABLE = "could not be read"
 NEGATIVE = "with a negative weight"
 NULL_ID = "with a null id"
@@ -62,7 +66,8 @@ class Findings:
         """Add the counts and examples of other findings to these."""
         for cause, count in other.counts.items():
             self.counts[cause] = self.counts.get(cause, 0) + count
-            self.examples[cause] = list(dict.fromkeys(self.examples.get(cause, []) + other.examples[cause]))[:EXAMPLES]
+            distinct = dict.fromkeys(self.examples.get(cause, []) + other.examples[cause])
+            self.examples[cause] = list(distinct)[:EXAMPLES]
 
     @classmethod
     def total(cls, parts: "Iterable[Findings]") -> "Findings":
@@ -93,7 +98,8 @@ class Findings:
             causes = [cause for cause in self.counts if advise or cause != NEGATIVE]
             if UNREADABLE in self.counts:
                 causes = [NULL_ID] if lacks_id(self.examples[UNREADABLE]) else []
-            raise HyperACLError(" ".join(self.sentences(source, locate) + [ADVICE[x] for x in causes if x in ADVICE]))
+            advice = [ADVICE[cause] for cause in causes if cause in ADVICE]
+            raise HyperACLError(" ".join(self.sentences(source, locate) + advice))
 
 
 def lacks_id(problems: Iterable[str]) -> bool:
@@ -106,8 +112,11 @@ def describer(table: pa.Table, names: Iterable[str]) -> Callable[[int], str]:
     shown = [name for name in names if name in table.column_names]
 
     def describe(row: int) -> str:
-        values = [table[name][row].as_py() for name in shown]
-        return ", ".join(f"{n} {'null' if v is None else repr(v)[:80]}" for n, v in zip(shown, values, strict=True))
+        cells = []
+        for name in shown:
+            value = table[name][row].as_py()
+            cells.append(f"{name} null" if value is None else f"{name} {repr(value)[:SHOWN_CHARACTERS]}")
+        return ", ".join(cells)
 
     return describe
 
@@ -127,9 +136,11 @@ def note_unreadable(table: pa.Table, errors: Findings) -> None:
     if PROBLEM in table.column_names and table[PROBLEM].null_count < len(table):
         problems = table[PROBLEM].drop_null()
         places = pc.struct_field(pc.extract_regex(problems, r"^(?P<place>\d+) "), 0).cast(pa.int64())
-        first = arrays.is_null(places)
-        first[np.unique(arrays.filled(places, -1), return_index=True)[1]] = True  # a line, not each member
-        errors.note(UNREADABLE, first, lambda row: problems[row].as_py())
+        # A line counts once, however many records it gave. Each record without a place counts.
+        counts = arrays.is_null(places)
+        _, first_of_line = np.unique(arrays.filled(places, -1), return_index=True)
+        counts[first_of_line] = True
+        errors.note(UNREADABLE, counts, lambda row: problems[row].as_py())
 
 
 def refuse_unreadable(table: pa.Table, source: str, locate: Callable[[str], str] = str) -> None:
@@ -159,7 +170,8 @@ def without(
     table: pa.Table, marked: np.ndarray, dropped: Findings, shown: Iterable[str], cause: str = NO_ID
 ) -> pa.Table:
     """Drop the marked records and count them under a cause. Those that could not be read stay, to be refused."""
-    marked = marked & is_null(table, PROBLEM) if PROBLEM in table.column_names else marked
+    if PROBLEM in table.column_names:
+        marked = marked & is_null(table, PROBLEM)
     dropped.note(cause, marked, describer(table, shown))
     return arrays.kept(table, ~marked)
 

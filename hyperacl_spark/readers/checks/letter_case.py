@@ -32,7 +32,8 @@ class CaseTwins:
         folded = hashes(pc.utf8_lower(ids))
         ordered = np.sort(folded)
         repeated = ordered[1:][ordered[1:] == ordered[:-1]]
-        chosen = (folded <= ordered[:SAMPLED][-1]) | np.isin(folded, repeated[:EXAMPLES])
+        is_sampled = folded <= ordered[:SAMPLED][-1]
+        chosen = is_sampled | np.isin(folded, repeated[:EXAMPLES])
         return cls(set(arrays.kept(ids, chosen).drop_null().to_pylist()))
 
     @classmethod

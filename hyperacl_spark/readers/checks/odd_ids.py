@@ -1,4 +1,4 @@
-"""Finds ids that are probably not what the user means: placeholders, look-alikes, and giant hyperedges."""
+"""Finds ids that are probably not what the user means: placeholders, look-alikes, and outsized hyperedges."""
 
 import re
 import shlex
@@ -20,19 +20,25 @@ PLACEHOLDER = (
     r"(?i:\\{1,2}N|[<(]?(?:null|none|nan|nat|na|nil|n/a|#n/a|n\.a\.|unknown|undefined|missing|blank|empty)[>)]?)"
     r"|-{1,3}|\?{1,3}| +|0{4,}|9{7,}|-1|-9{2,5}|0\.0\.0\.0|0{2,}(?:[-: ]0{2,}){2,}"
 )
+"""This matches the usual ways to write that a value is missing, such as NULL, n/a, ---, 0000 and 0.0.0.0."""
 NUMERIC_PLACEHOLDERS = (-1, -99, -999, -9999, -99999, *(10**digits - 1 for digits in range(7, 19)))
+"""Among integer ids, these are the usual ways to write that."""
 MAYBE_IRREGULAR = (
     r"^ | $|  | [=+]|[=+] |[^\P{Z} ]"
     r"|[\p{Cc}\p{Cf}\p{M}\x{374}\x{37e}\x{387}\x{1100}-\x{11ff}\x{1f71}-\x{1ffd}\x{2126}-\x{212b}\x{f900}-\x{fb4f}]"
 )
 """Matches every id that `plain_form` may change, and few others."""
 INVISIBLE = re.compile("[\x00\x1a\xad\u200b-\u200f\u202a-\u202e\u2060-\u2069\ufeff]")
-MOST_IRREGULAR = 100_000
+"""These characters take no room, so ids that differ in them look the same."""
+MAX_IRREGULAR = 100_000
 """So many ids of a block that are not in their plain form are compared with the others."""
-MOST_SHOWN = 10
-GIANT_RATIO = 10
+MAX_SHOWN = 10
+"""A warning names so many placeholders, which still makes a flag that can be copied."""
+MAX_EXAMINED = 1000
+"""So many of a block's possible placeholders are examined, as each takes a look-up."""
+OUTSIZED_RATIO = 10
 """A hyperedge stands out if it has so many times the members of the next."""
-SMALLEST_GIANT = 30
+SMALLEST_OUTSIZED = 30
 """A smaller one does little harm, however much it stands out."""
 MAX_OUTSIZED = 5
 """More large hyperedges than this are a kind of their own, and no default values."""
@@ -63,14 +69,8 @@ class OddIds:
         if not isinstance(ids, pa.Array) or not len(ids):
             return found
         found.cases = CaseTwins.among(ids)
-        groups: dict[str, set[str]] = {}
         irregular = _irregular(ids, joined)
-        for text, form in [*irregular.items(), *((text, plain_form(text, joined)) for text in others)]:
-            groups.setdefault(form, set()).add(text)
-        for form in ids.filter(pc.is_in(ids, arrays.texts(groups).cast(ids.type))).to_pylist() if groups else []:
-            groups[form].add(form)
-        twinned = sorted(form for form, texts in groups.items() if len(texts) > 1)
-        found.twins = {form: sorted(groups[form]) for form in twinned[:EXAMPLES]}
+        found.twins = _twins(ids, irregular | {text: plain_form(text, joined) for text in others})
         first = ids[0].as_py()
         last = ids[-1].as_py()
         found.strays = [text for text, form in irregular.items() if not first <= form <= last]
@@ -91,7 +91,7 @@ class OddIds:
     def warnings(self, side: str) -> list[str]:
         """Word the findings on the ids of one side, 'vertex' or 'edge'."""
         found = []
-        if shown := sorted(set(self.placeholders))[:MOST_SHOWN]:
+        if shown := sorted(set(self.placeholders))[:MAX_SHOWN]:
             named = " and ".join(f"'{text}'" for text in shown)
             found.append(
                 f"Among the ids of the {NOUNS[side]}, {named} may stand for a missing value, and so join vertices "
@@ -121,15 +121,28 @@ def outsized_warnings(largest: list[tuple[int, Any]], edges: int) -> list[str]:
     """Warn if the few largest hyperedges, given as pairs of size and id, are far larger than all others."""
     largest = sorted(largest, key=lambda pair: (-pair[0], pair[1]))
     for count in range(min(MAX_OUTSIZED, edges - FEWEST_OTHERS, len(largest) - 1), 0, -1):
-        giants = largest[:count]
+        outsized = largest[:count]
         following = largest[count][0]
-        if giants[-1][0] >= max(GIANT_RATIO * following, SMALLEST_GIANT):
-            named = " and ".join(f"{edge!r} has {size:,} members" for size, edge in giants)
+        if outsized[-1][0] >= max(OUTSIZED_RATIO * following, SMALLEST_OUTSIZED):
+            named = " and ".join(f"{edge!r} has {size:,} members" for size, edge in outsized)
             return [
                 f"The hyperedge {named}; no other has more than {following:,}. If that stands for a missing or a "
-                f"default value, give {_drop_ids_flag(edge for _, edge in giants)} or --max-edge-size {following}."
+                f"default value, give {_drop_ids_flag(edge for _, edge in outsized)} or --max-edge-size {following}."
             ]
     return []
+
+
+def _twins(ids: pa.Array, plain_forms: dict[str, str]) -> dict[str, list[str]]:
+    """Return a few plain forms that several ids have, with those ids. `plain_forms` is by irregular id."""
+    spellings: dict[str, set[str]] = {}
+    for text, form in plain_forms.items():
+        spellings.setdefault(form, set()).add(text)
+    if spellings:
+        is_plain_form = pc.is_in(ids, arrays.texts(spellings).cast(ids.type))
+        for form in ids.filter(is_plain_form).to_pylist():
+            spellings[form].add(form)
+    twinned = sorted(form for form, texts in spellings.items() if len(texts) > 1)
+    return {form: sorted(spellings[form]) for form in twinned[:EXAMPLES]}
 
 
 def _drop_ids_flag(ids: Iterable[Any]) -> str:
@@ -150,22 +163,29 @@ def _placeholders(ids: Any, joined: bool, shared: np.ndarray | None) -> list[str
     else:
         places = np.array([place for place in lookup.find(NUMERIC_PLACEHOLDERS) if place >= 0], np.int64)
     found = set()
-    for text in map(str, lookup.listed((places if shared is None else places[shared[places]])[:1000])):
+    if shared is not None:
+        places = places[shared[places]]
+    for text in map(str, lookup.listed(places[:MAX_EXAMINED])):
         if match := re.search(pattern, text):
             last = match.end(1) - 1
-            beside = text[:last] + {"0": "1", "1": "2", "9": "8"}.get(text[last], "") + text[last + 1 :]
-            if not re.fullmatch(r"-?\d+", match[1]) or lookup.find([beside]) == [-1]:
+            next_digit = {"0": "1", "1": "2", "9": "8"}.get(text[last], "")
+            beside = text[:last] + next_digit + text[last + 1 :]
+            is_number = re.fullmatch(r"-?\d+", match[1])
+            if not is_number or lookup.find([beside]) == [-1]:
                 found.add(match[1].replace("\\\\", "\\") if joined else match[1])
-    return sorted(found)[:MOST_SHOWN]
+    return sorted(found)[:MAX_SHOWN]
 
 
 def _irregular(ids: pa.Array, joined: bool) -> dict[str, str]:
-    """Return the plain form of each id that differs from it, for about `MOST_IRREGULAR` ids at most."""
+    """Return the plain form of each id that differs from it, for about `MAX_IRREGULAR` ids at most."""
     candidates = ids.filter(pc.match_substring_regex(ids, MAYBE_IRREGULAR))
     found: dict[str, str] = {}
-    for first in range(0, len(candidates), MOST_IRREGULAR):
-        texts = candidates[first : first + MOST_IRREGULAR].to_pylist()
-        found |= {text: form for text in texts if (form := plain_form(text, joined)) != text}
-        if len(found) >= MOST_IRREGULAR:
+    for first in range(0, len(candidates), MAX_IRREGULAR):
+        texts = candidates[first : first + MAX_IRREGULAR].to_pylist()
+        for text in texts:
+            form = plain_form(text, joined)
+            if form != text:
+                found[text] = form
+        if len(found) >= MAX_IRREGULAR:
             break
     return found

@@ -1,4 +1,4 @@
-"""The files in a zip archive and the sheets of a workbook, which the readers open as they would any file."""
+"""Presents the files in a zip archive and the sheets of a workbook, so that readers open them as any file."""
 
 import contextlib
 import csv
@@ -17,7 +17,11 @@ from ...errors import HyperACLError
 from ...storage.locations import Location
 
 LARGEST_UNPACKED = 2**28
+"""An archive may unpack to so many bytes, as its files are held in memory."""
 LARGEST_WORKBOOK = 2**27
+"""A workbook may have fewer, as each of its cells becomes a Python object."""
+EXACT_IN_SHEETS = 1e15
+"""A sheet keeps 15 digits of a number."""
 ARCHIVE_NAME = re.compile(r"(.*?\.(?:zip|xlsx|xlsm))/(.+)", re.IGNORECASE)
 """A path that goes on into an archive."""
 
@@ -95,10 +99,14 @@ def sheets(at: Location, only: str | None = None, rows: int | None = None) -> It
             reader.read()
             book = reader.wb
             parts = {sheet.name: link.target for sheet, link in reader.parser.find_sheets()}
-            chosen = [x for x in book.worksheets if (x.title == only if only else x.sheet_state == "visible")]
-            contents = [
-                (x.title, _sheet_text(x, rows, _merged_cells(reader.archive.read(parts[x.title])))) for x in chosen
-            ]
+            if only:
+                chosen = [sheet for sheet in book.worksheets if sheet.title == only]
+            else:
+                chosen = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+            contents = []
+            for sheet in chosen:
+                merged = _merged_cells(reader.archive.read(parts[sheet.title]))
+                contents.append((sheet.title, _sheet_text(sheet, rows, merged)))
         except HyperACLError:
             raise
         except Exception as error:  # openpyxl lets through whatever its parsers raise
@@ -124,30 +132,39 @@ def _sheet_text(sheet: Any, rows: int | None, merged: dict[int, list[tuple[int, 
     found = []
     width = 0
     characters = 0
-    above: dict[int, tuple[str, int]] = {}
+    above: dict[int, tuple[str, int]] = {}  # by column, the text and last row of a merged cell that began above
     for number, row in enumerate(sheet.iter_rows(max_row=rows, values_only=True), 1):
         cells = list(map(_cell_text, row))
-        above = {column: held for column, held in above.items() if number <= held[1]}
-        for column, (text, _) in above.items() if any(cells) else ():
-            cells += [""] * (column + 1 - len(cells))
-            cells[column] = text
-        above |= {column: (cells[column], last) for column, last in merged.get(number, ()) if column < len(cells)}
+        above = {column: (text, last) for column, (text, last) in above.items() if number <= last}
+        if any(cells):
+            for column, (text, _) in above.items():
+                cells += [""] * (column + 1 - len(cells))
+                cells[column] = text
+        for column, last in merged.get(number, ()):
+            if column < len(cells):
+                above[column] = (cells[column], last)
         while cells and not cells[-1]:
             cells.pop()
         found.append(cells)
         width = max(width, len(cells))
-        characters = characters + sum(map(len, cells))
+        characters += sum(map(len, cells))
         if characters + width * len(found) > LARGEST_WORKBOOK:  # a text is stored once, and an empty cell not at all
             raise HyperACLError(f"The sheet {sheet.title!r} is over the limit of {LARGEST_WORKBOOK >> 20} MiB of text.")
     out = io.StringIO()
-    csv.writer(out, delimiter="\t", lineterminator="\n").writerows(x and x + [""] * (width - len(x)) for x in found)
+    writer = csv.writer(out, delimiter="\t", lineterminator="\n")
+    for cells in found:
+        padding = [""] * (width - len(cells)) if cells else []  # an empty row stays a blank line
+        writer.writerow(cells + padding)
     return out.getvalue().encode()
 
 
 def _cell_text(value: Any) -> str:
     """Write a cell as text. A whole number is an integer as far as a sheet keeps all its digits."""
-    whole = isinstance(value, float) and value.is_integer() and abs(value) < 1e15
-    return "" if value is None else str(int(value) if whole else value)
+    if value is None:
+        return ""
+    if isinstance(value, float) and value.is_integer() and abs(value) < EXACT_IN_SHEETS:
+        return str(int(value))
+    return str(value)
 
 
 @contextlib.contextmanager

@@ -33,12 +33,13 @@ class LakeTable:
     def refusal(self, given: object) -> HyperACLError:
         """Return the error for a path that lies in this table or holds it, and so would give replaced rows too."""
         inside = f"{given}".startswith(f"{self.root}/")
-        keys = re.findall(r"/([^/=]+)=([^/*?]+)(?![^/])", f"{given}".removeprefix(self.root.text)) if inside else []
-        condition = " and ".join(f"{key} = '{unquote(value)}'" for key, value in keys)
-        return HyperACLError(
-            f"{given} {'lies in' if inside else 'takes in'} {self}, whose files also hold updated and deleted rows. "
-            f"Give {self.root} alone" + (f', with --where "{condition}" for this partition.' if keys else ".")
-        )
+        advice = f"Give {self.root} alone"
+        if inside:
+            partition = re.findall(r"/([^/=]+)=([^/*?]+)(?![^/])", f"{given}".removeprefix(self.root.text))
+            if condition := " and ".join(f"{key} = '{unquote(value)}'" for key, value in partition):
+                advice += f', with --where "{condition}" for this partition'
+        relation = "lies in" if inside else "takes in"
+        return HyperACLError(f"{given} {relation} {self}, whose files also hold updated and deleted rows. {advice}.")
 
 
 def table_at(at: Location, is_folder: bool = True) -> LakeTable | None:
@@ -65,7 +66,8 @@ def folders_above(at: Location) -> list[Location]:
     """Return the folders that hold a path, nearest first, up to a hidden one, in which no table keeps rows."""
     found = []
     while at.name and "/" in at.text.rpartition("://")[2] and not re.match(r"\.|_[^=]*$", at.name):
-        found.append(at := at.parent)
+        at = at.parent
+        found.append(at)
     return [folder for folder in found if folder.text != "/"]
 
 
@@ -87,13 +89,13 @@ def iceberg_metadata(table: LakeTable) -> tuple[Location, list[str]]:
         return table.metadata, []
     versions = _iceberg_versions(table.root)
     cure = "Give the table's name in its catalog, or the metadata file that the catalog names."
-    newest = max(versions)
+    _, newest = max(versions)
     if len({version for version, _ in versions}) < len(versions):
         raise HyperACLError(
             f"Two metadata files of {table} have the same version, as after a failed commit or when a table is made "
             f"again, so its folder does not tell which is current. {cure}"
         )
-    at = table.root / "metadata" / newest[1]
+    at = table.root / "metadata" / newest
     if at.name.startswith("v"):  # a table without a catalog commits by renaming its metadata file to this name
         return at, []
     return at, [f"Read {table} as of its newest metadata file, {at.name}. Is a commit under way? {cure}"]

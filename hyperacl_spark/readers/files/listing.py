@@ -1,4 +1,4 @@
-"""The files that a path stands for: a file, a folder, a pattern, an archive or a workbook, or a part of one."""
+"""Lists the files that a path stands for: a file, a folder, a pattern, an archive or a workbook, or a part of one."""
 
 import fnmatch
 import itertools
@@ -17,20 +17,27 @@ from .text.dialect import with_header
 from .text.lines import TextFile
 
 PATTERN = re.compile(r"[*?]|\[.+\]")
+"""This finds a wildcard in a path."""
 HIDDEN = re.compile(r"(^|/)(\.|_(?![^/]*=))|_\$folder\$$")
 """Paths that hold no data. `_day=1` is a partition, and `NAME_$folder$` is how EMR marks a folder."""
 DATA_NAME = re.compile(r"hyperedges|out\.|part-|.*-(nverts|simplices)\.txt", re.IGNORECASE)
+"""A file with such a name holds the input, whatever else its name says."""
 PROSE_NAME = re.compile(r"(readme|licen[cs]e|citation|data-description)\b|.*\.(md|pdf|html)$", re.IGNORECASE)
+"""A file with such a name describes the data."""
 COMPANION_NAME = re.compile(
     r"(meta|ent|rel)\.|.*-times\.txt|(.*[-_. ])?"
     r"(labels?|names|seeds|cmty|communities|ground.?truth|features|attributes|indicator|nodes|vertices)([-_. ]|$)",
     re.IGNORECASE,
 )
+"""A file with such a name goes with the input, and is no part of it."""
 DOCUMENTS = (".gml", ".net", ".paj", ".graphml", ".gexf", ".mtx")
 """A .txt file of the same name describes such a file."""
 NOT_IN_LAKES = re.compile(r"\.(csv|tsv|txt|jsonl?|zip|xlsx)(\.\w+)?$", re.IGNORECASE)
 """Files that no lake's table keeps its rows in, so they may lie beside its files."""
 SERIAL = re.compile(r"[0-9a-f]{8}(-?[0-9a-f]{4,})*|\d+", re.IGNORECASE)
+"""This matches the numbers and UUIDs by which the names of one table's parts differ."""
+SHOWN_NAMES = 6
+"""A note lists so many files, which shows their kind."""
 
 
 @dataclass
@@ -50,15 +57,19 @@ class Listing:
 
     def doubt(self) -> str:
         """Return the warning that files with unlike names are read as one table."""
-        names = ", ".join(file.name for file in self.unlike[:6])
+        names = ", ".join(file.name for file in self.unlike[:SHOWN_NAMES])
         return f"The files {names} are read as parts of one table. If they are not, give one, as in '{self.unlike[0]}'."
 
 
 def listed(at: Location, wanted: TableRequest, options: Options) -> Listing | None:
     """List the data at a path, or return None if nothing is there. Columnar files within a lake's table are refused."""
     found = _listed(at, wanted, options)
-    if found and not found.lake and (stored := [x for x in found.files if not NOT_IN_LAKES.search(x.name)]):
-        lakes.refuse_if_inside([at] if found.folder == at else [x for x in stored if type(x) is Location])
+    if found and not found.lake:
+        columnar = [file for file in found.files if not NOT_IN_LAKES.search(file.name)]
+        if columnar and found.folder == at:
+            lakes.refuse_if_inside([at])
+        elif columnar:
+            lakes.refuse_if_inside([file for file in columnar if type(file) is Location])  # not those in archives
     return found
 
 
@@ -75,9 +86,11 @@ def _listed(at: Location, wanted: TableRequest, options: Options) -> Listing | N
         return _unpacked(_folder(at, wanted), wanted, options)
     if kind == pafs.FileType.File:
         return _unpacked(Listing([at]), wanted, options)
-    if not PATTERN.search(at.text) or not (matches := _matches(at)):
+    matches = _matches(at) if PATTERN.search(at.text) else []
+    if not matches:
         return None
-    found = joined([each for match in matches if (each := _listed(match, wanted, options))], at)
+    listings = [_listed(match, wanted, options) for match in matches]
+    found = joined([each for each in listings if each], at)
     return replace(found, folder=_fixed_start(at), whole=False)
 
 
@@ -87,18 +100,21 @@ def file_sizes(at: Location) -> list[tuple[str, int]]:
         return [(at.name, info.size)]
     if info.type == pafs.FileType.Directory:
         return list(at.files().items())
-    return [file for match in (_matches(at) if PATTERN.search(at.text) else []) for file in file_sizes(match)]
+    if PATTERN.search(at.text):
+        return [file for match in _matches(at) for file in file_sizes(match)]
+    return []
 
 
 def joined(listings: list[Listing], given: object = "The input") -> Listing:
     """Combine listings so that no file is read twice. `given` names them all in messages."""
     if len(listings) == 1:
         return listings[0]
-    for table in filter(None, (each.lake for each in listings)):
-        raise table.refusal(given)
+    for each in listings:
+        if each.lake:
+            raise each.lake.refusal(given)
     files = list(dict.fromkeys(file for each in listings for file in each.files))
     notes = [note for each in listings for note in each.notes]
-    unlike = [x for each in listings for x in each.unlike]
+    unlike = [file for each in listings for file in each.unlike]
     return Listing(files, notes, unlike=unlike)
 
 
@@ -128,7 +144,13 @@ def empty_parts(names: list[str]) -> list[str]:
 
 def _in_order(files: list[Location]) -> list[Location]:
     """Sort files by path, so that part-2 comes before part-10."""
-    return sorted(files, key=lambda at: [int(x) if i % 2 else x for i, x in enumerate(re.split(r"(\d+)", at.text))])
+
+    def key(at: Location) -> list[int | str]:
+        """Return the path as texts and numbers in turn."""
+        pieces = re.split(r"(\d+)", at.text)
+        return [int(piece) if index % 2 else piece for index, piece in enumerate(pieces)]
+
+    return sorted(files, key=key)
 
 
 def _fixed_start(pattern: Location) -> Location:
@@ -139,7 +161,8 @@ def _fixed_start(pattern: Location) -> Location:
 
 def _matches(pattern: Location) -> list[Location]:
     """Return what a pattern matches. `**` stands for any folders."""
-    found = [start := _fixed_start(pattern)]
+    start = _fixed_start(pattern)
+    found = [start]
     for step in pattern.text.removeprefix(start.text).strip("/").split("/"):
         folders = [at for at in found if at.is_folder()]
         if step == "**":
@@ -160,13 +183,14 @@ def _data_files(at: Location, sizes: dict[Location, int], wanted: TableRequest) 
     described = {file.name.rpartition(".")[0] + ".txt" for file in files if file.name.lower().endswith(DOCUMENTS)}
 
     def aside(name: str) -> bool:
+        """Return whether a file's name says that it is no part of the table."""
         companion = wanted.is_input and COMPANION_NAME.match(name) and not DATA_NAME.match(name)
         return bool(companion or PROSE_NAME.match(name) or name in described)
 
     notes = empty_parts([str(file) for file, size in sizes.items() if not size])
     kept = [file for file in files if not aside(file.name)] or files
     if len(kept) < len(files):
-        others = ", ".join([file.name for file in files if aside(file.name)][:6])
+        others = ", ".join([file.name for file in files if aside(file.name)][:SHOWN_NAMES])
         read = kept[0].name if len(kept) == 1 else counted(len(kept), "file")
         notes.append(f"Read {read} of {at}. By their names, the others are no part of {wanted.noun}: {others}.")
     unlike = list({SERIAL.sub("", file.name): file for file in kept}.values())
@@ -191,19 +215,17 @@ def _archive(at: Location, inner: str | None, wanted: TableRequest, options: Opt
     if table := lakes.table_among(member.text for member in members):
         raise HyperACLError(f"{at} holds {table}, whose files also hold replaced rows. Unpack it, and give its folder.")
     members = [member for member in members if not HIDDEN.search(member.inner.removeprefix("./"))]
-    chosen = [
-        x for x in members if not inner or fnmatch.fnmatchcase(x.inner, inner) or f"{x}/".startswith(f"{at}/{inner}/")
-    ]
-    if inner and not chosen:
-        raise HyperACLError(f"{at} holds no {inner}. It holds: {', '.join(x.inner for x in members[:10])}.")
+    chosen = members
+    if inner:
+        folder = f"{at}/{inner}/"
+        chosen = [one for one in members if fnmatch.fnmatchcase(one.inner, inner) or f"{one}/".startswith(folder)]
+        if not chosen:
+            raise HyperACLError(f"{at} holds no {inner}. It holds: {', '.join(one.inner for one in members[:10])}.")
     found = _data_files(at, {member: member.size for member in chosen}, wanted)
     archives.check_unpacked([member for member in chosen if member in found.files], str(at))
-    if (
-        len(found.files) == 1
-        and archives.is_zip(book := found.files[0])
-        and archives.is_workbook(archives.members(book))
-    ):
-        return joined([Listing(notes=found.notes), _sheet(book, None, wanted, options)])
+    first = found.files[0]
+    if len(found.files) == 1 and archives.is_zip(first) and archives.is_workbook(archives.members(first)):
+        return joined([Listing(notes=found.notes), _sheet(first, None, wanted, options)])
     return found
 
 
@@ -214,6 +236,7 @@ def _sheet(at: Location, title: str | None, wanted: TableRequest, options: Optio
         raise HyperACLError(f"{at} is empty.")
 
     def fit(sheet: Location) -> float:
+        """Return the share of a sheet's column names that would be used."""
         layout = with_header(TextFile.open(sheet, str(sheet), "utf-8"), wanted, options)
         names = [name for name in layout.header or [] if name] if layout else []
         return sum(map(wanted.knows, names)) / max(len(names), 1)

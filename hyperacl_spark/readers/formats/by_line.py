@@ -1,4 +1,4 @@
-"""A file in which line n holds the name or the label of vertex n, as in Austin Benson's collection."""
+"""Reads a file in which line n holds the name or the label of vertex n, as in Austin Benson's collection."""
 
 import re
 from collections.abc import Sequence
@@ -29,5 +29,6 @@ def read(files: Sequence[TextFile], wanted: TableRequest, options: Options, sour
 
 
 def _cells(lines: pa.RecordBatch) -> pa.RecordBatch:
+    """Return each line's number and its text, which is null for a blank line."""
     value = field(lines, 0)
     return with_cells(lines, {0: lines[NUMBER], 1: arrays.only(value, ~arrays.is_among(value, [BLANK]))})

@@ -1,4 +1,4 @@
-"""What only Spark reads: DataFrames, catalog tables, lakes by their connector, and paths closed to Python."""
+"""Opens what only Spark reads: catalog tables, lakes by their connector, and paths that are closed to Python."""
 
 import re
 from collections.abc import Callable
@@ -18,6 +18,9 @@ from ..tables.request import TableRequest
 SOURCES = {"parquet": "parquet", "orc": "orc", "csv": "csv", "json": "json", "jsonl": "json"}
 """Spark's name for each format that it reads itself."""
 CSV_QUOTES = {"doubled": {"escape": '"'}, "backslash": {"escape": "\\"}, "none": {"quote": ""}}
+"""These are the options of Spark's CSV reader for each value of `--quotes`."""
+LIKELY_TABLE_DEPTH = 2
+"""Where Spark finds no file in a folder, tables of a lake are looked for so many levels below it."""
 NO_CONNECTOR = "it lacks the connector. Start Spark with that, or pass the table as a DataFrame."
 
 
@@ -68,9 +71,11 @@ def read_unreachable(
         frame = _loaded(lambda: reader.load(_pattern(at)), f"{failure}. Spark says")
         depth = max(map(_depth, frame.inputFiles()), default=0) - _depth(at.text)
     except SparkReadError:  # as for a folder of tables, where Spark finds no file that it would read
-        _refuse_tables_below(spark, at, 2 * may_be_lake)
+        if may_be_lake:
+            _refuse_tables_below(spark, at, LIKELY_TABLE_DEPTH)
         raise
-    _refuse_tables_below(spark, at, (depth - 1) * may_be_lake)
+    if may_be_lake:
+        _refuse_tables_below(spark, at, depth - 1)
     return _records(frame, wanted, str(at), "table")
 
 

@@ -1,4 +1,4 @@
-"""Parquet, ORC and Arrow files as one table under their merged schema. Arrow reads them, and Spark is not needed."""
+"""Reads Parquet, ORC and Arrow files as one table under their merged schema, with Arrow and without Spark."""
 
 import contextlib
 import re
@@ -18,12 +18,20 @@ from .. import arrays
 from ..arrow_types import cast, spark_type, with_leaves
 from ..files.archives import stored_at
 from ..rows import Read, Rows
+from ..tables.request import spelt_in
 
 ENDINGS = {"parquet": ("parquet", "pq"), "orc": ("orc",), "arrow": ("arrow", "arrows", "feather", "ipc")}
 TITLES = {"parquet": "Parquet", "orc": "ORC", "arrow": "an Arrow or Feather file"}
 STARTS = {"parquet": rb"PAR1[\x00-\x1f]", "orc": rb"ORC.*[\x00-\x08]", "arrow": rb"ARROW1\0|FEA1.*\0|\xff{4}.*\0"}
+"""These patterns match the first bytes of each format."""
 PIECE_BYTES = 2**23
+"""A file is cut into pieces of about this size, which is the least that is worth a task."""
 BATCH_ROWS = 2**16
+"""A batch has at most so many rows, which bounds the memory of its conversion."""
+REMOTE_THREADS = 32
+"""So many footers are fetched at once from a remote store, as each request mostly waits."""
+HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
+"""A partition's folder has this value where its column is null."""
 BATCH_VALUES = 2**19
 """Rows that hold long lists are read so few at a time that a column has about so many values."""
 
@@ -64,7 +72,10 @@ class FilePiece:
         with _opened(self.at, self.format) as file:
             own = {name: found for name in names if (found := spelt_in(file.schema.names, name))}
             run = range(file.groups * self.index // self.count, file.groups * (self.index + 1) // self.count)
-            for batch in file.read(run, list(dict.fromkeys(own.values())) or file.schema.names[:1]) if run else ():
+            if not run:
+                return
+            stored = list(dict.fromkeys(own.values())) or file.schema.names[:1]  # one column tells the number of rows
+            for batch in file.read(run, stored):
                 columns = {name: pa.repeat(self.keys[name], len(batch)) for name in names if name in self.keys}
                 columns |= {name: batch.column(found) for name, found in own.items()}
                 yield pa.RecordBatch.from_pydict(columns) if columns else batch
@@ -128,6 +139,7 @@ class ColumnarTable:
 
     def _merged_type(self, name: str) -> pa.DataType:
         """Widen a column's type over all parts, or refuse two parts whose types do not merge."""
+        # Each distinct type is tried once, with the first part that has it.
         stored = {kind: part for part in reversed(self.parts) if (kind := part.type_of(name)) is not None}
         merged = pa.null()
         earlier = self.parts[0]
@@ -140,7 +152,9 @@ class ColumnarTable:
                     f"{earlier.at} and {part.at} differ in the column {name!r}, which holds {earlier.type_of(name)} in "
                     f"the first and {kind} in the second. Write all parts with one type, or give only some."
                 ) from None
-            merged, earlier = widened, earlier if widened == merged else part
+            if widened != merged:
+                earlier = part
+            merged = widened
         as_text = any(spelt_in(list(part.past_int64), name) for part in self.parts)
         return spark_type(merged, lambda leaf: leaf == pa.null() or (as_text and leaf == pa.int64()))
 
@@ -156,30 +170,29 @@ def format_of(at: Location) -> str | None:
 
 def open_files(files: Sequence[Location], form: str, folder: Location | None) -> ColumnarTable:
     """Read the footer of every file. Folders named `key=value` below `folder` give a column of text."""
-
-    def part(at: Location) -> ColumnarPart:
-        steps = re.findall(r"/([^/=]+)=([^/]*)(?=/)", at.text.removeprefix(folder.text)) if folder else []
-        values = {unquote(key): None if x == "__HIVE_DEFAULT_PARTITION__" else unquote(x) for key, x in steps}
-        with _opened(at, form) as file:
-            keys = {
-                key: (arrays.no_texts(1)[0] if x is None else arrays.text(x))
-                for key, x in values.items()
-                if not spelt_in(file.schema.names, key)
-            }
-            schema = pa.schema([*file.schema, *((key, pa.string()) for key in keys)])
-            unsigned = (each.name for each in file.schema if "uint64" in str(each.type))
-            past_int64 = frozenset(name for name in unsigned if not file.fits_int64(name))
-            return ColumnarPart(
-                at, schema, FilePiece.all_of(at, form, file.size, keys, file.groups), file.empty, past_int64
-            )
-
-    with ThreadPoolExecutor(1 if files[0].on_local_disk else 32) as pool:
-        return ColumnarTable(form, list(pool.map(part, files)))
+    with ThreadPoolExecutor(1 if files[0].on_local_disk else REMOTE_THREADS) as pool:
+        return ColumnarTable(form, list(pool.map(partial(_open_part, form, folder), files)))
 
 
-def spelt_in(names: Sequence[str], name: str) -> str | None:
-    """Return the name as a list of columns spells it, which may differ in case."""
-    return name if name in names else next((other for other in names if other.lower() == name.lower()), None)
+def _open_part(form: str, folder: Location | None, at: Location) -> ColumnarPart:
+    """Read one file's footer, and add the columns that its folders name and that it does not hold itself."""
+    with _opened(at, form) as file:
+        keys = {key: value for key, value in _partition_of(at, folder).items() if not spelt_in(file.schema.names, key)}
+        schema = pa.schema([*file.schema, *((key, pa.string()) for key in keys)])
+        unsigned = (each.name for each in file.schema if "uint64" in str(each.type))
+        past_int64 = frozenset(name for name in unsigned if not file.fits_int64(name))
+        pieces = FilePiece.all_of(at, form, file.size, keys, file.groups)
+        return ColumnarPart(at, schema, pieces, file.empty, past_int64)
+
+
+def _partition_of(at: Location, folder: Location | None) -> dict[str, pa.Scalar]:
+    """Return the keys and values of the folders named `key=value` between `folder` and a file."""
+    if folder is None:
+        return {}
+    found = {}
+    for key, value in re.findall(r"/([^/=]+)=([^/]*)(?=/)", at.text.removeprefix(folder.text)):
+        found[unquote(key)] = arrays.no_texts(1)[0] if value == HIVE_NULL else arrays.text(unquote(value))
+    return found
 
 
 def _conformed_batches(
@@ -212,13 +225,17 @@ class _OpenFile:
     groups: int
     empty: bool
     read: Callable[[range, list[str]], Iterator[pa.RecordBatch]]
+    """read(groups, names) yields the batches of some groups, with at least the named columns."""
     footer: Any = None
+    """This is the metadata of a Parquet file."""
 
     def fits_int64(self, name: str) -> bool:
         """Return whether all unsigned integers of a column are below 2⁶³, by its statistics or by reading it."""
         if self.footer:
-            leaves = [n for n in _leaves_of(self.footer, name) if self.footer.schema.column(n).physical_type == "INT64"]
-            known = [self.footer.row_group(g).column(n).statistics for g in range(self.groups) for n in leaves]
+            known = []
+            for leaf in _leaves_of(self.footer, name):
+                if self.footer.schema.column(leaf).physical_type == "INT64":
+                    known += [self.footer.row_group(group).column(leaf).statistics for group in range(self.groups)]
             if all(each and each.has_min_max and isinstance(each.max, int) for each in known):
                 return all(each.max < 2**63 for each in known)
         try:
@@ -255,7 +272,8 @@ def _open_parquet(file: pa.NativeFile) -> _OpenFile:
         for group in groups:
             about = footer.row_group(group)
             values = max([about.num_rows, 1, *(about.column(leaf).num_values for leaf in leaves)])
-            rows = min(max(BATCH_VALUES * about.num_rows // values, 1), BATCH_ROWS)
+            rows_that_fit = BATCH_VALUES * about.num_rows // values
+            rows = min(max(rows_that_fit, 1), BATCH_ROWS)
             yield from reader.iter_batches(rows, [group], names, use_threads=False)
 
     return _OpenFile(file.size(), pa.schema(fields), footer.num_row_groups, not footer.num_rows, read, footer)

@@ -1,4 +1,4 @@
-"""The records of a columnar table. Only the columns in use are loaded, so the others may be anything."""
+"""Reads the records of a columnar table. Only the columns in use are loaded, so the others may be anything."""
 
 from typing import Any
 
@@ -19,6 +19,7 @@ def read(stored: ColumnarTable, found: Listing, wanted: TableRequest, source: st
     notes = list(stored.notes)
 
     def load(choice: ColumnChoice) -> Rows:
+        """Return the rows of the columns that a choice needs, and note those that some parts lack."""
         needed = {f"c{index}": stored.names[index] for index in choice.needed}
         schema = stored.schema(list(needed.values()))
         fills, on_absent = _for_absent_columns(stored, schema, choice, wanted)
@@ -30,20 +31,17 @@ def read(stored: ColumnarTable, found: Listing, wanted: TableRequest, source: st
             spark = wanted.scanner.session("--where")
             from . import parquet_by_spark
 
-            if (frame := parquet_by_spark.frame_of(spark, stored, rows, schema, found)) is not None:
+            frame = parquet_by_spark.frame_of(spark, stored, rows, schema, found)
+            if frame is not None:
                 return Rows.of_frame(frame.toDF(*needed))
         return rows
 
     def peek(index: int) -> list[Any]:
+        """Return a column's first values, or none if they cannot be read: a column that is not used may be anything."""
         first = ColumnarTable(stored.format, stored.parts[:1])
         try:
             return list(first.rows({"values": stored.names[index]}).head(PREVIEW_ROWS)["values"].to_pylist())
-        except (
-            HyperACLError,
-            pa.ArrowException,
-            ValueError,
-            OverflowError,
-        ):  # a column that is not used may be anything
+        except (HyperACLError, pa.ArrowException, ValueError, OverflowError):
             return []
 
     nested = nested_fields(stored.parts[0].schema)

@@ -13,9 +13,7 @@ from ..files.text.scan import FIELDS, field, fields_from, widths, with_cells
 from ..tables.columns import ColumnChoice
 from ..tables.conversion import OPTIONAL, with_place
 from ..tables.numerals import GROUPED
-from ..tables.request import (
-    IDS,
-)
+from ..tables.request import IDS
 from ..tables.values import cause_where
 
 
@@ -37,12 +35,14 @@ class Cutting:
         faults = self._faults(lines, cells)
         joined = self._joined(lines, cells)
         if not self.keeps_doubtful:
-            return with_cells(lines, cells, *faults, arrays.concatenated(joined, f".{CURES[JOINED]}".rstrip(".")))
+            with_cure = arrays.concatenated(joined, "." + CURES[JOINED].rstrip("."))
+            return with_cells(lines, cells, *faults, with_cure)
         doubts = [joined]
         for index in self.doubted:
             has_point = arrays.is_true(pc.match_substring(cells[index], "."))
-            grouped = has_point & arrays.matches(cells[index], GROUPED) if has_point.any() else has_point
-            doubts.append(cause_where(grouped, THOUSANDS, cells[index], "'"))
+            if has_point.any():
+                grouped = has_point & arrays.matches(cells[index], GROUPED)
+                doubts.append(cause_where(grouped, THOUSANDS, cells[index], "'"))
         return with_cells(lines, cells, *faults, remark=with_place(lines, arrays.first_of(*doubts)))
 
     def _faults(self, lines: pa.RecordBatch, cells: dict[int, pa.Array]) -> list[pa.Array]:
@@ -51,7 +51,7 @@ class Cutting:
         width = len(self.choice.names)
         needed = max(pick.column for pick in self.choice.picks if pick.part not in OPTIONAL) + 1
         surplus = size > width
-        if surplus.any():
+        if surplus.any():  # further fields do no harm if they are empty
             surplus = arrays.sizes_of(fields_from(lines, width)) > 0
         advice = "a value that holds the delimiter needs quotes, and a first column of row names needs a name"
         faults = [
@@ -62,7 +62,8 @@ class Cutting:
             is_header = np.ones(len(lines), bool)
             for index in self.choice.indices():
                 if is_header.any():
-                    is_header &= arrays.is_among(cells[index], [self.header[min(index, len(self.header) - 1)]])
+                    name = self.header[min(index, len(self.header) - 1)]
+                    is_header &= arrays.is_among(cells[index], [name])
             repeats = "it repeats the header; remove it, or keep the parts as files in a folder"
             faults.append(cause_where(is_header, repeats))
         if (size != width).any() or arrays.has_byte(lines[FIELDS].values, "#"):
@@ -75,14 +76,18 @@ class Cutting:
         values = lines[FIELDS].flatten()
         if self.delimiter is None or not arrays.has_byte(values, "\n"):
             return arrays.no_texts(len(lines))
+        # An id that holds both a line end and the delimiter is doubtful in itself.
         causes = []
         for index in self.choice.indices(*IDS):
             spans = arrays.is_true(pc.match_substring(cells[index], "\n"))
             spans &= arrays.is_true(pc.match_substring(cells[index], self.delimiter))
             causes.append(cause_where(spans, SWALLOWED, pc.replace_substring(cells[index], "\n", "⏎"), "'"))
+
+        # So is any row whose lines would each be a whole row.
         spanning = arrays.with_members(lines[FIELDS], arrays.is_true(pc.match_substring(values, "\n")))
-        joins = arrays.sizes_of(spanning) > 0
-        rows = ([cell or "" for cell in row] for row in arrays.kept(lines[FIELDS], joins).to_pylist())
-        joins[joins.copy()] = [quoting.joins_rows(row, self.delimiter, len(self.choice.names)) for row in rows]
+        spans_lines = arrays.sizes_of(spanning) > 0
+        rows = ([cell or "" for cell in row] for row in arrays.kept(lines[FIELDS], spans_lines).to_pylist())
+        joins = np.zeros(len(lines), bool)
+        joins[spans_lines] = [quoting.joins_rows(row, self.delimiter, len(self.choice.names)) for row in rows]
         shown = pc.replace_substring(pc.binary_join(spanning, arrays.text(" ")), "\n", "⏎")
         return arrays.first_of(*causes, cause_where(joins, SWALLOWED, shown, "'"))

@@ -1,4 +1,4 @@
-"""GSEA's gene matrix transposed: on each line a set's name, its description and its members, separated by tabs."""
+"""Reads GSEA's format GMT: on each line a set's name, its description and its members, separated by tabs."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -32,7 +32,8 @@ def read(files: Sequence[TextFile], wanted: TableRequest, options: Options, sour
     if kind not in NAME_IS:
         raise HyperACLError(f"{source} is a GMT file of sets, which cannot give {wanted.noun}.")
     syntax = quoting.with_quotes(SYNTAX, files[0], 0, options, ragged=True)
-    repeated = [name for name, n in Counter(row[0] for _, row in syntax.sample(files[0].head)).items() if n > 1]
+    lines_by_name = Counter(row[0] for _, row in syntax.sample(files[0].head))
+    repeated = [name for name, count in lines_by_name.items() if count > 1]
     notes = [f"Several lines of {source} have one name, such as {name!r}, so are one set." for name in repeated[:1]]
 
     scan = Scan(files, syntax)

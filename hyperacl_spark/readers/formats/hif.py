@@ -1,4 +1,4 @@
-"""The Hypergraph Interchange Format, checked against the rules of its schema 0.1.0."""
+"""Reads the Hypergraph Interchange Format, and checks it against the rules of its schema 0.1.0."""
 
 import contextlib
 from numbers import Real
@@ -7,7 +7,7 @@ from typing import Any
 from ...errors import HyperACLError, counted
 from ..python import arrow
 from ..records import HYPERGRAPH, Records
-from ..tables.request import TableRequest, is_weight_like
+from ..tables.request import TableRequest, is_weight_like, spelt_in
 
 KEYS = ("network-type", "metadata", "incidences", "nodes", "edges")
 FIELDS = {
@@ -15,13 +15,17 @@ FIELDS = {
     "nodes": ("node", "weight", "attrs"),
     "edges": ("edge", "weight", "attrs"),
 }
+LARGEST_WEIGHT = 10**308
+"""A larger integer is beyond a double."""
+
+# A rule is a test of a value, and the words for what passes it.
 ID = (lambda x: type(x) in (str, int) or (type(x) is float and x.is_integer()), "text or an integer")
 OBJECT = (lambda x: isinstance(x, dict), "an object")
 LIST = (lambda x: isinstance(x, list), "a list")
 RULES = {
     "network-type": (lambda x: x in ("undirected", "directed", "asc"), "undirected, directed or asc"),
     "direction": (lambda x: x in ("head", "tail"), "head or tail"),
-    "weight": (lambda x: type(x) is float or (type(x) is int and abs(x) < 10**308), "a number"),
+    "weight": (lambda x: type(x) is float or (type(x) is int and abs(x) < LARGEST_WEIGHT), "a number"),
     **{"edge": ID, "node": ID, "metadata": OBJECT, "attrs": OBJECT},
     **dict.fromkeys(FIELDS, LIST),
 }
@@ -51,6 +55,7 @@ def read(document: Any, wanted: TableRequest, source: str) -> Records:
     of_node = _weights(document, "node", source)
     if of_node or any("weight" in item for item in incidences):
         factors = ((float(item.get("weight", 1)), of_node.get(item["node"], 1.0)) for item in incidences)
+        # Two negative weights stay negative, so that they are refused or dropped.
         columns["vertex_weight"] = [-a * b if a < 0 and b < 0 else a * b for a, b in factors]
     if of_node and "vertex_weight" not in wanted.unused:
         notes.append(f"The node weights of {source} weigh each vertex within all its hyperedges.")
@@ -75,8 +80,9 @@ def _check_object(item: Any, allowed: tuple[str, ...], required: tuple[str, ...]
     for key, value in item.items():
         if key not in allowed:
             raise invalid(f"has the unknown field {key!r}; allowed are {', '.join(allowed)}")
-        if not RULES[key][0](value):
-            raise invalid(f"has the {key} {value!r:.60}, which must be {RULES[key][1]}")
+        is_valid, expected = RULES[key]
+        if not is_valid(value):
+            raise invalid(f"has the {key} {value!r:.60}, which must be {expected}")
 
 
 def _with_attrs(document: dict[str, Any], wanted: TableRequest, source: str, notes: list[str]) -> dict[str, Any]:
@@ -86,13 +92,14 @@ def _with_attrs(document: dict[str, Any], wanted: TableRequest, source: str, not
     for section in FIELDS:
         part = "edge_weight" if section == "edges" else "vertex_weight"
         items = document.get(section, [])
+        if part in wanted.unused:
+            continue
         keys = list(dict.fromkeys(key for item in items for key in item.get("attrs", ()) if isinstance(key, str)))
-        name = wanted.given.get(part, "weight").removeprefix("attrs.")
-        key = name if name in keys else next((key for key in keys if key.lower() == name.lower()), None)
-        if part in wanted.unused or (part not in wanted.given and any("weight" in item for item in items)):
-            key = None
-        found = [_as_number(item.get("attrs", {}).get(key)) for item in items] if key else []
-        if odd := [x for x in found if x is not None and not (isinstance(x, Real) and abs(x) < 10**308)]:  # type: ignore[operator]
+        key = None
+        if part in wanted.given or not any("weight" in item for item in items):
+            key = spelt_in(keys, wanted.given.get(part, "weight").removeprefix("attrs."))
+        weights = [_as_number(item.get("attrs", {}).get(key)) for item in items] if key else []
+        if odd := [weight for weight in weights if weight is not None and not _is_weight(weight)]:
             if part in wanted.given:
                 raise HyperACLError(
                     f"The attribute {key!r} of the {section} of {source} holds {odd[0]!r:.60}, no number."
@@ -100,12 +107,15 @@ def _with_attrs(document: dict[str, Any], wanted: TableRequest, source: str, not
             key = None
         if key:
             unmet.pop(part, None)
-            changed[section] = [x if w is None else {**x, "weight": w} for x, w in zip(items, found, strict=True)]
+            changed[section] = [
+                item if weight is None else {**item, "weight": weight}
+                for item, weight in zip(items, weights, strict=True)
+            ]
             notes.append(
                 f"The attribute {key!r} of the {section} of {source} is read as {part}, with 1 where it is absent. "
                 f"To leave it out, give {wanted.flag_with(**{part: 'none'})}."
             )
-        for other in [] if part in wanted.unused else [x for x in keys if x != key and is_weight_like(x)]:
+        for other in [name for name in keys if name != key and is_weight_like(name)]:
             notes.append(
                 f"{other!r} within attrs of the {section} of {source} is not used as a weight. "
                 f"To use it, give {wanted.flag_with(**{part: other})}."
@@ -113,6 +123,11 @@ def _with_attrs(document: dict[str, Any], wanted: TableRequest, source: str, not
     for part, name in unmet.items():
         raise HyperACLError(f"{source} has no attribute {name!r}, which --columns names for {part}.")
     return changed
+
+
+def _is_weight(value: Any) -> bool:
+    """Return whether a value is a number that a double holds."""
+    return isinstance(value, Real) and abs(value) < LARGEST_WEIGHT  # type: ignore[operator]
 
 
 def _as_number(value: Any) -> Any:

@@ -1,4 +1,4 @@
-"""One hyperedge a line, as in Austin Benson's collection."""
+"""Reads text with one hyperedge a line, as in Austin Benson's collection."""
 
 from collections.abc import Sequence
 
@@ -30,4 +30,5 @@ def read(files: Sequence[TextFile], wanted: TableRequest, options: Options, sour
 
 
 def _cells(lines: pa.RecordBatch) -> pa.RecordBatch:
+    """Return each line's number, which is its hyperedge, and the list of its fields."""
     return with_cells(lines, {0: lines[NUMBER], 1: fields_from(lines, 0)})

@@ -1,4 +1,4 @@
-"""JSON Lines. The first lines give keys and types, and only the keys in use are kept."""
+"""Reads JSON Lines. The first lines give keys and types, and only the keys in use are kept."""
 
 import json
 import re
@@ -20,6 +20,7 @@ from ..files.text.scan import Scan, field, with_cells
 from ..records import Records
 from ..rows import Rows
 from ..tables.columns import ColumnChoice, nested_fields
+from ..tables.nesting import next_field
 from ..tables.request import NUMBERS, PARTS, TableRequest, pieces_of, plain
 from ..tables.table import Table, records
 from ..tables.values import cause_where
@@ -27,9 +28,12 @@ from ..tables.values import cause_where
 SYNTAX = Syntax(None, "#|//")
 LATER_LINES = 20
 """Of each part but the first, and of the lines that have a key which the first lack, so many are sampled."""
-MOST_SEARCHED = 2**31
+MAX_SEARCHED = 2**31
 """So many characters are searched for a key that `--columns` names. A misspelt one costs that long."""
 DEEPEST_COLUMN = 20
+"""A column in use may be nested so deep, which keeps the recursion over its type short."""
+SAMPLED_FOR_FIELDS = 1000
+"""So many lines are searched for the nested fields that messages may advise."""
 
 
 def read(files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str) -> Records:
@@ -40,26 +44,35 @@ def read(files: Sequence[TextFile], wanted: TableRequest, options: Options, sour
     if not sample:
         raise HyperACLError(f"{source} has no records.")
     are_lists = isinstance(sample[0], list)
-    sample = [{"vertex": row} if are_lists else row for row in sample if are_lists or isinstance(row, dict)]
-    later = [] if are_lists else _with_later_keys(sample, files, wanted, source)
+    later = []
+    if are_lists:
+        sample = [{"vertex": row} for row in sample]
+    else:
+        sample = [row for row in sample if isinstance(row, dict)]
+        later = _with_later_keys(sample, files, wanted, source)
     names = list(dict.fromkeys(key for row in sample + later for key in row))
     sample = later + sample
     scan = Scan(files, SYNTAX)
 
     def load(choice: ColumnChoice) -> Rows:
+        """Return the rows with the keys that a choice needs, under the types that the sample shows."""
         kinds = {}
         for index in choice.needed:
             paths = [(pick.part, pick.steps) for pick in choice.picks if pick.column == index]
             is_filtered = index in choice.filtered
-            kinds[names[index]] = _type(peek(index), paths or [("" if is_filtered else "weight", ())], is_filtered)
+            if not paths:  # the column is only in the condition, or may turn out to be a row's weight
+                paths = [("" if is_filtered else "weight", ())]
+            kinds[names[index]] = _type(peek(index), paths, is_filtered)
+        # Standard keys that the sample lacks are parsed too, so that a later line with one is not misread in silence.
         late = sorted({*PARTS[choice.kind], "weight"} - choice.parts - set(map(str.lower, names)))
         schema = pa.schema(kinds | dict.fromkeys(late, pa.string()))
         return scan.rows.map(partial(_cells, schema, choice.needed, are_lists))
 
     def peek(index: int) -> list[Any]:
+        """Return a key's value in each sampled line."""
         return [row.get(names[index]) for row in sample]
 
-    nested = list(dict.fromkeys(path for row in sample[:1000] for path in nested_fields(row)))
+    nested = list(dict.fromkeys(path for row in sample[:SAMPLED_FOR_FIELDS] for path in nested_fields(row)))
     return records(Table(names, source, load, peek, nested, options.decimal, locate=scan.locate), wanted)
 
 
@@ -97,9 +110,10 @@ def _first_with(path: str, files: Sequence[TextFile]) -> list[Any]:
                 rows = (_parsed_line(text, line, file.name) for line, (text,) in lines if key.search(text))
                 if found := [row for row in rows if _is_in([row], path)]:
                     return found[:LATER_LINES]
-                if (searched := searched + len(block)) > MOST_SEARCHED:
+                searched += len(block)
+                if searched > MAX_SEARCHED:
                     raise HyperACLError(
-                        f"No line in the first {MOST_SEARCHED >> 30} GiB of {file.name} has {path!r}. If it is spelt "
+                        f"No line in the first {MAX_SEARCHED >> 30} GiB of {file.name} has {path!r}. If it is spelt "
                         "right, put a line that has it first."
                     )
     return []
@@ -139,11 +153,19 @@ def _type(values: list[Any], paths: list[tuple[str, tuple[str, ...]]], whole: bo
     if objects := [value for value in values if isinstance(value, dict)]:
         fields = {}
         for key in dict.fromkeys(key for each in objects for key in each):
-            below = [(part, steps[1:]) for part, steps in paths if part and plain(_next_key(part, steps)) == plain(key)]
+            below = [
+                (part, steps[1:]) for part, steps in paths if part and plain(next_field(part, steps)) == plain(key)
+            ]
             if below or whole:
                 fields[key] = _type([each.get(key) for each in objects], below, whole, depth + 1)
-        return pa.struct(fields) if fields else pa.string() if whole else pa.struct({"": pa.string()})
-    parts = {part for part, _ in paths if part}
+        if fields:
+            return pa.struct(fields)
+        return pa.string() if whole else pa.struct({"": pa.string()})
+    return _scalar_type(values, parts={part for part, _ in paths if part})
+
+
+def _scalar_type(values: list[Any], parts: set[str]) -> pa.DataType:
+    """Return the type for values that are neither lists nor objects. They play some parts or, in a condition, none."""
     if all(isinstance(value, bool) for value in values) and not parts:
         return pa.bool_()
     if any(type(value) not in (int, float) for value in values):
@@ -154,17 +176,12 @@ def _type(values: list[Any], paths: list[tuple[str, tuple[str, ...]]], whole: bo
     return pa.int64() if all(-(2**63) <= value < 2**63 for value in values) else pa.string()
 
 
-def _next_key(part: str, steps: tuple[str, ...]) -> str:
-    """Return the key of an object that a pick goes on to, as `nesting.followed` does."""
-    return steps[0] if steps else part if part in NUMBERS else "id"
-
-
 def _cells(schema: pa.Schema, needed: list[int], are_lists: bool, lines: pa.RecordBatch) -> pa.RecordBatch:
     """Return the needed columns. The schema's further ones are standard keys that the first lines lack."""
     text = field(lines, 0)
     columns, fault = parsed_lines(arrays.concatenated('{"vertex":', text, "}") if are_lists else text, schema)
-    late = [
-        cause_where(~arrays.is_null(column), f"it has a {key}, which the first lines lack; give all or none")
-        for key, column in list(zip(schema.names, columns, strict=True))[len(needed) :]
-    ]
+    late = []
+    for key, column in zip(schema.names[len(needed) :], columns[len(needed) :], strict=True):
+        has_key = ~arrays.is_null(column)
+        late.append(cause_where(has_key, f"it has a {key}, which the first lines lack; give all or none"))
     return with_cells(lines, dict(zip(needed, columns, strict=False)), fault, *late)

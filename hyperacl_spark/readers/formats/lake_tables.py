@@ -1,4 +1,4 @@
-"""The live rows of Delta and Iceberg tables, as the libraries deltalake and pyiceberg find them."""
+"""Reads the live rows of Delta and Iceberg tables, as the libraries deltalake and pyiceberg find them."""
 
 import importlib.metadata
 import re
@@ -36,7 +36,8 @@ def lack_of_library(table: LakeTable) -> str | None:
         version = importlib.metadata.version(library)
     except importlib.metadata.PackageNotFoundError:
         return f"the package {library} is not installed"
-    if tuple(map(int, re.findall(r"\d+", version)[:2])) < OLDEST[library]:
+    major_and_minor = tuple(map(int, re.findall(r"\d+", version)[:2]))
+    if major_and_minor < OLDEST[library]:
         return f"{library} {version} is older than {'.'.join(map(str, OLDEST[library]))} and may misread it"
     return None
 

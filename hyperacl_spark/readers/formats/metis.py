@@ -1,4 +1,7 @@
-"""METIS: a header `vertices edges [mode [weights]]`, then a line per vertex with its neighbours. It may be blank."""
+"""Reads METIS: a header `vertices edges [mode [weights]]`, then a line for each vertex with its neighbours.
+
+The mode's three digits say whether vertices have sizes, whether they have weights, and whether edges have weights.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -24,6 +27,7 @@ from ..tables.request import TableRequest
 from ..tables.values import cause_where, index_within, parsed
 
 BLANK = "-"
+"""This stands for a blank line, which is a vertex without neighbours."""
 SYNTAX = Syntax(SPACES, "[%#]", BLANK)
 HEADER = re.compile(r"(\d{1,30}) (\d{1,30})(?: ([01]{1,3})(?: (\d{1,3}))?)?")
 
@@ -40,20 +44,35 @@ class MetisHeader(NamedTuple):
     """The fields for each neighbour."""
 
 
+class _Totals(NamedTuple):
+    """Holds the counts by which the arcs are checked against the header."""
+
+    problems: int
+    arcs: int
+    loops: int
+    unpaired: int
+    """The digest of the arcs minus that of their reverses. Over all arcs it is 0 mod 2⁶⁴ if each has its reverse."""
+
+
 def is_likely(file: TextFile, named: bool) -> bool:
     """Return whether the first lines list each edge at both ends. Lines of equal length may as well be arcs."""
     if not (header := _header(file)):
         return False
     rows = [line.split() for line in file.head[header.line :] if not re.match(r"\s*[%#]", line)]
-    ragged = len({len(file.head[header.line - 1].split()), *map(len, filter(None, rows))}) > 1
+    header_width = len(file.head[header.line - 1].split())
+    ragged = any(len(row) != header_width for row in rows if row)
     if named and ragged:
         return True
-    if any(rows[header.vertices :]) or not all(x.isdecimal() and len(x) < 20 for row in rows for x in row):
+    if any(rows[header.vertices :]) or not all(text.isdecimal() and len(text) < 20 for row in rows for text in row):
         return False
-    arcs = {(vertex, int(x)) for vertex, row in enumerate(rows, 1) for x in row[header.own :: header.step]}
-    seen = {(a, b) for a, b in arcs if b <= len(rows)}
-    sound = all(0 < b <= header.vertices and a != b for a, b in arcs) and all((b, a) in seen for a, b in seen)
-    return bool(sound and seen and (named or ragged) and (not file.complete or len(arcs) == 2 * header.edges))
+    arcs = {(vertex, int(text)) for vertex, row in enumerate(rows, 1) for text in row[header.own :: header.step]}
+    if not all(0 < head <= header.vertices and tail != head for tail, head in arcs):
+        return False
+    if file.complete and len(arcs) != 2 * header.edges:
+        return False
+    seen = {(tail, head) for tail, head in arcs if head <= len(rows)}  # the lines of both ends are in the head
+    are_paired = all((head, tail) in seen for tail, head in seen)
+    return bool(seen) and are_paired and (named or ragged)
 
 
 def read(files: Sequence[TextFile], wanted: TableRequest, options: Options, source: str) -> Records:
@@ -70,18 +89,28 @@ def read(files: Sequence[TextFile], wanted: TableRequest, options: Options, sour
     if not file.shortened:
         with reading(source):
             totals = wanted.scanner.scan(rows, _totals)
-        problems, ends, loops, unpaired = map(sum, zip((0, 0, 0, 0), *totals, strict=True))
-        if not problems and (unpaired % 2**64 or not ends - loops <= 2 * header.edges <= ends + loops):
-            raise HyperACLError(
-                f"{file.name} must list each of its {header.edges:,} edges at both ends, with one weight, but its "
-                f"{ends:,} neighbours do not pair up so. It is cut short, or it is not METIS."
-            )
+        _require_pairs(totals, header, file.name)
     notes = [f"{file.name} declares {header.vertices:,} vertices; any without a neighbour is left out."]
     if header.own:
         notes.append(
             f"The vertex weights and sizes of {file.name} are not used. --vertex-weights takes a table of them."
         )
     return Records(rows.map(_one_way), GRAPH, file.name, notes=notes, locate=scan.locate, undirected=True)
+
+
+def _require_pairs(totals: list[_Totals], header: MetisHeader, name: str) -> None:
+    """Refuse a file whose arcs are not two for each declared edge. Unreadable lines are left to their own error."""
+    if any(batch.problems for batch in totals):
+        return
+    arcs = sum(batch.arcs for batch in totals)
+    loops = sum(batch.loops for batch in totals)
+    are_paired = sum(batch.unpaired for batch in totals) % 2**64 == 0
+    count_fits = arcs - loops <= 2 * header.edges <= arcs + loops  # writers differ in how they count a loop
+    if not (are_paired and count_fits):
+        raise HyperACLError(
+            f"{name} must list each of its {header.edges:,} edges at both ends, with one weight, but its "
+            f"{arcs:,} neighbours do not pair up so. It is cut short, or it is not METIS."
+        )
 
 
 def _arcs(header: MetisHeader, decimal: str | None, lines: pa.RecordBatch) -> pa.RecordBatch:
@@ -92,7 +121,7 @@ def _arcs(header: MetisHeader, decimal: str | None, lines: pa.RecordBatch) -> pa
     beyond = arrays.filled(lines[NUMBER], 0) > header.vertices
     misfit = (count < 0) | (count % header.step != 0)
     place = arrays.places_within(widths(lines)) - header.own
-    lists = {
+    lists = {  # the neighbours and, if edges have weights, those
         index: arrays.with_members(lines[FIELDS], (place >= 0) & (place % header.step == index))
         for index in range(header.step)
     }
@@ -111,12 +140,16 @@ def _arcs(header: MetisHeader, decimal: str | None, lines: pa.RecordBatch) -> pa
     return arrays.batch_of(columns | {PROBLEM: problem(rows, *(cell.cause for cell in cells.values()))})
 
 
-def _totals(batches: Batches) -> Iterator[tuple[int, int, int, int]]:
-    """Yield each batch's problems, arcs and loops, and a number whose sum is 0 if each arc has its reverse."""
+def _totals(batches: Batches) -> Iterator[_Totals]:
+    """Yield the counts of each batch of arcs."""
     for arcs in batches:
         src, dst, *weight = (hashes(column) for column in arcs.columns[:-1])
-        unpaired = digest_of_hashes([src, dst, *weight]) - digest_of_hashes([dst, src, *weight])
-        yield len(arcs) - arcs[PROBLEM].null_count, len(arcs), int(np.sum(src == dst)), unpaired
+        yield _Totals(
+            problems=len(arcs) - arcs[PROBLEM].null_count,
+            arcs=len(arcs),
+            loops=int(np.sum(src == dst)),
+            unpaired=digest_of_hashes([src, dst, *weight]) - digest_of_hashes([dst, src, *weight]),
+        )
 
 
 def _one_way(arcs: pa.RecordBatch) -> pa.RecordBatch:
@@ -131,5 +164,9 @@ def _header(file: TextFile) -> MetisHeader | None:
     number, text = next(((number, text) for number, text in lines if text and text[0] not in "%#"), (0, ""))
     if not (found := HEADER.fullmatch(text)):
         return None
-    sized, weighed, weighted = map(int, (found[3] or "").zfill(3))
-    return MetisHeader(number, int(found[1]), int(found[2]), sized + weighed * int(found[4] or 1), 1 + weighted)
+    vertices, edges, mode, weights_per_vertex = found.groups("")
+    has_sizes, has_vertex_weights, has_edge_weights = (digit == "1" for digit in mode.zfill(3))
+    own = 1 if has_sizes else 0
+    if has_vertex_weights:
+        own += int(weights_per_vertex or 1)
+    return MetisHeader(number, int(vertices), int(edges), own, step=2 if has_edge_weights else 1)

@@ -1,4 +1,4 @@
-"""Matrix Market coordinate files."""
+"""Reads Matrix Market coordinate files."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -71,4 +71,5 @@ def _entries(
 
 
 def _with_mirror_image(ends: Sequence[str], entries: pa.RecordBatch) -> pa.RecordBatch:
+    """Return the entries of a symmetric matrix together with those across its diagonal."""
     return mirrored(entries, np.ones(len(entries), bool), ends)

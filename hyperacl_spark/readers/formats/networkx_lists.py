@@ -1,4 +1,4 @@
-"""networkx's edge lists, `a b {'weight': 3}`, and its adjacency lists. Tasks read them, so they may have any size."""
+"""Reads networkx's edge lists, `a b {'weight': 3}`, and its adjacency lists. Tasks read them, so any size will do."""
 
 import re
 from collections.abc import Sequence
@@ -21,6 +21,7 @@ from ..tables.table import Table, records
 from ..tables.values import cause_where
 
 START = r"""(?:#.*\n|\s)*+[^{\n]+[ \t,;|]\{(?:'[^'\n]+': .*)?\}[ \t]*(?:\n|$)"""
+"""This matches a file whose first line, after any comments, ends in a dict."""
 LINES = Syntax(None, SPACED_COMMENT)
 
 
@@ -28,33 +29,39 @@ def read_edges(files: Sequence[TextFile], wanted: TableRequest, options: Options
     """Read lines of two ids and a dict. An edge without the weight attribute weighs 1, as in networkx."""
     wanted.refuse_mapping(source, but=("weight",))
     lines = [text for _, (text,) in LINES.sample(files[0].head)]
-    mark = re.search(r"([,;|\t]) *\{", lines[0])
-    inner = rf"[^{mark[1]}]+?" if mark else r"\S+"
-    gap = rf" *[{mark[1]}] *" if mark else r"\s+"
-    pattern = rf"^(?P<src>{inner}){gap}(?P<dst>{inner}){gap}(?P<attributes>\{{.*\}})$"
+    pattern = _line_pattern(lines[0])
     keys = list(dict.fromkeys(key for line in lines for key in re.findall(r"[{,] ?'([^']+)': ", line)))
     name = wanted.given.get("weight", "weight")
     if wanted.given and name not in keys:
         raise HyperACLError(f"The first edges of {source} have no attribute {name!r}. Found: {', '.join(keys)}.")
 
-    weighs = rf"(?:^\{{|, )'{re.escape(name)}': (?:np\.\w+\()?'?(?P<weight>[^,')}}]+)"
+    # The value may be written as 3, '3' or np.float64(3).
+    weight_pattern = rf"(?:^\{{|, )'{re.escape(name)}': (?:np\.\w+\()?'?(?P<weight>[^,')}}]+)"
     scan = Scan(files, LINES)
     notes = _direction_note(source, wanted) + [
         f"The attribute {key!r} of {source} is not used as a weight. To use it, give {wanted.flag_with(weight=key)}."
         for key in keys
         if key != name and is_weight_like(key)
     ]
-    rows = scan.rows.map(partial(_edge_cells, pattern, weighs))
+    rows = scan.rows.map(partial(_edge_cells, pattern, weight_pattern))
     table = Table.of_lines(rows, ["src", "dst", "weight"], source, scan.locate)
     table.notes = notes
     return records(table, wanted.standard(GRAPH))
 
 
-def _edge_cells(pattern: str, weighs: str, lines: pa.RecordBatch) -> pa.RecordBatch:
+def _line_pattern(first_line: str) -> str:
+    """Return a pattern for two ids and a dict, with the delimiter that stands before the first line's dict."""
+    delimiter = re.search(r"([,;|\t]) *\{", first_line)
+    an_id = rf"[^{delimiter[1]}]+?" if delimiter else r"\S+"
+    gap = rf" *[{delimiter[1]}] *" if delimiter else r"\s+"
+    return rf"^(?P<src>{an_id}){gap}(?P<dst>{an_id}){gap}(?P<attributes>\{{.*\}})$"
+
+
+def _edge_cells(pattern: str, weight_pattern: str, lines: pa.RecordBatch) -> pa.RecordBatch:
     """Return each line's two ids and weight, given the patterns of a line and of the weight within its dict."""
     text = field(lines, 0)
     src, dst, attributes = pc.extract_regex(text, pattern).flatten()
-    (weight,) = pc.extract_regex(attributes, weighs).flatten()
+    (weight,) = pc.extract_regex(attributes, weight_pattern).flatten()
     advice = "'; ids with spaces need another delimiter"
     fault = cause_where(arrays.is_null(attributes), "it is not two ids and a dict: '", text, advice)
     return with_cells(lines, {0: src, 1: dst, 2: weight.fill_null(arrays.text("1"))}, fault)
@@ -71,7 +78,8 @@ def read_neighbours(files: Sequence[TextFile], wanted: TableRequest, options: Op
 
 def _neighbour_cells(lines: pa.RecordBatch) -> pa.RecordBatch:
     """Return each line's vertex and the heads of its arcs. A vertex without any gives no row."""
-    lines = arrays.kept(lines, ~arrays.is_null(lines[FAULT]) | (arrays.sizes_of(fields_from(lines, 0)) > 1))
+    has_heads = arrays.sizes_of(fields_from(lines, 0)) > 1
+    lines = arrays.kept(lines, has_heads | ~arrays.is_null(lines[FAULT]))
     dicts = arrays.with_members(lines[FIELDS], arrays.is_true(pc.starts_with(lines[FIELDS].flatten(), "{")))
     fault = cause_where(arrays.sizes_of(dicts) > 0, "it has attributes; write an edge list instead")
     return with_cells(lines, {0: field(lines, 0), 1: fields_from(lines, 1)}, fault)

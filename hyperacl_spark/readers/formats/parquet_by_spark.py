@@ -1,4 +1,4 @@
-"""Spark's own Parquet reader, which skips the partitions and row groups that a condition rules out."""
+"""Uses Spark's own Parquet reader, which skips the partitions and row groups that a condition rules out."""
 
 import re
 
@@ -15,6 +15,8 @@ from .columnar import ColumnarTable, FilePiece
 
 PLAIN_TYPES = {"string", "bool", "int8", "int16", "int32", "int64", "float", "double", "date32[day]"}
 """The stored types that every supported Spark reads from Parquet as Arrow does."""
+SKIPPED_BY_HADOOP = re.compile(r":|/[._][^/]*$|\._COPYING_$")
+"""Hadoop cannot open a path with a colon, and passes over hidden and half-copied files."""
 
 
 def frame_of(
@@ -30,20 +32,30 @@ def _spark_reads(stored: ColumnarTable, schema: pa.Schema, found: Listing) -> bo
     """Return whether Spark's own reader gives exactly these columns of exactly these files."""
     if stored.format != "parquet" or isinstance(stored.parts[0].at, Member):
         return False
-    if any(re.search(r":|/[._][^/]*$|\._COPYING_$", part.at.text.rpartition("://")[2]) for part in stored.parts):
+    if any(SKIPPED_BY_HADOOP.search(part.at.text.rpartition("://")[2]) for part in stored.parts):
         return False
-    if _partition_columns(stored, schema):
-        below = {re.sub(r"=[^/]*", "=", part.at.parent.text.removeprefix(f"{found.folder}")) for part in stored.parts}
-        if len(below) > 1 or not re.fullmatch(r"(/\w+=)+", below.pop()):
-            return False
+    if _partition_columns(stored, schema) and not _is_evenly_partitioned(stored, found):
+        return False
+    if len({name.lower() for name in stored.names}) < len(stored.names):  # Spark does not tell case apart
+        return False
 
     def plain_or_null(leaf: pa.DataType) -> pa.DataType:
+        """Return null for a type that Spark may read otherwise, so that it matches no expected one."""
         return leaf if str(leaf) in PLAIN_TYPES else pa.null()
 
-    schemas = {tuple((x.name, x.type) for x in part.schema if x.name in schema.names) for part in stored.parts}
     expected = {each.name: each.type for each in schema}
-    distinct = len({name.lower() for name in stored.names}) == len(stored.names)
-    return distinct and all({name: with_leaves(x, plain_or_null) for name, x in own} == expected for own in schemas)
+    for part in stored.parts:
+        types = {each.name: with_leaves(each.type, plain_or_null) for each in part.schema if each.name in expected}
+        if types != expected:
+            return False
+    return True
+
+
+def _is_evenly_partitioned(stored: ColumnarTable, found: Listing) -> bool:
+    """Return whether all files lie in folders named `key=value`, with the same keys in the same order."""
+    folders = (part.at.parent.text.removeprefix(f"{found.folder}") for part in stored.parts)
+    without_values = {re.sub(r"=[^/]*", "=", folder) for folder in folders}
+    return len(without_values) == 1 and bool(re.fullmatch(r"(/\w+=)+", without_values.pop()))
 
 
 def _partition_columns(stored: ColumnarTable, schema: pa.Schema) -> bool:

@@ -1,4 +1,4 @@
-"""Cytoscape's simple interaction format: on each line a node, a type of interaction, and the nodes that it joins."""
+"""Reads Cytoscape's format SIF: on each line a node, a type of interaction, and the nodes that it joins."""
 
 from collections.abc import Sequence
 
@@ -34,7 +34,8 @@ def read(files: Sequence[TextFile], wanted: TableRequest, options: Options, sour
             f"{source} is read as SIF, whose second field is the type of interaction. Leave out --columns, or give "
             "--columns src=1,dst=3 for arcs. If it is an ordinary table, give --format csv."
         )
-    syntax = Syntax("\t" if any("\t" in line.strip() for line in files[0].head) else SPACES, SPACED_COMMENT)
+    has_tabs = any("\t" in line.strip() for line in files[0].head)
+    syntax = Syntax("\t" if has_tabs else SPACES, SPACED_COMMENT)
     syntax = quoting.with_quotes(syntax, files[0], 0, options, ragged=True)
     sample = [row for _, row in syntax.sample(files[0].head)]
     if not any(any(row[2:]) for row in sample):
@@ -62,7 +63,8 @@ def read(files: Sequence[TextFile], wanted: TableRequest, options: Options, sour
 
 def _entries(lines: pa.RecordBatch) -> pa.RecordBatch:
     """Return a row for each node that a line joins to its first. A node alone on its line gives none."""
-    lines = arrays.kept(lines, ~arrays.is_null(lines[FAULT]) | (arrays.sizes_of(fields_from(lines, 0)) > 1))
+    has_more = arrays.sizes_of(fields_from(lines, 0)) > 1
+    lines = arrays.kept(lines, has_more | ~arrays.is_null(lines[FAULT]))
     cells = {0: field(lines, 0), 1: field(lines, 1), 2: fields_from(lines, 2)}
     misfit = arrays.is_null(cells[1]) | (arrays.sizes_of(cells[2]) == 0)
     fault = cause_where(misfit, "it is not a node, a type and at least one node: '", lines[FIELDS], "'")
@@ -70,4 +72,5 @@ def _entries(lines: pa.RecordBatch) -> pa.RecordBatch:
 
 
 def _without_repeats(entries: pa.RecordBatch) -> pa.RecordBatch:
+    """Keep the first of the entries that have the same two nodes, type and fault."""
     return arrays.kept(entries, arrays.first_rows_of([entries[name] for name in (FAULT, "c0", "c1", "c2")]))

@@ -1,4 +1,4 @@
-"""A pair of files: NAME-nverts.txt holds each hyperedge's size, NAME-simplices.txt all members, one a line."""
+"""Reads a pair of files: NAME-nverts.txt has each hyperedge's size, and NAME-simplices.txt all members, one a line."""
 
 import re
 from collections.abc import Sequence
@@ -23,20 +23,25 @@ from ..tables.request import TableRequest
 from ..tables.values import cause_where, whole
 
 NAME = re.compile(r"(.*?)(nverts|simplices)(\.txt)?(\.gz|\.bz2|\.zst)?", re.IGNORECASE)
+"""This matches the name of either file. The first group is what the two share, and the second which of them it is."""
 SYNTAX = Syntax(SPACES, "[%#]")
 
 
 def pair(files: Sequence[Location]) -> tuple[Location, Location] | None:
     """Find the file of sizes and that of members, given either of them or the files of their folder."""
-    own = NAME.fullmatch(files[0].name) if len(files) == 1 else None
-    if own:
-        siblings = (
-            archives.members(files[0].archive) if isinstance(files[0], archives.Member) else files[0].parent.children()
-        )
-        files = [*(at for at in siblings if at.parent == files[0].parent), files[0]]
-    found = [(match, at) for at in files if (match := NAME.fullmatch(at.name)) and (not own or match[1] == own[1])]
-    by_role = {match[2].lower(): at for match, at in found}
-    if len(by_role) < 2 or len({(match[1], at.parent) for match, at in found}) > 1:
+    given = NAME.fullmatch(files[0].name) if len(files) == 1 else None
+    if given:
+        file = files[0]
+        siblings = archives.members(file.archive) if isinstance(file, archives.Member) else file.parent.children()
+        files = [*(at for at in siblings if at.parent == file.parent), file]
+    by_role = {}
+    data_sets = set()
+    for at in files:
+        match = NAME.fullmatch(at.name)
+        if match and (not given or match[1] == given[1]):
+            by_role[match[2].lower()] = at
+            data_sets.add((at.parent, match[1]))
+    if len(by_role) < 2 or len(data_sets) > 1:
         return None
     return by_role["nverts"], by_role["simplices"]
 
@@ -54,7 +59,8 @@ def read(files: Sequence[Location], wanted: TableRequest, source: str, encoding:
         table = collect(wanted.scanner, sizes_scan.rows.map(partial(_numbers, "size")))
     refuse_unreadable(table, source, sizes_scan.locate)
     sizes = arrays.filled(table["size"], 0)
-    if (total := sizes.sum(dtype=np.float64)) > members_file.most_lines:
+    total = sizes.sum(dtype=np.float64)  # integers could overflow
+    if total > members_file.max_lines:
         raise HyperACLError(f"{sizes_file.name} declares {total:,.0f} members, more than {members_file.name} can hold.")
 
     begins = starts(sizes)

@@ -1,4 +1,4 @@
-"""What the fields of delimited text mean where no header names them, or else the advice on how to say so."""
+"""Decides what the fields of delimited text mean where no header names them, or advises how to say so."""
 
 import dataclasses
 import re
@@ -19,6 +19,7 @@ from ..tables.request import (
     TableRequest,
     pieces_of,
 )
+from .hmetis import HmetisHeader
 
 AS_HYPEREDGES = "if each line lists the members of a hyperedge, give --format hyperedges"
 
@@ -28,34 +29,48 @@ def numbered_fields(layout: TextLayout, wanted: TableRequest, source: str, form:
     if not layout.rows:
         raise HyperACLError(f"{source} has no records.")
     width = len(layout.rows[0])
-    if wanted.field_numbers is None:
+    if wanted.field_numbers is None:  # the user named columns, and `choose` says best which one is missing
         choose(layouts.likely_header(layout), wanted, source)
         raise missing(layouts.likely_header(layout), wanted, source)
     if wanted.for_display and not wanted.given and width == 2:
-        picks = choose(layouts.likely_header(layout), wanted, source).picks if len(set(layout.rows[0])) == 2 else []
-        guessed = {pick.part: str(pick.column + 1) for pick in picks}
-        wanted = dataclasses.replace(wanted, given=guessed or dict(zip(PARTS[wanted.kinds[0]], "12", strict=True)))
-    obvious = () if wanted.given else _likely_parts(layout, wanted, source, form)
-    given = wanted.given or {part: str(n) for n, part in enumerate(obvious, 1) if part not in wanted.unused}
-    used = dataclasses.replace(wanted, given=given).field_numbers or []
-    width = max(width, min(max(used), max(map(len, layout.rows))))
+        wanted = dataclasses.replace(wanted, given=_id_and_value(layout, wanted, source))
+    mapped = wanted
+    if not wanted.given:
+        parts = _likely_parts(layout, wanted, source, form)
+        given = {part: str(number) for number, part in enumerate(parts, 1) if part not in wanted.unused}
+        mapped = dataclasses.replace(wanted, given=given)
+    last_used = max(mapped.field_numbers or [])
+    widest_row = max(map(len, layout.rows))
+    width = max(width, min(last_used, widest_row))
+    layout.notes += _notes_on_mapping(layout, wanted, mapped, width, source)
+    return mapped, [str(number) for number in range(1, width + 1)]
+
+
+def _id_and_value(layout: TextLayout, wanted: TableRequest, source: str) -> dict[str, str]:
+    """Return the mapping of two fields that hold an id and its name or label. By default the id comes first."""
+    if len(set(layout.rows[0])) == 2 and (picks := choose(layouts.likely_header(layout), wanted, source).picks):
+        return {pick.part: str(pick.column + 1) for pick in picks}
+    return dict(zip(PARTS[wanted.kinds[0]], ("1", "2"), strict=True))
+
+
+def _notes_on_mapping(
+    layout: TextLayout, wanted: TableRequest, mapped: TableRequest, width: int, source: str
+) -> list[str]:
+    """Return notes on what was assumed and left unused. `mapped` is the request with any guessed mapping."""
+    notes = []
+    first = layout.rows[0]
     if not wanted.given and width > 1:
         advice = f" {wanted.flag} names them otherwise, by number." if wanted.flag else ""
-        layout.notes.append(f"{source} has no known header, so its fields are read as {', '.join(given)}.{advice}")
+        notes.append(f"{source} has no known header, so its fields are read as {', '.join(mapped.given)}.{advice}")
     if not wanted.given and width == 1:
-        layout.notes.append(f"Each line of {source} is read as one id, from {layout.rows[0][0][:60]!r} on.")
-    elif (
-        not layout.header
-        and not wanted.for_display
-        and not any(layouts.NUMERIC.fullmatch(text) for text in layout.rows[0])
-    ):
-        layout.notes.append(_note_on_first_line(layout.rows[0], wanted, source))
-    unused = [str(n) for n in range(1, width + 1) if n not in used and layout.is_numeric(n - 1)]
+        notes.append(f"Each line of {source} is read as one id, from {first[0][:60]!r} on.")
+    elif not layout.header and not wanted.for_display and not any(map(layouts.NUMERIC.fullmatch, first)):
+        notes.append(_note_on_first_line(first, wanted, source))
+    used = mapped.field_numbers or []
+    unused = [str(number) for number in range(1, width + 1) if number not in used and layout.is_numeric(number - 1)]
     if unused and wanted.kinds[0] not in (LABELS, NAMES):
-        layout.notes.append(
-            f"The numbers in field {' and '.join(unused)} of {source} are not used, as weights or otherwise."
-        )
-    return dataclasses.replace(wanted, given=given), [str(n) for n in range(1, width + 1)]
+        notes.append(f"The numbers in field {' and '.join(unused)} of {source} are not used, as weights or otherwise.")
+    return notes
 
 
 def _note_on_first_line(row: list[str], wanted: TableRequest, source: str) -> str:
@@ -64,10 +79,12 @@ def _note_on_first_line(row: list[str], wanted: TableRequest, source: str) -> st
     numbers = wanted.field_numbers or []
     if not wanted.flag or not numbers or max(numbers) > len(row) or any(re.search("[,=+]|^$", x) for x in row):
         return note
-    by_name = {
-        part: tuple("+".join(row[int(number) - 1] for number in pieces_of(text)) for text in wanted.given_for(part))
-        for part in wanted.given
-    }
+
+    def with_names(text: str) -> str:
+        """Replace the field numbers in a text such as '1+2' by the row's words."""
+        return "+".join(row[int(number) - 1] for number in pieces_of(text))
+
+    by_name = {part: tuple(map(with_names, wanted.given_for(part))) for part in wanted.given}
     return f"{note} If it is a header, give {dataclasses.replace(wanted, given=by_name).flag_with()}."
 
 
@@ -76,7 +93,7 @@ def _likely_parts(layout: TextLayout, wanted: TableRequest, source: str, form: s
     kind = wanted.kinds[-1]
     width = len(layout.rows[0])
     widths = [len(row) for row in layout.rows]
-    regular = widths.count(width) >= 0.9 * len(widths)
+    regular = widths.count(width) >= layouts.NEARLY_ALL * len(widths)
     if wanted.is_input and form == "edgelist" and width > 1:
         return PARTS[GRAPH][:width]
     if kind == SEEDS and max(widths) == 1:
@@ -86,17 +103,12 @@ def _likely_parts(layout: TextLayout, wanted: TableRequest, source: str, form: s
     if wanted.is_input and _is_matrix(layout):
         raise HyperACLError(f"{source} looks like an adjacency matrix. {AS_LIST}")
     if layout.header or not layouts.NUMERIC.fullmatch(layout.rows[0][0]):
-        sentences = [str(missing(layouts.likely_header(layout), wanted, source))]
-        if wanted.flag:
-            sentences.append(f"If it has no header, add one or give field numbers: {_example_mapping(wanted, layout)}.")
-        if wanted.is_input and not layout.header:
-            sentences.append(f"Or, {AS_HYPEREDGES}.")
-        if kind == SEEDS:
-            sentences.append("If each line is one id, put the line 'vertex' above them.")
-        raise HyperACLError(" ".join(sentences))
+        raise _refusal_of_words(layout, wanted, source)
     if kind == LABELS and width == 2:
         return PARTS[LABELS]
-    weighted = width == 3 and layout.is_numeric(2) and not all(x.lstrip("+-").isdecimal() for x in layout.column(2))
+    # A third field is surely a weight only if it has fractions. Whole numbers may be a time, or a third member.
+    only_integers = all(text.lstrip("+-").isdecimal() for text in layout.column(2))
+    weighted = width == 3 and layout.is_numeric(2) and not only_integers
     if wanted.is_input and regular and layout.is_numeric(0) and layout.is_numeric(1) and (width == 2 or weighted):
         return PARTS[GRAPH][:width]
     ways = "Add the header vertex,weight"
@@ -111,6 +123,18 @@ def _likely_parts(layout: TextLayout, wanted: TableRequest, source: str, form: s
     )
 
 
+def _refusal_of_words(layout: TextLayout, wanted: TableRequest, source: str) -> HyperACLError:
+    """Return the error for a file that begins with words, which may be unknown column names or ids."""
+    sentences = [str(missing(layouts.likely_header(layout), wanted, source))]
+    if wanted.flag:
+        sentences.append(f"If it has no header, add one or give field numbers: {_example_mapping(wanted, layout)}.")
+    if wanted.is_input and not layout.header:
+        sentences.append(f"Or, {AS_HYPEREDGES}.")
+    if wanted.kinds[-1] == SEEDS:
+        sentences.append("If each line is one id, put the line 'vertex' above them.")
+    return HyperACLError(" ".join(sentences))
+
+
 def _is_matrix(layout: TextLayout) -> bool:
     """Return whether the rows are named as the columns are, as in an adjacency matrix."""
     header, *rows = [layout.header, *layout.rows] if layout.header else layout.rows
@@ -119,30 +143,36 @@ def _is_matrix(layout: TextLayout) -> bool:
 
 def _format_advice(layout: TextLayout, regular: bool, by_columns: str) -> str:
     """Return advice on the formats that the first rows could have."""
-    lists = AS_HYPEREDGES
-    first = layout.rows[0]
-    rest = layout.rows[1:]
-    if len(first) in (2, 3) and all(text.isdecimal() and len(text) < 20 for text in first) and rest:
-        edges, vertices, mode = [*map(int, first), 0][:3]
-        lines = edges + (vertices if mode >= 10 else 0)
-        members = (x for row in rest[:edges] for x in row[mode % 10 :])
-        if (
-            mode in (0, 1, 10, 11)
-            and (lines == len(rest) or lines > len(rest) >= layouts.SAMPLE_LINES - 50)
-            and not regular
-            and all(x.isdecimal() and len(x) < 20 and 0 < int(x) <= vertices for x in members)
-        ):
-            return f"If that line counts the hyperedges and the vertices, give --format hmetis; {lists}"
-    if not regular:
-        return f"Its lines differ in length: {lists}; if a vertex and then its neighbours, --format adjlist"
-    return f"{by_columns}; or, {lists}"
+    if regular:
+        return f"{by_columns}; or, {AS_HYPEREDGES}"
+    if _may_be_hmetis(layout.rows):
+        return f"If that line counts the hyperedges and the vertices, give --format hmetis; {AS_HYPEREDGES}"
+    return f"Its lines differ in length: {AS_HYPEREDGES}; if a vertex and then its neighbours, --format adjlist"
+
+
+def _may_be_hmetis(rows: list[list[str]]) -> bool:
+    """Return whether a file's first row could be an hMETIS header for the rows that follow."""
+    first, *rest = rows
+    header = HmetisHeader.of(first)
+    if header is None or not rest or any(len(text) >= 20 for text in first):
+        return False
+    is_cut_off = len(rest) >= layouts.SAMPLE_LINES - 50  # the sample is full, but for some comments
+    if header.lines < len(rest) or (header.lines > len(rest) and not is_cut_off):
+        return False
+    members = (text for row in rest[: header.edges] for text in row[header.first_member :])
+    return all(text.isdecimal() and len(text) < 20 and 0 < int(text) <= header.vertices for text in members)
 
 
 def _example_mapping(wanted: TableRequest, layout: TextLayout) -> str:
     """Return an example of the option that maps fields by number."""
-    pairs = (",".join(f"{part}={n}" for n, part in enumerate(PARTS[kind][:2], 1)) for kind in wanted.kinds)
-    third = wanted.is_input and layout.column(2) and layout.is_numeric(2)
-    return " or ".join(f"{wanted.flag} {pair}" for pair in pairs) + (", with weight=3 if that is one" if third else "")
+    examples = []
+    for kind in wanted.kinds:
+        first, second = PARTS[kind][:2]
+        examples.append(f"{wanted.flag} {first}=1,{second}=2")
+    advice = " or ".join(examples)
+    if wanted.is_input and layout.column(2) and layout.is_numeric(2):
+        advice += ", with weight=3 if that is one"
+    return advice
 
 
 def konect_mapping(layout: TextLayout, wanted: TableRequest, source: str, shape: str, weights: str) -> TableRequest:
@@ -160,16 +190,14 @@ def konect_mapping(layout: TextLayout, wanted: TableRequest, source: str, shape:
                 "number. Leave --columns out to read it as a hypergraph."
             )
         return wanted
-    ends = {"vertex": "1", "edge": "2"} if shape == "bip" else {"src": "1", "dst": "2"}
+    fields = {"vertex": "1", "edge": "2"} if shape == "bip" else {"src": "1", "dst": "2"}
     if shape == "bip" and not wanted.given:
         layout.notes.append(
             f"{source} is bipartite: field 1 is read as the vertex and field 2 as its hyperedge. For the reverse, give "
             "--columns edge=1,vertex=2."
         )
-    weight = "vertex_weight" if shape == "bip" else "weight"
-    weighted = (
-        len(layout.rows[0]) > 2
-        and not {*wanted.given, *wanted.unused} & set(NUMBERS)
-        and 3 not in (wanted.field_numbers or [])
-    )
-    return dataclasses.replace(wanted, given={**ends, **({weight: "3"} if weighted else {}), **wanted.given})
+    user_maps_weights = {*wanted.given, *wanted.unused} & set(NUMBERS)
+    third_is_free = len(layout.rows[0]) > 2 and 3 not in (wanted.field_numbers or [])
+    if third_is_free and not user_maps_weights:
+        fields["vertex_weight" if shape == "bip" else "weight"] = "3"
+    return dataclasses.replace(wanted, given={**fields, **wanted.given})

@@ -1,4 +1,4 @@
-"""GraphML, GEXF and GML, which networkx parses, and the kinds of JSON document."""
+"""Reads GraphML, GEXF and GML, which networkx parses, and the kinds of JSON document."""
 
 import contextlib
 import copy
@@ -35,7 +35,9 @@ def read_graphml(files: Files, wanted: TableRequest, options: Options, source: s
         graphs = list(reader(string=text))
     if len(graphs) != 1:
         raise HyperACLError(f"{source} holds {len(graphs)} GraphML graphs. It must hold one.")
-    if len(re.findall(r"<(?:\w+:)?edge[\s>]", re.sub(r"(?s)<!--.*?-->", "", text))) > graphs[0].number_of_edges():
+    without_comments = re.sub(r"(?s)<!--.*?-->", "", text)
+    written_edges = len(re.findall(r"<(?:\w+:)?edge[\s>]", without_comments))
+    if written_edges > graphs[0].number_of_edges():
         raise HyperACLError(f"{source} has edges within nested graphs, or edges that share an id. Flatten it.")
     numbered = all(node == f"n{index}" for index, node in enumerate(graphs[0]))  # as igraph writes them
     return network.read(Network.of_networkx(graphs[0], ("name",) if numbered else ()), wanted, source)
@@ -45,13 +47,14 @@ def read_gexf(files: Files, wanted: TableRequest, options: Options, source: str)
     """Read a GEXF file of any version."""
     import networkx
 
-    # Nodes and edges are the same in all versions, of which networkx knows only some.
     def known(tag: re.Match[str]) -> str:
+        """Return the root's tag with a version that networkx knows. Nodes and edges are the same in all."""
         return re.sub(r"""\sxmlns=["'][^"']*["']""", "", tag[0]) + ' xmlns="http://www.gexf.net/1.2draft"'
 
     text = re.sub(r"<gexf\b[^>]*", known, _xml_text(files[0]), count=1)
     with _parsing(source, "GEXF"):
-        graph = networkx.read_gexf(io.BytesIO(_with_one_direction(text, "defaultedgetype", "type", wanted).encode()))
+        text = _with_one_direction(text, "defaultedgetype", "type", wanted)
+        graph = networkx.read_gexf(io.BytesIO(text.encode()))
     return network.read(Network.of_networkx(graph), wanted, source)
 
 
@@ -61,7 +64,9 @@ def read_gml(files: Files, wanted: TableRequest, options: Options, source: str) 
 
     text = document.text_of(files[0], document.LARGEST_NETWORK)
     text = re.sub(r"(?m)^\s*graph\s*\[", r"\g<0> multigraph 1 ", text, count=1)  # or a repeated edge is refused
-    text = re.sub(r'("[^"]*")|(?<=\s)([+-]?\d+)(?=[eE][+-]?\d+\b)', lambda x: x[1] or f"{x[2]}.0", text)  # or 1e-5 is 1
+    # networkx would read 1e-5 as 1, so outside quotes it becomes 1.0e-5.
+    quoted_or_mantissa = r'("[^"]*")|(?<=\s)([+-]?\d+)(?=[eE][+-]?\d+\b)'
+    text = re.sub(quoted_or_mantissa, lambda found: found[1] or f"{found[2]}.0", text)
     with _parsing(source, "GML"):
         graph = networkx.parse_gml(text, label=None)
     return network.read(Network.of_networkx(graph, ("label", "name")), wanted, source)
@@ -123,11 +128,12 @@ def _json_graph(value: dict[str, Any]) -> Network | None:
     """Return the graph in node-link, adjacency or Cytoscape JSON, or None for any other document."""
 
     def leads(key: str, field: str) -> bool:
-        return (
-            isinstance(some := value.get(key), list) and bool(some) and isinstance(some[0], dict) and field in some[0]
-        )
+        """Return whether the document has a list under `key` whose first item is an object with this field."""
+        items = value.get(key)
+        return isinstance(items, list) and bool(items) and isinstance(items[0], dict) and field in items[0]
 
-    if not isinstance(directed := value.get("directed", False), int):
+    directed = value.get("directed", False)
+    if not isinstance(directed, int):
         return None
     if key := next((key for key in ("links", "edges") if leads(key, "source")), None):
         # Nodes without an id are referred to by their place, as in D3.
@@ -140,7 +146,8 @@ def _json_graph(value: dict[str, Any]) -> Network | None:
         from networkx import adjacency_graph
 
         return Network.of_networkx(adjacency_graph(value))
-    if isinstance(elements := value.get("elements"), dict) and isinstance(elements.get("edges"), list):  # Cytoscape's
+    elements = value.get("elements")
+    if isinstance(elements, dict) and isinstance(elements.get("edges"), list):  # Cytoscape's
         edges = [(edge["data"]["source"], edge["data"]["target"], edge["data"]) for edge in elements["edges"]]
         return Network({}, edges, bool(directed))
     return None
@@ -161,7 +168,8 @@ def _with_one_direction(text: str, default: str, own: str, wanted: TableRequest)
         graph.set(default, "directed" if directed else "undirected")
         for (parent, edge), is_arc in zip(edges, are_arcs, strict=True):
             if directed and not is_arc and edge.get("source") != edge.get("target"):
-                parent.append(back := copy.deepcopy(edge))
+                back = copy.deepcopy(edge)
+                parent.append(back)
                 back.attrib |= {"source": edge.attrib["target"], "target": edge.attrib["source"]}
     return ElementTree.tostring(root, "unicode")
 

@@ -1,4 +1,4 @@
-"""The objects of networkx, igraph, XGI and HyperNetX. A library is imported only once its object is here."""
+"""Reads the objects of networkx, igraph, XGI and HyperNetX. A library is imported only once its object is here."""
 
 from typing import Any
 
@@ -50,11 +50,16 @@ def _from_hypernetx(hypergraph: Any) -> dict[str, Any]:
         weighted = (table["weight"] != 1).any()
         document[section] = []
         for ids, row in zip(table.index, table.to_dict("records"), strict=True):
-            attrs = {key: x for key, x in {**(row.pop("misc_properties", None) or {}), **row}.items() if x == x}
-            own = {"weight": attrs.pop("weight", 1), "direction": attrs.pop("direction", None)}
-            item = dict(zip(keys, ids if len(keys) > 1 else [ids], strict=True)) | {"attrs": attrs}
-            item |= {"weight": own["weight"]} if weighted else {}
-            item |= {"direction": own["direction"]} if own["direction"] in ("head", "tail") else {}
+            properties = row.pop("misc_properties", None) or {}
+            attrs = {key: value for key, value in {**properties, **row}.items() if value == value}  # without NaN
+            weight = attrs.pop("weight", 1)
+            direction = attrs.pop("direction", None)
+            item = dict(zip(keys, ids if len(keys) > 1 else [ids], strict=True))
+            item["attrs"] = attrs
+            if weighted:
+                item["weight"] = weight
+            if direction in ("head", "tail"):
+                item["direction"] = direction
             document[section].append(item)
     return document
 

@@ -1,4 +1,4 @@
-"""A graph whose nodes and edges have attributes, as arcs."""
+"""Reads a graph whose nodes and edges have attributes, as arcs."""
 
 import uuid
 from collections.abc import Mapping
@@ -9,9 +9,10 @@ from typing import Any
 from ...errors import HyperACLError, counted
 from ..python import arrow
 from ..records import GRAPH, Records
-from ..tables.request import TableRequest, is_weight_like
+from ..tables.request import TableRequest, is_weight_like, spelt_in
 
 NAMING = ("name", "label")
+"""These attributes of nodes often hold their names."""
 
 
 @dataclass
@@ -41,7 +42,10 @@ def read(network: Network, wanted: TableRequest, source: str) -> Records:
         raise HyperACLError(f"{source} has no edges, so there is nothing to cluster.")
     notes: list[str] = []
     ids = _ids(network, wanted, source, notes)
-    columns = {end: [ids.get(edge[at], edge[at]) for edge in network.edges] for at, end in enumerate(("src", "dst"))}
+    columns = {
+        "src": [ids.get(tail, tail) for tail, _, _ in network.edges],
+        "dst": [ids.get(head, head) for _, head, _ in network.edges],
+    }
     used = {*columns["src"], *columns["dst"]}
     if odd := [node for node in used if not isinstance(node, str | Real | uuid.UUID)]:
         raise HyperACLError(
@@ -68,11 +72,13 @@ def _ids(network: Network, wanted: TableRequest, source: str, notes: list[str]) 
     """Return each node's id if the nodes go by an attribute, and otherwise an empty dict."""
 
     def by(key: str) -> dict[Any, Any]:
+        """Return each node's value of an attribute, if all have one of their own, and otherwise an empty dict."""
         names = {node: about.get(key) for node, about in network.nodes.items()}
         fit = all(isinstance(name, str | int) and name != "" for name in names.values())
         return names if fit and len(set(names.values())) == len(names) else {}
 
-    if (key := wanted.given.get("src")) != wanted.given.get("dst"):
+    key = wanted.given.get("src")
+    if key != wanted.given.get("dst"):
         raise HyperACLError(f"For {source}, --columns takes one attribute of the nodes for both: src=NAME,dst=NAME.")
     if key is not None:
         if key != "id" and not by(key):
@@ -81,7 +87,8 @@ def _ids(network: Network, wanted: TableRequest, source: str, notes: list[str]) 
     for key in (*network.named_by, *NAMING):
         if names := by(key):
             if any(str(name) != str(node) for node, name in names.items()):
-                chosen, other = (key, "id") if key in network.named_by else ("id", key)
+                chosen = key if key in network.named_by else "id"
+                other = "id" if key in network.named_by else key
                 notes.append(
                     f"The nodes of {source} go by their {chosen}. Or give {wanted.flag_with(src=other, dst=other)}."
                 )
@@ -99,7 +106,7 @@ def _weight_key(network: Network, wanted: TableRequest, source: str, notes: list
     present = {*network.defaults, *(key for _, _, about in network.edges for key in about)}
     keys = sorted(key for key in present if isinstance(key, str))
     name = wanted.given.get("weight", "weight")
-    key = name if name in keys else next((key for key in keys if key.lower() == name.lower()), None)
+    key = spelt_in(keys, name)
     if key is None and "weight" in wanted.given:
         raise HyperACLError(f"The edges of {source} have no attribute {name!r}. Found: {', '.join(keys) or 'none'}.")
     for other in (other for other in keys if other != key and is_weight_like(other)):

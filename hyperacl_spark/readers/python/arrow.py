@@ -20,6 +20,7 @@ from ..tables.table import Table, records
 from .frames import listed
 
 SAMPLED_FOR_FIELDS = 20
+"""So many values of a column are searched for the nested fields that messages may advise."""
 
 
 def read(columns: Iterable[tuple[Any, Any]], wanted: TableRequest, source: str) -> Records:
@@ -28,12 +29,19 @@ def read(columns: Iterable[tuple[Any, Any]], wanted: TableRequest, source: str) 
     names = [str(name) for name, _ in pairs]
 
     def load(choice: ColumnChoice) -> Rows:
+        """Convert the columns that a choice needs. Those that only the condition names keep their dates as dates."""
         used = choice.indices()
-        converted = {f"c{n}": array(pairs[n][1], f"{names[n]!r} of {source}", n not in used) for n in choice.needed}
+        converted = {}
+        for index in choice.needed:
+            _, values = pairs[index]
+            converted[f"c{index}"] = array(values, f"{names[index]!r} of {source}", keep_times=index not in used)
         return Rows.of_table(pa.table(converted))
 
     def peek(index: int, count: int = PREVIEW_ROWS) -> list[Any]:
-        return listed(getattr(pairs[index][1], "iloc", pairs[index][1])[:count])
+        """Return a column's first values."""
+        _, values = pairs[index]
+        by_position = getattr(values, "iloc", values)  # a Series would otherwise go by its index
+        return listed(by_position[:count])
 
     nested = []
     for index, (name, (_, values)) in enumerate(zip(names, pairs, strict=True)):
@@ -76,8 +84,10 @@ def _text(value: Any) -> Any:
     if isinstance(value, Decimal):
         return _digits(value)
     if isinstance(value, Real):
-        exact = isinstance(value, Integral) or float(value).is_integer()
-        return None if value != value else str(int(value) if exact else value)  # type: ignore[call-overload]
+        if value != value:  # NaN
+            return None
+        is_whole = isinstance(value, Integral) or float(value).is_integer()
+        return str(int(value) if is_whole else value)  # type: ignore[call-overload]
     raise TypeError(f"{value!r:.60} is neither text nor a number")
 
 

@@ -18,6 +18,7 @@ AXES = {
     "col": "column",
     "2": "column",
 }
+"""These are the ways to name a matrix's two axes in `--columns`."""
 AS_INCIDENCE = "--columns vertex=row,edge=column or --columns edge=row,vertex=column"
 
 
@@ -50,8 +51,9 @@ def read(matrix: Any, wanted: TableRequest) -> Records:
     arrays = entries.row.astype(np.int64), entries.col.astype(np.int64), entries.data.astype(np.float64)
     result = arrow.read_named(dict(zip(parts, arrays, strict=True)), kind, source)
     result.notes += notes
-    vertices = [(ids, count) for part, ids, count in zip(parts, arrays, matrix.shape, strict=False) if part != "edge"]
-    if unused := vertices[0][1] - len(np.unique(np.concatenate([ids for ids, _ in vertices]))):
+    vertex_axes = [axis for axis in (0, 1) if parts[axis] != "edge"]
+    used = np.unique(np.concatenate([arrays[axis] for axis in vertex_axes]))
+    if unused := matrix.shape[vertex_axes[0]] - len(used):
         result.notes.append(f"Left out of {source}: {unused:,} of its vertices, which have no entry.")
     return result
 

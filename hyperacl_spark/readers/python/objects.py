@@ -43,14 +43,14 @@ def read(given: Any, wanted: TableRequest, options: Options) -> Records:
 
     notes: list[str] = []
     if is_series(given):
-        weighs, notes = holds_weights(given) if wanted.kinds == (SEEDS,) else (False, [])
-        if weighs:
+        are_weights = False
+        if wanted.kinds == (SEEDS,):
+            are_weights, notes = holds_weights(given)
+        if are_weights:
             result = containers.weighted_seeds(given.items(), wanted, f"the Series given as {wanted.noun}")
             result.notes += notes
             return result
-        keyed = wanted.kinds[0] in KEYED_BY_VERTEX
-        grouped = len(given) and given.index.is_unique and containers.is_group(given.iloc[0])
-        given = list(given.items()) if keyed else given.to_dict() if grouped else given.tolist()
+        given = _as_container(given, wanted)
     elif isinstance(given, np.ndarray) and wanted.is_input and given.ndim == 2 and not wanted.given:
         raise HyperACLError(
             "A two-dimensional array may be a matrix, arcs or hyperedges. Pass scipy.sparse.csr_array(array), "
@@ -59,10 +59,20 @@ def read(given: Any, wanted: TableRequest, options: Options) -> Records:
     elif library_of(given) & {"numpy", "pyarrow", "polars"} and containers.is_group(given):
         given = listed(given)
     source = f"the {type(given).__name__} given as {wanted.noun}"
-    with step(f"Converting {source}") if isinstance(given, Sized) and len(given) >= LONG else contextlib.nullcontext():
+    is_long = isinstance(given, Sized) and len(given) >= LONG
+    with step(f"Converting {source}") if is_long else contextlib.nullcontext():
         result = containers.read(given, wanted, source)
     result.notes += notes
     return result
+
+
+def _as_container(series: Any, wanted: TableRequest) -> Any:
+    """Return a Series as pairs of vertex and value, as a dict of named groups, or else as a list of its values."""
+    if wanted.kinds[0] in KEYED_BY_VERTEX:
+        return list(series.items())
+    if len(series) and series.index.is_unique and containers.is_group(series.iloc[0]):
+        return series.to_dict()
+    return series.tolist()
 
 
 def _is_matrix(table: Any) -> bool:

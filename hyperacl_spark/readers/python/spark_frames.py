@@ -15,7 +15,8 @@ from ..tables.table import Table, records
 
 
 def read_frame(frame: DataFrame, wanted: TableRequest, source: str, decimal: str | None = None) -> Records:
-    """Return a DataFrame's records."""
+    """Return a DataFrame's records. Its columns are renamed c0, c1, …, so that no name of the user's is parsed as
+    SQL."""
     names = frame.columns
     kinds = [each.dataType for each in frame.schema]
     frame = frame.toDF(*(f"c{index}" for index in range(len(names))))
@@ -23,15 +24,17 @@ def read_frame(frame: DataFrame, wanted: TableRequest, source: str, decimal: str
         frame = frame.limit(PREVIEW_ROWS)
 
     def load(choice: ColumnChoice) -> Rows:
+        """Select the columns that a choice needs, and note any collation that they lose."""
         for pick in choice.picks:
             choice.notes += _on_collation(kinds[pick.column], pick, choice, source)
         return Rows.of_frame(frame.select(*(f"c{index}" for index in choice.needed)))
 
     def peek(index: int) -> list[Any]:
-        # That takes a job, so it is done only where the type leaves open what the values are.
+        """Return a column's first values. That takes a job, so it is done only where the type leaves them open."""
         if isinstance(kinds[index], T.BooleanType):
             return [False, True]
-        if not isinstance(kinds[index], T.StringType | T.IntegralType if wanted.kinds == (SEEDS,) else T.StringType):
+        may_be_flags = wanted.kinds == (SEEDS,) and isinstance(kinds[index], T.IntegralType)
+        if not (may_be_flags or isinstance(kinds[index], T.StringType)):
             return []
         with reading(source):
             return [row[0] for row in frame.select(f"c{index}").limit(PREVIEW_ROWS).collect()]
@@ -61,11 +64,14 @@ def _on_collation(kind: T.DataType, pick: Pick, choice: ColumnChoice, source: st
     while isinstance(kind, T.ArrayType | T.StructType):
         if isinstance(kind, T.ArrayType):
             kind = kind.elementType
-        elif (index := find(kind.names, steps.pop(0) if steps else "id", source)) is not None:
-            kind = kind[index].dataType
-        else:
+            continue
+        name = steps.pop(0) if steps else "id"
+        index = find(kind.names, name, source)
+        if index is None:
             return []
-    if (collation := getattr(kind, "collation", "UTF8_BINARY")) == "UTF8_BINARY":
+        kind = kind[index].dataType
+    collation = getattr(kind, "collation", "UTF8_BINARY")
+    if collation == "UTF8_BINARY":
         return []
     return [
         f"The collation {collation} of the column {choice.name_of(pick)!r} of {source} is ignored: ids are equal "

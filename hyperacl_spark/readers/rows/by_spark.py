@@ -20,7 +20,9 @@ from .reads import Batches, Read, batches_of, by_task
 LARGEST_SHIPPED = 2**25
 """The driver reads local files of up to so many bytes for executors on other machines."""
 PROBING_TASKS = 16
+"""So many tasks look for a file, so that they are likely to land on several machines."""
 BYTES_PER_RANGE_ROW = 8
+"""Spark estimates a row of `spark.range` at this size."""
 
 
 def schema_of(frame: DataFrame) -> pa.Schema:
@@ -29,6 +31,7 @@ def schema_of(frame: DataFrame) -> pa.Schema:
 
 
 def _arrow_type(kind: DataType) -> pa.DataType:
+    """Return Arrow's type for one of Spark's, or null if there is none."""
     try:
         return _plain(to_arrow_type(kind))
     except TypeError:  # a condition may name such a column, which then never leaves Spark
@@ -43,13 +46,15 @@ def with_plain_types(batches: Batches) -> Batches:
 
 
 def _plain(kind: pa.DataType) -> pa.DataType:
+    """Return a type without the large kinds of list, text and bytes, which a session may be set to use."""
     return with_leaves(kind, lambda leaf: pa.binary() if leaf == pa.large_binary() else leaf)
 
 
 def content_id(frame: DataFrame) -> Column:
     """Return an id for rows that have no order: equal rows stay apart, and each evaluation gives the same ids."""
     digest = F.md5(F.to_json(F.struct(*frame.columns)))
-    return F.concat_ws("-", digest, F.row_number().over(Window.partitionBy(digest).orderBy(digest)).cast("string"))
+    nth_of_equal_rows = F.row_number().over(Window.partitionBy(digest).orderBy(digest))
+    return F.concat_ws("-", digest, nth_of_equal_rows.cast("string"))
 
 
 def mapped(frame: DataFrame, convert: Callable[[Batches], Batches], schema: pa.Schema) -> DataFrame:
@@ -58,6 +63,7 @@ def mapped(frame: DataFrame, convert: Callable[[Batches], Batches], schema: pa.S
 
 
 def _iterator(convert: Callable[[Batches], Batches], batches: Batches) -> Iterator[pa.RecordBatch]:
+    """Yield what `convert` returns, as `mapInArrow` takes only an iterator."""
     yield from convert(batches)
 
 
@@ -86,12 +92,14 @@ def frame_of_reads(spark: SparkSession, reads: Sequence[Read]) -> tuple[DataFram
 
 
 def _read_pickled(batches: Batches) -> Batches:
+    """Yield the batches of the reads that each row holds in pickled form."""
     for batch in batches:
         for content in batch[0]:
             yield from batches_of(pickle.loads(content.as_py()))
 
 
 def _read_numbered(tasks: list[list[Read]], stride: int, batches: Batches) -> Batches:
+    """Yield the batches of the task that each row names, by its number times `stride`."""
     for batch in batches:
         for start in batch[0].to_pylist():
             yield from batches_of(tasks[start // stride])

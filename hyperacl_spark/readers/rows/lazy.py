@@ -1,4 +1,4 @@
-"""`Rows`, and what readers ask of whoever runs their tasks."""
+"""Defines `Rows`, a table that is yet to be read, and what readers ask of whoever runs their tasks."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 Step = Callable[[pa.RecordBatch], pa.RecordBatch]
 NUMBER = "number"
-MOST_BATCH_BYTES = 2**23
+MAX_BATCH_BYTES = 2**23
 """About the most that goes through the steps at once."""
 
 
@@ -163,16 +163,18 @@ def numbered(scanner: Scanner, rows: Rows, first: int = 1, closing: Callable[[in
     counting = [replace(read, batches=partial(_count, index, read)) for index, read in enumerate(rows.reads[:-1])]
     if all(read.file is None for read in counting):
         scanner = InProcess()
-    counts = collect(scanner, Rows(pa.schema([("read", pa.int64()), ("rows", pa.int64())]), counting)).to_pydict()
+    schema = pa.schema([("read", pa.int64()), ("rows", pa.int64())])
+    counts = collect(scanner, Rows(schema, counting)).to_pydict()
     in_order = [count for _, count in sorted(zip(counts["read"], counts["rows"], strict=True))]
-    reads = [
-        replace(read, batches=partial(_with_numbers, read, start, closing if read is rows.reads[-1] else None))
-        for read, start in zip(rows.reads, itertools.accumulate(in_order, initial=first), strict=False)
-    ]
+    reads = []
+    for read, start in zip(rows.reads, itertools.accumulate(in_order, initial=first), strict=False):
+        is_last = read is rows.reads[-1]
+        reads.append(replace(read, batches=partial(_with_numbers, read, start, closing if is_last else None)))
     return replace(rows, schema=rows.schema.append(pa.field(NUMBER, pa.int64())), reads=reads)
 
 
 def _read(reads: Iterable[Read], steps: Sequence[Step]) -> Iterator[pa.RecordBatch]:
+    """Yield the batches of some reads, after the steps."""
     return _converted(iter, steps, batches_of(reads))
 
 
@@ -187,7 +189,7 @@ def _converted(read: Callable[[Batches], Batches], steps: Sequence[Step], given:
 
 def _in_slices(batch: pa.RecordBatch) -> list[pa.RecordBatch]:
     """Cut a batch whose rows hold long lists, since a row for each of their members takes several times the memory."""
-    rows = max(len(batch) * MOST_BATCH_BYTES // max(batch.nbytes, MOST_BATCH_BYTES), 1)
+    rows = max(len(batch) * MAX_BATCH_BYTES // max(batch.nbytes, MAX_BATCH_BYTES), 1)
     return [batch.slice(first, rows) for first in range(0, len(batch), rows)]
 
 
@@ -196,20 +198,26 @@ def _selected(names: list[str], batch: pa.RecordBatch) -> pa.RecordBatch:
 
 
 def _as_one_batch(rows: Rows, step: Step) -> Batches:
+    """Read all rows, and yield what a step makes of them as one batch."""
     if batches := list(rows.batches()):
         table = pa.Table.from_batches(batches)
         yield step(arrays.batch_of({name: arrays.whole(table[name]) for name in table.column_names}))
 
 
 def _count(index: int, read: Read) -> Batches:
+    """Yield one row, with a read's index and its number of rows."""
     count = sum(map(len, read.batches()))
     yield arrays.batch_of({"read": arrays.numbered(index, 1), "rows": arrays.numbered(count, 1)})
 
 
 def _with_numbers(read: Read, start: int, closing: Callable[[int], Batches] | None) -> Batches:
+    """Yield a read's batches with their rows numbered from `start`, and then any that `closing` adds."""
+
     def batches() -> Batches:
+        """Yield the batches. `start` has passed all of the read's rows by the time that `closing` is called."""
         yield from read.batches()
-        yield from closing(start - 1) if closing else ()
+        if closing:
+            yield from closing(start - 1)
 
     for batch in batches():
         yield arrays.batch_of(arrays.columns_in(batch) | {NUMBER: arrays.numbered(start, len(batch))})

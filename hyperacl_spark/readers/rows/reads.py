@@ -1,4 +1,4 @@
-"""The smallest parts of a source that can be read apart, and how they are dealt out to tasks."""
+"""Defines the smallest parts of a source that can be read apart, and deals them out to tasks."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -14,11 +14,12 @@ Piece = Callable[[], Batches]
 
 FEWEST_TASK_BYTES = 2**23
 """A task with less to read would spend much of its time on starting."""
-MOST_TASK_BYTES = 2**26
+MAX_TASK_BYTES = 2**26
 """A task with more would take long to repeat."""
 TASKS_WANTED = 256
 """Between these two bounds a source is cut into so many tasks."""
 BATCH_ROWS = 2**16
+"""A table in memory is cut into batches of so many rows, so that several tasks can share it."""
 
 
 @dataclass(frozen=True)
@@ -57,12 +58,13 @@ class InMemory:
 
 
 def _unpacked(content: bytes) -> InMemory:
+    """Return the batches that `InMemory` pickled as a compressed stream."""
     return InMemory(list(pa.ipc.open_stream(content)))
 
 
 def task_bytes(size: int) -> int:
     """Return how many bytes of a source of this size one task should read."""
-    return min(max(FEWEST_TASK_BYTES, size // TASKS_WANTED), MOST_TASK_BYTES)
+    return min(max(FEWEST_TASK_BYTES, size // TASKS_WANTED), MAX_TASK_BYTES)
 
 
 def by_task(reads: Sequence[Read]) -> list[list[Read]]:
@@ -71,7 +73,7 @@ def by_task(reads: Sequence[Read]) -> list[list[Read]]:
     tasks: list[list[Read]] = []
     held = wanted
     for read in reads:
-        if held + read.size // 2 >= wanted:
+        if held + read.size // 2 >= wanted:  # the task is nearer to the wanted size without this read
             tasks.append([])
             held = 0
         tasks[-1].append(read)

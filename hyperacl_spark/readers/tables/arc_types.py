@@ -1,4 +1,4 @@
-"""Graphs in which some arcs go both ways, as Gephi's column `Type` says of each."""
+"""Reads graphs in which some arcs go both ways, as Gephi's column `Type` says of each."""
 
 from collections.abc import Iterator, Sequence
 
@@ -30,12 +30,14 @@ def arc_types(choice: ColumnChoice, peek: Peek) -> int | None:
 def mirrored(arcs: pa.RecordBatch, both_ways: np.ndarray, ends: Sequence[str] = ("src", "dst")) -> pa.RecordBatch:
     """Return the records, and after each that goes both ways its reverse."""
     one, other = (arcs[end] for end in ends)
-    counts = 1 + (both_ways & arrays.is_true(pc.not_equal(one, other)) & arrays.is_null(arcs[PROBLEM]))
+    has_reverse = both_ways & arrays.is_true(pc.not_equal(one, other)) & arrays.is_null(arcs[PROBLEM])
+    counts = np.where(has_reverse, 2, 1)
     row = np.repeat(np.arange(len(arcs)), counts)
-    is_reverse = arrays.places_within(counts)
+    is_reverse = arrays.places_within(counts) == 1
+    place = np.where(is_reverse, row + len(arcs), row)  # in both ends' columns, laid end to end
     columns = arrays.columns_in(arrays.taken(arcs, row))
-    columns[ends[0]] = arrays.taken(pa.concat_arrays([one, other]), row + len(arcs) * is_reverse)
-    columns[ends[1]] = arrays.taken(pa.concat_arrays([other, one]), row + len(arcs) * is_reverse)
+    columns[ends[0]] = arrays.taken(pa.concat_arrays([one, other]), place)
+    columns[ends[1]] = arrays.taken(pa.concat_arrays([other, one]), place)
     return arrays.batch_of(columns)
 
 
@@ -63,4 +65,5 @@ def _some_types(batches: Batches) -> Iterator[str]:
 
 
 def _mirrored_by_type(arcs: pa.RecordBatch) -> pa.RecordBatch:
+    """Return the arcs, and the reverses of those whose type goes both ways."""
     return mirrored(arcs, arrays.is_among(arcs[ARC_TYPE], BOTH_WAYS))

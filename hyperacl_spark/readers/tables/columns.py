@@ -13,7 +13,12 @@ from .request import IDS, NEO4J_END, PARTS, REQUIRED, SEEDS, TableRequest, names
 
 SQL_TOKEN = re.compile(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|\.\w+|`((?:[^`]|``)+)`|\b([^\W\d]\w*+)(?!\()""")
 """Matches quoted text, a struct's field, a quoted name (group 1) or a bare name that is no function (group 2)."""
-
+SAMPLED_MEMBERS = 20
+"""So many members of a list are searched for nested fields."""
+DEEPEST_FIELD = 5
+"""Fields that are nested deeper are not listed, as no message would advise them."""
+SHOWN_COLUMNS = 30
+"""A message lists so many column names."""
 
 Peek = Callable[[int], list[Any]]
 """Returns the first values of the column with an index, as far as they are cheap to get."""
@@ -106,7 +111,7 @@ def choose(names: Sequence[str], wanted: TableRequest, source: str, nested: Sequ
     mapped = [pick for part in wanted.given for pick in _mapped(names, part, wanted, source)]
     choices = [_complete(ColumnChoice(kind, names, list(mapped)), wanted, source) for kind in wanted.possible]
     fitting = [choice for choice in choices if set(REQUIRED[choice.kind]) <= choice.parts]
-    if len(fitting) > 1:
+    if len(fitting) > 1:  # a hypergraph, which needs only `vertex`, and a graph
         if "edge" in fitting[0].parts:
             raise HyperACLError(
                 f"{source} has the columns of both a hypergraph and a graph. "
@@ -133,6 +138,7 @@ def fits(names: Sequence[str], wanted: TableRequest) -> bool:
     present = {plain(name) for name in names}
 
     def has(kind: str, part: str) -> bool:
+        """Return whether the names include a part's column, or all the columns that the user gives for it."""
         if part not in wanted.given:
             return any(plain(name) in present for name in names_for(kind, part))
         return all(
@@ -140,11 +146,13 @@ def fits(names: Sequence[str], wanted: TableRequest) -> bool:
             for text in wanted.given_for(part)
         )
 
-    return any(
-        all(has(kind, part) for part in {*REQUIRED[kind], *wanted.given})
-        and (kind != HYPERGRAPH or bool(wanted.split) or has(kind, "edge"))
-        for kind in wanted.possible
-    )
+    for kind in wanted.possible:
+        needed = {*REQUIRED[kind], *wanted.given}
+        if kind == HYPERGRAPH and not wanted.split:  # a line of text lists members only with --split
+            needed.add("edge")
+        if all(has(kind, part) for part in needed):
+            return True
+    return False
 
 
 def missing(names: Sequence[str], wanted: TableRequest, source: str, nested: Sequence[str] = ()) -> HyperACLError:
@@ -152,7 +160,8 @@ def missing(names: Sequence[str], wanted: TableRequest, source: str, nested: Seq
     needs = [REQUIRED[kind] if kind == SEEDS else PARTS[kind][:2] for kind in wanted.possible]
     example = ",".join(f"{part}=NAME" for part in PARTS[wanted.possible[0]][:2])
     advice = f"Name yours with {wanted.flag} {example}." if wanted.flag else "Rename yours."
-    if wanted.flag and (ids := [path for path in nested if plain(path).endswith("id")] or nested):
+    if wanted.flag and nested:
+        ids = [path for path in nested if plain(path).endswith("id")] or nested
         advice += f" A nested field is named as in {wanted.flag} vertex={ids[0]}."
     return HyperACLError(
         f"{source} lacks a column: {wanted.noun} must have {', or '.join(' and '.join(need) for need in needs)}. "
@@ -162,20 +171,25 @@ def missing(names: Sequence[str], wanted: TableRequest, source: str, nested: Seq
 
 def nested_fields(value: Any, path: str = "") -> list[str]:
     """Return the paths, such as 'authors.id', of the nested fields in JSON rows or in an Arrow or Spark schema."""
-    value = unwrapped(getattr(value, "elementType", getattr(value, "value_type", value)))
+    value = getattr(value, "value_type", value)  # a list type of Arrow's stands for its members
+    value = getattr(value, "elementType", value)  # and so does one of Spark's
+    value = unwrapped(value)
     if isinstance(value, list):
-        rows = [each for each in value[:20] if not isinstance(each, list)]
+        rows = [each for each in value[:SAMPLED_MEMBERS] if not isinstance(each, list)]
         return list(dict.fromkeys(found for each in rows for found in nested_fields(each, path)))
     if type(value).__name__ in ("StructType", "Schema"):
         value = {each.name: each.dataType if hasattr(each, "dataType") else each.type for each in value}
-    if not isinstance(value, Mapping) or path.count(".") > 5:
-        return [path[1:]] if path.count(".") > 1 else []
+    depth = path.count(".")  # a path begins with a point, and a column's own has depth 1
+    if not isinstance(value, Mapping) or depth > DEEPEST_FIELD:
+        return [path[1:]] if depth > 1 else []
     return [found for name, each in value.items() for found in nested_fields(each, f"{path}.{name}")]
 
 
 def unwrapped(cell: Any) -> Any:
     """Return a Spark row as a dict, a numpy array as a list, and any other cell as it is."""
-    return cell.asDict() if hasattr(cell, "asDict") else cell.tolist() if hasattr(cell, "tolist") else cell
+    if hasattr(cell, "asDict"):
+        return cell.asDict()
+    return cell.tolist() if hasattr(cell, "tolist") else cell
 
 
 def find(names: Sequence[str], name: str, source: str) -> int | None:
@@ -192,7 +206,10 @@ def find(names: Sequence[str], name: str, source: str) -> int | None:
 
 def listed_names(names: Sequence[str]) -> str:
     """Return the first column names, quoted, for a message."""
-    return ", ".join(repr(name[:60]) for name in names[:30]) + (", …" if len(names) > 30 else "") or "no columns"
+    shown = [repr(name[:60]) for name in names[:SHOWN_COLUMNS]]
+    if len(names) > SHOWN_COLUMNS:
+        shown.append("…")
+    return ", ".join(shown) or "no columns"
 
 
 def _guessed(
@@ -219,11 +236,13 @@ def _nested_mappings(names: Sequence[str], nested: Sequence[str], wanted: TableR
         structs.setdefault(path.rpartition(".")[0], []).append(path)
     found = []
     for paths in structs.values():
-        last = [path.rpartition(".")[2] for path in paths]
-        for own, full in ((last, paths), ([*last, *names], [*paths, *names])):
-            if fits(own, wanted) and (own is last or not fits(names, wanted)):
-                found.append({pick.part: full[pick.column] for pick in choose(own, wanted, wanted.noun).picks})
-                break
+        fields = [path.rpartition(".")[2] for path in paths]
+        if not fits(fields, wanted):  # the struct may still hold a value for the id in a column of the row
+            fields = [*fields, *names]
+            paths = [*paths, *names]
+            if not fits(fields, wanted) or fits(names, wanted):
+                continue
+        found.append({pick.part: paths[pick.column] for pick in choose(fields, wanted, wanted.noun).picks})
     return found
 
 
@@ -233,9 +252,10 @@ def _refuse_repeated_names(names: Sequence[str], wanted: TableRequest, source: s
     turns = {name: itertools.cycle(found) for name, found in numbers.items() if len(found) > 1}
     texts = [(part, text) for part in wanted.given for text in wanted.given_for(part)]
     if repeated := [piece for _, text in texts for piece in pieces_of(text) if piece in turns]:
-        pairs = [
-            f"{part}={'+'.join(next(turns[x]) if x in turns else x for x in pieces_of(text))}" for part, text in texts
-        ]
+        pairs = []
+        for part, text in texts:
+            pieces = [next(turns[piece]) if piece in turns else piece for piece in pieces_of(text)]
+            pairs.append(f"{part}={'+'.join(pieces)}")
         raise HyperACLError(
             f"{source} has {len(numbers[repeated[0]])} columns called {repeated[0]!r}. Name them by their numbers, "
             f"{' and '.join(numbers[repeated[0]])}, as in {wanted.flag} {shlex.quote(','.join(pairs))}."
@@ -245,10 +265,14 @@ def _refuse_repeated_names(names: Sequence[str], wanted: TableRequest, source: s
 def _path(names: Sequence[str], text: str, source: str) -> tuple[int, tuple[str, ...]] | None:
     """Return the column that a name or a number stands for and the struct fields below it, or None."""
     steps = text.split(".")
-    for length in range(len(steps), 0, -1):
-        if (index := find(names, ".".join(steps[:length]), source)) is not None and "+" not in "".join(steps[length:]):
-            return index, tuple(steps[length:])
-    return (int(text) - 1, ()) if text.isdecimal() and 1 <= int(text) <= len(names) else None
+    for length in range(len(steps), 0, -1):  # a column's own name may hold points, so the longest goes first
+        index = find(names, ".".join(steps[:length]), source)
+        fields = tuple(steps[length:])
+        if index is not None and "+" not in "".join(fields):
+            return index, fields
+    if text.isdecimal() and 1 <= int(text) <= len(names):
+        return int(text) - 1, ()
+    return None
 
 
 def _mapped(names: Sequence[str], part: str, wanted: TableRequest, source: str) -> list[Pick]:
@@ -265,23 +289,27 @@ def _mapped(names: Sequence[str], part: str, wanted: TableRequest, source: str) 
         if len(paths) > 1 and part not in IDS:
             raise HyperACLError(f"{wanted.flag} gives {part}={text}, but only an id can be made of several columns.")
         spaces.append(paths)
-    return [
-        Pick(part, *path, space, piece)
-        for space, paths in enumerate(dict.fromkeys(spaces))
-        for piece, path in enumerate(paths)
-    ]
+    picks = []
+    for space, paths in enumerate(dict.fromkeys(spaces)):
+        for piece, (column, steps) in enumerate(paths):
+            picks.append(Pick(part, column, steps, space, piece))
+    return picks
 
 
 def _complete(choice: ColumnChoice, wanted: TableRequest, source: str) -> ColumnChoice:
     """Pick columns by their standard names and synonyms for the parts that the mapping leaves open."""
     taken = choice.indices()
     names = choice.names
-    for part in (part for part in PARTS[choice.kind] if part not in wanted.unused):
+    for part in PARTS[choice.kind]:
+        if part in wanted.unused or part in choice.parts:
+            continue
         for name in names_for(choice.kind, part):
-            if part not in choice.parts and (index := find(names, name, source)) is not None and index not in taken:
+            index = find(names, name, source)
+            if index is not None and index not in taken:
                 choice.picks.append(Pick(part, index))
                 if name != part and not wanted.for_display:
                     choice.notes.append(f"The column {names[index]!r} of {source} is read as {part}.")
+                break
     return choice
 
 
@@ -291,7 +319,8 @@ def _merged_id_spaces(choice: ColumnChoice, source: str) -> list[str]:
     spaces = {end[2]: index + 1 for index, end in ends.items() if end and end[2]}
     if len(spaces) != 2:
         return []
+    one, other = spaces
     return [
-        "{} links two id spaces, {} and {}, so as arcs it merges nodes that share an id. To keep them apart, give "
-        "--columns vertex={},edge={}.".format(source, *spaces, *spaces.values())
+        f"{source} links two id spaces, {one} and {other}, so as arcs it merges nodes that share an id. To keep them "
+        f"apart, give --columns vertex={spaces[one]},edge={spaces[other]}."
     ]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -30,6 +30,7 @@ BEFORE_TEXT = re.compile(
 )
 """Follows a column that is compared with quoted text, tested for null, or cast."""
 AFTER_TEXT = re.compile(r"""(?i)['"]\s*[<>=!]+\s*$""")
+"""This precedes a column that quoted text is compared with."""
 CALL = re.compile(r"(?i)\b(?!(coalesce|nvl|ifnull|greatest|least|if|not|and|or|in)\()\w+\(\s*$")
 """Precedes the first argument of a function that takes text, or converts it to a number by itself."""
 
@@ -43,19 +44,21 @@ class Retyping(NamedTuple):
     decimal: str | None = None
 
 
-def rows_where(
-    rows: Rows, choice: ColumnChoice, wanted: TableRequest, source: str, peek: Peek, untyped: bool, decimal: str | None
-) -> Rows:
+class Filtered(Protocol):
+    """Lists what a condition needs to know of its `Table`."""
+
+    source: str
+    untyped: bool
+    decimal: str | None
+
+    @property
+    def peek(self) -> Peek: ...
+
+
+def rows_where(rows: Rows, choice: ColumnChoice, wanted: TableRequest, table: Filtered) -> Rows:
     """Keep the rows of columns c0, c1, … that meet the condition, and those that could not be read."""
     condition = wanted.where or ""
-    retypings = {}
-    for index in choice.filtered:
-        name = choice.names[index]
-        if pa.types.is_string(rows.schema.field(f"c{index}").type) and (untyped or dates.comparisons(condition, name)):
-            sample = [x for x in peek(index) if isinstance(x, str) and x and x not in wanted.drop_ids]
-            dates.check_dates(condition, name, sample, source)
-            if untyped and index not in choice.indices(*IDS) and (found := _retyping(index, name, sample, decimal)):
-                retypings[name.lower()] = found
+    retypings = _examine_text_columns(rows.schema, choice, wanted, table)
     only_filtered = {f"c{index}" for index in set(choice.filtered) - {*choice.indices(), choice.arc_types}}
     own = [name for name in rows.schema.names if name not in only_filtered]
     if retypings:
@@ -65,17 +68,39 @@ def rows_where(
 
     from pyspark.sql import functions as F
 
+    # The rows' own columns get a prefix, and those that the condition names are repeated under the user's names.
     frame = frame.select(
         *(F.col(name).alias(OWN + name) for name in frame.columns),
         *(F.col(f"c{index}").alias(choice.names[index]) for index in choice.filtered),
     )
-    _check(frame, rewritten, condition, choice.names, source)
+    _check(frame, rewritten, condition, choice.names, table.source)
     meets = F.expr(rewritten)
     if typed:  # a cell that is no number matters only where it leaves the condition undecided
         cause = F.when(meets.isNull(), F.coalesce(*(f"{OWN}cause{index}" for index in typed)))
         frame = frame.withColumn(OWN + FAULT, F.coalesce(OWN + FAULT, cause))
-    frame = frame.where(F.col(OWN + FAULT).isNotNull() | meets if FAULT in own else meets)
-    return Rows.of_frame(frame.select(*(F.col(OWN + name).alias(name) for name in own)))
+    if FAULT in own:
+        meets = F.col(OWN + FAULT).isNotNull() | meets
+    return Rows.of_frame(frame.where(meets).select(*(F.col(OWN + name).alias(name) for name in own)))
+
+
+def _examine_text_columns(
+    schema: pa.Schema, choice: ColumnChoice, wanted: TableRequest, table: Filtered
+) -> dict[str, Retyping]:
+    """Refuse dates that the condition would compare as text. Return the columns to retype, by lower-case name."""
+    condition = wanted.where or ""
+    retypings = {}
+    for index in choice.filtered:
+        name = choice.names[index]
+        if not pa.types.is_string(schema.field(f"c{index}").type):
+            continue
+        if not table.untyped and not dates.comparisons(condition, name):
+            continue
+        sample = [cell for cell in table.peek(index) if isinstance(cell, str) and cell and cell not in wanted.drop_ids]
+        dates.check_dates(condition, name, sample, table.source)
+        is_id = index in choice.indices(*IDS)
+        if table.untyped and not is_id and (found := _retyping(index, name, sample, table.decimal)):
+            retypings[name.lower()] = found
+    return retypings
 
 
 def records_where(records: Records, wanted: TableRequest) -> Rows:
@@ -90,17 +115,19 @@ def records_where(records: Records, wanted: TableRequest) -> Rows:
 
 
 def _frame(rows: Rows, wanted: TableRequest) -> DataFrame:
-    return rows.frame(wanted.scanner.session("--where") if rows.origin is None else rows.origin.sparkSession)
+    """Return the rows as a DataFrame, in their own session if they came from one."""
+    spark = wanted.scanner.session("--where") if rows.origin is None else rows.origin.sparkSession
+    return rows.frame(spark)
 
 
 def _retyping(index: int, name: str, sample: list[str], decimal: str | None) -> Retyping | None:
     """Choose the type that most of a column's sample has, or return None if that is text."""
-    if sample and {x.lower() for x in sample} <= {"true", "false"}:
+    if sample and {text.lower() for text in sample} <= {"true", "false"}:
         return Retyping(index, name, pa.bool_())
-    numbers = [x for x in sample if NUMERAL.match(x) and not re.match(r"[+-]?0\d", x)]  # 0150 is a code
+    numbers = [text for text in sample if NUMERAL.match(text) and not re.match(r"[+-]?0\d", text)]  # 0150 is a code
     if 2 * len(numbers) < len(sample):
         return None
-    if any(re.fullmatch(r"[+-]?\d{16,}", x) for x in numbers):  # a double would round them
+    if any(re.fullmatch(r"[+-]?\d{16,}", text) for text in numbers):  # a double would round them
         return Retyping(index, name, WIDEST_WHOLE)
     if decimal not in values.MARKS and len(shown := marks_shown(numbers)) == 1:
         decimal = "comma" if "," in shown else "point"
@@ -132,6 +159,7 @@ def _with_typed_names(condition: str, retypings: dict[str, Retyping]) -> tuple[s
     typed = set()
 
     def retyped(token: re.Match[str]) -> str:
+        """Return a token of the condition, or the typed column that takes its place."""
         before = condition[: token.start()]
         after = condition[token.end() :]
         is_argument = CALL.search(before) and re.match(r"\s*[,)]", after)

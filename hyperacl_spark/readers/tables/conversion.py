@@ -59,7 +59,9 @@ class Conversion:
         columns = {part: self._column(part, cells) for part in PARTS[self.choice.kind] if part in cells}
         if self.choice.kind == GRAPH and columns["src"].type != columns["dst"].type:
             are_integers = all(pa.types.is_integer(columns[end].type) for end in ("src", "dst"))
-            columns |= {end: columns[end].cast(pa.int64() if are_integers else pa.string()) for end in ("src", "dst")}
+            common_type = pa.int64() if are_integers else pa.string()
+            columns["src"] = columns["src"].cast(common_type)
+            columns["dst"] = columns["dst"].cast(common_type)
         columns[PROBLEM] = problem(batch, *causes)
         columns |= {name: given[name] for name in (REMARK, ARC_TYPE) if name in given}
         return self._row_per_edge(columns, cells) if self._has_several_edges else arrays.batch_of(columns)
@@ -75,6 +77,7 @@ class Conversion:
         return dict(sorted(found.items(), key=lambda pair: parts.index(pair[1])))
 
     def _is_optional(self, part: str) -> bool:
+        """Return whether a row is still a record if its cell for this part is empty."""
         if part == "edge":
             return self._has_several_edges
         return part in OPTIONAL or (self.choice.kind == SEEDS and part != "seed_set")
@@ -120,7 +123,8 @@ class Conversion:
         row = np.repeat(np.arange(len(counts)), counts)
         space = arrays.places_within(counts)
         columns = {name: arrays.taken(column, row) for name, column in columns.items()}
-        columns["edge"] = arrays.taken(pa.concat_arrays(edges), space * len(counts) + row).fill_null(arrays.text(""))
+        place = space * len(counts) + row  # in all edge columns, laid end to end
+        columns["edge"] = arrays.taken(pa.concat_arrays(edges), place).fill_null(arrays.text(""))
         empty = arrays.is_among(columns["edge"], [""])
         columns[EMPTY_IN] = arrays.taken(arrays.texts(spaces), np.where(empty, space, -1))
         return arrays.batch_of(columns)

@@ -30,9 +30,11 @@ DAYS = {
 }
 """Spark's pattern for each of Python's."""
 TIMES = {"": "", " %H:%M": " H:mm", " %H:%M:%S": " H:mm:ss", " %I:%M %p": " h:mm a", " %I:%M:%S %p": " h:mm:ss a"}
+"""These are the same for the time that may follow a day."""
 DATE_LIKE = re.compile(r"(\d{1,4}[-/. ](\d\d?|[A-Za-z]{3,9})[-/. ]\d{1,4}|[A-Za-z]{3,9} \d\d?, \d{4}|\d{8})(?=$|[ T])")
 """Matches what may be a day, at the start of a cell."""
 ISO = re.compile(r"\d{4}-\d\d(-\d\d|$)")
+"""This matches a date as SQL writes it."""
 YEAR_FIRST = re.compile(r"\d{4}([/.]?)\d\d\1\d\d\b")
 """Such dates sort as text does, so they may be compared with one another."""
 OPERATOR = r"(?P<operator>[<>=!]+|(?:not\s+)?(?:between\b|in\s*\())"
@@ -58,7 +60,8 @@ def comparisons(condition: str, name: str) -> list[tuple[re.Match[str], re.Match
 def check_dates(condition: str, name: str, sample: Sequence[str], source: str) -> None:
     """Refuse a condition that compares a column of text, if the sample shows dates for which that goes wrong."""
     dates = [text for text in dict.fromkeys(sample) if DATE_LIKE.match(text)]
-    if 2 * len(dates) <= len(set(sample)) or all(map(ISO.match, dates)):
+    are_mostly_dates = 2 * len(dates) > len(set(sample))
+    if not are_mostly_dates or all(map(ISO.match, dates)):
         return
     are_in_order = all(map(YEAR_FIRST.match, dates))
     wrong = [token for token, how in comparisons(condition, name) if _is_with_a_date(how) or not are_in_order]
@@ -75,6 +78,7 @@ def check_dates(condition: str, name: str, sample: Sequence[str], source: str) -
 
 
 def _is_order(compared: re.Match[str]) -> bool:
+    """Return whether a comparison asks which side comes first."""
     return bool(re.search(r"^[<>]=?$|between", compared["operator"].lower()))
 
 
@@ -91,23 +95,28 @@ def _patterns(dates: list[str]) -> list[tuple[str, str]]:
 
 
 def _moment(text: str, pattern: str) -> datetime.datetime | None:
+    """Return the time that a text gives under one of Python's patterns, or None if it does not fit."""
     try:
         return datetime.datetime.strptime(text, pattern)
     except ValueError:
         return None
 
 
-def _converted(condition: str, tokens: list[re.Match[str]], ours: str, sparks: str) -> str:
+def _converted(condition: str, tokens: list[re.Match[str]], python_pattern: str, spark_pattern: str) -> str:
     """Return the condition with the column converted at some mentions, and with its own dates in ISO's form."""
     places = {token.start() for token in tokens}
-    function = "to_timestamp" if "%M" in ours else "to_date"
-    day = re.split(r" %[HI]", ours)[0]
+    function = "to_timestamp" if "%M" in python_pattern else "to_date"
+    day = re.split(r" %[HI]", python_pattern)[0]
 
     def rewritten(token: re.Match[str]) -> str:
+        """Return a token of the condition: the column converted, a date in ISO's form, or any other as it is."""
         if token.start() in places:
-            return f"{function}({token[0]}, '{sparks}')"
-        if token[0][0] in "'\"" and (moment := _moment(token[0][1:-1], ours) or _moment(token[0][1:-1], day)):
-            return f"'{moment.isoformat(' ').removesuffix(' 00:00:00')}'"
+            return f"{function}({token[0]}, '{spark_pattern}')"
+        if token[0].startswith(("'", '"')):
+            quoted = token[0][1:-1]
+            if moment := _moment(quoted, python_pattern) or _moment(quoted, day):
+                return f"'{moment.isoformat(' ').removesuffix(' 00:00:00')}'"
         return token[0]
 
-    return re.sub(r'([`"$\\])', r"\\\1", SQL_TOKEN.sub(rewritten, condition))
+    converted = SQL_TOKEN.sub(rewritten, condition)
+    return re.sub(r'([`"$\\])', r"\\\1", converted)  # it is shown within a shell's double quotes

@@ -16,6 +16,7 @@ from .values import Checked, cause_where
 EXACT_BITS = {pa.float32(): 24, pa.float64(): 53}
 """A float holds every whole number below 2 to this power."""
 WIDEST_WHOLE = pa.decimal128(38, 0)
+"""This type holds the longest whole numbers that Spark has."""
 
 
 def identifier(column: pa.Array, part: str, source: str, as_text: bool = False) -> Checked:
@@ -57,7 +58,7 @@ def _text_of(column: pa.Array) -> pa.Array:
     if pa.types.is_timestamp(column.type):
         on_the_clock = pc.local_timestamp(column) if column.type.tz else column
         return pc.replace_substring_regex(on_the_clock.cast(pa.string()), r"\.0+$|(\.\d*[1-9])0+$", r"\1")
-    if pa.types.is_floating(column.type):
+    if pa.types.is_floating(column.type):  # Arrow writes 7.0 as 7
         return pc.replace_substring_regex(column.cast(pa.string()), r"^(-?\d+)$", r"\1.0")
     return column.cast(pa.string())
 
@@ -78,10 +79,13 @@ def _hexadecimal(column: pa.Array) -> pa.Array:
     """Write bytes, of which none is null, as 0x and their digits."""
     if not len(column):
         return arrays.no_texts(0)
-    joined_bytes = pc.binary_join(arrays.lists_of(np.array([len(column)]), column), arrays.text("").cast(pa.binary()))
+    # All values are converted as one, and then cut apart at two digits a byte.
+    as_one_list = arrays.lists_of(np.array([len(column)]), column)
+    all_bytes = pc.binary_join(as_one_list, arrays.text("").cast(pa.binary()))[0].as_py()
     offsets = 2 * starts(arrays.filled(pc.binary_length(column), 0))
-    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(joined_bytes[0].as_py().hex().encode())]
-    return arrays.concatenated("0x", pa.Array.from_buffers(pa.large_string(), len(column), buffers).cast(pa.string()))
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(all_bytes.hex().encode())]
+    digits = pa.Array.from_buffers(pa.large_string(), len(column), buffers)
+    return arrays.concatenated("0x", digits.cast(pa.string()))
 
 
 def joined(pieces: Sequence[pa.Array], drop_ids: Sequence[str], prefix: str = "", escape: bool = True) -> pa.Array:
@@ -93,7 +97,10 @@ def joined(pieces: Sequence[pa.Array], drop_ids: Sequence[str], prefix: str = ""
     parts: list[str | pa.Array] = []
     for text in texts:
         parts.append("+" if parts else prefix)
-        parts.append(pc.replace_substring(pc.replace_substring(text, "\\", "\\\\"), "+", "\\+") if escape else text)
+        if escape:
+            text = pc.replace_substring(text, "\\", "\\\\")
+            text = pc.replace_substring(text, "+", "\\+")
+        parts.append(text)
     unwanted = [arrays.only(text, arrays.is_among(text, ("", *drop_ids))) for text in texts]
     return arrays.first_of(*unwanted, arrays.concatenated(*parts))
 

@@ -32,12 +32,14 @@ def followed(column: pa.Array, pick: Pick, choice: ColumnChoice, source: str, de
         sizes = arrays.sizes_of(column)
         members = followed(column.flatten(), pick, choice, source, depth)
         if pa.types.is_list(members.type):
-            sizes = np.diff(starts(arrays.sizes_of(members))[starts(sizes)])
+            values_before = starts(arrays.sizes_of(members))
+            sizes = np.diff(values_before[starts(sizes)])
             members = members.flatten()
         return arrays.lists_of(sizes, members)
-    name = pick.steps[depth] if depth < len(pick.steps) else pick.part if pick.part in NUMBERS else "id"
+    name = next_field(pick.part, pick.steps[depth:])
     fields = [each.name for each in column.type] if pa.types.is_struct(column.type) else []
-    if (found := find(fields, name, source)) is None:
+    found = find(fields, name, source)
+    if found is None:
         own = choice.names[pick.column]
         paths = [path for path in choice.nested if path.startswith(f"{own}.")]
         advice = f"It has {listed_names(paths)}: name one, as in {pick.part}={paths[0]}" if paths else "It has none"
@@ -45,7 +47,15 @@ def followed(column: pa.Array, pick: Pick, choice: ColumnChoice, source: str, de
     return followed(column.flatten()[found], pick, choice, source, depth + 1)
 
 
+def next_field(part: str, steps: tuple[str, ...]) -> str:
+    """Return the field of a struct that a pick goes on to: the next of its steps, or else the default for its part."""
+    if steps:
+        return steps[0]
+    return part if part in NUMBERS else "id"
+
+
 def _holds_structs(kind: pa.DataType) -> bool:
+    """Return whether a type is a struct, or a list of them at any depth."""
     return _holds_structs(kind.value_type) if pa.types.is_list(kind) else pa.types.is_struct(kind)
 
 
@@ -57,14 +67,15 @@ def split_cells(cells: pa.Array, separator: str) -> pa.Array:
     plain[bracketed] = [ids is None for ids in printed]
     cells = arrays.only(cells, plain)
     lists = pc.ascii_split_whitespace(cells) if separator == " " else pc.split_pattern(cells, separator)
-    if not plain.all():
+    if not plain.all():  # the printed lists are put after the others, and then each row takes its own
         sizes = np.array([len(ids) for ids in printed if ids is not None], np.int64)
         found = arrays.lists_of(sizes, arrays.texts(text for ids in printed for text in ids or ()))
         places = np.where(plain, np.arange(len(cells)), len(cells) + np.cumsum(~plain) - 1)
         lists = arrays.taken(pa.concat_arrays([lists, found]), places)
     sizes = arrays.sizes_of(lists)
     ids = lists.flatten()
-    ids = pc.if_else(arrays.flags(np.repeat(plain, sizes)), pc.utf8_trim_whitespace(ids), ids)
+    is_from_plain_cell = arrays.flags(np.repeat(plain, sizes))
+    ids = pc.if_else(is_from_plain_cell, pc.utf8_trim_whitespace(ids), ids)
     return arrays.with_members(arrays.lists_of(sizes, ids), ~arrays.is_among(ids, [""]))
 
 
@@ -95,7 +106,8 @@ def unnested(lists: list[str], order: str | None, batch: pa.RecordBatch) -> pa.R
     place = arrays.places_within(counts)
     for name, column in columns.items():
         if name in lists:
-            member = np.where(place < sizes[name][row], starts(sizes[name])[row] + place, -1)
+            has_member = place < sizes[name][row]
+            member = np.where(has_member, starts(sizes[name])[row] + place, -1)
             columns[name] = arrays.taken(column.flatten(), member)
         else:
             columns[name] = arrays.taken(column, row)

@@ -6,11 +6,13 @@ from collections.abc import Iterable
 GROUPED = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
 """A number that reads as thousands in one country and as a fraction in another."""
 GAP = "[ '’\u00a0\u2009\u202f]"
+"""These characters separate thousands in some countries, and are never a decimal mark."""
 
 
 def with_thousands(mark: str) -> str:
     """Return a pattern for numbers that have thousands separators and this decimal mark, even if only implied."""
     other = "," if mark == "." else "."
+    # In India, all groups but the last have two digits.
     groups = rf"(?:(?:[{other}]\d{{2,3}})*[{other}]\d{{3}}|(?:{GAP}\d{{3}})+)"
     return rf"^[+-]?[1-9]\d{{0,2}}{groups}(?:[{mark}]\d+)?$"
 

@@ -1,8 +1,8 @@
-"""The kinds of table, the parts that their columns play, and what a caller asks for."""
+"""Defines the kinds of table, the parts that their columns play, and what a caller asks for."""
 
 import re
 import shlex
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -25,6 +25,7 @@ REQUIRED = {
     WEIGHTS: ("vertex", "weight"),
     NAMES: ("vertex", "name"),
 }
+"""A table of each kind must have a column for these parts."""
 PARTS = {
     HYPERGRAPH: ("edge", "vertex", "edge_weight", "vertex_weight", "position", "direction"),
     GRAPH: ("src", "dst", "weight"),
@@ -33,16 +34,20 @@ PARTS = {
     WEIGHTS: ("vertex", "weight"),
     NAMES: ("vertex", "name"),
 }
+"""It may have one for these. The first part is what its rows are grouped by."""
 KEYED_BY_VERTEX = (LABELS, WEIGHTS, NAMES)
 """The kinds of table that give a value for each vertex, and so may be a dict."""
 NUMBERS = ("edge_weight", "vertex_weight", "weight", "position")
 IDS = ("edge", "vertex", "src", "dst", "seed_set")
 PREVIEW_ROWS = 5000
-MOST_COLUMNS = 1000
+"""A preview reads so many rows, which shows what the columns hold and is quick on any store."""
+MAX_COLUMNS = 1000
+"""A dict with more keys is no table of columns, so its keys are not examined."""
 AS_LIST = (
     "List its arcs as src, dst and weight; in Python, pass networkx.from_pandas_adjacency(table, networkx.DiGraph)."
 )
 PLURALS = ("members", "vertices", "nodes")
+"""A column with such a name should hold lists."""
 EXCLUDE_NAMES = ("exclude", "excluded", "is_excluded")
 SYNONYMS = {
     "exclude": EXCLUDE_NAMES[1:],
@@ -51,6 +56,7 @@ SYNONYMS = {
     "src": ("source", "from", "from_node_id"),
     "dst": ("target", "destination", "to", "to_node_id"),
 }
+"""A column with one of these names plays the part without being mapped, in any kind of table."""
 SYNONYMS_IN: dict[str, dict[str, tuple[str, ...]]] = {
     GRAPH: {"weight": ("edge_weight",)},
     SEEDS: {"vertex": ("seed", "seeds")},
@@ -58,6 +64,7 @@ SYNONYMS_IN: dict[str, dict[str, tuple[str, ...]]] = {
     WEIGHTS: {"vertex": ("id",), "weight": ("vertex_weight",)},
     NAMES: {"vertex": ("id",), "name": ("label", "title", "display_name")},
 }
+"""These further names count only in one kind of table."""
 WEIGHT_LIKE = re.compile(
     r"weight|^(w|wt|value|count|proportion)$|(score|rating|strength|amount|similarity|confidence)$"
 )
@@ -70,6 +77,13 @@ def plain(name: str) -> str:
     if "_ID" in name and (end := NEO4J_END.fullmatch(name)):
         return "src" if end[1] == "START" else "dst"
     return re.sub(r"[\s_\-\ufeff]|:(int|long|float|double)$", "", name).casefold()
+
+
+def spelt_in(names: Sequence[str], name: str) -> str | None:
+    """Return the name as a list of columns or attributes spells it, which may differ in case, or else None."""
+    if name in names:
+        return name
+    return next((other for other in names if other.lower() == name.lower()), None)
 
 
 def is_weight_like(name: str) -> bool:
@@ -128,7 +142,8 @@ class TableRequest:
     @property
     def field_numbers(self) -> list[int] | None:
         """The columns that the mapping gives by number, from 1, or None if it gives any by name."""
-        pieces = [piece for part in self.given for text in self.given_for(part) for piece in pieces_of(text)]
+        texts = [text for part in self.given for text in self.given_for(part)]
+        pieces = [piece for text in texts for piece in pieces_of(text)]
         return list(map(int, pieces)) if all(map(str.isdecimal, pieces)) else None
 
     def knows(self, name: str) -> bool:
@@ -138,9 +153,14 @@ class TableRequest:
     @cached_property
     def _known_names(self) -> set[str]:
         """The `plain` names of all columns that would be used."""
-        names = [name for kind in self.possible for part in PARTS[kind] for name in names_for(kind, part)]
-        given = [piece for part in self.given for text in self.given_for(part) for piece in (text, *pieces_of(text))]
-        return set(map(plain, [*names, *(name for name in given if not name.isdecimal())]))
+        names: list[str] = []
+        for kind in self.possible:
+            for part in PARTS[kind]:
+                names += names_for(kind, part)
+        for part in self.given:
+            for text in self.given_for(part):
+                names += [name for name in (text, *pieces_of(text)) if not name.isdecimal()]
+        return set(map(plain, names))
 
     def flag_with(self, **columns: str) -> str:
         """Return the option as it must be typed to map some more parts, or the same ones otherwise."""

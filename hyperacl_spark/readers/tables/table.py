@@ -29,9 +29,11 @@ LISTABLE = {"vertex", "dst", "label", "name"}
 SINGLE = {"src", "edge", "edge_weight", "seed_set"}
 """The parts that have one value a row even then."""
 DIGITS_OF_64_BITS = 18
+"""An integer of 64 bits holds every number of so many digits."""
 
 
 def _no_values(index: int) -> list[object]:
+    """Return no sample, for a source that cannot give one cheaply."""
     return []
 
 
@@ -72,7 +74,7 @@ def records(table: Table, wanted: TableRequest, choice: ColumnChoice | None = No
     splits = _splits(rows.schema, choice, wanted, source)
     lists = _lists(rows.schema, splits, choice, wanted, source)
     group = PARTS[choice.kind][0]
-    by_row = group not in choice.parts and "vertex" in lists
+    by_row = group not in choice.parts and "vertex" in lists  # each row is a hyperedge or a seed set
     if group not in choice.parts and not by_row:
         if choice.kind != SEEDS:
             raise missing(table.names, wanted, source)
@@ -83,17 +85,19 @@ def records(table: Table, wanted: TableRequest, choice: ColumnChoice | None = No
     if by_row and rows.origin is None:  # a row keeps its number whatever the condition
         rows = numbered(wanted.scanner, rows, table.first_number)
     if wanted.where:
-        rows = conditions.rows_where(rows, choice, wanted, source, table.peek, table.untyped, table.decimal)
+        rows = conditions.rows_where(rows, choice, wanted, table)
     if by_row and NUMBER not in rows.schema.names:
         rows = rows.with_content_ids()
     rows = rows.map(partial(_picked, choice, splits, source))
-    implied = choice.kind == HYPERGRAPH and bool(lists) and "position" not in choice.parts
+    implied_position = choice.kind == HYPERGRAPH and bool(lists) and "position" not in choice.parts
     if lists:
-        rows = rows.map(partial(nesting.unnested, lists, "position" if implied else None))
+        rows = rows.map(partial(nesting.unnested, lists, "position" if implied_position else None))
     conversion = Conversion(choice, source, table.decimal, wanted.drop_missing, wanted.drop_ids, wanted.is_input)
     rows = rows.map(replace(conversion, wide=_beyond_64_bits(rows, choice, wanted, source)))
 
-    result = Records(rows, choice.kind, source, implied, locate=table.locate or partial("{}: {}".format, source))
+    result = Records(
+        rows, choice.kind, source, implied_position, locate=table.locate or partial("{}: {}".format, source)
+    )
     result.notes = [*table.notes, *choice.notes, *unused.notes_on_unused(choice, wanted, source, table.peek)]
     result.columns = choice.described
     result.filtered = bool(wanted.where)
@@ -103,6 +107,7 @@ def records(table: Table, wanted: TableRequest, choice: ColumnChoice | None = No
 
 
 def _cells(batch: pa.RecordBatch, pick: Pick, choice: ColumnChoice, source: str) -> pa.Array:
+    """Return the values of a pick, from its column or from the field nested in it."""
     return nesting.followed(batch[f"c{pick.column}"], pick, choice, source)
 
 
@@ -113,7 +118,8 @@ def _picked(choice: ColumnChoice, splits: dict[str, str], source: str, batch: pa
     columns |= {alias: nesting.split_cells(columns[alias], separator) for alias, separator in splits.items()}
     if choice.arc_types is not None:
         columns[ARC_TYPE] = values.words_in(batch[f"c{choice.arc_types}"], "Type")
-    if (group := PARTS[choice.kind][0]) in columns:
+    group = PARTS[choice.kind][0]
+    if group in columns:
         return arrays.batch_of(columns)
     if NUMBER in batch.schema.names:
         columns[group] = batch[NUMBER]
@@ -145,7 +151,9 @@ def _lists(
     picked = _picked(choice, splits, source, arrays.empty_batch(schema))
     picks = [pick for pick in choice.picks if pa.types.is_list(picked[pick.alias].type)]
     parts = {pick.part for pick in picks}
-    if odd := sorted(parts & SINGLE if parts & LISTABLE else parts):
+    # Where a row lists its members, other parts may have a list beside them. Otherwise none may.
+    refused = parts & SINGLE if parts & LISTABLE else parts
+    if odd := sorted(refused):
         raise HyperACLError(f"The {odd[0]} column of {source} holds lists. It must hold one value a row.")
     if not picks:
         _check_singular(choice, wanted, source)
@@ -168,12 +176,11 @@ def _check_singular(choice: ColumnChoice, wanted: TableRequest, source: str) -> 
 
 def _beyond_64_bits(rows: Rows, choice: ColumnChoice, wanted: TableRequest, source: str) -> frozenset[str]:
     """Return the parts whose ids are decimals too large for integers. If their type allows that, it takes a pass."""
-    parts = [
-        each.name
-        for each in rows.schema
-        if each.name in IDS and pa.types.is_decimal(each.type) and not choice.is_joined(each.name)
-        if each.type.precision - each.type.scale > DIGITS_OF_64_BITS
-    ]
+    parts = []
+    for each in rows.schema:
+        is_decimal_id = each.name in IDS and pa.types.is_decimal(each.type) and not choice.is_joined(each.name)
+        if is_decimal_id and each.type.precision - each.type.scale > DIGITS_OF_64_BITS:
+            parts.append(each.name)
     if not parts:
         return frozenset()
     with reading(source):
@@ -181,4 +188,5 @@ def _beyond_64_bits(rows: Rows, choice: ColumnChoice, wanted: TableRequest, sour
 
 
 def _too_large(parts: list[str], batches: Batches) -> Iterator[str]:
+    """In a task: yield those of the parts that have a value beyond 64 bits."""
     yield from {part for batch in batches for part in parts if ids.exceeds_64_bits(batch[part])}

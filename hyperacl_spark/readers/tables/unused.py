@@ -1,4 +1,4 @@
-"""Notes on columns that play no part, though their names or values suggest that they were meant to."""
+"""Writes notes on columns that play no part, though their names or values suggest that they were meant to."""
 
 from typing import Any
 
@@ -16,14 +16,16 @@ OF_RESULTS = {"rank", "is_seed"}
 def notes_on_unused(choice: ColumnChoice, wanted: TableRequest, source: str, peek: Peek) -> list[str]:
     """Return a note for each unused column or field that looks like a weight, and for seeds like an exclusion."""
     used = {*choice.indices(), *choice.filtered}
+    takes_weights = any("weight" in part and part not in wanted.unused for part in PARTS[choice.kind])
+    may_exclude = choice.kind == SEEDS and not OF_RESULTS.issubset(choice.names)
     notes = _on_fields(choice, source)
     for index, name in enumerate(choice.names):
         if index in used:
             continue
-        if is_weight_like(name) and any("weight" in x and x not in wanted.unused for x in PARTS[choice.kind]):
+        if takes_weights and is_weight_like(name):
             advice = _as_weight(choice, wanted, index, peek)
             notes.append(f"The column {name!r} of {source} is not used as a weight.{advice}")
-        elif choice.kind == SEEDS and name and not set(choice.names) >= OF_RESULTS and are_truth_values(peek(index)):
+        elif may_exclude and name and are_truth_values(peek(index)):
             notes.append(f"The column {name!r} of {source} is not used.{_as_exclusion(choice, wanted, name)}")
     return notes
 
@@ -62,9 +64,12 @@ def _on_fields(choice: ColumnChoice, source: str) -> list[str]:
 def _as_weight(choice: ColumnChoice, wanted: TableRequest, index: int, peek: Peek) -> str:
     """Return the advice on making a column a weight, as far as its first values allow that."""
     name = choice.names[index]
-    parts = [x for x in PARTS[choice.kind] if "weight" in x and x not in choice.parts and x not in wanted.unused]
-    sample = peek(index) if parts and wanted.flag else []
-    if not parts or not wanted.flag or any(isinstance(x, str) and x and not NUMERAL.match(x) for x in sample):
+    settled = {*choice.parts, *wanted.unused}
+    parts = [part for part in PARTS[choice.kind] if "weight" in part and part not in settled]
+    if not parts or not wanted.flag:
+        return ""
+    sample = peek(index)
+    if any(isinstance(cell, str) and cell and not NUMERAL.match(cell) for cell in sample):
         return ""
     if choice.kind != HYPERGRAPH or "edge" not in choice.parts:  # then a row is an arc, a seed or a hyperedge
         return f" To use it, give {wanted.flag_with(**{parts[0]: name})}."

@@ -13,6 +13,7 @@ from .numerals import GROUPED, with_thousands
 
 MARKS = {"point": ".", "comma": ","}
 SHOWN_CHARACTERS = 80
+"""A cause quotes so many characters of a cell, which is enough to find it."""
 TRUE = ("true", "t", "yes", "y", "1", "1.0")
 FALSE = ("false", "f", "no", "n", "0", "0.0")
 UNSURE = ("?", "unsure", "unknown", "don't know", "don’t know", "dont know")
@@ -37,7 +38,7 @@ def cause_where(marked: np.ndarray, *parts: Any) -> pa.Array:
     """Return for the marked rows a message, made of fixed texts and of the rows' values in some columns."""
     if not marked.any():
         return arrays.no_texts(len(marked))
-    blanks = pa.repeat(arrays.text(""), int(marked.sum()))
+    blanks = pa.repeat(arrays.text(""), int(marked.sum()))  # so that fixed texts alone give a column too
     shown = [part if isinstance(part, str) else _shown(arrays.kept(to_arrow(part), marked)) for part in parts]
     return arrays.placed_at(marked, arrays.concatenated(blanks, *shown))
 
@@ -119,6 +120,7 @@ def parsed(text: pa.Array, part: str, decimal: str | None) -> Checked:
     if not unread.any():
         return Checked.sound(value)
 
+    # What is left may have separators of thousands, which are taken out.
     for mark in marks:
         grouped = unread & arrays.matches(text, with_thousands(mark))
         if decimal not in MARKS:
@@ -126,14 +128,18 @@ def parsed(text: pa.Array, part: str, decimal: str | None) -> Checked:
         digits = pc.replace_substring_regex(arrays.only(text, grouped), rf"[^\d+\-{mark}]", "")
         value = arrays.first_of(value, _doubles(pc.replace_substring(digits, ",", ".")))
         unread &= ~grouped
+    return Checked(value, _why_no_number(text, unread, part, decimal))
+
+
+def _why_no_number(text: pa.Array, unread: np.ndarray, part: str, decimal: str | None) -> pa.Array:
+    """Return the cause for each `unread` cell, with advice where another decimal mark might make it a number."""
     expected = "mark" if decimal == "either" else decimal or "point"
     advice = "say which mark the file has, with --decimal point or --decimal comma"
     other_mark = unread & arrays.matches(text, WITH_OTHER_MARKS)
-    causes = (
+    return arrays.first_of(
         cause_where(other_mark, f"the {part} '", text, f"' is not a number with a decimal {expected}; {advice}"),
         cause_where(unread, f"the {part} '", text, "' is not a number"),
     )
-    return Checked(value, arrays.first_of(*causes))
 
 
 def _doubles(numerals: pa.Array) -> pa.Array:

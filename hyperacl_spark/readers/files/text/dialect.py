@@ -1,10 +1,12 @@
-"""What the first lines of a delimited file tell: its delimiter, comments, title, header and decimal mark."""
+"""Tells from the first lines of a delimited file its delimiter, comments, title, header and decimal mark."""
 
 import csv
 import itertools
 import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from ....errors import HyperACLError, counted
 from ....options import SPELT, Options
@@ -17,12 +19,26 @@ from .lines import TextFile
 from .quoting import with_quotes
 
 DELIMITERS = ("\t", ";", ",", "|")
+"""These are tried in this order, as a comma is the likeliest to occur within a cell."""
 TITLE_LINES = 30
+"""A header is looked for in so many lines, as exports may begin with a title and notes."""
 SAMPLE_LINES = 500
+"""So many lines show a file's layout. They are parsed many times, so they are few."""
+MAX_TITLE_WITHOUT_HEADER = 5
+"""Up to so many lines of words above rows of numbers are skipped. More may be data."""
+NEARLY_ALL = 0.9
+"""A rule holds for a file if it holds for this share of its first lines, so that a few faulty ones do not matter."""
+LONGEST_SPLIT = 65536
+"""Only so many characters of a line are cut into names, which stays within the csv module's limit on a field."""
 NUMERIC = re.compile(r"[+-]?(\d+([.,]\d+)?|\.\d+)([eE][+-]?\d+)?")
 ANY_COMMENT = '"?[#%]'
 """The start of a comment where ids are numbers. A spreadsheet saves some comments in quotes."""
 SPACED_COMMENT = r"[#%]+(?:\s|$)"
+"""This is the start of a comment where ids are words, of which #name may be one."""
+COMMENTED_NAMES = re.compile(r"\s*(\"?)[#%]+(?(1)\s+|\s*)(?=[\w\"])")
+"""This matches the mark of a comment that may hold the column names. The group is a quote before it."""
+STARTS_WITH_NUMBER = re.compile(r'[",;|]*[+-]?\d+(::|(?![^\s",;|.]))')
+"""This matches a line whose first field is a number, whatever the delimiter."""
 LOG_HEADER = re.compile(r"#fields(?::[ \t]*|([ \t,;|]))(?=\S)", re.IGNORECASE)
 """Begins the line that names the columns of a Zeek log or of a web server's log in the W3C's format."""
 LOG_DIRECTIVES = (
@@ -70,41 +86,82 @@ class TextLayout:
         return "either" if not marks and self.syntax.delimiter == ";" else None
 
 
+class _Line(NamedTuple):
+    """Holds a line of a file with its number, from 1."""
+
+    number: int
+    text: str
+
+
+class _Candidate(NamedTuple):
+    """Holds a way to read a line as the header, and what speaks for it, the weightiest first."""
+
+    known_names: int
+    fits_first_row: bool
+    is_uncommented: bool
+    layout: TextLayout
+
+
 def with_header(file: TextFile, wanted: TableRequest, options: Options) -> TextLayout | None:
     """Return the layout below the line that best names the wanted columns, if any line does."""
     if log := _of_log(file, options):
         return log
     given, skip = _given_delimiter(file, options)
-    lines = [(number, line) for number, line in enumerate(file.head, 1) if number > skip and line.strip(PADDING)]
-    candidates = []
-    for place, (number, line) in enumerate(lines[:TITLE_LINES]):
-        commented = re.match(r"\s*(\"?)[#%]+(?(1)\s+|\s*)(?=[\w\"])", line)
-        bare = commented[1] + LABEL_OF_NAMES.sub("", line[commented.end() :]) if commented else line
-        above = [text for _, text in lines[:place] if not re.match(rf"\s*{ANY_COMMENT}", text)]
-        settled = False
-        for delimiter in [given] if given else [*DELIMITERS, "::", SPACES]:
-            if delimiter == SPACES and not given and (settled or _is_delimited(lines[place:])):
-                break  # spaces are then part of names and ids
-            names = _split(bare, delimiter)
-            names = [x if wanted.knows(x) or not wanted.knows(x.lstrip("# ")) else x.lstrip("# ") for x in names]
-            known = sum(map(wanted.knows, names))
-            if not known or not fits(names, wanted) or any(_is_data(_split(x, delimiter), len(names)) for x in above):
-                continue
-            syntax = Syntax(delimiter if len(names) > 1 or given else ",", SPACED_COMMENT if commented else None)
-            syntax = with_quotes(syntax, file, number, options)
-            rows = _first_rows(file, syntax, number)
-            notes = _note_on_skipped(file, above, "above the header")
-            if not commented and _has_row_names(_trimmed(names), rows, file.head[number:]):
-                names = ["", *names]
-                notes.append(f"The header of {file.name} is one name short, so each row's first field is skipped.")
-            agrees = not rows or len(rows[0]) == len(_trimmed(names))
-            if agrees or known == len(names) or not (commented or delimiter == SPACES):  # otherwise it is prose
-                layout = TextLayout(syntax, number, names, rows, notes)
-                candidates.append(((known, agrees, not commented), layout))
-                cells = [x for row in rows for x in row]
-                in_words = any(" " in x for x in names) or not all(map(NUMERIC.fullmatch, " ".join(cells).split()))
-                settled |= len(cells) > len(rows) and len(names) > 1 and in_words
-    return max(candidates, key=lambda candidate: candidate[0])[1] if candidates else None
+    lines = [_Line(number, text) for number, text in enumerate(file.head, 1) if number > skip and text.strip(PADDING)]
+    candidates: list[_Candidate] = []
+    for place in range(min(len(lines), TITLE_LINES)):
+        candidates += _readings_as_header(file, lines, place, given, wanted, options)
+    if not candidates:
+        return None
+    return max(candidates, key=lambda one: (one.known_names, one.fits_first_row, one.is_uncommented)).layout
+
+
+def _readings_as_header(
+    file: TextFile, lines: list[_Line], place: int, given: str | None, wanted: TableRequest, options: Options
+) -> Iterator[_Candidate]:
+    """Yield a candidate for each delimiter, or for the `given` one, with which lines[place] names wanted columns."""
+    number, text = lines[place]
+    commented = COMMENTED_NAMES.match(text)
+    if commented:
+        text = commented[1] + LABEL_OF_NAMES.sub("", text[commented.end() :])
+    above = [line.text for line in lines[:place] if not re.match(rf"\s*{ANY_COMMENT}", line.text)]
+    has_other_delimiter = False
+    for delimiter in [given] if given else [*DELIMITERS, "::", SPACES]:
+        if delimiter == SPACES and not given and (has_other_delimiter or _is_delimited(lines[place:])):
+            return  # spaces are then part of names and ids
+        names = [_without_comment_mark(name, wanted) for name in _split(text, delimiter)]
+        known = sum(map(wanted.knows, names))
+        if not known or not fits(names, wanted):
+            continue
+        if any(_is_data(_split(line, delimiter), len(names)) for line in above):
+            continue
+
+        syntax = Syntax(delimiter if len(names) > 1 or given else ",", SPACED_COMMENT if commented else None)
+        syntax = with_quotes(syntax, file, number, options)
+        rows = _first_rows(file, syntax, number)
+        notes = _note_on_skipped(file, above, "above the header")
+        if not commented and _has_row_names(_trimmed(names), rows, file.head[number:]):
+            names = ["", *names]
+            notes.append(f"The header of {file.name} is one name short, so each row's first field is skipped.")
+        fits_first_row = not rows or len(rows[0]) == len(_trimmed(names))
+        may_be_prose = commented or delimiter == SPACES
+        if fits_first_row or known == len(names) or not may_be_prose:
+            yield _Candidate(known, fits_first_row, not commented, TextLayout(syntax, number, names, rows, notes))
+            has_other_delimiter |= _rules_out_spaces(names, rows)
+
+
+def _without_comment_mark(name: str, wanted: TableRequest) -> str:
+    """Return a name without its leading #, if only that makes it a known one."""
+    bare = name.lstrip("# ")
+    return bare if wanted.knows(bare) and not wanted.knows(name) else name
+
+
+def _rules_out_spaces(names: list[str], rows: list[list[str]]) -> bool:
+    """Return whether a delimiter cuts the header and rows into several fields, which are not just spaced numbers."""
+    cells = [cell for row in rows for cell in row]
+    if len(names) < 2 or len(cells) <= len(rows):
+        return False
+    return any(" " in name for name in names) or not all(map(NUMERIC.fullmatch, " ".join(cells).split()))
 
 
 def of_header_file(file: TextFile, wanted: TableRequest, options: Options) -> TextLayout | None:
@@ -136,11 +193,11 @@ def _of_log(file: TextFile, options: Options) -> TextLayout | None:
     return None
 
 
-def _is_delimited(lines: list[tuple[int, str]]) -> bool:
+def _is_delimited(lines: list[_Line]) -> bool:
     """Return whether a line and nearly all that follow have the same delimiter, other than spaces, equally often."""
     for delimiter in DELIMITERS:
         counts = [line.strip(PADDING).count(delimiter) for _, line in lines[:TITLE_LINES]]
-        if counts[0] and sum(count >= counts[0] for count in counts) >= 0.9 * len(counts):
+        if counts[0] and sum(count >= counts[0] for count in counts) >= NEARLY_ALL * len(counts):
             return True
     return False
 
@@ -153,7 +210,7 @@ def _has_row_names(names: list[str], rows: list[list[str]], lines: list[str]) ->
     firsts = [row[0] for row in rows]
     if len(rows) < 2 or max(map(len, rows)) != len(names) + 1 or len(set(firsts)) < len(firsts):
         return False
-    if sum(len(row) > len(names) for row in rows) < 0.9 * len(rows):
+    if sum(len(row) > len(names) for row in rows) < NEARLY_ALL * len(rows):
         return False
     if not all(text.isdecimal() and len(text) < 20 for text in firsts) or sorted(firsts, key=int) != firsts:
         return False
@@ -170,29 +227,35 @@ def without_header(
     The first row is a header if it differs in kind from those below, or is the `header` of an earlier part.
     """
     given, skip = _given_delimiter(file, options)
-    lines = [(number, line.strip(PADDING)) for number, line in enumerate(file.head[:SAMPLE_LINES], 1) if number > skip]
-    lines = [(number, line) for number, line in lines if line.strip(",;|") and not re.match(SPACED_COMMENT, line)]
-    unmarked = [(number, line) for number, line in lines if not re.match(ANY_COMMENT, line)]
-    words = [(number, line) for number, line in unmarked if not re.match(r'[",;|]*[+-]?\d+(::|(?![^\s",;|.]))', line)]
-    numbered = len(unmarked) > len(words) and words == unmarked[: len(words)] and len(words) <= 5
+    lines = [_Line(n, text.strip(PADDING)) for n, text in enumerate(file.head[:SAMPLE_LINES], 1) if n > skip]
+    lines = [line for line in lines if line.text.strip(",;|") and not re.match(SPACED_COMMENT, line.text)]
+
+    # The ids are numbers if only a few lines at the top begin with anything else.
+    unmarked = [line for line in lines if not re.match(ANY_COMMENT, line.text)]
+    words = [line for line in unmarked if not STARTS_WITH_NUMBER.match(line.text)]
+    words_lead = words == unmarked[: len(words)]
+    numbered = words_lead and len(words) < len(unmarked) and len(words) <= MAX_TITLE_WITHOUT_HEADER
     title = words if numbered and len(unmarked) >= 2 * len(words) else []
-    body = [line for _, line in (unmarked[len(title) :] if numbered else lines)]
-    # Where ids are words, #name may be one of them.
-    syntax = Syntax(given or _likely_delimiter(body, ragged), ANY_COMMENT if numbered else SPACED_COMMENT)
-    skip = title[-1][0] if title else skip
+    body = unmarked[len(title) :] if numbered else lines
+
+    delimiter = given or _likely_delimiter([line.text for line in body], ragged)
+    syntax = Syntax(delimiter, ANY_COMMENT if numbered else SPACED_COMMENT)
+    if title:
+        skip = title[-1].number
     syntax = with_quotes(syntax, file, skip, options, ragged)
     rows = _first_rows(file, syntax, skip)
-    notes = _note_on_skipped(file, [line for _, line in title], "of words above the data")
+    notes = _note_on_skipped(file, [line.text for line in title], "of words above the data")
     if title:
-        names = _split(title[-1][1], syntax.delimiter or ",")
+        names = _split(title[-1].text, syntax.delimiter or ",")
         header = names if rows and len(_trimmed(names)) == len(rows[0]) else None
     elif rows and not ragged and (rows[0] == header or _is_unlike_the_rest(rows)):
         header = rows.pop(0)
-        skip = syntax.sample(file.head[: skip + SAMPLE_LINES], skip)[0][0]
+        skip, _ = syntax.sample(file.head[: skip + SAMPLE_LINES], skip)[0]
         notes.append(f"The first line of {file.name} is taken for a header: {', '.join(header)[:60]!r}.")
     else:
         header = None
-    if numbered and (marked := [line for _, line in lines if re.match(ANY_COMMENT, line)]):
+    marked = [line.text for line in lines if re.match(ANY_COMMENT, line.text)]
+    if numbered and marked:
         notes.append(f"Lines of {file.name} such as {marked[0][:60]!r} are skipped as comments.")
     return TextLayout(syntax, skip, header, rows, notes, is_named=False)
 
@@ -260,17 +323,21 @@ def _likely_delimiter(lines: list[str], ragged: bool) -> str:
     """Guess the delimiter of lines without a header. With `ragged`, one line that holds it is enough."""
     if lines and all(re.match(r"\d+::", line) for line in lines):
         return "::"
-    tokens = [line.split() for line in lines]
-    spaced = sum(len(row) > 1 for row in tokens)
-    if spaced and all(NUMERIC.fullmatch(x) for row in tokens for x in row) and not any("\t\t" in x for x in lines):
+    rows = [line.split() for line in lines]
+    has_spaces = any(len(row) > 1 for row in rows)
+    only_numbers = all(NUMERIC.fullmatch(word) for row in rows for word in row)
+    has_empty_cells = any("\t\t" in line for line in lines)
+    if has_spaces and only_numbers and not has_empty_cells:
         return SPACES
     bare = [re.sub(r'"[^"]*"', "", line) for line in lines]
     counts = {delimiter: sum(delimiter in line for line in bare) for delimiter in DELIMITERS}
     best = max(counts, key=counts.__getitem__)
-    best = best if counts[best] > (0 if ragged else len(lines) / 2) else SPACES
+    if counts[best] <= (0 if ragged else len(lines) / 2):
+        best = SPACES
     widths = {len(_split(line, best)) for line in lines}
     steady = len(widths) == 1 and widths != {1}  # then :: is part of the ids, as in std::map
-    return "::" if not steady and len({line.count("::") for line in bare}) == 1 and "::" in bare[0] else best
+    colons_are_steady = len({line.count("::") for line in bare}) == 1 and "::" in bare[0]
+    return "::" if colons_are_steady and not steady else best
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -280,7 +347,8 @@ def _split(line: str, delimiter: str) -> list[str]:
         line = line.replace(delimiter, STAND_IN)
         delimiter = STAND_IN
     return [
-        name.strip(PADDING) for name in next(csv.reader([line[:65536]], delimiter=delimiter, skipinitialspace=True))
+        name.strip(PADDING)
+        for name in next(csv.reader([line[:LONGEST_SPLIT]], delimiter=delimiter, skipinitialspace=True))
     ]
 
 

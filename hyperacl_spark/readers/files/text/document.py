@@ -1,4 +1,4 @@
-"""Files that only this process can read, and only whole."""
+"""Reads the files that only this process can read, and only whole, such as JSON documents."""
 
 import json
 import re
@@ -6,12 +6,13 @@ from collections.abc import Callable
 from typing import Any
 
 from ....errors import HyperACLError
-from ...tables.request import MOST_COLUMNS
+from ...tables.request import MAX_COLUMNS
 from .lines import TextFile, readable
 
 LARGEST_DOCUMENT = 2**27
+"""A document may have so many bytes, as its parsed form takes many times as much memory."""
 LARGEST_NETWORK = 2**26
-"""For the formats that become a Python object for each node and edge."""
+"""The limit is lower for the formats that become several Python objects for each node and edge."""
 DEEPEST_JSON = 1000
 """About the levels of nesting at which Python's parser meets its limit on recursion."""
 TOO_DEEP = f"it is nested too deeply; the limit is about {DEEPEST_JSON:,} levels of lists and objects"
@@ -34,7 +35,8 @@ def text_of(file: TextFile, limit: int = LARGEST_DOCUMENT) -> str:
     with readable(file.name):
         for _, block in file.whole.blocks():
             blocks.append(block)
-            check_size(file.name, size := size + len(block), limit)
+            size += len(block)
+            check_size(file.name, size, limit)
     return "".join(blocks).rstrip("\x1a\n")
 
 
@@ -42,8 +44,10 @@ def load(file: TextFile, lines: bool = False) -> Any:
     """Parse a JSON file. With `lines`, one that has an object on each line gives their list."""
 
     def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        if len(found := dict(pairs)) < len(pairs):
-            keys = [key for key, _ in pairs]
+        """Return an object's pairs as a dict, or refuse a repeated key."""
+        found = dict(pairs)
+        if len(found) < len(pairs):
+            keys = [key for key, _ in pairs]  # they agree with the dict's up to the first repeat
             twice = next(key for key, once in zip(keys, [*found, None], strict=False) if key != once)
             raise HyperACLError(f"{file.name} has the key {twice!r} twice in one object. Keep one.")
         return found
@@ -69,16 +73,17 @@ def load(file: TextFile, lines: bool = False) -> Any:
 
 def columns_in(value: Any, is_known: Callable[[str], bool]) -> list[tuple[str, list[Any]]]:
     """Return the names and values of a table written by columns or as pandas' `split`, and otherwise nothing."""
-    if not isinstance(value, dict) or len(value) > MOST_COLUMNS:
+    if not isinstance(value, dict) or len(value) > MAX_COLUMNS:
         return []
-    if set(value) - {"index"} == {"columns", "data"} and all(isinstance(x, list) for x in value.values()):
+    if set(value) - {"index"} == {"columns", "data"} and all(isinstance(column, list) for column in value.values()):
         names = list(map(str, value["columns"]))
         rows = value["data"]
         if all(isinstance(row, list) and len(row) == len(names) for row in rows):
             return [(name, [row[index] for row in rows]) for index, name in enumerate(names)]
-    if sum(map(is_known, value)) < 2 or not all(isinstance(x, list | dict) for x in value.values()):
+    if sum(map(is_known, value)) < 2 or not all(isinstance(column, list | dict) for column in value.values()):
         return []
-    keys = [list(x) if isinstance(x, dict) else len(x) for x in value.values()]
-    if any(each != keys[0] for each in keys):
+    # All columns must have the same rows: equal keys if they are dicts, and equal lengths if they are lists.
+    shapes = [list(column) if isinstance(column, dict) else len(column) for column in value.values()]
+    if any(shape != shapes[0] for shape in shapes):
         return []
-    return [(name, list(x.values() if isinstance(x, dict) else x)) for name, x in value.items()]
+    return [(name, list(column.values() if isinstance(column, dict) else column)) for name, column in value.items()]

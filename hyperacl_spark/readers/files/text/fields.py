@@ -1,4 +1,4 @@
-"""Lines cut into fields: by Arrow's kernels, and by the csv module once quotes hide a delimiter or a line end."""
+"""Cuts lines into fields: by Arrow's kernels, and by the csv module once quotes hide a delimiter or a line end."""
 
 import contextlib
 import csv
@@ -19,8 +19,11 @@ from .lines import Unreadable
 SPACES = " "
 """As a delimiter: any run of spaces and tabs."""
 PADDING = " \t\f\v\x1a\u00a0\u200b\u202f\u3000\ufeff"
+"""These characters are trimmed from both ends of a field."""
 QUOTED_ROWS = 50_000
+"""The csv module's rows become Arrow in batches of so many, which bounds the Python objects held."""
 LONGEST_CELL = 2**24
+"""A quoted cell may have so many characters. The limit keeps an open quote from taking in a whole file."""
 STAND_IN = "\x1f"
 """For a delimiter of several characters, which the csv module does not take."""
 
@@ -62,6 +65,7 @@ class Syntax:
             values = pc.utf8_trim(fields.values, PADDING)
             if self.delimiter and self.quotes != NO_QUOTES and '"' in block:
                 quoted = pc.starts_with(values, '"')
+                # Arrow is enough while each quoted field is whole, and has no quote inside.
                 simple = r'^"[^"\\]*"$' if self.quotes == BACKSLASH else '^"[^"]*"$'
                 if not arrays.matches(values.filter(quoted), simple).all():
                     yield from self._quoted_rows(itertools.chain([(first, block)], blocks), skip)
@@ -110,32 +114,45 @@ class Syntax:
         given = self.delimiter or ","
         delimiter = given if len(given) == 1 else STAND_IN
         mark = re.escape(delimiter)
-        padded = re.compile(rf'((?:^|{mark}) *"(?:[^"]|"")*+") +(?={mark}|$)')
+        padded = re.compile(rf'((?:^|{mark}) *"(?:[^"]|"")*+") +(?={mark}|$)')  # spaces after a closing quote
         comment = re.compile(rf"\s*(?:{self.comment or '(?!)'})")
-        start = 0  # the first line of the record being read
+        start = 0  # the first line of the record being read, or 0 between records
+
+        def normalised(line: str, is_continued: bool) -> str:
+            """Rewrite a line as the csv module takes it."""
+            if delimiter == SPACES:
+                line = line.replace("\t", " ") if '"' in line else " ".join(line.split())
+                line = line.strip(PADDING)
+            line = line.replace(given, delimiter)
+            if self.quotes == BACKSLASH and "\\" in line:
+                line = _with_doubled_quotes(line, mark, is_continued)
+            if self.delimiter and self.quotes != NO_QUOTES and '" ' in line:
+                line = padded.sub(r"\1", line)
+            return line + "\n"
 
         def lines() -> Iterator[str]:
+            """Yield the lines of records. Within a record, a line that looks like a comment is none."""
             nonlocal start
             for first, block in blocks:
                 for number, line in enumerate(block[:-1].split("\n"), first):
-                    if start or not (number <= skip or comment.match(line)):
-                        is_continued = bool(start)
-                        start = start or number
-                        if delimiter == SPACES:
-                            line = (line.replace("\t", " ") if '"' in line else " ".join(line.split())).strip(PADDING)
-                        line = line.replace(given, delimiter)
-                        if self.quotes == BACKSLASH and "\\" in line:
-                            line = _with_doubled_quotes(line, mark, is_continued)
-                        if self.delimiter and self.quotes != NO_QUOTES and '" ' in line:
-                            line = padded.sub(r"\1", line)
-                        yield line + "\n"
+                    if start:
+                        yield normalised(line, is_continued=True)
+                    elif number > skip and not comment.match(line):
+                        start = number
+                        yield normalised(line, is_continued=False)
 
         csv.field_size_limit(max(csv.field_size_limit(), LONGEST_CELL))
         try:
             quoting: Any = csv.QUOTE_NONE if self.quotes == NO_QUOTES else csv.QUOTE_MINIMAL
-            rows = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True, strict=True, quoting=quoting)
-            for fields in rows if self.delimiter else ([line[:-1]] for line in lines()):
-                yield start, [field.replace(delimiter, given) for field in fields] if given != delimiter else fields
+            rows: Iterable[list[str]]
+            if self.delimiter:
+                rows = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True, strict=True, quoting=quoting)
+            else:
+                rows = ([line[:-1]] for line in lines())
+            for fields in rows:
+                if given != delimiter:
+                    fields = [field.replace(delimiter, given) for field in fields]
+                yield start, fields
                 start = 0
         except csv.Error as error:
             cause = OPEN_QUOTE
@@ -154,6 +171,7 @@ def _with_doubled_quotes(line: str, mark: str, is_continued: bool) -> str:
     """
 
     def rewritten(field: re.Match[str]) -> str:
+        """Return a quoted field with its escaped quotes doubled, and its escaped backslashes single."""
         return re.sub(r'\\([\\"])', lambda escaped: '""' if escaped[1] == '"' else "\\", field[0])
 
     opening = '"' if is_continued else ""
@@ -173,4 +191,5 @@ def _without_empty(numbers: np.ndarray, offsets: pa.Array, values: pa.Array) -> 
     filled = to_numpy(pc.binary_length(values)) > 0
     filled_before = to_numpy(offsets) if filled.all() else starts(filled)[to_numpy(offsets)]
     keep = np.diff(filled_before) > 0
-    return numbers[keep], arrays.kept(pa.ListArray.from_arrays(offsets, arrays.only(values, filled)), keep)
+    rows = pa.ListArray.from_arrays(offsets, arrays.only(values, filled))
+    return numbers[keep], arrays.kept(rows, keep)

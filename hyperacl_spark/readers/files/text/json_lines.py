@@ -13,6 +13,7 @@ from .document import DEEPEST_JSON, TOO_DEEP
 
 INVALID = "it is not valid JSON, or a value's type is not that of the first lines: "
 SHOWN_CHARACTERS = 80
+"""A message quotes so many characters of a line, which is enough to find it."""
 
 
 def parsed_lines(lines: pa.Array, schema: pa.Schema) -> tuple[list[pa.Array], pa.Array]:
@@ -28,9 +29,11 @@ def parsed_lines(lines: pa.Array, schema: pa.Schema) -> tuple[list[pa.Array], pa
 
 def _by_arrow(lines: pa.Array, schema: pa.Schema) -> pa.Table | None:
     """Parse all lines at once, or return None unless each is one object that fits."""
-    if not arrays.is_true(pc.and_(pc.starts_with(lines, "{"), pc.ends_with(lines, "}"))).all() or _may_be_deep(lines):
+    in_braces = arrays.is_true(pc.and_(pc.starts_with(lines, "{"), pc.ends_with(lines, "}")))
+    if not in_braces.all() or _may_be_deep(lines):
         return None
-    text = pc.binary_join(arrays.lists_of(np.array([len(lines)]), lines), arrays.text("\n"))[0].as_buffer()
+    as_one_list = arrays.lists_of(np.array([len(lines)]), lines)
+    text = pc.binary_join(as_one_list, arrays.text("\n"))[0].as_buffer()
     try:
         table = pyarrow.json.read_json(
             pa.BufferReader(text),

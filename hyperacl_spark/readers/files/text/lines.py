@@ -1,4 +1,4 @@
-"""A text file as lines, whatever its compression, encoding and line ends. The same code runs on driver and tasks."""
+"""Reads a text file as lines, whatever its compression, encoding and line ends, alike on the driver and in tasks."""
 
 import codecs
 import contextlib
@@ -17,9 +17,19 @@ from ..archives import Member, MemoryFile
 from . import code_pages
 
 HEAD_CHARACTERS = 2**17
+"""A file's head has about so many characters: enough lines to show its layout, and quick to fetch."""
 PROBED_BYTES = 2**24
+"""So many bytes are searched for text that is not UTF-8, as the first accent may come late."""
 BLOCK_CHARACTERS = 2**21
+"""Lines are handed on in blocks of about this size, which is large enough for Arrow's kernels to pay."""
 LONGEST_LINE = 2**27
+"""A longer line is refused, so that a file without line ends does not fill the memory."""
+SIGNATURE_BYTES = 512
+"""So many of a compressed file's first bytes, unpacked, tell its kind and its encoding."""
+MAX_PACKING = {None: 1, "gzip": 1032}
+"""One stored byte holds at most so many of the text."""
+MAX_OTHER_PACKING = 50_000
+"""The other compressions have no such small bound, so this is a generous one."""
 COMPRESSIONS = {rb"\x1f\x8b": "gzip", rb"BZh[1-9]1AY": "bz2", rb"\x28\xb5\x2f\xfd": "zstd"}
 FOREIGN = {
     rb"PK\x03\x04": "an archive or a workbook among or within other files. Unpack it, or give it alone",
@@ -31,6 +41,7 @@ FOREIGN = {
     rb">>(di)?(graph|sparse)6<<": "in the format graph6 or sparse6. Save it as GraphML or an edge list",
     rb"(c( [^\n]*)?\r?\n)*p [a-z]+ \d+ \d+\s+[cena] ": "in a DIMACS format. Keep only its arcs, as src dst weight",
 }
+"""These are the first bytes of files that cannot be read as text, with what to tell the user."""
 XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)""")
 WIDE_ENCODINGS = {  # by byte-order mark, or by the zero bytes of ASCII characters
     rb"\xff\xfe\0\0|\0\0\xfe\xff": "utf-32",
@@ -89,7 +100,7 @@ class FileRange:
         """Decode a block with the fallback encoding if it was not UTF-8. A zero byte is refused."""
         if (zero := block.find("\0")) >= 0:
             raise Unreadable(line + block.count("\n", 0, zero), "it holds a zero byte; the file is damaged or not text")
-        if block.isascii() or not re.search("[\udc80-\udcff]", block):
+        if block.isascii() or not re.search("[\udc80-\udcff]", block):  # these stand for bytes that were not UTF-8
             return block
         data = block.encode("utf-8", "surrogateescape")
         try:
@@ -130,22 +141,13 @@ class TextFile:
                 compression = _meaning_of_start(start, COMPRESSIONS)
                 file.seek(0)
                 stream = pa.CompressedInputStream(file, compression) if compression else file
-                start = stream.read(512) if compression else start
+                start = stream.read(SIGNATURE_BYTES) if compression else start
                 probed = b"" if encoding else _whole_lines(stream, start if compression else b"", probe)
         except (OSError, pa.ArrowException) as error:
             raise HyperACLError(f"Cannot read {name}: {error}") from None
         if foreign := _meaning_of_start(start, FOREIGN):
             raise HyperACLError(f"{name} is {foreign}.")
-        if declared := XML_ENCODING.match(start):
-            with contextlib.suppress(HyperACLError):
-                encoding = encoding or (
-                    None if declared[1].lower().startswith(b"utf") else _codec(declared[1].decode())
-                )
-        fallback = _codec(encoding)
-        wide = _meaning_of_start(start, WIDE_ENCODINGS)
-        if fallback and fallback.startswith(("utf-16", "utf-32")):
-            wide = wide or (fallback if b"\0" in start else None)
-            fallback = None
+        wide, fallback = _encodings(start, encoding or _declared_by_xml(start))
         notes: tuple[str, ...] = ()
         if not wide and not fallback and b"\0" not in start and (guessed := code_pages.guess(probed, name)):
             fallback, line = guessed
@@ -181,10 +183,30 @@ class TextFile:
         return self.unshortened is not None
 
     @property
-    def most_lines(self) -> int:
-        """The most lines that the file can hold; deflate packs at most 1,032 bytes into one."""
+    def max_lines(self) -> int:
+        """The most lines that the file can hold, if each has one character and a line end."""
         compression = (self.unshortened or self.whole).compression
-        return (self.size + 1) * {None: 1, "gzip": 1032}.get(compression, 50_000) // 2
+        return (self.size + 1) * MAX_PACKING.get(compression, MAX_OTHER_PACKING) // 2
+
+
+def _declared_by_xml(start: bytes) -> str | None:
+    """Return the encoding that an XML file declares, unless that is Unicode or unknown."""
+    declared = XML_ENCODING.match(start)
+    if declared and not declared[1].lower().startswith(b"utf"):
+        with contextlib.suppress(HyperACLError):
+            return _codec(declared[1].decode())
+    return None
+
+
+def _encodings(start: bytes, named: str | None) -> tuple[str | None, str | None]:
+    """Return a file's encoding if that is UTF-16 or UTF-32, and the one for text that turns out not to be UTF-8."""
+    fallback = _codec(named)
+    wide = _meaning_of_start(start, WIDE_ENCODINGS)
+    if not fallback or not fallback.startswith(("utf-16", "utf-32")):
+        return wide, fallback
+    if not wide and b"\0" in start:  # the option serves all files of a run, and one without a zero byte is not wide
+        wide = fallback
+    return wide, None
 
 
 def has_odd_quotes(line: str) -> bool:
@@ -220,8 +242,11 @@ def _meaning_of_start(start: bytes, marks: dict[bytes, str]) -> str | None:
 
 def _codec(encoding: str | None) -> str | None:
     """Return Python's name for a text encoding, or refuse an unknown one."""
+    if not encoding:
+        return encoding
     try:
-        return encoding and "a".encode(encoding) and codecs.lookup(encoding).name  # type: ignore[return-value]
+        "a".encode(encoding)  # this also refuses codecs such as base64, which are not for text
+        return codecs.lookup(encoding).name
     except LookupError:
         raise HyperACLError(f"Unknown --encoding {encoding!r}. Examples: cp1252, latin-1, shift_jis.") from None
 

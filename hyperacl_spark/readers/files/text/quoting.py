@@ -26,18 +26,24 @@ def with_quotes(syntax: Syntax, file: TextFile, skip: int, options: Options, rag
     bare = replace(syntax, quotes=NO_QUOTES)
     rows = [row for _, row in bare.sample(file.head, skip)]
     widths = Counter(map(len, rows))
-    if not rows or _fits(syntax, file, skip, None if ragged else widths.most_common(1)[0][0]):
+    if not rows:
+        return syntax
+    usual_width, _ = widths.most_common(1)[0]
+    if _fits(syntax, file, skip, None if ragged else usual_width):
         return syntax
     escaped = replace(syntax, quotes=BACKSLASH)
     if any('\\"' in line for line in lines) and _fits(escaped, file, skip, None if ragged else min(widths)):
         return escaped
     if syntax.delimiter != "\t" or (len(widths) > 1 and not ragged):
         return syntax
-    return syntax if any(map(_is_mostly_quoted, zip(*rows, strict=False))) else bare
+    columns = zip(*rows, strict=False)
+    return syntax if any(map(_is_mostly_quoted, columns)) else bare
 
 
 def _is_mostly_quoted(column: Sequence[str]) -> bool:
-    return 2 * sum(len(cell) > 1 and cell[0] == cell[-1] == '"' for cell in column) > len(column)
+    """Return whether more than half of a column's cells begin and end with a quote."""
+    quoted = sum(len(cell) > 1 and cell[0] == cell[-1] == '"' for cell in column)
+    return 2 * quoted > len(column)
 
 
 def note_on_quotes(syntax: Syntax, source: str, options: Options) -> list[str]:
@@ -49,12 +55,14 @@ def note_on_quotes(syntax: Syntax, source: str, options: Options) -> list[str]:
 
 def common_quotes(syntaxes: Sequence[Syntax]) -> Syntax:
     """Return the syntax for all parts of a table. A part shows how its writer quotes only if it needs to."""
-    return replace(syntaxes[0], quotes=next((x.quotes for x in syntaxes if x.quotes != DOUBLED), DOUBLED))
+    shown = (syntax.quotes for syntax in syntaxes if syntax.quotes != DOUBLED)
+    return replace(syntaxes[0], quotes=next(shown, DOUBLED))
 
 
 def joins_rows(row: Sequence[str], delimiter: str, width: int) -> bool:
     """Return whether a row spans lines which would each be a row of `width` fields if its quotes were only text."""
-    if width < max(len(row), 2) or not (spanning := [cell for cell in row if "\n" in cell]):
+    spanning = [cell for cell in row if "\n" in cell]
+    if not spanning or width < max(len(row), 2):
         return False
     if delimiter not in ("\t", SPACES) and any(f"{delimiter} " in cell for cell in spanning):  # as in prose
         return False

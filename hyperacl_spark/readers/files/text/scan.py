@@ -1,9 +1,10 @@
-"""Text files as rows of fields, which tasks read in pieces.
+"""Reads text files as rows of fields, in pieces that tasks take.
 
 Spark's own text sources know no line numbers and few encodings, and fail a whole job on a damaged file.
 """
 
 import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -21,7 +22,9 @@ from .fields import NO_QUOTES, Syntax
 from .lines import FileRange, TextFile, Unreadable, has_odd_quotes
 
 LARGEST_COUNT = 10**12
+"""A header that declares more than this is taken for damaged."""
 LINE_BITS = 36
+"""A row's place has its line within the piece in so many low bits, and the piece's index above them."""
 PACKING = 4
 """About how many times as large a compressed text is when unpacked."""
 FIELDS = "fields"
@@ -61,7 +64,7 @@ def with_cells(
 
 def check_declared(file: TextFile, line: int, rows: int, *counts: int) -> None:
     """Refuse a header that promises more rows than the file can hold, or counts beyond any real input."""
-    if rows > file.most_lines:
+    if rows > file.max_lines:
         raise HyperACLError(
             f"{file.name}, line {line}: the header declares {rows:,} lines, which {file.size:,} bytes cannot hold. "
             "The header is wrong or the file is cut short."
@@ -105,7 +108,8 @@ class Scan:
         has_quotes = self.syntax.delimiter and self.syntax.quotes != NO_QUOTES
         if not file.splittable or file.size <= step or (has_quotes and any(map(has_odd_quotes, file.head))):
             return [file.whole]
-        cuts = np.linspace(0, file.size, -(-file.size // step) + 1).astype(np.int64).tolist()
+        count = math.ceil(file.size / step)
+        cuts = np.linspace(0, file.size, count + 1).astype(np.int64).tolist()
         return [replace(file.whole, span=span) for span in itertools.pairwise(cuts)]
 
     def numbered(self, scanner: Scanner, expected: tuple[int, str] | None = None) -> Rows:
@@ -133,7 +137,7 @@ class Scan:
         name = self.parts[index].name
         if not line:
             return f"{name}: {cause}"
-        for part in self.parts[:index]:
+        for part in self.parts[:index]:  # a piece counts its own lines, so those of the earlier pieces are added
             if part.name == name:
                 try:
                     line += sum(block.count("\n") for _, block in part.piece.blocks())
