@@ -9,6 +9,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 from ...options import Options
 from .. import dip
@@ -24,7 +25,7 @@ from .pushing import PushProgress
 from .scope import Scope
 from .sizing import Sizing
 from .verdicts import stray_places
-from .workspace import Workspace, WorkspaceFull
+from .workspace import RowsMissing, Workspace, WorkspaceFull
 
 NODES_A_RANKED = 50
 """A neighbourhood may have so many nodes for each vertex that the budget lets the search rank."""
@@ -45,9 +46,59 @@ NO_CUT = Evidence(None, None, None, NO_STRAYS)
 OUTGROWN = Evidence(None, BUDGET, None, NO_STRAYS, outgrown=True)
 
 
-def search(
-    scope: Scope, space: Workspace, seeds: Seeds, options: Options, progress: PushProgress | None = None
-) -> Search:
+class Decision(NamedTuple):
+    """What a search knows once it has judged its cut."""
+
+    judged: JudgedCut
+    is_final: bool
+    """Whether the evidence asked for no larger cluster."""
+    is_past_budget: bool
+    has_heeded_answers: bool = False
+    question: int | None = None
+
+
+class RankingProgress(NamedTuple):
+    """Where a search stood that had judged its cut, and lacked rows as it ranked further."""
+
+    decision: Decision
+    """Its level ends with the cluster, and has the walk's vertices in place of nodes, which differ from try to try."""
+    push: PushProgress
+
+    @classmethod
+    def of(cls, decision: Decision, push: PushProgress, levels: Levels) -> "RankingProgress":
+        """Keep of a decision what `_ranked_further` reads."""
+        judged = decision.judged
+        members = judged.level.order.at(slice(judged.size))
+        points = judged.point + 1
+        level = judged.level._replace(
+            nodes=levels.vertices(members.nodes),
+            scores=members.scores,
+            group=members.group,
+            size=judged.level.size[:points],
+            figures=judged.level.figures[:, :points],
+            loopless=judged.level.loopless[:, :points],
+        )
+        judged = judged._replace(level=level, rejected=levels.vertices(judged.rejected))
+        return cls(decision._replace(judged=judged), push)
+
+    def decision_in(self, levels: Levels) -> Decision:
+        """Return the decision with the nodes of a search that has just started."""
+        judged = self.decision.judged
+        level = judged.level._replace(nodes=levels.read(judged.level.nodes))
+        return self.decision._replace(judged=judged._replace(level=level, rejected=levels.read(judged.rejected)))
+
+    @property
+    def size(self) -> int:
+        """About how many bytes it takes."""
+        level = self.decision.judged.level
+        return self.push.size + sum(array.nbytes for array in (*level.order, level.size, level.figures, level.loopless))
+
+
+Progress = PushProgress | RankingProgress
+"""Where a search stood when it lacked rows: before it chose its cut, or after."""
+
+
+def search(scope: Scope, space: Workspace, seeds: Seeds, options: Options, progress: Progress | None = None) -> Search:
     """Find a seed set's cluster. The scope holds the seeds' rows.
 
     Raises RowsMissing for others that it lacks. Given that error's `progress`, a later call goes on from there.
@@ -74,45 +125,65 @@ class _AutoSearch:
         self.bounds = Bounds.of(scope, universe, len(seeds.vertices), options)
         self.max_nodes = max(NODES_A_RANKED * self.bounds.max_ranked, FEWEST_NODES)
 
-    def evidence(self, progress: PushProgress | None, last_try: bool) -> Evidence:
+    def evidence(self, progress: Progress | None, last_try: bool) -> Evidence:
         """Choose the cut, judge it, and heed the user's answers. `last_try` says that the workspace cannot grow."""
         options = self.options
         asked = Pass(options.alpha or dip.alpha_for(options), 0.0, rule_of(options))
         levels = Levels(self.scope, self.space, self.seeds, asked, options.keep_seeds, self.max_nodes)
         sizing = Sizing(levels, self.bounds, self.components, options)
-        choice = sizing.deepen(progress, last_try)
-        if choice is None:  # the answer is the level before `progress`, which only a fresh start can give
-            return self.evidence(None, last_try)
-        if not len(choice.level.size):
-            return NO_CUT
-        judged = judge(sizing, choice)
-
-        may_deepen = choice.is_final and not options.epsilon
-        question = None
-        if options.questions:
-            if may_deepen:
-                judged = _ranked_further(sizing, judged, partial(_serves_questions, sizing, judged.size), last_try)
-            judged, question = heed_answers(sizing, judged)
-            if judged.point < 0:
+        if isinstance(progress, RankingProgress):
+            try:
+                decision = self._followed_up(sizing, progress.decision_in(levels), progress.push, last_try)
+            except WorkspaceFull:
+                if not last_try:
+                    raise
+                return self.evidence(None, last_try)  # the ranking is then that of the level before `progress`
+        else:
+            choice = sizing.deepen(progress, last_try)
+            if choice is None:  # the answer is the level before `progress`, which only a fresh start can give
+                return self.evidence(None, last_try)
+            if not len(choice.level.size):
                 return NO_CUT
-        is_past_budget = len(choice.level.nodes) > self.bounds.max_ranked
-        if (options.alternatives or options.has_lists) and (may_deepen or (is_past_budget and not options.epsilon)):
-            judged = _ranked_further(sizing, judged, partial(_serves_lists, sizing, judged.size, options), last_try)
+            is_past_budget = len(choice.level.nodes) > self.bounds.max_ranked
+            decision = Decision(judge(sizing, choice), choice.is_final, is_past_budget)
+            decision = self._followed_up(sizing, decision, None, last_try)
+        judged = decision.judged
+        if judged.point < 0:
+            return NO_CUT
 
         strays = self.seeds.vertices[stray_places(judged.ranks.tolist(), judged.size, self.bounds.universe.size)]
         held_out, enrichment, p_value = judged.found or (None, None, None)
         return Evidence(
             cut=_as_cut(sizing, judged),
-            verdict=self._verdict(judged, len(strays)) if choice.is_final else BUDGET,
+            verdict=self._verdict(judged, len(strays)) if decision.is_final else BUDGET,
             held_out=held_out,
             strays=strays,
             enrichment=enrichment,
             p_value=p_value,
             ignores_true_volume=self.bounds.max_true_volume > asked.rule.max_volume,
-            question=question,
+            question=decision.question,
             reached=levels.latest.reached,
             unswept=_unswept(levels, judged.level) if options.has_lists else NOTHING_RANKED,
         )
+
+    def _followed_up(self, sizing: Sizing, decision: Decision, push: PushProgress | None, last_try: bool) -> Decision:
+        """Heed the user's answers, and rank as far as the options need. The first ranking goes on from `push`."""
+        options = self.options
+        may_deepen = decision.is_final and not options.epsilon
+        if options.questions and not decision.has_heeded_answers:
+            if may_deepen:
+                is_enough = partial(_serves_questions, sizing, decision.judged.size)
+                decision = _ranked_further(sizing, decision, is_enough, push, last_try)
+                push = None
+            judged, question = heed_answers(sizing, decision.judged)
+            decision = decision._replace(judged=judged, has_heeded_answers=True, question=question)
+            if judged.point < 0:
+                return decision
+        may_list_more = may_deepen or (decision.is_past_budget and not options.epsilon)
+        if (options.alternatives or options.has_lists) and may_list_more:
+            is_enough = partial(_serves_lists, sizing, decision.judged.size, options)
+            decision = _ranked_further(sizing, decision, is_enough, push, last_try)
+        return decision
 
     def _verdict(self, judged: JudgedCut, strays: int) -> str:
         """Return the verdict on a search that ended within its budget."""
@@ -150,15 +221,23 @@ def _unswept(levels: Levels, level: Level) -> Ranked:
     return Ranked(levels.vertices(level.nodes[swept:]), level.scores[swept:].copy())
 
 
-def _ranked_further(sizing: Sizing, judged: JudgedCut, is_enough: Callable[[Level], bool], last_try: bool) -> JudgedCut:
+def _ranked_further(
+    sizing: Sizing, decision: Decision, is_enough: Callable[[Level], bool], push: PushProgress | None, last_try: bool
+) -> Decision:
     """Return the same cluster, followed by the ranking of a level that `is_enough`."""
-    finer = sizing.finer_level(is_enough, last_try)
+    try:
+        finer = sizing.finer_level(is_enough, push, last_try)
+    except RowsMissing as missing:
+        missing.progress = RankingProgress.of(decision, missing.progress, sizing.levels)
+        raise
     if finer is None:
-        return judged
+        return decision
+    judged = decision.judged
     members = judged.level.order.at(slice(judged.size))
     order = members.followed_by(finer.order.without(judged.rejected))
     level = judged.level._replace(reached=finer.reached - len(judged.rejected))
-    return judged._replace(level=sizing.reordered(level, order, sizing.levels.forced + judged.confirmed))
+    level = sizing.reordered(level, order, sizing.levels.forced + judged.confirmed)
+    return decision._replace(judged=judged._replace(level=level))
 
 
 def _as_cut(sizing: Sizing, judged: JudgedCut) -> Cut:

@@ -11,10 +11,12 @@ import numpy as np
 
 from ...options import BASELINES, Options
 from ..answers import Answer, VertexList
-from ..passes import EPSILON, Finished, Ranked, ranking_pass
+from ..passes import EPSILON, Finished, Pass, Ranked, ranking_pass
+from ..seeds import Seeds
 from ..sweeps import NEVER, leading
 from . import paths
 from .nearby import count_ties
+from .pushing import PushProgress
 from .scope import Scope
 from .vectors import pagerank
 from .workspace import Workspace
@@ -25,13 +27,20 @@ FINEST_EPSILON = 1e-14
 """Below this, what PageRank passes on is lost in rounding."""
 
 
-def with_lists(scope: Scope, space: Workspace, answer: Answer, options: Options, manifest: Mapping[str, Any]) -> Answer:
+def with_lists(
+    scope: Scope,
+    space: Workspace,
+    answer: Answer,
+    options: Options,
+    manifest: Mapping[str, Any],
+    progress: PushProgress | None = None,
+) -> Answer:
     """Return the answer with the lists that the options ask for. Without a cluster it has only `top`.
 
-    The scope must not be condensed. Raises RowsMissing for rows that it lacks.
+    The scope must not be condensed. Raises RowsMissing for rows that it lacks, and goes on from its `progress`.
     """
     size = answer.cuts[0].size if answer.cuts else 0
-    ranking = _ranking(scope, space, answer, options)
+    ranking = _ranking(scope, space, answer, options, progress)
     places = {"members": np.arange(size)}
     if options.nearby and answer.cuts:
         places["nearby"] = np.arange(size, min(size + options.nearby, len(ranking.vertices)))
@@ -63,7 +72,7 @@ def known_rankings(answer: Answer, options: Options, n: int) -> Iterator[Ranked]
         yield _ranked_by(search.listing, n)
 
 
-def _ranking(scope: Scope, space: Workspace, answer: Answer, options: Options) -> Ranked:
+def _ranking(scope: Scope, space: Workspace, answer: Answer, options: Options, progress: PushProgress | None) -> Ranked:
     """Return the members, followed by as many outsiders as the options may list, or by all that can be reached."""
     seeds = answer.search.seeds
     members = answer.listed("members")
@@ -78,23 +87,29 @@ def _ranking(scope: Scope, space: Workspace, answer: Answer, options: Options) -
             return ranking
     if answer.search.listing or options.method in BASELINES:
         return ranking
-    return _followed_by_pagerank(scope, space, answer, options, ranking, count)
-
-
-def _followed_by_pagerank(
-    scope: Scope, space: Workspace, answer: Answer, options: Options, ranking: Ranked, count: int
-) -> Ranked:
-    """Lengthen a ranking to `count` vertices in the order of PageRank over φ, at an ε that reaches enough."""
-    seeds = answer.search.seeds
     asked = ranking_pass(answer.cuts, options)
     reachable = sum(dict(zip(*scope.components(seeds.vertices), strict=True)).values())
+    for reached in _finer_pageranks(scope, space, seeds, asked, progress):
+        longer = _followed_by(ranking, reached, seeds.known_outsiders, count)
+        if len(longer.vertices) == count or len(reached.vertices) >= reachable:
+            break
+    return longer
+
+
+def _finer_pageranks(
+    scope: Scope, space: Workspace, seeds: Seeds, asked: Pass, progress: PushProgress | None
+) -> Iterator[Ranked]:
+    """Yield the order of PageRank over φ at an ever smaller ε: from the pass's own on, or from that of `progress`."""
     epsilon = asked.epsilon or EPSILON
-    while True:
-        reached = leading(pagerank(scope, space, seeds, asked._replace(epsilon=epsilon)), NEVER, False)
-        longer = _followed_by(ranking, Ranked(reached.vertices, reached.scores), seeds.known_outsiders, count)
-        if len(longer.vertices) == count or len(reached.vertices) >= reachable or epsilon <= FINEST_EPSILON:
-            return longer
+    while progress and epsilon * scope.n > progress.limit:
         epsilon /= FINER
+    while True:
+        reached = leading(pagerank(scope, space, seeds, asked._replace(epsilon=epsilon), progress), NEVER, False)
+        yield Ranked(reached.vertices, reached.scores)
+        if epsilon <= FINEST_EPSILON:
+            return
+        epsilon /= FINER
+        progress = None
 
 
 def _followed_by(ranking: Ranked, more: Ranked, barred: np.ndarray, count: int) -> Ranked:

@@ -1,18 +1,27 @@
-"""Pushing in a scope that may lack rows: a push stops before it needs one, and later goes on from there."""
+"""Pushing in a scope that may lack rows: a push stops before it needs one, and later goes on from there.
+
+A search has a node for each vertex and hyperedge that it has met. A node's name is a vertex's number in the scope, or
+the scope's number of vertices plus an edge. Only a vertex has φ above 0. Of the hyperedges only the large ones hold
+mass between rounds, and their `loopless_phi` is an estimate of the flow through them.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ...kernels.local import folds
-from ...kernels.local.neighbourhood import GIANTS, WANTED, enter
+from ...kernels.local.neighbourhood import LARGE_EDGES, WANTED, enter
+from ...kernels.pagerank import PushRule
 from ..sweeps import NEVER
 from .scope import Scope
 from .workspace import RowsMissing, Workspace
 
-ROUNDS_AHEAD, PUSHING_AHEAD, ASKING_AHEAD = 2, 3, 6
-"""A push that lacks rows runs so many more rounds at a limit so many times lower. It then asks for the rows of the
-vertices above a limit that is the third times lower. More rounds would cost more than the hops that they spare."""
+ROUNDS_AHEAD = 2
+"""A push that lacks rows runs so many more rounds to see which it will need. More would spare too few hops."""
+PUSHING_AHEAD = 3
+"""Those rounds push at a limit so many times lower, which is that of the next level of method auto."""
+ASKING_AHEAD = 6
+"""It then asks for the rows of the vertices above a limit so many times lower, as their residuals will still grow."""
 
 
 class PushProgress(NamedTuple):
@@ -23,12 +32,12 @@ class PushProgress(NamedTuple):
     """Whether a round has run at this limit, so that the seeds have had their turn."""
     vertices: np.ndarray
     """The vertices that have pushed, in the walk's numbers."""
-    giants: np.ndarray
-    """The giant hyperedges that were met, in the walk's numbers. Those that have pushed come first."""
+    large_edges: np.ndarray
+    """The large hyperedges that were met, in the walk's numbers. Those that have pushed come first."""
     flows: np.ndarray
-    """The estimate of the stationary flow through each giant."""
+    """The estimate of the stationary flow through each of those."""
     lanes: np.ndarray
-    """What `folds.restore` takes, for the vertices and then the giants that have pushed."""
+    """For the vertices and then the large hyperedges that have pushed: [node, sent or residual, fold or their sum]."""
     level: int = 0
     """How many levels of method auto lie behind it."""
 
@@ -52,56 +61,74 @@ class Pusher(NamedTuple):
 
         Raises RowsMissing or WorkspaceFull.
         """
-        near, has_begun = self.space.near, bool(progress and progress.has_begun)
+        has_begun = False
         if progress:
             self._restore(progress)
-        has_begun |= self._rounds(0 if has_begun else self.seeds, limit, NEVER) > 0
+            has_begun = progress.has_begun
+        rounds = self._rounds(0 if has_begun else self.seeds, limit, NEVER)
         self.space.require_room()
-        if near.counts[WANTED]:
-            names, progress = self.space.absent(), self._progress(limit, has_begun)
-            raise RowsMissing(names, self._likely_rows(limit), progress)
+        if self.space.near.counts[WANTED]:
+            absent = self.space.absent()
+            progress = self._progress(limit, has_begun or rounds > 0)
+            raise RowsMissing(absent, self._likely_rows(limit), progress)
 
-    def _rounds(self, forced: int, limit: float, most: int) -> int:
+    def _rounds(self, forced: int, limit: float, max_rounds: int) -> int:
         """Run at most so many rounds, in the first of which the first `forced` nodes push. Returns how many ran."""
-        return folds.push(self.scope.source, self.space.near, self.space.lanes, forced, self.c, limit, most)  # type: ignore[no-any-return]
+        space = self.space
+        rule = PushRule(self.c, limit, max_rounds)
+        return folds.run_rounds(self.scope.source, space.near, space.lanes, forced, rule)  # type: ignore[no-any-return]
 
     def _likely_rows(self, limit: float) -> np.ndarray:
         """Push on past the absent rows, which spoils the lanes, and return the rows that would be needed then."""
-        near, lanes = self.space.near, self.space.lanes
+        near = self.space.near
+        lanes = self.space.lanes
         self._rounds(self.seeds, limit / PUSHING_AHEAD, ROUNDS_AHEAD)
         count = lanes.zeroed[0]
-        above = lanes.residual[:count, folds.SUM] > limit / ASKING_AHEAD * near.loopless_phi[:count]
-        names = near.name[:count][above & (near.first[:count] < 0) & (near.phi[:count] > 0)]
-        return np.concatenate([names[~self.scope.source.held[names]], self.space.absent()])
+        above = np.flatnonzero(lanes.residual[:count, folds.SUM] > limit / ASKING_AHEAD * near.loopless_phi[:count])
+        is_unread_vertex = (near.first[above] < 0) & (near.phi[above] > 0)
+        vertices = near.name[above[is_unread_vertex]]
+        return np.concatenate([vertices[~self.scope.source.held[vertices]], self.space.absent()])
 
     def _progress(self, limit: float, has_begun: bool) -> PushProgress:
         """Return where the search stands."""
-        scope, near, lanes = self.scope, self.space.near, self.space.lanes
+        scope = self.scope
         assert scope.vertices is not None and scope.edges is not None
-        count, used = lanes.zeroed[0], [*range(self.folds), folds.SUM]  # later nodes were met by rows not yet pushed
-        has_pushed, is_vertex = lanes.sent[:count, folds.SUM] > 0, near.phi[:count] > 0
-        pushed = vertices = np.flatnonzero(has_pushed & is_vertex)
-        giants = vertices[:0]
-        if near.counts[GIANTS]:
-            giants = np.flatnonzero(~is_vertex & (near.loopless_phi[:count] > 0))
-            giants = giants[np.argsort(~has_pushed[giants], kind="stable")]
-            pushed = np.concatenate([vertices, giants[has_pushed[giants]]])
-        kept = np.empty((len(pushed), 2, len(used)))
-        kept[:, 0], kept[:, 1] = lanes.sent[pushed][:, used], lanes.residual[pushed][:, used]
-        numbers = scope.vertices.numbers, scope.edges.numbers
-        named = numbers[0][near.name[vertices]], numbers[1][near.name[giants] - len(numbers[0])]
-        return PushProgress(limit, has_begun, *named, near.loopless_phi[giants], kept)
+        near = self.space.near
+        lanes = self.space.lanes
+        count = lanes.zeroed[0]  # later nodes were met by rows that have not pushed yet
+        has_pushed = lanes.sent[:count, folds.SUM] > 0
+        is_vertex = near.phi[:count] > 0
+        vertices = np.flatnonzero(has_pushed & is_vertex)
+        large_edges = vertices[:0]
+        pushed = vertices
+        if near.counts[LARGE_EDGES]:
+            large_edges = np.flatnonzero(~is_vertex & (near.loopless_phi[:count] > 0))
+            large_edges = large_edges[np.argsort(~has_pushed[large_edges], kind="stable")]
+            pushed = np.concatenate([vertices, large_edges[has_pushed[large_edges]]])
+        used_lanes = [*range(self.folds), folds.SUM]
+        kept = np.empty((len(pushed), 2, len(used_lanes)))
+        kept[:, folds.SENT] = lanes.sent.take(pushed, axis=0).take(used_lanes, axis=1)
+        kept[:, folds.RESIDUAL] = lanes.residual.take(pushed, axis=0).take(used_lanes, axis=1)
+        return PushProgress(
+            limit,
+            has_begun,
+            vertices=scope.vertices.numbers[near.name[vertices]],
+            large_edges=scope.edges.numbers[near.name[large_edges] - len(scope.vertices.numbers)],
+            flows=near.loopless_phi[large_edges],
+            lanes=kept,
+        )
 
     def _restore(self, progress: PushProgress) -> None:
         """Put the search back where it stood. The scope holds at least the rows that it held then."""
-        scope, near, lanes = self.scope, self.space.near, self.space.lanes
+        scope = self.scope
         assert scope.vertices is not None and scope.edges is not None
-        giants = len(scope.vertices.numbers) + scope.edges.numbers.searchsorted(progress.giants)
-        names = np.concatenate([scope.inward(progress.vertices), giants])[: len(progress.lanes)]
-        folds.restore(scope.source, near, lanes, self.c, names, progress.lanes, np.empty(len(names), np.int64))
+        near = self.space.near
+        large_edges = len(scope.vertices.numbers) + scope.edges.numbers.searchsorted(progress.large_edges)
+        pushed = np.concatenate([scope.inward(progress.vertices), large_edges])[: len(progress.lanes)]
+        folds.resume(scope.source, near, self.space.lanes, self.c, pushed, progress.lanes)
         self.space.require_room()
-        if len(giants):
-            nodes = np.empty(len(giants), np.int64)
-            enter(scope.source, near, giants, nodes)
+        if len(large_edges):
+            nodes = np.empty(len(large_edges), np.int64)
+            enter(scope.source, near, large_edges, nodes)
             self.space.require_room()
             near.loopless_phi[nodes] = progress.flows

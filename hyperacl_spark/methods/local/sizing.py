@@ -182,19 +182,30 @@ class Sizing:
         """Whether a level ranks so many vertices, or else the budget or a bound of the sweep allows no more."""
         return len(level.nodes) >= min(count, self.bounds.max_ranked) or self.levels.stop_reason(level) != "patience"
 
-    def finer_level(self, is_enough: Callable[[Level], bool], last_try: bool) -> Level | None:
-        """Run finer levels until one `is_enough`, or ranks all that can be reached. Returns None if none was run."""
-        finer = before = self.levels.latest
-        for _ in range(MAX_LEVELS):
-            if is_enough(finer) or finer.exhausted:
+    def finer_level(
+        self, is_enough: Callable[[Level], bool], progress: PushProgress | None, last_try: bool
+    ) -> Level | None:
+        """Run finer levels until one `is_enough`, or ranks all that can be reached. Returns None if none was run.
+
+        With a `progress`, the first is the level that it stood in. If the workspace fills up in that one, this raises
+        WorkspaceFull even on the last try, as it has not seen the level before.
+        """
+        finer = None
+        for number in range(progress.level if progress else 0, MAX_LEVELS):
+            if progress:
+                limit = progress.limit
+            elif is_enough(self.levels.latest) or self.levels.latest.exhausted:
                 break
+            else:
+                limit = self.levels.latest.limit / FINER
             try:
-                finer = self.levels.run(finer.limit / FINER, self.bounds.max_true_volume)
+                finer = self.levels.run(limit, self.bounds.max_true_volume, progress)
             except RowsMissing as missing:
-                missing.progress = None  # going on from here would need the level that was chosen
+                missing.progress = missing.progress._replace(level=number)
                 raise
             except WorkspaceFull:
-                if not last_try:
+                if progress or not last_try:
                     raise
                 break
-        return None if finer is before else finer
+            progress = None
+        return finer
