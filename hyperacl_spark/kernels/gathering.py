@@ -13,6 +13,7 @@ from .jit import inline, kernel_no_alloc
 from .sparse import frozen
 
 BUCKETS_A_NUMBER = 4
+"""The index has up to so many buckets for each number, so that most look-ups need no search within a bucket."""
 
 
 class Places(NamedTuple):
@@ -27,7 +28,8 @@ class Places(NamedTuple):
         """Index some sorted, distinct numbers."""
         largest = int(numbers[-1]) if len(numbers) else 0
         shift = (largest // (BUCKETS_A_NUMBER * len(numbers) + 1)).bit_length()
-        made = cls(frozen(numbers), np.empty((largest >> shift) + 2, np.uint32), shift)
+        buckets = (largest >> shift) + 1
+        made = cls(frozen(numbers), np.empty(buckets + 1, np.uint32), shift)
         _fill_buckets(made)
         return made
 
@@ -56,7 +58,7 @@ def _place(places: Places, number: int) -> int:
     bucket = number >> places.shift
     low = np.int64(places.bucket_start[bucket])
     width = places.bucket_start[bucket + 1] - low
-    while width > 1:
+    while width > 1:  # without a branch that could be mispredicted
         half = width >> 1
         low += half * (places.numbers[low + half] <= number)
         width -= half
@@ -70,26 +72,31 @@ def _find(places: Places, numbers: np.ndarray, found: np.ndarray) -> None:
         found[i] = _place(places, numbers[i])
 
 
+class GrowingRows(NamedTuple):
+    """A sparse matrix whose rows are being filled. If `value` is empty, it keeps no values."""
+
+    row_end: np.ndarray
+    """Where the next entry of each row goes."""
+    column: np.ndarray
+    value: np.ndarray
+
+
 @kernel_no_alloc
 def append_rows(
-    row: np.ndarray,
-    length: np.ndarray,
-    column: np.ndarray,
-    value: np.ndarray,
-    row_end: np.ndarray,
-    columns: np.ndarray,
-    values: np.ndarray,
+    matrix: GrowingRows, row: np.ndarray, length: np.ndarray, column: np.ndarray, value: np.ndarray
 ) -> None:
-    """Copy length[i] entries, in turn, to where row[i] of a matrix ends so far, and move `row_end` on.
+    """For each i in turn, append the next length[i] entries of `column` and `value` to row[i] of a matrix.
 
-    If `value` is empty, the entries of each part share 1 evenly. If `values` is empty, none are written.
+    If `value` is empty, the entries of each such part share 1 evenly.
     """
     first = 0
     for i in range(len(row)):
-        at, count = row_end[row[i]], np.int64(length[i])
+        end = matrix.row_end[row[i]]
+        count = np.int64(length[i])
         for k in range(count):
-            columns[at + k] = column[first + k]
-        if len(values):
+            matrix.column[end + k] = column[first + k]
+        if len(matrix.value):
             for k in range(count):
-                values[at + k] = value[first + k] if len(value) else 1 / count
-        row_end[row[i]], first = at + count, first + count  # type: ignore[assignment]
+                matrix.value[end + k] = value[first + k] if len(value) else 1 / count
+        matrix.row_end[row[i]] = end + count
+        first += count  # type: ignore[assignment]

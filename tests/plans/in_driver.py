@@ -9,11 +9,17 @@ from hyperacl_spark.spark.local_runner import LocalRunner
 
 
 class Recording(LocalRunner):
-    """Notes the name of each stage and counts the jobs, with memory standing in for the shuffle."""
+    """Notes the name of each stage and counts the jobs, with memory standing in for the shuffle.
 
-    def __init__(self):
+    It claims several slots, so that a batch has several holders and servers.
+    """
+
+    def __init__(self, slots=3):
         super().__init__(exchange="shuffle")
-        vars(self).update(stages=[], jobs=[])
+        vars(self).update(stages=[], jobs=[], slot_count=slots)
+
+    def slots(self):
+        return self.slot_count
 
     def defer(self, task, *arguments):
         self.stages.append(task.__name__)

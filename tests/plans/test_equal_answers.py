@@ -7,12 +7,12 @@ import numpy as np
 import pyarrow as pa
 import pytest
 import staged
-from in_driver import assert_plans_agree, run
+from in_driver import Recording, assert_plans_agree, run
 from samples import case, clusters_of, seed_sets, stored_of, table
 
 from hyperacl_spark.kernels.gathering import Places
-from hyperacl_spark.methods.local import auto, levels, pushing
-from hyperacl_spark.plans.partitioned import gathered, gatherer
+from hyperacl_spark.methods.local import auto, levels, pushing, refinement
+from hyperacl_spark.plans.partitioned import gathered, gatherer, servers, serving
 from hyperacl_spark.spark.local_runner import LocalRunner
 
 GROUPS, GROUP = 40, 30
@@ -25,9 +25,9 @@ OPTIONS = [
 
 
 @pytest.mark.parametrize("kind", ["hypergraph", "directed hypergraph with teleport", "vertex-weighted graph"])
-def test_every_table_with_excluded_vertices(spark, tmp_path, kind):
+def test_every_table_with_excluded_vertices(tmp_path, kind):
     rows, options, dense = case(kind, 6)
-    walk, sets = staged.prepare(spark, table(rows), tmp_path / "walk", blocks=5, **options), seed_sets(dense, 6)
+    walk, sets = staged.prepare(None, table(rows), tmp_path / "walk", blocks=5, **options), seed_sets(dense, 6)
     assert stored_of(walk).layout.hubs
     for number, options in enumerate(OPTIONS):
         run("replicated", walk, sets, plain := tmp_path / f"plain-{number}", **options)
@@ -39,7 +39,7 @@ def test_every_table_with_excluded_vertices(spark, tmp_path, kind):
 
 
 @pytest.fixture(scope="module", params=["undirected", "directed"])
-def with_giants(request, spark, tmp_path_factory):
+def with_large_edges(request, tmp_path_factory):
     """Groups, and beside them a light hyperedge of all vertices, a light one of a third, and a heavy one of the last
     ten groups. The first is spread over the blocks."""
     random, n = np.random.default_rng(0), GROUPS * GROUP
@@ -53,7 +53,7 @@ def with_giants(request, spark, tmp_path_factory):
     if request.param == "directed":  # most members are both tails and heads
         ends = [records.append_column("direction", pa.array([end] * len(edge))) for end in ("tail", "head")]
         records = pa.concat_tables([end.filter(random.random(len(edge)) < 0.9) for end in ends])
-    walk = staged.prepare(spark, records, tmp_path_factory.mktemp("giants"), blocks=3)
+    walk = staged.prepare(None, records, tmp_path_factory.mktemp("large"), blocks=3)
     assert len(stored_of(walk).layout.giants) == 1
     return walk
 
@@ -83,17 +83,19 @@ def longest_row(deliveries):
     return max(lengths.values())
 
 
-def test_a_giant_travels_whole_only_if_the_search_spreads_through_it(with_giants, deliveries, tmp_path, monkeypatch):
+def test_a_large_hyperedge_travels_whole_only_if_the_search_spreads_through_it(
+    with_large_edges, deliveries, tmp_path, monkeypatch
+):
     monkeypatch.setattr(gatherer, "LONGEST_EDGE_AHEAD", 300)
-    assert_plans_agree(with_giants, seeds_in(0, 5, 9, 17), tmp_path / "light", epsilon=0.03)
-    assert longest_row(deliveries) <= 3 and any(len(delivery.giant_heads.row) for _, delivery in deliveries)
-    assert_plans_agree(with_giants, seeds_in(3, 35), tmp_path / "heavy", nearby=3)
+    assert_plans_agree(with_large_edges, seeds_in(0, 5, 9, 17), tmp_path / "light", epsilon=0.03)
+    assert longest_row(deliveries) <= 3 and any(len(delivery.large_heads.row) for _, delivery in deliveries)
+    assert_plans_agree(with_large_edges, seeds_in(3, 35), tmp_path / "heavy", nearby=3)
     assert longest_row(deliveries) > 256
 
 
 @pytest.mark.parametrize("options", [{"refine": True}, {"method": "paper", "epsilon": 1e-3}], ids=str)
-def test_nothing_travels_twice_in_a_batch(with_giants, deliveries, tmp_path, options):
-    assert_plans_agree(with_giants, seeds_in(0, 1, 2, 3, 4, 35), tmp_path, **options)
+def test_nothing_travels_twice_in_a_batch(with_large_edges, deliveries, tmp_path, options):
+    assert_plans_agree(with_large_edges, seeds_in(0, 1, 2, 3, 4, 35), tmp_path, **options)
     assert len(deliveries) > 6
     for holder in range(3):
         own = [delivery for index, delivery in deliveries if index == holder]
@@ -117,10 +119,19 @@ def work(monkeypatch):
 
     def counted_restore(self, progress):
         counts.update(
-            resumed=1, with_giants=len(progress.giants), with_pushed_giants=len(progress.lanes) > len(progress.vertices)
+            resumed=1,
+            with_large=len(progress.large_edges),
+            with_pushed_large=len(progress.lanes) > len(progress.vertices),
         )
         restore(self, progress)
 
+    def count_calls(owner, function, name):
+        called = getattr(owner, function)
+        monkeypatch.setattr(owner, function, lambda *given: counts.update([name]) or called(*given))
+
+    count_calls(refinement.moves, "improve", "moves")
+    count_calls(refinement, "_restored", "resumed_refinement")
+    count_calls(auto.RankingProgress, "decision_in", "resumed_ranking")
     monkeypatch.setattr(pushing.Pusher, "_rounds", counted_rounds)
     monkeypatch.setattr(pushing.Pusher, "_restore", counted_restore)
     monkeypatch.setattr(levels.ranks, "leading", lambda *given: counts.update(levels=1) or leading(*given))
@@ -131,27 +142,62 @@ MIXED_SETS = seeds_in(0, 7, 31, 35) | {f"one of {name}": seeds[:1] for name, see
 
 
 @pytest.mark.parametrize("options", [{}, {"epsilon": 1e-4}, {"alpha": 0.1, "epsilon": 1e-3}], ids=str)
-def test_searches_go_on_from_where_they_stood(with_giants, work, tmp_path, monkeypatch, options):
+def test_searches_go_on_from_where_they_stood(with_large_edges, work, tmp_path, monkeypatch, options):
     monkeypatch.setattr(pushing, "ASKING_AHEAD", 1)
     monkeypatch.setattr(pushing, "PUSHING_AHEAD", 1)
-    run("replicated", with_giants, MIXED_SETS, tmp_path / "whole", **options)
+    run("replicated", with_large_edges, MIXED_SETS, tmp_path / "whole", **options)
     once = work.copy()
     work.clear()
-    assert_plans_agree(with_giants, MIXED_SETS, tmp_path, **options)
+    assert_plans_agree(with_large_edges, MIXED_SETS, tmp_path, **options)
     assert work["resumed"] >= len(MIXED_SETS)
     if "alpha" not in options:  # the replicated plan runs those passes on the joined walk
-        assert work["with_giants"] and work["with_pushed_giants"]
+        assert work["with_large"] and work["with_pushed_large"]
         assert (work["rounds"], work["levels"]) == (2 * once["rounds"], 2 * once["levels"])
 
 
-def test_searches_start_again_if_their_progress_has_no_room(with_giants, work, tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    "options", [{"nearby": 150}, {"top": 400, "refine": True}, {"questions": True, "top": 1100}], ids=str
+)
+def test_the_ranking_behind_a_cluster_goes_on_from_where_it_stood(
+    with_large_edges, work, tmp_path, monkeypatch, options
+):
+    monkeypatch.setattr(pushing, "ASKING_AHEAD", 1)
+    monkeypatch.setattr(pushing, "PUSHING_AHEAD", 1)
+    sets = seeds_in(0, 35) | {"one": seeds_in(2)["g2"][:1]}
+    run("replicated", with_large_edges, sets, tmp_path / "whole", **options)
+    once = work.copy()
+    work.clear()
+    assert_plans_agree(with_large_edges, sets, tmp_path, **options)
+    assert work["resumed_ranking"]
+    for name in "rounds", "levels", "moves":
+        assert work[name] == 2 * once[name], name
+
+
+@pytest.mark.parametrize(("options", "resumed"), [({"refine": True}, "resumed_refinement"), ({"top": 100}, "resumed")])
+def test_refinement_and_a_longer_pagerank_go_on_from_where_they_stood(work, tmp_path, options, resumed):
+    random, n = np.random.default_rng(1), 600
+    tails = np.repeat(np.arange(n), 3)
+    ring = {"src": tails, "dst": (tails + random.integers(1, 9, 3 * n)) % n, "weight": random.uniform(1, 9, 3 * n)}
+    walk = staged.prepare(None, pa.table(ring), tmp_path / "walk", blocks=2, undirected=True)
+    sets = {str(seed): [seed, seed + 5] for seed in range(0, n, 50)}
+    # With `vectors` the pass goes by rounds, so the holders have no rows yet.
+    options = options | {"method": "paper", "alpha": 0.5, "epsilon": 1e-3, "max_size": 20, "vectors": 1}
+    run("replicated", walk, sets, tmp_path / "whole", **options)
+    once = work.copy()
+    work.clear()
+    assert_plans_agree(walk, sets, tmp_path, **options)
+    assert work[resumed] >= len(sets)
+    assert (work["rounds"], work["moves"]) == (2 * once["rounds"], 2 * once["moves"])
+
+
+def test_searches_start_again_if_their_progress_has_no_room(with_large_edges, work, tmp_path, monkeypatch):
     monkeypatch.setattr(gatherer, "COPIES_OF_PROGRESS", -1)
-    assert_plans_agree(with_giants, MIXED_SETS, tmp_path)
+    assert_plans_agree(with_large_edges, MIXED_SETS, tmp_path)
     assert not work["resumed"]
 
 
 def test_a_search_that_goes_on_and_then_outgrows_its_arrays_answers_with_the_level_before(
-    with_giants, tmp_path, monkeypatch
+    with_large_edges, tmp_path, monkeypatch
 ):
     fresh_starts, evidence, run_level = [], auto._AutoSearch.evidence, levels.Levels.run
 
@@ -168,16 +214,32 @@ def test_a_search_that_goes_on_and_then_outgrows_its_arrays_answers_with_the_lev
     monkeypatch.setattr(auto, "NODES_A_RANKED", 0)
     monkeypatch.setattr(levels.Levels, "run", full_after_the_first_level)
     monkeypatch.setattr(auto._AutoSearch, "evidence", noted)
-    assert assert_plans_agree(with_giants, MIXED_SETS, tmp_path)["verdicts"]["budget"]
+    assert assert_plans_agree(with_large_edges, MIXED_SETS, tmp_path)["verdicts"]["budget"]
     assert any(a[0] == b[0] and (a[1], b[1]) == (False, True) for a, b in pairwise(fresh_starts))
 
 
-def test_numbers_of_64_bits_and_one_survey_for_all_batches(with_giants, tmp_path, monkeypatch):
-    surveyed, survey = [], gathered.Survey.__new__
+def test_numbers_of_64_bits_and_one_survey_for_all_batches(with_large_edges, tmp_path, monkeypatch):
+    surveyed, survey = [], servers.survey_block
     monkeypatch.setattr(gathered, "NARROW_NUMBERS", 0)
-    monkeypatch.setattr(gathered.Survey, "__new__", lambda *fields: surveyed.append(0) or survey(*fields))
-    tally = assert_plans_agree(with_giants, seeds_in(0, 1, 35), tmp_path, LocalRunner(), batch_size=1)
-    assert tally["batches"] == 3 and len(surveyed) == 3 + 1  # a part for each block, and their total
+    monkeypatch.setattr(servers, "survey_block", lambda index, walk: surveyed.append(index) or survey(index, walk))
+    tally = assert_plans_agree(with_large_edges, seeds_in(0, 1, 35), tmp_path, LocalRunner(), batch_size=1)
+    assert tally["batches"] == 3 and surveyed == [0, 1, 2]
+
+
+@pytest.mark.parametrize("slots", [1, 2, 4, 7])
+def test_a_server_may_have_many_blocks_or_part_of_one(with_large_edges, deliveries, tmp_path, slots):
+    assert_plans_agree(with_large_edges, seeds_in(0, 1, 2, 3, 4, 31, 35), tmp_path, Recording(slots))
+    assert {holder for holder, _ in deliveries} == set(range(slots))
+
+
+@pytest.mark.parametrize("kind", ["hypergraph", "vertex-weighted graph"])
+@pytest.mark.parametrize(("blocks", "slots"), [(1, 4), (5, 2), (5, 8)])
+def test_spread_rows_of_vertices_under_any_number_of_servers(tmp_path, deliveries, kind, blocks, slots):
+    rows, options, dense = case(kind, 6)
+    walk = staged.prepare(None, table(rows), tmp_path / "walk", blocks=blocks, **options)
+    assert bool(stored_of(walk).layout.hubs) == (blocks > 1)
+    assert_plans_agree(walk, seed_sets(dense, 6, 8), tmp_path, Recording(slots))
+    assert {holder for holder, _ in deliveries} == set(range(slots))
 
 
 @pytest.mark.parametrize("spread", [1, 50, 2**40])
@@ -186,4 +248,4 @@ def test_places_of_numbers_however_they_are_spread(spread):
     numbers = np.unique(np.concatenate([random.integers(0, 500 * spread, 300), 7 * spread + np.arange(200)]))
     wanted = random.permutation(numbers)
     assert np.array_equal(Places.among(numbers).of(wanted), numbers.searchsorted(wanted))
-    assert np.array_equal(gatherer.unpacked(gatherer.packed(numbers), np.int64), numbers)
+    assert np.array_equal(serving.unpacked(serving.packed(numbers), np.int64), numbers)

@@ -48,6 +48,9 @@ class Repeating(LocalRunner):
 
     late = ()
 
+    def slots(self):
+        return 3
+
     def map(self, task, count, *arguments, **keywords):
         super().map(task, count, *arguments)
         results = super().map(task, count, *arguments)
@@ -61,16 +64,16 @@ class Repeating(LocalRunner):
 @pytest.mark.parametrize(
     ("kind", "options"), [("hypergraph", {"refine": True}), ("graph", {"alpha": 0.1, "vectors": 2})]
 )
-def test_repeated_and_late_tasks_do_no_harm(spark, tmp_path, monkeypatch, kind, options):
+def test_repeated_and_late_tasks_do_no_harm(tmp_path, monkeypatch, kind, options):
     monkeypatch.setattr(sizing, "ALWAYS_WHOLE", 8)
     rows, _, dense = case(kind, 4)
     sets, options = seed_sets(dense, 4), options | {"epsilon": 1e-3}
-    walk = staged.prepare(spark, table(rows), tmp_path / "walk", Repeating(), blocks=2, plan="partitioned")
+    walk = staged.prepare(None, table(rows), tmp_path / "walk", Repeating(), blocks=2, plan="partitioned")
     assert_plans_agree(walk, sets, tmp_path, Repeating(), batch_size=4, **options)
 
 
 @pytest.mark.parametrize("accuracy", [{"epsilon": 1e-9}, {"exact": True}], ids=str)
-def test_a_hundred_rounds_do_not_grow_the_work_folder(spark, tmp_path, monkeypatch, accuracy):
+def test_a_hundred_rounds_do_not_grow_the_work_folder(tmp_path, monkeypatch, accuracy):
     class Watching(LocalRunner):
         def map(self, *arguments, **keywords):
             files.append(sum(1 for path in tmp_path.glob("*/_hyperacl/work/**/*")))
@@ -78,7 +81,7 @@ def test_a_hundred_rounds_do_not_grow_the_work_folder(spark, tmp_path, monkeypat
 
     monkeypatch.setattr(sizing, "ALWAYS_WHOLE", 8)
     files, (rows, _, dense) = [], case("hypergraph", 0)
-    walk = staged.prepare(spark, table(rows), tmp_path / "walk", Watching(), blocks=2, plan="partitioned")
+    walk = staged.prepare(None, table(rows), tmp_path / "walk", Watching(), blocks=2, plan="partitioned")
     assert len(files) > 120 and max(files[-50:-10]) <= max(files[:-50])
     files.clear()
     run("partitioned", walk, seed_sets(dense, 0), tmp_path / "out", Watching(), alpha=0.04, vectors=1, **accuracy)
@@ -105,10 +108,10 @@ def test_batches_fit_the_memory(planted, tmp_path, options):
 def test_the_ranking_behind_a_cluster_is_kept_only_where_it_is_read(planted, tmp_path, monkeypatch, options):
     has_more, store = [], gatherer.Gatherer._store
 
-    def noted(self, new, results, progress):
-        cuts = [found.evidence.cut for found in results.values() if isinstance(found, Search)]
+    def noted(self, new, outcome):
+        cuts = [found.evidence.cut for found in outcome.results.values() if isinstance(found, Search)]
         has_more.extend(len(cut.source.sweep.vertices) > cut.size for cut in cuts)
-        store(self, new, results, progress)
+        store(self, new, outcome)
 
     monkeypatch.setattr(gatherer.Gatherer, "_store", noted)
     assert_plans_agree(*planted, tmp_path, **options)
@@ -126,9 +129,9 @@ def test_seed_sets_are_never_split_between_work_files(each_runner, tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["hypergraph", "directed hypergraph", "vertex-weighted graph"])
-def test_passes_go_by_hops_and_by_rounds_once_they_outgrow_a_task(spark, tmp_path, monkeypatch, kind):
+def test_passes_go_by_hops_and_by_rounds_once_they_outgrow_a_task(tmp_path, monkeypatch, kind):
     rows, options, dense = case(kind, 6)
-    walk, sets = staged.prepare(spark, table(rows), tmp_path / "walk", blocks=3, **options), seed_sets(dense, 6, 4)
+    walk, sets = staged.prepare(None, table(rows), tmp_path / "walk", blocks=3, **options), seed_sets(dense, 6, 4)
     for way in "hops", "rounds":
         run("partitioned", walk, sets, tmp_path / way, runner := Recording(), method="paper", epsilon=1e-3)
         assert "deliver" in runner.stages and ("push_round" in runner.stages) == (way == "rounds")
@@ -149,7 +152,7 @@ def test_searches_that_are_done_are_kept_when_the_rows_outgrow_a_task(planted, t
     overflows, needed = [], gatherer.Gatherer._needed
 
     def overflow_once_most_are_done(self):
-        if not overflows and 0 < len(self.jobs) < self.done:
+        if not overflows and 0 < len(self.waiting) < self.done:
             overflows.append(self.index)
             return 2**40
         return needed(self)
@@ -160,8 +163,8 @@ def test_searches_that_are_done_are_kept_when_the_rows_outgrow_a_task(planted, t
     assert overflows and runner.stages.count("send_vertices") == 1
 
 
-@pytest.mark.parametrize("overflowing", ["hops", "gatherer"])
-def test_a_search_that_outgrows_a_block_or_its_holder_is_left_to_passes(planted, tmp_path, monkeypatch, overflowing):
+@pytest.mark.parametrize("overflowing", ["serving", "gatherer"])
+def test_a_search_that_outgrows_a_server_or_its_holder_is_left_to_passes(planted, tmp_path, monkeypatch, overflowing):
     walk, seeds = planted[0], planted[1][0]
     monkeypatch.setattr(f"hyperacl_spark.plans.partitioned.{overflowing}.BYTES_PER_ENTRY", 2**20)
     run("partitioned", walk, {"a": seeds}, tmp_path, alpha=0.3, size_hint=100)

@@ -22,10 +22,9 @@ from ...storage.outputs import Output
 from ...storage.work_arrays import read_arrays, write_arrays
 from ...walk.blocks import owners
 from ...walk.stored import StoredWalk
-from ..partitioned.batch import BATCH_SHARE
-from ..partitioned.batches import MOST_SETS_A_HOLDER, count_after_failure, count_after_success, even_count
+from ..partitioned.batches import BATCH_SHARE, MAX_SETS_A_HOLDER, count_after_failure, count_after_success, even_count
 from ..partitioned.rounds import BlockVectors, pagerank_by_rounds
-from ..partitioned.stages import BatchStages, BatchTooLarge
+from ..partitioned.stages import BatchStages, BatchTooLarge, Holders
 from ..replicated import TASKS_PER_SLOT, UNKNOWN_SLOTS, close_walks, open_walk
 from .lanes import Lanes
 
@@ -144,7 +143,7 @@ def score_partitioned(runner: Runner, scoring: Scoring, output: Output, progress
     progress.total = total
     while first < total:
         progress.done = first
-        lanes = range(first, first + _batch_count(scoring.lanes, total - first, min(size, MOST_SETS_A_HOLDER)))
+        lanes = range(first, first + _batch_count(scoring.lanes, total - first, min(size, MAX_SETS_A_HOLDER)))
         batch = output.once(f"batch {first}", partial(_score_batch, runner, scoring, lanes, output.attempt, progress))
         for names, more in zip(files, batch["files"], strict=True):
             names += more
@@ -169,7 +168,8 @@ def _score_batch(runner: Runner, scoring: Scoring, lanes: range, work: Location,
 
     while True:
         # One holder, which is the range of lanes itself, sends all their starts.
-        stages = BatchStages(runner, scoring.walk, work / uuid.uuid4().hex, 1, _always(lanes), budget, len(lanes) > 1)
+        holders = Holders(1, _always(lanes))
+        stages = BatchStages(runner, scoring.walk, work / uuid.uuid4().hex, holders, budget, can_shrink=len(lanes) > 1)
         try:
             seeds = stages.requests()
             stages.in_holders(_send_starts, scoring, seeds)

@@ -1,12 +1,12 @@
-"""The rows that the blocks send to a holder in a hop, and the small walk that it puts together from all hops."""
+"""The rows that the servers send to a holder in a hop, and the small walk that it puts together from all hops."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar, get_type_hints
 
 import numpy as np
 
-from ...kernels.gathering import Places, append_rows
+from ...kernels.gathering import GrowingRows, Places, append_rows
 from ...kernels.sparse import frozen
 from ...methods.local.scope import Scope
 from ...storage.arrays import joined, starts
@@ -15,7 +15,10 @@ from ...walk.layout import Layout
 from ...walk.mapped import source_of
 from ...walk.stored import StoredWalk
 from ...walk.stored_rows import Csr, RowList
-from .survey import Survey
+from .servers import Survey
+
+Table = TypeVar("Table", bound=tuple)
+"""A named tuple of arrays."""
 
 BYTES_PER_ENTRY = 48
 """The memory that a gathered entry takes in a task, with all copies of it and its share of the rows' other data."""
@@ -39,7 +42,15 @@ def distinct(parts: Sequence[np.ndarray], kind: type[np.integer] = np.int64) -> 
 
 def without(numbers: np.ndarray, others: np.ndarray) -> np.ndarray:
     """Return the numbers that are not among some sorted others."""
-    return numbers[others.take(others.searchsorted(numbers), mode="clip") != numbers] if len(others) else numbers
+    if not len(others):
+        return numbers
+    nearest = others.take(others.searchsorted(numbers), mode="clip")
+    return numbers[nearest != numbers]  # type: ignore[no-any-return]
+
+
+def _end_to_end(tables: Sequence[Table]) -> Table:
+    """Join named tuples of arrays, field by field."""
+    return type(tables[0])(*map(joined, zip(*tables, strict=True)))
 
 
 class VertexPhi(NamedTuple):
@@ -56,14 +67,14 @@ class VertexPhi(NamedTuple):
 
     @classmethod
     def joined(cls, parts: "list[VertexPhi]") -> "VertexPhi":
-        """Lay some end to end."""
+        """Lay some end to end. The loopless φ is left out only if all leave it out."""
         if any(len(part.loopless) for part in parts):
             parts = [part._replace(loopless=part.loopless_phi) for part in parts]
-        return cls(*_end_to_end(parts))
+        return _end_to_end(parts)
 
 
-class GiantSizes(NamedTuple):
-    """Giant edges whose rows are not sent, and their numbers of heads."""
+class EdgeSizes(NamedTuple):
+    """Large hyperedges whose rows are not sent, and their numbers of heads."""
 
     edge: np.ndarray
     size: np.ndarray
@@ -81,44 +92,67 @@ class Delivery(NamedTuple):
     """What one hop brings a holder, in the numbers of the walk. Nothing in it has come before."""
 
     leave: RowList
-    """The rows of the vertices that were asked for. A hub's row comes in parts, in the order of its columns."""
+    """The rows of the vertices that were asked for. A spread row comes in parts, in the order of its columns."""
     arrive: RowList
     """The rows of the edges that these vertices can take. A graph has none."""
     reached: VertexPhi
     """The vertices that were asked for, and those that their edges lead to."""
     components: VertexComponents
     """The vertices that were asked for."""
-    giants: GiantSizes
-    """The giant edges that those vertices can take, in place of their rows."""
-    giant_heads: Entries
-    """Of every giant edge's row, the entries that lead to those vertices."""
+    large: EdgeSizes
+    """The large hyperedges that those vertices can take, in place of their rows."""
+    large_heads: Entries
+    """Of every large hyperedge's row, the entries that lead to those vertices."""
+
+    @classmethod
+    def empty(cls, kind: type[np.integer]) -> "Delivery":
+        """Return a delivery of nothing, whose numbers have a type."""
+        numbers = np.zeros(0, kind)
+        values = np.zeros(0)
+        no_rows = RowList(numbers, numbers, numbers, values)
+        return cls(
+            leave=no_rows,
+            arrive=no_rows,
+            reached=VertexPhi(numbers, values, values),
+            components=VertexComponents(numbers, numbers, numbers),
+            large=EdgeSizes(numbers, numbers),
+            large_heads=Entries(numbers, numbers, values),
+        )
 
     def arrays(self) -> dict[str, np.ndarray]:
-        """Return all arrays by name, as a message or a file holds them."""
-        parts = self._asdict().items()
-        return {f"{name}_{field}": array for name, part in parts for field, array in part._asdict().items()}
+        """Return all arrays, under names such as "leave_row", as a message or a file holds them."""
+        named: dict[str, np.ndarray] = {}
+        for name, table in self._asdict().items():
+            named |= {f"{name}_{field}": array for field, array in table._asdict().items()}
+        return named
 
     @classmethod
     def among(cls, arrays: Mapping[str, np.ndarray]) -> "Delivery":
         """Read back what `arrays` returned."""
-        kinds: Any = zip(cls._fields, (RowList, RowList, VertexPhi, VertexComponents, GiantSizes, Entries), strict=True)
-        return cls(*(kind(*(arrays[f"{name}_{field}"] for field in kind._fields)) for name, kind in kinds))
+        tables = []
+        for name, table_type in _TABLE_TYPES.items():
+            tables.append(table_type(*(arrays[f"{name}_{field}"] for field in table_type._fields)))
+        return cls(*tables)
 
     @classmethod
     def joined(cls, parts: Sequence["Delivery"]) -> "Delivery":
-        """Join what several blocks sent."""
-        leave, arrive, reached, *tables = map(list, zip(*parts, strict=True))
-        return cls(RowList.joined(leave), RowList.joined(arrive), VertexPhi.joined(reached), *map(_end_to_end, tables))
+        """Lay some end to end."""
+        return cls(
+            leave=RowList.joined([part.leave for part in parts]),
+            arrive=RowList.joined([part.arrive for part in parts]),
+            reached=VertexPhi.joined([part.reached for part in parts]),
+            components=_end_to_end([part.components for part in parts]),
+            large=_end_to_end([part.large for part in parts]),
+            large_heads=_end_to_end([part.large_heads for part in parts]),
+        )
 
     @property
     def entries(self) -> int:
         """The number of entries in its rows."""
-        return len(self.leave.column) + len(self.arrive.column) + len(self.giant_heads.row)
+        return len(self.leave.column) + len(self.arrive.column) + len(self.large_heads.row)
 
 
-def _end_to_end(tables: Sequence[Any]) -> Any:
-    """Join named tuples of arrays, field by field."""
-    return type(tables[0])(*map(joined, zip(*tables, strict=True)))
+_TABLE_TYPES: dict[str, Any] = get_type_hints(Delivery)
 
 
 @dataclass(frozen=True)
@@ -132,68 +166,124 @@ class GatheredWalk:
     vertices: np.ndarray
     """The vertices whose φ is here."""
     edges: np.ndarray
+    """The hyperedges whose rows are here, whole or in part. A graph has none."""
     held: np.ndarray
     """The vertices whose rows are here."""
 
     @classmethod
     def of(cls, deliveries: Sequence[Delivery], walk: StoredWalk, survey: Survey) -> "GatheredWalk":
         """Put together the deliveries of all hops so far."""
-        kind, direct = number_type(walk.layout), walk.layout.direct
-        vertices = edges = Places.among(distinct([one.reached.vertex for one in deliveries], kind))
-        arrive, partial = [one.arrive for one in deliveries], None
-        if not direct:
-            teleport = np.array([walk.jump] if walk.jump >= 0 else [], kind)
-            edges = Places.among(distinct([teleport, *(one.row for one in arrive)], kind))
-        if survey.partial_giants:
-            giants, heads = _partial_rows(deliveries, edges.numbers)
-            edges = Places.among(distinct([edges.numbers, giants.edge], kind))
-            arrive, partial = [*arrive, heads], np.array([edges.of(giants.edge), giants.size], np.int64)
-        factors = [_matrix([one.leave for one in deliveries], vertices, edges)]
-        factors += [] if direct else [_matrix(arrive, edges, vertices)]
+        kind = number_type(walk.layout)
+        vertices = Places.among(distinct([one.reached.vertex for one in deliveries], kind))
+        leave = [one.leave for one in deliveries]
+        if walk.layout.direct:  # in a graph, an edge is the vertex that it leads to
+            edges = vertices
+            partial = None
+            factors = [_matrix(leave, vertices, vertices)]
+        else:
+            edges, arrive, partial = _edge_rows(deliveries, walk, survey)
+            factors = [_matrix(leave, vertices, edges), _matrix(arrive, edges, vertices)]
+        phi, loopless_phi = _phi_by_place(deliveries, vertices)
+        held = _Held(_end_to_end([one.components for one in deliveries]))
+        is_held = np.zeros(len(phi), np.bool_)
+        is_held[vertices.of(held.vertices)] = True
 
-        n, reached = len(vertices.numbers), VertexPhi.joined([one.reached for one in deliveries])
-        places, phi = vertices.of(reached.vertex), np.empty(n)
-        loopless = np.empty(n) if len(reached.loopless) else phi
-        loopless[places], phi[places] = reached.loopless_phi, reached.phi
-
-        described, is_held = _end_to_end([one.components for one in deliveries]), np.zeros(n, np.bool_)
-        is_held[vertices.of(described.vertex)] = True
-        order = described.vertex.argsort(kind="stable")
-        held = described.vertex[order].astype(np.int64)
-
-        def components(wanted: np.ndarray) -> tuple[list[int], list[int]]:
-            at = order[held.searchsorted(wanted)]
-            return described.component[at].tolist(), described.size[at].tolist()
-
-        cuts, jump = [[0, n], [0, len(edges.numbers)]], len(edges.numbers) - 1 if walk.jump >= 0 else -1
-        matrices = [[[one]] for one in factors]
         source = source_of(
-            matrices, cuts, [], [phi], jump, is_held, loopless_phi=[loopless], partial=partial, two_way=survey.two_way
+            matrices=[[[factor]] for factor in factors],  # one block, without spread rows
+            cuts=[[0, len(vertices.numbers)], [0, len(edges.numbers)]],
+            heavy=[],
+            phi=[phi],
+            jump=len(edges.numbers) - 1 if walk.jump >= 0 else -1,  # the teleport is the last edge
+            held=is_held,
+            loopless_phi=[loopless_phi],
+            partial=partial,
+            two_way=survey.two_way,
         )
-        about = walk.layout.vertices, walk.manifest["directed"], survey.census, components
-        scope = Scope(source, (factors, phi, loopless), *about, vertices, edges)
-        return cls(scope, vertices.numbers, edges.numbers[: 0 if direct else None], held)
+        scope = Scope(
+            source=source,
+            arrays=(factors, phi, loopless_phi),
+            n=walk.layout.vertices,
+            directed=walk.manifest["directed"],
+            census=survey.census,
+            components=held.components,
+            vertices=vertices,
+            edges=edges,
+        )
+        hyperedges = edges.numbers[:0] if walk.layout.direct else edges.numbers
+        return cls(scope, vertices.numbers, hyperedges, held.vertices)
 
 
-def _partial_rows(deliveries: Sequence[Delivery], whole: np.ndarray) -> tuple[GiantSizes, RowList]:
-    """Return the giant edges that have not come `whole`, sorted, and their rows' entries that have come."""
-    giants, heads = _end_to_end([one.giants for one in deliveries]), Entries.joined([d.giant_heads for d in deliveries])
-    edges, first = np.unique(giants.edge, return_index=True)
-    kept = np.isin(edges, without(edges, whole))
-    heads = heads.where(np.isin(heads.row, edges[kept]))
+class _Held:
+    """The vertices whose rows have come, sorted, with their components."""
+
+    def __init__(self, described: VertexComponents) -> None:
+        order = described.vertex.argsort(kind="stable")
+        self.vertices = described.vertex[order].astype(np.int64)
+        self._component = described.component[order]
+        self._size = described.size[order]
+
+    def components(self, vertices: np.ndarray) -> tuple[list[int], list[int]]:
+        """Return the components of some of these vertices, and their sizes."""
+        places = self.vertices.searchsorted(vertices)
+        return self._component[places].tolist(), self._size[places].tolist()
+
+
+def _phi_by_place(deliveries: Sequence[Delivery], vertices: Places) -> tuple[np.ndarray, np.ndarray]:
+    """Return φ and the loopless φ of all vertices, in their order. The two are one array if the walk has no loops."""
+    has_loops = any(len(one.reached.loopless) for one in deliveries)
+    phi = np.empty(len(vertices.numbers))
+    loopless_phi = np.empty(len(phi)) if has_loops else phi
+    for one in deliveries:
+        places = vertices.of(one.reached.vertex)
+        phi[places] = one.reached.phi
+        if has_loops:
+            loopless_phi[places] = one.reached.loopless_phi
+    return phi, loopless_phi
+
+
+def _edge_rows(
+    deliveries: Sequence[Delivery], walk: StoredWalk, survey: Survey
+) -> tuple[Places, list[RowList], np.ndarray | None]:
+    """Return the hyperedges that are known, and all parts of their rows.
+
+    If large ones travel in part, the third result has two rows: the places of those that are incomplete, and their
+    true sizes.
+    """
+    kind = number_type(walk.layout)
+    rows = [one.arrive for one in deliveries]
+    teleport = np.array([walk.jump] if walk.jump >= 0 else [], kind)
+    whole = distinct([teleport, *(one.row for one in rows)], kind)
+    if not survey.large_edges_in_part:
+        return Places.among(whole), rows, None
+    incomplete, their_rows = _incomplete_rows(deliveries, whole)
+    edges = Places.among(distinct([whole, incomplete.edge], kind))
+    return edges, [*rows, their_rows], np.array([edges.of(incomplete.edge), incomplete.size], np.int64)
+
+
+def _incomplete_rows(deliveries: Sequence[Delivery], whole: np.ndarray) -> tuple[EdgeSizes, RowList]:
+    """Return the large hyperedges that have not come `whole`, sorted, and the entries of their rows that have come."""
+    large = _end_to_end([one.large for one in deliveries])
+    edges, first = np.unique(large.edge, return_index=True)  # each server has named a spread one
+    is_incomplete = np.isin(edges, without(edges, whole))
+    incomplete = EdgeSizes(edges[is_incomplete], large.size[first[is_incomplete]])
+    heads = _end_to_end([one.large_heads for one in deliveries])
+    heads = heads.where(np.isin(heads.row, incomplete.edge))
     heads = heads.where(np.lexsort((heads.column, heads.row)))
     rows, lengths = np.unique(heads.row, return_counts=True)
-    sizes = GiantSizes(edges[kept], giants.size[first[kept]])
-    return sizes, RowList(rows, lengths.astype(rows.dtype), heads.column, heads.value)
+    return incomplete, RowList(rows, lengths.astype(rows.dtype), heads.column, heads.value)
 
 
 def _matrix(lists: Sequence[RowList], rows: Places, columns: Places) -> Csr:
     """Return one matrix of some lists of rows, with places for numbers. The parts of a row keep their order."""
-    places = [rows.of(one.row) for one in lists]
-    lengths = np.bincount(joined(places), joined([one.length for one in lists]), len(rows.numbers))
+    row_places = [rows.of(one.row) for one in lists]
+    lengths = np.bincount(joined(row_places), joined([one.length for one in lists]), len(rows.numbers))
     start = starts(lengths.astype(np.int64))
-    column = np.empty(start[-1], np.uint32)
-    value, row_end = np.empty(start[-1] if any(len(one.value) for one in lists) else 0), start[:-1].copy()
-    for row, one in zip(places, lists, strict=True):
-        append_rows(row, frozen(one.length), columns.of(one.column), frozen(one.value), row_end, column, value)
-    return Csr(start, column, value)
+    has_values = any(len(one.value) for one in lists)
+    matrix = GrowingRows(
+        row_end=start[:-1].copy(),
+        column=np.empty(start[-1], np.uint32),
+        value=np.empty(start[-1] if has_values else 0),
+    )
+    for places, one in zip(row_places, lists, strict=True):
+        append_rows(matrix, places, frozen(one.length), columns.of(one.column), frozen(one.value))
+    return Csr(start, matrix.column, matrix.value)

@@ -1,26 +1,23 @@
-"""A holder's side of the hops: it tries its jobs on the rows that it has, and asks the blocks for those that it lacks.
+"""A holder's side of the hops: it tries its jobs on the rows that it has, and asks the servers for those that it lacks.
 
-What a hop brings, and the results that came of it, go into one work file, which is written once and mapped from then
-on. So the holder itself stays small, and no row travels twice.
+The jobs go into a work file. So does what each hop brings, with the results and the progress that came of it. A work
+file is written once and mapped from then on. So the holder itself stays small, and no row travels twice.
 """
 
 import pickle
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
-from ...methods.local.pushing import PushProgress
 from ...methods.local.workspace import RowsMissing, Workspace
 from ...spark.exchange import Exchange
 from ...storage.locations import Location
 from ...storage.work_arrays import read_arrays, write_arrays
-from ...walk.stored import StoredWalk
-from .gathered import BYTES_PER_ENTRY, Delivery, GatheredWalk, distinct, number_type, without
-from .survey import Survey
+from .gathered import BYTES_PER_ENTRY, Delivery, GatheredWalk, distinct, without
+from .servers import by_owner
+from .serving import Hop, Request, packed
 
 COPIES_OF_RESULTS = 4
 """A task holds a result about so many times: as objects, pickled, and in messages."""
@@ -33,7 +30,11 @@ UNCHANGING = "batch"
 
 
 class Job(NamedTuple):
-    """A call work(scope, workspace, *arguments). It raises RowsMissing for more rows, or returns None to give up."""
+    """A call work(scope, workspace, *arguments, progress), which returns its result, or None to give up.
+
+    It raises RowsMissing for more rows. `progress` is None, or that of the last such error that had one. Of a progress
+    only its `size` in bytes is read here.
+    """
 
     work: Callable[..., Any]
     arguments: tuple
@@ -41,8 +42,6 @@ class Job(NamedTuple):
     """The scope must hold their rows before the first call."""
     excluded: np.ndarray
     """The scope must have numbers for them, but need not hold their rows."""
-    resumes: bool = False
-    """Whether `work` takes one more argument: None, or the `progress` of the last RowsMissing that had one."""
 
 
 class HopReport(NamedTuple):
@@ -57,50 +56,21 @@ class HopReport(NamedTuple):
     """The bytes that the holder needs for all that it has gathered and found."""
 
 
-class Request(NamedTuple):
-    """What a holder asks of one block. All numbers are the walk's, and sorted."""
+class Lacking(NamedTuple):
+    """What a holder's jobs lack, as sorted numbers of the walk."""
 
-    rows: np.ndarray
-    """The vertices whose rows it wants: those that the block owns, and hubs."""
-    vertices: np.ndarray
-    """The vertices whose φ it wants, beside those that the rows lead to."""
-    edges: np.ndarray
-    """The giant edges whose rows it wants whole."""
-    has_vertices: np.ndarray
-    """The block's vertices whose φ it has, `packed`."""
-    has_edges: np.ndarray
-    """The block's edges whose rows it has, whole or in part, `packed`."""
+    vertex_rows: np.ndarray
+    edge_rows: np.ndarray
+    phi: np.ndarray
+    """Vertices that need only a number and φ."""
 
 
-def by_block(numbers: np.ndarray, cuts: list[int], heavy: list[int] | None = None) -> list[np.ndarray]:
-    """Split sorted numbers among the blocks that own them. Heavy rows, of which every block has a part, go to all."""
-    runs = numbers.searchsorted(np.array(cuts, numbers.dtype))
-    parts, spread = [numbers[a:b] for a, b in pairwise(runs)], np.array(heavy or [], numbers.dtype)
-    if len(spread := without(spread, without(spread, numbers))):
-        return [distinct([part, spread], numbers.dtype.type) for part in parts]
-    return parts
+class Outcome(NamedTuple):
+    """What came of trying the jobs once. Results and progress are by job number."""
 
-
-def packed(numbers: np.ndarray) -> np.ndarray:
-    """Compress sorted numbers to about a byte each: their count, and then their differences through zstd."""
-    gaps = pa.compress(np.diff(numbers, prepend=numbers.dtype.type(0)).tobytes(), "zstd", asbytes=True)
-    return np.frombuffer(len(numbers).to_bytes(8, "little") + gaps, np.uint8)
-
-
-def unpacked(content: np.ndarray, kind: type[np.integer]) -> np.ndarray:
-    """Return the numbers that were `packed`."""
-    size = int.from_bytes(content[:8].tobytes(), "little") * np.dtype(kind).itemsize
-    return np.frombuffer(pa.decompress(content[8:].tobytes(), size, "zstd"), kind).cumsum(dtype=kind)
-
-
-def _pickled(values: dict[int, Any]) -> np.ndarray:
-    """Return some jobs' values as an array of bytes."""
-    return np.frombuffer(pickle.dumps(values, pickle.HIGHEST_PROTOCOL), np.uint8)
-
-
-def _unpickled(path: Location, name: str) -> dict[int, Any]:
-    """Read the jobs' values that a work file holds under a name."""
-    return pickle.loads(read_arrays(path, UNCHANGING)[name].data)  # type: ignore[no-any-return]
+    results: dict[int, Any]
+    progress: dict[int, Any]
+    lacking: Lacking
 
 
 @dataclass
@@ -108,120 +78,203 @@ class Gatherer:
     """The jobs of one holder that run in neighbourhoods, and the rows that it has gathered for them in this batch."""
 
     index: int
-    walk: StoredWalk
     folder: Location
-    jobs: dict[int, Job] = field(default_factory=dict)
-    """Those that are not done, by any number that the holder gave them."""
     written: int = 0
-    """How many work files it has written. Some hold its rows, and some the results of its present jobs."""
+    """How many work files it has written."""
+    job_file: Location | None = None
     row_files: list[Location] = field(default_factory=list)
     result_files: list[Location] = field(default_factory=list)
     progress_file: Location | None = None
     """The work file that says how far the waiting jobs have come."""
+    waiting: list[int] = field(default_factory=list)
+    """The numbers of the jobs that are not done."""
     entries: int = 0
     result_bytes: int = 0
     done: int = 0
-    given_up: int = 0
+    given_up: list[int] = field(default_factory=list)
 
     def begin(self, jobs: dict[int, Job]) -> None:
-        """Take new jobs, in place of the earlier ones and their results. The rows stay."""
-        self.jobs, self.result_files, self.result_bytes, self.done, self.given_up = jobs, [], 0, 0, 0
+        """Take new jobs, under any numbers, in place of the earlier ones and their results. The rows stay."""
+        self.job_file = self._write({"jobs": _pickled(jobs)})
+        self.waiting = list(jobs)
+        self.result_files = []
         self.progress_file = None
+        self.result_bytes = 0
+        self.done = 0
+        self.given_up = []
 
-    def forget_rows(self) -> None:
-        """Begin again without rows, as these have outgrown the task."""
-        self.row_files, self.progress_file, self.entries, self.done = [], None, 0, 0
+    def jobs_without_result(self) -> dict[int, Job]:
+        """Return the jobs that gave up or still wait."""
+        return self._jobs(self.given_up + self.waiting)
+
+    def _jobs(self, numbers: list[int]) -> dict[int, Job]:
+        jobs = _unpickled(self.job_file, "jobs") if numbers else {}
+        return {number: jobs[number] for number in numbers}
 
     def results(self) -> dict[int, Any]:
         """Return what the jobs that are done have found, by their numbers."""
-        return {number: result for path in self.result_files for number, result in _unpickled(path, "results").items()}
-
-    def hop(self, delivered: Exchange | None, survey: Survey, room: float, requests: Exchange) -> HopReport:
-        """Take what the blocks delivered, try the jobs, and ask for the rows that they lacked.
-
-        Before the first hop of some jobs nothing is delivered. If the rows take more than `room` bytes, in the holder
-        or in a block, nothing is tried; the driver learns that from the sizes.
-        """
-        kind, new, gathered, fits = number_type(self.walk.layout), None, None, True
         results: dict[int, Any] = {}
-        progress: dict[int, PushProgress] = {}
-        rows = vertices = edges = np.zeros(0, kind)
-        if self.jobs and delivered is not None:
-            sections = delivered.collect(self.index)
-            new = Delivery.joined([Delivery.among(section) for section in sections])
+        for path in self.result_files:
+            results |= _unpickled(path, "results")
+        return results
+
+    def forget_rows(self) -> None:
+        """Begin again without rows, as these have outgrown the task."""
+        self.row_files = []
+        self.progress_file = None
+        self.entries = 0
+        self.done = 0
+
+    def hop(self, delivered: Exchange | None, hop: Hop) -> HopReport:
+        """Take what the servers have delivered, try the jobs, and write the requests of the next hop.
+
+        Before the first hop of some jobs nothing is delivered. If the rows take more than the hop's room, in the holder
+        or in a server, nothing is tried; the driver learns that from the sizes.
+        """
+        nothing = np.zeros(0, hop.kind)
+        new = None
+        is_trying = bool(self.waiting)
+        if is_trying and delivered is not None:
+            new, is_complete = _received(delivered, self.index)
             self.entries += new.entries
-            fits = self._needed() <= room and all(section["complete"][0] for section in sections)
-        elif self.jobs:
-            rows = distinct([job.vertices for job in self.jobs.values()], kind)
-            vertices = distinct([job.excluded for job in self.jobs.values()], kind)
-        if self.jobs and fits and (new or self.row_files):
-            earlier = [Delivery.among(read_arrays(path, UNCHANGING)) for path in self.row_files]
-            gathered = GatheredWalk.of(earlier + ([new] if new else []), self.walk, survey)
-            rows, vertices = without(rows, gathered.held), without(vertices, gathered.vertices)
-            if not len(rows) and not len(vertices):
-                results, progress, rows, edges = self._try_jobs(gathered, (room - self._needed()) / COPIES_OF_PROGRESS)
-        self._request(requests, rows, vertices, edges, gathered if self.jobs else None)
-        del gathered
-        if fits and (new or results or progress):
-            self._store(new, results, progress)
-        return HopReport(len(self.jobs), self.done, self.given_up, self._needed())
+            is_trying = is_complete and self._needed() <= hop.room
+        if not is_trying:
+            self._request(hop, Lacking(nothing, nothing, nothing), None)
+            return self._report()
+
+        gathered = self._gathered(new, hop)
+        jobs = self._jobs(self.waiting)
+        outcome = Outcome({}, {}, Lacking(nothing, nothing, nothing))
+        if delivered is None:
+            outcome = outcome._replace(lacking=_lacking_at_first(jobs, gathered, hop.kind))
+        if gathered and not any(map(len, outcome.lacking)):
+            outcome = self._try_jobs(jobs, gathered, (hop.room - self._needed()) / COPIES_OF_PROGRESS)
+        self._request(hop, outcome.lacking, gathered if self.waiting else None)
+        del gathered  # writing a work file may copy the delivery
+        if new or outcome.results or outcome.progress:
+            self._store(new, outcome)
+        return self._report()
+
+    def _report(self) -> HopReport:
+        return HopReport(len(self.waiting), self.done, len(self.given_up), self._needed())
 
     def _needed(self) -> int:
         """Estimate the bytes that the rows and the results take in a task."""
         return BYTES_PER_ENTRY * self.entries + COPIES_OF_RESULTS * self.result_bytes
 
-    def _try_jobs(
-        self, gathered: GatheredWalk, room: float
-    ) -> tuple[dict, dict[int, PushProgress], np.ndarray, np.ndarray]:
-        """Let every job go on.
+    def _gathered(self, new: Delivery | None, hop: Hop) -> GatheredWalk | None:
+        """Join the rows of the earlier hops and the new ones. Returns None if none have come yet."""
+        deliveries = [Delivery.among(read_arrays(path, UNCHANGING)) for path in self.row_files]
+        if new:
+            deliveries.append(new)
+        return GatheredWalk.of(deliveries, hop.servers.walk, hop.survey) if deliveries else None
 
-        Returns the results of those that are done; the others' progress, as far as it fits in `room` bytes; and the
-        vertices and the edges that they ask for.
-        """
-        space, results, progress, n = Workspace(), {}, {}, len(gathered.vertices)
+    def _try_jobs(self, jobs: dict[int, Job], gathered: GatheredWalk, room: float) -> Outcome:
+        """Let every job go on. The progress of those that still wait is kept as far as it fits in `room` bytes."""
+        space = Workspace()
         earlier = _unpickled(self.progress_file, "progress") if self.progress_file else {}
-        is_asked, is_long = np.zeros((2, n + len(gathered.edges)), bool)
-        giants, sizes = gathered.scope.source.partial
-        is_long[n + giants[sizes > LONGEST_EDGE_AHEAD]] = True
-        for number, job in list(self.jobs.items()):
+        asked = _AskedRows(gathered)
+        results = {}
+        progress = {}
+        self.waiting = []
+        for number, job in jobs.items():
             before = earlier.pop(number, None)
             try:
-                result = job.work(gathered.scope, space, *job.arguments, *([before] if job.resumes else []))
+                result = job.work(gathered.scope, space, *job.arguments, before)
             except RowsMissing as missing:
-                is_asked[missing.names] = is_asked[missing.later[~is_long[missing.later]]] = True
-                stood = (missing.progress or before) if job.resumes else None
-                if stood and stood.size <= room:
-                    progress[number], room = stood, room - stood.size
+                self.waiting.append(number)
+                asked.add(missing)
+                latest = missing.progress or before
+                if latest and latest.size <= room:
+                    progress[number] = latest
+                    room -= latest.size
                 continue
-            del self.jobs[number]
             self.done += 1
             if result is None:
-                self.given_up += 1
+                self.given_up.append(number)
             else:
                 results[number] = result
-        return results, progress, gathered.vertices[is_asked[:n]], gathered.edges[is_asked[n:]]
+        return Outcome(results, progress, asked.lacking())
 
-    def _store(self, new: Delivery | None, results: dict[int, Any], progress: dict[int, PushProgress]) -> None:
+    def _store(self, new: Delivery | None, outcome: Outcome) -> None:
         """Write a hop's rows, results and progress to a new work file."""
-        path = self.folder.make() / f"gathered-{self.index}-{self.written}"
-        pickled = {"results": _pickled(results), "progress": _pickled(progress)}
-        write_arrays(path, pickled | (new.arrays() if new else {}), UNCHANGING)
-        self.written += 1
-        self.row_files += [path] if new else []
-        self.result_files += [path] if results else []
-        self.progress_file = path if progress else None
-        self.result_bytes += len(pickled["results"])
+        arrays = {"results": _pickled(outcome.results), "progress": _pickled(outcome.progress)}
+        path = self._write(arrays | new.arrays() if new else arrays)
+        if new:
+            self.row_files.append(path)
+        if outcome.results:
+            self.result_files.append(path)
+        self.progress_file = path if outcome.progress else None
+        self.result_bytes += len(arrays["results"])
 
-    def _request(
-        self, requests: Exchange, rows: np.ndarray, vertices: np.ndarray, edges: np.ndarray, has: GatheredWalk | None
-    ) -> None:
-        """Send each block its part of a Request."""
-        layout = self.walk.layout
-        parts = (
-            by_block(rows, layout.vertex_cuts, layout.hubs),
-            by_block(distinct([rows, vertices], rows.dtype.type), layout.vertex_cuts),
-            by_block(edges, layout.edge_cuts, layout.giants),
-            map(packed, by_block(has.vertices if has else rows[:0], layout.vertex_cuts)),
-            map(packed, by_block(has.edges if has else rows[:0], layout.edge_cuts, layout.giants)),
-        )
-        requests.post(self.index, [Request(*one)._asdict() for one in zip(*parts, strict=True)])
+    def _write(self, arrays: dict[str, np.ndarray]) -> Location:
+        """Write the next work file, and return its path."""
+        path = self.folder.make() / f"gathered-{self.index}-{self.written}"
+        write_arrays(path, arrays, UNCHANGING)
+        self.written += 1
+        return path
+
+    def _request(self, hop: Hop, lacking: Lacking, gathered: GatheredWalk | None) -> None:
+        """Send each server its part of what is lacking, and of the numbers of what has been gathered."""
+        servers = hop.servers
+        nothing = np.zeros(0, hop.kind)
+        rows = servers.split_rows("leave", lacking.vertex_rows)
+        vertices = by_owner(distinct([lacking.vertex_rows, lacking.phi], hop.kind), servers.vertex_cuts)
+        edges = servers.split_rows("arrive", lacking.edge_rows)
+        has_vertices = by_owner(gathered.vertices if gathered else nothing, servers.vertex_cuts)
+        has_edges = servers.split_rows("arrive", gathered.edges if gathered else nothing)
+        requests = map(Request, rows, vertices, edges, map(packed, has_vertices), map(packed, has_edges))
+        hop.requests.post(self.index, [request._asdict() for request in requests])
+
+
+class _AskedRows:
+    """The rows that the jobs have missed in one try.
+
+    RowsMissing names a vertex by its place in the gathered walk, and an edge by the number of vertices plus its place.
+    """
+
+    def __init__(self, gathered: GatheredWalk) -> None:
+        self._gathered = gathered
+        self._first_edge = len(gathered.vertices)
+        self._is_asked = np.zeros(self._first_edge + len(gathered.edges), np.bool_)
+        self._is_long = np.zeros(len(self._is_asked), np.bool_)
+        incomplete, sizes = gathered.scope.source.partial
+        self._is_long[self._first_edge + incomplete[sizes > LONGEST_EDGE_AHEAD]] = True
+
+    def add(self, missing: RowsMissing) -> None:
+        """Note the rows that a job needs now, and those that it may need later unless they are long."""
+        self._is_asked[missing.names] = True
+        self._is_asked[missing.later[~self._is_long[missing.later]]] = True
+
+    def lacking(self) -> Lacking:
+        """Return all that was noted, in the walk's numbers."""
+        vertices = self._gathered.vertices[self._is_asked[: self._first_edge]]
+        edges = self._gathered.edges[self._is_asked[self._first_edge :]]
+        return Lacking(vertices, edges, vertices[:0])
+
+
+def _lacking_at_first(jobs: dict[int, Job], gathered: GatheredWalk | None, kind: type[np.integer]) -> Lacking:
+    """Return what some jobs need before their first call, but for what has been gathered."""
+    rows = distinct([job.vertices for job in jobs.values()], kind)
+    phi = distinct([job.excluded for job in jobs.values()], kind)
+    if gathered:
+        rows = without(rows, gathered.held)
+        phi = without(phi, gathered.vertices)
+    return Lacking(rows, rows[:0], phi)
+
+
+def _received(delivered: Exchange, holder: int) -> tuple[Delivery, bool]:
+    """Return what all servers have sent a holder, and whether each had room to send all that was asked."""
+    sections = delivered.collect(holder)
+    is_complete = all(section["complete"][0] for section in sections)
+    return Delivery.joined([Delivery.among(section) for section in sections]), is_complete
+
+
+def _pickled(value: Any) -> np.ndarray:
+    return np.frombuffer(pickle.dumps(value, pickle.HIGHEST_PROTOCOL), np.uint8)
+
+
+def _unpickled(path: Location | None, name: str) -> Any:
+    """Read the value that a work file holds under a name."""
+    assert path is not None
+    return pickle.loads(read_arrays(path, UNCHANGING)[name].data)

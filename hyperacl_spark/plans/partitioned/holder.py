@@ -1,16 +1,16 @@
 """A holder: the task that has a share of a batch's seed sets, from their ids to their answers.
 
-It is mostly state. Its `Gatherer` does the hops, waves.py the passes and sweeps, and naming.py the ids.
+It is mostly state, which is pickled from one stage to the next. Its `Gatherer` does the hops,
+waves.py the passes and sweeps, and seeds.py and naming.py the ids.
 """
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...methods.answers import Answer
 from ...methods.local import auto, completion
-from ...methods.local.pushing import PushProgress
 from ...methods.local.scope import Scope
 from ...methods.local.workspace import Workspace
 from ...methods.passes import Finished, Pass, Search
@@ -22,6 +22,15 @@ from ...storage.locations import Location
 from ...walk.stored import StoredWalk
 from ..seed_sets import SeedSetRange, SeedSets, window
 from .gatherer import Gatherer, Job
+
+
+class HeldSets(NamedTuple):
+    """Which seed sets each holder of a batch has."""
+
+    pieces: list[SeedSetRange]
+    """Where all seed sets of the run lie."""
+    cuts: list[int]
+    """Holder h has those from number cuts[h] up to cuts[h+1]."""
 
 
 class Lane(NamedTuple):
@@ -58,36 +67,41 @@ class Holder:
     """The members of the hyperedges that are seeds, until the searches begin."""
     searches: list[Search] = field(default_factory=list)
     answers: list[Answer] = field(default_factory=list)
+    without_job: dict[int, Any] = field(default_factory=dict)
+    """During hops, the searches or answers that have no job. All others are in the gatherer's work files."""
     vectors: dict[int, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
     """By search, the vertices and values of the leading entries that are to be written."""
     named: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
     """The vertices whose ids it has asked for, sorted."""
 
     @classmethod
-    def new(
-        cls, pieces: list[SeedSetRange], cuts: list[int], walk: StoredWalk, options: Options, work: Location, index: int
-    ) -> "Holder":
-        """Read seed sets cuts[index] … cuts[index + 1] of the run. The holder's work files go below `work`."""
-        sets = SeedSets.read(window(pieces, *cuts[index : index + 2]))
-        return cls(index, cuts[index], sets, walk, options.on_walk(walk.manifest), Gatherer(index, walk, work))
+    def new(cls, held: HeldSets, walk: StoredWalk, options: Options, work: Location, index: int) -> "Holder":
+        """Make a holder, and read its seed sets. Its work files go below `work`."""
+        first, end = held.cuts[index : index + 2]
+        sets = SeedSets.read(window(held.pieces, first, end))
+        return cls(index, first, sets, walk, options.on_walk(walk.manifest), Gatherer(index, work))
 
     def begin_auto(self) -> None:
         """Make a job of method auto for each seed set that has a known seed."""
-        options, jobs = self.options, {}
-        reads_ranking = options.alternatives or completion.is_wanted(options)
-        for i, seeds in enumerate(search.seeds for search in self.searches):
+        reads_ranking = self.options.alternatives or completion.is_wanted(self.options)
+        jobs = {}
+        for i, search in enumerate(self.searches):
+            seeds = search.seeds
             if len(seeds.vertices):
-                arguments = seeds, options, reads_ranking or self.first + i < CURVES_KEPT
-                jobs[i] = Job(_search, arguments, seeds.known_members, seeds.excluded, resumes=True)
+                keeps_ranking = reads_ranking or self.first + i < CURVES_KEPT
+                jobs[i] = Job(_search, (seeds, self.options, keeps_ranking), seeds.known_members, seeds.excluded)
+            else:
+                self.without_job[i] = search
         self.gatherer.begin(jobs)
+        self.searches = []
 
     def end_auto(self) -> None:
         """Take the searches from their jobs. One that has no result is left to the passes of method dip."""
         found = self.gatherer.results()
-        for i, search in enumerate(self.searches):
-            if len(search.seeds.vertices):
-                self.searches[i] = found.get(i) or Search(search.seeds.obeying(), evidence=auto.OUTGROWN)
-        self.gatherer.begin({})
+        for i, job in self.gatherer.jobs_without_result().items():
+            seeds, _, _ = job.arguments
+            found[i] = Search(seeds.obeying(), evidence=auto.OUTGROWN)
+        self.searches = self._in_order(found)
 
     def choose_answers(self) -> list[Pass]:
         """Choose each search's answer. The passes that won become the wave, in case their vectors are wanted."""
@@ -97,23 +111,32 @@ class Holder:
         return [lane.asked for lane in self.wave.lanes]
 
     def begin_completion(self) -> None:
-        """Make a job for each answer, to refine it or to make its lists."""
-        options, jobs = self.options, {}
+        """Make a job for each answer that is to be refined, or to get lists."""
+        jobs = {}
         for i, answer in enumerate(self.answers):
-            if completion.applies_to(answer, options):
-                vertices = completion.first_vertices(answer, options, self.walk.layout.vertices)
-                excluded = answer.search.seeds.known_outsiders
-                jobs[i] = Job(completion.completed, (answer, options, self.walk.manifest), vertices, excluded)
+            if completion.applies_to(answer, self.options):
+                vertices = completion.first_vertices(answer, self.options, self.walk.layout.vertices)
+                arguments = (answer, self.options, self.walk.manifest)
+                jobs[i] = Job(completion.completed, arguments, vertices, answer.search.seeds.known_outsiders)
+            else:
+                self.without_job[i] = answer
         self.gatherer.begin(jobs)
+        self.answers = []
+        self.searches = []
 
     def end_completion(self) -> None:
         """Take the completed answers from their jobs."""
-        completed = self.gatherer.results()
-        self.answers, self.searches = [completed.get(i, answer) for i, answer in enumerate(self.answers)], []
+        self.answers = self._in_order(self.gatherer.results())
+
+    def _in_order(self, of_jobs: dict[int, Any]) -> list[Any]:
+        """Return a search or an answer for each seed set, from those that had jobs and those that had none."""
+        by_set = of_jobs | self.without_job
+        self.without_job = {}
+        return [by_set[i] for i in range(len(self.sets.ids))]
 
 
 def _search(
-    scope: Scope, space: Workspace, seeds: Seeds, options: Options, keeps_ranking: bool, progress: PushProgress | None
+    scope: Scope, space: Workspace, seeds: Seeds, options: Options, keeps_ranking: bool, progress: auto.Progress | None
 ) -> Search | None:
     """Run method auto, and give up if no neighbourhood can hold the search.
 
@@ -121,7 +144,10 @@ def _search(
     """
     found = auto.search(scope, space, seeds, options, progress)
     assert found.evidence is not None
-    if (cut := found.evidence.cut) and not keeps_ranking:
+    if found.evidence.outgrown:
+        return None
+    cut = found.evidence.cut
+    if cut and not keeps_ranking:
         source = cut.source._replace(sweep=cut.source.sweep.up_to(cut.point))
         found.evidence = found.evidence._replace(cut=cut._replace(source=source))
-    return None if found.evidence.outgrown else found
+    return found

@@ -1,4 +1,7 @@
-"""The leading entries of vectors that lie in the blocks, sent to the holders of their lanes."""
+"""Sends the leading entries of vectors that lie in the blocks to the holders of their lanes.
+
+A lane is one PageRank vector. Each block sends its own best entries, so the best of the whole walk are among them.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,6 +16,7 @@ from .rounds import BlockVectors
 from .stages import BatchStages
 
 BYTES_PER_LEADING_ENTRY = 48
+"""The memory that an entry takes in a holder: its vertex, value and score, as they came and once joined."""
 NEARLY_TIED = 1e-6
 """When ranking by value, a block also sends the entries that are within this share of its last one."""
 
@@ -24,7 +28,7 @@ class LeadingRequest:
     counts: dict[int, int]
     """By lane, in rising order: how many besides the seeds."""
     lane_cuts: list[int]
-    """Lanes lane_cuts[h] … lane_cuts[h+1] belong to holder h."""
+    """Holder h has the lanes from lane_cuts[h] up to lane_cuts[h+1]."""
     by_value: bool = False
     """Rank by PageRank itself, not by PageRank over φ, and keep all that ties with the last."""
 
@@ -35,57 +39,80 @@ class LeadingRequest:
 
 
 class LeadingEntries(NamedTuple):
-    """A lane's seeds and leading entries from every block, and whether some block has more."""
+    """A lane's seeds and leading entries from some blocks."""
 
     vertex: np.ndarray
     value: np.ndarray
     score: np.ndarray
     more: bool
+    """Whether one of those blocks has further entries."""
 
 
 def fetch_leading(stages: BatchStages, vectors: BlockVectors, wanted: LeadingRequest) -> Exchange:
     """In the driver: check that the entries fit the holders, and add the stage that sends them."""
-    entries = sum(min(count, int(vectors.reached[lane])) for lane, count in wanted.counts.items())
-    stages.need(BYTES_PER_LEADING_ENTRY * entries * stages.blocks / stages.holders)
+    from_a_block = sum(min(count, int(vectors.reached[lane])) for lane, count in wanted.counts.items())
+    stages.need(BYTES_PER_LEADING_ENTRY * from_a_block * stages.blocks / stages.holders)
     return stages.replies(send_leading, vectors, wanted)
 
 
-def send_leading(index: int, walk: StoredWalk, vectors: BlockVectors, wanted: LeadingRequest, told: Exchange) -> None:
+def send_leading(
+    index: int, walk: StoredWalk, vectors: BlockVectors, wanted: LeadingRequest, replies: Exchange
+) -> None:
     """Send each lane's seeds and its leading other vertices in this block to the holder of the lane."""
-    phi, first = walk.block(index).phi, walk.layout.vertex_cuts[index]
-    seed, lane_of_seed, _ = vectors.seeds.gather(index).values()
-    is_seed, sections = np.zeros(len(phi), bool), []
-    for holder in range(told.receivers):
-        lanes, parts = [wanted.lane_cuts[holder] + place for place in wanted.of(holder)], []
+    phi = walk.block(index).phi
+    first_vertex = walk.layout.vertex_cuts[index]
+    seeds = vectors.seeds.gather(index)
+    is_seed = np.zeros(len(phi), np.bool_)
+    sections = []
+    for holder in range(replies.receivers):
+        lanes = [wanted.lane_cuts[holder] + place for place in wanted.of(holder)]
+        found = []
         for lane, (reached, values) in zip(lanes, vectors.lanes(index, lanes), strict=True):
-            own = seed[slice(*np.searchsorted(lane_of_seed, [lane, lane + 1]))]
-            scores = values if wanted.by_value else values / phi[reached]
-            is_seed[own] = not wanted.by_value
-            chosen = top(np.where(is_seed[reached], np.inf, scores), wanted.counts[lane] + len(own))
-            is_seed[own] = False
-            if wanted.by_value and len(chosen):
-                chosen = np.flatnonzero(values >= values[chosen].min() * (1 - NEARLY_TIED))
-            vertices = reached[chosen].astype(np.int64) + first
-            parts.append(LeadingEntries(vertices, values[chosen], scores[chosen], len(chosen) < len(reached)))
-        sections.append(
-            {
-                "start": starts([len(part.vertex) for part in parts]),
-                "vertex": np.concatenate([np.zeros(0, np.int64), *(part.vertex for part in parts)]),
-                "value": np.concatenate([np.zeros(0), *(part.value for part in parts)]),
-                "score": np.concatenate([np.zeros(0), *(part.score for part in parts)]),
-                "more": np.array([part.more for part in parts], np.int8),
-            }
-        )
-    told.post(index, sections)
+            own_seeds = seeds["row"][slice(*seeds["lane"].searchsorted([lane, lane + 1]))]
+            count = wanted.counts[lane] + len(own_seeds)
+            if wanted.by_value:
+                scores = values
+                chosen = _largest_with_ties(values, count)
+            else:
+                scores = values / phi[reached]
+                is_seed[own_seeds] = True
+                chosen = top(np.where(is_seed[reached], np.inf, scores), count)
+                is_seed[own_seeds] = False
+            vertices = reached[chosen].astype(np.int64) + first_vertex
+            found.append(LeadingEntries(vertices, values[chosen], scores[chosen], more=len(chosen) < len(reached)))
+        sections.append(_as_section(found))
+    replies.post(index, sections)
 
 
-def received_leading(holder: int, wanted: LeadingRequest, told: Exchange) -> dict[int, LeadingEntries]:
-    """In a holder: return what the blocks sent, by the lanes' places among its lanes."""
-    sections, found = told.collect(holder), {}
+def _largest_with_ties(values: np.ndarray, count: int) -> np.ndarray:
+    """Return the places of the `count` largest values, and of those that nearly tie with the last of them."""
+    largest = top(values, count)
+    if not len(largest):
+        return largest
+    return np.flatnonzero(values >= values[largest].min() * (1 - NEARLY_TIED))
+
+
+def _as_section(lanes: list[LeadingEntries]) -> dict[str, np.ndarray]:
+    """Lay some lanes' entries end to end. Lane i has those from start[i] up to start[i+1]."""
+    return {
+        "start": starts([len(lane.vertex) for lane in lanes]),
+        "vertex": np.concatenate([np.zeros(0, np.int64), *(lane.vertex for lane in lanes)]),
+        "value": np.concatenate([np.zeros(0), *(lane.value for lane in lanes)]),
+        "score": np.concatenate([np.zeros(0), *(lane.score for lane in lanes)]),
+        "more": np.array([lane.more for lane in lanes], np.int8),
+    }
+
+
+def received_leading(holder: int, wanted: LeadingRequest, replies: Exchange) -> dict[int, LeadingEntries]:
+    """In a holder: return what all blocks have sent, by the lanes' places among its lanes."""
+    sections = replies.collect(holder)
+    found = {}
     for i, place in enumerate(wanted.of(holder)):
-        vertex, value, score = (
-            np.concatenate([section[name][slice(*section["start"][i : i + 2])] for section in sections])
-            for name in ("vertex", "value", "score")
+        parts = [(section, slice(section["start"][i], section["start"][i + 1])) for section in sections]
+        found[place] = LeadingEntries(
+            vertex=np.concatenate([section["vertex"][own] for section, own in parts]),
+            value=np.concatenate([section["value"][own] for section, own in parts]),
+            score=np.concatenate([section["score"][own] for section, own in parts]),
+            more=any(section["more"][i] for section in sections),
         )
-        found[place] = LeadingEntries(vertex, value, score, any(section["more"][i] for section in sections))
     return found

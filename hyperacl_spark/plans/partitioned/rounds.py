@@ -1,32 +1,35 @@
-"""PageRank of a batch by rounds over all blocks. Every round advances all lanes, each with its own α.
+"""PageRank of a batch by rounds over all blocks. Each vector is a lane, with its own α, and a round advances them all.
 
-Sparse vectors follow the rule of `frontier_pagerank`. Exact vectors are dense, and follow `methods/exact.py`.
-Their messages hold neither column numbers nor unused lanes, but keep double precision, so that ties stay ties.
+One step of the walk is the product with `leave`, from vertices to edges, and then with `arrive`, back to vertices. A
+graph has only the first. Each product is a stage, in which every block sends its sums to the blocks that own them.
+
+Sparse vectors push by the rule of `frontier_pagerank`. Exact vectors are dense, and follow `methods/exact.py`. Their
+messages hold neither column numbers nor unused lanes, but keep double precision, so that ties stay ties.
 """
 
 import math
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
 from ...kernels import batch, dense
-from ...kernels.batch import SparseVectors
+from ...kernels.batch import LaneEntries, Reached, SparseVectors
 from ...kernels.sparse import TRACE, Matrix, frozen, row_entries
 from ...methods import exact
 from ...methods.passes import Pass
-from ...spark.exchange import Exchange, merged
+from ...spark.exchange import Exchange
 from ...spark.product import Products
-from ...storage.arrays import starts
 from ...walk.blocks import Block
 from ...walk.stored import StoredWalk
 from .stages import BatchStages
 
 BYTES_PER_STATE_ENTRY = 40
+"""The memory that a reached vertex of a lane takes in a task: 20 bytes before a round, and 20 after it."""
 BYTES_PER_MESSAGE = 64
-"""The memory that a reached vertex of a lane, and an entry that is sent, take in a task, with all copies."""
+"""The memory that a sent entry takes in a task: 16 bytes, in up to four copies."""
 ROUNDS_A_JOB = 8
 """Through the shuffle so many rounds share a job. Those after the last push change nothing."""
 
@@ -36,6 +39,7 @@ class BlockVectors:
     """A batch's finished PageRank vectors, which stay in their blocks."""
 
     exchange: Exchange
+    """Each block has kept a `Reached` there; or, of exact vectors, an array "x" with a row of lanes for each vertex."""
     seeds: Exchange
     """Brings each block the `row`, `lane` and `mass` of its seeds, in the order of lanes."""
     passes: list[Pass]
@@ -49,115 +53,180 @@ class BlockVectors:
         for lane in wanted:
             if "x" in stored:
                 values = stored["x"][lane :: dense.lanes_for(len(self.passes))]
-                reached = np.flatnonzero(values)
-                yield reached, values[reached]
+                vertices = np.flatnonzero(values)
+                yield vertices, values[vertices]
             else:
-                own = slice(*stored["start"][lane : lane + 2])
-                yield stored["index"][own], self.passes[lane].restart * (stored["sent"][own] + stored["value"][own])
+                reached = Reached(**stored)
+                own = slice(reached.start[lane], reached.start[lane + 1])
+                yield reached.vertex[own], self.passes[lane].restart * (reached.sent[own] + reached.residual[own])
 
 
 def pagerank_by_rounds(
     stages: BatchStages, passes: list[Pass], seeds: Exchange, report: Callable[[str], None]
 ) -> BlockVectors:
     """Work out a vector for each pass. All are exact, or none is. Raises BatchTooLarge."""
-    return (_sparse_rounds if passes[0].epsilon else _dense_rounds)(stages, passes, seeds, report)
+    if passes[0].epsilon:
+        return _sparse_rounds(stages, passes, seeds, report)
+    return _dense_rounds(stages, passes, seeds, report)
+
+
+class LaneRules(NamedTuple):
+    """What all rounds of some sparse lanes share."""
+
+    restart: np.ndarray
+    """By lane, the share of a push that stays behind."""
+    limit: np.ndarray
+    """By lane: a vertex pushes while its residual is above limit·φ."""
+    room: float
+    """The bytes that a task may spend. One that needs more sends nothing on, and the driver gives the batch up."""
+
+
+class Round(NamedTuple):
+    """The exchanges that one round of pushes reads, and those that it writes."""
+
+    before: Exchange | None
+    """Each block's `Reached`. None in the first round."""
+    inbox: Exchange
+    """What has arrived at the vertices; in the first round, the seeds."""
+    after: Exchange
+    sent: Exchange
+
+
+class RoundReport(NamedTuple):
+    """What the driver learns of one block in a round."""
+
+    needed: int
+    """The bytes that the task needed."""
+    pushes: int
+    residuals: np.ndarray | None
+    """By lane, the sum of the block's residuals. None if some vertex pushed, as the rounds then go on."""
+    reached: np.ndarray | None
+    """By lane, how many of its vertices have been reached. None likewise."""
 
 
 def _sparse_rounds(
     stages: BatchStages, passes: list[Pass], seeds: Exchange, report: Callable[[str], None]
 ) -> BlockVectors:
     """Run rounds until no vertex of any lane pushes."""
-    layout, room = stages.walk.layout, stages.budget if stages.can_shrink else math.inf
-    restart = np.array([one.restart for one in passes])
-    limit = np.array([one.epsilon * layout.vertices for one in passes])
-    state, inbox, rounds = None, seeds, 0
+    layout = stages.walk.layout
+    rules = LaneRules(
+        restart=np.array([one.restart for one in passes]),
+        limit=np.array([one.epsilon * layout.vertices for one in passes]),
+        room=stages.budget if stages.can_shrink else math.inf,
+    )
+    rounds_a_job = ROUNDS_A_JOB if stages.runner.shuffles(stages.scratch) else 1
+    state = None
+    inbox = seeds
+    rounds = 0
     while True:
-        pushed, relayed = [], []
-        for _ in range(ROUNDS_A_JOB if stages.runner.shuffles(stages.scratch) else 1):
-            after, sent = stages.among_blocks(), stages.among_blocks()
-            pushed.append(stages.in_blocks(push_round, state, inbox, restart, limit, after, sent, room))
-            stages.discard(state, None if inbox is seeds else inbox)
-            state, inbox, rounds = after, sent, rounds + 1
+        reports: list[list[RoundReport]] = []
+        needed_to_relay: list[list[int]] = []
+        for _ in range(rounds_a_job):
+            this = Round(state, inbox, after=stages.among_blocks(), sent=stages.among_blocks())
+            reports.append(stages.in_blocks(push_round, rules, this))
+            if state is not None:  # the first inbox is the seeds, which are read again later
+                stages.discard(state, inbox)
+            state = this.after
+            inbox = this.sent
             if not layout.direct:
                 inbox = stages.among_blocks()
-                relayed.append(stages.in_blocks(relay_sparse, sent, inbox, room))
-                stages.discard(sent)
+                needed_to_relay.append(stages.in_blocks(relay_sparse, rules, this.sent, inbox))
+                stages.discard(this.sent)
         stages.runner.finish()
-        stages.need(max([*chain(*relayed), *(result[0] for result in chain(*pushed))]))
-        _, pushes, residuals, reached = zip(*pushed[-1], strict=True)
-        if not any(pushes):
+        rounds += rounds_a_job
+        stages.need(max(block.needed for of_round in reports for block in of_round))
+        stages.need(max(map(max, needed_to_relay), default=0))
+        last = reports[-1]
+        if not any(block.pushes for block in last):
             stages.discard(inbox)
-            return BlockVectors(after, seeds, passes, np.sum(residuals, axis=0), np.max(reached, axis=0))
+            residuals = np.array([block.residuals for block in last]).sum(axis=0)
+            reached = np.array([block.reached for block in last]).max(axis=0)
+            return BlockVectors(this.after, seeds, passes, residuals, reached)
         report(f"round {rounds}")
 
 
-def _dense_rounds(
-    stages: BatchStages, passes: list[Pass], seeds: Exchange, report: Callable[[str], None]
-) -> BlockVectors:
-    """Run the steps of Horner's rule, from the highest power of P that any lane needs down to 0."""
-    layout, columns = stages.walk.layout, stages.scratch / uuid.uuid4().hex
-    stages.need(dense.lanes_for(len(passes)) * _dense_lane_bytes(stages.walk))
-    products = Products.without_indices(stages.runner, stages.walk, layout.factors, layout.blocks, columns)
-    restart, rounds = exact.schedule(passes)
-    inbox = None
-    for power in range(rounds.max(), -1, -1):
-        sent = stages.among_blocks()
-        stages.in_blocks(horner_step, products, seeds, inbox, restart, rounds, power, sent)
-        stages.discard(inbox)
-        inbox = sent
-        if power and not layout.direct:
-            inbox = stages.among_blocks()
-            stages.runner.defer(products.relay, layout.blocks, "leave", "arrive", len(passes), sent, inbox)
-            stages.discard(sent)
-        report(f"round {rounds.max() - power}")
-    reached = np.full(len(passes), np.diff(layout.vertex_cuts).max())
-    return BlockVectors(sent, seeds, passes, np.array([exact.residual(one) for one in passes]), reached)
-
-
-def _dense_lane_bytes(walk: StoredWalk) -> int:
-    """Return what a lane costs a task: two vectors over its rows, and one over the columns that its entries use."""
-    layout = walk.layout
-    rows = max(np.diff(layout.vertex_cuts).max(), np.diff(layout.edge_cuts).max())
-    entries = 2 * walk.manifest["incidences"] // layout.blocks
-    return int(8 * (2 * rows + min(entries, max(layout.vertices, layout.edge_cuts[-1]))))
-
-
-def horner_step(
-    index: int,
-    walk: StoredWalk,
-    products: Products,
-    seeds: Exchange,
-    inbox: Exchange | None,
-    restart: np.ndarray,
-    rounds: np.ndarray,
-    power: int,
-    sent: Exchange,
-) -> None:
-    """Add the seeds' term of one power to what the last step sent, and send the sum on; at power 0, keep it."""
-    lanes = len(restart)
-    if inbox is None:
-        x = dense.aligned_zeros(len(walk.block(index).phi), dense.lanes_for(lanes))
+def push_round(index: int, walk: StoredWalk, rules: LaneRules, this: Round) -> RoundReport:
+    """Add the inbox to a block's residuals, and send on through `leave` what its active vertices push."""
+    phi = walk.block(index).phi
+    lanes = len(rules.restart)
+    if this.before is None:
+        before = _nothing_reached(lanes)
+        seeds = this.inbox.gather(index)
+        arrivals = _by_lane(LaneEntries(seeds["lane"], seeds["row"], seeds["mass"] + TRACE), lanes)
+        limit = np.zeros(lanes)  # the seeds push whatever they hold
+        needed_to_receive = 0
     else:
-        x = products.receive(walk.layout.factors[-1], index, lanes, inbox)
-    exact.Starts(**seeds.gather(index)).add(x, restart, rounds, power)
-    if power:
-        products.send("leave", index, x, sent, lanes)
-    else:
-        sent.post(index, [{"x": x}])
+        before = Reached(**this.before.section(index))
+        held = BYTES_PER_STATE_ENTRY * len(before.vertex)
+        last_factor = walk.factor(walk.layout.factors[-1], index)
+        arrivals, incoming = _receive(last_factor, this.inbox, lanes, rules.room - held)
+        limit = rules.limit
+        needed_to_receive = held + incoming
+    reached, changed = batch.merge_arrivals(before, arrivals, np.zeros(len(phi)))
+    del before, arrivals
+    pushed = _frozen(batch.push_active(reached, changed, phi, rules.restart, limit))
+    this.after.post(index, [reached._asdict()])
+    pushes = len(pushed.index)
+    residuals = None if pushes else batch.residual_sums(reached)
+    counts = None if pushes else np.diff(reached.start)
+    del reached, changed
+    needed_to_send = _send(walk.factor("leave", index), pushed, this.sent, rules.room)
+    return RoundReport(max(needed_to_receive, needed_to_send), pushes, residuals, counts)
 
 
-def _sparse_vectors(start: np.ndarray, index: np.ndarray, value: np.ndarray) -> SparseVectors:
-    """Return the vectors in the types that the kernels are compiled for."""
-    return SparseVectors(frozen(start, np.int64), frozen(index, np.uint32), frozen(value, np.float64))
+def relay_sparse(index: int, walk: StoredWalk, rules: LaneRules, inbox: Exchange, sent: Exchange) -> int:
+    """Send on through `arrive` what has reached a block's edges. Returns the bytes needed."""
+    leave = walk.factor("leave", index)
+    arrivals, needed_to_receive = _receive(leave, inbox, len(rules.restart), rules.room)
+    at_edges = _frozen(batch.combine(arrivals, np.zeros(leave.width)))
+    del arrivals
+    return max(needed_to_receive, _send(walk.factor("arrive", index), at_edges, sent, rules.room))
 
 
-def _end_to_end(sections: list[dict]) -> SparseVectors:
-    """Join what several senders sent, with one row of `start` for each."""
-    before = starts([len(section["index"]) for section in sections])[:-1]
-    start = np.array([section["start"] for section in sections]) + before[:, None]
-    return _sparse_vectors(
-        start, *merged([{name: section[name] for name in ("index", "value")} for section in sections]).values()
-    )
+def _send(block: Block, x: SparseVectors, exchange: Exchange, room: float) -> int:
+    """Post x times a block of a factor, unless that needs more than `room` bytes. Returns the bytes needed.
+
+    Other blocks hold entries of the spread rows that this one owns, so x's values for those go to all blocks.
+    """
+    entries = _entry_count(block.own, x)
+    needed = BYTES_PER_MESSAGE * entries
+    if needed > room:
+        x = _zero_vectors(len(x.start) - 1)
+        entries = 0
+    product = batch.multiply(block.own, x, entries, np.zeros(len(block.slot_column)))
+    cuts, by_owner = batch.by_owner(product, block.slot_cuts, block.slot_column)
+    del product
+    to_all = _at_spread_rows(block, x)._asdict() if len(block.shape.heavy) else None
+    exchange.post_runs(block.index, cuts, to_all, **by_owner._asdict())
+    return needed
+
+
+def _at_spread_rows(block: Block, x: SparseVectors) -> LaneEntries:
+    """Return the entries of x at the spread rows that a block owns, indexed by their places among all spread rows."""
+    places, own_rows = block.shape.own_heavy(block.index)
+    chosen = np.flatnonzero(np.isin(x.index, own_rows)) if len(own_rows) else np.zeros(0, np.int64)
+    lane = np.searchsorted(x.start, chosen, side="right") - 1
+    place = places[np.searchsorted(own_rows, x.index[chosen])]
+    return LaneEntries(lane.astype(np.uint32), place.astype(np.uint32), x.value[chosen])
+
+
+def _receive(block: Block, exchange: Exchange, lanes: int, room: float) -> tuple[SparseVectors, int]:
+    """Return what `_send` has brought to a block's columns, or nothing if that exceeds `room`; and the bytes needed."""
+    runs = exchange.runs(block.index)
+    needed = BYTES_PER_MESSAGE * sum(map(len, runs["index"]))
+    if len(block.shared.value):  # the block's entries of spread rows
+        to_all = LaneEntries(**exchange.gather(exchange.receivers))
+        x = _by_lane(to_all, lanes)
+        entries = _entry_count(block.shared, x)
+        needed += BYTES_PER_MESSAGE * entries
+        if needed <= room:
+            product = batch.multiply(block.shared, x, entries, np.zeros(block.width))
+            runs["lane"].append(np.repeat(np.arange(lanes, dtype=np.uint32), np.diff(product.start)))
+            runs["index"].append(product.index)
+            runs["value"].append(product.value)
+    if needed > room:
+        return _zero_vectors(lanes), needed
+    return _by_lane(LaneEntries(*(np.concatenate(runs[name]) for name in LaneEntries._fields)), lanes), needed
 
 
 def _entry_count(m: Matrix, x: SparseVectors) -> int:
@@ -165,83 +234,81 @@ def _entry_count(m: Matrix, x: SparseVectors) -> int:
     return int(row_entries(m, x.index, len(x.index)))
 
 
-def _empty_vectors(lanes: int) -> SparseVectors:
-    """Return what a task sends on in place of what would not fit. The driver then gives the batch up."""
-    return _sparse_vectors(np.zeros(lanes + 1), np.zeros(0), np.zeros(0))
+def _by_lane(entries: LaneEntries, lanes: int) -> SparseVectors:
+    typed = LaneEntries(frozen(entries.lane, np.uint32), frozen(entries.index, np.uint32), frozen(entries.value))
+    return _frozen(batch.by_lane(typed, lanes))
 
 
-def _receive(block: Block, exchange: Exchange, room: float) -> tuple[SparseVectors, int]:
-    """Return what came through a factor to this block, or nothing if that exceeds `room`; and the bytes needed."""
-    sections = exchange.collect(block.index)
-    needed = BYTES_PER_MESSAGE * sum(len(section["index"]) for section in sections)
-    if len(block.shared.value):
-        heavy = _sparse_vectors(
-            *batch.combine(_end_to_end(exchange.collect(exchange.senders)), np.zeros(len(block.shape.heavy)))
-        )
-        entries = _entry_count(block.shared, heavy)
-        needed += BYTES_PER_MESSAGE * entries
-        if needed <= room:
-            sections.append(batch.multiply(block.shared, heavy, entries, np.zeros(block.width))._asdict())
-    return _end_to_end(
-        sections if needed <= room else [_empty_vectors(len(sections[0]["start"]) - 1)._asdict()]
-    ), needed
+def _frozen(x: SparseVectors) -> SparseVectors:
+    """Return vectors read-only, as received ones are, so that each kernel is compiled for one type."""
+    return SparseVectors(*map(frozen, x))
 
 
-def _send(block: Block, x: SparseVectors, exchange: Exchange, room: float) -> int:
-    """Post x · factor, unless it needs more than `room` bytes. Returns the bytes needed."""
-    entries = _entry_count(block.own, x)
-    if (needed := BYTES_PER_MESSAGE * entries) > room:
-        x, entries = _empty_vectors(len(x.start) - 1), 0
-    sums = batch.multiply(block.own, x, entries, np.zeros(len(block.slot_column)))
-    start, index, value = batch.by_owner(sums, block.slot_cuts, block.slot_column)
-    sections = [
-        {"start": row - row[0], "index": index[row[0] : row[-1]], "value": value[row[0] : row[-1]]} for row in start
-    ]
-    places, rows = block.shape.own_heavy(block.index)
-    heavy = np.flatnonzero(np.isin(x.index, rows)) if len(rows) else np.zeros(0, np.int64)
-    place = places[np.searchsorted(rows, x.index[heavy])].astype(np.uint32)
-    to_all = {"start": np.searchsorted(heavy, x.start), "index": place, "value": x.value[heavy]}
-    exchange.post(block.index, [*sections, to_all])
-    return needed
+def _zero_vectors(lanes: int) -> SparseVectors:
+    return _frozen(SparseVectors(np.zeros(lanes + 1, np.int64), np.zeros(0, np.uint32), np.zeros(0)))
 
 
-def push_round(
-    index: int,
-    walk: StoredWalk,
-    state: Exchange | None,
-    inbox: Exchange,
-    restart: np.ndarray,
-    limit: np.ndarray,
-    after: Exchange,
-    sent: Exchange,
-    room: float,
-) -> tuple:
-    """Add the inbox to the block's residuals in `state`, and send on what its active vertices push.
+def _nothing_reached(lanes: int) -> Reached:
+    start, vertex, value = _zero_vectors(lanes)
+    return Reached(start, vertex, residual=value, sent=value)
 
-    Returns the bytes needed, how many vertices pushed, and each lane's residual and number of vertices reached.
-    """
-    phi, lanes = walk.block(index).phi, len(restart)
-    if state is None:
-        row, lane, mass = inbox.gather(index).values()
-        exchange = _sparse_vectors(np.searchsorted(lane, np.arange(lanes + 1))[None], row, mass + TRACE)
-        r, gone = _sparse_vectors(np.zeros(lanes + 1), row[:0], mass[:0]), frozen(mass[:0])
-        limit, held, incoming = np.zeros(lanes), 0, 0  # the seeds push whatever they hold
+
+class Horner(NamedTuple):
+    """What all steps of some exact lanes share. A lane is a polynomial in P, the matrix of one step of the walk."""
+
+    products: Products
+    seeds: Exchange
+    restart: np.ndarray
+    degree: np.ndarray
+    """By lane, the highest power of P that it needs."""
+
+
+def _dense_rounds(
+    stages: BatchStages, passes: list[Pass], seeds: Exchange, report: Callable[[str], None]
+) -> BlockVectors:
+    """Run the steps of Horner's rule, from the highest power of P that any lane needs down to 0."""
+    layout = stages.walk.layout
+    stages.need(dense.lanes_for(len(passes)) * _dense_lane_bytes(stages.walk))
+    column_files = stages.scratch / uuid.uuid4().hex
+    products = Products.without_indices(stages.runner, stages.walk, layout.factors, layout.blocks, column_files)
+    horner = Horner(products, seeds, *exact.schedule(passes))
+    highest = int(horner.degree.max())
+    inbox = None
+    for power in range(highest, -1, -1):
+        sent = stages.among_blocks()
+        stages.in_blocks(horner_step, horner, power, inbox, sent)
+        stages.discard(inbox)
+        inbox = sent
+        if power and not layout.direct:
+            inbox = stages.among_blocks()
+            stages.in_tasks(products.relay, layout.blocks, "leave", "arrive", len(passes), sent, inbox)
+            stages.discard(sent)
+        report(f"round {highest - power}")
+    residuals = np.array([exact.residual(one) for one in passes])
+    reached = np.full(len(passes), np.diff(layout.vertex_cuts).max())
+    return BlockVectors(sent, seeds, passes, residuals, reached)
+
+
+def _dense_lane_bytes(walk: StoredWalk) -> int:
+    """Return what a lane costs a task: two vectors over its rows, and one over the columns that its entries use."""
+    layout = walk.layout
+    rows = max(np.diff(layout.vertex_cuts).max(), np.diff(layout.edge_cuts).max())
+    entries = 2 * walk.manifest["incidences"] // layout.blocks  # a block may have twice its share
+    columns = min(entries, max(layout.vertices, layout.edge_cuts[-1]))
+    return int(np.dtype(np.float64).itemsize * (2 * rows + columns))
+
+
+def horner_step(
+    index: int, walk: StoredWalk, horner: Horner, power: int, inbox: Exchange | None, sent: Exchange
+) -> None:
+    """Add the seeds' term of one power to what the last step sent, and send the sum on; at power 0, keep it."""
+    lanes = len(horner.restart)
+    if inbox is None:
+        x = dense.aligned_zeros(len(walk.block(index).phi), dense.lanes_for(lanes))
     else:
-        start, vertex, left, gone = state.section(index).values()
-        r, held = _sparse_vectors(start, vertex, left), BYTES_PER_STATE_ENTRY * len(vertex)
-        exchange, incoming = _receive(walk.factor(walk.layout.factors[-1], index), inbox, room - held)
-    r, gone, pushed, residual = batch.advance(r, gone, exchange, phi, restart, limit, np.zeros(len(phi)))
-    after.post(index, [r._asdict() | {"sent": gone}])
-    reached = np.diff(r.start)
-    del r, gone, exchange
-    outgoing = _send(walk.factor("leave", index), _sparse_vectors(*pushed), sent, room)
-    return max(held + incoming, outgoing), len(pushed.index), residual, reached
-
-
-def relay_sparse(index: int, walk: StoredWalk, before: Exchange, after: Exchange, room: float) -> int:
-    """Send what has reached this block's edges on to their heads. Returns the bytes needed."""
-    leave = walk.factor("leave", index)
-    exchange, incoming = _receive(leave, before, room)
-    x = _sparse_vectors(*batch.combine(exchange, np.zeros(leave.width)))
-    del exchange
-    return max(incoming, _send(walk.factor("arrive", index), x, after, room))
+        x = horner.products.receive(walk.layout.factors[-1], index, lanes, inbox)
+    exact.Starts(**horner.seeds.gather(index)).add(x, horner.restart, horner.degree, power)
+    if power:
+        horner.products.send("leave", index, x, sent, lanes)
+    else:
+        sent.post(index, [{"x": x}])

@@ -1,7 +1,7 @@
 """How the driver starts the stages of one batch, and watches the memory that they need."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...spark.exchange import Exchange, discard
 from ...spark.runner import Runner
@@ -20,32 +20,41 @@ class BatchTooLarge(Exception):
         self.factor = factor
 
 
+class Holders(NamedTuple):
+    """How many holders a batch has, and the function that makes one from its index."""
+
+    count: int  # type: ignore[assignment]
+    new: Callable[[int], Any]
+
+
 class BatchStages:
     """Starts stages of the holders and of the blocks. Holder steps that follow each other share one stage.
 
-    Between its stages a holder is pickled into an exchange. `new_holder` makes one from its index.
+    Between its stages a holder is pickled into an exchange.
     """
 
     def __init__(
-        self,
-        runner: Runner,
-        walk: StoredWalk,
-        scratch: Location,
-        holders: int,
-        new_holder: Callable[[int], Any],
-        budget: float,
-        can_shrink: bool,
+        self, runner: Runner, walk: StoredWalk, scratch: Location, holders: Holders, budget: float, can_shrink: bool
     ) -> None:
-        self.runner, self.walk, self.scratch = runner, walk, scratch
-        self.holders, self.blocks = holders, walk.layout.blocks
-        self.budget, self.can_shrink = budget, can_shrink
-        """The bytes that a task may spend on the batch, and whether the batch has more than one seed set."""
+        self.runner = runner
+        self.walk = walk
+        self.scratch = scratch
+        self.holders = holders.count
+        self.blocks = walk.layout.blocks
+        self.budget = budget
+        """The bytes that a task may spend on the batch."""
+        self.can_shrink = can_shrink
+        """Whether the batch has more than one seed set."""
         self.load = 0.0
         """The largest share of the budget that a task has needed."""
-        self._state: Exchange | Callable[[int], Any] = new_holder
+        self._state: Exchange | Callable[[int], Any] = holders.new
+        """Where the holders' next stage finds them, or how it makes them."""
         self._steps: list[HolderStep] = []
+        """The holders' steps that wait for their stage."""
         self._live: dict[Location, Exchange] = {}
+        """The exchanges that have not been removed, by their folders."""
         self._spent: list[Exchange | None] = []
+        """Those that are to be removed once the steps that wait have been started."""
 
     def exchange(self, senders: int, receivers: int) -> Exchange:
         """Return a new exchange, which is removed with the batch at the latest."""
@@ -65,7 +74,7 @@ class BatchStages:
         """Remove exchanges, once the holder steps that were added so far have been started."""
         self._spent += exchanges
         if not self._steps:
-            self._start_holders()
+            self._remove_spent()
 
     def in_holders(self, step: Callable[..., Any], *arguments: Any) -> None:
         """Add step(holder, *arguments) to the holders' next stage."""
@@ -84,8 +93,12 @@ class BatchStages:
 
     def in_blocks(self, task: Callable[..., Any], *arguments: Any) -> list:
         """Add a stage task(block number, walk, *arguments). The list holds its results after the next job."""
+        return self.in_tasks(task, self.blocks, self.walk, *arguments)
+
+    def in_tasks(self, task: Callable[..., Any], count: int, *arguments: Any) -> list:
+        """Add a stage task(index, *arguments) of so many tasks. The list holds its results after the next job."""
         self._start_holders()
-        return self.runner.defer(task, self.blocks, self.walk, *arguments)
+        return self.runner.defer(task, count, *arguments)
 
     def replies(self, task: Callable[..., Any], *arguments: Any) -> Exchange:
         """As `in_blocks`, with a new exchange to the holders as the last argument. Returns that exchange."""
@@ -108,13 +121,19 @@ class BatchStages:
         """Start one stage for the steps that wait, if any do. The list holds the last one's results after the job."""
         results = []
         if self._steps:
-            before, after = self._state, self.exchange(self.holders, self.holders)
+            before = self._state
+            after = self.exchange(self.holders, self.holders)
             results = self.runner.defer(run_holder, self.holders, before, self._steps, after if keep else None)
-            self._state, self._steps = after, []
-            self._spent.append(before if isinstance(before, Exchange) else None)
+            self._state = after
+            self._steps = []
+            if isinstance(before, Exchange):
+                self._spent.append(before)
+        self._remove_spent()
+        return results
+
+    def _remove_spent(self) -> None:
         discard(*(self._live.pop(exchange.folder) for exchange in self._spent if exchange is not None))
         self._spent = []
-        return results
 
 
 def run_holder(
