@@ -1,7 +1,8 @@
 """The partitioned plan beside the replicated one, through the shuffle: `python benchmarks/partitioned.py [PART…]`.
 
 Each part times `cluster_all` in one warm session, and fails unless both plans give the same members in the same order.
-The part `hosts` needs root, as it makes two hosts out of namespaces.
+The part `hosts` needs root, as it makes two hosts out of namespaces. HYPERACL_BENCH_SHRINK=10 divides the planted
+walk's size.
 """
 
 import json
@@ -14,9 +15,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 from locality import _groups, _walk, _with_giant
-from scale import ROOT, memory_peaks, planted_walk
-from support.datasets import DATA_SETS
-from support.measure import OUT, main, planted, require
+from scale import ROOT, SHRINK, memory_peaks, planted_walk
+from support.datasets import DATA_SETS, walks_folder
+from support.measure import OUT, hyperacl, main, planted, require
 
 PLANS = ("replicated", "partitioned")
 ASK = ROOT / "benchmarks/support/ask_plans.py"
@@ -71,13 +72,38 @@ def _compared(cases, ask=_on_this_host, seen_as=FOLDER):
 
 
 def _planted_cases(*counts):
-    walk, labels = planted_walk(10**7).resolve(), _planted_labels(10**7)
-    return [("10M incidences", walk, _fives(labels, count)) for count in counts]
+    size = 10**7 // SHRINK
+    walk = planted_walk(size).resolve()
+    labels = _planted_labels(size)
+    return [(f"{size:,} incidences", walk, _fives(labels, count)) for count in counts]
 
 
 def rates():
     """seed sets of five in 10M planted incidences, on this host"""
     return _compared(_planted_cases(300, 3000, 30_000))
+
+
+def ratio():
+    """3,000 seed sets of five in 10M planted incidences, on this host; the bound on the ratio is 4"""
+    return _compared(_planted_cases(3000))
+
+
+def _planted_in_blocks(size, count):
+    """Return the folder of the planted walk in so many blocks. It is prepared only once."""
+    folder = walks_folder() / f"planted-{size}-in-{count}"
+    if not (folder / "walk.json").exists():
+        hyperacl(
+            "prepare", "--input", planted(size) / "incidences", "--output", folder, "--blocks", count, "--overwrite"
+        )
+    return folder.resolve()
+
+
+def blocks():
+    """300 seed sets in the same 10M incidences, cut into ever more blocks; 32 may take 2 times as long as 4"""
+    size = 10**7 // SHRINK
+    sets = _fives(_planted_labels(size), 300)
+    rows = _compared([(f"{count} blocks", _planted_in_blocks(size, count), sets) for count in (4, 32, 256)])
+    return [row | {"over 4 blocks": row["partitioned s"] / rows[0]["partitioned s"]} for row in rows]
 
 
 def real():
@@ -98,7 +124,7 @@ def hosts():
     return _compared(_planted_cases(3000), ask, SHARED)
 
 
-def giants():
+def large():
     """without and with a hyperedge that holds 30% of the vertices, or a vertex that is joined to 30%"""
     size, n = 10**7, 10**6
     labels, groups = _planted_labels(size), np.arange(n) // 100
@@ -113,4 +139,4 @@ def giants():
 
 
 if __name__ == "__main__":
-    main({part.__name__: part for part in (rates, real, hosts, giants)})
+    main({part.__name__: part for part in (rates, ratio, blocks, real, hosts, large)})
