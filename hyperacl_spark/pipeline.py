@@ -1,4 +1,4 @@
-"""The jobs: prepare, cluster, both in one output, and assign."""
+"""Runs the jobs: prepare, cluster, both in one output, and assign."""
 
 import atexit
 import contextlib
@@ -72,7 +72,7 @@ def run(source: Any, seeds: Any, folder: Any, options: Options) -> tuple[Locatio
 
 
 def run_into(output: Output, source: Any, seeds: Any, options: Options, keep: Location | None = None) -> Runner:
-    """`run`, in an output that is open. The folder `keep` is moved into the result."""
+    """Do as `run`, in an output that is open. The folder `keep` is moved into the result."""
     began = time.monotonic()
     options = within_platform(options)
     with _runner(output, options, source, seeds) as runner:
@@ -128,11 +128,14 @@ def _runner(
 def _warn_of_small_containers(runner: Runner, options: Options) -> None:
     """Warn if the cluster's manager will kill a worker that uses all of `--worker-memory`."""
     allowed = runner.container_memory()
-    if allowed is not None and allowed >> 20 < options.worker_memory:
+    if allowed is None:
+        return
+    allowed_mib = allowed // 2**20
+    if allowed_mib < options.worker_memory:
         log.warning(
             "YARN leaves a Python worker %s MiB and kills a container that takes more, but --worker-memory is %s. "
             "Raise spark.executor.memoryOverhead, or lower --worker-memory.",
-            allowed >> 20,
+            allowed_mib,
             options.worker_memory,
         )
 
@@ -144,7 +147,7 @@ def _staged_walk(runner: Runner, spooled: Spooled, output: Output, options: Opti
     output.expect({f"walk/{name}": count for name, count in _files_of_walk(content).items()})
     walk = StoredWalk(home, manifest.sealed("walk", content))
     (home / manifest.NAMES["walk"]).write_json(walk.manifest)
-    output.expect({"walk": len(walk.manifest["contents"]) + 1})
+    output.expect({"walk": len(walk.manifest["contents"]) + 1})  # its folders, and its manifest
     return walk
 
 
@@ -162,13 +165,13 @@ def _spooled(runner: Runner, seeds: Any, output: Output, options: Options) -> Sp
 
 
 def _files_of_walk(content: dict[str, Any]) -> dict[str, int]:
-    """How many files were written to each of a walk's folders."""
+    """Return how many files were written to each of a walk's folders."""
     files = list(content["files"].values())
     return {"blocks": sum(map(len, files)), "vertices": len(files[0])}
 
 
 def _output(folder: Any, options: Options, *inputs: Any) -> Output:
-    """The output named; else a new one in the work folder; else a temporary one."""
+    """Return the output that is named, else a new one in the work folder, else a temporary one."""
     pass_on_credentials(running_session())
     if folder is None and options.work_dir:
         folder = Location.of(options.work_dir) / f"result-{uuid.uuid4().hex[:12]}"

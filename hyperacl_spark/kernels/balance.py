@@ -12,11 +12,13 @@ from .jit import kernel_no_alloc, prefetch
 from .sparse import Matrix
 
 AHEAD = 32
-"""How many entries ahead memory is asked for."""
+"""Memory is asked for so many entries before it is used, which hides the wait for it."""
 CACHED_GROUPS = 250_000
 """The tally of so many groups stays in the processor's cache."""
 UNSEEN = -1
+"""In `parent`, this marks a group that has not been visited."""
 ON_THE_WAY = -2
+"""This marks a group on the chain of targets that is being followed."""
 CLOSED = 0
 """The group that takes all groups without links, such as whole components."""
 
@@ -103,7 +105,7 @@ def measure_gaps(tally: Tally, mass: np.ndarray, negligible: float) -> tuple[flo
         inflow = tally.inflow[group]
         outflow = tally.outflow[group]
         gap = abs(inflow - outflow) / max(inflow, outflow, negligible)
-        if not gap <= 1:
+        if not gap <= 1:  # NaN, from flows that overflowed
             gap = 1.0
         worst = max(worst, gap)
         weighted += gap * min(mass[group], mass[tally.target[group]])

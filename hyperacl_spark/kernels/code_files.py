@@ -1,4 +1,4 @@
-"""The files of compiled kernels: those built with the package, and those that this host has compiled.
+"""Reads and writes compiled kernels: those built with the package, and those that this host has compiled.
 
 A file holds one kernel for one set of argument types, after a CRC-32. It gets its name only when it is whole, so
 processes need no lock. A file that is missing or damaged is compiled and written again.
@@ -26,6 +26,7 @@ BUILT = Path(__file__).parent / "built"
 X86_64_V3 = ("avx", "avx2", "bmi", "bmi2", "cx16", "f16c", "fma", "lzcnt", "movbe", "popcnt", "sahf", "sse4.2", "xsave")
 """What that level of x86-64 requires, by LLVM's names. Processors have had it since about 2015."""
 CRC_BYTES = 4
+"""A file begins with so many bytes, which are the CRC-32 of the rest."""
 
 
 @functools.cache
@@ -75,6 +76,7 @@ def write(target: str, name: str, content: bytes) -> None:
 
 
 def _host_folders(target: str) -> Iterator[Path]:
+    """Yield the folders in which this host may keep the code for a target, the best first."""
     return (folder / target for folder in compiled_folders())
 
 

@@ -1,4 +1,4 @@
-"""A digest of all that goes into a kernel's machine code, under which that code is kept.
+"""Computes a digest of all that goes into a kernel's machine code, under which that code is kept.
 
 It covers the kernel's bytecode and all that this names: other kernels, constants and named tuples. Paths, line numbers
 and docstrings are left out, so all copies of the package share their code, and an edit recompiles only what it changes.

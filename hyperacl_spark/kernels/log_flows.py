@@ -1,4 +1,4 @@
-"""Operations on flows between nodes, held as logarithms so that none is too small. Nothing is subtracted.
+"""Works on flows between nodes, held as logarithms so that none is too small. Nothing is subtracted.
 
 Node u sends exp(log_flow + scale[u]) along each of its arcs. The task is to find the `scale` that balances all nodes.
 """
@@ -13,6 +13,7 @@ from .jit import inline, kernel_no_alloc
 from .sparse import Matrix
 
 NO_NODE = -1
+"""This stands where a node has no number, no neighbour or no group."""
 DAMPING = 0.9
 """The share of a step of Gauss–Seidel that is taken. Whole steps would never settle on a periodic walk."""
 LARGEST_EXPONENT = 200.0
@@ -112,10 +113,13 @@ def relax(arcs: Arcs, log_outflow: np.ndarray, scale: np.ndarray, weight: np.nda
     `weight` and `factor` are scratch.
     """
     nodes = len(scale)
+    # An arc's weight is its flow over its head's outflow. So a balanced node's weights add up to 1.
     for head in range(nodes):
         leaving = log_outflow[head] + scale[head]
         for k in range(arcs.start[head], arcs.start[head + 1]):
             weight[k] = math.exp(min(arcs.log_flow[k] + scale[arcs.tail[k]] - leaving, LARGEST_EXPONENT))
+
+    # The sweeps find a factor on each node's flows, in plain numbers: first forwards, and then backwards.
     factor[:] = 1
     limit = math.exp(LARGEST_EXPONENT)
     for turn in range(2 * nodes):
@@ -180,6 +184,7 @@ def merge(
     `following` and `place` are scratch, with a place for each node and for each group.
     """
     place[:] = NO_NODE
+    # Each group's members are chained: `first` has the first of them, and `following` each one's next.
     first = merged.start[1:]  # holds each group's first member until the group's turn comes
     first[:] = NO_NODE
     for node in range(len(group) - 1, -1, -1):

@@ -1,4 +1,4 @@
-"""The cache of kernels and some compiler options, by numba's private parts. `jit.py` does without them if they change.
+"""Uses numba's private parts for the cache of kernels and some compiler options. `jit.py` can do without them.
 
 numba's own cache has faults here. It goes by a source file's path, which differs in each YARN container. It stamps a
 kernel with its own file alone, though the code holds all that the kernel calls. It updates a kernel's index without a
@@ -47,6 +47,7 @@ class KernelCache(caching.NullCache):
         return code_files.target_name(processor, features), f"{self._kernel.__name__}-{digest}"
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Return the compiled kernel for some argument types, or None, upon which numba compiles it."""
         content = code_files.read(*self._file(sig, target_context))
         if content is None:
             _announce()
@@ -56,6 +57,7 @@ class KernelCache(caching.NullCache):
             return compiler.CompileResult._rebuild(target_context, *pickle.loads(content))
 
     def save_overload(self, sig: Any, cres: Any) -> None:
+        """Keep a kernel that numba has just compiled."""
         if not cres.library.has_dynamic_globals:  # such code holds addresses of this process
             code_files.write(*self._file(sig, cres.target_context), serialize.dumps(cres._reduce()))
 

@@ -30,18 +30,17 @@ def require_seeds(seeds: Any, options: Options) -> None:
 
 def spool_vertices(runner: Runner, walk: StoredWalk, folder: Location) -> list[SeedSetRange]:
     """Write each vertex as a seed set to Parquet files in `folder`, and return each file's row range, in id order."""
-    return [
-        seed_range
-        for ranges in runner.map(_write_seed_files, walk.layout.blocks, walk, folder.make())
-        for seed_range in ranges
-    ]
+    by_block = runner.map(_write_seed_files, walk.layout.blocks, walk, folder.make())
+    return [seed_range for ranges in by_block for seed_range in ranges]
 
 
 def _write_seed_files(block: int, walk: StoredWalk, folder: Location) -> list[SeedSetRange]:
     """Write the seed sets of one block's vertices to Parquet files, and return the range of each file."""
-    ids, ranges = to_arrow(walk.block(block).ids), []
+    ids = to_arrow(walk.block(block).ids)
+    ranges = []
     for first in range(0, len(ids), SETS_PER_FILE):
-        part, path = ids[first : first + SETS_PER_FILE].cast(ID_TYPES[walk.layout.id_type]), folder / f"{block}-{first}"
+        part = ids[first : first + SETS_PER_FILE].cast(ID_TYPES[walk.layout.id_type])
+        path = folder / f"{block}-{first}"
         with path.create() as stream:
             pq.write_table(pa.table({"seed_set": part, "vertex": part, "number": np.arange(len(part))}), stream)
         ranges.append(SeedSetRange(path.text, 0, len(part)))

@@ -1,4 +1,4 @@
-"""All seed sets of a run: choose a plan, follow it, and publish the result."""
+"""Answers all seed sets of a run: chooses a plan, follows it, and publishes the result."""
 
 import time
 from dataclasses import replace
@@ -22,6 +22,7 @@ from .replicated import cluster_replicated
 from .seed_sets import SeedSetRange, SpooledSeeds
 
 SAID_OF_WALK = ("kind", "directed", "vertices", "edges", "incidences", "components", "dropped", "phi", "checksum")
+"""A result's manifest repeats these fields of its walk's, so that it can be read without the walk."""
 
 
 def cluster_into(
@@ -48,14 +49,20 @@ def cluster_into(
     with step(f"Clustering {counted(total, 'seed set')}") as progress:
         run_plan = cluster_replicated if plan == "replicated" else cluster_partitioned
         tally = run_plan(runner, walk, pieces, output, replace(options, vertex_weights=None), progress)
-    files, merged = output.expect({name: tally["files"].get(name, 0) for name in tables}), None
+    files = output.expect({name: tally["files"].get(name, 0) for name in tables})
+    merged = None
     if options.merge:
         from ..results.merging import consensus
 
         count, more = consensus.merge(runner, output.staged, output.attempt / "merging", total, options)
-        files, merged = files | output.expect(more), {"clusters": count, "overlap": options.merge}
+        files |= output.expect(more)
+        merged = {"clusters": count, "overlap": options.merge}
     near = near_matches(runner, walk, tally["missing"])
     good = tally["statuses"].get(OK, 0)
+    warnings = list(walk.manifest["warnings"])
+    if seeds:
+        warnings += seeds.warnings
+    warnings += warn(warnings_of(tally, near))
     content = {
         "seed_sets": total,
         "statuses": tally["statuses"],
@@ -74,7 +81,7 @@ def cluster_into(
         "tables": files,
         "seconds": round(time.monotonic() - began, 2),
         "walk": {"path": walk_path} | {name: walk.manifest[name] for name in SAID_OF_WALK},
-        "warnings": walk.manifest["warnings"] + (seeds.warnings if seeds else []) + warn(warnings_of(tally, near)),
+        "warnings": warnings,
     }
     output.publish("result", content)
     save_tables(runner, output.folder, options)

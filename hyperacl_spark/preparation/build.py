@@ -1,4 +1,4 @@
-"""What the stages of `prepare` share."""
+"""Defines what the stages of `prepare` share: the kind of walk, and its layout, folders and limits."""
 
 import sys
 import uuid
@@ -25,7 +25,7 @@ class Kind:
 
     @classmethod
     def of(cls, columns: list[str], undirected: bool, teleport: float | None) -> "Kind":
-        """From the columns of weighted records."""
+        """Return the kind of walk that records with these columns make."""
         graph = "src" in columns
         directed = (graph or "direction" in columns) and not undirected
         return cls(graph, directed, teleport, "vertex_weight" in columns and "position" not in columns)
@@ -78,7 +78,7 @@ class Build:
         return self.layout.blocks
 
     def store(self, name: str) -> WorkFiles:
-        """The work files of a name, which a resumed run finds again."""
+        """Return the work files of a name, which a resumed run finds again."""
         return WorkFiles(self.work / name, self.layout, self.attempt, self.compressed)
 
     @property
@@ -87,7 +87,7 @@ class Build:
         return self.store("raw" if self.kind.loses_arcs else "walk")
 
     def temporary(self) -> Location:
-        """A new folder that a resumed run does not need."""
+        """Create a folder that a resumed run does not need."""
         return (self.scratch / uuid.uuid4().hex).make()
 
     def exchange(self) -> Exchange:
@@ -109,15 +109,24 @@ class Build:
         return cuts if self.kind.direct else cuts + self.layout.edge_cuts
 
     def arcs(self, factor: str, entries: Entries) -> tuple[np.ndarray, np.ndarray]:
-        """A factor's entries as arcs between nodes."""
+        """Return the tails and heads of a factor's entries, as nodes."""
         if self.kind.direct:
             return entries.row, entries.column
-        vertex_cuts, edge_cuts = np.array(self.layout.vertex_cuts), np.array(self.layout.edge_cuts)
-        vertex, edge = (entries.column, entries.row) if factor == "arrive" else (entries.row, entries.column)
-        vertex, edge = vertex + edge_cuts[owners(vertex_cuts, vertex)], edge + vertex_cuts[owners(edge_cuts, edge) + 1]
-        return (edge, vertex) if factor == "arrive" else (vertex, edge)
+        if factor == "arrive":
+            return self._nodes_of_edges(entries.row), self._nodes_of_vertices(entries.column)
+        return self._nodes_of_vertices(entries.row), self._nodes_of_edges(entries.column)
+
+    def _nodes_of_vertices(self, vertices: np.ndarray) -> np.ndarray:
+        """Return the nodes of some vertices. The edges of all earlier blocks come before each."""
+        block = owners(np.array(self.layout.vertex_cuts), vertices)
+        return np.asarray(vertices + np.array(self.layout.edge_cuts)[block])
+
+    def _nodes_of_edges(self, edges: np.ndarray) -> np.ndarray:
+        """Return the nodes of some edges. The vertices of its own block and of all earlier ones come before each."""
+        block = owners(np.array(self.layout.edge_cuts), edges)
+        return np.asarray(edges + np.array(self.layout.vertex_cuts)[block + 1])
 
     def split_nodes(self, index: int, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """An array over a block's nodes, as one over its vertices and one over its edges."""
+        """Return an array over a block's nodes as one over its vertices and one over its edges."""
         vertices = self.vertices_in(index)
         return (values, values) if self.kind.direct else (values[:vertices], values[vertices:])

@@ -19,8 +19,9 @@ from ..walk.blocks import Block, Entries
 from ..walk.ids import Ids
 from ..walk.layout import Layout
 from .build import Kind
-from .chunks import HEAD, TAIL, Chunk, read_chunk
+from .chunks import HEAD, TAIL, read_chunk
 from .id_ranges import distinct, splitters_of
+from .intake import Spooled
 from .sorting import block_of, gather_entries, post_entries
 from .work_files import part_path
 
@@ -66,24 +67,17 @@ class Routed:
 
 
 def cut_blocks(
-    runner: Runner,
-    chunks: list[Chunk],
-    kind: Kind,
-    blocks: int,
-    id_type: str,
-    source: str,
-    scratch: Location,
-    work: Location,
-    compressed: bool,
+    runner: Runner, spooled: Spooled, blocks: int, scratch: Location, work: Location, compressed: bool
 ) -> tuple[Routed, int, list[int]]:
     """Write each block's ids and their weights to work/ids, and defer the stage that sends it its records.
 
     Also returns the number of hyperedges, and a list that this stage fills with counts of tails that lead nowhere.
     """
     files = _IdFiles((work / "ids").make(), scratch.name, compressed)
+    chunks = spooled.chunks
+    kind = spooled.kind
     paths = [chunk.path for chunk in chunks]
-    records = sum(chunk.records for chunk in chunks)
-    max_own_row = _max_own_row(records, blocks)
+    max_own_row = _max_own_row(spooled.records, blocks)
     splitters = {}
     for side in chunks[0].samples:
         splitters[side] = splitters_of((chunk.samples[side] for chunk in chunks), blocks, max_own_row)
@@ -95,9 +89,10 @@ def cut_blocks(
     edges = [block.get("edge", Numbered(0, 0, [])) for block in numbered]  # a graph has no ids of edges
     if conflicts := sum(block.conflicts for block in edges):
         examples = for_example(example for block in edges for example in block.examples)
-        raise HyperACLError(f"{source}: {counted(conflicts, 'hyperedge')} with different edge weights, {examples}.")
+        hyperedges = counted(conflicts, "hyperedge")
+        raise HyperACLError(f"{spooled.source}: {hyperedges} with different edge weights, {examples}.")
 
-    layout = _layout(vertices, edges, kind, splitters["vertex"], id_type)
+    layout = _layout(vertices, edges, kind, splitters["vertex"], spooled.id_type)
     factors = ("leave",) if kind.graph else ("leave", "arrive")
     routed = {name: Exchange.new(scratch, len(paths), blocks, compressed) for name in factors}
     headless = runner.defer(_route, len(paths), paths, replies, routed, layout, kind)

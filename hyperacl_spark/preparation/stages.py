@@ -1,4 +1,4 @@
-"""From records to a stored walk: the order of the stages, and what the manifest says of them."""
+"""Runs the stages from records to a stored walk in their order, and says in the manifest what they found."""
 
 from typing import Any
 
@@ -42,7 +42,9 @@ def build_walk(runner: Runner, spooled: Spooled, output: Output, folder: Locatio
     (output.attempt / "records").remove()
     layout = Layout(**cut["layout"])
     build = _build(runner, layout, spooled, output, options)
-    walk, found_by, dropped = build.store("walk"), None, 0
+    walk = build.store("walk")
+    found_by = None
+    dropped = 0
     if not kind.teleport:
         with step("Finding components") as progress:
             found_by = output.once("components", lambda: write_labels(runner, build, options, progress))
@@ -54,13 +56,18 @@ def build_walk(runner: Runner, spooled: Spooled, output: Output, folder: Locatio
         solved = output.once("phi", lambda: write_phi(runner, build, walk, options, progress))
     for name in ("guess", "labels", "ids", checkpoint.STORE):
         build.store(name).folder.remove()
-    factors = ["leave", *(() if layout.direct else ("arrive", "enter"))]
-    factors += ["dropped"] if kind.graph and kind.loses_arcs else []
-    homes = (folder / "blocks").make(), (folder / "vertices").make()
+    (folder / "blocks").make()
+    (folder / "vertices").make()
     odd_ids = output.once("ids", lambda: id_warnings(runner, walk, options))
-    files = output.once("files", lambda: _store_blocks(runner, build, walk, factors, *homes))
+    files = output.once("files", lambda: _store_blocks(runner, build, walk, folder))
     walk.folder.remove()
+
     doubted = doubts.of_shape(kind.graph, cut["edges"], cut["incidences"], dropped)
+    warnings = odd_ids + inaccuracy(solved["phi"])
+    warnings += doubted or _losses(kind, cut, dropped, solved["alone"], layout.vertices)
+    settings = walk_settings(options)
+    if kind.graph:  # a file may declare it, whatever the option says
+        settings["undirected"] = not kind.directed
     return {
         "kind": "graph" if kind.graph else "hypergraph",
         "directed": kind.loses_arcs,
@@ -72,10 +79,8 @@ def build_walk(runner: Runner, spooled: Spooled, output: Output, folder: Locatio
         "components_by": found_by,
         "dropped": dropped + cut["headless"],
         "phi": solved["phi"],
-        "options": walk_settings(options) | ({"undirected": not kind.directed} if kind.graph else {}),  # or as declared
-        "warnings": spooled.warnings
-        + warn(odd_ids + inaccuracy(solved["phi"]))
-        + warn(doubted or _losses(kind, cut, dropped, solved["alone"], layout.vertices)),
+        "options": settings,
+        "warnings": spooled.warnings + warn(warnings),
         **chosen,
         "layout": cut["layout"],
         "files": {part: [block[part] for block in files] for part in files[0]},
@@ -103,19 +108,20 @@ def _build(runner: Runner, layout: Layout, spooled: Spooled, output: Output, opt
 
 def _cut(runner: Runner, spooled: Spooled, output: Output, options: Options) -> dict[str, Any]:
     """Write the blocks, normalised at once unless arcs may be lost. Returns their layout, and counts."""
-    kind, blocks = spooled.kind, sizing.block_count(spooled.records, runner.slots(), options)
+    kind = spooled.kind
+    blocks = sizing.block_count(spooled.records, runner.slots(), options)
     compressed = sizing.compresses(spooled.records, runner.slots(), options)
-    routed, edges, headless = cut_blocks(
-        runner, spooled.chunks, kind, blocks, spooled.id_type, spooled.source, output.attempt, output.work, compressed
-    )
+    routed, edges, headless = cut_blocks(runner, spooled, blocks, output.attempt, output.work, compressed)
     build = _build(runner, routed.layout, spooled, output, options)
-    sizes = (write_raw if kind.loses_arcs else write_factors)(runner, build, routed)
+    write = write_raw if kind.loses_arcs else write_factors
+    sizes = write(runner, build, routed)
+    # A directed record is an entry of one factor, and an undirected one of both.
     incidences = sum(sum(size.values()) if kind.directed else size["leave"] for size in sizes)
     return {"layout": vars(routed.layout), "edges": edges, "incidences": incidences, "headless": sum(headless)}
 
 
 def _losses(kind: Kind, cut: dict[str, Any], dropped: int, alone: int, vertices: int) -> list[str]:
-    """Warnings about the records that were dropped because they lead nowhere or join two components."""
+    """Return warnings about the records that were dropped because they lead nowhere or join two components."""
     if cut["headless"]:
         return [f"Dropped {counted(cut['headless'], 'record')} in the tails of hyperedges that have no head."]
     if not dropped:
@@ -128,19 +134,29 @@ def _losses(kind: Kind, cut: dict[str, Any], dropped: int, alone: int, vertices:
     ]
 
 
-def _store_blocks(runner: Runner, build: Build, walk: WorkFiles, factors: list[str], *homes: Location) -> list[dict]:
-    """Write the stored blocks and the table of vertices to their two folders. Returns the blocks' fingerprints."""
-    return runner.map(_finish, build.blocks, walk, factors, loops.write_loopless_phi(runner, build, walk), *homes)
+def _store_blocks(runner: Runner, build: Build, walk: WorkFiles, folder: Location) -> list[dict]:
+    """Write the stored blocks and the table of vertices below the walk's `folder`. Returns the blocks' fingerprints."""
+    factors = ["leave"]
+    if not build.layout.direct:
+        factors += ["arrive", "enter"]
+    if build.kind.graph and build.kind.loses_arcs:
+        factors.append("dropped")
+    has_loops = loops.write_loopless_phi(runner, build, walk)
+    return runner.map(_finish, build.blocks, walk, factors, has_loops, folder)
 
 
-def _finish(
-    index: int, walk: WorkFiles, factors: list[str], has_loops: bool, folder: Location, table: Location
-) -> dict[str, list[int]]:
+def _finish(index: int, walk: WorkFiles, factors: list[str], has_loops: bool, folder: Location) -> dict[str, list[int]]:
     """Write one stored block and its part of the table of vertices. Returns the block's fingerprint."""
     vertices = walk.read("vertices", index)
-    columns = {"vertex": to_arrow(vertices["ids"]).cast(ID_TYPES[walk.layout.id_type])}
-    write_table(table, index, pa.table(columns | {name: to_arrow(vertices[name]) for name in ("phi", "component")}))
-    held: dict[str, Any] = {name: walk.factor(name, index, VALUES if name == "enter" else ()) for name in factors}
-    held["vertices"] = vertices | (walk.read(loops.PART, index) if has_loops else {})
-    held["edges"] = walk.read("edges", index)
-    return write_block(folder, index, held)
+    columns = {
+        "vertex": to_arrow(vertices["ids"]).cast(ID_TYPES[walk.layout.id_type]),
+        "phi": to_arrow(vertices["phi"]),
+        "component": to_arrow(vertices["component"]),
+    }
+    write_table(folder / "vertices", index, pa.table(columns))
+    parts: dict[str, Any] = {}
+    for name in factors:  # the values of `enter` are those of `arrive`, and are not stored twice
+        parts[name] = walk.factor(name, index, without=VALUES if name == "enter" else ())
+    parts["vertices"] = vertices | (walk.read(loops.PART, index) if has_loops else {})
+    parts["edges"] = walk.read("edges", index)
+    return write_block(folder / "blocks", index, parts)

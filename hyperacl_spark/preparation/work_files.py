@@ -1,4 +1,4 @@
-"""Arrays and blocks as `prepare` works on them. They are its checkpoints: a resumed run goes on from these files."""
+"""Keeps arrays and blocks as `prepare` works on them. A resumed run goes on from these files."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ def part_path(folder: Location, part: str, index: int) -> Location:
 
 @dataclass(frozen=True)
 class WorkFiles:
-    """A folder of them."""
+    """Reads and writes one folder of work files, with a file for each part and block."""
 
     folder: Location
     layout: Layout

@@ -30,6 +30,11 @@ class Layout:
     """Is true if edge j stands for vertex j, as in a graph. `arrive` is then the identity, and is not stored."""
     id_type: str
 
+    @classmethod
+    def of_one_block(cls, vertices: int, edges: int, direct: bool) -> "Layout":
+        """Return the layout of a walk in one block, whose ids are its numbers."""
+        return cls([0, vertices], [0, edges], splitters=[], hubs=[], giants=[], direct=direct, id_type="long")
+
     @property
     def blocks(self) -> int:
         """Return the number of blocks."""

@@ -98,7 +98,7 @@ def test_its_components_are_used_and_the_session_is_left_as_it_was(spark, tmp_pa
 
 
 def test_labels_left_when_its_iterations_run_out_are_not_used(spark, tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr(by_graphframes, "MOST_ITERATIONS", 1)
+    monkeypatch.setattr(by_graphframes, "MAX_ITERATIONS", 1)
     rows, _, dense = samples.case("graph", 0)
     walk = hacl.prepare(samples.table(rows), tmp_path, components="graphframes")
     assert found_by(walk) == "native" and "they split a component" in caplog.text

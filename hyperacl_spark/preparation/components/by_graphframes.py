@@ -16,7 +16,7 @@ from ...walk.blocks import owners
 from ..build import Build
 from .strong import block_arcs, settle_labels
 
-MOST_ITERATIONS = 10
+MAX_ITERATIONS = 10
 """Each settles one layer of the graph of strongly connected components, at the cost of many Spark jobs."""
 CHANGED_BY_GRAPHFRAMES = "spark.sql.adaptive.enabled"
 """GraphFrames changes this setting of the user's session, so it is put back afterwards."""
@@ -31,7 +31,7 @@ def proposed_labels(runner: Runner, build: Build) -> Exchange:
     before = spark.conf.get(CHANGED_BY_GRAPHFRAMES, None)
     try:
         if build.kind.directed:
-            table = graph.stronglyConnectedComponents(MOST_ITERATIONS)
+            table = graph.stronglyConnectedComponents(MAX_ITERATIONS)
         else:  # local checkpoints need no folder, which could be set only for the whole context, and never unset
             table = graph.connectedComponents(broadcastThreshold=-1, use_local_checkpoints=True)
         try:

@@ -1,4 +1,4 @@
-"""The flow as a solver last left it, from which an interrupted run goes on."""
+"""Saves the flow as a solver last left it, so that an interrupted run can go on from there."""
 
 import uuid
 from dataclasses import dataclass, replace
@@ -11,6 +11,7 @@ from ..build import Build
 from ..work_files import part_path
 
 SECONDS_BETWEEN = 60.0
+"""A solver saves its flow at this interval, which is the most work that an interruption loses."""
 STORE = "flow"
 
 
@@ -34,7 +35,7 @@ class Checkpoint:
 
     @classmethod
     def latest(cls, build: Build) -> "Checkpoint | None":
-        """The checkpoint that was committed last, by this run or an earlier one."""
+        """Return the checkpoint that was committed last, by this run or an earlier one."""
         return cls(build, **_latest_path(build).read_json()) if _latest_path(build).exists() else None
 
     def read(self, index: int) -> np.ndarray:
@@ -61,5 +62,5 @@ class Checkpoint:
 
 
 def _latest_path(build: Build) -> Location:
-    """The file that names the latest checkpoint."""
+    """Return the file that names the latest checkpoint."""
     return build.store(STORE).folder / "latest.json"

@@ -29,13 +29,13 @@ from .nodes import BlockedWalk, Steps
 from .whole_walk import WholeWalk
 
 AHEAD = 96
-"""How many entries ahead y is asked for, so that it arrives in time."""
+"""y is asked for so many entries ahead, so that it arrives in time."""
 MARGIN = 0.25
-"""Of the tolerance, so that the residual over the edges is within it too."""
+"""The solver aims at this share of the tolerance, so that the residual over the edges is within it too."""
 STALLED_ROUNDS = 200
-"""Without a digit gained, before the correction takes over. One of its cycles can cost as much."""
+"""After so many rounds without a digit gained, the correction takes over. One of its cycles can cost as much."""
 SHARE_IN_MEMORY = 0.7
-"""Of what the task may hold. Beyond it only y is kept in memory, as files serve the other arrays nearly as well."""
+"""Arrays may take this share of what the task may hold. Beyond it, files serve all but y nearly as well."""
 BYTES_PER_ENTRY = 16
 """A column and a value, and a third as much again for the draft that is being renumbered."""
 BYTES_PER_VERTEX = 80
@@ -45,7 +45,7 @@ BYTES_PER_EDGE = 8
 
 
 def fits(build: Build) -> bool:
-    """Whether one task can hold a vector over the edges."""
+    """Return whether one task can hold a vector of doubles over the edges."""
     edges = build.layout.edge_cuts[-1]
     return edges < 2**32 and 8 * edges <= build.solo
 
@@ -53,22 +53,25 @@ def fits(build: Build) -> bool:
 def improve(
     _: int, build: Build, walk: WorkFiles, start: Checkpoint, entries: int, limits: Limits
 ) -> tuple[Checkpoint, Imbalance] | None:
-    """A better flow and its imbalance, or None if this host has no room for factors of so many entries."""
+    """Return a better flow and its imbalance, or None if this host has no room for factors of so many entries."""
     layout = build.layout
-    spare = max(int(SHARE_IN_MEMORY * build.solo) - 8 * layout.edge_cuts[-1], 0)
-    size = BYTES_PER_ENTRY * entries + BYTES_PER_VERTEX * layout.vertices + BYTES_PER_EDGE * layout.edge_cuts[-1]
+    edges = layout.edge_cuts[-1]
+    bytes_of_y = 8 * edges
+    spare = max(int(SHARE_IN_MEMORY * build.solo) - bytes_of_y, 0)
+    size = BYTES_PER_ENTRY * entries + BYTES_PER_VERTEX * layout.vertices + BYTES_PER_EDGE * edges
     if not layout.direct:  # for the check of the vertices, the solver's vectors make room
-        size += imbalance.BYTES_PER_NODE * layout.edge_cuts[-1]
-    if not host_can_hold(size, spare, build.room_under_cap - 8 * layout.edge_cuts[-1]):
+        size += imbalance.BYTES_PER_NODE * edges
+    if not host_can_hold(size, spare, build.room_under_cap - bytes_of_y):
         return None
     start = Checkpoint.latest(build) or start  # this task may be the retry of one that came far
     sweeps = _Sweeps(walk, ArrayAllocator(spare))
     saved = Checkpoint.new(build)
-    numbers = np.split(sweeps.edge_number, layout.edge_cuts[1:-1])
+    numbers = np.split(sweeps.edge_number, layout.edge_cuts[1:-1])  # by block, where its edges lie in y
     for index, own in enumerate(numbers):
         sweeps.y[own] = start.read(index)
 
     def save(x: np.ndarray) -> Checkpoint:
+        """Write the flow that leaves x as the latest checkpoint."""
         sweeps.spread(x)
         for index, own in enumerate(numbers):
             saved.write(index, sweeps.y[own])
@@ -87,7 +90,8 @@ def improve_in_memory(
     sweeps = _Sweeps(walk, room)
     sweeps.y[sweeps.edge_number] = y
     with np.errstate(all="ignore"):
-        sweeps.spread(sweeps.solve(limits.tolerance * MARGIN, limits.most_rounds, lambda _: None))
+        x = sweeps.solve(limits.tolerance * MARGIN, limits.most_rounds, save=lambda _: None)
+        sweeps.spread(x)
     return sweeps.y[sweeps.edge_number], Proposal(sweeps.rounds, sweeps.residual.total)
 
 
@@ -153,17 +157,18 @@ class _Sweeps:
         return imbalance.imbalance(lambda: steps, amounts, amounts, self._room)
 
     def _sweep(self, given: np.ndarray, out: np.ndarray, backward: bool) -> None:
+        """Run the kernel `_sweep` in one direction, from an empty y."""
         self.y[:] = 0
         _sweep(_Factors(self.leave, self.enter, self.inverse), given, out, self.y, backward)
 
     def _product(self, given: np.ndarray, out: np.ndarray) -> None:
         """Multiply by the preconditioned matrix: one sweep in each direction, and one round."""
-        self._sweep(given, out, True)
-        self._sweep(given, out, False)
+        self._sweep(given, out, backward=True)
+        self._sweep(given, out, backward=False)
         self.rounds += 1
 
     def _measure(self, x: np.ndarray, r: np.ndarray) -> Residual:
-        """r = x·P − x"""
+        """Set r = x·P − x, and return its size."""
         self.spread(x)
         _gather(self.enter, self.y, r)
         r -= x
@@ -183,8 +188,9 @@ class _Sweeps:
                 break
             vectors = vectors._replace(x=vectors.t, t=vectors.x)
             self.residual = after
-            left = after.worst / before.worst if before.total <= tolerance else after.total / before.total
-            if not left < 0.1:
+            # Once the total is within the tolerance, only the worst vertex has to improve.
+            remaining_share = after.worst / before.worst if before.total <= tolerance else after.total / before.total
+            if not remaining_share < 0.1:
                 break
         return vectors.x
 
@@ -193,28 +199,30 @@ class _Sweeps:
         x, t, r, u, p, v, shadow = vectors
 
         def corrected() -> np.ndarray:
-            self._sweep(u, t, True)
+            """Return x with the correction so far, in t."""
+            self._sweep(u, t, backward=True)
             _add_positive(x, t)
             return t
 
+        # The first residual of the preconditioned system is (D − L)⁻¹·r.
         np.multiply(r, self.inverse, out=p)
         r[:] = 0
-        self._sweep(p, r, False)
+        self._sweep(p, r, backward=False)
         u[:] = 0
         p[:] = r
-        rho = _weigh(r, r, self.inverse, x, shadow)[0]
+        rho, _ = _weigh(r, r, self.inverse, x, shadow)
         least = math.inf
         saved = time.monotonic()
         pace = Pace(tolerance, self.rounds)
         while self.rounds + 2 <= max_rounds and not pace.is_stalled(self.rounds, STALLED_ROUNDS):
-            self._product(p, v)
+            self._product(p, v)  # v = A·p
             alpha = rho / np.einsum("i,i", shadow, v)
             if not math.isfinite(alpha):
                 break
             *norms, _ = _advance(vectors, p, v, alpha)  # u += α·p and s = r − α·v
             if Residual.of([Norms(*norms)]).within(tolerance):
                 break
-            self._product(r, t)
+            self._product(r, t)  # t = A·s
             t_s, t_t = _weigh(t, r, self.inverse, x, t[:0])
             omega = np.divide(t_s, t_t)
             if not math.isfinite(omega):
@@ -223,9 +231,10 @@ class _Sweeps:
             residual = Residual.of([Norms(*norms)])
             beta = np.divide(next_rho, rho) * alpha / omega
             rho = next_rho
-            if residual.within(tolerance) or not residual.total > tolerance * ONLY_ROUNDING or not math.isfinite(beta):
+            is_rounding = not residual.total > tolerance * ONLY_ROUNDING
+            if residual.within(tolerance) or is_rounding or not math.isfinite(beta):
                 break
-            _update_direction(p, r, v, beta, omega)
+            _update_direction(p, r, v, beta, omega)  # p = r + β·(p − ω·v)
             pace.note(self.rounds, residual)
             if residual.total < least:
                 least = residual.total
@@ -237,7 +246,7 @@ class _Sweeps:
 
 @inline
 def _inflow(enter: Matrix, y: np.ndarray, vertex: int, ahead: int) -> float:
-    """What flows to a vertex from y. An `enter` without rows is the identity."""
+    """Return what flows to a vertex from y. An `enter` without rows is the identity."""
     total = 0.0
     last = np.uint64(len(enter.column) - 1)
     if len(enter.start):
@@ -275,7 +284,7 @@ def _gather(enter: Matrix, y: np.ndarray, x: np.ndarray) -> None:
 
 @kernel_no_alloc
 def _inverse_diagonal(leave: Matrix, enter: Matrix, y: np.ndarray, inverse: np.ndarray) -> None:
-    """1 / (1 − P[v,v]). y is all zeros before and after."""
+    """Fill `inverse` with 1 / (1 − P[v,v]). y is all zeros before and after."""
     for vertex in range(len(inverse)):
         _add_outflow(leave, y, vertex, 1.0, AHEAD)
         inverse[vertex] = 1 / max(1 - _inflow(enter, y, vertex, AHEAD), SMALLEST_DIAGONAL)
@@ -288,7 +297,8 @@ def _sweep(factors: _Factors, given: np.ndarray, out: np.ndarray, y: np.ndarray,
     """Backward, out = (D − U)⁻¹·D·given. Forward, out += (D − L)⁻¹·D·(given − out)."""
     leave, enter, inverse = factors
     ahead = -AHEAD if backward else AHEAD
-    also_ahead = 0 if len(enter.column) == len(leave.column) else ahead  # as long, they are as a rule the same
+    # Factors of equal length have as a rule the same columns, which are then asked for only once.
+    also_ahead = 0 if len(enter.column) == len(leave.column) else ahead
     for i in range(len(out)):
         vertex = len(out) - 1 - i if backward else i
         before = 0.0 if backward else out[vertex]
@@ -338,7 +348,10 @@ def _advance(
 
 @kernel
 def _weigh(a: np.ndarray, b: np.ndarray, inverse: np.ndarray, x: np.ndarray, out: np.ndarray) -> tuple[float, float]:
-    """a·b and a·a, weighted by D/x, which makes the system nearly symmetric. `out`, unless empty, gets a weighted."""
+    """Return a·b and a·a, weighted by D/x, which makes the system nearly symmetric.
+
+    `out`, unless it is empty, gets the weighted a.
+    """
     with_b = 0.0
     with_a = 0.0
     for i in range(len(a)):
@@ -359,7 +372,7 @@ def _update_direction(p: np.ndarray, r: np.ndarray, v: np.ndarray, beta: float, 
 
 @kernel
 def _add_positive(x: np.ndarray, correction: np.ndarray) -> None:
-    """correction += x, made positive where x is."""
+    """Add x to the correction. The sum is made positive where x is, and is x itself where it is out of range."""
     for i in range(len(x)):
         new = abs(x[i] + correction[i])
         correction[i] = max(new, SMALLEST) if x[i] > 0 and 0 < new < np.inf else x[i]

@@ -1,4 +1,7 @@
-"""The sizes of the components, and the first guesses at their flow."""
+"""Finds the sizes of the components, and makes the first guesses at their flow.
+
+The flow `y` has for each edge the share of all steps that go through it.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -43,14 +46,14 @@ def guess(runner: Runner, build: Build, walk: WorkFiles) -> tuple[Guesses, list[
     Once those have run, the lists hold each block's survey, and whether it has small components and large ones.
     """
     shares = build.exchange()
-    guesses = Guesses(*(build.exchange() for _ in range(4)))
+    guesses = Guesses(sizes=build.exchange(), closed=build.exchange(), start=build.exchange(), kinds=build.exchange())
     surveys = runner.defer(_survey, build.blocks, build, walk, shares)
     totals.add_up(runner, shares, guesses.sizes)
     return guesses, surveys, runner.defer(_guess, build.blocks, build, guesses)
 
 
 def labels(index: int, build: Build) -> tuple[np.ndarray, np.ndarray]:
-    """The labels of the block's vertices and of its edges."""
+    """Return the component labels of a block's vertices and of its edges. Teleport makes one component."""
     if build.kind.teleport:
         return np.zeros(build.vertices_in(index), np.int64), np.zeros(build.edges_in(index), np.int64)
     return build.split_nodes(index, build.store("labels").read("labels", index)["label"])
@@ -60,26 +63,32 @@ def _survey(index: int, build: Build, walk: WorkFiles, shares: Exchange) -> Surv
     """Survey a block, and send its share of each component's size."""
     _share_sizes(index, build, shares)
     blocks = [walk.factor(name, index, VALUES) for name in walk.layout.factors]
-    parts = [m for block in blocks for m in (block.own, block.shared)]
-    longest = max(counts.max(initial=0) for m in parts for counts in (np.diff(m.start), np.bincount(m.column)))
+    matrices = [matrix for block in blocks for matrix in (block.own, block.shared)]
+    longest_row = max(int(np.diff(matrix.start).max(initial=0)) for matrix in matrices)
+    longest_column = max(int(np.bincount(matrix.column).max(initial=0)) for matrix in matrices)
+    entries = sum(len(matrix.column) for matrix in matrices)
     reversible = build.store("guess").read("symmetry", index)["reversible"][0]
-    return Survey(int(longest), sum(len(m.column) for m in parts), bool(reversible))
+    return Survey(max(longest_row, longest_column), entries, bool(reversible))
 
 
 def _share_sizes(index: int, build: Build, shares: Exchange) -> None:
     """Send a block's share of each component's size and of the guesses' sums to be added up."""
     of_vertex, of_edge = labels(index, build)
     guess = build.store("guess").read("guess", index)
-    vertices, edges = len(of_vertex), len(of_edge)
+    vertices = len(of_vertex)
+    edges = len(of_edge)
     first = np.arange(vertices) + build.layout.vertex_cuts[index]
+    entries = guess["length"] + 1 if build.kind.teleport else guess["length"]  # each vertex has a jump too
+    # Each column runs over the vertices and then the edges, and is padded where it has nothing to say.
     totals.post_shares(
         index,
         shares,
         np.concatenate([of_vertex, of_edge]),
         first=np.pad(first, (0, edges), constant_values=build.layout.vertices),
         vertices=np.pad(np.ones(vertices), (0, edges)),
-        entries=np.pad(guess["length"] + bool(build.kind.teleport), (0, edges)),
-        **{name: np.pad(guess[name], (vertices, 0)) for name in ("closed", "start")},
+        entries=np.pad(entries, (0, edges)),
+        closed=np.pad(guess["closed"], (vertices, 0)),
+        start=np.pad(guess["start"], (vertices, 0)),
     )
 
 
@@ -88,14 +97,14 @@ def _guess(index: int, build: Build, guesses: Guesses) -> tuple[bool, bool]:
     of_vertex, of_edge = labels(index, build)
     size = totals.read_totals(index, guesses.sizes, of_edge)
     guess = build.store("guess").read("guess", index)
-    counts = size["vertices"] > 1  # a vertex alone needs no solving
+    needs_solving = size["vertices"] > 1  # a vertex alone needs no solving
     for name, flow in ("closed", guesses.closed), ("start", guesses.start):
-        y = np.divide(guess[name], size[name], out=np.zeros(len(counts)), where=counts & (size[name] > 0))
+        y = np.divide(guess[name], size[name], out=np.zeros(len(needs_solving)), where=needs_solving & (size[name] > 0))
         y *= size["vertices"] / build.layout.vertices
         if build.kind.teleport and index == build.blocks - 1:
-            y[-1] = build.kind.teleport
+            y[-1] = build.kind.teleport  # the last edge of all is the jump
         flow.post(index, [{"y": y}])
-    small_edge = _small_and_large(size, build)[0]
+    small_edge, _ = _small_and_large(size, build)
     small_vertex, large_vertex = _small_and_large(totals.read_totals(index, guesses.sizes, of_vertex), build)
     guesses.kinds.post(index, [{"small_edge": small_edge, "small_vertex": small_vertex, "large_vertex": large_vertex}])
     return bool(small_vertex.any()), bool(large_vertex.any())
@@ -103,6 +112,6 @@ def _guess(index: int, build: Build, guesses: Guesses) -> tuple[bool, bool]:
 
 def _small_and_large(size: dict[str, np.ndarray], build: Build) -> tuple[np.ndarray, np.ndarray]:
     """Mark the nodes of the components that a task holds whole, and of the larger ones. A vertex alone is neither."""
-    counts = size["vertices"] > 1
+    needs_solving = size["vertices"] > 1
     fits = size["entries"] <= build.whole
-    return (counts & fits).astype(np.int8), (counts & ~fits).astype(np.int8)
+    return (needs_solving & fits).astype(np.int8), (needs_solving & ~fits).astype(np.int8)

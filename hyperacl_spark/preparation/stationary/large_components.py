@@ -1,4 +1,4 @@
-"""φ of the components that no task holds whole: proposed by a fast solver, checked, and corrected if need be."""
+"""Finds φ of the components that no task holds whole: a fast solver proposes it, and a check may correct it."""
 
 import math
 from dataclasses import replace
@@ -39,7 +39,7 @@ def solve_large(
     """Return the flow over the edges of the large components, whose factors have at most so many entries."""
     saved = Checkpoint.latest(flows.build)
     if saved and saved.logarithms:
-        method = None
+        method = None  # no fast solver runs
         reason = "the correction had begun in an earlier run"
         proposal = Proposal(saved.rounds, math.inf)
     else:
@@ -67,8 +67,9 @@ def _propose(
     runner = flows.runner
     build = flows.build
     reason = build.route_reason
-    if saved and saved.on_vertices:
-        reason = "the blocks had begun in an earlier run" if build.solo else reason
+    if saved and saved.on_vertices:  # only the solver over the blocks writes such a checkpoint
+        if build.solo:
+            reason = "the blocks had begun in an earlier run"
     elif gauss_seidel.fits(build):
         progress.state = "one task is sweeping the walk"
         first = saved or Checkpoint.new(build)
@@ -86,10 +87,12 @@ def _propose(
     history: list[tuple[int, float]] = []
 
     def report(solver: Solver) -> None:
+        """Show the solver's progress, and save its flow now and then."""
         show(progress, solver, history)
         iteration.save(solver.rounds, only_if_due=True)
 
-    solver = Solver(limits.tolerance, limits.most_rounds, saved.rounds if saved else 2, report)
+    rounds_so_far = saved.rounds if saved else 2  # other rounds count too, such as the trial of the closed form
+    solver = Solver(limits.tolerance, limits.most_rounds, rounds_so_far, report)
     solver.solve(iteration)
     if not solver.residual.within(limits.tolerance):
         iteration.save(solver.rounds)
@@ -100,10 +103,12 @@ def show(progress: Step, solver: Solver, history: list[tuple[int, float]]) -> No
     """Report a round. The rounds left are judged by the latest ones in `history`, which gets the least residual."""
     least = min(max(solver.residual.total, krylov.SMALLEST), history[-1][1] if history else 1)
     history.append((solver.rounds, least))
-    then, before = history[-RECENT_ROUNDS:][0]
+    earlier_round, earlier_least = history[-RECENT_ROUNDS:][0]
     words = f"round {solver.rounds}, residual {solver.residual.total:.1e}"
-    if solver.tolerance < least < before:
-        left = math.ceil((solver.rounds - then) * math.log(least / solver.tolerance) / math.log(before / least))
+    if solver.tolerance < least < earlier_least:
+        gained = math.log(earlier_least / least)
+        to_gain = math.log(least / solver.tolerance)
+        left = math.ceil((solver.rounds - earlier_round) * to_gain / gained)
         words += f", about {left:,} more"
         progress.done = solver.rounds
         progress.total = solver.rounds + left
@@ -162,7 +167,8 @@ def _write_logarithms(
 
 def _from_logarithms(index: int, saved: Checkpoint, flow: Exchange) -> None:
     """Keep a block's flow over the edges, from a checkpoint of logarithms."""
-    flow.post(index, [{"y": np.exp(saved.build.split_nodes(index, saved.read(index))[1])}])
+    _, of_edges = saved.build.split_nodes(index, saved.read(index))
+    flow.post(index, [{"y": np.exp(of_edges)}])
 
 
 def _large(index: int, guesses: Guesses) -> np.ndarray:

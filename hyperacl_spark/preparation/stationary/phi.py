@@ -1,4 +1,4 @@
-"""φ over the blocks: the closed form where it holds; else small components whole in tasks, and large ones together."""
+"""Finds φ: by the closed form where it holds, and else small components whole in tasks and large ones together."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -119,9 +119,12 @@ def _solve(
 
 def _write_scaled(flows: Flows, flow: Exchange, sizes: Exchange) -> list[_Counts]:
     """Write φ from the flow over the edges, which is removed, so that each component has its share."""
-    runner, build = flows.runner, flows.build
+    runner = flows.runner
+    build = flows.build
     arrived = flows.sent(flow, flows.from_edges[0])
-    unscaled, shares, masses = (build.exchange() for _ in range(3))
+    unscaled = build.exchange()
+    shares = build.exchange()
+    masses = build.exchange()
     runner.defer(_share_masses, build.blocks, build, flows.walk, arrived, unscaled, shares)
     totals.add_up(runner, shares, masses)
     counts = runner.defer(_write_vertices, build.blocks, build, flows.walk, unscaled, masses, sizes)
@@ -143,14 +146,20 @@ def _share_masses(
 def _write_vertices(
     index: int, build: Build, walk: WorkFiles, unscaled: Exchange, masses: Exchange, sizes: Exchange
 ) -> _Counts:
-    """Scale and store a block's φ."""
+    """Scale a block's φ so that each component has its share of the vertices, store it, and return some counts."""
     label = labels(index, build)[0]
     component = totals.read_totals(index, sizes, label)
     size = component["vertices"].astype(np.int64)
     first = component["first"]
     mass = totals.read_totals(index, masses, label)["mass"]
-    phi = np.maximum(unscaled.section(index)["phi"] / mass * (size / build.layout.vertices), SMALLEST)
+    share = size / build.layout.vertices
+    phi = np.maximum(unscaled.section(index)["phi"] / mass * share, SMALLEST)
     ids = build.store("ids").read("vertex", index)["ids"]
     walk.write("vertices", index, ids=ids, phi=phi, component=first, component_size=size)
-    leaders = first == np.arange(len(first)) + build.layout.vertex_cuts[index]
-    return _Counts(int(leaders.sum()), int((size == 1).sum()), int(size.max(initial=0)), int((phi == SMALLEST).sum()))
+    vertex = np.arange(len(first)) + build.layout.vertex_cuts[index]
+    return _Counts(
+        components=int((vertex == first).sum()),  # each is counted at its first vertex
+        alone=int((size == 1).sum()),
+        largest_component=int(size.max(initial=0)),
+        too_light=int((phi == SMALLEST).sum()),
+    )

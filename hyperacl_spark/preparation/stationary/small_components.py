@@ -28,7 +28,7 @@ def solve_small(flows: Flows, guesses: Guesses, limits: Limits) -> tuple[Exchang
         max(one.balance.cycles for one in results),
         any(one.balance.corrected for one in results),
     )
-    rounds = max(one.rounds for one in results) + 2  # sending the components, and taking their flows back
+    rounds = max(one.rounds for one in results) + 2  # those over the blocks count too
     residual = max(one.residual.total for one in results)
     return solved, Solution("within tasks", "each component fits a task", rounds, residual, balance)
 

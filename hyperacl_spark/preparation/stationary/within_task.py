@@ -1,4 +1,4 @@
-"""φ of components that one task holds whole: by the fast solver, and by the correction where the check asks for it."""
+"""Finds φ of components that one task holds whole: by the fast solver, and the correction where that is needed."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -51,7 +51,7 @@ class TaskWalk:
     def of(cls, leave: Entries, arrive: Entries | None, edges: np.ndarray) -> "TaskWalk":
         """Build it from all entries of the components, and their sorted edges. A graph's walk has no `arrive`."""
         vertices = edges if arrive is None else distinct_numbers(leave.row)[0]
-        layout = Layout([0, len(vertices)], [0, len(edges)], [], [], [], arrive is None, "long")
+        layout = Layout.of_one_block(len(vertices), len(edges), direct=arrive is None)
         factors = {"leave": Entries(_places(vertices, leave.row), _places(edges, leave.column), leave.value)}
         if arrive is not None:
             edge = _places(edges, arrive.row)
@@ -68,7 +68,8 @@ class TaskWalk:
 
 def _places(known: np.ndarray, numbers: np.ndarray) -> np.ndarray:
     """Return the place of each number among sorted ones that include it."""
-    return distinct_numbers(np.concatenate([known, numbers]))[1][len(known) :].astype(np.int64)
+    _, places = distinct_numbers(np.concatenate([known, numbers]))
+    return places[len(known) :].astype(np.int64)
 
 
 def stationary_flow(walk: TaskWalk, label: np.ndarray, start: np.ndarray, limits: Limits) -> tuple[np.ndarray, Solved]:
@@ -83,7 +84,10 @@ def stationary_flow(walk: TaskWalk, label: np.ndarray, start: np.ndarray, limits
         large = np.where(tiny[edges], 0, start)
         y, proposal = gauss_seidel.improve_in_memory(walk, large, room, limits)
         y = np.where(tiny[edges], start, y)
-    corrector = InMemory(nodes, _log_phi(nodes, y), room, limits._replace(check_tolerance=LEAST_CHECK_TOLERANCE))
+
+    # Tiny components are solved as exactly as rounding allows. Then all are checked, and corrected if need be.
+    exact = limits._replace(check_tolerance=LEAST_CHECK_TOLERANCE)
+    corrector = InMemory(nodes, _log_phi(nodes, y), room, exact)
     if tiny.any():
         corrector.improve(MAX_TINY_CYCLES, tiny)
     corrector = InMemory(nodes, corrector.log_phi, room, limits)
@@ -95,7 +99,7 @@ def stationary_flow(walk: TaskWalk, label: np.ndarray, start: np.ndarray, limits
 def _is_tiny(nodes: Nodes, label: np.ndarray) -> np.ndarray:
     """Return whether each node's component is tiny, from the components of the edges."""
     component = distinct_numbers(label)[1]
-    if not nodes.walk.layout.direct:
+    if not nodes.walk.layout.direct:  # a vertex is in the component of its first edge
         leave = nodes.walk.factor("leave", 0)
         first_edge = leave.slot_column[leave.own.column[leave.own.start[:-1]]]
         component = np.concatenate([component[first_edge], component])
@@ -109,7 +113,7 @@ def _log_phi(nodes: Nodes, y: np.ndarray) -> np.ndarray:
     nodes.step_across("arrive", amounts)
     vertices = nodes.vertices_of(0)
     amounts[vertices] = floored(amounts[vertices])
-    amounts[vertices.stop :] = 0
+    amounts[vertices.stop :] = 0  # the edges get what the floored vertices send
     nodes.step_across("leave", amounts)
     return log_phi_of(amounts)
 
