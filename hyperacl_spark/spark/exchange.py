@@ -19,9 +19,8 @@ import numpy as np
 from ..storage import arrays
 from ..storage.arrays import Section, starts
 from ..storage.locations import Location
+from ..storage.sections import MAX_SMALL_BYTES, Sections, bytes_in
 from . import message_files
-from .message_files import MAX_SMALL_BYTES
-from .sections import Sections
 from .stage import current_task
 
 
@@ -52,7 +51,7 @@ class Exchange:
 
         If there is only one section and several receivers, it is kept for the sender's own task in a later stage.
         """
-        if current_task() is None and sum(map(_bytes_in, sections)) > MAX_SMALL_BYTES:
+        if current_task() is None and sum(map(bytes_in, sections)) > MAX_SMALL_BYTES:
             message_files.write_large(self.folder, sender, sections, self.compressed)
         else:
             self._send(sender, Sections.of(sections))
@@ -75,7 +74,7 @@ class Exchange:
         self, sender: int, cuts: Sequence[int] | np.ndarray, to_all: Section | None = None, /, **columns: Any
     ) -> None:
         """Send rows cuts[j] … cuts[j+1] to receiver j, and perhaps one more section, of the same names, to all."""
-        if _bytes_in(columns) <= MAX_SMALL_BYTES:
+        if bytes_in(columns) <= MAX_SMALL_BYTES:
             self._send(sender, Sections.of_rows(np.asarray(cuts, np.int64), columns, to_all))
             return
         sections: list[Section] = [{name: array[a:b] for name, array in columns.items()} for a, b in pairwise(cuts)]
@@ -137,10 +136,6 @@ class Exchange:
         """Free the messages. No stage that is started from now on may read them."""
         for release in self.releases or [self.folder.remove]:
             release()
-
-
-def _bytes_in(section: Section) -> int:
-    return sum((array if hasattr(array, "nbytes") else np.asarray(array)).nbytes for array in section.values())
 
 
 def merged(sections: Sequence[Mapping[str, Any]]) -> dict[str, Any]:

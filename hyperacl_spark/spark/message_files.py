@@ -13,13 +13,8 @@ import pyarrow as pa
 from ..storage import arrays
 from ..storage.arrays import Section
 from ..storage.locations import Location
-from ..storage.remote import READ_WHOLE
-from .sections import Sections
+from ..storage.sections import Sections, is_arrow
 
-MAX_SMALL_BYTES = READ_WHOLE // 2
-"""With its header, such a file is fetched from a remote store in one request."""
-ARROW_MARK = b"ARROW1"
-"""What each file in Arrow's format begins with."""
 MAX_OPEN_FILES = 4096
 """Each is a mapping, of which Linux allows a process 65,530."""
 
@@ -29,7 +24,7 @@ _open: ContextVar[dict[tuple[str, int], Sections | pa.ipc.RecordBatchFileReader]
 
 
 def write_small(folder: Location, sender: int, sections: Sections) -> None:
-    """Write a sender's file of at most `MAX_SMALL_BYTES`."""
+    """Write a sender's file of at most `sections.MAX_SMALL_BYTES`."""
     with _new_path(folder, sender).create() as file:
         file.write(sections.to_bytes())
 
@@ -72,9 +67,7 @@ def read(folder: Location, section: int, senders: Sequence[int]) -> list[tuple[S
 
 def _reader_of(file: pa.NativeFile) -> Sections | pa.ipc.RecordBatchFileReader:
     """Open a file of either form."""
-    is_arrow = file.read(len(ARROW_MARK)) == ARROW_MARK
-    file.seek(0)
-    return arrays.opened(file) if is_arrow else Sections.from_bytes(file.read_buffer())
+    return arrays.opened(file) if is_arrow(file) else Sections.from_bytes(file.read_buffer())
 
 
 def _section_in(reader: Sections | pa.ipc.RecordBatchFileReader, section: int) -> tuple[Sections, int]:

@@ -15,7 +15,7 @@ from typing import IO, NamedTuple
 
 from ..host import spark_folder
 from ..storage.locations import Location
-from .sections import Sections
+from ..storage.sections import Sections
 
 DRIVER = -1
 """In place of a task's number."""

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 from ..errors import HyperACLError
 from ..storage.locations import Location
+from ..storage.sections import Sections
 from . import messages
 from .messages import DRIVER, EVERY_INDEX, Inbox, Message, Outbox
-from .sections import Sections
 
 FAILURE = "failure"
 """In place of an exchange's folder: an earlier stage failed, and the content is its error."""

@@ -27,7 +27,9 @@ def to_arrow(array: Any) -> pa.Array:
 
 def to_numpy(array: pa.Array) -> np.ndarray:
     """A read-only view of Arrow numbers that have no nulls."""
-    kind = "f" if pa.types.is_floating(array.type) else "u" if pa.types.is_unsigned_integer(array.type) else "i"
+    kind = "u" if pa.types.is_unsigned_integer(array.type) else "i"
+    if pa.types.is_floating(array.type):
+        kind = "f"
     dtype = np.dtype(f"{kind}{array.type.bit_width // 8}")
     view = np.frombuffer(
         array.buffers()[1] if len(array) else b"", dtype, len(array), len(array) and array.offset * dtype.itemsize
@@ -73,10 +75,10 @@ def section_of(file: pa.ipc.RecordBatchFileReader, section: int) -> dict[str, An
 def read(path: Location, section: int = 0, without: Collection[str] = ()) -> dict[str, Any]:
     """One section of a file. The arrays of numbers named in `without` come empty, so they are not unpacked."""
     with path.open() as file:
-        return _section_without(file, section, without)
+        return section_without(file, section, without)
 
 
-def _section_without(file: Any, section: int, without: Collection[str]) -> dict[str, Any]:
+def section_without(file: Any, section: int, without: Collection[str]) -> dict[str, Any]:
     """What `read` returns, from a file that is open."""
     whole = opened(file)
     if not without:
@@ -95,7 +97,7 @@ def to_bytes(section: Section) -> bytes:
 
 def from_bytes(content: Any, without: Collection[str] = ()) -> dict[str, Any]:
     """The section that `to_bytes` made, as `read` would return it."""
-    return _section_without(pa.py_buffer(content), 0, without)
+    return section_without(pa.py_buffer(content), 0, without)
 
 
 def joined(arrays: Sequence[Any]) -> Any:

@@ -8,7 +8,7 @@ from samples import case, phi_of, table
 from without_spark import prepare
 
 from hyperacl_spark.spark import sizing
-from hyperacl_spark.storage import downloads, stores
+from hyperacl_spark.storage import downloads, stores, work_arrays
 from hyperacl_spark.storage.locations import Location
 from hyperacl_spark.storage.retries import StorageError
 from hyperacl_spark.storage.work_arrays import read_arrays, write_arrays
@@ -54,7 +54,9 @@ def test_they_give_the_same_walk_with_and_without_room_on_the_host(remote, tmp_p
 
 
 @pytest.mark.parametrize("where", ["mapped", "compressed", "remote", "remote without room"])
-def test_arrays_that_a_reader_does_without_come_empty(remote, tmp_path, monkeypatch, where):
+@pytest.mark.parametrize("small_bytes", [0, work_arrays.MAX_SMALL_BYTES])
+def test_arrays_that_a_reader_does_without_come_empty(remote, tmp_path, monkeypatch, where, small_bytes):
+    monkeypatch.setattr(work_arrays, "MAX_SMALL_BYTES", small_bytes)
     if where == "remote without room":
         monkeypatch.setattr(downloads, "room", lambda: 0)
     path = (remote if "remote" in where else Location.of(tmp_path)) / "part"

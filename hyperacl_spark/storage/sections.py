@@ -1,11 +1,12 @@
-"""Many small sections of named arrays, held by column, so that each costs a slice and not a message of its own.
+"""Small sections of named arrays, held by column, so that each costs a slice and not a message or a file of its own.
 
-As bytes, they are: the length of the header in 8 bytes, the pickled header, and then each column of numbers, from a
-multiple of `ALIGNMENT` on. The header has each column's cuts, with its dtype or, for text, with the text itself.
+They also have a form as bytes, which opens several times sooner than Arrow's. It begins with the length of a header,
+in 8 bytes, and the header in JSON: the number of sections, and each column's name, type and bytes. Then come all cuts,
+as integers of 64 bits, and each column. Text is in Arrow's format. Every part is padded to a multiple of `ALIGNMENT`.
 """
 
+import json
 import math
-import pickle
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
@@ -14,15 +15,22 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ..storage import arrays
-from ..storage.arrays import Section
+from . import arrays
+from .arrays import Section
+from .remote import READ_WHOLE
 
+MAX_SMALL_BYTES = READ_WHOLE // 2
+"""With its header, a file of so many bytes is fetched from a remote store in one request. Larger ones are Arrow's."""
 ALIGNMENT = 16
 """That of Python's bytes. numba compiles anew for an array that is not aligned."""
 LENGTH_BYTES = 8
 """The header's length is written as an integer of 64 bits."""
 BYTES_A_CUT = 40
 """What an integer in a list takes. It counts, as most sections may be empty."""
+TEXT = "text"
+"""In place of a dtype."""
+ARROW_MARK = b"ARROW1"
+"""What each file in Arrow's format begins with. As the length of a header it would be 50 TB."""
 
 
 @dataclass(frozen=True)
@@ -96,33 +104,45 @@ class Sections:
 
     def to_bytes(self) -> bytes:
         """Return the sections in the form that this file's header describes."""
-        described = {}
-        numbers = []
-        for name, column in self.values.items():
-            if isinstance(column, pa.Array):
-                described[name] = _copy_of([column])  # a slice would be pickled with all that it was cut from
-            else:
-                described[name] = column.dtype.str
-                numbers += [column, _padding(column.nbytes)]
-        header = pickle.dumps((self.count, described, self.cuts), pickle.HIGHEST_PROTOCOL)
-        length = len(header).to_bytes(LENGTH_BYTES, "little")
-        return b"".join([length, header, _padding(LENGTH_BYTES + len(header)), *numbers])
+        contents = [
+            arrays.to_bytes({TEXT: column}) if isinstance(column, pa.Array) else column.view(np.uint8)
+            for column in self.values.values()
+        ]
+        columns = [(*named_type, len(content)) for named_type, content in zip(self.types(), contents, strict=True)]
+        header = json.dumps([self.count, columns]).encode()
+        cuts = np.array(list(self.cuts.values()), np.int64).tobytes()
+        parts: list[Any] = []
+        for part in [len(header).to_bytes(LENGTH_BYTES, "little") + header, cuts, *contents]:
+            parts += [part, bytes(_aligned(len(part)) - len(part))]
+        return b"".join(parts)
 
     @classmethod
     def from_bytes(cls, content: Any) -> "Sections":
-        """Open what `to_bytes` made. Numbers are read-only views of the content."""
+        """Open what `to_bytes` made. The arrays are read-only views of the content."""
         view = memoryview(content).toreadonly()
-        end = LENGTH_BYTES + int.from_bytes(view[:LENGTH_BYTES], "little")
-        count, described, cuts = pickle.loads(view[LENGTH_BYTES:end])
+        header_end = LENGTH_BYTES + int.from_bytes(view[:LENGTH_BYTES], "little")
+        count, columns = json.loads(bytes(view[LENGTH_BYTES:header_end]))
+        start = _aligned(header_end)
+        cuts = np.frombuffer(view, np.int64, len(columns) * (count + 1), start).reshape(len(columns), count + 1)
+        start += _aligned(cuts.nbytes)
         values = {}
-        for name, dtype_or_text in described.items():
-            if isinstance(dtype_or_text, str):
-                start = end + len(_padding(end))
-                values[name] = np.frombuffer(view, dtype_or_text, cuts[name][-1], start)
-                end = start + values[name].nbytes
-            else:
-                values[name] = dtype_or_text
-        return cls(count, values, cuts)
+        for name, dtype, size in columns:
+            part = view[start : start + size]
+            values[name] = arrays.from_bytes(part)[TEXT] if dtype == TEXT else np.frombuffer(part, dtype)
+            start += _aligned(size)
+        return cls(count, values, dict(zip(values, cuts.tolist(), strict=True)))
+
+
+def bytes_in(section: Section) -> int:
+    """Return the size of a section's arrays."""
+    return sum((array if hasattr(array, "nbytes") else np.asarray(array)).nbytes for array in section.values())
+
+
+def is_arrow(file: pa.NativeFile) -> bool:
+    """Return whether an open file is in Arrow's format, and not the bytes of `Sections`."""
+    mark = file.read(len(ARROW_MARK))
+    file.seek(0)
+    return bool(mark == ARROW_MARK)
 
 
 def _flat(array: Any) -> Any:
@@ -140,9 +160,9 @@ def _copy_of(runs: list) -> Any:
 
 
 def _type_of(column: Any) -> str:
-    return "text" if isinstance(column, pa.Array) else column.dtype.str
+    return TEXT if isinstance(column, pa.Array) else column.dtype.str
 
 
-def _padding(size: int) -> bytes:
-    """Return the zeros that lead from `size` bytes to the next multiple of `ALIGNMENT`."""
-    return bytes(-size % ALIGNMENT)
+def _aligned(size: int) -> int:
+    """Return the next multiple of `ALIGNMENT`."""
+    return size + -size % ALIGNMENT
