@@ -11,7 +11,7 @@ from matplotlib import pyplot
 from hyperacl_spark.report.page import selection
 
 FOLDER = Path(__file__).parents[1] / "notebooks"
-NAMES = ["coauthors", "directed_graph", "few_labels", "quick_start", "size_and_alpha"]
+NAMES = ["coauthors", "directed_graph", "few_labels", "quick_start", "size_and_alpha", "suspects"]
 
 
 @pytest.fixture
@@ -88,3 +88,18 @@ def test_few_labels_gives_all_a_label_and_a_model_that_does_as_well_on_new_rows(
     assert made["result"].summary["assigned"] == 2000 and made["by_share"][True] > made["by_share"][False]
     assert made["accuracy"][False] > made["evaluation"].means["accuracy"] > 0.5
     assert abs(made["accuracy"][True] - made["accuracy"][False]) < 0.1
+
+
+def test_suspects_are_the_ring_with_true_paths_and_no_payment_is_doubled(run):
+    made = run("suspects")
+    table = made["table"]
+    rows = made["to_review"].collect()
+    ring = {f"A{number:04}" for number in range(30)} - set(made["known"])
+    assert len(rows) == 40 and len(ring & {row.account for row in rows[:27]}) >= 25
+    used = {(row["account"], f"{name}={row[name]}") for row in table.to_dict("records") for name in table}
+    for row in rows:
+        path = row.path.split(" → ")
+        assert path[0] in made["known"] and path[-1] == row.account and row.payments == 6
+        assert {*zip(path[:-1:2], path[1::2], strict=True), *zip(path[2::2], path[1::2], strict=True)} <= used
+    assert any(row.is_member and row.path.count("→") > 2 for row in rows)
+    assert made["marked"].count() == len(table) and set(made["from_device"].top) <= ring | set(made["known"])

@@ -8,7 +8,6 @@ from collections import Counter
 from pathlib import Path
 from types import SimpleNamespace
 
-import networkx as nx
 import pyarrow as pa
 import pytest
 import samples
@@ -88,12 +87,14 @@ def visit(browser):
 
 @pytest.fixture(scope="module")
 def stored(browser, spark, tmp_path_factory):
-    """A result from every vertex, edited to have every verdict, a status other than ok, and paths."""
+    """A result with paths from every vertex, edited to have every verdict, a status other than ok, and a jump."""
     with open(TESTS / "cases" / "odd-ids.csv", newline="", encoding="utf-8") as file:
         records = list(csv.DictReader(file))
     records += [{"edge": edge, "vertex": LONG} for edge in ("e0", "e1", "e2")]
     folder = tmp_path_factory.mktemp("odd ids") / "out"
-    hacl.cluster(samples.table(records), None, folder, every_vertex=True, merge=0.6, method="paper", nearby=3)
+    hacl.cluster(
+        samples.table(records), None, folder, every_vertex=True, merge=0.6, method="paper", nearby=3, paths=True
+    )
 
     text = pa.string()
     plain = {"verdict": "clear", "doubt": None, "question": None}
@@ -102,14 +103,8 @@ def stored(browser, spark, tmp_path_factory):
     counts = {name: Counter(row[name] for row in clusters.values()) for name in ("verdict", "status")}
     rewrite_manifest(folder, verdicts=counts["verdict"], statuses=counts["status"], doubts={"size": 1, "chance": 1})
 
-    incidences = nx.Graph((row["edge"], row["vertex"]) for row in records)
-
-    def path(row):
-        found = nx.shortest_path(incidences, row["seed_set"], row["vertex"])
-        return {"path": None if row["vertex"] == BY_JUMP else found}
-
     for table in ("members", "nearby"):
-        rewrite_table(folder, table, path, path=pa.list_(text))
+        rewrite_table(folder, table, lambda row: {"path": None} if row["vertex"] == BY_JUMP else {})
     return SimpleNamespace(folder=folder, clusters=clusters, vertices={row["vertex"] for row in records})
 
 

@@ -11,13 +11,12 @@ Cost: the rows of the vertices that are likelier than the last target, and of th
 than there are given vertices is not read: those vertices are looked up in it.
 """
 
-import heapq
 from typing import NamedTuple
 
 import numpy as np
 
 from ..jit import heed_signals, inline, kernel, kernel_helper, narrow_at, real_at
-from .source import ARRIVE, LEAVE, Source, arrival_chance, edge_size, part_count, part_span, spread_place
+from .source import ARRIVE, LEAVE, Source, arrival_chance, part_count, part_span, spread_place
 
 COST_UNITS = 2.0**32
 """The cost of a chance of 1/e. Chances are told apart to 10⁻⁹, far above the rounding that differs between blocks."""
@@ -27,7 +26,11 @@ UNREACHED = 2**62
 """The cost of a node that no move has led to."""
 LOOK_UP_COST = 4
 """Looking up a vertex in an edge's row takes about as long as reading so many of its entries."""
+NODES_A_TICK = 256
+"""Signals are heeded at one node in so many, as reading the clock costs as much as settling one."""
 NO_NODE = -1
+"""Stands in a free slot, and for the vertex before a seed."""
+USED, QUEUED = range(2)
 
 
 class Nodes(NamedTuple):
@@ -42,6 +45,11 @@ class Nodes(NamedTuple):
     """The last vertex before the node on its cheapest path so far, as a node; NO_NODE for a seed."""
     edge: np.ndarray
     """The edge between that vertex and this one, or −1 if there is none."""
+    heap: np.ndarray
+    """The nodes that have a cost and are not settled, as a binary heap with the cheapest first."""
+    heap_place: np.ndarray
+    counts: np.ndarray
+    """How many nodes are USED, and how many are QUEUED in the heap."""
 
 
 @inline
@@ -55,25 +63,75 @@ def _slot_of(nodes: Nodes, name: int) -> int:
 
 
 @inline
-def _add(nodes: Nodes, slot: int, node: int, name: int) -> None:
-    """Put a new node into a free slot."""
-    nodes.slots[slot] = node
-    nodes.name[node] = name
-    nodes.cost[node] = UNREACHED
+def _node_of(nodes: Nodes, name: int) -> int:
+    """Return the node of a name, and make it if it is new."""
+    slot = _slot_of(nodes, name)
+    if nodes.slots[slot] == NO_NODE:
+        node = nodes.counts[USED]
+        nodes.counts[USED] += 1
+        nodes.slots[slot] = node
+        nodes.name[node] = name
+        nodes.cost[node] = UNREACHED
+    return nodes.slots[slot]  # type: ignore[no-any-return]
 
 
 @inline
-def _relax(nodes: Nodes, origin: int, node: int, chance: float, tail: int, edge: int) -> bool:
-    """Take the move from `origin` to `node` if it makes a better path. Returns whether the node's cost fell."""
+def _put(nodes: Nodes, node: int, place: int) -> None:
+    """Put a node at a place of the heap."""
+    nodes.heap[place] = node
+    nodes.heap_place[node] = place
+
+
+@inline
+def _sift_up(nodes: Nodes, node: int, place: int) -> None:
+    """Put a node at a free place of the heap, or as far above it as its cost asks."""
+    while place:
+        parent = (place - 1) >> 1
+        if nodes.cost[nodes.heap[parent]] <= nodes.cost[node]:
+            break
+        _put(nodes, nodes.heap[parent], place)
+        place = parent
+    _put(nodes, node, place)
+
+
+@inline
+def _lower_cost(nodes: Nodes, node: int, cost: int) -> None:
+    """Give a node a lower cost, and queue it if it had none."""
+    if nodes.cost[node] == UNREACHED:
+        nodes.heap_place[node] = nodes.counts[QUEUED]
+        nodes.counts[QUEUED] += 1
+    nodes.cost[node] = cost
+    _sift_up(nodes, node, nodes.heap_place[node])
+
+
+@inline
+def _pop(nodes: Nodes) -> int:
+    """Take the cheapest node from the heap. The gap sinks to a leaf, from which the last node rises."""
+    cheapest = nodes.heap[0]
+    nodes.counts[QUEUED] -= 1
+    last = nodes.counts[QUEUED]
+    gap = 0
+    while 2 * gap + 1 < last:
+        child = 2 * gap + 1
+        child += nodes.cost[nodes.heap[child + 1]] < nodes.cost[nodes.heap[child]] and child + 1 < last
+        _put(nodes, nodes.heap[child], gap)
+        gap = child
+    _sift_up(nodes, nodes.heap[last], gap)
+    return cheapest  # type: ignore[no-any-return]
+
+
+@inline
+def _relax(nodes: Nodes, origin: int, node: int, chance: float, tail: int, edge: int) -> None:
+    """Take the move from `origin` to `node` if it makes a better path."""
     if nodes.cost[node] <= nodes.cost[origin] or chance <= 0:
-        return False
+        return
     cost = nodes.cost[origin] + np.int64(0.5 - COST_UNITS * np.log(chance)) + MOVE_COST
-    is_cheaper = cost < nodes.cost[node]
-    if is_cheaper or (cost == nodes.cost[node] and (tail, edge) < (nodes.tail[node], nodes.edge[node])):
-        nodes.cost[node] = cost
-        nodes.tail[node] = tail
-        nodes.edge[node] = edge
-    return is_cheaper  # type: ignore[no-any-return]
+    if cost < nodes.cost[node]:
+        _lower_cost(nodes, node, cost)
+    elif cost > nodes.cost[node] or (tail, edge) > (nodes.tail[node], nodes.edge[node]):
+        return
+    nodes.tail[node] = tail
+    nodes.edge[node] = edge
 
 
 @kernel_helper
@@ -87,50 +145,73 @@ def _count_edges(source: Source, vertices: np.ndarray) -> int:
     return count
 
 
-@kernel_helper
-def _leave(source: Source, nodes: Nodes, origin: int, used: int, improved: np.ndarray) -> tuple[int, int]:
-    """Relax the moves out of a vertex. Returns how many nodes it has listed in `improved`, and how many are in use."""
+@inline
+def _leave(source: Source, nodes: Nodes, origin: int) -> None:
+    """Relax the moves out of a vertex: to its edges or, if the source is direct, to the given vertices."""
     vertex = nodes.name[origin]
     place = spread_place(source, LEAVE, vertex)
-    count = 0
     for piece in range(part_count(source, place)):
         columns, chances, length = part_span(source, LEAVE, vertex, place, piece)
         for k in range(length):
             column = np.int64(narrow_at(columns, k))
-            name = column if source.direct else source.cuts[LEAVE, -1] + column
-            slot = _slot_of(nodes, name)
-            if nodes.slots[slot] == NO_NODE:
-                if source.direct or column == source.jump:
-                    continue
-                _add(nodes, slot, used, name)
-                used += 1
-            if _relax(nodes, origin, nodes.slots[slot], real_at(chances, k) if chances else 1 / length, origin, -1):
-                improved[count] = nodes.slots[slot]
-                count += 1
-    return count, used
+            node = NO_NODE
+            if source.direct:
+                node = nodes.slots[_slot_of(nodes, column)]
+            elif column != source.jump:
+                node = _node_of(nodes, source.cuts[LEAVE, -1] + column)
+            if node != NO_NODE:
+                _relax(nodes, origin, node, real_at(chances, k) if chances else 1 / length, origin, -1)
 
 
-@kernel_helper
-def _arrive(source: Source, nodes: Nodes, origin: int, vertices: int, improved: np.ndarray) -> int:
-    """Relax the moves from an edge to the first so many nodes. Returns how many it has listed in `improved`."""
+@inline
+def _arrive(source: Source, nodes: Nodes, origin: int, vertices: int) -> None:
+    """Relax the moves from an edge to the given vertices, which are the first so many nodes."""
     edge = nodes.name[origin] - source.cuts[LEAVE, -1]
     tail = nodes.tail[origin]
-    count = 0
-    if edge_size(source, edge) > LOOK_UP_COST * vertices:
-        for node in range(vertices):
-            if nodes.cost[node] > nodes.cost[origin]:
-                improved[count] = node
-                count += _relax(nodes, origin, node, arrival_chance(source, edge, nodes.name[node]), tail, edge)
-        return count
     place = spread_place(source, ARRIVE, edge)
     for piece in range(part_count(source, place)):
         heads, chances, length = part_span(source, ARRIVE, edge, place, piece)
+        if length > LOOK_UP_COST * vertices:
+            _arrive_by_look_up(source, nodes, origin, vertices)
+            return
         for k in range(length):
             node = nodes.slots[_slot_of(nodes, np.int64(narrow_at(heads, k)))]
             if node != NO_NODE:
-                improved[count] = node
-                count += _relax(nodes, origin, node, real_at(chances, k) if chances else 1 / length, tail, edge)
-    return count
+                _relax(nodes, origin, node, real_at(chances, k) if chances else 1 / length, tail, edge)
+
+
+@kernel_helper
+def _arrive_by_look_up(source: Source, nodes: Nodes, origin: int, vertices: int) -> None:
+    """Do what `_arrive` does, by a binary search in the edge's row for each vertex that is not settled."""
+    edge = nodes.name[origin] - source.cuts[LEAVE, -1]
+    for node in range(vertices):
+        if nodes.cost[node] > nodes.cost[origin]:
+            _relax(nodes, origin, node, arrival_chance(source, edge, nodes.name[node]), nodes.tail[origin], edge)
+
+
+@kernel_helper
+def _settle(source: Source, nodes: Nodes, vertices: np.ndarray, targets: int, seeds: np.ndarray) -> int:
+    """Run Dijkstra's algorithm until the targets are settled. Returns how many of the given vertices are distinct."""
+    for vertex in vertices:
+        _node_of(nodes, vertex)
+    distinct = nodes.counts[USED]
+    for seed in seeds:
+        node = _node_of(nodes, seed)
+        _lower_cost(nodes, node, 0)
+        nodes.tail[node] = NO_NODE
+        nodes.edge[node] = -1
+    waiting = targets
+    tick = 0
+    while waiting and nodes.counts[QUEUED]:
+        node = _pop(nodes)
+        if node % NODES_A_TICK == 0:
+            tick = heed_signals(tick)
+        waiting -= node < targets
+        if node < distinct:
+            _leave(source, nodes, node)
+        else:
+            _arrive(source, nodes, node, distinct)
+    return distinct  # type: ignore[no-any-return]
 
 
 @kernel
@@ -140,41 +221,13 @@ def cheapest_paths(source: Source, vertices: np.ndarray, targets: int, seeds: np
     Returns `start`, `vertices` and `edges` of the paths, as `Paths` holds them. Last come the vertices that were
     reached, which are all that can be if a target has no path.
     """
-    room = len(vertices) + (0 if source.direct else _count_edges(source, vertices)) + 1
+    room = len(vertices) + (0 if source.direct else _count_edges(source, vertices))
     slots = 2
     while slots < 2 * room:
         slots *= 2
-    name, cost, tail, edge, improved = np.empty((5, room), np.int64)
-    nodes = Nodes(np.full(slots, NO_NODE), name, cost, tail, edge)
-    used = 0
-    for vertex in vertices:
-        slot = _slot_of(nodes, vertex)
-        if nodes.slots[slot] == NO_NODE:
-            _add(nodes, slot, used, vertex)
-            used += 1
-    distinct = used
-
-    heap = [(0, 0)][:0]  # an empty list of (cost, node), whose type numba can tell
-    for seed in seeds:
-        node = nodes.slots[_slot_of(nodes, seed)]
-        cost[node] = 0
-        tail[node] = NO_NODE
-        edge[node] = -1
-        heapq.heappush(heap, (0, node))
-    waiting = targets
-    tick = 0
-    while heap and waiting:
-        tick = heed_signals(tick)
-        listed_cost, node = heapq.heappop(heap)
-        if listed_cost > cost[node]:
-            continue
-        waiting -= node < targets
-        if node < distinct:
-            count, used = _leave(source, nodes, node, used, improved)
-        else:
-            count = _arrive(source, nodes, node, distinct, improved)
-        for i in range(count):
-            heapq.heappush(heap, (cost[improved[i]], improved[i]))
+    name, cost, tail, edge, heap, heap_place = np.empty((6, room), np.int64)
+    nodes = Nodes(np.full(slots, NO_NODE), name, cost, tail, edge, heap, heap_place, np.zeros(2, np.int64))
+    distinct = _settle(source, nodes, vertices, targets, seeds)
 
     start = np.zeros(targets + 1, np.int64)
     _measure_paths(nodes, start)
