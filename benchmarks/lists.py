@@ -14,6 +14,7 @@ import time
 import networkx
 import numpy as np
 import pandas
+from scale import planted_walk
 from support import measure
 from support.datasets import DATA_SETS
 
@@ -69,7 +70,7 @@ def top():
 
 
 def moves(walk):
-    """The stored walk as a graph of vertices and of ("edge", id), all in text, weighed by −log of each move's chance."""
+    """The stored walk as a graph of vertices and of ("edge", id), all in text, with −log of chances as weights."""
     stored = walk._local.stored
     excerpt = Excerpt(stored)
     vertices = np.arange(stored.layout.vertices)
@@ -143,10 +144,7 @@ def cost():
     incidences = int(float(os.environ.get("HYPERACL_INCIDENCES", 1e7)))
     count = int(os.environ.get("HYPERACL_SEED_SETS", 1000))
     data = measure.planted(incidences)
-    folder = measure.OUT / f"walk-{incidences}"
-    if not (folder / "walk.json").exists():
-        hacl.prepare(data / "incidences", folder, overwrite=True)
-    walk = hacl.Walk.open(folder)
+    walk = hacl.Walk.open(planted_walk(incidences))
     seeds = pandas.read_parquet(data / "seeds", columns=["seed_set", "vertex"]).query(f"seed_set < {count}")
     rows = []
     for plan in ("replicated", "partitioned"):

@@ -50,7 +50,7 @@ here.show(payments)
 # MAGIC ## The walk
 # MAGIC
 # MAGIC Accounts are the vertices. Each device, card and address is a hyperedge, called `device=d3` and so on. Drop a
-# MAGIC placeholder such as `unknown`, as it would link strangers. The terminals can stay: what many share counts little.
+# MAGIC placeholder such as `unknown`, as it would link strangers. The terminals can stay: they count for little.
 
 # COMMAND ----------
 

@@ -403,6 +403,8 @@ def _query_options(**options: Any) -> Options:
 
 def _marks(seeds: Any, exclude: Any, answers: Any) -> Marks:
     """Return the exclusions and answers of a query: those in a table of seeds, and those of its options."""
+    if exclude is None and answers is None and type(seeds) in (int, str, list, tuple):
+        return ()  # the usual query, which is too short to spend time on looking for columns
     marks = [(vertex, EXCLUDE) for vertex in excluded_in(seeds)]
     marks += answers_in(seeds).items()
     if exclude is not None:

@@ -46,7 +46,8 @@ def test_transform_and_sql(spark, walk):
     found, unknown = walk.transform(frame, **LISTS).orderBy("request").select(*columns).collect()
     assert found.asDict() == {name: expected[name] for name in columns} and list(unknown) == [[]] * len(columns)
     walk.register("suspects", top=5, paths=True)
-    assert spark.sql("SELECT suspects(array('ann')).top_paths[4]").first()[0] == TO_FAY
+    query = "SELECT inline(arrays_zip(top, top_paths)) FROM (SELECT found.* FROM (SELECT suspects(array('ann')) found))"
+    assert list(spark.sql(query).collect()[-1]) == ["fay", TO_FAY]
 
 
 def test_exports_have_paths_with_names(walk, tmp_path):
