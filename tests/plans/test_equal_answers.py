@@ -114,7 +114,7 @@ def work(monkeypatch):
 
     def counted_rounds(self, forced, limit, most):
         ran = rounds(self, forced, limit, most)
-        counts["rounds"] += ran * (most != pushing.ROUNDS_AHEAD and limit != pushing.folds.UNREACHABLE)
+        counts["rounds"] += ran * (most != pushing.FAR_AHEAD.rounds and limit != pushing.folds.UNREACHABLE)
         return ran
 
     def counted_restore(self, progress):
@@ -143,8 +143,7 @@ MIXED_SETS = seeds_in(0, 7, 31, 35) | {f"one of {name}": seeds[:1] for name, see
 
 @pytest.mark.parametrize("options", [{}, {"epsilon": 1e-4}, {"alpha": 0.1, "epsilon": 1e-3}], ids=str)
 def test_searches_go_on_from_where_they_stood(with_large_edges, work, tmp_path, monkeypatch, options):
-    monkeypatch.setattr(pushing, "ASKING_AHEAD", 1)
-    monkeypatch.setattr(pushing, "PUSHING_AHEAD", 1)
+    monkeypatch.setattr(pushing, "FAR_AHEAD", pushing.LookAhead(rounds=2, pushing=1, asking=1))
     run("replicated", with_large_edges, MIXED_SETS, tmp_path / "whole", **options)
     once = work.copy()
     work.clear()
@@ -161,8 +160,7 @@ def test_searches_go_on_from_where_they_stood(with_large_edges, work, tmp_path, 
 def test_the_ranking_behind_a_cluster_goes_on_from_where_it_stood(
     with_large_edges, work, tmp_path, monkeypatch, options
 ):
-    monkeypatch.setattr(pushing, "ASKING_AHEAD", 1)
-    monkeypatch.setattr(pushing, "PUSHING_AHEAD", 1)
+    monkeypatch.setattr(pushing, "FAR_AHEAD", pushing.LookAhead(rounds=2, pushing=1, asking=1))
     sets = seeds_in(0, 35) | {"one": seeds_in(2)["g2"][:1]}
     run("replicated", with_large_edges, sets, tmp_path / "whole", **options)
     once = work.copy()

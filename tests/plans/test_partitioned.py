@@ -148,6 +148,14 @@ def test_the_default_method_takes_one_batch_and_a_job_for_each_hop(planted, tmp_
     assert hops < 10 and len(runner.stages) == 4 * hops + 6 and len(runner.jobs) <= hops + 3
 
 
+def test_few_searches_look_further_ahead_and_take_fewer_hops(planted, tmp_path, monkeypatch):
+    far, near, sets = Recording(), Recording(), {0: planted[1][0]}
+    assert_plans_agree(planted[0], sets, tmp_path / "far", far, top=500)
+    monkeypatch.setattr(gatherer, "FEW_JOBS", 0)
+    assert_plans_agree(planted[0], sets, tmp_path / "near", near, top=500)
+    assert far.stages.count("deliver") < near.stages.count("deliver")
+
+
 def test_searches_that_are_done_are_kept_when_the_rows_outgrow_a_task(planted, tmp_path, monkeypatch):
     overflows, needed = [], gatherer.Gatherer._needed
 

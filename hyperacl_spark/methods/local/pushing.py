@@ -16,12 +16,22 @@ from ..sweeps import NEVER
 from .scope import Scope
 from .workspace import RowsMissing, Workspace
 
-ROUNDS_AHEAD = 2
-"""A push that lacks rows runs so many more rounds to see which it will need. More would spare too few hops."""
-PUSHING_AHEAD = 3
-"""Those rounds push at a limit so many times lower, which is that of the next level of method auto."""
-ASKING_AHEAD = 6
-"""It then asks for the rows of the vertices above a limit so many times lower, as their residuals will still grow."""
+
+class LookAhead(NamedTuple):
+    """How a push that lacks rows finds those that it is likely to need later."""
+
+    rounds: int
+    """It runs so many more rounds."""
+    pushing: int
+    """They push at a limit so many times lower."""
+    asking: int
+    """It then asks for the rows of the vertices above a limit so many times lower, as their residuals will grow."""
+
+
+NEAR_AHEAD = LookAhead(rounds=2, pushing=3, asking=6)
+"""To the next level of method auto. Where many searches wait, more rows cost more than the hops that they spare."""
+FAR_AHEAD = LookAhead(rounds=4, pushing=9, asking=24)
+"""Two levels on. A wide search then takes a quarter to a third fewer hops, and up to 60% more rows."""
 
 
 class PushProgress(NamedTuple):
@@ -82,9 +92,10 @@ class Pusher(NamedTuple):
         """Push on past the absent rows, which spoils the lanes, and return the rows that would be needed then."""
         near = self.space.near
         lanes = self.space.lanes
-        self._rounds(self.seeds, limit / PUSHING_AHEAD, ROUNDS_AHEAD)
+        ahead = FAR_AHEAD if self.scope.looks_far else NEAR_AHEAD
+        self._rounds(self.seeds, limit / ahead.pushing, ahead.rounds)
         count = lanes.zeroed[0]
-        above = np.flatnonzero(lanes.residual[:count, folds.SUM] > limit / ASKING_AHEAD * near.loopless_phi[:count])
+        above = np.flatnonzero(lanes.residual[:count, folds.SUM] > limit / ahead.asking * near.loopless_phi[:count])
         is_unread_vertex = (near.first[above] < 0) & (near.phi[above] > 0)
         vertices = near.name[above[is_unread_vertex]]
         return np.concatenate([vertices[~self.scope.source.held[vertices]], self.space.absent()])

@@ -6,7 +6,7 @@ file is written once and mapped from then on. So the holder itself stays small, 
 
 import pickle
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +25,10 @@ LONGEST_EDGE_AHEAD = 4096
 """A job also names rows that it may need later. A longer edge than this is fetched only once it is needed."""
 COPIES_OF_PROGRESS = 3
 """A task holds the jobs' progress about so many times. A job whose progress has no room starts again."""
+FEW_JOBS = 100
+"""Trying so many jobs again takes about as long as a hop's fixed cost. Fewer look far ahead, to spare hops."""
+GROWTH_OF_DELIVERIES = 4
+"""They do so only if there is room for so many times the last delivery, which is what the next may then bring."""
 UNCHANGING = "batch"
 """The version of the work files. Each is in a folder of its batch's, and a repeated task writes the same again."""
 
@@ -148,7 +152,7 @@ class Gatherer:
         if delivered is None:
             outcome = outcome._replace(lacking=_lacking_at_first(jobs, gathered, hop.kind))
         if gathered and not any(map(len, outcome.lacking)):
-            outcome = self._try_jobs(jobs, gathered, (hop.room - self._needed()) / COPIES_OF_PROGRESS)
+            outcome = self._try_jobs(jobs, gathered, hop.room - self._needed(), new.entries if new else self.entries)
         self._request(hop, outcome.lacking, gathered if self.waiting else None)
         del gathered  # writing a work file may copy the delivery
         if new or outcome.results or outcome.progress:
@@ -169,8 +173,14 @@ class Gatherer:
             deliveries.append(new)
         return GatheredWalk.of(deliveries, hop.servers.walk, hop.survey) if deliveries else None
 
-    def _try_jobs(self, jobs: dict[int, Job], gathered: GatheredWalk, room: float) -> Outcome:
-        """Let every job go on. The progress of those that still wait is kept as far as it fits in `room` bytes."""
+    def _try_jobs(self, jobs: dict[int, Job], gathered: GatheredWalk, free: float, last_entries: int) -> Outcome:
+        """Let every job go on, and keep the progress of those that still wait as far as it fits.
+
+        The task has so many bytes `free`, and the last delivery had so many entries.
+        """
+        has_room_to_look_far = GROWTH_OF_DELIVERIES * BYTES_PER_ENTRY * last_entries <= free
+        scope = replace(gathered.scope, looks_far=len(jobs) <= FEW_JOBS and has_room_to_look_far)
+        room = free / COPIES_OF_PROGRESS
         space = Workspace()
         earlier = _unpickled(self.progress_file, "progress") if self.progress_file else {}
         asked = _AskedRows(gathered)
@@ -180,7 +190,7 @@ class Gatherer:
         for number, job in jobs.items():
             before = earlier.pop(number, None)
             try:
-                result = job.work(gathered.scope, space, *job.arguments, before)
+                result = job.work(scope, space, *job.arguments, before)
             except RowsMissing as missing:
                 self.waiting.append(number)
                 asked.add(missing)
