@@ -14,7 +14,7 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
-from locality import _groups, _walk, _with_giant
+from locality import _groups, _walk, _with_large_edge
 from scale import ROOT, SHRINK, memory_peaks, planted_walk
 from support.datasets import DATA_SETS, walks_folder
 from support.measure import OUT, hyperacl, main, planted, require
@@ -84,8 +84,8 @@ def rates():
 
 
 def ratio():
-    """3,000 seed sets of five in 10M planted incidences, on this host; the bound on the ratio is 4"""
-    return _compared(_planted_cases(3000))
+    """the first two rows of `rates`; for 3,000 seed sets the bound on the ratio is 4"""
+    return _compared(_planted_cases(300, 3000))
 
 
 def _planted_in_blocks(size, count):
@@ -131,7 +131,7 @@ def large():
     graphs = [_walk(f"groups-{size}-{share}", partial(_groups, n, share), undirected=True) for share in (0, 0.3)]
     cases = [
         ("10M incidences", planted_walk(size), labels),
-        ("with the hyperedge", _walk(f"giant-{size}", partial(_with_giant, size, len(labels))), labels),
+        ("with the hyperedge", _walk(f"large-edge-{size}", partial(_with_large_edge, size, len(labels))), labels),
         ("10M arcs", graphs[0], groups),
         ("with the hub", graphs[1], groups),
     ]
