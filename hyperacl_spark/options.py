@@ -132,7 +132,7 @@ class Options:
         "method", int, None, "Also list so many nearest outsiders, and count each vertex's ties to members.", POSITIVE
     )
     top: int | None = option(
-        "method", int, None, "Also list the so many best vertices that are no seeds, whatever the cut.", POSITIVE
+        "method", int, None, "Also list so many best vertices that are no seeds, whatever the cut.", POSITIVE
     )
     paths: bool = option("method", bool, False, "Also give each listed vertex's likeliest path from a seed.")
     refine: bool = option("method", bool, False, "Add and remove members while that lowers the conductance.")
@@ -259,6 +259,7 @@ class Options:
 
 DECLARED: dict[str, Declaration] = {field.name: field.metadata["about"] for field in dataclasses.fields(Options)}
 ALL_ENTRIES = 2**62
+"""More entries than any vector has, and still a 64-bit integer."""
 WORDS = {("patience", "none"): None, ("vectors", "all"): ALL_ENTRIES}
 """The words that an option takes in place of a number, and their values."""
 
@@ -359,7 +360,10 @@ def convert(name: str, kind: type, value: Any, within: Range | None = None) -> A
     elif kind in (int, float) and isinstance(value, str | numbers.Real) and not isinstance(value, bool):
         try:
             number = float(Fraction(value) if isinstance(value, str) and "/" in value else value)  # type: ignore[arg-type]
-            result = number if kind is float else int(number) if number.is_integer() else None
+            if kind is float:
+                result = number
+            elif number.is_integer():
+                result = int(number)
         except (ValueError, ZeroDivisionError):
             pass
     elif kind is dict and isinstance(value, str):
@@ -397,7 +401,12 @@ def _by_role(name: str, pairs: list[tuple[str, str]]) -> dict[str, Any]:
 def _require_own_ranking(options: Options) -> None:
     """Refuse the options under which no question can be asked or answered."""
     if not options.takes_answers:
-        culprit = "--exact" if options.is_local else "--alpha" if options.method == "auto" else "--method"
+        if options.is_local:
+            culprit = "--exact"
+        elif options.method == "auto":
+            culprit = "--alpha"
+        else:
+            culprit = "--method"
         raise HyperACLError(
             f"Questions and answers move the cut of method auto, so leave out {culprit}. Or else give the vertices "
             "that belong as seeds, and exclude those that do not."

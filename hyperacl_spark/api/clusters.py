@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from ..results.subgraph import Subgraph
 
 SHOWN_MEMBERS = 8
+"""So many ids keep a cluster's repr to about one line."""
 FIGURES = ("size", "conductance", "cut", "volume", "alpha", "residual", "stop_reason")
 EVIDENCE = ("verdict", "held_out", "stray_seeds", "enrichment", "p_value", "doubt")
 RANKING_EPSILON = 1e-6
@@ -60,7 +61,11 @@ class Cluster:
         options: Options | None = None,
     ) -> None:
         """Wrap cut number `rank` of an answer, which was found with `options` or from the user's `swept` scores."""
-        self._walk, self._answer, self._rank, self._given_names, self._swept = walk, answer, rank, names, swept
+        self._walk = walk
+        self._answer = answer
+        self._rank = rank
+        self._given_names = names
+        self._swept = swept
         self._cut = answer.cuts[rank] if answer.cuts else None
         self._options = options
         self.status: str = answer.status
@@ -201,22 +206,22 @@ class Cluster:
     @property
     def nearby(self) -> list[Any]:
         """The ids of the nearest outsiders in rank order, if `nearby=K` was given."""
-        return self._walk.ids.listed(self._listed.listed("nearby").vertices)
+        return self._walk.ids.listed(self._own_answer.listed("nearby").vertices)
 
     @property
     def nearby_scores(self) -> list[float]:
         """The score of each nearest outsider, on the scale of `scores`."""
-        return self._listed.listed("nearby").scores.tolist()
+        return self._own_answer.listed("nearby").scores.tolist()
 
     @property
     def nearby_ties(self) -> list[int]:
         """For each nearest outsider, the number of hyperedges or arcs that tie it to the members."""
-        return self._listed.listed("nearby").ties.tolist()
+        return self._own_answer.listed("nearby").ties.tolist()
 
     @property
     def ties(self) -> list[int]:
         """For each member, the number of hyperedges or arcs that tie it to the others, if `nearby=K` was given."""
-        return self._listed.listed("members").ties.tolist()
+        return self._own_answer.listed("members").ties.tolist()
 
     @property
     def top(self) -> list[Any]:
@@ -226,10 +231,10 @@ class Cluster:
             >>> walk.cluster("bo", top=3).top
             ['ann', 'cy', 'di']
         """
-        return self._walk.ids.listed(self._listed.listed("top").vertices)
+        return self._walk.ids.listed(self._own_answer.listed("top").vertices)
 
     @property
-    def _listed(self) -> Answer:
+    def _own_answer(self) -> Answer:
         """The answer whose members and lists are this cluster's. An alternative has only members."""
         if self._rank and self._cut:
             return replace(self._answer, cuts=[self._cut], lists=None)
@@ -288,7 +293,7 @@ class Cluster:
         if self._asked.nearby and self._cut:
             later |= {name: getattr(self, name) for name in ("ties", "nearby", "nearby_scores", "nearby_ties")}
         if self._asked.top:
-            later |= {"top": self.top, "top_scores": self._listed.listed("top").scores.tolist()}
+            later |= {"top": self.top, "top_scores": self._own_answer.listed("top").scores.tolist()}
         if self._asked.paths:
             later |= {lists.PATH_COLUMNS[title]: table["path"].to_pylist() for title, table in self._tables.items()}
         return row | later | ({"names": self.names} if self._names else {})
@@ -428,7 +433,7 @@ class Cluster:
         """Return a vertex's rank from 1: members, the rest of the sweep and of the lists, the rest by PageRank."""
         assert self._cut is not None
         order = self._cut.members
-        listed = [self._listed.listed(title).vertices for title in ("nearby", "top")]
+        listed = [self._own_answer.listed(title).vertices for title in ("nearby", "top")]
         for further in (self._cut.source.sweep.vertices, *listed):
             order = _followed_by(order, further)
         by_baseline = self._options is not None and self._options.method in BASELINES
@@ -476,7 +481,7 @@ class Cluster:
     def _tables(self) -> dict[str, pa.Table]:
         """The rows that a result would have in `members`, and in `nearby` and `top` if those were asked for."""
         asked = self._asked
-        return {title: lists.rows_of(title, self._listed, asked, self._walk) for title in lists.tables_of(asked)}
+        return {title: lists.rows_of(title, self._own_answer, asked, self._walk) for title in lists.tables_of(asked)}
 
     def _in_memory(self) -> "ClusterInMemory":
         """Return the tables that `evaluate` scores, in which the seed set is called 0."""

@@ -45,7 +45,7 @@ class SearchOptions(PageRankOptions, SweepOptions, total=False):
     nearby: int | None
     """Also list so many nearest outsiders, and count each vertex's ties to members."""
     top: int | None
-    """Also list the so many best vertices that are no seeds, whatever the cut."""
+    """Also list so many best vertices that are no seeds, whatever the cut."""
     paths: bool
     """Also give each listed vertex's likeliest path from a seed."""
     refine: bool

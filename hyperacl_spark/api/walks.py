@@ -261,7 +261,8 @@ class Walk:
             >>> list(walk.pagerank("bo", alpha=0.1))[:3]
             ['bo', 'cy', 'ann']
         """
-        settings, known = checked({**options, "alpha": alpha}, ["pagerank"]), self._look_up_seeds(seeds)
+        settings = checked({**options, "alpha": alpha}, ["pagerank"])
+        known = self._look_up_seeds(seeds)
         if settings.alpha is None or not len(known.vertices):
             raise HyperACLError(
                 "pagerank needs an alpha." if len(known.vertices) else self._unknown_ids_message(known.missing, "seed")
@@ -289,7 +290,9 @@ class Walk:
             >>> sorted(walk.sweep(walk.pagerank("bo", alpha=0.1), seeds="bo"))
             ['ann', 'bo', 'cy']
         """
-        settings, local, known = checked(options, ["sweep"]), self._local, self._look_up_seeds(seeds)
+        settings = checked(options, ["sweep"])
+        local = self._local
+        known = self._look_up_seeds(seeds)
         given = Seeds.of(*self._require_known(seed_set(dict(scores), "score")))
         others = np.setdiff1d(given.vertices, known.vertices)
         vertices = np.concatenate([known.vertices, others]).astype(np.uint32)

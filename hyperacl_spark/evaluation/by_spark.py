@@ -53,9 +53,10 @@ def score(runner: Runner, result: StoredResult, labels: Rows) -> Scores:
 
 def _as_text(frame: DataFrame) -> DataFrame:
     """Return the frame with any `vertex` and `label` as text."""
-    return frame.withColumns(
-        {name: F.col(name).cast("string") for name in ("vertex", "label") if name in frame.columns}
-    )
+    for name in ("vertex", "label"):
+        if name in frame.columns:
+            frame = frame.withColumn(name, F.col(name).cast("string"))
+    return frame
 
 
 def _score_partition(

@@ -158,7 +158,8 @@ class Answer:
         """Return the figures of the cluster or of an alternative, under the names of their columns."""
         if not self.cuts:
             return {"size": 0} | dict.fromkeys(UNKNOWN_WITHOUT_CLUSTER + OF_HELD_OUT_SEEDS)
-        cut, evidence = self.cuts[rank], self.search.evidence
+        cut = self.cuts[rank]
+        evidence = self.search.evidence
         return {
             "size": cut.size,
             "conductance": cut.conductance,

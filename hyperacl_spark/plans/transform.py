@@ -35,7 +35,8 @@ ID_TYPES = (T.StringType, T.IntegralType, T.FractionalType, T.NullType)
 
 def transform(walk: StoredWalk, frame: DataFrame, options: Options) -> DataFrame:
     """Return the frame with the columns of `_answer_type` added. No job runs on a cluster, as pipelines forbid that."""
-    seeds, answer_type = _list_column(frame, "seeds"), _answer_type(walk, options)
+    seeds = _list_column(frame, "seeds")
+    answer_type = _answer_type(walk, options)
     if seeds is None:
         raise HyperACLError(
             f"transform needs a column 'seeds' that lists ids. The frame has: {', '.join(frame.columns)}."
@@ -167,7 +168,8 @@ class _RowSearch:
 
     def _search(self, seeds: Any, excluded: Any) -> dict[str, Any]:
         """Return a row's new columns. A fault of the row becomes its status, while a fault of the walk is raised."""
-        local, has_null = self._local, None in (seeds or [])
+        local = self._local
+        has_null = None in (seeds or [])
         try:
             given = seed_set([seed for seed in seeds if seed is not None] if has_null else seeds or [])
             unwanted = seed_set([one for one in excluded if one is not None])[0] if excluded else []
@@ -186,7 +188,7 @@ class _RowSearch:
             "conductance": float(cut.conductance) if cut else None,
             "status": answer.status,
             "verdict": answer.verdict,
-            "missing_seeds": [*map(str, known.missing), *[None] * has_null, *map(str, known.missing_marked)],
+            "missing_seeds": [*map(str, known.missing), *([None] if has_null else []), *map(str, known.missing_marked)],
         }
         for table in lists.tables_of(self.options):
             listed = answer.listed(table)

@@ -43,21 +43,31 @@ def _edges_taken(source: Source, listed: np.ndarray) -> tuple[np.ndarray, np.nda
 def _arc_ties(source: Source, listed: np.ndarray, members: int) -> np.ndarray:
     """Count each listed vertex's arcs to and from other members, which are the first so many of `listed`."""
     tails, heads = _edges_taken(source, listed)
-    heads = _places(listed, heads if source.direct else entries_of_rows(source, ARRIVE, heads)[1])
-    tails, heads = (ends[(heads >= 0) & (heads != tails)] for ends in (tails, heads))
-    return np.bincount(np.concatenate([tails[heads < members], heads[tails < members]]), minlength=len(listed))
+    if not source.direct:  # under teleport, each arc goes by an edge that has one head
+        heads = entries_of_rows(source, ARRIVE, heads)[1]
+    heads = _places(listed, heads)
+    joins_two = (heads >= 0) & (heads != tails)
+    to_member = tails[joins_two & (heads < members)]
+    from_member = heads[joins_two & (tails < members)]
+    return np.bincount(np.concatenate([to_member, from_member]), minlength=len(listed))
 
 
 def _hyperedge_ties(source: Source, listed: np.ndarray, members: int) -> np.ndarray:
-    """Count the hyperedges that lead from each listed vertex to another member, or from another member to it."""
+    """Count the hyperedges that lead from each listed vertex to another member, or from another member to it.
+
+    An incidence is one number here: its hyperedge's place times `width`, plus its vertex's place in `listed`.
+    """
+    width = len(listed)
     tails, taken = _edges_taken(source, listed)
     edges, taken = np.unique(taken, return_inverse=True)
     entered, heads = entries_of_rows(source, ARRIVE, edges)
     heads = _places(listed, heads)
-    as_tail, as_head = taken * len(listed) + tails, (entered * len(listed) + heads)[heads >= 0]
+    as_tail = taken * width + tails
+    as_head = (entered * width + heads)[heads >= 0]
     tying = []
     for own, opposite in (as_tail, as_head), (as_head, as_tail):
-        of_members = opposite[opposite % len(listed) < members]
-        at_other_end = np.bincount(of_members // len(listed), minlength=len(edges))[own // len(listed)]
-        tying.append(own[at_other_end > np.isin(own, of_members)])
-    return np.bincount(np.union1d(*tying) % len(listed), minlength=len(listed))
+        of_members = opposite[opposite % width < members]
+        members_opposite = np.bincount(of_members // width, minlength=len(edges))[own // width]
+        is_one_of_them = np.isin(own, of_members)
+        tying.append(own[members_opposite > is_one_of_them])
+    return np.bincount(np.union1d(*tying) % width, minlength=width)
