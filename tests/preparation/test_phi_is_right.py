@@ -195,7 +195,7 @@ def test_the_correction_shows_progress_and_goes_on_where_it_stopped(tmp_path, mo
 
     def stop_after_two_turns(corrector, proposal, limits, progress):
         try:
-            return real(corrector, proposal, limits._replace(most_rounds=proposal.rounds + 45), progress)
+            return real(corrector, proposal, limits._replace(max_rounds=proposal.rounds + 45), progress)
         finally:
             states.append(progress.words())
 

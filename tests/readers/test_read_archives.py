@@ -10,7 +10,6 @@ from reading import load, noted, refusal, rows, workbook, write
 
 from hyperacl_spark.options import Options
 from hyperacl_spark.readers import InProcess, read_input, read_labels, read_seeds, read_vertex_weights
-from hyperacl_spark.readers.files import archives
 
 
 def zipped(path, files):
@@ -70,12 +69,13 @@ def test_a_zip_is_read_as_its_folder(tmp_path):
     assert rows(load(pair), "edge", "vertex") == [(1, 4), (1, 5)]
 
 
-def test_a_small_archive_of_something_huge_is_refused_unread(tmp_path, monkeypatch):
-    monkeypatch.setattr(archives, "LARGEST_UNPACKED", 2**20)
-    monkeypatch.setattr(archives, "LARGEST_WORKBOOK", 2**20)
-    monkeypatch.setattr(zipfile.ZipExtFile, "read", None)
+def test_a_small_archive_of_something_huge_is_refused_unread(tmp_path):
+    """Only the directory declares that size, so the refusal cannot come from unpacking."""
     for name, inner in (("x.zip", "x.csv"), ("x.xlsx", "xl/workbook.xml")):
-        assert "unpacks to 4 MiB, over the limit" in refusal(zipped(tmp_path / name, {inner: bytes(2**22)}))
+        with zipfile.ZipFile(tmp_path / name, "w") as archive:
+            archive.writestr(inner, "src,dst\na,b\n")
+            archive.getinfo(inner).file_size = 2**30
+        assert "unpacks to 1,024 MiB, over the limit" in refusal(tmp_path / name)
 
 
 def test_patterns_and_several_paths(tmp_path):

@@ -13,7 +13,6 @@ from reading import load, noted, refusal, rows, write
 from hyperacl_spark.errors import HyperACLError
 from hyperacl_spark.options import Options
 from hyperacl_spark.readers import demand, read_names, read_seeds
-from hyperacl_spark.readers.formats import lake_tables
 from hyperacl_spark.storage.locations import Location
 
 CASES = Path(__file__).parents[1] / "cases"
@@ -123,7 +122,8 @@ def test_the_version_of_an_iceberg_table(iceberg, tmp_path):
 
 @pytest.mark.end_to_end
 def test_a_table_that_nothing_here_reads_is_refused_by_its_format(spark, monkeypatch):
-    monkeypatch.setattr(lake_tables, "OLDEST", {"pyiceberg": (99, 0)})
+    installed = importlib.metadata.version
+    monkeypatch.setattr(importlib.metadata, "version", lambda name: "0.1" if name == "pyiceberg" else installed(name))
     assert "start Spark with the connector for Hudi" in refusal(CASES / "hudi-table")
     assert "pip install 'hyperacl-spark[iceberg]'" in refusal(CASES / "iceberg-table")
     assert "lies in the Iceberg table" in refusal(CASES / "iceberg-table" / "data")

@@ -12,7 +12,6 @@ from reading import load, noted, refusal, rows, write
 
 import hyperacl_spark as hacl
 from hyperacl_spark.readers import HYPERGRAPH
-from hyperacl_spark.readers.files.text import document
 
 KARATE = nx.relabel_nodes(nx.karate_club_graph(), "v{}".format)
 KARATE.add_edge("v0", "v0", weight=2.5)
@@ -235,7 +234,7 @@ def test_a_broken_file_is_refused_with_its_cause(tmp_path, name, content, messag
     assert message in refusal(write(tmp_path / name, content))
 
 
-def test_unpacking_stops_at_the_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr(document, "LARGEST_NETWORK", 2**20)
-    path = write(tmp_path / "x.gml.gz", gzip.compress(b"graph [\n" + b"# padding\n" * 2**18))
-    assert "limit of 1 MiB" in refusal(path)
+def test_unpacking_stops_at_the_limit(tmp_path):
+    comments = gzip.compress((b"#" * 1023 + b"\n") * 1024)  # one MiB; gzip files may be laid end to end
+    path = write(tmp_path / "x.gml.gz", gzip.compress(b"graph [\n") + comments * 70)
+    assert "limit of 64 MiB" in refusal(path)

@@ -26,10 +26,10 @@ with Output(sys.argv[1], False) as output:
 
 
 @pytest.fixture
-def elsewhere(monkeypatch):
-    """Every other run seems to be on another host."""
-    monkeypatch.setattr(leases, "_alive_on_this_host", lambda token: None)
+def change_host(monkeypatch, tmp_path_factory):
+    """After a call, runs seem to be on another host, as they have another temporary folder."""
     monkeypatch.setattr(leases, "BEAT_SECONDS", 0.02)
+    return lambda: monkeypatch.setattr("tempfile.tempdir", str(tmp_path_factory.mktemp("host")))
 
 
 @pytest.mark.parametrize("file_system", ["ext4", "fuse"])
@@ -53,22 +53,24 @@ def test_a_second_run_is_refused_until_the_first_is_killed(tmp_path, monkeypatch
     assert [path.name for path in out.iterdir()] == ["data.json"]
 
 
-def test_a_run_on_another_host_is_known_by_its_beat(mount, elsewhere, monkeypatch):
+def test_a_run_on_another_host_is_known_by_its_beat(mount, change_host, monkeypatch):
     _, root = mount(platforms.Objects)
     monkeypatch.setattr(leases, "SILENT_BEATS", 1000)
     with Output(root / "out", False) as first:
         first.bind({})
+        change_host()
         with pytest.raises(HyperACLError, match=r"Another run \(process \d+ on "), Output(root / "out", True):
             pass
         first.publish("data", {})
 
 
-def test_a_silent_run_is_succeeded_and_can_then_neither_publish_nor_clear(mount, elsewhere, monkeypatch):
+def test_a_silent_run_is_succeeded_and_can_then_neither_publish_nor_clear(mount, change_host, monkeypatch):
     store, root = mount(platforms.Objects)
     monkeypatch.setattr(leases.Lease, "_keep_beating", lambda lease: None)
     second = Output(root / "out", False)
     with pytest.raises(HyperACLError, match="taken over"), Output(root / "out", False) as first:
         first.bind({})
+        change_host()
         second.__enter__().bind({})
         first.publish("data", {"by": "first"})
     assert (store.folder / "out/_hyperacl/state.json").exists() and not (store.folder / "out/data.json").exists()

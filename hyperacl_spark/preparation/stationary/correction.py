@@ -34,7 +34,7 @@ class Limits(NamedTuple):
     """Of the residual. It is `--phi-tolerance`, or what rounding allows."""
     check_tolerance: float
     """The argument of `Imbalance.within`."""
-    most_rounds: int
+    max_rounds: int
     memory: int
     """The bytes that a task may hold."""
 
@@ -80,7 +80,7 @@ def balanced(corrector: Corrector, proposal: Proposal, limits: Limits, progress:
     while not done:
         progress.state = f"correcting an imbalance of {found.imbalance.worst:.1e}, after {found.cycles} cycles"
         spent = proposal.rounds + ROUNDS_A_CYCLE * found.cycles
-        allowed = min(CYCLES_A_TURN, (limits.most_rounds - spent) // ROUNDS_A_CYCLE)
+        allowed = min(CYCLES_A_TURN, (limits.max_rounds - spent) // ROUNDS_A_CYCLE)
         if allowed < 1:
             raise HyperACLError(
                 f"φ did not converge in {spent:,} rounds: the flows into and out of some group of vertices still "

@@ -79,7 +79,7 @@ def improve(
 
     sweeps.rounds = start.rounds
     with np.errstate(all="ignore"):
-        x = sweeps.solve(limits.tolerance * MARGIN, limits.most_rounds, save)
+        x = sweeps.solve(limits.tolerance * MARGIN, limits.max_rounds, save)
     return save(x), sweeps.check(x)
 
 
@@ -90,7 +90,7 @@ def improve_in_memory(
     sweeps = _Sweeps(walk, room)
     sweeps.y[sweeps.edge_number] = y
     with np.errstate(all="ignore"):
-        x = sweeps.solve(limits.tolerance * MARGIN, limits.most_rounds, save=lambda _: None)
+        x = sweeps.solve(limits.tolerance * MARGIN, limits.max_rounds, save=lambda _: None)
         sweeps.spread(x)
     return sweeps.y[sweeps.edge_number], Proposal(sweeps.rounds, sweeps.residual.total)
 

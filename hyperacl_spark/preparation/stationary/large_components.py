@@ -92,7 +92,7 @@ def _propose(
         iteration.save(solver.rounds, only_if_due=True)
 
     rounds_so_far = saved.rounds if saved else 2  # other rounds count too, such as the trial of the closed form
-    solver = Solver(limits.tolerance, limits.most_rounds, rounds_so_far, report)
+    solver = Solver(limits.tolerance, limits.max_rounds, rounds_so_far, report)
     solver.solve(iteration)
     if not solver.residual.within(limits.tolerance):
         iteration.save(solver.rounds)
