@@ -1,4 +1,4 @@
-"""What every public call shares: its options in its docstring, and errors that spell options as keywords."""
+"""Gives every public call its options in its docstring, and errors that spell options as keywords."""
 
 import functools
 import inspect
@@ -29,6 +29,7 @@ def public(*groups: str) -> Callable[[Function], Function]:
     """Mark a function of the Python interface, whose keyword options are those of `groups`."""
 
     def decorate(function: Function) -> Function:
+        """Add the options to the function's docstring, and wrap it so that its errors are reworded."""
         if groups and function.__doc__:
             listed = "Keyword Args:\n" + "\n".join(map(_describe, names_in(groups)))
             text = inspect.cleandoc(function.__doc__)
@@ -65,16 +66,18 @@ def with_keywords(message: str) -> str:
 
 def _as_keyword(match: re.Match[str]) -> str:
     """Spell one flag as a keyword, together with the next word if that is its value."""
-    name, word = (match[1] or "").replace("-", "_"), match[2] or ""
+    name = (match[1] or "").replace("-", "_")
+    word = match[2] or ""
     rest = f" {with_keywords(word)}" if word else ""
     if name.startswith("no_") and name[3:] in DECLARED:
         return f"{name[3:]}=False{rest}"
     if name not in DECLARED:
         return name + rest if name in ARGUMENTS else match[0]
     about = DECLARED[name]
-    if about.kind is bool:
+    if about.kind is bool:  # in "--exact must be …" the flag is the subject, and no advice
         return name + rest if word == "must" else f"{name}=True{rest}"
     if re.fullmatch(QUOTED, word) or (about.kind in (int, float) and word[:1].isdigit()):
         return f"{name}={word}"
-    is_text_value = about.kind in (str, dict, tuple) and not about.choices and not re.fullmatch(r"[a-z]*|--.*", word)
+    sentence_goes_on = re.fullmatch(r"[a-z]*|--.*", word)  # with a plain word or another flag
+    is_text_value = about.kind in (str, dict, tuple) and not about.choices and not sentence_goes_on
     return f"{name}={word!r}" if word in about.choices or is_text_value else name + rest

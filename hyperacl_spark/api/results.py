@@ -70,6 +70,7 @@ class Result:
         if self._reader().is_assignment:
             return {name: self._manifest[name] for name in SAID_OF_CLASSES}
         names = ("seed_sets", "statuses", "mean_size", "mean_conductance", "plan", "plan_reason", "options", "seconds")
+        # Results of earlier releases lack these.
         later = {name: self._manifest.get(name, {}) for name in ("verdicts", "doubts")}
         later |= {name: self._manifest.get(name) for name in ("merged", "runner", "runner_reason")}
         return {name: self._manifest[name] for name in (*names, "walk")} | later
@@ -173,9 +174,8 @@ class Result:
         from ..results.export.graphs import to_networkx
 
         reader = self._reader()
-        return to_networkx(
-            subgraph_of(reader, reader.cluster_of(seed_set)["seed_set"]), reader.checked(load_names(names))
-        )
+        cluster = subgraph_of(reader, reader.cluster_of(seed_set)["seed_set"])
+        return to_networkx(cluster, reader.checked(load_names(names)))
 
     @public()
     def export(
@@ -245,7 +245,9 @@ class Result:
         """
         from ..report.page import write_report
 
-        reader, settings, evaluation = self._reader(), checked(options, REPORT_LABELS), None
+        reader = self._reader()
+        settings = checked(options, REPORT_LABELS)
+        evaluation = None
         reader.require("clusters")
         if labels is None and options:
             raise HyperACLError(f"{flag(next(iter(options)))} is for reading --labels, and none were given.")

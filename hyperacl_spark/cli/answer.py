@@ -1,4 +1,4 @@
-"""What `query` prints of a cluster: its figures, and a table of its members."""
+"""Prints a cluster for `query`: its figures, and a table of its members."""
 
 import sys
 from typing import Any
@@ -17,6 +17,7 @@ SHOWN_MEMBERS = 50
 """So many members fit on a screen. Outsiders and top vertices are all shown, as the user chose their number."""
 TITLES = {"members": "Members", "nearby": "Nearest outsiders", "top": "Top, without the seeds"}
 INDENT = 13
+"""The figures begin in this column, after the longest of their labels."""
 WIDTH_OF_A_LOG = 100_000
 """The width of a table that is not printed to a terminal, so that no row is folded."""
 
@@ -74,6 +75,7 @@ def _cells(row: dict[str, Any], names: Names, is_hypergraph: bool) -> dict[str, 
     cells["score"] = f"{row['score']:.4g}"
     if "ties" in row:
         cells["ties"] = f"{row['ties']:,}"
+    # The column without a title marks seeds and members.
     cells[""] = next((word for word in ("seed", "member") if row.get(f"is_{word}")), "")
     if "path" in row:
         cells["path"] = str(SeedPath(row["path"], names, is_hypergraph)) if row["path"] else "no steps lead here"

@@ -1,4 +1,4 @@
-"""The command `assign`, and what it says at its end."""
+"""Runs the command `assign`, and says what it found."""
 
 from typing import Any
 
@@ -8,6 +8,7 @@ from ..errors import counted
 from . import closing
 
 SHOWN_CLASSES = 5
+"""So many of the largest classes are printed, which keeps the summary on one screen."""
 
 
 def assign(walk: str, labels: str, output: str, **options: Any) -> None:

@@ -1,4 +1,4 @@
-"""What a command says at its end: the result in plain words, and the commands that may come next."""
+"""Prints what a command says at its end: the result in plain words, and the commands that may come next."""
 
 import shlex
 import textwrap
@@ -15,8 +15,11 @@ if TYPE_CHECKING:
     from ..results.reader import StoredResult
 
 SHOWN_CLUSTERS = 3
+"""So many clusters are printed, which keeps the summary on one screen."""
 SHOWN_MEMBERS = 5
+"""So many vertices of a list are named, which fit on a line."""
 WIDTH = 110
+"""Sentences are folded to this width, in a log as on a terminal."""
 
 
 def say(label: str, sentences: str, indent: int = 10) -> None:
@@ -37,7 +40,8 @@ def say_walk(walk: "Walk") -> None:
     from ..report.summaries import phi_in_words
 
     phi = walk.summary["phi"]
-    reason = f" ({phi['reason']})" if phi.get("reason") and phi["method"].startswith(("in one", "distributed")) else ""
+    had_a_choice = phi["method"].startswith(("in one", "distributed"))
+    reason = f" ({phi['reason']})" if had_a_choice and phi.get("reason") else ""
     print(f"Walk:     {repr(walk).removeprefix('Walk(').removesuffix(')')}")
     print(f"φ:        {phi_in_words(phi)}{reason}")
 
@@ -114,9 +118,11 @@ def _say_cluster(row: dict[str, Any], stored: "StoredResult", names: "Names") ->
     from ..results.names import told_apart
 
     seeds, others = _members(stored, row)
-    title = (names.shown if stored.manifest.get("every_vertex") else told_apart)(row["seed_set"])
+    is_named_by_vertex = stored.manifest.get("every_vertex")
+    title = names.shown(row["seed_set"]) if is_named_by_vertex else told_apart(row["seed_set"])
     verdict = f", {label(row['verdict'], row.get('doubt'))}" if row.get("verdict") else ""
-    size, leaving = f"{counted(row['size'], 'member')}{verdict}", row["cut"] / row["volume"]
+    size = f"{counted(row['size'], 'member')}{verdict}"
+    leaving = row["cut"] / row["volume"]
     print(f"  Seed set {title}: {size}; {leaving:.1%} of their steps lead outside.")
     print(f"    Beside {counted(len(seeds), 'seed')}: {_listed(others, row['size'] - len(seeds), names) or 'nobody'}")
     if "nearby" in stored.manifest["tables"] and (nearby := stored.rows_of("nearby", row["seed_set"])):
@@ -133,7 +139,8 @@ def _say_merged(row: dict[str, Any], stored: "StoredResult", names: "Names") -> 
     """Print a merged cluster's size and leading members."""
     import pyarrow.compute as pc
 
-    count, finders = min(SHOWN_MEMBERS, row["size"]), counted(row["seed_sets"], "seed set")
+    count = min(SHOWN_MEMBERS, row["size"])
+    finders = counted(row["seed_sets"], "seed set")
     members = stored.head("merged_members", count, lambda batch: pc.equal(batch["merged"], row["merged"]))
     print(f"  Cluster {row['merged']}: {counted(row['size'], 'member')}, found by {finders}.")
     print(f"    {_listed([member['vertex'] for member in members], row['size'], names)}")
@@ -169,9 +176,11 @@ def after_batch(
     `named` are the flags for names.
     """
     stem = results.rstrip("/")
-    commands = [] if exported else [["export", "--results", results, "--output", f"{stem}/clusters.xlsx", *named]]
-    commands.append(["report", "--results", results, "--output", f"{stem}/report.html", *named])
-    commands[-1] += ["--labels", labels] if labels else []
+    commands = []
+    if not exported:
+        commands.append(["export", "--results", results, "--output", f"{stem}/clusters.xlsx", *named])
+    scored = ["--labels", labels] if labels else []
+    commands.append(["report", "--results", results, "--output", f"{stem}/report.html", *named, *scored])
     example = _stored(result).manifest.get("example")
     typed = seed_flags(example) if example else []
     if typed and all(map(str.isprintable, typed)):
@@ -187,21 +196,31 @@ def seed_flags(example: dict[str, Any]) -> list[str]:
         "--exclude": example["excluded"],
         "--answers": [f"{vertex}={answer}" for vertex, answer in example.get("answers", [])],
     }
-    pairs = [(name, str(value)) for name, own in values.items() for value in own]
-    return [word for name, value in pairs for word in ([f"{name}={value}"] if value[:1] == "-" else [name, value])]
+    words = []
+    for name, own in values.items():
+        for value in map(str, own):
+            if value.startswith("-"):  # on its own it would be taken for a flag
+                words.append(f"{name}={value}")
+            else:
+                words += [name, value]
+    return words
 
 
 def option_flags(options: dict[str, Any]) -> list[str]:
     """Return the flags of the options that differ from their defaults."""
     words = []
     for name, value in options.items():
-        if value != DECLARED[name].default:
-            switch = flag(name if value else f"no_{name}")
-            words += [switch] if isinstance(value, bool) else [flag(name), str(value).lower()]
+        if value == DECLARED[name].default:
+            continue
+        if isinstance(value, bool):
+            words.append(flag(name if value else f"no_{name}"))
+        else:
+            words += [flag(name), str(value).lower()]
     return words
 
 
 def say_commands(label: str, commands: list[list[str]], out: TextIO | None = None) -> None:
     """Print commands behind a label, so that they can be pasted into a shell."""
     for i, words in enumerate(commands):
-        print(f"{'' if i else label + ':':10}hyperacl {shlex.join(words)}", file=out)
+        heading = f"{label}:" if i == 0 else ""
+        print(f"{heading:10}hyperacl {shlex.join(words)}", file=out)

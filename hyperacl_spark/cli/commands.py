@@ -1,4 +1,7 @@
-"""One function for each command, which takes its paths and options and prints the closing summary."""
+"""Has a function for each command, which takes its paths and options and prints the closing summary.
+
+A command's docstring is its line in --help.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -38,9 +41,11 @@ def _run_batch(find: Callable[..., "hacl.Result"], output: str, options: dict[st
     from ..results.export import files
     from ..storage.locations import Location
 
-    given_names, overwrite = options.pop("names", None), options.get("overwrite", False)
+    given_names = options.pop("names", None)
+    overwrite = options.get("overwrite", False)
     name_columns = options.pop("name_columns", None)
-    names, file = load_names(given_names, options.get("encoding"), name_columns), None
+    names = load_names(given_names, options.get("encoding"), name_columns)
+    file = None
     if files.format_of(output) in files.TABLE_FORMATS and not Location.of(output).is_folder():
         file = files.checked_target(output, overwrite, [])[0]
         output = output.rstrip("/") + files.BESIDE
@@ -57,10 +62,20 @@ def _run_batch(find: Callable[..., "hacl.Result"], output: str, options: dict[st
             print(f"File:     {result.export(file.text, overwrite, names=names)}")
         except HyperACLError as error:
             raise HyperACLError(f"The result is whole in {output}, for 'hyperacl export'. {error}") from None
-    named = ["--names", given_names] if isinstance(given_names, str) else []
-    named += ["--encoding", options["encoding"]] if named and options.get("encoding") else []
-    named += ["--name-columns", name_columns] if named and isinstance(name_columns, str) else []
+    named = _name_flags(given_names, options.get("encoding"), name_columns)
     closing.after_batch(result, output, walk or output, named, exported=file is not None)
+
+
+def _name_flags(names: Any, encoding: str | None, columns: Any) -> list[str]:
+    """Return the flags that give a later command the same names. A config file's tables cannot be typed as flags."""
+    if not isinstance(names, str):
+        return []
+    words = ["--names", names]
+    if encoding:
+        words += ["--encoding", encoding]
+    if isinstance(columns, str):
+        words += ["--name-columns", columns]
+    return words
 
 
 def check(walk: str) -> None:

@@ -52,8 +52,10 @@ def _decode(data: bytes, path: str) -> str:
         if named := re.search(rb"""(?m)^\s*encoding\s*=\s*["'](?!utf)([\w-]+)""", data, re.IGNORECASE):
             return data.decode(named[1].decode())
     try:
-        if json.dumps(_parse(data.decode("latin-1")), ensure_ascii=False, default=str).isascii():
-            return data.decode("latin-1")
+        as_latin = data.decode("latin-1")  # any bytes decode so
+        without_comments = json.dumps(_parse(as_latin), ensure_ascii=False, default=str)
+        if without_comments.isascii():
+            return as_latin
         text = data.decode("cp1252")
     except (UnicodeDecodeError, tomllib.TOMLDecodeError):
         raise HyperACLError(

@@ -1,4 +1,4 @@
-"""The two entry points, which turn flags and a config file into a call of a command."""
+"""Has the two entry points, which turn flags and a config file into a call of a command."""
 
 import atexit
 import contextlib
@@ -28,14 +28,13 @@ def execute(arguments: Sequence[str] | None = None) -> None:
     if "config" in given:
         given = _configured(given.pop("config"), COMMANDS[name]) | given
     _check_paths(name, given)
-    quiet, debug = given.pop("quiet", False), given.pop("debug", False)
+    quiet = given.pop("quiet", False)
+    debug = given.pop("debug", False)
     if "json" in given:
         given["as_json"] = given.pop("json")
-    given |= {
-        key: list(map(_as_utf8, given[key]))
-        for key in ("seed", "exclude", "answers", "why")
-        if type(given.get(key)) is list
-    }
+    for key in ("seed", "exclude", "answers", "why"):
+        if type(given.get(key)) is list:
+            given[key] = list(map(_as_utf8, given[key]))
     token = in_shell.set(True)
     try:
         with on_standard_error(quiet, debug):
@@ -61,7 +60,9 @@ def _configured(path: str, command: Command) -> dict[str, Any]:
 def _check_paths(name: str, given: dict[str, Any]) -> None:
     """Refuse a command whose paths are missing or are no text, and unwrap a list of one input."""
     command = COMMANDS[name]
-    needed = [path for path in command.paths if path != "seeds" or "seeds" in given or not given.get("every_vertex")]
+    needed = list(command.paths)
+    if given.get("every_vertex") and "seeds" in needed and "seeds" not in given:
+        needed.remove("seeds")
     if missing := [f"--{path}" for path in needed if given.get(path, "") == ""]:
         instead = " --every-vertex takes the place of --seeds." if "--seeds" in missing else ""
         raise HyperACLError(
@@ -70,7 +71,8 @@ def _check_paths(name: str, given: dict[str, Any]) -> None:
     if isinstance(given.get("input"), list) and len(given["input"]) == 1:
         (given["input"],) = given["input"]
     for path in set(needed) - {"seed"}:
-        for value in given[path] if path == "input" and isinstance(given[path], list) else [given[path]]:
+        has_several = path == "input" and isinstance(given[path], list)
+        for value in given[path] if has_several else [given[path]]:
             declared.convert(f"--{path}", str, value)
 
 

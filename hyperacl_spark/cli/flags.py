@@ -1,4 +1,4 @@
-"""The commands' arguments and flags, made from the declared options."""
+"""Builds the commands' arguments and flags from the declared options."""
 
 import argparse
 from collections.abc import Callable
@@ -130,6 +130,7 @@ TITLES = {
     "draw": "the data", "batch": "running", "plan": "running", "spark": "running", "names": "showing",
     "query": "the method", "questions": "the method", "classes": "the method",
 }  # fmt: skip
+"""For each group of options, this has its section of --help."""
 METAVARS = {int: "N", float: "X", dict: "PAIRS", tuple: "IDS", object: "PATH", str: "TEXT"}
 
 
@@ -138,7 +139,8 @@ class _Parser(argparse.ArgumentParser):
 
     def format_help(self) -> str:
         """Return the help text with the description before the usage line."""
-        opening, self.description = self.description, None
+        opening = self.description
+        self.description = None
         try:
             return f"{opening}\n\n{super().format_help()}"
         finally:
@@ -158,13 +160,12 @@ def parser() -> argparse.ArgumentParser:
     choices = top.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name, command in COMMANDS.items():
         about = str(command.action.__doc__).rstrip(".")
+        required = [f"--{path} {ARGUMENTS[path]['metavar']}" for path in command.paths]
         sub = choices.add_parser(
             name,
             help=about,
             description=f"Example:\n  hyperacl {name} {command.example}\n\n{about}.",
-            usage=" ".join(
-                ["%(prog)s", *(f"--{path} {ARGUMENTS[path]['metavar']}" for path in command.paths), "[options]"]
-            ),
+            usage=" ".join(["%(prog)s", *required, "[options]"]),
             argument_default=argparse.SUPPRESS,
             allow_abbrev=False,
             prog=f"hyperacl {name}",
@@ -183,7 +184,8 @@ def parser() -> argparse.ArgumentParser:
 
 def _add_option(section: Any, name: str) -> None:
     """Add the flag of a declared option to a section of a command's help."""
-    about, settings = declared.DECLARED[name], dict[str, Any]()
+    about = declared.DECLARED[name]
+    settings = dict[str, Any]()
     if about.kind is bool:
         settings["action"] = argparse.BooleanOptionalAction if about.default else "store_true"
     elif about.group == "query":
@@ -191,6 +193,5 @@ def _add_option(section: Any, name: str) -> None:
     else:
         settings["metavar"] = "|".join(about.choices) or METAVARS[about.kind]
     default = {"True": "on", "False": ""}.get(about.shown_default, about.shown_default)
-    section.add_argument(
-        declared.flag(name), help=about.text + (f" Default: {default}." if default else ""), **settings
-    )
+    text = f"{about.text} Default: {default}." if default else about.text
+    section.add_argument(declared.flag(name), help=text, **settings)

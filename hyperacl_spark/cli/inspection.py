@@ -18,7 +18,9 @@ from ..spark.session import session
 from ..storage.locations import Location
 
 SHOWN_RECORDS = 8
+"""So many records are printed, which keeps the warnings below them on the screen."""
 SHOWN_CHARACTERS = 40
+"""A cell is cut to so many characters, so that a record stays on one line."""
 
 
 def show(source: Any, given: dict[str, Any]) -> None:
@@ -33,16 +35,17 @@ def show(source: Any, given: dict[str, Any]) -> None:
     directed = not how.undirected and (graph or "direction" in table.column_names)
     found, kept = examined(how, table)
 
-    parts = [
-        name for name in table.column_names if name in SHOWN and not (name == "position" and records.implied_position)
-    ]
+    parts = [name for name in table.column_names if name in SHOWN]
+    if records.implied_position and "position" in parts:  # the user has no such column
+        parts.remove("position")
     ids = "integer" if pa.types.is_integer(table["src" if graph else "vertex"].type) else "text"
     print(f"Format:   {records.format or 'Python value'}")
     print(f"Read as:  {'a directed' if directed else 'an undirected'} {records.kind}, with {ids} ids")
     print(f"Columns:  {', '.join(_origin(part, records) for part in parts)}")
     print(f"Checked:  the first {counted(len(table), 'record')}\n")
     usable = [row for row in kept.to_pylist() if not row.get(PROBLEM)]
-    print(_aligned([parts, *([_cell(row[part]) for part in parts] for row in usable[:SHOWN_RECORDS])]), end="\n\n")
+    lines = [[_cell(row[part]) for part in parts] for row in usable[:SHOWN_RECORDS]]
+    print(_aligned([parts, *lines]), end="\n\n")
     warnings = records.notes + found.dropped.sentences(records.source, records.locate)
     warnings += _of_ids(kept, graph, has_joined_ids(options.columns)) + _of_shape(usable, graph, directed)
     if options.where and not len(table):
@@ -56,7 +59,8 @@ def show(source: Any, given: dict[str, Any]) -> None:
 def _of_ids(table: pa.Table, graph: bool, joined: bool) -> list[str]:
     """Return the warnings on placeholders and look-alike ids among some records."""
     warnings = []
-    for side, ends in ({"vertex": ("src", "dst")} if graph else {"vertex": ("vertex",), "edge": ("edge",)}).items():
+    columns_by_side = {"vertex": ["src", "dst"]} if graph else {"vertex": ["vertex"], "edge": ["edge"]}
+    for side, ends in columns_by_side.items():
         column = pa.chunked_array([chunk for end in ends for chunk in table[end].chunks], table[ends[0]].type)
         ids = pc.unique(column.drop_null())
         warnings += OddIds.among(keys_of(pa.chunked_array([ids.sort()])), joined).warnings(side)
@@ -66,7 +70,9 @@ def _of_ids(table: pa.Table, graph: bool, joined: bool) -> list[str]:
 def _origin(part: str, records: Records) -> str:
     """Return a part's name with the user's column that it is read from."""
     name = records.columns.get(part, part)
-    return part if name == part else f"{part} from {f'field {name}' if name.isdecimal() else repr(name)}"
+    if name == part:
+        return part
+    return f"{part} from field {name}" if name.isdecimal() else f"{part} from {name!r}"
 
 
 def _cell(value: Any) -> str:
@@ -84,7 +90,7 @@ def _aligned(rows: list[list[str]]) -> str:
 def _of_shape(rows: list[dict[str, Any]], graph: bool, directed: bool) -> list[str]:
     """Return the warnings on the shape of the first records, which prove nothing of the whole."""
     if not graph:
-        found = doubts.of_shape(False, len({row["edge"] for row in rows}), len(rows), 0)
+        found = doubts.of_shape(graph=False, edges=len({row["edge"] for row in rows}), incidences=len(rows), dropped=0)
         return [f"Among these records: {warning[0].lower()}{warning[1:]}" for warning in found]
     arcs = {(row["src"], row["dst"]) for row in rows if row["src"] != row["dst"]}
     if directed and arcs and not any((dst, src) in arcs for src, dst in arcs):

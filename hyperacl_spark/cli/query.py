@@ -1,4 +1,4 @@
-"""The command `query`: one cluster, after some questions to the user if those are asked for."""
+"""Runs the command `query`: finds one cluster, after some questions to the user if those are asked for."""
 
 import json
 import sys
@@ -44,7 +44,9 @@ def query(
         found, answers = _ask(search, answers, convert("--ask", int, ask, POSITIVE), dialogue)
 
     near = did_you_mean(found._suggestions, names) if found.missing_seeds else ""
-    asked = [each for each in (why if isinstance(why, list | tuple) else [why]) if each is not False]
+    # Each --why gives an id, or True for the cluster as a whole. A config file may give a single value, or False.
+    given = why if isinstance(why, list | tuple) else [why]
+    asked = [each for each in given if each is not False]
     reasons = [found.why(None if each is True else each) for each in asked] if found.size else []
     if as_json:
         explained = {"why": [each.to_dict() for each in reasons]} if asked else {}
@@ -57,7 +59,9 @@ def query(
             print(f"\n{each}")
     if ask is not None:
         words = ["query", "--walk", walk, *_search_flags(seeds, answers, options)]
-        words += [word for name, value in of_names.items() if isinstance(value, str) for word in (flag(name), value)]
+        for name, value in of_names.items():
+            if isinstance(value, str):
+                words += [flag(name), value]
         closing.say_commands("Again", [words], dialogue)
 
 

@@ -1,4 +1,4 @@
-"""Progress and warnings on standard error: a bar with the time left on a terminal, and plain lines in a log."""
+"""Shows progress and warnings on standard error: a bar with the time left on a terminal, and plain lines in a log."""
 
 import codecs
 import contextlib
@@ -15,8 +15,10 @@ from ..progress import Step, display, duration, log, log_lines
 PATIENCE_SECONDS = 0.5
 """A step that is over sooner gets no bar."""
 POLL_SECONDS = 1.0
+"""A bar asks its step at this interval and no more often, as the answer may take a listing of files."""
 
 IN_ASCII = {"φ": "phi", "Φ": "Phi", "α": "alpha", "ε": "epsilon", "…": "...", "·": "*", "−": "-", "→": "->"}
+"""These spellings are used where the output's encoding lacks a character."""
 
 _one_bar = threading.Lock()
 
@@ -30,6 +32,7 @@ def escape_unwritable_characters() -> None:
     """Make both output streams spell out or escape a character that their encoding lacks, rather than fail."""
 
     def replacement(error: Any) -> tuple[str, int]:
+        """Return the text that stands for the characters of an encoding error, and where to go on."""
         unwritable = error.object[error.start : error.end]
         return "".join(IN_ASCII.get(character, ascii(character)[1:-1]) for character in unwritable), error.end
 
@@ -75,7 +78,8 @@ def _draw(current: Step, over: threading.Event) -> None:
         refresh_per_second=4,
         speed_estimate_period=600,
     ) as shown:
-        task, began = shown.add_task("", total=None), False
+        task = shown.add_task("", total=None)
+        began = False
         while True:
             share = current.share()
             if share is not None and not began:  # what a resumed step had done before says nothing of the pace
@@ -91,7 +95,9 @@ def _draw(current: Step, over: threading.Event) -> None:
 @contextlib.contextmanager
 def on_standard_error(quiet: bool, debug: bool) -> Iterator[None]:
     """Show the package's progress and warnings while a command runs."""
-    handler, before = _Handler(logging.WARNING if quiet else logging.INFO), (log.level, log.propagate)
+    handler = _Handler(logging.WARNING if quiet else logging.INFO)
+    level_before = log.level
+    propagated_before = log.propagate
     watched = not quiet and not debug and sys.stderr.isatty() and os.environ.get("TERM") not in ("dumb", "unknown")
     token = display.set(bar if watched else log_lines)
     log.addHandler(handler)
@@ -102,5 +108,5 @@ def on_standard_error(quiet: bool, debug: bool) -> Iterator[None]:
     finally:
         display.reset(token)
         log.removeHandler(handler)
-        log.setLevel(before[0])
-        log.propagate = before[1]
+        log.setLevel(level_before)
+        log.propagate = propagated_before

@@ -14,6 +14,7 @@ from .labels import checked_labels
 
 DRAW_OPTIONS = ("seed_sets", "seeds_per_set", "random_state")
 SEED_SETS_PER_FILE = 200_000
+"""A file holds so many seed sets, which is about a million rows."""
 
 
 def draw_seeds(spark: SparkSession, source: Any, folder: Any, options: Options) -> DataFrame:
@@ -52,6 +53,7 @@ def _draw(spark: SparkSession, source: Any, options: Options) -> DataFrame:
         place = random_below(last + 1, last)
         return F.concat(chosen, F.array(F.when(F.array_contains(chosen, place), last).otherwise(place)))
 
+    # The condition is always true. It makes one partition, without Spark's warning about a window that has none.
     all_classes = Window.partitionBy(F.col("members") > 0).orderBy(F.col("label").cast("string"))
     within_class = Window.partitionBy("label").orderBy(F.col("vertex").cast("string"))
     steps = F.sequence(F.col("members") - wanted, F.col("members") - 1)

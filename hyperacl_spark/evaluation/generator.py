@@ -22,11 +22,21 @@ from ..storage.parquet_parts import write_table
 
 TABLES = ("incidences", "labels", "seeds")
 EDGES_PER_VERTEX = 2
+"""With so many hyperedges for each vertex, a cluster holds together and is still sparse."""
 MEAN_EDGE_SIZE = 4
+"""Hyperedges are about as large as the author lists of papers."""
+MAX_EDGE_SIZE = 12
+"""Larger hyperedges are cut to this size."""
+LOST_BY_CUTTING = 0.05
+"""That lowers the mean size by about this much, which the draw makes up for."""
+GOLDEN_SHARE = 0.618
+"""A stride of this share of all ids puts consecutive numbers far apart."""
 SEEDS_PER_SET = 5
+"""A seed set has so many seeds, as in the paper's experiments."""
 ROWS_PER_PART = 1_000_000
+"""A task writes about so many rows, which it holds in memory."""
 BYTES_A_ROW = 24
-"""Of an incidence as plain CSV."""
+"""An incidence takes about so many bytes as plain CSV, by which the runner is chosen."""
 
 
 @dataclass(frozen=True)
@@ -56,19 +66,26 @@ class Planted:
     def _scrambled_ids(self, number: np.ndarray, per_vertex: int = 1) -> np.ndarray:
         """Map vertex numbers, or those of `per_vertex` times as many edges, one to one to ids in another order."""
         total = self.clusters * self.size * per_vertex
-        stride = next(s for s in range(int(total * 0.618), total + 2) if math.gcd(s, total) == 1)
+        candidates = range(int(total * GOLDEN_SHARE), total + 2)
+        stride = next(one for one in candidates if math.gcd(one, total) == 1)  # only such a stride reaches every id
         return (number.astype(np.uint64) * np.uint64(stride) % np.uint64(total)).astype(np.int64)
 
     def _draw_incidences(self, cluster: int) -> dict[str, np.ndarray]:
         """Draw the hyperedges of one cluster, and return their incidences as columns."""
         random = np.random.default_rng([self.random_state, 0, cluster])
         edges = self.size * EDGES_PER_VERTEX
-        sizes = np.minimum(1 + random.geometric(1 / (MEAN_EDGE_SIZE - 0.95), edges), 12)
-        edge, rows = np.repeat(np.arange(edges), sizes), sizes.sum()
+        mean_further_members = MEAN_EDGE_SIZE - 1 + LOST_BY_CUTTING
+        sizes = np.minimum(1 + random.geometric(1 / mean_further_members, edges), MAX_EDGE_SIZE)
+        edge = np.repeat(np.arange(edges), sizes)
+        rows = sizes.sum()
+        # The square of a uniform number favours the early vertices, and the early clusters.
         member = (random.random(rows) ** 2 * self.size).astype(np.int64)
-        member_cluster = np.where(random.random(rows) < self.mixing, random.random(rows) ** 2 * self.clusters, cluster)
+        is_from_anywhere = random.random(rows) < self.mixing
+        any_cluster = random.random(rows) ** 2 * self.clusters
+        member_cluster = np.where(is_from_anywhere, any_cluster, cluster)
         first = np.cumsum(sizes) - sizes  # every vertex leads some hyperedges of its own cluster
-        member[first], member_cluster[first] = np.arange(edges) % self.size, cluster
+        member[first] = np.arange(edges) % self.size
+        member_cluster[first] = cluster
         return {
             "edge": cluster * edges + edge,
             "vertex": member_cluster.astype(np.int64) * self.size + member,
@@ -78,31 +95,40 @@ class Planted:
 
     def write_part(self, part: int, folder: Location) -> bool:
         """Write one task's share of the incidences, labels and seeds. Return whether that share has any cluster."""
-        clusters = range(self.clusters * part // self.parts, self.clusters * (part + 1) // self.parts)
+        clusters = self._share(self.clusters, part)
         if clusters:
-            made = [self._draw_incidences(cluster) for cluster in clusters]
-            rows = {name: np.concatenate([one[name] for one in made]) for name in made[0]}
-            rows |= {
-                "edge": self._scrambled_ids(rows["edge"], EDGES_PER_VERTEX),
-                "vertex": self._scrambled_ids(rows["vertex"]),
-            }
-            write_table(folder / "incidences", part, pa.table(rows))
-            vertex = np.arange(clusters.start * self.size, clusters.stop * self.size)
-            write_table(
-                folder / "labels", part, pa.table({"vertex": self._scrambled_ids(vertex), "label": vertex // self.size})
-            )
+            write_table(folder / "incidences", part, self._incidences(clusters))
+            write_table(folder / "labels", part, self._labels(clusters))
+        write_table(folder / "seeds", part, self._seeds(part))
+        return bool(clusters)
 
-        sets = np.arange(self.seed_sets * part // self.parts, self.seed_sets * (part + 1) // self.parts)
-        random, count = np.random.default_rng([self.random_state, 1, part]), min(SEEDS_PER_SET, self.size)
+    def _share(self, count: int, part: int) -> range:
+        """Return the numbers below `count` that one task takes."""
+        return range(count * part // self.parts, count * (part + 1) // self.parts)
+
+    def _incidences(self, clusters: range) -> pa.Table:
+        """Draw the incidences of some clusters, with their final ids."""
+        made = [self._draw_incidences(cluster) for cluster in clusters]
+        columns = {name: np.concatenate([one[name] for one in made]) for name in made[0]}
+        columns["edge"] = self._scrambled_ids(columns["edge"], EDGES_PER_VERTEX)
+        columns["vertex"] = self._scrambled_ids(columns["vertex"])
+        return pa.table(columns)
+
+    def _labels(self, clusters: range) -> pa.Table:
+        """Return each vertex of some clusters, with its cluster as its label."""
+        vertex = np.arange(clusters.start * self.size, clusters.stop * self.size)
+        return pa.table({"vertex": self._scrambled_ids(vertex), "label": vertex // self.size})
+
+    def _seeds(self, part: int) -> pa.Table:
+        """Draw one task's seed sets, each from one cluster."""
+        share = self._share(self.seed_sets, part)
+        sets = np.arange(share.start, share.stop)
+        random = np.random.default_rng([self.random_state, 1, part])
+        count = min(SEEDS_PER_SET, self.size)
         label = np.repeat(random.integers(self.clusters, size=len(sets)), count)
         member = np.array([random.choice(self.size, count, replace=False) for _ in sets], np.int64).ravel()
-        seeds = {
-            "seed_set": np.repeat(sets, count),
-            "vertex": self._scrambled_ids(label * self.size + member),
-            "label": label,
-        }
-        write_table(folder / "seeds", part, pa.table(seeds))
-        return bool(clusters)
+        vertex = self._scrambled_ids(label * self.size + member)
+        return pa.table({"seed_set": np.repeat(sets, count), "vertex": vertex, "label": label})
 
 
 def plant(folder: Location, output: Output, options: Options) -> dict[str, int]:

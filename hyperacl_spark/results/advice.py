@@ -1,4 +1,4 @@
-"""What each verdict and status means, and what to try: the words of the shell, of notebooks and of the report."""
+"""Says what each verdict and status means, and what to try, alike in the shell, in notebooks and in the report."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple

@@ -1,4 +1,4 @@
-"""A result's tables, saved in the catalog as well."""
+"""Saves a result's tables in Spark's catalog as well."""
 
 from __future__ import annotations
 
@@ -17,19 +17,30 @@ if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
 OPTION = "--output-table"
-COLUMNS = {"clusters": "stop_reason", "members": "is_seed", "alternatives": "alternative", "vectors": "pagerank"}
-COLUMNS |= {"nearby": "ties", "top": "is_member"}
+COLUMNS = {
+    "clusters": "stop_reason",
+    "members": "is_seed",
+    "alternatives": "alternative",
+    "vectors": "pagerank",
+    "nearby": "ties",
+    "top": "is_member",
+}
 """Beside `seed_set`, the column by which a table is known to be ours."""
 MERGED = ("merged", "merged_members", "merged_seed_sets")
 """These are known by their column `merged`."""
 PART = r"`(?:[^`]|``)+`|[^.`]+"
+"""This matches one part of a table's name, in backquotes or bare."""
 OWN_CATALOG = "spark_catalog"
 
 
 def _tables(options: Options) -> dict[str, set[str]]:
     """Return the tables that a run may save, each with the columns that show it to be ours."""
+    if not options.output_table:
+        return {}
     tables = {table: {"seed_set", column} for table, column in COLUMNS.items()}
-    return tables | {table: {"merged"} for table in MERGED if options.merge} if options.output_table else {}
+    if options.merge:
+        tables |= {table: {"merged"} for table in MERGED}
+    return tables
 
 
 def _parts(prefix: str) -> list[str]:
@@ -49,7 +60,7 @@ def _quoted(prefix: str, table: str) -> tuple[str, str]:
 
 
 def _vanishes(spark: SparkSession, prefix: str) -> bool:
-    """Whether the table would go to the catalog that Spark keeps in this process's memory."""
+    """Return whether the table would go to the catalog that Spark keeps in this process's memory."""
     if is_connect(spark) or spark.conf.get("spark.sql.catalogImplementation", "in-memory") != "in-memory":
         return False
     parts = _parts(prefix)
@@ -85,12 +96,14 @@ def check_tables(runner: Runner, options: Options) -> None:
     spark = runner.session(OPTION)
     prefix = str(options.output_table)
     try:
-        if (namespace := _quoted(prefix, "")[0]) and not spark.catalog.databaseExists(namespace):
+        namespace, _ = _quoted(prefix, "")
+        if namespace and not spark.catalog.databaseExists(namespace):
             raise HyperACLError(f"--output-table: the catalog has no schema {namespace}.")
         for table, columns in tables.items():
             _check_existing(spark, _quoted(prefix, table)[1], columns, options.overwrite)
         # Catalogs differ in the names that they take and in who may write, so ask this one, with as long a name.
-        trial = _quoted(prefix, uuid.uuid4().hex[: max(map(len, tables))])[1]
+        longest = max(map(len, tables))
+        _, trial = _quoted(prefix, uuid.uuid4().hex[:longest])
         spark.range(0, 0, 1, 1).write.saveAsTable(trial)
         spark.sql(f"DROP TABLE {trial}")
     except _spark_errors() as error:

@@ -1,4 +1,4 @@
-"""Display names for ids, and ids as a terminal shows them."""
+"""Gives ids their display names, and writes ids so that a terminal shows them without ambiguity."""
 
 import difflib
 import re
@@ -10,6 +10,7 @@ from ..errors import counted, for_example
 from ..progress import warn
 
 MISLEADING = re.compile(r"""^$|^[ '"]| $|  |[,;\[\]\\]""")
+"""This finds what would be misread in a list of bare ids: no text, odd spaces, a quote, or a separator."""
 NEAR = 0.85
 """The least similarity, as difflib measures it, of two spellings of one name."""
 
@@ -27,7 +28,9 @@ class Names:
     """Ids and their names. The integer 7 and the text '7' are one id here, and '007' is another."""
 
     def __init__(self, by_id: dict[str, str], source: str = "the names") -> None:
-        self.by_id, self.source, self._noted = by_id, source, False
+        self.by_id = by_id
+        self.source = source
+        self._noted = False
 
     def __len__(self) -> int:
         return len(self.by_id)
@@ -53,15 +56,22 @@ class Names:
         wanted = text.casefold().strip()
         holding = [(vertex, name) for vertex, name in self.by_id.items() if wanted and wanted in name.casefold()]
         if holding or not wanted:
-            return [vertex for vertex, name in holding if name.casefold() == wanted] or [one for one, _ in holding]
+            exact = [vertex for vertex, name in holding if name.casefold() == wanted]
+            return exact or [vertex for vertex, _ in holding]
+        return self._ids_spelt_like(text)
+
+    def _ids_spelt_like(self, text: str) -> list[str]:
+        """List the ids whose names are spelt nearly like a text, the likest first."""
         # Comparing is slow, so only the names that share the start of a word are compared.
         words = _words(text)
         starts = re.compile("|".join(re.escape(word[:3]) for word in words if len(word) > 1) or "$^")
-        matcher, scored = difflib.SequenceMatcher(b=" ".join(words), autojunk=False), []
+        matcher = difflib.SequenceMatcher(b=" ".join(words), autojunk=False)
+        scored = []
         for vertex, name in self.by_id.items():
             if starts.search(name.casefold()) or not name.isascii():
                 matcher.set_seq1(" ".join(_words(name)))
-                if all(ratio() >= NEAR for ratio in (matcher.real_quick_ratio, matcher.quick_ratio, matcher.ratio)):
+                # The two quick ratios are upper bounds of the true one.
+                if matcher.real_quick_ratio() >= NEAR and matcher.quick_ratio() >= NEAR and matcher.ratio() >= NEAR:
                     scored.append((-matcher.ratio(), vertex))
         return [vertex for _, vertex in sorted(scored)]
 
@@ -69,7 +79,8 @@ class Names:
         """Warn, once, if not one of these vertices has a name: the table is then likely one of other ids."""
         if self.by_id and len(vertices) and not self._noted and not any(map(self.get, vertices)):
             self._noted = True
-            theirs, ours = next(iter(self.by_id)), vertices[0]
+            theirs = next(iter(self.by_id))
+            ours = vertices[0]
             warn([f"No member has a name in {self.source}, whose ids look like {theirs!r}. A member's is {ours!r}."])
 
 
@@ -98,7 +109,9 @@ class SeedPath(list[str | None]):
 
 def _words(name: str) -> list[str]:
     """Return a name's words in alphabetical order, without case and accents."""
-    return sorted(re.findall(r"\w+", re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name.casefold()))))
+    decomposed = unicodedata.normalize("NFKD", name.casefold())
+    without_accents = re.sub("[\u0300-\u036f]", "", decomposed)
+    return sorted(re.findall(r"\w+", without_accents))
 
 
 def told_apart(value: Any) -> str:
@@ -113,6 +126,7 @@ def did_you_mean(near: Suggestions, names: Names) -> str:
     """Write a sentence that suggests ids for each unknown value that has near matches."""
 
     def choice(vertex: Any) -> str:
+        """Write a vertex as it is typed, with its name if it has one."""
         name = names.get(vertex)
         return repr(vertex) if name is None else f"{vertex!r} ({told_apart(name)})"
 
@@ -125,7 +139,8 @@ def did_you_mean(near: Suggestions, names: Names) -> str:
 
 def of_missing_seeds(near: Suggestions, sets: int, none_known: bool) -> str:
     """Write the warning for a run in which `sets` seed sets have unknown seeds, such as those in `near`."""
-    examples, hints = for_example(map(repr, near.vertices)), did_you_mean(near, Names({}))
+    examples = for_example(map(repr, near.vertices))
+    hints = did_you_mean(near, Names({}))
     if none_known:
         return (
             f"NO SEED WAS FOUND, so there is no cluster. The input has none of their ids, {examples}.{hints} "

@@ -1,4 +1,4 @@
-"""A stored result read without Spark, one batch of one Parquet part at a time."""
+"""Reads a stored result without Spark, one batch of one Parquet part at a time."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -17,7 +17,9 @@ from .names import Names
 
 MADE_BY = {"alternatives": "--alternatives", "nearby": "--nearby 20", "top": "--top 100", "vectors": "--vectors 100"}
 MADE_BY |= dict.fromkeys(("merged", "merged_members", "merged_seed_sets"), "--merge 0.5")
+"""For each optional table, this has the option that makes it."""
 SAMPLED_MEMBERS = 1000
+"""If none of so many members has a name, the names are taken to be for other ids."""
 
 
 @dataclass(frozen=True)
@@ -100,7 +102,8 @@ class StoredResult:
         """Return a table's first rows, or the first of which where(batch) holds."""
         rows: list[dict[str, Any]] = []
         for batch in self.batches(table):
-            rows += (batch.filter(where(batch)) if where else batch).slice(0, count - len(rows)).to_pylist()
+            chosen = batch.filter(where(batch)) if where else batch
+            rows += chosen.slice(0, count - len(rows)).to_pylist()
             if len(rows) == count:
                 break
         return rows

@@ -1,4 +1,4 @@
-"""Counts and sums over a run's answers, and the warnings that they call for."""
+"""Counts and sums a run's answers, and words the warnings that they call for."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -45,8 +45,10 @@ def added(tallies: Sequence[dict[str, Any]]) -> dict[str, Any]:
             total[name] = sorted(chain(*parts), key=lambda example: example["number"])[:1]
         elif isinstance(first, dict):
             total[name] = dict(sum(map(Counter, parts), Counter[str]()))
+        elif isinstance(first, list):
+            total[name] = first_missing(chain(*parts))
         else:
-            total[name] = first_missing(chain(*parts)) if isinstance(first, list) else sum(parts)
+            total[name] = sum(parts)
     return total
 
 

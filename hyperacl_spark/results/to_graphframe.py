@@ -17,12 +17,14 @@ def subgraph(spark: SparkSession, stored: StoredWalk, members: pa.Table | None) 
 
     The driver reads the members' incidences, and Spark joins them on the edge to get pairs of members.
     """
-    walk, id_type = Excerpt(stored), stored.layout.id_type
+    walk = Excerpt(stored)
+    id_type = stored.layout.id_type
     rows = [] if members is None else members.select(["vertex", "rank", "score", "is_seed"]).to_pylist()
     ids = [row["vertex"] for row in rows]
     numbers = walk.numbers(ids)
     id_of = dict(zip(numbers.tolist(), ids, strict=True))
-    leave, enter = walk.rows("leave", numbers), walk.rows("enter", numbers)
+    leave = walk.rows("leave", numbers)
+    enter = walk.rows("enter", numbers)
     shared = np.intersect1d(leave.column, enter.column)
 
     def incidence_frame(entries: Any, end: str, share: str) -> DataFrame:

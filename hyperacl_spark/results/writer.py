@@ -1,4 +1,4 @@
-"""The Parquet tables of a result. Tasks write them, each to files of its own name."""
+"""Writes the Parquet tables of a result. Each task writes files of its own name."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
@@ -20,9 +20,12 @@ from .lists import IdSource, end_to_end
 from .tally import tally_of
 
 FIGURES = {"size": pa.int64()} | dict.fromkeys(("conductance", "cut", "volume", "alpha", "residual"), pa.float64())
+"""These columns describe a cluster, both in `clusters` and in `alternatives`."""
 TABLES = ("clusters", "members", "curves", "alternatives", "nearby", "top", "vectors", "seed_labels")
 VECTOR_ROWS = 1_000_000
+"""A part of `vectors` is written once it has so many rows, which bounds a task's memory."""
 MAX_SEEDS_TYPED = 10
+"""The example query after a run has at most so many ids, so that it can be read and pasted."""
 CURVES_KEPT = 12
 """For so many seed sets of a run the sweep curve is stored, to be drawn."""
 
@@ -66,9 +69,8 @@ class Writer:
 
     def _lists(self, vertices: Sequence[np.ndarray]) -> pa.Array:
         """Return a column with a list of ids for each array of vertices."""
-        return pa.ListArray.from_arrays(
-            pa.array(np.cumsum([0, *map(len, vertices)]), pa.int32()), self.ids.column(vertices)
-        )
+        offsets = pa.array(np.cumsum([0, *map(len, vertices)]), pa.int32())
+        return pa.ListArray.from_arrays(offsets, self.ids.column(vertices))
 
     def _write(self, name: str, sets: Any, part: object = None, **columns: Any) -> None:
         """Write a part of a table, whose rows belong to the seed sets at the places `sets`."""
@@ -101,37 +103,45 @@ class Writer:
             typed = seeds.vertices, seeds.excluded, *seeds.answers
             if answer.status == OK and sum(map(len, typed)) <= MAX_SEEDS_TYPED:
                 ids, excluded, *answered = (self.ids.column([vertices]).to_pylist() for vertices in typed)
-                example = {"number": self.first + i, "seeds": ids, "excluded": excluded}
+                example: dict[str, Any] = {"number": self.first + i, "seeds": ids, "excluded": excluded}
                 example["weights"] = [] if seeds.weights is None else seeds.weights.tolist()
-                example["answers"] = [
-                    [vertex, word] for word, own in zip((YES, NO, UNSURE), answered, strict=True) for vertex in own
-                ]
+                example["answers"] = []
+                for word, vertices in zip((YES, NO, UNSURE), answered, strict=True):
+                    example["answers"] += [[vertex, word] for vertex in vertices]
                 return [example]
         return []
 
     def _write_clusters(self, answers: Sequence[Answer], with_questions: bool) -> None:
         """Write the table `clusters`: one row for each seed set, with its status and its cluster's measures."""
         rows = [answer.summary() for answer in answers]
-        self._write(
-            "clusters",
-            range(len(answers)),
-            status=pa.array([answer.status for answer in answers], pa.string()),
-            **{name: pa.array([row[name] for row in rows], kind) for name, kind in FIGURES.items()},
-            stop_reason=pa.array([row["stop_reason"] for row in rows], pa.string()),
-            missing_seeds=pa.array([answer.search.seeds.missing for answer in answers], pa.list_(self.sets.id_type)),
-            verdict=pa.array([row["verdict"] for row in rows], pa.string()),
-            held_out=pa.array([row["held_out"] for row in rows], pa.float64()),
-            stray_seeds=self._lists([answer.strays for answer in answers]),
-            **{name: pa.array([row[name] for row in rows], pa.float64()) for name in ("enrichment", "p_value")},
-            doubt=pa.array([row["doubt"] for row in rows], pa.string()),
-            **({"question": self._questions(answers)} if with_questions else {}),
-        )
+
+        def column(name: str, kind: pa.DataType) -> pa.Array:
+            """Return one field of all answers' summaries."""
+            return pa.array([row[name] for row in rows], kind)
+
+        missing_seeds = [answer.search.seeds.missing for answer in answers]
+        columns = {
+            "status": pa.array([answer.status for answer in answers], pa.string()),
+            **{name: column(name, kind) for name, kind in FIGURES.items()},
+            "stop_reason": column("stop_reason", pa.string()),
+            "missing_seeds": pa.array(missing_seeds, pa.list_(self.sets.id_type)),
+            "verdict": column("verdict", pa.string()),
+            "held_out": column("held_out", pa.float64()),
+            "stray_seeds": self._lists([answer.strays for answer in answers]),
+            "enrichment": column("enrichment", pa.float64()),
+            "p_value": column("p_value", pa.float64()),
+            "doubt": column("doubt", pa.string()),
+        }
+        if with_questions:
+            columns["question"] = self._questions(answers)
+        self._write("clusters", range(len(answers)), **columns)
 
     def _questions(self, answers: Sequence[Answer]) -> pa.Array:
         """Return the id of each answer's question, or null where it has none."""
         questions = [answer.question for answer in answers]
         counts = np.array([len(question) for question in questions], np.int64)
-        return self.ids.column(questions).take(pa.array(np.cumsum(counts) - 1, mask=counts == 0))
+        place_or_null = pa.array(np.cumsum(counts) - 1, mask=counts == 0)  # an answer has one question or none
+        return self.ids.column(questions).take(place_or_null)
 
     def _write_alternatives(self, answers: Sequence[Answer]) -> None:
         """Write the table `alternatives`: one row for each cluster of a seed set other than the chosen one."""
@@ -149,19 +159,21 @@ class Writer:
         """Write the sweep curves of some answers."""
         curves = {i: answer.cuts[0].source.sweep.curve() for i, answer in enumerate(answers) if answer.cuts}
         columns = {name: end_to_end([curve[name] for curve in curves.values()], kind) for name, kind in CURVE.items()}
-        self._write(
-            "curves", end_to_end([np.full(len(curve["size"]), i) for i, curve in curves.items()], np.int64), **columns
-        )
+        sets = end_to_end([np.full(len(curve["size"]), i) for i, curve in curves.items()], np.int64)
+        self._write("curves", sets, **columns)
 
     def vectors(self, name: str, vectors: Iterable[tuple[int, tuple[np.ndarray, np.ndarray]]]) -> None:
         """Write entries (vertices, values) of some seed sets' PageRank vectors, a bounded number at a time."""
         held: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         rows = files = 0
         for i, entries in vectors:
-            held[i], rows = entries, rows + len(entries[0])
+            held[i] = entries
+            rows += len(entries[0])
             if rows >= VECTOR_ROWS:
                 self._write_vectors(f"{name}-{files}", held)
-                held, rows, files = {}, 0, files + 1
+                held = {}
+                rows = 0
+                files += 1
         self._write_vectors(f"{name}-{files}", held)
 
     def _write_vectors(self, name: str, held: dict[int, tuple[np.ndarray, np.ndarray]]) -> None:

@@ -1,4 +1,4 @@
-"""Which runner does a run, and why: the local one, unless something needs Spark or the user has set it up."""
+"""Chooses the runner of a run, and says why: the local one, unless something needs Spark or the user has set it up."""
 
 import math
 import os
@@ -21,7 +21,7 @@ from .workers import NotSharedError
 MAX_STREAMED_BYTES = 1 << 30
 """The largest input, as plain CSV, or stored walk that the local runner takes. See docs/runners.md."""
 MAX_HELD_BYTES = 128 << 20
-"""The same for seeds, labels and members, which the local runner sorts or joins in the memory of one process."""
+"""The limit is lower for seeds, labels and members, which the local runner sorts or joins in one process."""
 
 
 @dataclass(frozen=True)
@@ -98,8 +98,9 @@ def _refuse_what_the_driver_cannot_do(refusal: str, work: Work, options: Options
 def local_cores(options: Options) -> int:
     """Return how many tasks may run at once here: one on each core that this process may use, if memory allows."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    allowed = _quota(CGROUPS / "cpu.max") or cores
     fitting = total_memory() // (options.worker_memory << 20)
-    return max(min(cores, _quota(CGROUPS / "cpu.max") or cores, fitting), 1)
+    return max(min(cores, allowed, fitting), 1)
 
 
 def _quota(file: Path) -> int | None:

@@ -1,4 +1,4 @@
-"""Storing a DataFrame in an output, and reading it from there."""
+"""Stores a DataFrame in an output, and reads it from there."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -23,21 +23,22 @@ from .spark_runner import SparkRunner
 from .workers import NotSharedError
 
 MAX_SENT_BYTES = 128 << 20
-"""Of Parquet files that the driver reads for the executors."""
+"""The driver reads up to so many bytes of Parquet for executors that cannot see them, as it must hold them all."""
 
 
 def read_frame(spark: SparkSession, folder: Location) -> DataFrame:
     """Return a folder of Parquet files as a DataFrame. The driver reads one that the executors cannot see."""
     if folder.on_local_disk and not is_on_this_host(spark):
         sizes = {folder / name: size for name, size in folder.files().items() if not name.startswith((".", "_"))}
-        runner = SparkRunner(spark, tuple(sizes)[:1])
+        probes = tuple(sizes)[:1]
+        runner = SparkRunner(spark, probes)
         try:
-            runner.map(abs, runner.slots() or 1)
+            runner.map(abs, runner.slots() or 1)  # any task will do: each first looks for the probe
         except NotSharedError as error:
             if sum(sizes.values()) > MAX_SENT_BYTES:
                 raise HyperACLError(f"{error} The table is too large to send from the driver.") from None
             table = pa.concat_tables(pq.ParquetFile(file.text).read() for file in sizes)
-            rows = table.to_pylist() if pyspark.__version__.startswith("3.") else table
+            rows = table.to_pylist() if pyspark.__version__.startswith("3.") else table  # only Spark 4 takes Arrow
             return spark.createDataFrame(rows, from_arrow_schema(table.schema))
     return spark.read.parquet(folder.for_spark)
 
@@ -62,6 +63,7 @@ def write_parts(
 
 
 def _path(folder: Location, part: int) -> Location:
+    """Return the file of a part, under the name that `write_table` gives it."""
     return folder / f"part-{part:09}.parquet"
 
 
@@ -81,5 +83,6 @@ def _by_part(batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[int, pa.Table]
     for batch in batches:
         parts = to_numpy(batch.column(0))
         table = pa.Table.from_batches([batch]).remove_column(0)
-        for first, end in pairwise([*np.unique(parts, return_index=True)[1].tolist(), len(parts)]):
+        _, firsts = np.unique(parts, return_index=True)
+        for first, end in pairwise([*firsts.tolist(), len(parts)]):
             yield int(parts[first]), table[first:end]

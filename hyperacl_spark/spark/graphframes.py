@@ -8,6 +8,7 @@ from ..errors import HyperACLError
 from ..host import is_connect
 
 PACKAGES = {"3": "io.graphframes:graphframes-spark3_2.12:0.11.0", "4": "io.graphframes:graphframes-spark4_2.13:0.12.3"}
+"""These are the JARs that messages advise, by Spark's major version."""
 PLUGIN = "spark.connect.extensions.relation.classes=org.apache.spark.sql.graphframes.GraphFramesConnect"
 
 

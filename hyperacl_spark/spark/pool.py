@@ -52,14 +52,14 @@ class Pool:
     """The calling thread, and up to `helpers` processes."""
 
     def __init__(self, helpers: int) -> None:
-        self._most_helpers = helpers
+        self._max_helpers = helpers
         self._helpers: list[_Helper] = []
         weakref.finalize(self, _stop_all, self._helpers)
 
     def run(self, tasks: Sequence[Callable[[], T]]) -> list[T]:
         """Return the tasks' results in order. If some fail, raise the error of the first, once no task runs."""
         job = _Job(tasks)
-        wanted = max(min(self._most_helpers, len(tasks) - 1), 0)
+        wanted = max(min(self._max_helpers, len(tasks) - 1), 0)
         try:
             while len(self._helpers) < wanted:
                 self._helpers.append(_Helper())
@@ -174,7 +174,7 @@ class _Helper:
                 if self._stopped:
                     return
                 self._process = subprocess.Popen(command, stdin=pipe, stdout=pipe, env=ENVIRONMENT | os.environ)
-            error = self._call(partial(callable, example)).error
+            error = self._call(partial(callable, example)).error  # this unpickles the task, and does not run it
         except OSError as failure:
             error = failure
         if error is not None and not self._stopped:

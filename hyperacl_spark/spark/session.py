@@ -1,4 +1,4 @@
-"""The Spark session: the caller's own where there is one, otherwise an embedded one. Only `session` starts any."""
+"""Finds the caller's own Spark session, or else starts an embedded one. Only `session` starts any."""
 
 from __future__ import annotations
 
@@ -33,6 +33,10 @@ PROVIDERS = {
 }
 """The environment variables by which a platform says that it has a session, and the platforms' names."""
 NEEDED_BY_WORKERS = ("hyperacl_spark", "numba", "pyarrow")
+MIN_HEAP_MIB = 1024
+"""An embedded JVM gets at least Spark's own default."""
+MAX_HEAP_MIB = 16384
+"""It gets at most this, and a sixth of the machine's memory in between, as the Python workers hold the data."""
 
 _checked_pythons: set[str] = set()
 """The workers' Pythons that were found to have all that they need."""
@@ -173,27 +177,13 @@ def _embedded(master: str, reason: str) -> SparkSession:
     _require_java(reason)
     log.info("Starting Spark for %s", reason)
     warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas")
-    on_this_host = master.startswith("local")
+
     builder = SparkSession.builder.appName("hyperacl").master(master)
     settings = {"spark.ui.showConsoleProgress": "false"}
-    if on_this_host:
+    if master.startswith("local"):
         os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
         os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
-        memory = total_memory() >> 20
-        settings |= {f"spark.executorEnv.{name}": value for name, value in ENVIRONMENT.items()}
-        settings |= {
-            "spark.driver.memory": f"{min(max(memory // 6, 1024), 16384)}m",  # the Python workers hold the data
-            "spark.ui.enabled": "false",
-            "spark.sql.warehouse.dir": str(host_folder() / f"warehouse-{os.getpid()}"),
-            "spark.sql.shuffle.partitions": str(4 * (os.cpu_count() or 1)),
-            "spark.driver.defaultJavaOptions": "-XX:+UseParallelGC",
-            # Each of these shortens every job a little, and a run has hundreds.
-            "spark.sql.ui.explainMode": "simple",
-            "spark.python.sql.dataFrameDebugging.enabled": "false",
-            "spark.sql.artifact.isolation.enabled": "false",
-            "spark.python.unix.domain.socket.enabled": "true",
-            "spark.python.unix.domain.socket.dir": "/tmp",  # a socket's path may have only about 100 characters
-        }
+        settings |= _settings_for_one_machine()
     for key, value in settings.items():
         builder = builder.config(key, value)
     try:
@@ -204,6 +194,26 @@ def _embedded(master: str, reason: str) -> SparkSession:
         if not isinstance(error, Exception):
             raise
         raise HyperACLError(f"Spark did not start with master {master!r}: {root_cause(error)}") from error
+
+
+def _settings_for_one_machine() -> dict[str, str]:
+    """Return the settings of a session whose driver and workers share this machine."""
+    memory_mib = total_memory() // 2**20
+    heap_mib = min(max(memory_mib // 6, MIN_HEAP_MIB), MAX_HEAP_MIB)
+    variables = {f"spark.executorEnv.{name}": value for name, value in ENVIRONMENT.items()}
+    return variables | {
+        "spark.driver.memory": f"{heap_mib}m",
+        "spark.ui.enabled": "false",
+        "spark.sql.warehouse.dir": str(host_folder() / f"warehouse-{os.getpid()}"),
+        "spark.sql.shuffle.partitions": str(4 * (os.cpu_count() or 1)),
+        "spark.driver.defaultJavaOptions": "-XX:+UseParallelGC",
+        # Each of these shortens every job a little, and a run has hundreds.
+        "spark.sql.ui.explainMode": "simple",
+        "spark.python.sql.dataFrameDebugging.enabled": "false",
+        "spark.sql.artifact.isolation.enabled": "false",
+        "spark.python.unix.domain.socket.enabled": "true",
+        "spark.python.unix.domain.socket.dir": "/tmp",  # a socket's path may have only about 100 characters
+    }
 
 
 def _end_unfinished_launch(error: BaseException) -> None:

@@ -1,7 +1,7 @@
 """Finds ids in a stored walk. No id is copied, and a block is mapped only when it is needed."""
 
 import bisect
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,32 +11,6 @@ from ..storage import arrays
 from .blocks import owners
 from .ids import Ids, as_id
 from .stored import StoredWalk
-
-MOST_EDGE_COLUMNS = 100
-
-
-def edges_called(stored: StoredWalk, value: Any, blocks: Iterable[int] | None = None) -> list[Any]:
-    """Return the hyperedges, of some blocks or all, that a value names by their id or by an edge column's cell."""
-    text = as_id(value, text=True)
-    found = []
-    if not text or stored.manifest["kind"] == "graph":
-        return []
-    for index in range(stored.layout.blocks) if blocks is None else blocks:
-        if (edge_ids := stored.block(index).edge_ids) is not None:
-            ids = Ids(edge_ids)
-            guesses = [text, *(prefix + text for prefix in _column_prefixes(ids))]
-            found += ids.listed(np.array([place for place in ids.find(guesses) if place >= 0], np.int64))
-    return found
-
-
-def _column_prefixes(ids: Ids) -> list[str]:
-    """Return the beginnings such as 'device=' that sorted ids have, by a binary search past each."""
-    found: list[str] = []
-    place = 0
-    while ids.text and place < len(ids) and len(found) < MOST_EDGE_COLUMNS and "=" in (first := ids._at(place)):
-        found.append(first[: first.index("=") + 1])
-        place = ids.rank(found[-1][:-1] + chr(ord("=") + 1))
-    return found
 
 
 class WalkIds(Ids):

@@ -43,26 +43,35 @@ def export_result(
         row = row or _only_cluster(result, file_format)
         _write_graph(target, file_format, subgraph_of(result, row["seed_set"]), names, row)
         return target
-    if table is not None:
-        titles = [result.require(table)]
-    elif result.is_assignment:
-        titles = ["assigned"] if file_format == "csv" else ["assigned", "classes"]
-    else:
-        others = sorted(set(result.manifest["tables"]) - {"clusters", "members", *ONLY_ON_REQUEST})
-        others = [name for name in others if seed_set is None or "seed_set" in result.schema(name).names]
-        titles = ["members"] if file_format == "csv" else ["clusters", "members", *others]
+    titles = _default_tables(result, file_format, seed_set) if table is None else [result.require(table)]
     _write_tables(target, file_format, [StoredSheet(result, title, names, seed_set) for title in titles])
     if file_format == "csv" and table is None and not result.is_assignment:
         warn(_members_csv_warnings(result, row, target.name))
     return target
 
 
+def _default_tables(result: StoredResult, file_format: str, seed_set: Any) -> list[str]:
+    """Return the tables that a file holds when none is named. A CSV file has room for only one."""
+    if file_format == "csv":
+        return [result.main_table]
+    if result.is_assignment:
+        return ["assigned", "classes"]
+    others = sorted(set(result.manifest["tables"]) - {"clusters", "members", *ONLY_ON_REQUEST})
+    if seed_set is not None:
+        others = [name for name in others if "seed_set" in result.schema(name).names]
+    return ["clusters", "members", *others]
+
+
 def _members_csv_warnings(result: StoredResult, row: dict[str, Any] | None, file: str) -> list[str]:
     """Return sentences on what a CSV file of members hides. `row` is the cluster exported, or None for all."""
-    sizes = [[row["size"]]] if row else (b["size"].to_pylist() for b in result.batches("clusters", ["size"]))
-    verdicts = {row.get("verdict"): 1} if row else result.manifest.get("verdicts", {})
+    if row:
+        empty = 0 if row["size"] else 1
+        verdicts = {row.get("verdict"): 1}
+    else:
+        empty = sum(batch["size"].to_pylist().count(0) for batch in result.batches("clusters", ["size"]))
+        verdicts = result.manifest.get("verdicts", {})
     warnings = []
-    if empty := sum(part.count(0) for part in sizes):
+    if empty:
         warnings.append(f"{file} lacks {counted(empty, 'seed set')} without members. --table clusters says why.")
     if count := verdicts.get(CHANCE):
         sets = counted(count, "seed set")
@@ -94,7 +103,8 @@ def export_cluster(
 
 def _only_cluster(result: StoredResult, file_format: str) -> dict[str, Any]:
     """Return the one row of `clusters`, or raise an error that asks for a seed set if there are several."""
-    first, count = result.head("clusters", 1)[0], result.manifest["seed_sets"]
+    first = result.head("clusters", 1)[0]
+    count = result.manifest["seed_sets"]
     if count > 1:
         raise HyperACLError(
             f"A .{file_format} file holds one cluster, and the result has {count:,}. Choose one with --seed-set, for "
@@ -124,18 +134,29 @@ def _write_tables(target: Location, file_format: str, sheets: Sequence[Sheet]) -
         elif file_format == "xlsx":
             write_workbook(target, sheets)
         else:
-            is_nested = [sheet.title for sheet in sheets[:2]] == ["clusters", "members"]
-            lists = {"clusters": clusters_with_members(*sheets[:2])} if is_nested else {}
-            lists |= {sheet.title: rows(sheet) for sheet in (sheets[2:] if lists else sheets)}
-            write_document(target, {"exported_by": MAKER}, lists)
+            _write_json(target, sheets)
+
+
+def _write_json(target: Location, sheets: Sequence[Sheet]) -> None:
+    """Write each table as a list of rows. Where clusters come with their members, each cluster holds its own."""
+    lists = {}
+    if [sheet.title for sheet in sheets[:2]] == ["clusters", "members"]:
+        clusters, members, *sheets = sheets
+        lists["clusters"] = clusters_with_members(clusters, members)
+    for sheet in sheets:
+        lists[sheet.title] = rows(sheet)
+    write_document(target, {"exported_by": MAKER}, lists)
 
 
 class _SheetWithProgress:
     """Wraps a sheet, and adds the rows that are read from it to a step's progress."""
 
     def __init__(self, sheet: Sheet, progress: Step) -> None:
-        self.title, self.header, self.count = sheet.title, sheet.header, sheet.count
-        self._sheet, self._progress = sheet, progress
+        self.title = sheet.title
+        self.header = sheet.header
+        self.count = sheet.count
+        self._sheet = sheet
+        self._progress = progress
 
     def batches(self) -> Iterator[dict[str, list[Any]]]:
         """Yield the sheet's batches, and count each after it has been written."""

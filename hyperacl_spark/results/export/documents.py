@@ -16,7 +16,7 @@ _to_json = json.JSONEncoder(ensure_ascii=False).encode
 def write_document(target: Location, head: Mapping[str, Any], lists: Mapping[str, Iterable[Any]]) -> None:
     """Write one JSON object: the keys of `head`, which must not be empty, and then lists with an item on each line."""
     with text_file(target) as file:
-        file.write(_to_json(head)[:-1])
+        file.write(_to_json(head).removesuffix("}"))  # the object stays open for the lists
         for name, items in lists.items():
             file.write(f",\n{_to_json(name)}: [")
             file.writelines(f"{',' if i else ''}\n{_to_json(item)}" for i, item in enumerate(items))

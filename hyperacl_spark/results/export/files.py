@@ -20,12 +20,19 @@ EXPORTED_CSV_HEADER = re.compile(
     rb"\xef\xbb\xbf((seed_set,|merged,)?vertex,(name,)?(rank,score|pagerank|share)|merged,seed_sets"
     rb"|seed_set,(status,size|alternative,size|size,conductance|merged\r))"
 )
+"""An exported CSV file is recognised by its byte-order mark and its first columns."""
+SIGNATURE_BYTES = 200
+"""An export shows what it is within so many bytes."""
+BUFFER_BYTES = 2**20
+"""Rows are gathered to this size before they are handed to the store."""
 
 
 def format_of(path: Any) -> str | None:
     """Return the export format that a file's name ends in, or None if it is not one."""
     name = Location.of(path).name.lower()
-    ending = "hif" if name.endswith(".hif.json") else name.rpartition(".")[2] if "." in name else None
+    if name.endswith(".hif.json"):
+        return "hif"
+    ending = name.rpartition(".")[2] if "." in name else None
     return ending if ending in TABLE_FORMATS + GRAPH_FORMATS else None
 
 
@@ -43,7 +50,8 @@ def checked_target(path: Any, overwrite: bool, protected: list[Location]) -> tup
 
     The file must lie outside the `protected` folders, and may replace only an earlier export, with `overwrite`.
     """
-    target, file_format = Location.of(path), format_of(path)
+    target = Location.of(path)
+    file_format = format_of(path)
     if file_format is None:
         raise HyperACLError(
             f"The name {target.name!r} does not tell the format. End it with .csv, .xlsx or .json for tables, or with "
@@ -66,9 +74,9 @@ def _is_export(path: Location, file_format: str) -> bool:
     """Return whether an existing file is an export of this package, by its header or its properties."""
     with path.open() as file:
         if file_format == "csv":
-            return bool(EXPORTED_CSV_HEADER.match(file.read(200)))
+            return bool(EXPORTED_CSV_HEADER.match(file.read(SIGNATURE_BYTES)))
         if file_format != "xlsx":
-            return bool(re.search(rf'("exported_by": "|<!-- ){MAKER}'.encode(), file.read(200)))
+            return bool(re.search(rf'("exported_by": "|<!-- ){MAKER}'.encode(), file.read(SIGNATURE_BYTES)))
         try:
             with zipfile.ZipFile(file).open("docProps/core.xml") as properties:
                 return f">{MAKER}<".encode() in properties.read(10_000)
@@ -94,7 +102,7 @@ def binary_file(target: Location) -> Iterator[Any]:
     """Open a buffered file that appears only when it is complete. A failure to write becomes a HyperACLError."""
     try:
         target.parent.make()
-        with target.create() as stream, io.BufferedWriter(_UnclosedStream(stream), 1 << 20) as file:
+        with target.create() as stream, io.BufferedWriter(_UnclosedStream(stream), BUFFER_BYTES) as file:
             yield file
     except OSError as error:
         raise HyperACLError(f"Cannot write {target}: {error}") from None

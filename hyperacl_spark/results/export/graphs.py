@@ -16,8 +16,19 @@ from ..subgraph import Subgraph
 from .documents import write_document
 from .files import MAKER, text_file
 
-NODE_TYPES = {"label": "string", "rank": "long", "score": "double", "is_seed": "boolean", "ties": "long"}
-NODE_TYPES["path"] = "string"
+NODE_TYPES = {
+    "label": "string",
+    "rank": "long",
+    "score": "double",
+    "is_seed": "boolean",
+    "ties": "long",
+    "path": "string",
+}
+"""These are the attributes that a member may have, with their types in GraphML."""
+CONVERTED_AT_ONCE = 100_000
+"""So many entries become Python objects at a time, which bounds the memory."""
+ROUNDING = 1e-11
+"""A hyperedge's chances sum to 1 only this well."""
 NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
@@ -36,8 +47,8 @@ def _nodes(cluster: Subgraph, names: Names) -> Iterator[tuple[Any, dict[str, Any
 
 def _triples(entries: Entries) -> Iterator[tuple[int, int, float]]:
     """Yield the entries of a sparse matrix as (row, column, value), converting a bounded number at a time."""
-    for first in range(0, len(entries.row), 100_000):
-        yield from zip(*(array[first : first + 100_000].tolist() for array in entries), strict=True)
+    for first in range(0, len(entries.row), CONVERTED_AT_ONCE):
+        yield from zip(*(array[first : first + CONVERTED_AT_ONCE].tolist() for array in entries), strict=True)
 
 
 def to_networkx(cluster: Subgraph, names: Names) -> Any:
@@ -60,7 +71,8 @@ def _xml_text(value: Any) -> str:
 
 def write_graphml(target: Location, cluster: Subgraph, names: Names) -> None:
     """Write the members and the flows between them as GraphML, and warn of ids that had to be escaped."""
-    links, ids = cluster.links(), [quoteattr(_xml_text(vertex)) for vertex in cluster.ids]
+    links = cluster.links()
+    ids = [quoteattr(_xml_text(vertex)) for vertex in cluster.ids]
     keys = [("node", name, kind) for name, kind in NODE_TYPES.items() if name in ("label", *cluster.members)]
     keys.append(("edge", "weight", "double"))
     with text_file(target) as file:
@@ -84,18 +96,20 @@ def write_graphml(target: Location, cluster: Subgraph, names: Names) -> None:
 def write_hif(target: Location, cluster: Subgraph, names: Names, about: Mapping[str, Any]) -> None:
     """Write the members and their edges in the Hypergraph Interchange Format, with `about` as the metadata."""
     ids, weights, tails, heads = _graph_incidences(cluster) if cluster.is_graph else _hypergraph_incidences(cluster)
-    sides = {"tail": tails, "head": heads} if cluster.directed else {None: heads}
-    incidences = (
-        {"edge": ids[edge], "node": cluster.ids[member]}
-        | ({} if direction == "tail" else {"weight": share})
-        | ({"direction": direction} if direction else {})
-        for direction, side in sides.items()
-        for member, edge, share in _triples(side)
-    )
+
+    def incidences() -> Iterator[dict[str, Any]]:
+        """Yield any tails, and then the heads, whose weights are their chances within the hyperedge."""
+        if cluster.directed:
+            for member, edge, _ in _triples(tails):
+                yield {"edge": ids[edge], "node": cluster.ids[member], "direction": "tail"}
+        direction = {"direction": "head"} if cluster.directed else {}
+        for member, edge, chance in _triples(heads):
+            yield {"edge": ids[edge], "node": cluster.ids[member], "weight": chance, **direction}
+
     lists = {
         "nodes": ({"node": vertex, "attrs": attrs} for vertex, attrs in _nodes(cluster, names)),
         "edges": ({"edge": edge, "weight": w, "attrs": {"weight": w}} for edge, w in zip(ids, weights, strict=True)),
-        "incidences": incidences,
+        "incidences": incidences(),
     }
     network = "directed" if cluster.directed else "undirected"
     write_document(target, {"metadata": {"exported_by": MAKER, **about}, "network-type": network}, lists)
@@ -107,8 +121,10 @@ def _graph_incidences(cluster: Subgraph) -> tuple[list[Any], list[float], Entrie
     If the graph is undirected, the heads hold both ends of each edge.
     """
     links = cluster.links()
-    edges, ones = np.arange(len(links.row)), np.ones(len(links.row))
-    tails, heads = Entries(links.row, edges, ones), Entries(links.column, edges, ones)
+    edges = np.arange(len(links.row))
+    ones = np.ones(len(links.row))
+    tails = Entries(links.row, edges, ones)
+    heads = Entries(links.column, edges, ones)
     both = heads if cluster.directed else Entries.joined([tails, heads]).merged(np.maximum)
     return edges.tolist(), links.value.tolist(), tails, both
 
@@ -120,9 +136,12 @@ def _hypergraph_incidences(cluster: Subgraph) -> tuple[list[Any], list[float], E
     """
     edges = np.intersect1d(cluster.leave.column, cluster.enter.column)
     edges = edges[cluster.is_hyperedge(edges)]
-    tails, heads = _select_columns(cluster.leave, edges), _select_columns(cluster.enter, edges)
+    tails = _select_columns(cluster.leave, edges)
+    heads = _select_columns(cluster.enter, edges)
     members = np.bincount(Entries.joined([tails, heads]).merged().column, minlength=len(edges))
-    edges = edges[(members > 1) | np.isclose(np.bincount(heads.column, heads.value, len(edges)), 1, 0, 1e-11)]
+    chance_to_stay = np.bincount(heads.column, heads.value, len(edges))
+    lies_inside = np.isclose(chance_to_stay, 1, rtol=0, atol=ROUNDING)
+    edges = edges[(members > 1) | lies_inside]
     ids, weights = cluster.hyperedges(edges)
     return (
         edges.tolist() if None in ids else ids,

@@ -75,17 +75,14 @@ class StoredSheet:
 
     def header(self) -> list[str]:
         """Return the names of the columns, with `name` if vertices have names."""
-        return list(
-            named({name: [] for name in self.result.schema(self.title).names}, self.names, self.result.is_hypergraph)
-        )
+        no_rows: Columns = {name: [] for name in self.result.schema(self.title).names}
+        return list(named(no_rows, self.names, self.result.is_hypergraph))
 
     def count(self) -> int:
         """Return the number of rows."""
-        return (
-            self.result.count(self.title)
-            if self.seed_set is None
-            else sum(map(len, self._record_batches(["seed_set"])))
-        )
+        if self.seed_set is None:
+            return self.result.count(self.title)
+        return sum(map(len, self._record_batches(["seed_set"])))
 
     def batches(self) -> Iterator[Columns]:
         """Yield the rows in batches of Python lists by column."""

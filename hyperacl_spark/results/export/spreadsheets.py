@@ -16,12 +16,15 @@ from .files import MAKER, binary_file, text_file
 from .sheets import Sheet
 
 MAX_SHEET_ROWS = 1_048_576
+"""Excel's worksheets have so many rows."""
 MAX_CELL_LENGTH = 32_767
+"""Excel's cells hold so many characters."""
 MAX_LITERAL_LENGTH = 120
 """A string literal in a formula holds 255 UTF-16 units, and a character may take two."""
 INTEGER_LIMIT = 10**11
 """A spreadsheet shows an integer from here on as 1.23E+11, and saves it so."""
 PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,10}")
+"""This matches the integers that a spreadsheet saves as it read them."""
 MONTH = "jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?|oct(ober)?|(nov|dec)(ember)?"
 AUTO_CONVERTED = re.compile(
     rf"[\s=+\-@'#].*|true|false|(?=.*\d)([\d\s.,:/%$€£¥()+\-]|(?<=[\d.])[et](?=[\d+\-])|[ap]m|{MONTH})+",
@@ -32,7 +35,9 @@ AUTO_CONVERTED = re.compile(
 
 def _list_as_json(value: Any) -> Any:
     """Return a list as JSON text, an empty list as None, and any other value unchanged."""
-    return (json.dumps(value, ensure_ascii=False) if value else None) if isinstance(value, list) else value
+    if not isinstance(value, list):
+        return value
+    return json.dumps(value, ensure_ascii=False) if value else None
 
 
 def _would_change(value: Any) -> bool:
@@ -50,19 +55,22 @@ def _as_formula(text: str) -> str:
 
 def write_csv(target: Location, sheet: Sheet) -> None:
     """Write a table as CSV. Cells that a spreadsheet would convert, even if quoted, are written as ="text"."""
-    guarded, example = 0, ""
+    guarded = 0
+    example = ""
     with text_file(target, "utf-8-sig") as file:
         writer = csv.writer(file)
         writer.writerow(sheet.header())
         for batch in sheet.batches():
-            columns = [
-                list(map(_list_as_json, values)) if list in map(type, values) else values for values in batch.values()
-            ]
-            for i, values in enumerate(columns):
-                if formulas := {value: _as_formula(str(value)) for value in set(values) if _would_change(value)}:
-                    columns[i] = [formulas.get(value, value) for value in values]
+            columns = []
+            for values in batch.values():
+                if list in map(type, values):
+                    values = list(map(_list_as_json, values))
+                formulas = {value: _as_formula(str(value)) for value in set(values) if _would_change(value)}
+                if formulas:
                     guarded += sum(value in formulas for value in values)
                     example = example or min(formulas.values())
+                    values = [formulas.get(value, value) for value in values]
+                columns.append(values)
             writer.writerows(zip(*columns, strict=True))
     if guarded:
         warn(
@@ -100,7 +108,8 @@ def write_workbook(target: Location, sheets: Sequence[Sheet]) -> None:
 
 def _add_worksheet(book: Any, sheet: Sheet) -> int:
     """Write one table to a new worksheet, and return the number of cells that were cut for their length."""
-    page, header = book.add_worksheet(sheet.title), sheet.header()
+    page = book.add_worksheet(sheet.title)
+    header = sheet.header()
     text = book.add_format({"num_format": "@"})  # so that it stays text when it is edited, too
     for column, name in enumerate(header):
         page.set_column(column, column, 28 if name == "name" else 15)
@@ -114,9 +123,10 @@ def _add_worksheet(book: Any, sheet: Sheet) -> int:
                 if isinstance(value, bool):
                     page.write_boolean(row, column, value)
                 elif isinstance(value, str) or _would_change(value):
-                    truncated += len(str(value)) > MAX_CELL_LENGTH
+                    if len(str(value)) > MAX_CELL_LENGTH:
+                        truncated += 1
                     _write_text(page, row, column, str(value)[:MAX_CELL_LENGTH], text)
-                elif value is not None and value == value:
+                elif value is not None and value == value:  # None and NaN leave the cell empty
                     page.write_number(row, column, value)
     page.autofilter(0, 0, row, max(len(header) - 1, 0))
     return truncated

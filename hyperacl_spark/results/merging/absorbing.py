@@ -20,7 +20,7 @@ def reassigned_seed_sets(numbers: DataFrame, members: DataFrame) -> DataFrame:
     found = numbers.groupBy("merged").agg(F.count("*").alias("found"))
     sizes = members.groupBy("merged").agg(F.count("*").alias("size"))
     firm = found.join(sizes, "merged", "inner").where(F.col("found") >= MIN_FIRM_SHARE * F.col("size")).select("merged")
-    targets = (
+    targets = (  # structs compare field by field, so the least has the highest share, and then the lowest number
         members.join(firm, "merged", "left_semi")
         .groupBy(F.col("vertex").alias("seed_set"))
         .agg(F.min(F.struct((-F.col("share")).alias("minus_share"), "merged"))["merged"].alias("new_merged"))

@@ -6,7 +6,7 @@ over all clusters, however they are cut. The driver learns only counts.
 """
 
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +25,7 @@ from ...storage.parquet_parts import write_table
 SCRATCH_PER_MEMBER = 24
 """Comparing clusters takes this many bytes for each member, beside two copies of its id."""
 CLUSTERS_READ_AT_ONCE = 256
+"""So few clusters are read at a time that a work file does not pass its size by much."""
 
 
 class _ClusterBatch(NamedTuple):
@@ -90,16 +91,27 @@ def assign_to_centres(
     """
     files = [path for path in ranked.children() if path.name.endswith(".parquet")]
     (folder / "joined").make()
-    runs = sorted(run for found in runner.map(_split_file, len(files), files, folder, max_bytes // 4) for run in found)
-    numbered = zip(starts([run.memory_bytes for run in runs])[:-1] // max_bytes, runs, strict=True)
-    batches = [[run.path for _, run in same] for _, same in groupby(numbered, lambda pair: pair[0])]
+    by_file = runner.map(_split_file, len(files), files, folder, max_bytes // 4)  # a batch is about four work files
+    batches = _in_batches(sorted(chain.from_iterable(by_file)), max_bytes)
     centres_before = centres_after = 0
     progress.total = len(batches)
     for number in range(len(batches)):
         task = _MergeRound(number, batches, folder, threshold, centres_before, centres_after).run_task
         found = runner.map(task, len(batches) - number)
-        centres_before, centres_after, progress.done = centres_after, centres_after + found[0], number + 1
+        centres_before = centres_after
+        centres_after += found[0]
+        progress.done = number + 1
     return centres_after
+
+
+def _in_batches(files: list[_ClusterFile], max_bytes: int) -> list[list[Location]]:
+    """Put consecutive work files together, so that each batch needs about `max_bytes` of memory."""
+    batches: dict[int, list[Location]] = {}
+    bytes_before = 0
+    for file in files:
+        batches.setdefault(bytes_before // max_bytes, []).append(file.path)
+        bytes_before += file.memory_bytes
+    return list(batches.values())
 
 
 def _split_file(index: int, files: list[Location], folder: Location, max_bytes: int) -> list[_ClusterFile]:
@@ -109,7 +121,8 @@ def _split_file(index: int, files: list[Location], folder: Location, max_bytes: 
 
     def flush() -> None:
         """Write the clusters read so far to a new work file."""
-        clusters, path = _ClusterBatch.joined(held), folder / f"clusters-{index}-{len(runs)}"
+        clusters = _ClusterBatch.joined(held)
+        path = folder / f"clusters-{index}-{len(runs)}"
         clusters.write(path)
         runs.append(_ClusterFile(int(clusters.place[0]), clusters.memory_bytes, path))
         held.clear()
@@ -147,12 +160,16 @@ class _MergeRound:
         """
         batch = self.number + index
         clusters = _ClusterBatch.joined([_ClusterBatch.read(path) for path in self.batches[batch]])
-        merged = np.zeros(len(clusters.place), np.int64)
+        merged = np.zeros(len(clusters.place), np.int64)  # each cluster's merged cluster, from 1, or 0 so far
         if self.number > 1:
             merged[:] = arrays.read(self.folder / f"merged-{batch}-{self.number - 1}")["merged"]
         unassigned = merged == 0
+        places = clusters.place
+        clusters = clusters.where(unassigned)
+
+        # The previous round's centres go in front. `centre` is an index among them and the clusters, or −1.
         given = [_ClusterBatch.read(self.folder / f"centres-{self.number - 1}")] if self.number else []
-        fixed, clusters, places = self.centres_after - self.centres_before, clusters.where(unassigned), clusters.place
+        fixed = self.centres_after - self.centres_before
         centre = _ClusterBatch.joined([*given, clusters]).centres(self.threshold, fixed, grow=index == 0)
         is_centre = centre == np.arange(fixed, fixed + len(centre))
         numbers = self.centres_before + np.concatenate([np.arange(1, fixed + 1), fixed + np.cumsum(is_centre)])
