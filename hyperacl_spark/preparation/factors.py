@@ -35,7 +35,7 @@ def write_factors(runner: Runner, build: Build, source: Routed | WorkFiles) -> l
     walk.folder.make()
     build.store("guess").folder.make()
     spread_totals = {name: np.zeros((2, len(build.layout.shape(name).heavy))) for name in names}
-    if build.layout.hubs or build.layout.giants:
+    if build.layout.hubs or build.layout.spread_edges:
         parts = runner.map(_spread_totals, build.blocks, source, names)
         spread_totals = {name: np.sum([part[name] for part in parts], axis=0) for name in names}
     turned = build.exchange()

@@ -78,11 +78,6 @@ def number(value: float | None, column: str = "") -> str:
     return f"{value:#.4g}" if value else "0"
 
 
-def percent(share: float) -> str:
-    """Format a share as a percentage with one decimal, or with two significant digits if it is below 0.1%."""
-    return f"{share:.1%}" if share >= 0.001 else f"{100 * share:.2g}%"
-
-
 def paragraph(sentence: str, kind: str = "note") -> str:
     """Return plain text as a paragraph of the CSS class `kind`."""
     return f'<p class="{kind}">{prose(sentence)}</p>'

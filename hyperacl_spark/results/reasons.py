@@ -36,7 +36,7 @@ class _Reasons:
         """Return a title and a line for each edge, or nothing if there is no edge."""
         if not edges:
             return []
-        return [title] + [f"  {_percent(edge['share']):>7}  {self._edge(edge)}" for edge in edges]
+        return [title] + [f"  {percent(edge['share']):>7}  {self._edge(edge)}" for edge in edges]
 
     def _edge(self, edge: Edge) -> str:
         """Return an arc's ends, or a hyperedge's leading members and outsiders, as text."""
@@ -64,8 +64,8 @@ class ClusterReasons(_Reasons):
     leaking: list[Edge]
 
     def __repr__(self) -> str:
-        jumps = f" ({_percent(self.jumping)} by teleport)" if self.jumping else ""
-        lines = [f"Of the steps that start in the cluster, {_percent(self.leaving)} leave it{jumps}."]
+        jumps = f" ({percent(self.jumping)} by teleport)" if self.jumping else ""
+        lines = [f"Of the steps that start in the cluster, {percent(self.leaving)} leave it{jumps}."]
         lines += self._lines("Most steps from one member to another go by:", self.holding)
         return "\n".join(lines + self._lines("Most steps out of the cluster go by:", self.leaking))
 
@@ -95,7 +95,7 @@ class VertexReasons(_Reasons):
         else:
             place = f"rank {self.rank:,}, and the cluster ends at {self.size:,}"
         head = f"{self._names.shown(self.vertex)} is {role}: {place}."
-        title = f"Of its steps in and out, {_percent(self.share)} are with members, most of them by:"
+        title = f"Of its steps in and out, {percent(self.share)} are with members, most of them by:"
         lines = [head, *(self._lines(title, self.ties) or ["No edge ties it to a member."])]
         if self.path and not self.is_seed:
             lines.append(f"The likeliest path from a seed: {self.path}")
@@ -119,7 +119,7 @@ class _ClusterEdges(NamedTuple):
     """The share of the cluster's steps that leave it by any edge."""
 
 
-def _percent(share: float) -> str:
+def percent(share: float) -> str:
     """Format a share as a percentage with one decimal, or with two significant digits if it is below 0.1%."""
     return f"{share:.1%}" if share >= 0.001 or not share else f"{100 * share:.2g}%"
 

@@ -25,7 +25,7 @@ class Layout:
     hubs: list[int]
     """These vertices have rows so long that they are spread over all blocks."""
     giants: list[int]
-    """These edges have spread rows."""
+    """This is the stored name of `spread_edges`."""
     direct: bool
     """Is true if edge j stands for vertex j, as in a graph. `arrive` is then the identity, and is not stored."""
     id_type: str
@@ -46,6 +46,11 @@ class Layout:
         return self.vertex_cuts[-1]
 
     @property
+    def spread_edges(self) -> list[int]:
+        """Return the edges whose rows are so long that they are spread over all blocks."""
+        return self.giants
+
+    @property
     def factors(self) -> tuple[str, ...]:
         """Return the names of the stored matrices whose product is one step of the walk, in order."""
         return ("leave",) if self.direct else ("leave", "arrive")
@@ -55,7 +60,7 @@ class Layout:
         vertex_cuts = np.array(self.vertex_cuts, np.int64)
         edge_cuts = np.array(self.edge_cuts, np.int64)
         if factor == "arrive":
-            return Shape(edge_cuts, vertex_cuts, np.array(self.giants, np.int64))
+            return Shape(edge_cuts, vertex_cuts, np.array(self.spread_edges, np.int64))
         return Shape(vertex_cuts, edge_cuts, np.array(self.hubs, np.int64))
 
     def block_of(self, value: Any) -> tuple[int, Any]:

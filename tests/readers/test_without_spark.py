@@ -145,7 +145,7 @@ def test_look_alike_ids(twin):
     assert not OddIds.among(ids_of(twin, "Zoe Li").values, False).twins
 
 
-def test_giants_are_far_larger_than_all_others():
+def test_outsized_hyperedges_are_far_larger_than_all_others():
     (warning,) = outsized_warnings([(900, "x"), (400, "y"), (9, "a"), (8, "b")], 50)
     assert "--drop-ids x,y or --max-edge-size 9" in warning
     assert not outsized_warnings([(900, "x"), (400, "y"), (50, "a"), (8, "b")], 50)

@@ -95,13 +95,13 @@ def test_a_drawing_has_the_true_boundary_and_flows(spark, tmp_path, kind):
     assert counts == {"seed": 1, "member": cluster.size - 1, "boundary": len(places) - cluster.size}
 
 
-def test_a_huge_cluster_with_a_hub_and_a_giant_hyperedge_gives_a_small_drawing(spark, tmp_path, monkeypatch):
+def test_a_huge_cluster_with_a_hub_and_a_large_hyperedge_gives_a_small_drawing(spark, tmp_path, monkeypatch):
     n = 6000
     members = [list(range(n)), *([0, v] for v in range(1, n)), *([v, v + n] for v in range(0, n, 50))]
     members += [list(range(n + first, n + first + 10)) for first in range(2 * n) if first % 3 == 0]
     rows = [{"edge": edge, "vertex": vertex} for edge, vertices in enumerate(members) for vertex in vertices]
     walk = staged.prepare(spark, samples.table(rows), tmp_path, blocks=24)
-    assert stored_of(walk).layout.hubs and stored_of(walk).layout.giants
+    assert stored_of(walk).layout.hubs and stored_of(walk).layout.spread_edges
     cluster = walk.sweep(dict.fromkeys(range(n), 1.0), range(n))
     read, mapped = set(), StoredWalk.block
     monkeypatch.setattr(StoredWalk, "block", lambda self, index: read.add(index) or mapped(self, index))

@@ -4,7 +4,7 @@ Between the turns ln φ lies in a checkpoint, from which an interrupted run goes
 """
 
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,14 @@ MAX_NODES = 2**31 - 1
 """One task numbers the nodes in 32 bits."""
 SHARE_FOR_ARRAYS = 0.7
 """The check's arrays may take this share of a task's memory. The rest is for the block that it is reading."""
+
+
+class _Turn(NamedTuple):
+    """Describes one turn of the correction: the checkpoint that it reads, the one that it writes, and its length."""
+
+    saved: Checkpoint
+    better: Checkpoint
+    max_cycles: int
 
 
 class LargeCorrector:
@@ -56,8 +64,8 @@ class LargeCorrector:
         better = Checkpoint.new(before.build, logarithms=True)
         cycles = None
         if self.in_one_task:
-            arguments = self._walk, before, better, self._entries, self._limits, max_cycles
-            cycles = self._runner.map(_improve, 1, *arguments)[0]
+            turn = _Turn(before, better, max_cycles)
+            cycles = self._runner.map(_improve, 1, self._walk, turn, self._entries, self._limits)[0]
         if cycles is None:
             self.in_one_task = False
             cycles = self._over_blocks.improve(before, better, max_cycles)
@@ -91,10 +99,9 @@ def _check(_: int, walk: WorkFiles, saved: Checkpoint, limits: Limits) -> Imbala
     return InMemory(nodes, _read(nodes, saved, room), room, limits).check()
 
 
-def _improve(
-    _: int, walk: WorkFiles, saved: Checkpoint, better: Checkpoint, entries: int, limits: Limits, max_cycles: int
-) -> int | None:
+def _improve(_: int, walk: WorkFiles, turn: _Turn, entries: int, limits: Limits) -> int | None:
     """Write a better checkpoint. Returns the number of cycles, or None if this host has no room."""
+    saved, better, max_cycles = turn
     nodes = Nodes(walk)
     held = nodes.count * aggregation.BYTES_PER_NODE
     spare = limits.memory - held

@@ -50,7 +50,7 @@ class HoldingEdges:
             return markup.paragraph(f"No edge joins two of {among}.")
         caption = markup.paragraph(f"Edges that hold it together, each with its share of the steps of {among}:")
         lines = (
-            f"<li><span>{markup.percent(edge['share'])}</span>{self._edge(edge, cluster.directed)}</li>"
+            f"<li><span>{reasons.percent(edge['share'])}</span>{self._edge(edge, cluster.directed)}</li>"
             for edge in found.holding
         )
         return f'{caption}<ul class="edges">{"".join(lines)}</ul>'

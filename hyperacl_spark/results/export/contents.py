@@ -127,7 +127,8 @@ def _write_tables(target: Location, file_format: str, sheets: Sequence[Sheet]) -
     """Write tables as CSV (the first alone), as a workbook or as JSON, and report the progress."""
     total = sum(sheet.count() for sheet in sheets)
     with step(f"Exporting {counted(total, 'row')}") as progress:
-        progress.total, progress.state = total, lambda: f"{progress.done:,} of {total:,} rows"
+        progress.total = total
+        progress.state = lambda: f"{progress.done:,} of {total:,} rows"
         sheets = [_SheetWithProgress(sheet, progress) for sheet in sheets]
         if file_format == "csv":
             write_csv(target, sheets[0])
