@@ -22,6 +22,7 @@ from support.measure import OUT, main, median_time, members_of, planted, timed
 import hyperacl_spark as hacl
 
 TURNS = 3
+"""Each case is timed in so many processes, of which the median counts."""
 MANY_VERTICES = 40_000
 """On a walk of so many vertices a plain pass is slow, so the part `wide` draws fewer seed sets."""
 CHOSEN_SIZES = [int(size) for size in os.environ.get("HYPERACL_BENCH_SIZES", "").split(",") if size]
@@ -38,7 +39,8 @@ def _walk(name, records, **options):
 
 
 def _in_own_process(walk, sets, options):
-    command, given = [sys.executable, ROOT / "benchmarks/support/ask.py"], json.dumps([str(walk), sets, options or {}])
+    command = [sys.executable, ROOT / "benchmarks/support/ask.py"]
+    given = json.dumps([str(walk), sets, options or {}])
     return json.loads(subprocess.run(command, input=given, check=True, stdout=subprocess.PIPE, text=True).stdout)
 
 
@@ -54,7 +56,8 @@ def _in_turns(cases, options=None):
 def _row(case, run, sets=None, labels=None):
     row = {"case": case} | {name: value for name, value in run.items() if name != "members"}
     if labels is not None:
-        sizes, wanted = np.bincount(labels), [labels[seeds[0]] for seeds in sets[len(sets) // 2 :]]
+        sizes = np.bincount(labels)
+        wanted = [labels[seeds[0]] for seeds in sets[len(sets) // 2 :]]
         pairs = zip(run["members"], wanted, strict=True)
         row["F1"] = float(np.mean([2 * (labels[m] == own).sum() / (len(m) + sizes[own]) for m, own in pairs]))
     return row
@@ -99,7 +102,8 @@ def large_edge():
 
 def _groups(n, hub_share):
     """Return a graph of 10 arcs a vertex in groups of 100, where vertex n is joined to a share of the others."""
-    random, src = np.random.default_rng(0), np.repeat(np.arange(n), 5)
+    random = np.random.default_rng(0)
+    src = np.repeat(np.arange(n), 5)
     within = src // 100 * 100 + (src + random.integers(1, 100, len(src))) % 100
     dst = np.where(random.random(len(src)) < 0.1, (src + random.integers(1, n, len(src))) % n, within)
     joined = np.flatnonzero(random.random(n) < hub_share)
@@ -155,7 +159,8 @@ def tags():
 
 
 def _citations(arcs):
-    random, src = np.random.default_rng(0), np.repeat(np.arange(arcs // 10), 10)
+    random = np.random.default_rng(0)
+    src = np.repeat(np.arange(arcs // 10), 10)
     within = src // 100 * 100 + (random.random(arcs) * (src % 100)).astype(int)
     dst = np.where(random.random(arcs) < 0.05, (random.random(arcs) * src).astype(int), within)
     return pa.table({"src": src[src != dst], "dst": dst[src != dst]})
@@ -176,13 +181,15 @@ def cores():
     """100,000 seed sets on 10M planted incidences, output included, on one core and on two"""
     from pyspark.sql import SparkSession
 
-    random, labels = np.random.default_rng(0), _planted(SIZES[1])[1]
+    random = np.random.default_rng(0)
+    labels = _planted(SIZES[1])[1]
     by_label = np.argsort(labels, kind="stable").reshape(-1, 100)
     vertex = by_label[random.integers(len(by_label), size=(100_000, 1)), random.random((100_000, 100)).argsort()[:, :5]]
     pq.write_table(
         pa.table({"seed_set": np.repeat(np.arange(100_000), 5), "vertex": vertex.ravel()}), OUT / "many.parquet"
     )
-    walk, rows = hacl.Walk.open(planted_walk(SIZES[1])), []
+    walk = hacl.Walk.open(planted_walk(SIZES[1]))
+    rows = []
     walk.cluster(vertex[0].tolist())
     alone = 5000 / timed(lambda: [walk.cluster(seeds).size for seeds in vertex[:5000].tolist()])[0]
     SparkSession.builder.master("local[2]").config("spark.ui.enabled", "false").getOrCreate()

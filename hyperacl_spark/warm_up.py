@@ -78,7 +78,7 @@ def _walks(folders: Iterator[Path]) -> Iterator[Walk]:
 
 def default_method(folders: Iterator[Path]) -> None:
     """Search by method auto, with all that may follow it, in this process and under both plans."""
-    extras: list[dict[str, Any]] = [{}, {"refine": True, "nearby": 5, "alternatives": True}]
+    extras: list[dict[str, Any]] = [{}, {"refine": True, "nearby": 5, "top": 5, "paths": True, "alternatives": True}]
     for walk, options in itertools.product(_walks(folders), extras):
         for seeds in SEED_SETS.values():
             walk.cluster(seeds, **options).why()

@@ -21,7 +21,9 @@ from support.datasets import DATA_SETS, DataSet
 from support.measure import median_time, members_of, peak_mb, require, timed
 
 ALPHA = 0.1
+"""Both sides take this restart of the lazy walk."""
 SEEDS = 30
+"""Each case is the median over so many single seeds."""
 SLOW = 0.02
 """A call of more seconds is timed only once."""
 PEER_NETWORKS = {"p2p-10k": (10_000, 4_500), "p2p-60k": (60_000, 16_000)}
@@ -67,7 +69,8 @@ def nibble():
     rows = []
     for name in "com-dblp", "colgate", "wiki-vote", "threads-math-sx", *PEER_NETWORKS:
         pairs = simple_graph(name)
-        n, degree = pairs.max() + 1, np.bincount(pairs.ravel())
+        n = pairs.max() + 1
+        degree = np.bincount(pairs.ravel())
         links = pa.table({"src": pairs[:, 0], "dst": pairs[:, 1]})
         walk = DataSet(name, "", {"undirected": True}).walk("simple", links)
         graph = nk.Graph(n)
@@ -78,7 +81,9 @@ def nibble():
             # NetworKit's walk is lazy too, and pushes while r > eps·degree; here φ = degree / Σ degree.
             push = {"alpha": ALPHA, "epsilon": eps * degree.sum() / n}
             sweep = {"patience": None, "max_volume": 1, "keep_seeds": False}
-            times, found, reached = defaultdict(list), defaultdict(list), []
+            times = defaultdict(list)
+            found = defaultdict(list)
+            reached = []
             for seed in seeds:
                 # NetworKit's vector lists all that it reached, with 0 where a vertex has not pushed.
                 vector = nk.scd.ApproximatePageRank(graph, ALPHA, eps).run(seed)
@@ -93,10 +98,8 @@ def nibble():
                     times[who].append(first if first > SLOW else median_time(call))
                     found[who].append(walk.conductance(members))
             for seed in seeds[:3]:  # both fall short of the true vector by at most eps·degree
-                ours, theirs = (
-                    walk.pagerank(seed, **push),
-                    dict(nk.scd.ApproximatePageRank(graph, ALPHA, eps).run(seed)),
-                )
+                ours = walk.pagerank(seed, **push)
+                theirs = dict(nk.scd.ApproximatePageRank(graph, ALPHA, eps).run(seed))
                 gap = max(abs(ours.get(v, 0) - theirs.get(v, 0)) / degree[v] for v in ours.keys() | theirs.keys())
                 require(gap <= eps, f"PageRank of {seed} in {name} differs by {gap:.1e} per degree")
             ms = {who: 1000 * statistics.median(own) for who, own in times.items()}
@@ -119,7 +122,8 @@ def exact():
     whole = LocalWalk(StoredWalk.open(Location.of(DATA_SETS["threads-math-sx"].walk().path)))
     local = whole.joined
     asked = pass_with(ALPHA, Options(exact=True))
-    c, rounds = asked.restart, asked.exact_rounds
+    c = asked.restart
+    rounds = asked.exact_rounds
     seeds = np.random.default_rng(0).choice(np.flatnonzero(local.sweeper.rows.component_size > len(ids) / 2), 64)
     wanted = [(whole.seeds([int(ids[seed])]), asked) for seed in seeds]
 
@@ -138,7 +142,8 @@ def exact():
     layouts = [(a, b) for a in (leave.T.tocsr(), leave.T.tocsc()) for b in (arrive.T.tocsr(), arrive.T.tocsc())]
     fastest = min(layouts, key=lambda layout: median_time(lambda: peer(seeds[0], *layout, steps=20)))
     first_call, vectors = timed(ours)
-    seconds, memory = median_time(ours), peak_mb()
+    seconds = median_time(ours)
+    memory = peak_mb()
     peer_times = []
     for lane, seed in enumerate(seeds):
         took, x = timed(peer, seed, *fastest)
@@ -146,7 +151,8 @@ def exact():
         x[vectors[lane].vertices] -= vectors[lane].values
         require(np.abs(x).sum() < 1e-10, f"vector {lane} differs by {np.abs(x).sum():.1e}")
 
-    a, b = np.ones(2**26), np.ones(2**26)
+    a = np.ones(2**26)
+    b = np.ones(2**26)
     bandwidth = 2 * a.nbytes / median_time(lambda: np.copyto(a, b), 5)
     lanes = dense.lanes_for(min(64, local.exact_lanes(Options().worker_memory)))
     # Each pass streams both factors, reads x, and clears and writes the next x.

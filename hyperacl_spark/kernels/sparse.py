@@ -144,14 +144,6 @@ def spread_into_zeros(
 
 
 @kernel_no_alloc
-def spread_listed(
-    m: Matrix, rows: np.ndarray, amounts: np.ndarray, count: int, sums: np.ndarray, touched: np.ndarray, far: bool
-) -> int:
-    """Spread the first `count` rows as `spread_into_zeros` does."""
-    return spread_into_zeros(m, rows[:count], amounts, sums, touched, far)  # type: ignore[no-any-return]
-
-
-@kernel_no_alloc
 def take_listed(sums: np.ndarray, touched: np.ndarray, count: int, amounts: np.ndarray) -> None:
     """Move the listed sums to `amounts`, leaving zeros."""
     for i in range(count):

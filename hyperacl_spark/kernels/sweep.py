@@ -29,8 +29,10 @@ CUT, VOLUME, CONDUCTANCE, PHI, SCORE = range(5)
 FIGURES = 5
 """The number of those rows."""
 
-ADDED_AHEAD = 16
-"""A sweep adds so many vertices ahead of need, and one more for each so many it has, which spares a call for each."""
+MIN_AHEAD = 16
+"""A sweep adds at least so many vertices before it needs them, which spares a call for each."""
+MAX_AHEAD = 256
+"""A patient sweep adds up to so many. Beyond that, calls cost less than the rows that would be read in vain."""
 FEWEST_TRIED = 512
 """Ranking fewer vertices than this saves next to nothing."""
 USUAL_SIZE = 200
@@ -199,6 +201,7 @@ def sweep(rows: Rows, ranking: Ranking, n: int, rule: Rule, scratch: SweepScratc
     stop = NEEDS_MORE if more else EXHAUSTED  # unless the rule ends the sweep before
     if largest >= rule.max_size:
         stop = MAX_SIZE
+    ahead = min(max(rule.patience // 4, MIN_AHEAD), MAX_AHEAD)
     added = 0
     points = 0
     best = -1
@@ -206,8 +209,8 @@ def sweep(rows: Rows, ranking: Ranking, n: int, rule: Rule, scratch: SweepScratc
     cut = 0.0
     volume = 0.0
     for size in range(1, largest + 1):
-        if size > added:
-            end = min(size + ADDED_AHEAD + size // ADDED_AHEAD, len(order))
+        if size > added:  # find out how the next few vertices change the volume and the cut
+            end = min(size + ahead + size // MIN_AHEAD, largest)
             if by_links:
                 add_by_links(rows.upward, order[:end], added, scratch.rank, credit, steps)
             else:
@@ -216,11 +219,12 @@ def sweep(rows: Rows, ranking: Ranking, n: int, rule: Rule, scratch: SweepScratc
         volume += steps[VOLUME_STEP, size - 1]
         cut += steps[CUT_STEP, size - 1]
         if size < forced or (forced < size < largest and group[size] == group[size - 1]):
-            continue
+            continue  # no candidate ends among the forced vertices, or within a group of ties
         if size > forced and (volume > max_volume or size == n):  # all vertices make no cut
             stop = MAX_VOLUME
             break
 
+        # Note the candidate. Where the running sums are mostly rounding, its figures are found another way.
         rest = 1 - volume
         if cut < TIE * volume and _is_closed(rows, order[:size]):
             cut = 0.0
@@ -235,6 +239,7 @@ def sweep(rows: Rows, ranking: Ranking, n: int, rule: Rule, scratch: SweepScratc
         figures[CONDUCTANCE, points] = conductance
         points += 1
 
+        # Compare it with the best so far, and give up once that has stood for long enough.
         if size < rule.min_size:
             continue
         charged = conductance * np.exp(rule.volume_charge * volume) if rule.volume_charge else conductance

@@ -79,19 +79,20 @@ def add_by_links(
         own = np.uint64(i + 1)
         entries = range(np.uint64(np.int64(vertex[v, FIRST])), np.uint64(np.int64(vertex[v, END])))
         # `other - one < own` says 0 < other ≤ own in one test, as 0 − 1 wraps around: the other end is in the set.
+        # A credit that no later vertex needs goes to `own`, which has been read. At 0, all would wait for each other.
         if len(value):
             prefetch(value, soon)
             within = credit[own]
             for k in entries:
                 other = np.uint64(rank[column[k]])
                 within += value[k] * (other - one < own)
-                credit[other] += value[k]
+                credit[max(other, own)] += value[k]
         else:
             count = np.int64(counts[own])
             for k in entries:
                 other = np.uint64(rank[column[k]])
                 count += other - one < own
-                counts[other] += 1
+                counts[max(other, own)] += 1
             within = count * vertex[v, LINK_FLOW]
         steps[VOLUME_STEP, i] = vertex[v, PHI]
         steps[CUT_STEP, i] = vertex[v, PHI] - within

@@ -66,8 +66,10 @@ class LocalWalk:
     def _scope(self) -> Scope:
         """The scope of all blocks."""
         require_narrow(self.stored)
-        stored, blocks = self.stored, self.stored.blocks()
-        source, census = mapped_source(blocks, stored.jump), Census.total(map(Census.of, blocks))
+        stored = self.stored
+        blocks = self.stored.blocks()
+        source = mapped_source(blocks, stored.jump)
+        census = Census.total(map(Census.of, blocks))
         components = partial(_components, stored)  # a method would make a cycle, and keep a closed walk mapped
         scope = Scope(source, blocks, stored.layout.vertices, stored.manifest["directed"], census, components)
         return condensed(scope, stored) if is_worth_condensing(stored) else scope
@@ -100,8 +102,10 @@ class LocalWalk:
         if asked is None or not len(seeds.vertices):
             return self.answers([seeds], options)[0]
         search = self.joined.begin(seeds, options)
-        search.done.append(finished := self.joined.run(seeds, asked, options))
-        return Answer.at(search, [cut] if (cut := best_cut(finished)) else [], options)
+        finished = self.joined.run(seeds, asked, options)
+        search.done.append(finished)
+        cut = best_cut(finished)
+        return Answer.at(search, [cut] if cut else [], options)
 
     def answers(self, seed_sets: Sequence[Seeds], options: Options) -> list[Answer]:
         """Run the method on some seed sets."""

@@ -14,11 +14,14 @@ from ..kernels.sweep import CONDUCTANCE, CUT, TIE, VOLUME, Rule
 from ..options import BASELINES, Options
 from . import dip
 from .seeds import NO_VERTICES, Seeds
-from .sweeps import NEVER, Sweep, Sweeper, rule_of
+from .sweeps import WHOLE_SET, Sweep, Sweeper, rule_of
 
 EPSILON = 1e-6
+"""A plain pass takes this ε unless the user gives one. Its clusters are then mostly those of the exact vector."""
 EXACT_RESIDUAL = 1e-10
+"""An exact pass leaves at most so much mass unplaced, which is below what counts as a tie."""
 ALPHA_RANGE = (0.001, 0.5)
+"""An α that is taken from a conductance is held within this: a lower one costs too much, and a higher one stays put."""
 
 
 class Pass(NamedTuple):
@@ -176,8 +179,9 @@ def clamped(alpha: float) -> float:
 
 def best_cut(finished: Finished) -> Cut | None:
     """Return the lowest point of the curve; failing `min_size`, its last; None if it has no point."""
-    points = len(finished.sweep.size)
-    return Cut(finished, finished.sweep.best % points) if points else None
+    sweep = finished.sweep
+    point = sweep.best if sweep.best >= 0 else len(sweep.size) - 1
+    return Cut(finished, point) if point >= 0 else None
 
 
 def _is_dip(options: Options) -> bool:
@@ -201,7 +205,8 @@ def _dip_passes(search: Search, options: Options) -> list[Pass]:
         return []
     cut = _dip_cut(first, options)
     epsilon = dip.epsilon_for(options, cut.size if cut else 1)
-    return [first.asked._replace(epsilon=epsilon)] if 2 * epsilon < first.asked.epsilon else []
+    is_much_finer = 2 * epsilon < first.asked.epsilon
+    return [first.asked._replace(epsilon=epsilon)] if is_much_finer else []
 
 
 def _exact_pass(search: Search, cut: Cut | None, options: Options) -> list[Pass]:
@@ -220,7 +225,7 @@ def next_passes(search: Search, options: Options) -> list[Pass]:
 
 def listing_pass(like: Pass, count: int) -> Pass:
     """Return a pass that only ranks `count` vertices, by the PageRank of another."""
-    return like._replace(rule=Rule(NEVER, 0.0, 1, count, 1.0), lists_outsiders=True)
+    return like._replace(rule=WHOLE_SET._replace(max_size=count), lists_outsiders=True)
 
 
 def _listing_passes(search: Search, options: Options) -> list[Pass]:
@@ -289,12 +294,18 @@ def _exact_cut(finished: Finished, options: Options) -> Cut | None:
     return Cut(finished, int(point)) if len(within) else None
 
 
+def _is_better(cut: Cut, other: Cut, min_size: int) -> bool:
+    """Whether a cut reaches `min_size` where another does not, or else has the lower conductance beyond a tie."""
+    if (cut.size >= min_size) != (other.size >= min_size):
+        return cut.size >= min_size
+    return cut.conductance < other.conductance * (1 - TIE)
+
+
 def _lowest_cut(search: Search, options: Options) -> Cut | None:
     """Return the lowest cut of all passes, the first on a tie. One that reaches `min_size` goes before others."""
     winner = None
     for cut in filter(None, map(best_cut, search.done)):
-        fits, fitted = cut.size >= options.min_size, winner is not None and winner.size >= options.min_size
-        if winner is None or fits > fitted or (fits == fitted and cut.conductance < winner.conductance * (1 - TIE)):
+        if winner is None or _is_better(cut, winner, options.min_size):
             winner = cut
     return winner
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hyperacl_spark.kernels.local.neighbourhood import NAMES, NODES, SLOTS, clear, enter, neighbourhood
-from hyperacl_spark.walk.mapped import source_of
+from hyperacl_spark.walk.mapped import plain_source
 from hyperacl_spark.walk.stored_rows import Csr
 
 VERTICES = 300_000
@@ -15,7 +15,7 @@ def test_names_are_numbered_as_they_are_met(room, ends_unhashed):
     random = np.random.default_rng(0)
     phi = random.random(VERTICES)
     no_arcs = Csr(np.zeros(VERTICES + 1, np.uint32), np.zeros(0, np.uint32), np.zeros(0))
-    source = source_of([[[no_arcs]]], [[0, VERTICES], [0, VERTICES]], [], [phi], -1)
+    source = plain_source([[[no_arcs]]], [[0, VERTICES], [0, VERTICES]], [phi], [phi])
     near = neighbourhood(room, 1)
     for _ in range(2):  # the second search finds the slots as the first has left them
         clear(near)

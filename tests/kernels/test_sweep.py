@@ -36,3 +36,28 @@ def test_every_prefix_of_an_undirected_graph(weighted, loops):
         sweep = sweeper.sweep(Candidates(order, np.ones(count), np.arange(count), 0, False), rule)
         inside = np.array([np.isin(np.arange(n), order[:size]) for size in range(1, min(count, rule.max_size) + 1)])
         assert sweep.cut == pytest.approx(((inside @ flow) * ~inside).sum(axis=1), abs=1e-14)
+
+
+@pytest.mark.parametrize(
+    ("forced", "more", "max_size", "sizes", "stop_reason"),
+    [
+        (0, False, 99, [1, 3, 4, 7], "exhausted"),
+        (2, False, 99, [2, 3, 4, 7], "exhausted"),
+        (0, False, 6, [1, 3, 4, 6], "max_size"),
+        (3, False, 2, [3], "max_size"),
+        (0, True, 4, [1, 3, 4], "max_size"),
+        (0, True, 5, None, None),  # the group that `max_size` splits may have more vertices
+        (0, True, 99, None, None),
+    ],
+)
+def test_candidates_end_with_groups_of_ties(forced, more, max_size, sizes, stop_reason):
+    n = 20
+    cycle = matrix(np.arange(n + 1), (np.arange(n) + 1) % n, np.ones(n))
+    rows = Rows(frozen(np.full(n, 1 / n)), frozen(np.zeros(n), np.int64), frozen(np.full(n, n)), cycle, NO_ROWS)
+    candidates = Candidates(np.arange(7), np.ones(7), np.array([0, 1, 1, 2, 3, 3, 3]), forced, more)
+    sweep = Sweeper(rows, n, n).sweep(candidates, WHOLE_SET._replace(max_size=max_size))
+    if sizes is None:
+        assert sweep is None
+    else:
+        assert (sweep.size.tolist(), sweep.stop_reason) == (sizes, stop_reason)
+        assert sweep.conductance == pytest.approx(1 / sweep.size)

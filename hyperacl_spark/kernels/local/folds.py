@@ -11,7 +11,7 @@ Invariant: a vertex is listed when its sum crosses limit·φ, so never twice. A 
 Cost: one vector operation for each entry of an active row.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +29,8 @@ CACHED_NODES = 10_000
 """The lanes of more nodes outgrow the processor's cache, and are prefetched."""
 AHEAD = 12
 """They are asked for so many entries before they are needed, which hides the wait for memory."""
+NODES_AHEAD = 8
+"""What a listed or active node itself needs is asked for so many nodes before its turn."""
 UNREACHABLE = 1e200
 """A limit that no residual passes."""
 SENT, RESIDUAL = range(2)
@@ -89,11 +91,32 @@ def _prefetch_target(near: Neighbourhood, lanes: Lanes, entry: np.uint64) -> Non
     prefetch(lanes.residual, LANES * np.int64(near.target[later]))
 
 
+@inline
+def _prefetch_row(near: Neighbourhood, lanes: Lanes, i: int, count: int) -> None:
+    """Ask for the first entries of a node that is active after the i-th."""
+    first = near.first[lanes.active[min(i + NODES_AHEAD, count - 1)]]
+    prefetch(near.target, first)
+    prefetch(near.value, first)
+    prefetch(near.value, first + LANES)  # the next cache line
+
+
+@inline
+def _prefetch_node(near: Neighbourhood, lanes: Lanes, node: int) -> None:
+    """Ask for all that activating a node reads."""
+    prefetch(lanes.residual, LANES * node)
+    prefetch(lanes.sent, LANES * node)
+    prefetch(near.first, node)
+    prefetch(near.end, node)
+    prefetch(near.phi, node)
+
+
 @kernel_helper
 def _send_unlisted(near: Neighbourhood, lanes: Lanes, count: int) -> None:
     """Send what the active nodes have moving, and check no threshold."""
     outgrows_cache = near.counts[NODES] > CACHED_NODES
     for i in range(count):
+        if outgrows_cache:
+            _prefetch_row(near, lanes, i, count)
         for k in range(np.uint64(near.first[lanes.active[i]]), np.uint64(near.end[lanes.active[i]])):
             if outgrows_cache:
                 _prefetch_target(near, lanes, k)
@@ -115,6 +138,8 @@ def _send(near: Neighbourhood, lanes: Lanes, count: int, limit: float, listed_be
     listed = np.uint64(listed_before)
     outgrows_cache = near.counts[NODES] > CACHED_NODES
     for i in range(count):
+        if outgrows_cache:
+            _prefetch_row(near, lanes, i, count)
         for k in range(np.uint64(near.first[lanes.active[i]]), np.uint64(near.end[lanes.active[i]])):
             if outgrows_cache:
                 _prefetch_target(near, lanes, k)
@@ -139,6 +164,7 @@ def _activate_listed(near: Neighbourhood, lanes: Lanes, listed: int, c: float) -
     """Activate those of the listed nodes that have their rows. Returns how many. A vertex keeps the share c."""
     active = 0
     for i in range(listed):
+        _prefetch_node(near, lanes, lanes.listed[min(i + NODES_AHEAD, listed - 1)])
         node = lanes.listed[i]
         if near.first[node] < 0:
             continue
@@ -241,13 +267,3 @@ def resume(source: Source, near: Neighbourhood, lanes: Lanes, c: float, names: n
         for j in range(folds + 1):
             lane = j if j < folds else SUM
             lanes.residual[nodes[i], lane] = kept[i, RESIDUAL, j]
-
-
-def push(source: Source, near: Neighbourhood, lanes: Lanes, seeds: int, *rule: Any) -> int:
-    """Call `run_rounds` with the fields of its rule."""
-    return run_rounds(source, near, lanes, seeds, PushRule(*rule))  # type: ignore[no-any-return]
-
-
-def restore(*arguments: Any) -> None:
-    """Call `resume`, which needs no scratch."""
-    resume(*arguments[:-1])

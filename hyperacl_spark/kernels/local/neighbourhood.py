@@ -65,7 +65,7 @@ NAMES = 4  # how many the source has
 NODE_ROOM = 5  # so many nodes fit both the arrays and the slots in use
 FULL = 6  # whether the arrays were too short
 WANTED = 7  # how many rows are ABSENT
-LARGE_EDGES = GIANTS = 8  # how many lazy ones were met
+LARGE_EDGES = 8  # how many lazy ones were met
 LOOPLESS = 9  # a flag
 LAZY = 10  # a flag
 

@@ -11,7 +11,7 @@ import numpy as np
 from ..jit import inline, kernel_helper, kernel_no_alloc, narrow_at, prefetch_address, real_at, wide_at
 from ..sparse import owner_of
 
-LARGE_EDGE = GIANT_EDGE = 256
+LARGE_EDGE = 256
 """A hyperedge with more heads is large. Method auto reads its row only once enough mass has entered it."""
 
 LEAVE, ARRIVE = range(2)
@@ -110,9 +110,6 @@ def spread_place(source: Source, factor: int, row: int) -> int:
         if name >= first_name:
             place += 1
     return NOT_SPREAD
-
-
-heavy_place = spread_place
 
 
 @inline

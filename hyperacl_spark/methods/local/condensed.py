@@ -6,7 +6,7 @@ import numpy as np
 
 from ...storage.arrays import spans, starts
 from ...walk.loops import loopless_phi_of
-from ...walk.mapped import source_of
+from ...walk.mapped import plain_source
 from ...walk.stored import StoredWalk
 from ...walk.stored_rows import Csr
 from .scope import Scope
@@ -33,16 +33,14 @@ def condensed(scope: Scope, walk: StoredWalk) -> Scope:
     blocks = walk.blocks()
     leave = [[rows._replace(start=rows.start[cut:])] for cut in layout.vertex_cuts[:-1]]
     arrive = [[block.rows("arrive").own, block.rows("arrive").shared] for block in blocks]
-    source = source_of(
+    source = plain_source(
         matrices=[leave, arrive],
         cuts=[layout.vertex_cuts, layout.edge_cuts],
-        heavy=[name for name in scope.source.spread if name >= scope.n],  # only rows of `arrive` are still spread
         phi=[block.phi for block in blocks],
-        jump=-1,
         loopless_phi=[loopless_phi_of(block) for block in blocks],
-        two_way=scope.source.two_way,
     )
-    source = source._replace(direct=True, condensed=True)
+    spread_edges = scope.source.spread[scope.source.spread >= scope.n]
+    source = source._replace(spread=spread_edges, direct=True, two_way=scope.source.two_way, condensed=True)
     return replace(scope, source=source, arrays=(scope.arrays, leave))
 
 

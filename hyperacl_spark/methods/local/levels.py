@@ -187,11 +187,16 @@ class Levels:
             return NO_STRAYS
         space = self.space
         found: np.ndarray = ranks.held_out(space.near, space.lanes, self._excluded, self.fold, self._scoring.discount)
-        if len(set(components)) > 1:  # a seed is apart if its fold is the only one in its component
-            pairs = set(zip(components, self.fold.tolist(), strict=True))
-            names, counts = np.unique([name for name, _ in pairs], return_counts=True)
-            found[np.isin(components, names[counts == 1])] = belief.APART
+        if len(set(components)) > 1:
+            found[self._seeds_apart(components)] = belief.APART
         return found
+
+    def _seeds_apart(self, components: list[int]) -> list[int]:
+        """Return the seeds whose fold is the only one in their component, so that no other can reach them."""
+        folds_in: dict[int, set[int]] = {}
+        for component, fold in zip(components, self.fold.tolist(), strict=True):
+            folds_in.setdefault(component, set()).add(fold)
+        return [seed for seed, component in enumerate(components) if len(folds_in[component]) == 1]
 
     def finished(self, level: Level) -> Finished:
         """Return a level as a pass, in the walk's own numbers and with the true walk's figures."""

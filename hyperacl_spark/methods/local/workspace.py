@@ -99,5 +99,3 @@ class Workspace:
                 if is_last_try:
                     raise
                 self._make(GROWTH * self.nodes)
-
-    run = retry_with_more_room

@@ -12,7 +12,7 @@ from ...methods.local.scope import Scope
 from ...storage.arrays import joined, starts
 from ...walk.blocks import Entries
 from ...walk.layout import Layout
-from ...walk.mapped import source_of
+from ...walk.mapped import plain_source
 from ...walk.stored import StoredWalk
 from ...walk.stored_rows import Csr, RowList
 from .servers import Survey
@@ -188,17 +188,16 @@ class GatheredWalk:
         is_held = np.zeros(len(phi), np.bool_)
         is_held[vertices.of(held.vertices)] = True
 
-        source = source_of(
+        source = plain_source(
             matrices=[[[factor]] for factor in factors],  # one block, without spread rows
             cuts=[[0, len(vertices.numbers)], [0, len(edges.numbers)]],
-            heavy=[],
             phi=[phi],
-            jump=len(edges.numbers) - 1 if walk.jump >= 0 else -1,  # the teleport is the last edge
-            held=is_held,
             loopless_phi=[loopless_phi],
-            partial=partial,
-            two_way=survey.two_way,
         )
+        jump = len(edges.numbers) - 1 if walk.jump >= 0 else -1  # the teleport is the last edge
+        source = source._replace(held=is_held, jump=jump, two_way=survey.two_way)
+        if partial is not None:
+            source = source._replace(partial=np.ascontiguousarray(partial, np.int64))
         scope = Scope(
             source=source,
             arrays=(factors, phi, loopless_phi),
