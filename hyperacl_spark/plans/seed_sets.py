@@ -1,4 +1,7 @@
-"""Groups the seeds by set and keeps them in work files. The driver learns only their number."""
+"""Groups the seeds by set and keeps them in work files. The driver learns only their number.
+
+A work file has its rows sorted by seed set, and the column `number`, which counts its seed sets from 0.
+"""
 
 import uuid
 from collections.abc import Iterable, Iterator
@@ -73,20 +76,22 @@ class SeedSets:
         ids = table["vertex"].to_pylist()
         weights = checks.numbers(table, "weight").tolist()
         marks = _marks(table)
-        named = [[i for i in range(a, b) if ids[i] is not None] for a, b in pairwise(cuts)]
-        used = [[i for i in rows if marks[i] is None and weights[i] > 0] for rows in named]
+        seeds_by_set = []
+        weights_by_set = []
+        marks_by_set = []
+        has_weights = "weight" in table.column_names
+        for first, end in pairwise(cuts):
+            rows = [row for row in range(first, end) if ids[row] is not None]
+            seeds = [row for row in rows if marks[row] is None and weights[row] > 0]
+            seeds_by_set.append([ids[row] for row in seeds])
+            weights_by_set.append([weights[row] for row in seeds] if has_weights else None)
+            marks_by_set.append([(ids[row], marks[row]) for row in rows if marks[row] is not None])
         labels = None
         if "label" in table.column_names:
             labels = table.filter(pa.array(~checks.is_null(table, "label") & ~_is_marked(table)))
-            labels = labels.group_by(["seed_set", "label"]).aggregate([])
-        return cls(
-            table["seed_set"].take(cuts[:-1]).combine_chunks(),
-            [[ids[i] for i in rows] for rows in used],
-            [[weights[i] for i in rows] if "weight" in table.column_names else None for rows in used],
-            table["vertex"].type,
-            labels,
-            [[(ids[i], marks[i]) for i in rows if marks[i] is not None] for rows in named],
-        )
+            labels = labels.group_by(["seed_set", "label"]).aggregate([])  # the distinct pairs
+        names = table["seed_set"].take(cuts[:-1]).combine_chunks()
+        return cls(names, seeds_by_set, weights_by_set, table["vertex"].type, labels, marks_by_set)
 
     def part(self, first: int, end: int) -> "SeedSets":
         """Return the seed sets from place `first` up to `end` among these."""
@@ -199,8 +204,11 @@ def _without_id(table: pa.Table) -> tuple[np.ndarray, np.ndarray]:
 def _write(folder: Location, drop: bool, table: pa.Table) -> SeedFile:
     """Check some whole seed sets and write them to a file. With `drop`, rows without an id are left out."""
     file = SeedFile(str(folder / uuid.uuid4().hex), 0, checks.digest_of(table))
-    if drop and not len(table := checks.without(table, _without_id(table)[0], file.dropped, SHOWN)):
-        return file
+    if drop:
+        lacks_id, _ = _without_id(table)
+        table = checks.without(table, lacks_id, file.dropped, SHOWN)
+        if not len(table):
+            return file
     sizes = np.diff(_set_starts(table))
     null, empty = _without_id(table)
     file.sets = len(sizes)
@@ -209,11 +217,11 @@ def _write(folder: Location, drop: bool, table: pa.Table) -> SeedFile:
     weight = np.where(_is_marked(table), 1, checks.numbers(table, "weight"))
     checks.note_unreadable(table, file.errors)
     file.errors.note(checks.NULL_ID, null, describe)
-    file.errors.note(
-        checks.NEGATIVE, checks.note_weights([np.where(empty, 1, weight)], file.errors, describe), describe
-    )
+    is_negative = checks.note_weights([np.where(empty, 1, weight)], file.errors, describe)
+    file.errors.note(checks.NEGATIVE, is_negative, describe)
     file.dropped.note("dropped for a weight of 0", weight == 0, describe)
     kept = table.select([name for name in (*SHOWN, "label", "exclude", "answer") if name in table.column_names])
+    number = np.repeat(np.arange(len(sizes)), sizes)
     with Location(file.path).create() as stream:
-        pq.write_table(kept.append_column("number", pa.array(np.repeat(np.arange(len(sizes)), sizes))), stream)
+        pq.write_table(kept.append_column("number", pa.array(number)), stream)
     return file

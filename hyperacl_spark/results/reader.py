@@ -47,7 +47,8 @@ class StoredResult:
     @property
     def listed_vertices(self) -> int:
         """About how many rows `members` and `top` have together."""
-        return int(self.manifest["seed_sets"] * ((self.manifest["mean_size"] or 1) + (self.top or 0)))
+        members_per_set = self.manifest["mean_size"] or 1
+        return int(self.manifest["seed_sets"] * (members_per_set + (self.top or 0)))
 
     @property
     def main_table(self) -> str:
@@ -110,7 +111,7 @@ class StoredResult:
 
     def rows_of(self, table: str, seed_set: Any) -> pa.Table | None:
         """Return a seed set's rows, or None, of a table that keeps them in one part, as all but `vectors` do."""
-        for part in self._files(table):
+        for part in self._files(table):  # only one column is read until the right part is found
             if any(len(matching(batch, seed_set)) for batch in self._read(part, ["seed_set"])):
                 return pa.Table.from_batches([matching(batch, seed_set) for batch in self._read(part)])
         return None
@@ -141,5 +142,5 @@ class StoredResult:
 def matching(batch: pa.RecordBatch, seed_set: Any) -> pa.RecordBatch:
     """Return the rows of one seed set."""
     names = batch.column("seed_set")
-    wanted = as_id(seed_set, not pa.types.is_integer(names.type))
+    wanted = as_id(seed_set, text=not pa.types.is_integer(names.type))  # None if no seed set can have that name
     return batch.slice(0, 0) if wanted is None else batch.filter(pc.equal(names, wanted))

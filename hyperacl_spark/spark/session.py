@@ -90,7 +90,7 @@ def _given(tables: tuple) -> SparkSession | None:
     from pyspark.sql import SparkSession
 
     for table in tables:
-        for frame in (table, getattr(table, "_edges", None)):
+        for frame in (table, getattr(table, "_edges", None)):  # a GraphFrame has its DataFrame there
             if hasattr(type(frame), "sparkSession"):
                 return frame.sparkSession  # type: ignore[no-any-return, union-attr]
     if running := running_session():
@@ -129,6 +129,7 @@ def _require_package_in_workers(context: Any) -> None:
     python = context.pythonExec
     if python == sys.executable or python in _checked_pythons:
         return
+    # The `python3` in this Python's own folder has the same packages, so no job is needed to ask it.
     beside_ours = os.path.dirname(shutil.which(python) or "") == os.path.dirname(sys.executable)
     fault = None if beside_ours and python == "python3" else _fault_of_workers(context)
     if fault is None:
@@ -231,7 +232,7 @@ def _children_silenced() -> Iterator[None]:
     if log.isEnabledFor(logging.DEBUG):
         yield
         return
-    ours = {stream: os.dup(stream) for stream in (1, 2)}
+    ours = {stream: os.dup(stream) for stream in (1, 2)}  # the descriptors of standard output and error
     try:
         with open(os.devnull, "w") as nowhere:
             for stream in ours:
@@ -252,7 +253,7 @@ def _require_java(reason: str) -> None:
         where = f"in {home}" if home else "on PATH"
         raise HyperACLError(f"Spark is needed for {reason}. Spark needs Java, and none was found {where}. {advice}")
     printed = subprocess.run([java, "-version"], capture_output=True, text=True, check=False)
-    version = re.search(r'version "(?:1\.)?(\d+)', printed.stderr)
+    version = re.search(r'version "(?:1\.)?(\d+)', printed.stderr)  # Java 8 calls itself 1.8
     if printed.returncode or (version and int(version[1]) < OLDEST_JAVA):
         raise HyperACLError(
             f"Spark is needed for {reason}. Spark cannot use {java}, which is too old or does not start. {advice}"

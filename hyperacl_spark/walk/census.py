@@ -72,8 +72,10 @@ class Census:
         """Add up the blocks' counts. `of_largest` is whole if that component is dominant, and only then is it used."""
         parts = [part for part in parts if part.largest]
         sizes = {name: size for part in parts for name, size in part.largest.items()}
-        largest = dict(sorted(sizes.items(), key=lambda pair: -pair[1])[:2])
-        of_largest = [part.of_largest for part in parts if next(iter(part.largest)) == next(iter(largest))]
+        falling = sorted(sizes, key=lambda name: -sizes[name])
+        largest = {name: sizes[name] for name in falling[:2]}
+        # A block's `of_largest` counts only if its own largest component is the largest of all.
+        of_largest = [part.of_largest for part in parts if next(iter(part.largest)) == falling[0]]
         of_joined = np.sum([part.of_joined for part in parts], axis=0)
         shifted = sum(part.shifted for part in parts)
         return cls(parts[0].n, largest, np.sum(of_largest, axis=0), of_joined, shifted)
@@ -81,7 +83,8 @@ class Census:
     @cached_property
     def joined(self) -> int:
         """The number of vertices that are not alone in their components."""
-        return int(self.of_joined[0].sum())
+        vertices, _ = self.of_joined
+        return int(vertices.sum())
 
     def universe(self, components: dict[int, int]) -> Universe:
         """Return the universe of seeds in some components, which are given with their sizes.
@@ -90,6 +93,7 @@ class Census:
         """
         dominant, common = self._common
         n = self.n
+        # The seeds' components add the vertices that the common part lacks. Each has 1/n of the volume on average.
         if dominant is None:
             added = sum(size == 1 for size in components.values())
         else:

@@ -1,4 +1,4 @@
-"""The PageRank vectors that an assignment needs, each of which is called a lane.
+"""Describes the PageRank vectors that an assignment needs, each of which is called a lane.
 
 The first lanes are the classes: each starts evenly on its labelled vertices. For features there follows one lane for
 each label of a vertex, which starts on that vertex alone. PageRank is linear in its start, so the value of such a lane
@@ -23,7 +23,7 @@ from .labelled import Labelled
 ALPHA = 0.06
 """The walk then takes some eight steps between restarts, which is far enough to go from a few labels to a class."""
 MOST_EXACT_STEPS = 10**10
-"""Of lanes times incidences times rounds. Exact vectors of so much work take a few seconds on one core."""
+"""Vectors are exact while lanes × incidences × rounds is at most this, which takes a few seconds on one core."""
 SHORT_RESIDUAL = 1e-3
 """The mass that a `ShortPass` leaves unsent. It has spread so far by then that it would favour hardly any class."""
 MOST_DENSE_LANES = 1000

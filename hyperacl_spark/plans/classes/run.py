@@ -1,4 +1,4 @@
-"""One assignment, from the labels to the published result."""
+"""Runs one assignment, from the labels to the published result."""
 
 import time
 from dataclasses import replace
@@ -71,7 +71,7 @@ def assign_into(runner: Runner, walk: StoredWalk, source: Any, output: Output, o
 
 
 def _classes_table(labels: pa.Array, labelled: Labelled, sizes: np.ndarray) -> pa.Table:
-    """Return the table `classes`."""
+    """Return a row for each class: its label, its place among the features, its labelled vertices and its size."""
     return pa.table({"label": labels, "feature": np.arange(len(labels)), "seeds": labelled.sizes, "size": sizes})
 
 

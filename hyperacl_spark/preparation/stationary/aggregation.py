@@ -90,14 +90,16 @@ class Aggregation:
         """
         component = self._components(arcs)
         left, eliminations = self._eliminate(arcs)
-        kept = scale
+        scale_of_left = scale
         for _, _, number in eliminations:
-            kept = kept[number != NO_NODE]
-        kept, cycles = self._iterate(left, kept, precision, max_cycles)
-        found = self._restore(eliminations, kept)
-        before = log_sums(component, log_mass, arcs.nodes)[component]
-        after = log_sums(component, log_mass + (found - scale), arcs.nodes)[component]
-        return found + (before - after), cycles
+            scale_of_left = scale_of_left[number != NO_NODE]
+        scale_of_left, cycles = self._iterate(left, scale_of_left, precision, max_cycles)
+        found = self._restore(eliminations, scale_of_left)
+
+        # Balance fixes the scales only up to a constant in each component, which is chosen to keep its mass.
+        mass_before = log_sums(component, log_mass, arcs.nodes)[component]
+        mass_after = log_sums(component, log_mass + (found - scale), arcs.nodes)[component]
+        return found + (mass_before - mass_after), cycles
 
     def _iterate(self, arcs: Arcs, scale: np.ndarray, precision: float, max_cycles: int) -> tuple[np.ndarray, int]:
         """Run cycles, with Anderson acceleration. A constant added to a component's scales counts as no move."""
@@ -108,7 +110,7 @@ class Aggregation:
         history = anderson.History(self._room.zeros)
         largest = np.inf
         for cycles in range(1, max_cycles + 1):
-            if largest > anderson.LARGEST_LINEAR_STEP:
+            if largest > anderson.LARGEST_LINEAR_STEP:  # the flows have changed much, so the pairs are chosen anew
                 self._groups.clear()
             self._relaxed_by = 0.0
             step = self._cycle(arcs, scale.copy(), MAX_WORK * len(arcs.tail)) - scale
@@ -117,7 +119,7 @@ class Aggregation:
             largest = np.abs(step).max()
             if self._relaxed_by > max(CANCELLING * largest, precision):
                 self._sweeps += 1
-                largest = np.inf
+                largest = np.inf  # the small step was no sign of convergence
             if largest < precision or cycles == max_cycles:
                 break
             scale = history.next(scale, step, largest)
@@ -166,7 +168,7 @@ class Aggregation:
         """Return each node's group, and the flows between the groups."""
         zeros = self._room.zeros
         scratch = zeros(arcs.nodes, np.int32)
-        if arcs.nodes not in self._groups:
+        if arcs.nodes not in self._groups:  # `scratch` gets each node's strongest neighbour, to pair it with
             log_flows.find_strongest(arcs, scale, zeros(arcs.nodes), scratch)
             self._groups[arcs.nodes] = zeros(arcs.nodes, np.int32)
             log_flows.pair_up(scratch, self._groups[arcs.nodes])

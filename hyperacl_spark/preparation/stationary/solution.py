@@ -12,15 +12,23 @@ class Solution(NamedTuple):
     """How the flow in some components was found."""
 
     method: str
+    """This is "closed form", "within tasks", "in one task" or "distributed"."""
     reason: str
+    """This says why that method was taken."""
     rounds: int
     residual: float
     balance: Balance | None
-    """None where the walk is reversible by construction, and so needs no check."""
+    """This has the imbalance that the check found, and the cycles of any correction.
+
+    It is None where the walk is reversible by construction, and so needs no check.
+    """
 
 
 def about(found: list[Solution], too_light: int, check_tolerance: float) -> dict[str, Any]:
-    """Return the manifest's `phi`. The first solution is that of the largest components."""
+    """Return the manifest's `phi`. The first solution is that of the largest components.
+
+    `too_light` is the number of vertices whose φ is too small to be stored.
+    """
     figures = {
         "method": " and ".join(one.method for one in found),
         "rounds": found[0].rounds,

@@ -42,6 +42,7 @@ class HoldingEdges:
             found = reasons.of_cluster(cluster, SHOWN_EDGES, Names({}))
         except HyperACLError as error:
             return markup.paragraph(f"Its edges are not named. {error}", "warning")
+        # The members' rows were read, and the outsiders of each hyperedge that is named.
         self._incidences_read += len(cluster.leave.row) + len(cluster.enter.row)
         self._incidences_read += sum(edge.get("outsider_count", 0) for edge in found.holding + found.leaking)
 
