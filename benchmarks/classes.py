@@ -168,8 +168,8 @@ def precision():
     for name, walk, truth in data_sets():
         ((given, _),) = draws(truth, 1)
         exact = assigned(walk, given, exact=True)
-        for how, dense_lanes in ("fewer rounds", lanes.MOST_DENSE_LANES), ("pushes", 0):
-            with mock.patch.multiple(lanes, MOST_EXACT_STEPS=0, MOST_DENSE_LANES=dense_lanes):
+        for how, dense_lanes in ("fewer rounds", lanes.MAX_DENSE_LANES), ("pushes", 0):
+            with mock.patch.multiple(lanes, MAX_EXACT_STEPS=0, MAX_DENSE_LANES=dense_lanes):
                 found = assigned(walk, given)
             row = {"data": name, "by": how, "reached": len(exact), "lost": len(exact) - len(found)}
             row["another class"] = int((found.label != exact.label[found.index]).sum())

@@ -78,7 +78,7 @@ class SeedSets:
         marks = _marks(table)
         seeds_by_set = []
         weights_by_set = []
-        marks_by_set = []
+        marks_by_set: list[Marks] = []
         has_weights = "weight" in table.column_names
         for first, end in pairwise(cuts):
             rows = [row for row in range(first, end) if ids[row] is not None]

@@ -105,13 +105,13 @@ def test_small_batches_files_and_parts_change_nothing(sample, monkeypatch, plan)
 def test_more_work_gets_fewer_rounds_and_then_pushes(sample, monkeypatch):
     walk, dense, pairs = sample
     assert walk.assign(as_table(pairs)).summary["options"]["rounds"] == 192
-    monkeypatch.setattr(lanes, "MOST_EXACT_STEPS", 0)
+    monkeypatch.setattr(lanes, "MAX_EXACT_STEPS", 0)
     monkeypatch.setattr(scoring, "FIRST_BATCH", 10)
     one, other = (walk.assign(as_table(pairs), features=True, plan=plan) for plan in PLANS)
     assert one.summary["options"] == {"alpha": 0.06, "epsilon": None, "exact": False, "rounds": 58, "features": True}
     assert_as_oracle(one, dense, pairs, tolerance=1e-3)
     pandas.testing.assert_frame_equal(one.to_pandas(), other.to_pandas(), rtol=1e-9)
-    monkeypatch.setattr(lanes, "MOST_DENSE_LANES", 3)
+    monkeypatch.setattr(lanes, "MAX_DENSE_LANES", 3)
     assert walk.assign(as_table(pairs)).summary["options"]["epsilon"] == 1e-6
 
 

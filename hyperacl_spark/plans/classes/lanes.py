@@ -22,11 +22,11 @@ from .labelled import Labelled
 
 ALPHA = 0.06
 """The walk then takes some eight steps between restarts, which is far enough to go from a few labels to a class."""
-MOST_EXACT_STEPS = 10**10
+MAX_EXACT_STEPS = 10**10
 """Vectors are exact while lanes × incidences × rounds is at most this, which takes a few seconds on one core."""
 SHORT_RESIDUAL = 1e-3
 """The mass that a `ShortPass` leaves unsent. It has spread so far by then that it would favour hardly any class."""
-MOST_DENSE_LANES = 1000
+MAX_DENSE_LANES = 1000
 """Fewer lanes each cover much of the walk, which dense rounds do several times faster than pushes."""
 RELATIVE_ERROR = 1e-3
 """The scores of k classes add up to k·φ at a typical vertex. A pushed score lacks at most this share of that sum."""
@@ -93,8 +93,8 @@ def _pass_of_a_class(walk: StoredWalk, classes: int, lanes: int, options: Option
     if options.exact or options.epsilon:
         return asked
     exact = asked._replace(epsilon=0.0)
-    if lanes * walk.manifest["incidences"] * exact.exact_rounds <= MOST_EXACT_STEPS:
+    if lanes * walk.manifest["incidences"] * exact.exact_rounds <= MAX_EXACT_STEPS:
         return exact
-    if lanes <= MOST_DENSE_LANES:
+    if lanes <= MAX_DENSE_LANES:
         return ShortPass(*exact)
     return asked._replace(epsilon=min(RELATIVE_ERROR * classes / walk.layout.vertices, EPSILON))
