@@ -1,15 +1,12 @@
 """φ by every route: `python benchmarks/phi.py [PART…]`.
 
-The part `rounds` needs HYPERACL_DATA. `hosts` needs root, for network namespaces. `model` needs the results of `hosts`
-and `10M`. HYPERACL_BENCH_SHRINK=10 divides the planted sizes by ten, and HYPERACL_BENCH_ONLY=grid keeps the walks
-of `rounds` whose names hold that text.
+The part `rounds` needs HYPERACL_DATA. `hosts` needs root, for network namespaces. HYPERACL_BENCH_SHRINK=10 divides the
+planted sizes by ten, and HYPERACL_BENCH_ONLY=grid keeps the walks of `rounds` whose names hold that text.
 """
 
 import contextlib
 import itertools
-import json
 import os
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -18,7 +15,7 @@ from unittest import mock
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
-from scale import ROOT, SHRINK
+from scale import ROOT, SHRINK, TIMED_PREPARE, event_log, rows_of_runs
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from support.datasets import DATA_SETS, data_folder
@@ -33,7 +30,6 @@ MOST_ERROR = 1e-8
 """In L1."""
 MOST_RELATIVE_ERROR = 1e-6
 ROUTES = ("within tasks", "in one task", "distributed", "no host holds it")
-SCRIPT = Path(__file__).resolve().parent / "support" / "timed_prepare.py"
 
 
 def _with_weights(random, name, **columns):
@@ -211,41 +207,17 @@ def check():
         return [row | walk.summary["phi"]]
 
 
-def _event_log(folder):
-    settings = {"enabled": "true", "dir": f"file:{folder}/events", "compress": "false", "rolling.enabled": "false"}
-    return {f"spark.eventLog.{name}": value for name, value in settings.items()}
-
-
 def _inputs(incidences):
     return planted(1_000_000 // SHRINK) / "incidences", planted(incidences // SHRINK) / "incidences"
-
-
-def _rows(printed):
-    rows = [json.loads(line) for line in printed.splitlines() if line.startswith("{")]
-    for row in rows:
-        row["shuffled an incidence"] = row.pop("shuffled") / row["incidences"]
-        row["serial share"] = (row["one-task s"] + row["driver s"]) / (row["task s"] + row["driver s"])
-        checking = row.pop("check s")  # by default it is a part of the task that sweeps, and the part `check` times it
-        row["check adds"] = checking / (row["seconds"] - checking) if checking else None
-        row["times the default"] = row["seconds"] / rows[0]["seconds"]
-    return rows
-
-
-def ten_million():
-    """prepare of 10M planted incidences in an embedded session, by the default route and through the shuffle"""
-    with tempfile.TemporaryDirectory(dir=OUT) as folder:
-        (Path(folder) / "events").mkdir()
-        flags = "".join(f"--conf {name}={value} " for name, value in _event_log(folder).items())
-        command = [sys.executable, SCRIPT, folder, "local[2]", *_inputs(10_000_000)]
-        environment = os.environ | {"PYSPARK_SUBMIT_ARGS": f"{flags}pyspark-shell"}
-        return _rows(subprocess.run(command, env=environment, check=True, stdout=subprocess.PIPE, text=True).stdout)
 
 
 def one_and_two_hosts():
     """prepare of 4M planted incidences on one worker of one core and on two, each on a host of its own"""
     from support import hosts
 
-    rows, inputs = [], _inputs(4_000_000)
+    rows = []
+    small, records = _inputs(4_000_000)
+    runs = f"default::{records}", f"shuffle::{records}"
     with tempfile.TemporaryDirectory(dir=OUT) as folder, hosts.Cluster(0, Path(folder), pinned=True) as cluster:
         (Path(folder) / "events").mkdir()
         settings = dict(
@@ -255,30 +227,11 @@ def one_and_two_hosts():
         )
         for workers in 1, 2:
             cluster.add_workers(1)
-            cluster.configure(settings | _event_log(hosts.SHARED) | {"spark.default.parallelism": workers})
-            rows += _rows(cluster.driver.run("python", SCRIPT, hosts.SHARED, cluster.master, *inputs).stdout)
-    return rows
-
-
-def model():
-    """over blocks, seconds = stages × serial + (tasks × empty task + bytes × work) / slots, fitted to `hosts`"""
-    fitted, others = (
-        [row for row in json.loads((OUT / f"{name}.json").read_text()) if row["route"] == "over blocks"]
-        for name in ("hosts", "10M")
-    )
-    empty = np.mean([run["empty task s"] for run in fitted])
-    serial = np.mean([(run["driver s"] + run["one-task s"]) / run["stages"] for run in fitted])
-    for run in fitted + others:
-        run["bytes"] = run["incidences"] * run["shuffled an incidence"]
-    work = np.mean([(run["task s"] - run["one-task s"] - run["tasks"] * empty) / run["bytes"] for run in fitted])
-    rows, constants = [], {"serial s": serial, "empty task s": empty, "ns a byte": work * 1e9}
-    for run in fitted + others:
-        seconds = run["stages"] * serial + (run["tasks"] * empty + run["bytes"] * work) / run["slots"]
-        row = {name: run[name] for name in ("incidences", "slots", "seconds")}
-        rows.append(row | {"model": seconds, "off by": seconds / run["seconds"] - 1} | constants)
+            cluster.configure(settings | event_log(hosts.SHARED) | {"spark.default.parallelism": workers})
+            done = cluster.driver.run("python", TIMED_PREPARE, hosts.SHARED, cluster.master, small, *runs)
+            rows += rows_of_runs(done.stdout)
     return rows
 
 
 if __name__ == "__main__":
-    accuracy = {"hard": hard, "rounds": rounds, "payments": payments, "check": check}
-    main(accuracy | {"10M": ten_million, "hosts": one_and_two_hosts, "model": model})
+    main({"hard": hard, "rounds": rounds, "payments": payments, "check": check, "hosts": one_and_two_hosts})

@@ -2,7 +2,8 @@
 
 The parts 1M, 10M and 100M leave their walks for other benchmarks, where `planted_walk` finds them. The part 20M
 compares with release 1, whose source HYPERACL_RELEASE_1 names; HYPERACL_BENCH_PATIENCE=6 stops that once it has taken
-six times as long. HYPERACL_BENCH_SHRINK=10 divides the sizes by ten.
+six times as long. HYPERACL_BENCH_SHRINK=10 divides the sizes by ten. The part `model` needs the results of `blocks` and
+`10M-blocks`.
 """
 
 import contextlib
@@ -25,14 +26,18 @@ import numpy as np
 import psutil
 import pyarrow as pa
 import pyarrow.parquet as pq
+from scipy.optimize import nnls
 from support.datasets import walks_folder
 from support.measure import OUT, hyperacl, main, peak_mb, planted, require, timed
 
 import hyperacl_spark as hacl
+from hyperacl_spark.options import Options
+from hyperacl_spark.spark import sizing
 
 SIZES = (1_000_000, 10_000_000, 100_000_000)
 SHRINK = int(os.environ.get("HYPERACL_BENCH_SHRINK", 1))
 ROOT = Path(__file__).resolve().parents[1]
+TIMED_PREPARE = ROOT / "benchmarks" / "support" / "timed_prepare.py"
 
 
 def seed_lists(folder, count):
@@ -168,13 +173,99 @@ def over_blocks():
     return [_measured_run(ROOT, 100_000_000 // SHRINK, "--plan", "partitioned")]
 
 
+def event_log(folder):
+    """The settings that `TIMED_PREPARE` needs."""
+    settings = {"enabled": "true", "dir": f"file:{folder}/events", "compress": "false", "rolling.enabled": "false"}
+    return {f"spark.eventLog.{name}": value for name, value in settings.items()}
+
+
+def rows_of_runs(printed):
+    """The rows that `TIMED_PREPARE` printed, each with its time as a multiple of the first one's."""
+    rows = [json.loads(line) for line in printed.splitlines() if line.startswith("{")]
+    for row in rows:
+        require(row["check"].startswith("passed"), f"the check of φ says {row['check']}")
+        row["shuffled an incidence"] = row.pop("shuffled") / row["incidences"]
+        row["times the first"] = row["seconds"] / rows[0]["seconds"]
+    return rows
+
+
+def _in_one_session(slots, *runs):
+    """Prepare planted data in an embedded session. A run is a route, its blocks or "", and a number of incidences."""
+    inputs = [f"{route}:{blocks}:{planted(size // SHRINK) / 'incidences'}" for route, blocks, size in runs]
+    with tempfile.TemporaryDirectory(dir=OUT) as folder:
+        (Path(folder) / "events").mkdir()
+        flags = "".join(f"--conf {name}={value} " for name, value in event_log(folder).items())
+        environment = os.environ | {"PYSPARK_SUBMIT_ARGS": f"{flags}pyspark-shell"}
+        small = planted(1_000_000 // SHRINK) / "incidences"
+        command = [sys.executable, TIMED_PREPARE, folder, f"local[{slots}]", small, *inputs]
+        done = subprocess.run(command, env=environment, check=True, stdout=subprocess.PIPE, text=True)
+    return rows_of_runs(done.stdout)
+
+
+def few_and_many_blocks():
+    """prepare of 1M incidences through the shuffle, over 32 blocks and then, in the warmer JVM, over 4"""
+    many, few = _in_one_session(2, ("shuffle", 32, 10**6), ("shuffle", 4, 10**6))
+    return [few | {"times the first": 1.0}, many | {"times the first": many["seconds"] / few["seconds"]}]
+
+
+def ten_million_over_blocks():
+    """prepare of 10M incidences on Spark: by default, and over the blocks with the check of φ"""
+    runs = [("default", ""), ("shuffle", 4), ("files", 4), ("shuffle", 256)]
+    return _in_one_session(2, *((route, blocks, 10**7) for route, blocks in runs))
+
+
+def both_shuffles():
+    """prepare of 1M incidences over 4 blocks, through the shuffle of RDDs and, in the warmer JVM, of DataFrames"""
+    return _in_one_session(2, ("shuffle", 4, 10**6), ("frames", 4, 10**6))
+
+
+def _slots_that_beat_one_task(records, seconds_alone, costs):
+    """The fewest slots, up to 1,000, on which the model gives the default blocks less time than one task."""
+    for slots in range(1, 1001):
+        blocks = sizing.block_count(records, slots, Options())
+        if sizing.seconds_over_blocks(records, blocks, slots, costs) < seconds_alone:
+            return slots
+    return "none"
+
+
+def model():
+    """the seconds of components and φ over blocks: fitted to `blocks` and `10M-blocks`, held out, and projected"""
+
+    def shape(run):
+        return run["incidences"], run["blocks"], run["slots"]
+
+    earlier = [run for part in ("blocks", "10M-blocks") for run in json.loads((OUT / f"{part}.json").read_text())]
+    fitted = [run for run in earlier if run["route"] == "shuffle"]
+    relative = np.array([np.divide(sizing.round_terms(*shape(run)), run["components and φ s"]) for run in fitted])
+    scale = relative.max(axis=0)
+    costs = sizing.RoundCosts(*(nnls(relative / scale, np.ones(len(fitted)))[0] / scale).tolist())
+    print(costs, file=sys.stderr)
+    held_out = _in_one_session(2, ("shuffle", 64, 4_000_000)) + _in_one_session(1, ("shuffle", 8, 2_000_000))
+    rows = []
+    for kind, runs in ("fitted", fitted), ("held out", held_out):
+        for run in runs:
+            seconds = run["components and φ s"]
+            predicted = sizing.seconds_over_blocks(*shape(run), costs)
+            row = {"run": kind} | {name: run[name] for name in ("incidences", "blocks", "slots")}
+            row |= {"measured": seconds, "model": predicted, "off by": predicted / seconds - 1}
+            rows.append(row | {"the package's model": sizing.seconds_over_blocks(*shape(run))})
+    (alone,) = (run["components and φ s"] / run["incidences"] for run in earlier if run["route"] == "default")
+    print(f"In one task: {alone:.3g} s a record", file=sys.stderr)
+    for records, slots in (10**7, 16), (10**8, 16), (10**9, 64), (10**10, 350):
+        blocks = sizing.block_count(records, slots, Options())
+        row = {"run": "projection", "incidences": records, "blocks": blocks, "slots": slots}
+        row["model"] = sizing.seconds_over_blocks(records, blocks, slots, costs)
+        rows.append(row | {"slots that beat one task": _slots_that_beat_one_task(records, alone * records, costs)})
+    return rows
+
+
 def _one_hyperedge(size):
     records = pa.table(
         {"edge": np.zeros(size, int), "vertex": np.arange(size), "vertex_weight": 1.0 + np.arange(size) % 7}
     )
-    hacl.prepare(records[:100], OUT / "giant", overwrite=True).cluster(0, method="paper")
+    hacl.prepare(records[:100], OUT / "one-hyperedge", overwrite=True).cluster(0, method="paper")
     before = peak_mb()
-    preparing, walk = timed(hacl.prepare, records, OUT / "giant", overwrite=True)
+    preparing, walk = timed(hacl.prepare, records, OUT / "one-hyperedge", overwrite=True)
     asking = statistics.median(timed(walk.cluster, seed, method="paper", epsilon=0.01 / size)[0] for seed in range(5))
     share = walk.pagerank(0, 0.1, exact=True)[1] * records["vertex_weight"].to_numpy().sum() / 2
     require(abs(share - (1 - 0.2 / 1.1)) < 1e-9, "PageRank in one hyperedge")
@@ -186,7 +277,7 @@ def _one_hyperedge(size):
     }
 
 
-def giant_hyperedge():
+def large_hyperedge():
     """one hyperedge of many vertices"""
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
         return list(pool.map(_one_hyperedge, (100_000, 300_000, 1_000_000)))
@@ -195,5 +286,7 @@ def giant_hyperedge():
 if __name__ == "__main__":
     main(
         {f"{size // 10**6}M": by_default(size) for size in (*SIZES, 300_000_000)}
-        | {"20M": beside_release_1, "100M-blocks": over_blocks, "giant-hyperedge": giant_hyperedge}
+        | {"20M": beside_release_1, "100M-blocks": over_blocks, "large-hyperedge": large_hyperedge}
+        | {"blocks": few_and_many_blocks, "10M-blocks": ten_million_over_blocks, "shuffles": both_shuffles}
+        | {"model": model}
     )

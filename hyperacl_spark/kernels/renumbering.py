@@ -24,10 +24,12 @@ REMEMBERED = 4096
 """The latest candidates that each level holds. A power of two, as they lie in a ring."""
 EPOCH = 512
 """Visits. Votes lapse after the epoch that follows theirs, or all hubs would soon lead."""
-# A vertex's tally has 16 bits: the 2 lowest count its votes, and the 13 above them hold the epoch of the latest vote.
 VOTE_BITS = 2
+"""A vertex's tally has 16 bits. So many of the lowest count its votes, and those above hold the latest vote's epoch."""
 VOTE_MASK = 2**VOTE_BITS - 1
+"""Keeps the votes of a tally."""
 EPOCH_MASK = 2**13 - 1
+"""Epochs are counted in 13 bits, so that no tally with votes is `VISITED`."""
 VISITED = 2**16 - 1
 """The tally of a vertex that has its place."""
 

@@ -17,7 +17,6 @@ SHARE_FOR_THE_WALK = 0.75
 """Of a host's free memory. The rest is for the workers' searches."""
 ALWAYS_FITS = 64 << 20
 """For a walk of so few bytes no job is spent on asking."""
-ASKED_WITHOUT_SLOTS = 16
 
 
 class HostCapacity(NamedTuple):
@@ -41,7 +40,7 @@ def least_room(runner: Runner | None, runs_job: bool) -> HostCapacity:
     if runner is None or runner.on_this_host:
         rooms = [room_here()]
     elif runs_job:
-        rooms = runner.map(room_here, runner.slots() or ASKED_WITHOUT_SLOTS)
+        rooms = runner.map(room_here, runner.slots() or sizing.ASSUMED_SLOTS)
     else:
         rooms = [HostCapacity(sys.maxsize, sys.maxsize, sys.maxsize)]
     least = HostCapacity(*map(min, zip(*rooms, strict=True)))
@@ -62,7 +61,9 @@ def choose_plan(
     if options.method in BASELINES:
         return "replicated", "the only one for a baseline"
     stored = stored_bytes(walk)
-    derived = joined_bytes(walk, options) + stored * (walk.manifest["format"] == 1)  # format 1 is converted first
+    derived = joined_bytes(walk, options)
+    if walk.manifest["format"] == 1:  # it is converted first
+        derived += stored
     takes = f"the walk takes {_mib(stored + derived)}"
     if stored + derived <= ALWAYS_FITS:
         return "replicated", f"{takes}, which any host can map"

@@ -1,7 +1,8 @@
-"""A worker's budget of memory, and the sizes of blocks and chunks that follow from it."""
+"""A worker's budget of memory, the sizes of blocks that follow from it, and the model of what φ costs."""
 
 import sys
 from dataclasses import replace
+from typing import NamedTuple
 
 from ..errors import counted
 from ..host import SERVERLESS_MIB, is_serverless
@@ -9,19 +10,40 @@ from ..options import DECLARED, Options
 from ..progress import duration, log
 from .runner import Runner
 
+
+class RoundCosts(NamedTuple):
+    """The seconds that components and φ take over the blocks, for each round of φ. See docs/preparation.md."""
+
+    fixed: float
+    """Of the round's stages, each of which has one task in each slot."""
+    a_record: float
+    """The slots share this and the next two."""
+    a_block: float
+    """Opening its files."""
+    a_pair_of_blocks: float
+    """The section that one sends to the other."""
+
+
 BYTES_PER_BUILT_ENTRY = 300
 """Peak while a block is sorted and built, with the worker's own start-up memory spread over a full block."""
 IN_PROCESS_RECORDS = 2_000_000
+"""One core prepares so many in about the time that Spark takes to start the stages."""
 SMALLEST_DEFAULT_BLOCK = 250_000
+"""A smaller block takes less time than starting its task."""
 ALWAYS_WHOLE = 4096
 """Spreading fewer entries than this over tasks would only add rounds."""
 SOLO_SHARE = 0.65
 """Of a worker's memory. The rest is for Python and a block."""
 SOLO_SECONDS_A_RECORD = 0.75e-6
-SHARED_SECONDS_A_RECORD = 13e-6
-SHARED_SECONDS = 22.0
-"""What components and φ cost in one task, and over the blocks: of task time, and of latency. See docs/scale.md."""
+"""What components and φ cost in one task."""
+ROUND_COSTS = RoundCosts(fixed=0.25, a_record=85e-9, a_block=5e-3, a_pair_of_blocks=10e-6)
+"""Through the shuffle, on two cores. `benchmarks/scale.py model` fits them to a machine, and checks them."""
+ROUNDS_AT_TEN_MILLION = 90
+"""Of φ over the blocks, on planted data of so many records."""
+GROWTH_OF_ROUNDS = 0.18
+"""Rounds grow with this power of the records, as the coarse correction gets more levels."""
 FEWEST_COMPRESSED_RECORDS = 30_000_000
+"""The work files of so many take several GB, so disk counts for more than the time to compress them."""
 ASSUMED_SLOTS = 16
 """Where the session does not tell."""
 IDLE_WORKER_BYTES = 256 << 20
@@ -79,13 +101,26 @@ def whole_entries(records: int, blocks: int, options: Options) -> int:
     return min(limit, max(records // (2 * blocks), ALWAYS_WHOLE)) if options.plan == "partitioned" else limit
 
 
+def round_terms(records: int, blocks: int, slots: int) -> list[float]:
+    """Return how often a run over the blocks pays each of `RoundCosts`."""
+    rounds = ROUNDS_AT_TEN_MILLION * (records / 1e7) ** GROWTH_OF_ROUNDS
+    sharing = min(slots, blocks)
+    return [rounds, *(rounds * count / sharing for count in (records, blocks, blocks**2))]
+
+
+def seconds_over_blocks(records: int, blocks: int, slots: int, costs: RoundCosts = ROUND_COSTS) -> float:
+    """Estimate the time that components and φ take over the blocks."""
+    return sum(term * cost for term, cost in zip(round_terms(records, blocks, slots), costs, strict=True))
+
+
 def solo_route(records: int, slots: int | None, options: Options) -> tuple[int, str]:
-    """The bytes that one task may hold to find components and φ alone, or 0 if all blocks are faster; and why."""
+    """Return the bytes that one task may hold to find components and φ alone, or 0 if blocks are faster; and why."""
     if options.plan == "partitioned":
         return 0, "--plan partitioned spreads all work"
-    sharing = min(slots or ASSUMED_SLOTS, block_count(records, slots, options))
+    blocks = block_count(records, slots, options)
+    sharing = min(slots or ASSUMED_SLOTS, blocks)
     alone = records * SOLO_SECONDS_A_RECORD
-    shared = SHARED_SECONDS + records * SHARED_SECONDS_A_RECORD / sharing
+    shared = seconds_over_blocks(records, blocks, sharing)
     reason = f"one task should take about {duration(alone)}, and {counted(sharing, 'slot')} about {duration(shared)}"
     return int(SOLO_SHARE * (options.worker_memory << 20)) if alone <= shared else 0, reason
 
