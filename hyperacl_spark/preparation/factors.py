@@ -34,7 +34,7 @@ def write_factors(runner: Runner, build: Build, source: Routed | WorkFiles) -> l
     names = ("leave",) if build.kind.graph else ("leave", "arrive")
     walk.folder.make()
     build.store("guess").folder.make()
-    spread_totals = {name: np.zeros((2, len(build.layout.shape(name).heavy))) for name in names}
+    spread_totals = {name: np.zeros((2, len(build.layout.shape(name).spread_rows))) for name in names}
     if build.layout.hubs or build.layout.spread_edges:
         parts = runner.map(_spread_totals, build.blocks, source, names)
         spread_totals = {name: np.sum([part[name] for part in parts], axis=0) for name in names}
@@ -135,7 +135,7 @@ def _spread_totals(index: int, source: Routed | WorkFiles, names: tuple[str, ...
     for name in names:
         block = source.factor(name, index)
         shares[name] = _row_totals(block.shared)
-        places, rows = block.shape.own_heavy(index)
+        places, rows = block.shape.own_spread_rows(index)
         shares[name][:, places] += _row_totals(block.own)[:, rows]
     return shares
 
@@ -143,7 +143,7 @@ def _spread_totals(index: int, source: Routed | WorkFiles, names: tuple[str, ...
 def _stochastic(block: Block, spread_totals: np.ndarray, scale: float) -> _Stochastic:
     """Divide a block's rows so that each sums to `scale`, or refuse weights whose sums are out of range."""
     totals = _row_totals(block.own)
-    places, rows = block.shape.own_heavy(block.index)
+    places, rows = block.shape.own_spread_rows(block.index)
     totals[:, rows] = spread_totals[:, places]
     sums, lengths = totals
     if not np.isfinite(totals).all() or (sums[lengths > 0] == 0).any():

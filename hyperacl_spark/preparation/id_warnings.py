@@ -60,7 +60,7 @@ def _survey(index: int, walk: WorkFiles, joined: bool, strays: dict[str, list[st
     if (edges := walk.read("edges", index).get("ids")) is not None:
         block = walk.factor("arrive", index, COLUMNS + VALUES)
         sizes = np.diff(block.own.start)[: len(edges)].astype(np.int64)
-        _, spread = block.shape.own_heavy(index)
+        _, spread = block.shape.own_spread_rows(index)
         spread = spread[spread < len(edges)]  # the teleport's edge has no id
         has_several = sizes > 1
         has_several[spread] = True
@@ -72,7 +72,7 @@ def _survey(index: int, walk: WorkFiles, joined: bool, strays: dict[str, list[st
         numbers = places + walk.layout.edge_cuts[index]
         sizes_and_ids = zip(sizes[places].tolist(), Ids(edges).listed(places), strict=True)
         found.largest = dict(zip(numbers.tolist(), sizes_and_ids, strict=True))
-        found.spread = dict(zip(block.shape.heavy.tolist(), np.diff(block.shared.start).tolist(), strict=True))
+        found.spread = dict(zip(block.shape.spread_rows.tolist(), np.diff(block.shared.start).tolist(), strict=True))
     for odd in found.sides.values():
         del odd.strays[MAX_STRAYS // walk.layout.blocks + 1 :]
     return found

@@ -64,7 +64,7 @@ def _chances(index: int, walk: WorkFiles) -> tuple[np.ndarray, np.ndarray]:
         by_row = np.bincount(bins, matrix.value, 2 * len(rows)).astype(np.float64).reshape(-1, 2)
         sums.append(by_row.T)
     own, of_hubs = sums
-    among_hubs, places = leave.shape.own_heavy(index)
+    among_hubs, places = leave.shape.own_spread_rows(index)
     of_hubs[:, among_hubs] += own[:, places]
     own[:, places] = 0
     return own, of_hubs
@@ -85,7 +85,7 @@ def _post_masses(index: int, walk: WorkFiles, hubs: np.ndarray, shares: Exchange
     """Note φ times each vertex's chance of a step that is no loop, and post both by component."""
     looping = walk.read("looping", index)
     vertices = walk.read("vertices", index)
-    among_hubs, hub_places = walk.layout.shape("leave").own_heavy(index)
+    among_hubs, hub_places = walk.layout.shape("leave").own_spread_rows(index)
     loses_loops = hubs[:, among_hubs].all(axis=0)
     places = np.concatenate([looping["places"], hub_places[loses_loops]])
     moving = vertices["phi"].copy()

@@ -111,7 +111,7 @@ def post_entries(sender: int, exchange: Exchange, shape: Shape, entries: Entries
         return exchange.post_rows(
             sender, shape.home(entries), row=row.astype(kind), column=column.astype(kind), value=value
         )
-    home = shape.home(entries).astype(np.int32) if len(shape.heavy) else _owners(frozen(shape.row_cuts), row)
+    home = shape.home(entries).astype(np.int32) if len(shape.spread_rows) else _owners(frozen(shape.row_cuts), row)
     cuts = starts(np.bincount(home, minlength=exchange.receivers))
     dealt = Entries(np.empty(len(row), kind), np.empty(len(row), kind), np.empty_like(value))
     _deal(home, cuts.copy(), Entries(row, column, value), dealt)
@@ -152,7 +152,7 @@ def block_of(shape: Shape, index: int, entries: Entries, adds: bool = True) -> B
     first, end = shape.row_cuts[index : index + 2]
     own = entries
     shared = entries.where(slice(0))  # type: ignore[arg-type]
-    if len(shape.heavy):
+    if len(shape.spread_rows):
         mine = (entries.row >= first) & (entries.row < end)
         own = entries.where(mine)
         shared = entries.where(~mine)
@@ -162,14 +162,16 @@ def block_of(shape: Shape, index: int, entries: Entries, adds: bool = True) -> B
     slot_cuts = np.searchsorted(columns, shape.column_cuts)
     columns -= np.repeat(shape.column_cuts[:-1], np.diff(slot_cuts))
     own = own._replace(column=slots.view(np.uint32))
-    shared = Entries(np.searchsorted(shape.heavy, shared.row), shared.column - shape.column_cuts[index], shared.value)
+    shared = Entries(
+        np.searchsorted(shape.spread_rows, shared.row), shared.column - shape.column_cuts[index], shared.value
+    )
     return Block(
         shape,
         index,
         own=_as_matrix(own, first, end, adds),
         slot_cuts=frozen(slot_cuts, np.int64),
         slot_column=frozen(columns, np.uint32),
-        shared=_as_matrix(shared, 0, len(shape.heavy), adds),
+        shared=_as_matrix(shared, 0, len(shape.spread_rows), adds),
     )
 
 

@@ -81,7 +81,7 @@ def send(block: Block, x: np.ndarray, exchange: Exchange, lanes: int | None = No
     """Post x · factor, where x covers the block's rows. The sums are formed in double precision."""
     sums = dense.aligned_zeros(len(block.slot_column), x.shape[1])
     dense.multiply(block.own, np.require(x, np.float64, ["C", "W"]), sums)
-    places, rows = block.shape.own_heavy(block.index)
+    places, rows = block.shape.own_spread_rows(block.index)
     to_owners = {"value": sums[:, :lanes].astype(x.dtype, copy=False)}
     to_all = {"value": x[rows, :lanes]}
     if with_columns:
@@ -99,7 +99,7 @@ def receive(block: Block, lanes: int, exchange: Exchange, columns: np.ndarray | 
     rows = arrays.joined(arrived["row"]) if columns is None else columns
     product = _summed(rows, arrived["value"], block.width, lanes)
     if len(block.shared.value):
-        spread_rows = len(block.shape.heavy)  # their owners send them in order
+        spread_rows = len(block.shape.spread_rows)  # their owners send them in order
         values = exchange.runs(exchange.senders)["value"]
         dense.multiply(block.shared, _summed(np.arange(spread_rows), values, spread_rows, lanes), product)
     return product

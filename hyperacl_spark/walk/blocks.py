@@ -69,21 +69,21 @@ class Shape:
 
     row_cuts: np.ndarray
     column_cuts: np.ndarray
-    heavy: np.ndarray
-    """These are the spread rows, in rising order."""
+    spread_rows: np.ndarray
+    """These rows are too long for one block. They are in rising order."""
 
     def home(self, entries: Entries) -> np.ndarray:
         """Return the block that each entry lives in."""
         home = owners(self.row_cuts, entries.row)
-        if len(self.heavy):
-            is_spread = np.isin(entries.row, self.heavy)
+        if len(self.spread_rows):
+            is_spread = np.isin(entries.row, self.spread_rows)
             home[is_spread] = owners(self.column_cuts, entries.column[is_spread])
         return home
 
-    def own_heavy(self, index: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return the spread rows that a block owns: their places in `heavy`, and their numbers within the block."""
-        places = np.arange(*np.searchsorted(self.heavy, self.row_cuts[index : index + 2]))
-        return places, self.heavy[places] - self.row_cuts[index]
+    def own_spread_rows(self, index: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return the places in `spread_rows` of those that a block owns, and their numbers within the block."""
+        places = np.arange(*np.searchsorted(self.spread_rows, self.row_cuts[index : index + 2]))
+        return places, self.spread_rows[places] - self.row_cuts[index]
 
 
 @dataclass(frozen=True)
@@ -115,7 +115,7 @@ class Block:
         shared = entries.where(~mine)
         columns, slots = np.unique(own.column, return_inverse=True)
         slot_cuts = np.searchsorted(columns, shape.column_cuts)
-        shared_lengths = np.bincount(np.searchsorted(shape.heavy, shared.row), minlength=len(shape.heavy))
+        shared_lengths = np.bincount(np.searchsorted(shape.spread_rows, shared.row), minlength=len(shape.spread_rows))
         own_lengths = np.bincount(own.row - first, minlength=end - first)
         first_column_of_owner = np.repeat(shape.column_cuts[:-1], np.diff(slot_cuts))
         return cls(
@@ -156,7 +156,7 @@ class Block:
         if with_columns:
             own = self.slot_column + np.repeat(cuts[:-1], np.diff(self.slot_cuts))
             shared = np.arange(*cuts[self.index : self.index + 2])
-        return [(self.own, rows, own), (self.shared, self.shape.heavy, shared)]
+        return [(self.own, rows, own), (self.shared, self.shape.spread_rows, shared)]
 
     def entries(self) -> Entries:
         """Return all entries, in the numbers of the whole walk: first the block's own rows, then the shared ones."""

@@ -44,7 +44,7 @@ class Excerpt:
         rows = np.unique(rows).astype(np.int64)
         found = [NO_ENTRIES]
         indices = np.unique(owners(shape.row_cuts, rows)).tolist()
-        if most is None and np.isin(rows, shape.heavy).any():
+        if most is None and np.isin(rows, shape.spread_rows).any():
             indices = list(range(self.layout.blocks))
         for index in indices:
             part = self.stored.block(index).rows(factor).entries(rows)

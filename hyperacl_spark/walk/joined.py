@@ -176,6 +176,6 @@ def joined_factor(walk: StoredWalk, name: str, allocate: Allocate = _in_memory) 
             held = block.rows(name)
             own_rows = np.arange(*shape.row_cuts[block.index : block.index + 2])
             yield joining.Part(matrix(*held.own), own_rows, NO_ROWS.column)
-            yield joining.Part(matrix(*held.shared), shape.heavy, NO_ROWS.column)
+            yield joining.Part(matrix(*held.shared), shape.spread_rows, NO_ROWS.column)
 
     return joining.joined(parts, int(shape.row_cuts[-1]), _prefixed(f"own_{name}", allocate))

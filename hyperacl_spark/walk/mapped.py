@@ -53,6 +53,6 @@ def mapped_source(blocks: Sequence[StoredBlock], jump: int) -> Source:
         phi=[block.phi for block in blocks],
         loopless_phi=[loopless_phi_of(block) for block in blocks],
     )
-    spread = layout.hubs + [layout.vertices + edge for edge in layout.giants]  # edges count after all vertices
+    spread = layout.hubs + [layout.vertices + edge for edge in layout.spread_edges]  # edges count after all vertices
     two_way = not any(block.has("enter") for block in blocks)
     return source._replace(spread=np.array(spread, np.int64), jump=jump, two_way=two_way)

@@ -104,7 +104,7 @@ class StoredRows:
         """Return where some sorted rows stand in `own`, and where in `shared`. Others are left out."""
         owned = self._owns(rows)
         in_own = rows[owned].astype(np.int64) - self.first
-        in_shared = np.flatnonzero(np.isin(self.shape.heavy, rows[~owned]))
+        in_shared = np.flatnonzero(np.isin(self.shape.spread_rows, rows[~owned]))
         return in_own, in_shared
 
     def sizes(self, rows: np.ndarray, spread_sizes: np.ndarray) -> np.ndarray:
@@ -113,8 +113,8 @@ class StoredRows:
         Each row must be owned by this block, or be spread.
         """
         found = np.empty(len(rows), np.int64)
-        is_spread = np.isin(rows, self.shape.heavy)
-        found[is_spread] = spread_sizes[self.shape.heavy.searchsorted(rows[is_spread])]
+        is_spread = np.isin(rows, self.shape.spread_rows)
+        found[is_spread] = spread_sizes[self.shape.spread_rows.searchsorted(rows[is_spread])]
         found[~is_spread] = self.own.bounds(rows[~is_spread] - self.first)[1]
         return found
 
@@ -136,7 +136,7 @@ class StoredRows:
         own = own._replace(row=own.row + self.first)
         if not len(shared.column):
             return own
-        return RowList.joined([own, shared._replace(row=self.shape.heavy[shared.row])])
+        return RowList.joined([own, shared._replace(row=self.shape.spread_rows[shared.row])])
 
     def entries(self, rows: np.ndarray | None = None) -> Entries:
         """As `take`, with a row number and a value for every entry."""
@@ -147,5 +147,5 @@ class StoredRows:
         found = np.empty(len(rows))
         own = self._owns(rows)
         found[own] = self.own.values(rows[own] - self.first, columns[own])
-        found[~own] = self.shared.values(self.shape.heavy.searchsorted(rows[~own]), columns[~own])
+        found[~own] = self.shared.values(self.shape.spread_rows.searchsorted(rows[~own]), columns[~own])
         return found

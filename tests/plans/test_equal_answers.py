@@ -54,7 +54,7 @@ def with_large_edges(request, tmp_path_factory):
         ends = [records.append_column("direction", pa.array([end] * len(edge))) for end in ("tail", "head")]
         records = pa.concat_tables([end.filter(random.random(len(edge)) < 0.9) for end in ends])
     walk = staged.prepare(None, records, tmp_path_factory.mktemp("large"), blocks=3)
-    assert len(stored_of(walk).layout.giants) == 1
+    assert len(stored_of(walk).layout.spread_edges) == 1
     return walk
 
 

@@ -28,7 +28,7 @@ def made(request, tmp_path_factory):
         for vertex, weight in weights.items()
     ]
     walk = staged.prepare(None, pa.Table.from_pylist(rows), tmp_path_factory.mktemp("seed-edges"), blocks=4)
-    assert stored_of(walk).layout.giants
+    assert stored_of(walk).layout.spread_edges
     return walk, edges, as_id
 
 

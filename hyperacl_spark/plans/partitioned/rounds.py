@@ -196,14 +196,14 @@ def _send(block: Block, x: SparseVectors, exchange: Exchange, room: float) -> in
     product = batch.multiply(block.own, x, entries, np.zeros(len(block.slot_column)))
     cuts, by_owner = batch.by_owner(product, block.slot_cuts, block.slot_column)
     del product
-    to_all = _at_spread_rows(block, x)._asdict() if len(block.shape.heavy) else None
+    to_all = _at_spread_rows(block, x)._asdict() if len(block.shape.spread_rows) else None
     exchange.post_runs(block.index, cuts, to_all, **by_owner._asdict())
     return needed
 
 
 def _at_spread_rows(block: Block, x: SparseVectors) -> LaneEntries:
     """Return the entries of x at the spread rows that a block owns, indexed by their places among all spread rows."""
-    places, own_rows = block.shape.own_heavy(block.index)
+    places, own_rows = block.shape.own_spread_rows(block.index)
     chosen = np.flatnonzero(np.isin(x.index, own_rows)) if len(own_rows) else np.zeros(0, np.int64)
     lane = np.searchsorted(x.start, chosen, side="right") - 1
     place = places[np.searchsorted(own_rows, x.index[chosen])]

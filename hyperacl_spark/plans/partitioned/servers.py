@@ -66,19 +66,19 @@ class Servers:
         """Return the servers' cuts of a factor's rows and columns, and its spread rows."""
         layout = self.walk.layout
         if factor == "arrive":
-            return Shape(self.edge_cuts, self.vertex_cuts, np.array(layout.giants, np.int64))
+            return Shape(self.edge_cuts, self.vertex_cuts, np.array(layout.spread_edges, np.int64))
         return Shape(self.vertex_cuts, self.edge_cuts, np.array(layout.hubs, np.int64))
 
     def split_rows(self, factor: str, rows: np.ndarray) -> list[np.ndarray]:
         """Return for each server those of some sorted rows of a factor that it may have entries of."""
         shape = self.shape(factor)
-        return by_owner(rows, shape.row_cuts, shape.heavy)
+        return by_owner(rows, shape.row_cuts, shape.spread_rows)
 
     def parts(self, server: int) -> Iterator["BlockPart"]:
         """Yield a server's part of each of its blocks, in order. A block stays mapped as long as its part is kept."""
         layout = self.walk.layout
         hubs = np.array(layout.hubs, np.int64)
-        spread_edges = np.array(layout.giants, np.int64)
+        spread_edges = np.array(layout.spread_edges, np.int64)
         first = server * layout.blocks // self.count
         end = -(-(server + 1) * layout.blocks // self.count)
         for index in range(first, end):
@@ -153,7 +153,7 @@ def survey_walk(runner: Runner, walk: StoredWalk, may_send_in_part: bool) -> Sur
     """Survey all blocks. Only method auto can use large hyperedges in part; the others would ask for each again."""
     parts = runner.map(survey_block, walk.layout.blocks, walk)
     spread_sizes = np.sum([part.spread_sizes for part in parts], axis=0)
-    is_followed = np.array(walk.layout.giants, np.int64) != walk.jump
+    is_followed = np.array(walk.layout.spread_edges, np.int64) != walk.jump
     has_large_spread_edge = bool((spread_sizes[is_followed] > LARGE_EDGE).any())
     has_large_edge = has_large_spread_edge or any(part.large_edges_in_part for part in parts)
     return Survey(
@@ -167,12 +167,12 @@ def survey_walk(runner: Runner, walk: StoredWalk, may_send_in_part: bool) -> Sur
 def survey_block(index: int, walk: StoredWalk) -> Survey:
     """Return one block's part of the survey."""
     block = StoredWalk(walk.folder, walk.manifest).block(index)  # a task of many blocks does not keep them mapped
-    spread_sizes = np.zeros(len(walk.layout.giants), np.int64)
+    spread_sizes = np.zeros(len(walk.layout.spread_edges), np.int64)
     largest = 0
     if not walk.layout.direct:
         arrive = block.rows("arrive")
         sizes = np.diff(arrive.own.start)
-        places, own_rows = arrive.shape.own_heavy(index)
+        places, own_rows = arrive.shape.own_spread_rows(index)
         spread_sizes += np.diff(arrive.shared.start)
         spread_sizes[places] += sizes[own_rows]
         teleport = arrive.owned(np.array([walk.jump])) - arrive.first

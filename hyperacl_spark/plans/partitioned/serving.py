@@ -188,7 +188,7 @@ def _with_large_edges_in_part(server: int, hop: Hop, new: list[np.ndarray], ente
 
 def _edge_sizes(server: int, hop: Hop, edges: list[np.ndarray]) -> list[np.ndarray]:
     """Return the numbers of heads of each holder's sorted edges, which this server owns or which are spread."""
-    spread = hop.servers.shape("arrive").heavy
+    spread = hop.servers.shape("arrive").spread_rows
     sizes = [np.zeros(len(own), np.int64) for own in edges]
     for part in hop.servers.parts(server):
         for own, own_sizes in zip(edges, sizes, strict=True):

@@ -61,7 +61,7 @@ def _matrix(vertices: np.ndarray, entries: Entries) -> Matrix:
 def request_rows(holder: int, walk: StoredWalk, requests: Exchange, vertices: list[np.ndarray]) -> None:
     """In a holder: ask for the rows of some vertices, each of the block that owns it, and a spread one of all."""
     shape = walk.layout.shape("leave")
-    parts = by_owner(distinct(vertices), shape.row_cuts, shape.heavy)
+    parts = by_owner(distinct(vertices), shape.row_cuts, shape.spread_rows)
     requests.post(holder, [{"row": part} for part in parts])
 
 

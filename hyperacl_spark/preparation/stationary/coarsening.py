@@ -125,9 +125,11 @@ def _propagate(runner: Runner, build: Build, level: WalkLevel, turns: int) -> _L
 def _tell_labels(index: int, level: WalkLevel, side: int, label: np.ndarray, flow: np.ndarray, told: Exchange) -> None:
     """Tell the labels of factor `side`'s rows to the blocks that lead to them. Spread rows go to all, with flow."""
     label = label.astype(np.int32 if level.cuts[-1] < 2**31 else np.int64)
-    heavy = level.products.walk.factor(level.factors[side], index).shape.own_heavy(index)[1]
+    spread_rows = level.products.walk.factor(level.factors[side], index).shape.own_spread_rows(index)[1]
     column, cuts = level.products.columns(level.factors[side - 1], index)
-    told.post_runs(index, cuts, {"label": label[heavy], "flow": flow[heavy]}, label=label[column], flow=flow[:0])
+    told.post_runs(
+        index, cuts, {"label": label[spread_rows], "flow": flow[spread_rows]}, label=label[column], flow=flow[:0]
+    )
 
 
 def _chances(m: Matrix, label: np.ndarray) -> Entries:
