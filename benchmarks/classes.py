@@ -1,4 +1,4 @@
-"""The figures of docs/classes.md: python benchmarks/classes.py [accuracy] [features] [precision] [hundred]
+"""The figures of docs/figures.md: python benchmarks/classes.py [accuracy] [features] [precision] [hundred]
 
 HYPERACL_SETS names some of the data sets, with commas. HYPERACL_INCIDENCES is the size of the part `hundred`, and
 HYPERACL_RUNS lists its runs, each as a plan and further flags.

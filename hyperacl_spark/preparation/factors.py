@@ -196,6 +196,7 @@ def _normalise(
     _write(leave, extra_leave, walk, "leave")
     del leave
 
+    # The edges that were added above weigh 0. A guess at an edge's flow is its weight times a measure of its size.
     weight = np.pad(about["weight"].clip(0), (0, build.edges_in(index) - len(about["weight"])))
     reversible = not (kind.directed or teleport)
     if kind.graph:

@@ -122,7 +122,8 @@ def _reserve(draft: Path, size: int) -> bool:
         now = time.time()
         excess = sum(taken for _, taken, _ in held) + size - room()
         for used, taken, path in held:
-            if now - used > (SAFE_SECONDS if excess > 0 else KEPT_UNUSED_SECONDS):
+            kept_seconds = SAFE_SECONDS if excess > 0 else KEPT_UNUSED_SECONDS
+            if now - used > kept_seconds:
                 path.unlink(missing_ok=True)
                 excess -= taken
         if excess <= 0:

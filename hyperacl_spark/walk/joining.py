@@ -48,7 +48,9 @@ def joined(
 
 def renumbered(m: Matrix, row_order: np.ndarray, column_number: np.ndarray, allocate: Allocate) -> Matrix:
     """Return a matrix whose row i is row row_order[i] of m, with each column j called column_number[j]."""
-    start, column, value = (allocate(name, len(array), array.dtype.type) for name, array in m._asdict().items())
+    start = allocate("start", len(m.start), m.start.dtype.type)
+    column = allocate("column", len(m.column), m.column.dtype.type)
+    value = allocate("value", len(m.value), m.value.dtype.type)
     renumbering.copy_rows(m, row_order, column_number, start, column, value)
     return matrix(start, column, value)
 

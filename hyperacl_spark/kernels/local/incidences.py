@@ -19,6 +19,7 @@ def entries_of_rows(source: Source, factor: int, rows: np.ndarray) -> np.ndarray
     entries = np.empty((2, count), np.int64)
     at = 0
     for i in range(len(rows)):
+        # A row lies in one part, or in one for each block if it is spread. A part's columns are given by their address.
         place = spread_place(source, factor, rows[i])
         for piece in range(part_count(source, place)):
             columns, _, size = part_span(source, factor, rows[i], place, piece)

@@ -102,7 +102,7 @@ class Sizing:
             within = self.points_within_bounds(level, curve)
             goes_on = within == len(level.size) and self.levels.stop_reason(level) == "patience"
             choice = self._chosen(level, curve, goes_on)
-            residual = 0.0
+            residual = 0.0  # bounds the PageRank that the curve's largest set may still lack
             if not goes_on and not choice.is_sealed:
                 _, volumes, _ = level.loopless
                 residual = limit * volumes[:within].max(initial=0)

@@ -44,7 +44,7 @@ class LargeCorrector:
         self._entries = entries
         self._limits = limits
         nodes = Nodes(walk).count
-        maps_anyway = saved.build.solo > 0
+        maps_anyway = saved.build.solo > 0  # one task was allowed to solve for φ, with its arrays in mapped files
         check_fits = nodes * imbalance.BYTES_PER_NODE <= limits.memory
         self._checks_in_one_task = nodes <= MAX_NODES and (maps_anyway or check_fits)
         self.in_one_task = nodes <= MAX_NODES and nodes * aggregation.BYTES_PER_NODE <= limits.memory

@@ -166,14 +166,20 @@ def _placeholders(ids: Any, joined: bool, shared: np.ndarray | None) -> list[str
     if shared is not None:
         places = places[shared[places]]
     for text in map(str, lookup.listed(places[:MAX_EXAMINED])):
-        if match := re.search(pattern, text):
-            last = match.end(1) - 1
-            next_digit = {"0": "1", "1": "2", "9": "8"}.get(text[last], "")
-            beside = text[:last] + next_digit + text[last + 1 :]
-            is_number = re.fullmatch(r"-?\d+", match[1])
-            if not is_number or lookup.find([beside]) == [-1]:
-                found.add(match[1].replace("\\\\", "\\") if joined else match[1])
+        match = re.search(pattern, text)
+        if match and not _is_in_a_series(match, lookup):
+            found.add(match[1].replace("\\\\", "\\") if joined else match[1])  # a joined id doubles its backslashes
     return sorted(found)[:MAX_SHOWN]
+
+
+def _is_in_a_series(match: re.Match[str], ids: Ids) -> bool:
+    """Return whether a matched placeholder is a number, and the same id with the neighbouring number exists."""
+    if not re.fullmatch(r"-?\d+", match[1]):
+        return False
+    text = match.string
+    last = match.end(1) - 1
+    neighbouring_digit = {"0": "1", "1": "2", "9": "8"}[text[last]]
+    return ids.find([text[:last] + neighbouring_digit + text[last + 1 :]]) != [-1]
 
 
 def _irregular(ids: pa.Array, joined: bool) -> dict[str, str]:

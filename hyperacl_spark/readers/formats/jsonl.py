@@ -140,7 +140,8 @@ def _values_at(value: Any, path: str) -> Iterator[Any]:
 def _type(values: list[Any], paths: list[tuple[str, tuple[str, ...]]], whole: bool, depth: int = 0) -> pa.DataType:
     """Return the type for sampled values, along each part's path into them. Text holds anything else.
 
-    With `whole`, every nested field is kept, as a condition may name any.
+    A path is a part, such as 'vertex', with the keys that are still to be followed to reach it. Only the fields on a
+    path are kept. With `whole` all are, as a condition may name any.
     """
     values = [value for value in values if value is not None]
     if not values:
@@ -153,15 +154,18 @@ def _type(values: list[Any], paths: list[tuple[str, tuple[str, ...]]], whole: bo
     if objects := [value for value in values if isinstance(value, dict)]:
         fields = {}
         for key in dict.fromkeys(key for each in objects for key in each):
-            below = [
-                (part, steps[1:]) for part, steps in paths if part and plain(next_field(part, steps)) == plain(key)
-            ]
+            below = _paths_below(key, paths)
             if below or whole:
                 fields[key] = _type([each.get(key) for each in objects], below, whole, depth + 1)
         if fields:
             return pa.struct(fields)
-        return pa.string() if whole else pa.struct({"": pa.string()})
+        return pa.string() if whole else pa.struct({"": pa.string()})  # a struct must have a field
     return _scalar_type(values, parts={part for part, _ in paths if part})
+
+
+def _paths_below(key: str, paths: list[tuple[str, tuple[str, ...]]]) -> list[tuple[str, tuple[str, ...]]]:
+    """Return the rest of each path whose next step is an object's key."""
+    return [(part, steps[1:]) for part, steps in paths if part and plain(next_field(part, steps)) == plain(key)]
 
 
 def _scalar_type(values: list[Any], parts: set[str]) -> pa.DataType:
@@ -170,8 +174,9 @@ def _scalar_type(values: list[Any], parts: set[str]) -> pa.DataType:
         return pa.bool_()
     if any(type(value) not in (int, float) for value in values):
         return pa.string()
-    exact = not parts and any(abs(value) > 2**53 for value in values)  # as a condition on a long id must be
-    if (parts <= set(NUMBERS) and not exact) or any(isinstance(value, float) for value in values):
+    # A condition on a long id must be exact, and a double would round it.
+    must_be_exact = not parts and any(abs(value) > 2**53 for value in values)
+    if (parts <= set(NUMBERS) and not must_be_exact) or any(isinstance(value, float) for value in values):
         return pa.float64()
     return pa.int64() if all(-(2**63) <= value < 2**63 for value in values) else pa.string()
 
