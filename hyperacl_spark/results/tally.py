@@ -11,10 +11,11 @@ from .advice import STATUS_ADVICE
 from .names import Suggestions, of_missing_seeds
 
 
-def tally_of(answers: Sequence[Answer]) -> dict[str, Any]:
-    """Return the counts and sums over some answers that a run's summary and warnings need."""
+def tally_of(answers: Sequence[Answer], top: int) -> dict[str, Any]:
+    """Return the counts and sums over some answers that a run's summary and warnings need. `top` is that option."""
     seed_sets = [answer.search.seeds for answer in answers]
     good = [answer.cuts[0] for answer in answers if answer.status == OK]
+    searched = [answer for answer in answers if top and len(answer.search.seeds.vertices)]
     return {
         "statuses": dict(Counter(answer.status for answer in answers)),
         "verdicts": dict(Counter(answer.verdict for answer in answers if answer.verdict)),
@@ -26,6 +27,7 @@ def tally_of(answers: Sequence[Answer]) -> dict[str, Any]:
         "missing_marked": first_missing(chain(*(seeds.missing_marked for seeds in seed_sets))),
         "with_contradicted": sum(bool(seeds.contradicted) for seeds in seed_sets),
         "contradicted": first_missing(chain(*(seeds.contradicted for seeds in seed_sets))),
+        "with_short_top": sum(len(answer.listed("top").vertices) < top for answer in searched),
         "size": sum(cut.size for cut in good),
         "conductance": sum(cut.conductance for cut in good),
     }
@@ -72,4 +74,6 @@ def warnings_of(tally: dict[str, Any], near: Suggestions) -> list[str]:
             f"{for_example(map(repr, tally['contradicted']))}. A seed stays one, an exclusion of any other vertex "
             "holds, and yes with no counts as unsure."
         )
+    if count := tally.get("with_short_top"):
+        warnings.append(f"The list of {counted(count, 'seed set')} is shorter than --top, as the seeds reach no more.")
     return warnings

@@ -94,7 +94,7 @@ class Writer:
             self._write_curves(answers[: CURVES_KEPT - self.first])
         if self.sets.labels is not None:
             self._store("seed_labels", self.first, self.sets.labels.select(["seed_set", "label"]))
-        return tally_of(answers) | {"examples": self._example(answers), "files": dict(self.files)}
+        return tally_of(answers, options.top or 0) | {"examples": self._example(answers), "files": dict(self.files)}
 
     def _example(self, answers: Sequence[Answer]) -> list[dict[str, Any]]:
         """Return the first seed set that has a cluster and is short enough to type, as a list of at most one."""

@@ -73,6 +73,12 @@ def test_a_query_prints_the_top_and_the_paths(walk, capsys):
     assert json.loads(capsys.readouterr().out)["why"][0]["path"] == TO_FAY
 
 
+@pytest.mark.parametrize(("top", "is_short"), [(5, False), (6, True)])
+def test_a_batch_says_when_a_list_is_short(walk, tmp_path, top, is_short):
+    result = walk.cluster_all({"a": ["ann"], "typo": ["anne"]}, tmp_path, top=top)
+    assert any("list of 1 seed set is shorter" in warning for warning in result.warnings) == is_short
+
+
 def test_what_has_no_list_or_path(walk, tmp_path):
     one = walk.cluster("ann")
     assert one.top == [] and one.path("gus") is None and one.path("ann") == ["ann"]
