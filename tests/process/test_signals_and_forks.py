@@ -20,6 +20,7 @@ def walk(tmp_path_factory):
 
 def printed(walk, script):
     start = f"import os, signal, threading, time\nimport hyperacl_spark as hacl\nwalk = hacl.Walk.open({walk.path!r})\n"
+    start += "signal.signal(signal.SIGINT, signal.default_int_handler)\n"  # a job in the background ignores Ctrl-C
     command = [sys.executable, "-c", start + textwrap.dedent(script)]
     ended = subprocess.run(command, capture_output=True, text=True, timeout=HANGS_AFTER)
     assert ended.returncode == 0, (ended.returncode, ended.stderr[-2000:])
