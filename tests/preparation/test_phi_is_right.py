@@ -212,7 +212,7 @@ def test_the_correction_shows_progress_and_goes_on_where_it_stopped(tmp_path, mo
 def test_a_cycle_that_drifts_out_of_range_is_not_accepted(tmp_path, monkeypatch):
     def drift(sweeps, vectors, *arguments):
         real(sweeps, vectors, *arguments)
-        vectors[1] *= 1e80
+        vectors.t[:] *= 1e80
 
     real = gauss_seidel._Sweeps._cycle
     monkeypatch.setattr(gauss_seidel._Sweeps, "_cycle", drift)

@@ -22,7 +22,7 @@ def axes():
 
 def sketch_of(walk, cluster):
     excerpt = Excerpt(stored_of(walk))
-    return sketches.sketch(excerpt, cluster._table()), excerpt
+    return sketches.sketch(excerpt, cluster._tables["members"]), excerpt
 
 
 @pytest.fixture(scope="module")
