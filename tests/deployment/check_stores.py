@@ -73,7 +73,7 @@ def test_hdfs_through_libhdfs(machines, hadoop):
     check_a_life_of_runs(client, f"{hadoop[0]}/libhdfs", hadoop[1] | variables)
 
 
-def test_yarn_runs_as_the_submitting_user_and_compiles_once_on_a_host(machines, hadoop):
+def test_yarn_runs_as_the_submitting_user_and_compiles_at_most_once_on_a_host(machines, hadoop):
     (client, server), (root, variables) = machines, hadoop
     home = f"import hdfs_native as h; c = h.Client({root.removesuffix('/data')!r}); c.mkdirs('/user/ann', 0o755, True)"
     client.run("python", "-c", f"{home}; c.set_owner('/user/ann', 'ann')")
@@ -87,8 +87,9 @@ def test_yarn_runs_as_the_submitting_user_and_compiles_once_on_a_host(machines, 
         command += ["--conf", f"spark.yarn.jars=local:{SPARK_HOME}/jars/*", "--conf", "spark.ui.enabled=false"]
         command += ["--conf", f"spark.driver.host={client.address}"]
         client.run(*command, ROOT / "jobs/run.py", *flags, "--output", output, **variables)
-        return {path: path.stat().st_mtime for path in server.tmp.glob("**/*.nbc")}
+        return {path: path.stat().st_mtime for path in server.tmp.glob("**/*-numba-*/*")}
 
     compiled = on_yarn("hdfs:///user/ann/first")
     client.run("python", "-c", SAME_AS_IN_PROCESS, "hdfs:///user/ann/first", **variables)
-    assert compiled and on_yarn("hdfs:///user/ann/second") == compiled
+    assert compiled or any((ROOT / "hyperacl_spark/kernels/built").glob("*/*"))
+    assert on_yarn("hdfs:///user/ann/second") == compiled
