@@ -37,7 +37,7 @@ SOLO_SHARE = 0.65
 SOLO_SECONDS_A_RECORD = 0.75e-6
 """What components and φ cost in one task."""
 ROUND_COSTS = RoundCosts(fixed=0.25, a_record=85e-9, a_block=5e-3, a_pair_of_blocks=10e-6)
-"""Through the shuffle, on two cores. `benchmarks/scale.py model` fits them to a machine, and checks them."""
+"""Estimates for the shuffle, on two cores. `benchmarks/scale.py model` fits them to a machine, and checks them."""
 ROUNDS_AT_TEN_MILLION = 90
 """Of φ over the blocks, on planted data of so many records."""
 GROWTH_OF_ROUNDS = 0.18
