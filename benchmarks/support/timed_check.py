@@ -1,4 +1,4 @@
-"""Times the check of φ within a run of prepare."""
+"""Times the check of φ, or other steps, within a run of prepare."""
 
 import contextlib
 import time
@@ -9,20 +9,25 @@ from hyperacl_spark.preparation.stationary.large_correction import LargeCorrecto
 
 
 @contextlib.contextmanager
-def timed_check():
-    """Give a list that gets the seconds of each check of large components that this process runs or waits for."""
+def timed_calls(*functions):
+    """Give a list that gets the seconds of each call of some functions, each given as its owner and its name."""
     seconds = []
 
     def timed(real):
-        def check(*arguments):
+        def call(*arguments):
             began = time.perf_counter()
             found = real(*arguments)
             seconds.append(time.perf_counter() - began)
             return found
 
-        return check
+        return call
 
     with contextlib.ExitStack() as patches:
-        for owner in LargeCorrector, gauss_seidel._Sweeps:
-            patches.enter_context(mock.patch.object(owner, "check", timed(owner.check)))
+        for owner, name in functions:
+            patches.enter_context(mock.patch.object(owner, name, timed(getattr(owner, name))))
         yield seconds
+
+
+def timed_check():
+    """Time each check of large components that this process runs or waits for."""
+    return timed_calls((LargeCorrector, "check"), (gauss_seidel._Sweeps, "check"))

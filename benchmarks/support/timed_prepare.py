@@ -14,7 +14,7 @@ from pathlib import Path
 from unittest import mock
 
 import psutil
-from timed_check import timed_check
+from timed_check import timed_calls, timed_check
 
 import hyperacl_spark as hacl
 from hyperacl_spark.preparation import stages
@@ -51,22 +51,9 @@ def _costs(tasks, seconds):
     }
 
 
-@contextlib.contextmanager
 def _timed_solving():
-    """Give a list that gets the seconds of the two steps that the cost model is for: components and φ."""
-    seconds = []
-
-    def timed(real):
-        def step(*arguments):
-            began = time.perf_counter()
-            found = real(*arguments)
-            seconds.append(time.perf_counter() - began)
-            return found
-
-        return step
-
-    with mock.patch.multiple(stages, write_labels=timed(stages.write_labels), write_phi=timed(stages.write_phi)):
-        yield seconds
+    """Time the two steps that the cost model is for: components and φ."""
+    return timed_calls((stages, "write_labels"), (stages, "write_phi"))
 
 
 def _cpu_seconds():
