@@ -13,7 +13,9 @@ import pyarrow as pa
 
 from .api.functions import prepare
 from .api.walks import Walk
+from .kernels.pagerank import PushRule
 from .kernels.renumbering import adopt_labels
+from .kernels.scouting import Masses, Scouted, scout
 from .kernels.sparse import matrix
 from .progress import log
 
@@ -76,8 +78,16 @@ def _walks(folders: Iterator[Path]) -> Iterator[Walk]:
     yield prepare(_records(SMALL, "graph"), next(folders), undirected=True, blocks=3)
 
 
+def _scouting() -> None:
+    """Scout on one vertex, as only a holder of many seed sets does it."""
+    loop = matrix(np.arange(2), np.zeros(1), np.ones(1))
+    walk = Scouted(loop, loop, np.ones(1), np.ones(1, np.bool_), Masses.empty(1), Masses.empty(1))
+    scout(walk, np.zeros(1, np.int64), np.arange(2), PushRule(0.5, 1.0, 1), np.zeros(1, np.float32))
+
+
 def default_method(folders: Iterator[Path]) -> None:
     """Search by method auto, with all that may follow it, in this process and under both plans."""
+    _scouting()
     extras: list[dict[str, Any]] = [{}, {"refine": True, "nearby": 5, "top": 5, "paths": True, "alternatives": True}]
     for walk, options in itertools.product(_walks(folders), extras):
         for seeds in SEED_SETS.values():

@@ -1,4 +1,4 @@
-"""Put rows that were gathered from the blocks into one matrix, in numbers of their own.
+"""Copy rows out of the blocks, and put those that were gathered into one matrix, in numbers of their own.
 
 Contract: a number's place is its position among some sorted, distinct numbers, so places rise with the numbers.
 Every number that is looked up must be among them. Nothing here checks a bound.
@@ -9,11 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import inline, kernel_no_alloc
+from .jit import inline, kernel_no_alloc, prefetch
 from .sparse import frozen
 
 BUCKETS_A_NUMBER = 4
 """The index has up to so many buckets for each number, so that most look-ups need no search within a bucket."""
+SPANS_AHEAD = 8
+"""A span is prefetched so many spans before it is copied, which hides the wait for memory."""
 
 
 class Places(NamedTuple):
@@ -100,3 +102,34 @@ def append_rows(
                 matrix.value[end + k] = value[first + k] if len(value) else 1 / count
         matrix.row_end[row[i]] = end + count
         first += count  # type: ignore[assignment]
+
+
+@kernel_no_alloc
+def copy_spans(array: np.ndarray, first: np.ndarray, counts: np.ndarray, out: np.ndarray) -> None:
+    """Write counts[i] elements of an array from first[i] on, for each i, end to end."""
+    at = np.uint64(0)
+    for i in range(len(first)):
+        prefetch(array, first[min(i + SPANS_AHEAD, len(first) - 1)])
+        begin = np.uint64(first[i])
+        for k in range(np.uint64(counts[i])):
+            out[at + k] = array[begin + k]
+        at += np.uint64(counts[i])
+
+
+@kernel_no_alloc
+def subtract_sorted(numbers: np.ndarray, others: np.ndarray, out: np.ndarray) -> int:
+    """Write those of some sorted, distinct numbers that are not among sorted others. Returns how many."""
+    i = 0
+    j = 0
+    count = 0
+    while i < len(numbers) and j < len(others):  # without a branch that could be mispredicted
+        number = numbers[i]
+        other = others[j]
+        out[count] = number
+        count += number < other
+        i += number <= other
+        j += other <= number
+    for rest in range(i, len(numbers)):
+        out[count] = numbers[rest]
+        count += 1
+    return count

@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..storage.arrays import joined, spans
+from ..kernels.gathering import copy_spans
+from ..kernels.sparse import frozen
+from ..storage.arrays import joined
 from .blocks import Entries, Shape
 
 
@@ -54,8 +56,10 @@ class Csr(NamedTuple):
         """Return some rows, or all."""
         every = np.arange(len(self.start) - 1) if rows is None else rows
         first, counts = self.bounds(every)
-        at: Any = slice(None) if rows is None else spans(first, counts)
-        return RowList(every, counts, self.column[at], self.value[at] if len(self.value) else self.value)
+        if rows is None:
+            return RowList(every, counts, self.column, self.value)
+        value = _spans_of(self.value, first, counts) if len(self.value) else self.value
+        return RowList(rows, counts, _spans_of(self.column, first, counts), value)
 
     def values(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """Return the values of some entries, which must exist. All are found by one binary search."""
@@ -68,6 +72,13 @@ class Csr(NamedTuple):
             at += np.where(in_upper_half, half, 0)
             counts -= half
         return np.asarray(self.value[at])
+
+
+def _spans_of(array: np.ndarray, first: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """Return counts[i] elements of an array from first[i] on, for each i, end to end."""
+    found = np.empty(counts.sum(), array.dtype)
+    copy_spans(frozen(array), first, counts, found)
+    return found
 
 
 @dataclass(frozen=True)
@@ -126,7 +137,7 @@ class StoredRows:
     def columns(self, rows: np.ndarray) -> np.ndarray:
         """Return the columns of the entries that the block holds of some sorted rows."""
         pairs = zip((self.own, self.shared), self._split(rows), strict=True)
-        return np.concatenate([matrix.column[spans(*matrix.bounds(places))] for matrix, places in pairs])
+        return np.concatenate([_spans_of(matrix.column, *matrix.bounds(places)) for matrix, places in pairs])
 
     def take(self, rows: np.ndarray | None = None) -> RowList:
         """Return what the block holds of some sorted rows, or of all: first its own rows, then the shared ones."""

@@ -12,7 +12,7 @@ from samples import case, clusters_of, seed_sets, stored_of, table
 
 from hyperacl_spark.kernels.gathering import Places
 from hyperacl_spark.methods.local import auto, levels, pushing, refinement
-from hyperacl_spark.plans.partitioned import gathered, gatherer, servers, serving
+from hyperacl_spark.plans.partitioned import asking, gathered, gatherer, servers, serving
 from hyperacl_spark.spark.local_runner import LocalRunner
 
 GROUPS, GROUP = 40, 30
@@ -86,7 +86,7 @@ def longest_row(deliveries):
 def test_a_large_hyperedge_travels_whole_only_if_the_search_spreads_through_it(
     with_large_edges, deliveries, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(gatherer, "LONGEST_EDGE_AHEAD", 300)
+    monkeypatch.setattr(asking, "LONGEST_EDGE_AHEAD", 300)
     assert_plans_agree(with_large_edges, seeds_in(0, 5, 9, 17), tmp_path / "light", epsilon=0.03)
     assert longest_row(deliveries) <= 3 and any(len(delivery.large_heads.row) for _, delivery in deliveries)
     assert_plans_agree(with_large_edges, seeds_in(3, 35), tmp_path / "heavy", nearby=3)
@@ -94,7 +94,8 @@ def test_a_large_hyperedge_travels_whole_only_if_the_search_spreads_through_it(
 
 
 @pytest.mark.parametrize("options", [{"refine": True}, {"method": "paper", "epsilon": 1e-3}], ids=str)
-def test_nothing_travels_twice_in_a_batch(with_large_edges, deliveries, tmp_path, options):
+def test_nothing_travels_twice_in_a_batch(with_large_edges, deliveries, tmp_path, monkeypatch, options):
+    monkeypatch.setattr(asking, "ENTRIES_A_HOP", 0)
     assert_plans_agree(with_large_edges, seeds_in(0, 1, 2, 3, 4, 35), tmp_path, **options)
     assert len(deliveries) > 6
     for holder in range(3):
@@ -109,12 +110,19 @@ def test_nothing_travels_twice_in_a_batch(with_large_edges, deliveries, tmp_path
 
 @pytest.fixture
 def work(monkeypatch):
-    """Counts of the rounds that searches run, but for those that only look ahead, and of the levels that they rank."""
+    """Counts of the rounds that searches run, but for those that only look ahead, and of the levels that they rank.
+
+    Few rows come ahead, so that searches often stop.
+    """
+    monkeypatch.setattr(pushing, "FINER_AHEAD", 1)
+    monkeypatch.setattr(asking, "URGENT_VERTEX", 1)
+    monkeypatch.setattr(asking, "URGENT_EDGE", 1)
+    monkeypatch.setattr(asking, "ENTRIES_A_HOP", 0)
     counts, rounds, leading, restore = Counter(), pushing.Pusher._rounds, levels.ranks.leading, pushing.Pusher._restore
 
     def counted_rounds(self, forced, limit, most):
         ran = rounds(self, forced, limit, most)
-        counts["rounds"] += ran * (most != pushing.FAR_AHEAD.rounds and limit != pushing.folds.UNREACHABLE)
+        counts["rounds"] += ran * (most != pushing.ROUNDS_AHEAD and limit != pushing.folds.UNREACHABLE)
         return ran
 
     def counted_restore(self, progress):
@@ -142,8 +150,7 @@ MIXED_SETS = seeds_in(0, 7, 31, 35) | {f"one of {name}": seeds[:1] for name, see
 
 
 @pytest.mark.parametrize("options", [{}, {"epsilon": 1e-4}, {"alpha": 0.1, "epsilon": 1e-3}], ids=str)
-def test_searches_go_on_from_where_they_stood(with_large_edges, work, tmp_path, monkeypatch, options):
-    monkeypatch.setattr(pushing, "FAR_AHEAD", pushing.LookAhead(rounds=2, pushing=1, asking=1))
+def test_searches_go_on_from_where_they_stood(with_large_edges, work, tmp_path, options):
     run("replicated", with_large_edges, MIXED_SETS, tmp_path / "whole", **options)
     once = work.copy()
     work.clear()
@@ -157,10 +164,7 @@ def test_searches_go_on_from_where_they_stood(with_large_edges, work, tmp_path, 
 @pytest.mark.parametrize(
     "options", [{"nearby": 150}, {"top": 400, "refine": True}, {"questions": True, "top": 1100}], ids=str
 )
-def test_the_ranking_behind_a_cluster_goes_on_from_where_it_stood(
-    with_large_edges, work, tmp_path, monkeypatch, options
-):
-    monkeypatch.setattr(pushing, "FAR_AHEAD", pushing.LookAhead(rounds=2, pushing=1, asking=1))
+def test_the_ranking_behind_a_cluster_goes_on_from_where_it_stood(with_large_edges, work, tmp_path, options):
     sets = seeds_in(0, 35) | {"one": seeds_in(2)["g2"][:1]}
     run("replicated", with_large_edges, sets, tmp_path / "whole", **options)
     once = work.copy()
@@ -188,6 +192,12 @@ def test_refinement_and_a_longer_pagerank_go_on_from_where_they_stood(work, tmp_
     assert (work["rounds"], work["moves"]) == (2 * once["rounds"], 2 * once["moves"])
 
 
+def test_a_holder_that_drops_its_rows_fetches_large_hyperedges_again(with_large_edges, work, tmp_path, monkeypatch):
+    monkeypatch.setattr(asking.Asking, "are_few_in_use", lambda _: True)
+    assert_plans_agree(with_large_edges, MIXED_SETS, tmp_path, Recording(2))
+    assert work["with_pushed_large"]
+
+
 def test_searches_start_again_if_their_progress_has_no_room(with_large_edges, work, tmp_path, monkeypatch):
     monkeypatch.setattr(gatherer, "COPIES_OF_PROGRESS", -1)
     assert_plans_agree(with_large_edges, MIXED_SETS, tmp_path)
@@ -209,6 +219,7 @@ def test_a_search_that_goes_on_and_then_outgrows_its_arrays_answers_with_the_lev
         fresh_starts.append((id(self), progress is None))
         return evidence(self, progress, last_try)
 
+    monkeypatch.setattr(asking, "ENTRIES_A_HOP", 0)
     monkeypatch.setattr(auto, "NODES_A_RANKED", 0)
     monkeypatch.setattr(levels.Levels, "run", full_after_the_first_level)
     monkeypatch.setattr(auto._AutoSearch, "evidence", noted)

@@ -12,7 +12,7 @@ from samples import assert_same_clusters, case, clusters_of, phi_of, rows_of, se
 import hyperacl_spark as hacl
 from hyperacl_spark.methods.passes import Search
 from hyperacl_spark.plans import seed_sets as spooling
-from hyperacl_spark.plans.partitioned import gatherer
+from hyperacl_spark.plans.partitioned import asking, gatherer, own_server, serving
 from hyperacl_spark.results.writer import CURVES_KEPT
 from hyperacl_spark.spark import sizing
 from hyperacl_spark.spark.local_runner import LocalRunner
@@ -148,12 +148,93 @@ def test_the_default_method_takes_one_batch_and_a_job_for_each_hop(planted, tmp_
     assert hops < 10 and len(runner.stages) == 4 * hops + 6 and len(runner.jobs) <= hops + 3
 
 
-def test_few_searches_look_further_ahead_and_take_fewer_hops(planted, tmp_path, monkeypatch):
-    far, near, sets = Recording(), Recording(), {0: planted[1][0]}
-    assert_plans_agree(planted[0], sets, tmp_path / "far", far, top=500)
-    monkeypatch.setattr(gatherer, "FEW_JOBS", 0)
-    assert_plans_agree(planted[0], sets, tmp_path / "near", near, top=500)
-    assert far.stages.count("deliver") < near.stages.count("deliver")
+def test_a_small_hop_is_filled_with_rows_that_spare_later_ones(planted, tmp_path, monkeypatch):
+    filled = Recording()
+    plain = Recording()
+    sets = {0: planted[1][0]}
+    assert_plans_agree(planted[0], sets, tmp_path / "filled", filled, top=500)
+    monkeypatch.setattr(asking, "ENTRIES_A_HOP", 0)
+    assert_plans_agree(planted[0], sets, tmp_path / "plain", plain, top=500)
+    assert filled.stages.count("deliver") < plain.stages.count("deliver")
+
+
+def _calls(monkeypatch, owner, name):
+    """Return a list that gets the arguments of each call of a method."""
+    calls = []
+    method = getattr(owner, name)
+
+    def noted(*arguments):
+        calls.append(arguments)
+        return method(*arguments)
+
+    monkeypatch.setattr(owner, name, noted)
+    return calls
+
+
+def _uneven(planted):
+    """Return the planted seed sets, of which every fourth has seeds from three clusters, and searches widely."""
+    sets = planted[1]
+    return {name: seeds if name % 4 else seeds + sets[name + 1] + sets[name + 2] for name, seeds in sets.items()}
+
+
+@pytest.mark.parametrize("options", [{}, {"refine": True, "nearby": 5}, {"method": "paper", "epsilon": 1e-4}], ids=str)
+def test_a_holder_finishes_its_last_jobs_without_spark_jobs(planted, tmp_path, monkeypatch, options):
+    monkeypatch.setattr(asking, "ENTRIES_A_HOP", 0)
+    monkeypatch.setattr(gatherer, "MAX_SHARE_WAITING", 0.9)
+    own_hops = _calls(monkeypatch, gatherer.Gatherer, "_served_by_itself")
+    near = Recording(slots=2)
+    assert_plans_agree(planted[0], _uneven(planted), tmp_path / "near", near, **options)
+    assert own_hops
+
+    own_hops.clear()
+    monkeypatch.setattr(own_server, "MAX_SERVERS", 1)
+    far = Recording(slots=2)
+    far.on_this_host = False
+    assert_plans_agree(planted[0], _uneven(planted), tmp_path / "far", far, **options)
+    assert not own_hops and near.stages.count("deliver") < far.stages.count("deliver")
+
+
+def test_a_holder_that_is_its_own_server_keeps_to_its_memory(planted, tmp_path, monkeypatch):
+    monkeypatch.setattr(gatherer, "MAX_SHARE_WAITING", 1)
+    monkeypatch.setattr(serving, "BYTES_PER_ENTRY", 2**20)
+    runner = Recording()
+    run("partitioned", planted[0], {"a": planted[1][0]}, tmp_path, runner)
+    assert clusters_of(tmp_path)["a"]["verdict"] == "budget"
+
+
+@pytest.mark.parametrize("kind", ["hypergraph", "directed hypergraph", "graph"])
+@pytest.mark.parametrize("step", ["scout", "anew"])
+def test_scouts_and_dropped_rows_change_no_answer(tmp_path, monkeypatch, kind, step):
+    rows, options, dense = case(kind, 3)
+    walk = staged.prepare(None, table(rows), tmp_path / "walk", blocks=3, **options)
+    sets = {number: [vertex] for number, vertex in enumerate(dense.vertices[::4])}
+    excluded = {number: [dense.vertices[4 * number - 1]] for number in sets}
+    monkeypatch.setattr(asking, "ENTRIES_A_HOP", 0)
+    if step == "scout":
+        monkeypatch.setattr(gatherer, "PILOTS", 1)
+        monkeypatch.setattr(gatherer, "MAX_ENDED_PILOTS", 0)
+    else:
+        monkeypatch.setattr(asking, "ENTRIES_WORTH_DROPPING", 0)
+        monkeypatch.setattr(asking, "MAX_SHARE_IN_USE", 1)
+    calls = _calls(monkeypatch, asking.Asking, step)
+    assert_plans_agree(walk, sets, tmp_path, excluded=excluded)
+    assert calls
+
+
+def test_scouts_spare_most_tries_and_add_at_most_one_hop(planted, tmp_path, monkeypatch):
+    monkeypatch.setattr(asking, "ENTRIES_A_HOP", 0)
+    tries = _calls(monkeypatch, gatherer._Tries, "run")
+    plain = Recording(slots=1)
+    run("partitioned", *planted, tmp_path / "plain", plain)
+    plain_tries = len(tries)
+
+    tries.clear()
+    monkeypatch.setattr(gatherer, "PILOTS", 2)
+    monkeypatch.setattr(gatherer, "MAX_ENDED_PILOTS", 0)
+    scouted = Recording(slots=1)
+    assert_plans_agree(*planted, tmp_path, scouted)
+    assert len(tries) < 0.6 * plain_tries
+    assert scouted.stages.count("deliver") <= plain.stages.count("deliver") + 1
 
 
 def test_searches_that_are_done_are_kept_when_the_rows_outgrow_a_task(planted, tmp_path, monkeypatch):
@@ -165,6 +246,7 @@ def test_searches_that_are_done_are_kept_when_the_rows_outgrow_a_task(planted, t
             return 2**40
         return needed(self)
 
+    monkeypatch.setattr(asking, "ENTRIES_A_HOP", 0)
     monkeypatch.setattr(gatherer.Gatherer, "_needed", overflow_once_most_are_done)
     runner, sets = Recording(), {name: seeds[: 5 if name % 4 else 1] for name, seeds in planted[1].items()}
     assert assert_plans_agree(planted[0], sets, tmp_path, runner)["batches"] == 1

@@ -16,22 +16,19 @@ from ..sweeps import NEVER
 from .scope import Scope
 from .workspace import RowsMissing, Workspace
 
-
-class LookAhead(NamedTuple):
-    """How a push that lacks rows finds those that it is likely to need later."""
-
-    rounds: int
-    """It runs so many more rounds."""
-    pushing: int
-    """They push at a limit so many times lower."""
-    asking: int
-    """It then asks for the rows of the vertices above a limit so many times lower, as their residuals will grow."""
+ROUNDS_AHEAD = 2
+"""A push that lacks rows runs so many more rounds without them, which shows where its mass will go."""
+FINER_AHEAD = 3
+"""They push at a limit so many times lower, which is that of the next level of method auto."""
 
 
-NEAR_AHEAD = LookAhead(rounds=2, pushing=3, asking=6)
-"""To the next level of method auto. Where many searches wait, more rows cost more than the hops that they spare."""
-FAR_AHEAD = LookAhead(rounds=4, pushing=9, asking=24)
-"""Two levels on. A wide search then takes a quarter to a third fewer hops, and up to 60% more rows."""
+class PushStopped(RowsMissing):
+    """A push to some `limit`, with the restart c, lacks rows. Its residuals in the workspace tell which come next."""
+
+    def __init__(self, names: np.ndarray, progress: "PushProgress", c: float) -> None:
+        super().__init__(names, progress=progress)
+        self.limit = progress.limit
+        self.c = c
 
 
 class PushProgress(NamedTuple):
@@ -80,25 +77,14 @@ class Pusher(NamedTuple):
         if self.space.near.counts[WANTED]:
             absent = self.space.absent()
             progress = self._progress(limit, has_begun or rounds > 0)
-            raise RowsMissing(absent, self._likely_rows(limit), progress)
+            self._rounds(self.seeds, limit / FINER_AHEAD, ROUNDS_AHEAD)  # this spoils the lanes
+            raise PushStopped(absent, progress, self.c)
 
     def _rounds(self, forced: int, limit: float, max_rounds: int) -> int:
         """Run at most so many rounds, in the first of which the first `forced` nodes push. Returns how many ran."""
         space = self.space
         rule = PushRule(self.c, limit, max_rounds)
         return folds.run_rounds(self.scope.source, space.near, space.lanes, forced, rule)  # type: ignore[no-any-return]
-
-    def _likely_rows(self, limit: float) -> np.ndarray:
-        """Push on past the absent rows, which spoils the lanes, and return the rows that would be needed then."""
-        near = self.space.near
-        lanes = self.space.lanes
-        ahead = FAR_AHEAD if self.scope.looks_far else NEAR_AHEAD
-        self._rounds(self.seeds, limit / ahead.pushing, ahead.rounds)
-        count = lanes.zeroed[0]
-        above = np.flatnonzero(lanes.residual[:count, folds.SUM] > limit / ahead.asking * near.loopless_phi[:count])
-        is_unread_vertex = (near.first[above] < 0) & (near.phi[above] > 0)
-        vertices = near.name[above[is_unread_vertex]]
-        return np.concatenate([vertices[~self.scope.source.held[vertices]], self.space.absent()])
 
     def _progress(self, limit: float, has_begun: bool) -> PushProgress:
         """Return where the search stands."""

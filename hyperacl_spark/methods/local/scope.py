@@ -27,8 +27,6 @@ class Scope:
     """The walk's numbers of the source's vertices. None if they are the same."""
     edges: Places | None = None
     """The same for its hyperedges."""
-    looks_far: bool = False
-    """Whether a search that lacks rows asks for many that it may need later, which spares hops."""
 
     def inward(self, vertices: np.ndarray) -> np.ndarray:
         """Return the source's numbers of some of the walk's vertices."""

@@ -182,7 +182,7 @@ class Batch:
         if not stages.can_shrink:
             room = max(room, min(ROOM_FOR_ONE, sizing.room_under_cap(stages.runner)))
         stages.in_holders(Holder.begin_auto)
-        gathering = self._hops.gather(room)
+        gathering = self._hops.gather(room, is_last_use=not completion.is_wanted(self._run.options))
         stages.need(gathering.needed)
         stages.in_holders(Holder.end_auto)
         return not gathering.unanswered

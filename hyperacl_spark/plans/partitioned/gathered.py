@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeVar, get_type_hints
 
 import numpy as np
 
-from ...kernels.gathering import GrowingRows, Places, append_rows
+from ...kernels.gathering import GrowingRows, Places, append_rows, subtract_sorted
 from ...kernels.sparse import frozen
 from ...methods.local.scope import Scope
 from ...storage.arrays import joined, starts
@@ -41,11 +41,9 @@ def distinct(parts: Sequence[np.ndarray], kind: type[np.integer] = np.int64) -> 
 
 
 def without(numbers: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """Return the numbers that are not among some sorted others."""
-    if not len(others):
-        return numbers
-    nearest = others.take(others.searchsorted(numbers), mode="clip")
-    return numbers[nearest != numbers]  # type: ignore[no-any-return]
+    """Return those of some sorted, distinct numbers that are not among some sorted others."""
+    kept = np.empty(len(numbers), numbers.dtype)
+    return kept[: subtract_sorted(frozen(numbers), frozen(others, numbers.dtype.type), kept)]
 
 
 def _end_to_end(tables: Sequence[Table]) -> Table:
@@ -169,6 +167,12 @@ class GatheredWalk:
     """The hyperedges whose rows are here, whole or in part. A graph has none."""
     held: np.ndarray
     """The vertices whose rows are here."""
+    phi: np.ndarray
+    """The loopless φ of `vertices`."""
+    factors: list[Csr]
+    """The rows of `leave` and, for a hypergraph, of `arrive`, by place."""
+    entries: int
+    """How many have been sent."""
 
     @classmethod
     def of(cls, deliveries: Sequence[Delivery], walk: StoredWalk, survey: Survey) -> "GatheredWalk":
@@ -209,7 +213,8 @@ class GatheredWalk:
             edges=edges,
         )
         hyperedges = edges.numbers[:0] if walk.layout.direct else edges.numbers
-        return cls(scope, vertices.numbers, hyperedges, held.vertices)
+        entries = sum(one.entries for one in deliveries)
+        return cls(scope, vertices.numbers, hyperedges, held.vertices, loopless_phi, factors, entries)
 
 
 class _Held:

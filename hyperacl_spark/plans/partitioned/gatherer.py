@@ -1,12 +1,12 @@
 """A holder's side of the hops: it tries its jobs on the rows that it has, and asks the servers for those that it lacks.
 
 The jobs go into a work file. So does what each hop brings, with the results and the progress that came of it. A work
-file is written once and mapped from then on. So the holder itself stays small, and no row travels twice.
+file is written once and mapped from then on, so the holder itself stays small. asking.py chooses the rows to ask for.
 """
 
 import pickle
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,20 +15,22 @@ from ...methods.local.workspace import RowsMissing, Workspace
 from ...spark.exchange import Exchange
 from ...storage.locations import Location
 from ...storage.work_arrays import read_arrays, write_arrays
+from .asking import Asking, Lacking
 from .gathered import BYTES_PER_ENTRY, Delivery, GatheredWalk, distinct, without
+from .own_server import MAX_SHARE_WAITING, OwnStages
 from .servers import by_owner
-from .serving import Hop, Request, packed
+from .serving import Hop, Request, packed, serve
 
 COPIES_OF_RESULTS = 4
 """A task holds a result about so many times: as objects, pickled, and in messages."""
-LONGEST_EDGE_AHEAD = 4096
-"""A job also names rows that it may need later. A longer edge than this is fetched only once it is needed."""
 COPIES_OF_PROGRESS = 3
 """A task holds the jobs' progress about so many times. A job whose progress has no room starts again."""
-FEW_JOBS = 100
-"""Trying so many jobs again takes about as long as a hop's fixed cost. Fewer look far ahead, to spare hops."""
-GROWTH_OF_DELIVERIES = 4
-"""They do so only if there is room for so many times the last delivery, which is what the next may then bring."""
+PILOTS = 32
+"""So many jobs, evenly spaced, tell well enough how far a holder's jobs would come."""
+JOBS_A_PILOT = 4
+"""With fewer jobs for each pilot, scouts would spare too few tries."""
+MAX_ENDED_PILOTS = PILOTS // 4
+"""Once more have ended, all jobs are tried."""
 UNCHANGING = "batch"
 """The version of the work files. Each is in a folder of its batch's, and a repeated task writes the same again."""
 
@@ -60,21 +62,32 @@ class HopReport(NamedTuple):
     """The bytes that the holder needs for all that it has gathered and found."""
 
 
-class Lacking(NamedTuple):
-    """What a holder's jobs lack, as sorted numbers of the walk."""
+class Received(NamedTuple):
+    """What all servers have sent a holder, and whether each had room to send all that was asked."""
 
-    vertex_rows: np.ndarray
-    edge_rows: np.ndarray
-    phi: np.ndarray
-    """Vertices that need only a number and φ."""
+    delivery: Delivery
+    is_complete: bool
+
+
+class Asked(NamedTuple):
+    """What a holder lacks, and the vertices and hyperedges that it has, which need not come again."""
+
+    lacking: Lacking
+    has_vertices: np.ndarray
+    has_edges: np.ndarray
+
+    @classmethod
+    def beside(cls, gathered: GatheredWalk | None, lacking: Lacking) -> "Asked":
+        """Ask for something beside what has been gathered, if anything has."""
+        nothing = lacking.edge_rows[:0]
+        return cls(lacking, gathered.vertices, gathered.edges) if gathered else cls(lacking, nothing, nothing)
 
 
 class Outcome(NamedTuple):
-    """What came of trying the jobs once. Results and progress are by job number."""
+    """What came of trying the jobs once, by job number."""
 
     results: dict[int, Any]
     progress: dict[int, Any]
-    lacking: Lacking
 
 
 @dataclass
@@ -90,16 +103,23 @@ class Gatherer:
     result_files: list[Location] = field(default_factory=list)
     progress_file: Location | None = None
     """The work file that says how far the waiting jobs have come."""
+    job_count: int = 0
+    may_scout: bool = False
+    """The jobs are searches of method auto, and only pilots of them have been tried."""
     waiting: list[int] = field(default_factory=list)
     """The numbers of the jobs that are not done."""
     entries: int = 0
     result_bytes: int = 0
+    most_needed: int = 0
+    """The most bytes that it has needed in the latest hop, for rows that it no longer has."""
     done: int = 0
     given_up: list[int] = field(default_factory=list)
 
-    def begin(self, jobs: dict[int, Job]) -> None:
+    def begin(self, jobs: dict[int, Job], may_scout: bool = False) -> None:
         """Take new jobs, under any numbers, in place of the earlier ones and their results. The rows stay."""
         self.job_file = self._write({"jobs": _pickled(jobs)})
+        self.job_count = len(jobs)
+        self.may_scout = may_scout and len(jobs) >= PILOTS * JOBS_A_PILOT
         self.waiting = list(jobs)
         self.result_files = []
         self.progress_file = None
@@ -123,9 +143,13 @@ class Gatherer:
         return results
 
     def forget_rows(self) -> None:
-        """Begin again without rows, as these have outgrown the task."""
-        self.row_files = []
+        """Begin again without rows and without progress, as the rows have outgrown the task."""
+        self._drop_rows()
         self.progress_file = None
+
+    def _drop_rows(self) -> None:
+        self.most_needed = max(self.most_needed, self._needed())
+        self.row_files = []
         self.entries = 0
         self.done = 0
 
@@ -133,34 +157,58 @@ class Gatherer:
         """Take what the servers have delivered, try the jobs, and write the requests of the next hop.
 
         Before the first hop of some jobs nothing is delivered. If the rows take more than the hop's room, in the holder
-        or in a server, nothing is tried; the driver learns that from the sizes.
+        or in a server, nothing is tried; the driver learns that from the sizes. Once few jobs wait, the holder may
+        finish them as its own server.
         """
-        nothing = np.zeros(0, hop.kind)
-        new = None
-        is_trying = bool(self.waiting)
-        if is_trying and delivered is not None:
-            new, is_complete = _received(delivered, self.index)
-            self.entries += new.entries
-            is_trying = is_complete and self._needed() <= hop.room
-        if not is_trying:
-            self._request(hop, Lacking(nothing, nothing, nothing), None)
-            return self._report()
-
-        gathered = self._gathered(new, hop)
         jobs = self._jobs(self.waiting)
-        outcome = Outcome({}, {}, Lacking(nothing, nothing, nothing))
-        if delivered is None:
-            outcome = outcome._replace(lacking=_lacking_at_first(jobs, gathered, hop.kind))
-        if gathered and not any(map(len, outcome.lacking)):
-            outcome = self._try_jobs(jobs, gathered, hop.room - self._needed(), new.entries if new else self.entries)
-        self._request(hop, outcome.lacking, gathered if self.waiting else None)
-        del gathered  # writing a work file may copy the delivery
-        if new or outcome.results or outcome.progress:
-            self._store(new, outcome)
-        return self._report()
+        self.most_needed = 0
+        asked = self._advance(jobs, _received(delivered, self.index) if delivered else None, hop)
+        while asked and hop.reads_blocks and len(self.waiting) <= MAX_SHARE_WAITING * self.job_count:
+            asked = self._advance(jobs, self._served_by_itself(asked, hop), hop)
+        _request(self.index, hop, asked)
+        return HopReport(len(self.waiting), self.done, len(self.given_up), max(self.most_needed, self._needed()))
 
-    def _report(self) -> HopReport:
-        return HopReport(len(self.waiting), self.done, len(self.given_up), self._needed())
+    def _served_by_itself(self, asked: Asked, hop: Hop) -> Received:
+        """Read what is asked from the blocks, in this task."""
+        stages = OwnStages()
+        own_hop = stages.alone(hop)
+        _request(0, own_hop, asked)
+        delivered, (needed,) = serve(stages, own_hop)
+        self.most_needed = max(self.most_needed, needed)
+        return _received(delivered, 0)
+
+    def _advance(self, jobs: dict[int, Job], received: Received | None, hop: Hop) -> Asked | None:
+        """Try those of some jobs that wait. Returns what to ask for, unless none waits or there is no room."""
+        if not self.waiting:
+            return None
+        new = None
+        if received:
+            new = received.delivery
+            self.entries += new.entries
+            if not received.is_complete or self._needed() > hop.room:
+                return None
+        gathered = self._gathered(new, hop)
+        jobs = {number: jobs[number] for number in self.waiting}
+        if gathered is None or new is None:
+            lacking = _lacking_at_first(jobs, gathered, hop.kind)
+            if gathered is None or any(map(len, lacking)):
+                return Asked.beside(gathered, lacking)
+
+        free = hop.room - self._needed()
+        asking = Asking(gathered, free)
+        outcome = self._try_jobs(jobs, gathered, free, asking)
+        drops_rows = bool(self.waiting) and hop.is_last_use and asking.are_few_in_use()
+        asked = None
+        if drops_rows:
+            asked = Asked.beside(None, _with_first_rows(asking.anew(), [jobs[i] for i in self.waiting], hop.kind))
+            new = None
+        elif self.waiting:
+            asked = Asked.beside(gathered, asking.further())
+        del gathered, asking  # writing a work file may copy the delivery
+        self._store(new, outcome)
+        if drops_rows:
+            self._drop_rows()
+        return asked
 
     def _needed(self) -> int:
         """Estimate the bytes that the rows and the results take in a task."""
@@ -173,41 +221,34 @@ class Gatherer:
             deliveries.append(new)
         return GatheredWalk.of(deliveries, hop.servers.walk, hop.survey) if deliveries else None
 
-    def _try_jobs(self, jobs: dict[int, Job], gathered: GatheredWalk, free: float, last_entries: int) -> Outcome:
-        """Let every job go on, and keep the progress of those that still wait as far as it fits.
+    def _try_jobs(self, jobs: dict[int, Job], gathered: GatheredWalk, free: float, asking: Asking) -> Outcome:
+        """Let the jobs go on, and keep the progress of those that still wait as far as it fits the `free` bytes.
 
-        The task has so many bytes `free`, and the last delivery had so many entries.
+        While few of the pilots end, the other jobs would not either, and scouts find their rows at less cost.
         """
-        has_room_to_look_far = GROWTH_OF_DELIVERIES * BYTES_PER_ENTRY * last_entries <= free
-        scope = replace(gathered.scope, looks_far=len(jobs) <= FEW_JOBS and has_room_to_look_far)
-        room = free / COPIES_OF_PROGRESS
-        space = Workspace()
         earlier = _unpickled(self.progress_file, "progress") if self.progress_file else {}
-        asked = _AskedRows(gathered)
-        results = {}
-        progress = {}
-        self.waiting = []
-        for number, job in jobs.items():
-            before = earlier.pop(number, None)
-            try:
-                result = job.work(scope, space, *job.arguments, before)
-            except RowsMissing as missing:
-                self.waiting.append(number)
-                asked.add(missing)
-                latest = missing.progress or before
-                if latest and latest.size <= room:
-                    progress[number] = latest
-                    room -= latest.size
-                continue
-            self.done += 1
-            if result is None:
-                self.given_up.append(number)
-            else:
-                results[number] = result
-        return Outcome(results, progress, asked.lacking())
+        tries = _Tries(gathered, asking, earlier, free / COPIES_OF_PROGRESS)
+        untried = dict(jobs)
+        if self.may_scout:
+            for number in list(jobs)[:: len(jobs) // PILOTS]:
+                tries.run(number, untried.pop(number))
+            self.may_scout = self.done + len(tries.ended) <= MAX_ENDED_PILOTS and asking.can_scout()
+        if self.may_scout:
+            asking.scout([job.vertices for job in untried.values()])
+        else:
+            for number, job in untried.items():
+                tries.run(number, job)
+        self.waiting = [number for number in jobs if number not in tries.ended]
+        self.done += len(tries.ended)
+        self.given_up += [number for number, result in tries.ended.items() if result is None]
+        results = {number: result for number, result in tries.ended.items() if result is not None}
+        return Outcome(results, tries.progress)
 
     def _store(self, new: Delivery | None, outcome: Outcome) -> None:
-        """Write a hop's rows, results and progress to a new work file."""
+        """Write a hop's rows, results and progress to a new work file, if there are any."""
+        if not (new or outcome.results or outcome.progress):
+            self.progress_file = None
+            return
         arrays = {"results": _pickled(outcome.results), "progress": _pickled(outcome.progress)}
         path = self._write(arrays | new.arrays() if new else arrays)
         if new:
@@ -224,43 +265,53 @@ class Gatherer:
         self.written += 1
         return path
 
-    def _request(self, hop: Hop, lacking: Lacking, gathered: GatheredWalk | None) -> None:
-        """Send each server its part of what is lacking, and of the numbers of what has been gathered."""
-        servers = hop.servers
-        nothing = np.zeros(0, hop.kind)
-        rows = servers.split_rows("leave", lacking.vertex_rows)
-        vertices = by_owner(distinct([lacking.vertex_rows, lacking.phi], hop.kind), servers.vertex_cuts)
-        edges = servers.split_rows("arrive", lacking.edge_rows)
-        has_vertices = by_owner(gathered.vertices if gathered else nothing, servers.vertex_cuts)
-        has_edges = servers.split_rows("arrive", gathered.edges if gathered else nothing)
-        requests = map(Request, rows, vertices, edges, map(packed, has_vertices), map(packed, has_edges))
-        hop.requests.post(self.index, [request._asdict() for request in requests])
+
+class _Tries:
+    """Calls jobs on some gathered rows, each from its `earlier` progress. Their new progress has `room` bytes."""
+
+    def __init__(self, gathered: GatheredWalk, asking: Asking, earlier: dict[int, Any], room: float) -> None:
+        self._scope = gathered.scope
+        self._space = Workspace()
+        self._asking = asking
+        self._earlier = earlier
+        self._room = room
+        self.ended: dict[int, Any] = {}
+        """By job number, its result, or None if it gave up."""
+        self.progress: dict[int, Any] = {}
+
+    def run(self, number: int, job: Job) -> None:
+        """Let one job go on until it ends or lacks rows."""
+        before = self._earlier.pop(number, None)
+        try:
+            self.ended[number] = job.work(self._scope, self._space, *job.arguments, before)
+        except RowsMissing as missing:
+            self._asking.add(missing, self._space, job.vertices)
+            latest = missing.progress or before
+            if latest and latest.size <= self._room:
+                self.progress[number] = latest
+                self._room -= latest.size
 
 
-class _AskedRows:
-    """The rows that the jobs have missed in one try.
+def _request(holder: int, hop: Hop, asked: Asked | None) -> None:
+    """Send each server its part of what is lacking, and of the numbers of what has been gathered."""
+    servers = hop.servers
+    nothing = np.zeros(0, hop.kind)
+    lacking, has_vertices, has_edges = asked or Asked.beside(None, Lacking(nothing, nothing, nothing))
+    requests = map(
+        Request,
+        servers.split_rows("leave", lacking.vertex_rows),
+        by_owner(distinct([lacking.vertex_rows, lacking.phi], hop.kind), servers.vertex_cuts),
+        servers.split_rows("arrive", lacking.edge_rows),
+        map(packed, by_owner(has_vertices, servers.vertex_cuts)),
+        map(packed, servers.split_rows("arrive", has_edges)),
+    )
+    hop.requests.post(holder, [request._asdict() for request in requests])
 
-    RowsMissing names a vertex by its place in the gathered walk, and an edge by the number of vertices plus its place.
-    """
 
-    def __init__(self, gathered: GatheredWalk) -> None:
-        self._gathered = gathered
-        self._first_edge = len(gathered.vertices)
-        self._is_asked = np.zeros(self._first_edge + len(gathered.edges), np.bool_)
-        self._is_long = np.zeros(len(self._is_asked), np.bool_)
-        incomplete, sizes = gathered.scope.source.partial
-        self._is_long[self._first_edge + incomplete[sizes > LONGEST_EDGE_AHEAD]] = True
-
-    def add(self, missing: RowsMissing) -> None:
-        """Note the rows that a job needs now, and those that it may need later unless they are long."""
-        self._is_asked[missing.names] = True
-        self._is_asked[missing.later[~self._is_long[missing.later]]] = True
-
-    def lacking(self) -> Lacking:
-        """Return all that was noted, in the walk's numbers."""
-        vertices = self._gathered.vertices[self._is_asked[: self._first_edge]]
-        edges = self._gathered.edges[self._is_asked[self._first_edge :]]
-        return Lacking(vertices, edges, vertices[:0])
+def _with_first_rows(lacking: Lacking, jobs: list[Job], kind: type[np.integer]) -> Lacking:
+    """Add what some jobs need before each call, read or not."""
+    rows = distinct([lacking.vertex_rows, *(job.vertices for job in jobs)], kind)
+    return Lacking(rows, lacking.edge_rows, distinct([job.excluded for job in jobs], kind))
 
 
 def _lacking_at_first(jobs: dict[int, Job], gathered: GatheredWalk | None, kind: type[np.integer]) -> Lacking:
@@ -273,11 +324,11 @@ def _lacking_at_first(jobs: dict[int, Job], gathered: GatheredWalk | None, kind:
     return Lacking(rows, rows[:0], phi)
 
 
-def _received(delivered: Exchange, holder: int) -> tuple[Delivery, bool]:
-    """Return what all servers have sent a holder, and whether each had room to send all that was asked."""
+def _received(delivered: Exchange, holder: int) -> Received:
+    """Join the servers' messages to a holder."""
     sections = delivered.collect(holder)
     is_complete = all(section["complete"][0] for section in sections)
-    return Delivery.joined([Delivery.among(section) for section in sections]), is_complete
+    return Received(Delivery.joined([Delivery.among(section) for section in sections]), is_complete)
 
 
 def _pickled(value: Any) -> np.ndarray:

@@ -92,7 +92,7 @@ class Holder:
                 jobs[i] = Job(_search, (seeds, self.options, keeps_ranking), seeds.known_members, seeds.excluded)
             else:
                 self.without_job[i] = search
-        self.gatherer.begin(jobs)
+        self.gatherer.begin(jobs, may_scout=True)
         self.searches = []
 
     def end_auto(self) -> None:

@@ -11,8 +11,9 @@ from typing import NamedTuple
 from ...spark.exchange import Exchange
 from .gatherer import HopReport
 from .holder import Holder
+from .own_server import has_blocks_at_hand
 from .servers import Servers, Survey
-from .serving import Hop, deliver, find_edges, find_heads
+from .serving import Hop, serve
 from .stages import BatchStages
 
 
@@ -37,14 +38,15 @@ class Hops:
         self._report = report
         self._holders_have_rows = False
 
-    def gather(self, room: float) -> Gathering:
+    def gather(self, room: float, is_last_use: bool = False) -> Gathering:
         """Hop until the holders' jobs are done, or until a task needs more than `room` bytes.
 
-        If most jobs are done by then, the others begin again without the rows of those.
+        If most jobs are done by then, the others begin again without the rows of those. `is_last_use` says that no
+        later `gather` will read the rows.
         """
         least_needed = 0.0
         while True:
-            needed, reports = self._hop_while_it_fits(room)
+            needed, reports = self._hop_while_it_fits(room, is_last_use)
             waiting = sum(report.waiting for report in reports)
             done = sum(report.done for report in reports)
             given_up = sum(report.given_up for report in reports)
@@ -57,10 +59,11 @@ class Hops:
                 return Gathering(max(needed, least_needed), waiting + given_up)
             least_needed = room  # the batch has filled its room once, so the next must not be larger
 
-    def _hop_while_it_fits(self, room: float) -> tuple[int, list[HopReport]]:
+    def _hop_while_it_fits(self, room: float, is_last_use: bool) -> tuple[int, list[HopReport]]:
         """Return the most bytes that a task needed, and the holders' last reports."""
         stages = self._stages
-        hop = self._next_hop(room)
+        reads_blocks = has_blocks_at_hand(stages.runner, self._servers)
+        hop = Hop(self._servers, self._survey(), room, self._new_requests(), is_last_use, reads_blocks)
         needed = 0
         reports: list[HopReport] = []
         if self._holders_have_rows:  # they may need no hop at all
@@ -72,37 +75,16 @@ class Hops:
             if reports and (needed > room or not any(report.waiting for report in reports)):
                 break
             self._report(f"hop {number}")
-            delivered, of_servers = self._serve(hop)
-            hop = self._next_hop(room)
+            delivered, of_servers = serve(stages, hop)
+            hop = hop._replace(requests=self._new_requests())
             reports = stages.ask_holders(_try_jobs, delivered, hop, spent=(delivered,))
             needed = max(needed, *of_servers, *(report.needed for report in reports))
         stages.discard(hop.requests)
         return needed, reports
 
-    def _next_hop(self, room: float) -> Hop:
-        """Return a hop whose requests are yet to be written."""
-        requests = self._stages.exchange(self._stages.holders, self._servers.count)
-        return Hop(self._servers, self._survey(), room, requests)
-
-    def _serve(self, hop: Hop) -> tuple[Exchange, list[int]]:
-        """Add the servers' stages of a hop. Returns the deliveries, and a list that will hold each server's bytes."""
-        stages = self._stages
-        servers = self._servers.count
-        heads = stages.exchange(servers, servers)
-        edges = None
-        if stages.walk.layout.direct:
-            stages.in_tasks(find_edges, servers, hop, heads, None)
-        else:
-            taken = stages.exchange(servers, servers)
-            entered = stages.exchange(servers, servers) if hop.survey.large_edges_in_part else None
-            stages.in_tasks(find_edges, servers, hop, taken, entered)
-            edges = stages.exchange(servers, servers)
-            stages.in_tasks(find_heads, servers, hop, taken, entered, edges, heads)
-            stages.discard(taken, entered)
-        delivered = stages.exchange(servers, stages.holders)
-        needs = stages.in_tasks(deliver, servers, hop, edges, heads, delivered)
-        stages.discard(hop.requests, edges, heads)
-        return delivered, needs
+    def _new_requests(self) -> Exchange:
+        """Return an exchange from the holders to the servers."""
+        return self._stages.exchange(self._stages.holders, self._servers.count)
 
 
 def _try_jobs(holder: Holder, delivered: Exchange | None, hop: Hop) -> HopReport:

@@ -10,7 +10,8 @@ Under method auto a large hyperedge travels as its size and its entries that lea
 search asks for its whole row.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pyarrow as pa
@@ -73,6 +74,10 @@ class Hop(NamedTuple):
     room: float
     """The bytes that a task may spend on rows."""
     requests: Exchange
+    is_last_use: bool
+    """Whether no later jobs will read the rows, so that a holder may drop those of the jobs that are done."""
+    reads_blocks: bool
+    """Whether a holder whose jobs are mostly done may be its own server; see own_server.py."""
 
     @property
     def kind(self) -> type[np.integer]:
@@ -100,6 +105,36 @@ class EdgesToSend(NamedTuple):
         """Return that these edges are all to be sent whole."""
         none = edges[:0]
         return cls(edges, EdgeSizes(none, none), Entries(none, none, np.zeros(0)))
+
+
+class Stages(Protocol):
+    """What `serve` needs of `BatchStages`."""
+
+    holders: int
+
+    def exchange(self, senders: int, receivers: int) -> Any: ...
+    def in_tasks(self, task: Callable[..., Any], count: int, *arguments: Any) -> list: ...
+    def discard(self, *exchanges: Any) -> None: ...
+
+
+def serve(stages: Stages, hop: Hop) -> tuple[Exchange, list[int]]:
+    """Add the servers' stages of a hop. Returns the deliveries, and a list that will hold each server's bytes."""
+    servers = hop.servers.count
+    heads = stages.exchange(servers, servers)
+    edges = None
+    if hop.servers.walk.layout.direct:
+        stages.in_tasks(find_edges, servers, hop, heads, None)
+    else:
+        taken = stages.exchange(servers, servers)
+        entered = stages.exchange(servers, servers) if hop.survey.large_edges_in_part else None
+        stages.in_tasks(find_edges, servers, hop, taken, entered)
+        edges = stages.exchange(servers, servers)
+        stages.in_tasks(find_heads, servers, hop, taken, entered, edges, heads)
+        stages.discard(taken, entered)
+    delivered = stages.exchange(servers, stages.holders)
+    needs = stages.in_tasks(deliver, servers, hop, edges, heads, delivered)
+    stages.discard(hop.requests, edges, heads)
+    return delivered, needs
 
 
 def find_edges(server: int, hop: Hop, taken: Exchange, entered: Exchange | None) -> None:
