@@ -83,11 +83,11 @@ class LocalWalk:
 
     def seeds(self, ids: Sequence[Any], weights: Sequence[float] | None = None, marks: Marks = ()) -> Seeds:
         """Look up the ids of a seed set, and of its exclusions and answers."""
-        seeds = Seeds.of(ids, self.ids.match(ids), weights)
-        if not marks and not seeds.missing:
-            return seeds
-        places = self.ids.match([*ids, *(value for value, _ in marks)])
-        return Seeds.looked_up(ids, weights, marks, places, seed_edges(self.stored, seeds.missing))
+        places = self.ids.match([*ids, *(value for value, _ in marks)] if marks else ids)
+        if not marks and -1 not in places:
+            return Seeds.of(ids, places, weights)
+        unknown = dict.fromkeys(value for value, place in zip(ids, places, strict=False) if place < 0)
+        return Seeds.looked_up(ids, weights, marks, places, seed_edges(self.stored, unknown))
 
     def pagerank(self, seeds: Seeds, asked: Pass) -> Vector:
         """Compute one pass's vector."""
