@@ -12,8 +12,8 @@ import numpy as np
 
 from ..errors import HyperACLError
 from ..walk.blocks import Entries, owners
+from ..walk.edge_ids import listed_edges
 from ..walk.excerpt import Excerpt
-from ..walk.ids import Ids
 from ..walk.stored import StoredWalk
 
 MEMBER_COLUMNS = ("vertex", "rank", "score", "is_seed")
@@ -77,17 +77,7 @@ class Subgraph:
 
     def hyperedges(self, edges: np.ndarray) -> tuple[list[Any], list[float]]:
         """Return the ids and weights of some hyperedges. A walk of format 1 has no ids, and gives None."""
-        cuts = np.array(self.walk.layout.edge_cuts)
-        homes = owners(cuts, edges)
-        ids = np.full(len(edges), None, object)
-        weights = np.zeros(len(edges))
-        for index in np.unique(homes).tolist():
-            block = self.walk.stored.block(index)
-            at = np.flatnonzero(homes == index)
-            weights[at] = block.edge_weights(edges[at] - cuts[index])
-            if block.edge_ids is not None:
-                ids[at] = Ids(block.edge_ids).listed(edges[at] - cuts[index])
-        return ids.tolist(), weights.tolist()
+        return listed_edges(self.walk.stored, edges)
 
     def links(self) -> Entries:
         """Return the flow between members. Without direction, both ways count together, from the higher rank.
