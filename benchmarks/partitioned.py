@@ -26,7 +26,8 @@ FOLDER = OUT / "plans"
 
 def _fives(labels, count):
     """Return `count` seed sets, each five vertices of one label, where every label has 100."""
-    random, groups = np.random.default_rng(count), np.argsort(labels, kind="stable").reshape(-1, 100)
+    random = np.random.default_rng(count)
+    groups = np.argsort(labels, kind="stable").reshape(-1, 100)
     return random.permuted(groups[random.integers(len(groups), size=count)], axis=1)[:, :5].tolist()
 
 
@@ -89,21 +90,24 @@ def ratio():
 
 
 def _planted_in_blocks(size, count):
-    """Return the folder of the planted walk in so many blocks. It is prepared only once."""
+    """Return the folder of the planted walk in so many blocks. It is prepared only once, without Spark."""
     folder = walks_folder() / f"planted-{size}-in-{count}"
     if not (folder / "walk.json").exists():
-        hyperacl(
-            "prepare", "--input", planted(size) / "incidences", "--output", folder, "--blocks", count, "--overwrite"
-        )
+        flags = "--blocks", count, "--overwrite"
+        hyperacl("prepare", "--input", planted(size) / "incidences", "--output", folder, *flags)
     return folder.resolve()
 
 
 def blocks():
-    """300 seed sets in the same 10M incidences, cut into ever more blocks; 32 may take 2 times as long as 4"""
-    size = 10**7 // SHRINK
-    sets = _fives(_planted_labels(size), 300)
-    rows = _compared([(f"{count} blocks", _planted_in_blocks(size, count), sets) for count in (4, 32, 256)])
-    return [row | {"over 4 blocks": row["partitioned s"] / rows[0]["partitioned s"]} for row in rows]
+    """300 seed sets in the same incidences, cut into more blocks; on 1M, 32 may take 2 times as long as 4"""
+    cases = []
+    for size, counts in (10**6 // SHRINK, (4, 32)), (10**7 // SHRINK, (4, 256)):
+        sets = _fives(_planted_labels(size), 300)
+        cases += [(f"{size:,} in {count} blocks", _planted_in_blocks(size, count), sets) for count in counts]
+    _, *rows = _compared([cases[0], *cases])  # the first run also warms the JVM, which would flatter the others
+    for few, many in rows[:2], rows[2:]:
+        many["over 4 blocks"] = many["partitioned s"] / few["partitioned s"]
+    return rows
 
 
 def real():
@@ -126,13 +130,15 @@ def hosts():
 
 def large():
     """without and with a hyperedge that holds 30% of the vertices, or a vertex that is joined to 30%"""
-    size, n = 10**7, 10**6
-    labels, groups = _planted_labels(size), np.arange(n) // 100
+    size = 10**7 // SHRINK
+    n = size // 10
+    labels = _planted_labels(size)
+    groups = np.arange(n) // 100
     graphs = [_walk(f"groups-{size}-{share}", partial(_groups, n, share), undirected=True) for share in (0, 0.3)]
     cases = [
-        ("10M incidences", planted_walk(size), labels),
+        (f"{size:,} incidences", planted_walk(size), labels),
         ("with the hyperedge", _walk(f"large-edge-{size}", partial(_with_large_edge, size, len(labels))), labels),
-        ("10M arcs", graphs[0], groups),
+        (f"{size:,} arcs", graphs[0], groups),
         ("with the hub", graphs[1], groups),
     ]
     return _compared([(name, walk, _fives(own, 300)) for name, walk, own in cases])
