@@ -1,5 +1,9 @@
-"""A reference to a named tuple of arrays. A kernel takes that in a microsecond, and the tuple itself in ten."""
+"""Quick calls of kernels: a reference in place of a named tuple of arrays, and a call that looks at no types.
 
+A kernel takes the reference in a microsecond, and the tuple itself in ten.
+"""
+
+from collections.abc import Callable
 from operator import attrgetter
 from types import SimpleNamespace
 from typing import Any
@@ -60,3 +64,8 @@ def handle_of(value: Any) -> Any:
     handle = _new_handle(value)
     handle.owner = value
     return handle
+
+
+def entry_point(function: Any, arguments: tuple) -> Callable[..., Any]:
+    """Return a kernel's code for the types of some arguments. Later ones must have the same types and layouts."""
+    return function if INTERPRETED else function.compile(tuple(map(numba.typeof, arguments)))  # type: ignore[no-any-return]

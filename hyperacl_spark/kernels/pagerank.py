@@ -168,8 +168,9 @@ def _collect(s: Scratch, c: float, values: np.ndarray, scores: np.ndarray) -> fl
     state = s.state
     sent = s.sent
     residual = 0.0
-    for i in range(len(values)):
-        later = s.reached[min(i + 2 * AHEAD, len(values) - 1)]
+    last = np.uint64(len(values) - 1)
+    for i in range(np.uint64(len(values))):
+        later = s.reached[min(i + np.uint64(2 * AHEAD), last)]
         prefetch(state, STATE_WIDTH * later)
         prefetch(sent, later)
         v = s.reached[i]

@@ -68,8 +68,9 @@ def _distribute(keys: np.ndarray, shift: int, starts: np.ndarray, out: np.ndarra
     """Copy each key to the next free place of its digit, with only the bits that are set in `kept_bits`."""
     for i in range(len(keys)):
         digit = _digit_of(keys[i], shift, starts)
-        out[starts[digit]] = keys[i] & kept_bits
-        starts[digit] += 1
+        at = starts[digit]
+        starts[digit] = at + 1
+        out[at] = keys[i] & kept_bits
 
 
 @kernel_helper
@@ -141,21 +142,17 @@ def _bits_to_drop(low: int, high: int, kept_bits: int) -> int:
 
 @kernel
 def sort_roughly(values: np.ndarray, places: np.ndarray) -> int:
-    """Sort places by the high bits of values[place], as far as two passes can. Returns how many bits were ignored.
+    """Fill `places` in the order of the values' high bits, as far as two passes can. Returns how many bits it ignored.
 
-    FEW places are left as they are, so that all bits count as ignored.
+    FEW values are left in their order, so that all bits count as ignored.
     """
-    count = len(places)
+    count = len(values)
     if count <= FEW:
+        for i in range(count):
+            places[i] = i
         return KEY_BITS
-    low = values[places[0]]
-    high = values[places[0]]
-    for place in places:
-        low = min(low, values[place])
-        high = max(high, values[place])
-    digit_bits = min(
-        MAX_DIGIT_BITS, _bit_length(count) - 2
-    )  # a digit has at most half as many values as there are keys
+    low, high = _extremes(values)
+    digit_bits = min(MAX_DIGIT_BITS, _bit_length(count) - 2)  # a digit has at most half as many values as keys
     dropped = _bits_to_drop(low, high, 2 * digit_bits)
 
     # From its lowest bit on, a key has the place, the low digit and the high digit. One loop counts both digits.
@@ -165,8 +162,8 @@ def sort_roughly(values: np.ndarray, places: np.ndarray) -> int:
     high_counts = np.zeros(1 << digit_bits, np.uint32)
     keys = np.empty(count, np.int64)
     for i in range(count):
-        both_digits = (values[places[i]] >> dropped) - (low >> dropped)
-        key = (both_digits << PLACE_BITS) | places[i]
+        both_digits = (values[i] >> dropped) - (low >> dropped)
+        key = (both_digits << PLACE_BITS) | i
         keys[i] = key
         low_counts[_digit_of(key, low_shift, low_counts)] += 1
         high_counts[_digit_of(key, high_shift, high_counts)] += 1

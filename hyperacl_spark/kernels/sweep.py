@@ -2,7 +2,8 @@
 
 Contract: the first `forced` vertices are the first candidate. Then vertices enter in groups of tied scores.
 Invariant: flows[e, ENTERING] is the flow from the vertices added so far into edge e, and flows[e, INSIDE] the share of
-e that arrives at them; so cut = Σ ENTERING·(1 − INSIDE). The scratch is all zeros between calls.
+e that arrives at them; so cut = Σ ENTERING·(1 − INSIDE). `flows` is all zeros between calls. An
+undirected graph keeps the tallies of upward.py in it instead.
 Cost: the incidences of the vertices added.
 A set that holds nearly all the volume is measured from outside, as 1 − volume and its running cut are mostly rounding.
 """
@@ -13,7 +14,7 @@ import numpy as np
 
 from .jit import inline, kernel, kernel_helper, prefetch
 from .sparse import AHEAD, Matrix, fetch_row
-from .upward import CUT_STEP, NO_LINKS, VOLUME_STEP, Upward, add_by_links
+from .upward import CUT_STEP, NO_LINKS, VOLUME_STEP, Upward, add_by_links, clear_tallies
 
 TIE = 1e-9
 """Scores, conductances and volumes that differ by no more than this, relatively, are equal."""
@@ -80,12 +81,21 @@ class Ranking(NamedTuple):
     """Whether there are further vertices, of which some may tie with the last."""
 
 
-class SweepScratch(NamedTuple):
-    """A sweep needs `rank` if the rows have `upward`, and otherwise `flows`. The other is empty."""
+class _Prefix(NamedTuple):
+    """The first vertices of a ranking, as a set."""
 
-    flows: np.ndarray
-    rank: np.ndarray
-    """By vertex: its place in the ranking plus 1, or else 0."""
+    size: int
+    volume: float
+    cut: float
+
+
+class _Best(NamedTuple):
+    """The best candidate so far."""
+
+    point: int
+    """Its place on the curve, or −1 if there is none."""
+    charged: float
+    """Its conductance, times the rule's charge for its volume."""
 
 
 def first_count(rule: Rule) -> int:
@@ -181,22 +191,107 @@ def _largest_candidate(ranking: Ranking, max_size: int) -> int:
 
 
 @kernel
-def sweep(rows: Rows, ranking: Ranking, n: int, rule: Rule, scratch: SweepScratch) -> tuple:
-    """Sweep a ranking in a walk of `n` vertices.
+def _ends_of_candidates(ranking: Ranking, largest: int) -> np.ndarray:
+    """Mark the last vertex of each candidate. None ends among the forced vertices, or within a group of ties."""
+    is_end = np.empty(largest, np.bool_)
+    for i in range(largest - 1):
+        is_end[i] = ranking.group[i] != ranking.group[i + 1]
+    for i in range(ranking.forced):
+        is_end[i] = i == ranking.forced - 1
+    if largest:
+        is_end[-1] = True
+    return is_end
+
+
+@inline
+def _note_figures(figures: np.ndarray, point: np.uint64, cut: float, volume: float, rest: float) -> None:
+    """Write the figures of a candidate, outside of which lies the volume `rest`."""
+    figures[CUT, point] = max(cut, 0.0)
+    figures[VOLUME, point] = volume
+    figures[CONDUCTANCE, point] = cut / max(min(volume, rest), cut) if cut > 0 else 0.0
+
+
+@kernel_helper
+def _note_candidates(
+    is_end: np.ndarray, prefix: _Prefix, max_volume: float, sizes: np.ndarray, figures: np.ndarray, points: int
+) -> tuple[_Prefix, int]:
+    """Let a prefix grow by its steps, and note its candidates behind the first `points`. Returns both anew.
+
+    It grows to the end of `is_end`, or to a candidate that has over `max_volume` or next to no cut. Every prefix is
+    written to the next point, and kept or not without a branch.
+    """
+    volume = prefix.volume
+    cut = prefix.cut
+    size = np.uint64(prefix.size)
+    point = np.uint64(points)
+    while size < np.uint64(len(is_end)):
+        volume += figures[PHI + VOLUME_STEP, size]
+        cut += figures[PHI + CUT_STEP, size]
+        is_candidate = is_end[size]
+        size += np.uint64(1)
+        sizes[point] = size
+        _note_figures(figures, point, cut, volume, 1 - volume)
+        point += np.uint64(is_candidate)
+        if (volume > max_volume or cut < TIE * volume) and is_candidate:
+            break
+    return _Prefix(np.int64(size), volume, cut), np.int64(point)  # type: ignore[arg-type, return-value]
+
+
+@kernel
+def _remeasured(rows: Rows, members: np.ndarray, prefix: _Prefix, n: int, edges: int) -> tuple[float, float]:
+    """Return the cut of a set whose running sums may be mostly rounding, and the volume of the rest."""
+    rest = 1 - prefix.volume
+    if prefix.cut < TIE * prefix.volume and _is_closed(rows, members):
+        return 0.0, rest
+    if prefix.volume <= MAX_SWEPT_VOLUME:
+        return prefix.cut, rest
+    if len(rows.phi) == n:
+        return _from_outside(rows, members, edges)  # type: ignore[no-any-return]
+    return max(prefix.cut, rest, np.finfo(np.float64).tiny), rest  # all that is known is that no conductance exceeds 1
+
+
+@kernel_helper
+def _compare(sizes: np.ndarray, figures: np.ndarray, first: int, rule: Rule, best: _Best) -> tuple[_Best, int]:
+    """Compare the candidates from `first` on with the best so far.
+
+    Returns the best then, and the first point at which that has stood for long enough, or else −1.
+    """
+    best_point, lowest = best
+    best_size = sizes[best_point] if best_point >= 0 else 0
+    for point in range(np.uint64(first), np.uint64(len(sizes))):
+        if sizes[point] < rule.min_size:
+            continue
+        charged = figures[CONDUCTANCE, point]
+        if rule.volume_charge:
+            charged *= np.exp(rule.volume_charge * figures[VOLUME, point])
+        past_best = sizes[point] - best_size
+        if charged < lowest * (1 - TIE):
+            best_point = np.int64(point)  # type: ignore[assignment]
+            best_size = sizes[point]
+            lowest = charged
+        elif past_best >= rule.patience and past_best >= rule.growth * best_size:
+            return _Best(best_point, lowest), np.int64(point)  # type: ignore[return-value]
+    return _Best(best_point, lowest), -1
+
+
+@kernel
+def sweep(rows: Rows, ranking: Ranking, n: int, rule: Rule, flows: np.ndarray) -> tuple:
+    """Sweep a ranking in a walk of `n` vertices, a few at a time. `flows` is scratch, with a row for each edge.
 
     Returns the candidates' sizes; the figures, whose row SCORE is left to the caller; the best candidate's place, or
     −1 if none has `min_size`; and why the sweep ended.
     """
-    order, group, forced, more = ranking
+    order, _, forced, more = ranking
+    largest = _largest_candidate(ranking, rule.max_size)
+    is_end = _ends_of_candidates(ranking, largest)
     sizes = np.empty(len(order), np.int64)
     figures = np.empty((FIGURES, len(order)))
     steps = figures[PHI:]  # the row PHI is also VOLUME_STEP, and the row SCORE serves as CUT_STEP until the end
-    by_links = len(scratch.rank) > 0
-    credit = np.zeros(len(order) + 1 if by_links else 0)
-    for i in range(len(order) if by_links else 0):
-        scratch.rank[order[i]] = i + 1
+    by_links = len(rows.upward.vertex) > 0
+    tallies = flows.reshape(-1)
+    if by_links:
+        clear_tallies(rows.upward, order[:largest], tallies)
 
-    largest = _largest_candidate(ranking, rule.max_size)
     max_volume = min(rule.max_volume * (1 + TIE), MAX_SWEPT_VOLUME)
     stop = NEEDS_MORE if more else EXHAUSTED  # unless the rule ends the sweep before
     if largest >= rule.max_size:
@@ -204,55 +299,39 @@ def sweep(rows: Rows, ranking: Ranking, n: int, rule: Rule, scratch: SweepScratc
     ahead = min(max(rule.patience // 4, MIN_AHEAD), MAX_AHEAD)
     added = 0
     points = 0
-    best = -1
-    lowest = np.inf
-    cut = 0.0
-    volume = 0.0
-    for size in range(1, largest + 1):
-        if size > added:  # find out how the next few vertices change the volume and the cut
-            end = min(size + ahead + size // MIN_AHEAD, largest)
+    prefix = _Prefix(0, 0.0, 0.0)
+    best = _Best(-1, np.inf)
+    while prefix.size < largest:
+        if prefix.size == added:  # find out how the next few vertices change the volume and the cut
+            added = min(prefix.size + ahead + prefix.size // MIN_AHEAD, largest)
             if by_links:
-                add_by_links(rows.upward, order[:end], added, scratch.rank, credit, steps)
+                add_by_links(rows.upward, order, prefix.size, added, tallies, steps)
             else:
-                _add_by_flows(rows, order, added, end, scratch.flows, steps)
-            added = end
-        volume += steps[VOLUME_STEP, size - 1]
-        cut += steps[CUT_STEP, size - 1]
-        if size < forced or (forced < size < largest and group[size] == group[size - 1]):
-            continue  # no candidate ends among the forced vertices, or within a group of ties
-        if size > forced and (volume > max_volume or size == n):  # all vertices make no cut
+                _add_by_flows(rows, order, prefix.size, added, flows, steps)
+        compared = points
+        prefix, points = _note_candidates(is_end[:added], prefix, max_volume, sizes, figures, points)
+
+        # Only the last of those candidates can be too large, or have running sums that are mostly rounding.
+        size, volume, _ = prefix
+        is_too_large = is_end[size - 1] and size > forced and (volume > max_volume or size == n)
+        if is_too_large:
+            points -= 1
+        elif is_end[size - 1]:
+            cut, rest = _remeasured(rows, order[:size], prefix, n, len(flows))
+            _note_figures(figures, np.uint64(points - 1), cut, volume, rest)
+            prefix = _Prefix(size, volume, cut)
+
+        best, last_point = _compare(sizes[:points], figures, compared, rule, best)
+        if last_point >= 0:
+            points = last_point + 1
+            stop = PATIENCE
+            break
+        if is_too_large:
             stop = MAX_VOLUME
             break
 
-        # Note the candidate. Where the running sums are mostly rounding, its figures are found another way.
-        rest = 1 - volume
-        if cut < TIE * volume and _is_closed(rows, order[:size]):
-            cut = 0.0
-        elif volume > MAX_SWEPT_VOLUME and len(rows.phi) == n:
-            cut, rest = _from_outside(rows, order[:size], len(scratch.flows))
-        elif volume > MAX_SWEPT_VOLUME:  # nothing better is known than that no conductance exceeds 1
-            cut = max(cut, rest, np.finfo(np.float64).tiny)
-        conductance = cut / max(min(volume, rest), cut) if cut > 0 else 0.0
-        sizes[points] = size
-        figures[CUT, points] = max(cut, 0.0)
-        figures[VOLUME, points] = volume
-        figures[CONDUCTANCE, points] = conductance
-        points += 1
-
-        # Compare it with the best so far, and give up once that has stood for long enough.
-        if size < rule.min_size:
-            continue
-        charged = conductance * np.exp(rule.volume_charge * volume) if rule.volume_charge else conductance
-        if best < 0 or charged < lowest * (1 - TIE):
-            best = points - 1
-            lowest = charged
-        elif size - sizes[best] >= max(rule.patience, rule.growth * sizes[best]):
-            stop = PATIENCE
-            break
-
     if by_links:
-        for v in order:
-            scratch.rank[v] = 0
+        clear_tallies(rows.upward, order[:added], tallies)
     else:
-        _clear_flows(rows, order[:added], scratch.flows)
-    return sizes[:points], figures, best, stop
+        _clear_flows(rows, order[:added], flows)
+    return sizes[:points], figures, best.point, stop

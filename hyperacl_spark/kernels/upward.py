@@ -1,6 +1,9 @@
 """The sweep of an undirected graph, which reads each link once: at its end of lower degree.
 
 So the long rows of hubs are hardly read. A link leaves the cut when the later of its ends is added.
+Invariant: a vertex's tally has its CREDIT, which is the flow along the links that the set's vertices have up to it, and
+whether it IS_INSIDE. If links have no values, tallies are uint32 and count links. A credit means something only from
+`clear_tallies` on, so a sweep need not clear those of the many vertices that it does not rank.
 Cost: the upward links of the vertices added, which are at most half of all links.
 """
 
@@ -8,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import kernel, kernel_helper, prefetch
+from .jit import inline, kernel, kernel_helper, prefetch
 from .sparse import AHEAD, NO_ROWS, Matrix, frozen
 
 FIRST, END, PHI, LINK_FLOW = range(4)
@@ -16,6 +19,9 @@ VERTEX_WIDTH = 4
 """A vertex has those four numbers."""
 VOLUME_STEP, CUT_STEP = range(2)
 """The rows of a sweep's steps, which say how each vertex changes the volume and the cut."""
+CREDIT, IS_INSIDE = range(2)
+TALLY_WIDTH = 2
+"""A vertex's tally has those two numbers."""
 
 
 class Upward(NamedTuple):
@@ -58,41 +64,68 @@ def fill(m: Matrix, phi: np.ndarray, vertex: np.ndarray, column: np.ndarray, val
     return at, loops
 
 
+@inline
+def _place(vertex: int, part: int) -> np.uint64:
+    """Return where a part of a vertex's tally lies."""
+    return np.uint64(TALLY_WIDTH) * np.uint64(vertex) + np.uint64(part)
+
+
+@kernel_helper
+def clear_tallies(links: Upward, vertices: np.ndarray, tallies: np.ndarray) -> None:
+    """Set some vertices' tallies to zero."""
+    counts = tallies.view(np.uint32)
+    for v in vertices:
+        if len(links.value):
+            tallies[_place(v, CREDIT)] = 0
+            tallies[_place(v, IS_INSIDE)] = 0
+        else:
+            counts[_place(v, CREDIT)] = 0
+            counts[_place(v, IS_INSIDE)] = 0
+
+
+@inline
+def _add_by_values(links: Upward, v: int, first: np.uint64, end: np.uint64, tallies: np.ndarray) -> float:
+    """Add a vertex with the links from `first` to `end`. Returns the flow along all its links within the set."""
+    tallies[_place(v, IS_INSIDE)] = 1
+    within = tallies[_place(v, CREDIT)]
+    for k in range(first, end):
+        other = links.column[k]
+        within += links.value[k] * tallies[_place(other, IS_INSIDE)]
+        tallies[_place(other, CREDIT)] += links.value[k]
+    return within  # type: ignore[no-any-return]
+
+
+@inline
+def _add_by_counts(links: Upward, v: int, first: np.uint64, end: np.uint64, counts: np.ndarray) -> int:
+    """As `_add_by_values`, for links without values. Returns the number of its links within the set."""
+    counts[_place(v, IS_INSIDE)] = 1
+    within = np.int64(counts[_place(v, CREDIT)])
+    for k in range(first, end):
+        other = links.column[k]
+        within += counts[_place(other, IS_INSIDE)]
+        counts[_place(other, CREDIT)] += 1
+    return np.uint32(within)  # type: ignore[return-value]
+
+
 @kernel_helper
 def add_by_links(
-    links: Upward, order: np.ndarray, first: int, rank: np.ndarray, credit: np.ndarray, steps: np.ndarray
+    links: Upward, order: np.ndarray, first: int, end: int, tallies: np.ndarray, steps: np.ndarray
 ) -> None:
-    """Add order[first:] to a set, and note in `steps` how each changes the volume and the cut.
-
-    rank[order[i]] is i + 1, and the rank of any other vertex 0. credit[r] gathers the flow along the links that earlier
-    vertices have to the vertex of rank r, or their number if links have no values. It is all zeros at first.
-    """
-    vertex, column, value = links
-    counts = credit.view(np.uint32)
-    last = len(order) - 1
-    one = np.uint64(1)
-    for i in range(first, len(order)):
-        prefetch(vertex, VERTEX_WIDTH * np.int64(order[min(i + 2 * AHEAD, last)]))
-        soon = np.int64(vertex[order[min(i + AHEAD, last)], FIRST])
-        prefetch(column, soon)
+    """Add order[first:end] to a set, and note in `steps` how each changes the volume and the cut."""
+    vertex = links.vertex
+    counts = tallies.view(np.uint32)
+    last = np.uint64(len(order) - 1)
+    for i in range(np.uint64(first), np.uint64(end)):
+        prefetch(vertex, VERTEX_WIDTH * np.int64(order[min(i + np.uint64(2 * AHEAD), last)]))
+        soon = np.int64(vertex[order[min(i + np.uint64(AHEAD), last)], FIRST])
+        prefetch(links.column, soon)
         v = order[i]
-        own = np.uint64(i + 1)
-        entries = range(np.uint64(np.int64(vertex[v, FIRST])), np.uint64(np.int64(vertex[v, END])))
-        # `other - one < own` says 0 < other ≤ own in one test, as 0 − 1 wraps around: the other end is in the set.
-        # A credit that no later vertex needs goes to `own`, which has been read. At 0, all would wait for each other.
-        if len(value):
-            prefetch(value, soon)
-            within = credit[own]
-            for k in entries:
-                other = np.uint64(rank[column[k]])
-                within += value[k] * (other - one < own)
-                credit[max(other, own)] += value[k]
+        first_link = np.uint64(np.int64(vertex[v, FIRST]))
+        end_of_links = np.uint64(np.int64(vertex[v, END]))
+        if len(links.value):
+            prefetch(links.value, soon)
+            within = _add_by_values(links, v, first_link, end_of_links, tallies)
         else:
-            count = np.int64(counts[own])
-            for k in entries:
-                other = np.uint64(rank[column[k]])
-                count += other - one < own
-                counts[max(other, own)] += 1
-            within = count * vertex[v, LINK_FLOW]
+            within = _add_by_counts(links, v, first_link, end_of_links, counts) * vertex[v, LINK_FLOW]
         steps[VOLUME_STEP, i] = vertex[v, PHI]
         steps[CUT_STEP, i] = vertex[v, PHI] - within

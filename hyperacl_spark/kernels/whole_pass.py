@@ -1,7 +1,7 @@
 """A pass over a whole walk in one call: PageRank, the ranking of its leading entries, and their sweep.
 
 The walk's arrays are renumbered (walk/joined.py). Seeds and results have the walk's own numbers, which also order ties.
-Rules come as plain tuples of their fields, which numba takes sooner than named ones.
+A `push_rule` has the fields of a PushRule. Python makes such a plain tuple far sooner than a named one.
 """
 
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from .order import sweep_order
 from .pagerank import PushRule, Scratch, frontier_pagerank
 from .radix import highest
 from .sparse import Matrix
-from .sweep import NEEDS_MORE, SCORE, Ranking, Rows, Rule, SweepScratch, first_count, sweep
+from .sweep import NEEDS_MORE, SCORE, Ranking, Rows, Rule, first_count, sweep
 
 WIDER = 4
 """A sweep that runs out of candidates starts again with this many times more."""
@@ -31,7 +31,7 @@ class PassArrays(NamedTuple):
     """The inverse of `position`."""
     rows: Rows
     push_scratch: Scratch
-    sweep_scratch: SweepScratch
+    sweep_scratch: np.ndarray
 
 
 _first_count = inline(first_count)
@@ -61,16 +61,13 @@ def _leading(places: np.ndarray, scores: np.ndarray, forced: int, count: int) ->
 
 
 @kernel
-def sweep_by_score(
-    handle: Handle, all_places: np.ndarray, all_scores: np.ndarray, forced: int, sweep_rule: tuple
-) -> tuple:
+def sweep_by_score(handle: Handle, all_places: np.ndarray, all_scores: np.ndarray, forced: int, rule: Rule) -> tuple:
     """Sweep the first `forced` of some renumbered vertices, and then the others by falling score.
 
     It first tries only the highest, unless they are half of all: selecting them then costs more than sorting all.
     Returns the fields of a `Sweep`, with the reason to stop as a number.
     """
     walk = handle.value
-    rule = Rule(*sweep_rule)
     count = _first_count(rule)
     while True:
         more = count < (len(all_scores) - forced) // 2
@@ -94,9 +91,7 @@ def sweep_by_score(
 
 
 @kernel
-def run_pass(
-    handle: Handle, seeds: np.ndarray, mass: np.ndarray, push_rule: tuple, forced: int, sweep_rule: tuple
-) -> tuple:
+def run_pass(handle: Handle, seeds: np.ndarray, mass: np.ndarray, push_rule: tuple, forced: int, rule: Rule) -> tuple:
     """Push to a limit, and return what `sweep_by_score` does, and the L1 norm of the residual."""
     places, _, scores, residual = pagerank(handle, seeds, mass, push_rule)
-    return sweep_by_score(handle, places, scores, forced, sweep_rule), residual
+    return sweep_by_score(handle, places, scores, forced, rule), residual

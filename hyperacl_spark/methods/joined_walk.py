@@ -1,13 +1,13 @@
 """Passes over a walk whose blocks are joined into whole arrays, in this process."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..kernels import dense, whole_pass
-from ..kernels.handles import handle_of
+from ..kernels.handles import entry_point, handle_of
 from ..kernels.pagerank import scratch_for
 from ..kernels.sparse import NO_ROWS, Matrix, frozen, matrix
 from ..kernels.sweep import STOPS, Rows, Rule
@@ -58,6 +58,8 @@ class JoinedWalk:
         )
         self.sweeper = Sweeper(rows, self.edges, self.n, self._position.take)
         self._handles: Spares[Any] = Spares()
+        self._run_pass: Callable[..., Any] | None = None
+        """The code of `whole_pass.run_pass`, once it has been called."""
         np.empty(KEPT_BYTES, np.uint8)
 
     @cached_property
@@ -163,7 +165,7 @@ class JoinedWalk:
         places = self._position[vector.vertices]
         forced = vector.seeds if keep_seeds else 0
         handle = self._handles.take(self._new_handle)
-        found = whole_pass.sweep_by_score(handle, places, vector.scores, forced, tuple(rule))
+        found = whole_pass.sweep_by_score(handle, places, vector.scores, forced, rule)
         self._handles.put_back(handle)
         vertices, size, figures, best, stop = found
         return Sweep(vertices, size, figures, best, STOPS[stop])
@@ -197,9 +199,10 @@ class JoinedWalk:
         push_rule = asked.restart, asked.epsilon * self.n, NEVER
         forced = len(seeds.vertices) if options.keep_seeds else 0
         handle = self._handles.take(self._new_handle)
-        (vertices, size, figures, best, stop), residual = whole_pass.run_pass(
-            handle, seeds.vertices, self._mass(seeds), push_rule, forced, tuple(asked.rule)
-        )
+        arguments = handle, seeds.vertices, self._mass(seeds), push_rule, forced, asked.rule
+        if self._run_pass is None:
+            self._run_pass = entry_point(whole_pass.run_pass, arguments)
+        (vertices, size, figures, best, stop), residual = self._run_pass(*arguments)
         self._handles.put_back(handle)
         return Finished(asked, Sweep(vertices, size, figures, best, STOPS[stop]), residual)
 

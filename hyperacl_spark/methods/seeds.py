@@ -48,6 +48,8 @@ class Seeds:
     @classmethod
     def of(cls, ids: Sequence[Any], places: Sequence[int], weights: Sequence[float] | None) -> "Seeds":
         """Make a seed set from ids and their vertex numbers, −1 where unknown. A repeated seed's weights add up."""
+        if weights is None and -1 not in places:
+            return cls(np.array(sorted(set(places)), np.int64), None, [], NO_VERTICES)
         known: dict[int, float] = {}
         missing: dict[Any, None] = {}
         for i, place in enumerate(places):

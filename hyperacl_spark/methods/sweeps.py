@@ -10,7 +10,7 @@ from ..kernels import sweep as kernel
 from ..kernels import whole_pass
 from ..kernels.order import sweep_order
 from ..kernels.radix import highest
-from ..kernels.sweep import CONDUCTANCE, CUT, FIGURES, PHI, SCORE, VOLUME, Ranking, Rows, Rule, SweepScratch
+from ..kernels.sweep import CONDUCTANCE, CUT, FIGURES, PHI, SCORE, VOLUME, Ranking, Rows, Rule
 from ..options import Options
 from .spares import Spares
 
@@ -169,13 +169,11 @@ class Sweeper:
         self._n = n
         self.places = places
         self._edges = edges
-        self._spares: Spares[SweepScratch] = Spares()
+        self._spares: Spares[np.ndarray] = Spares()
 
-    def new_scratch(self) -> SweepScratch:
-        """Allocate the flows by edge and the ranks by vertex. A sweep needs one of them."""
-        if len(self.rows.upward.vertex) > 0:  # an undirected graph
-            return SweepScratch(flows=np.zeros((0, 2)), rank=np.zeros(self._n, np.uint32))
-        return SweepScratch(flows=np.zeros((self._edges, 2)), rank=np.zeros(0, np.uint32))
+    def new_scratch(self) -> np.ndarray:
+        """Allocate the two flows of each edge."""
+        return np.zeros((self._edges, 2))
 
     def sweep(self, candidates: Candidates, rule: Rule) -> Sweep | None:
         """Return the curve, or None if the candidates ran out before the rule ended it."""

@@ -24,6 +24,8 @@ class WalkIds(Ids):
         self._addresses = np.zeros(stored.layout.blocks, np.int64)
         self._bounds = np.array(self._cuts, np.int64)
         self.text = stored.layout.id_type == "string"
+        self._consecutive: range | None = None
+        """All ids, once they are known to be integers without a gap. They then need no look-up."""
 
     def __len__(self) -> int:
         return self._cuts[-1]
@@ -32,6 +34,10 @@ class WalkIds(Ids):
         """Return the ids of one block, which is mapped on first use."""
         if index not in self._parts:
             self._parts[index] = Ids(self._stored.block(index).ids)
+            if not self.text and len(self._parts) == len(self._addresses):  # so reading both ends maps no block
+                between_ends = range(self._at(0), self._at(len(self) - 1) + 1)
+                if between_ends.stop - between_ends.start == len(self):
+                    self._consecutive = between_ends
         return self._parts[index]
 
     def _bytes(self, place: int) -> bytes:
@@ -49,10 +55,12 @@ class WalkIds(Ids):
     def find(self, values: Sequence[Any]) -> list[int]:
         """Return the position of each id among all of the walk's ids, or -1 for an id that is absent."""
         self._stored.require_sound()  # every search begins here
-        if not self._splitters:
-            return self._part(0).find(values)
+        consecutive = self._consecutive
         places = []
         for value in values:
+            if consecutive and type(value) is int:
+                places.append(value - consecutive.start if value in consecutive else -1)
+                continue
             wanted = as_id(value, self.text)
             index = 0 if wanted is None else bisect.bisect_right(self._splitters, wanted)
             place = self._part(index).place_of(wanted)
@@ -62,6 +70,8 @@ class WalkIds(Ids):
     def take(self, places: np.ndarray) -> Any:
         """Return the ids at some positions: a NumPy array for integers, or an Arrow array for text."""
         self._stored.require_sound()
+        if self._consecutive:
+            return np.add(places, self._consecutive.start, dtype=np.int64)
         if not self._splitters or not len(places):
             return self._part(0).take(places)
         if not self.text:
@@ -91,5 +101,8 @@ class WalkIds(Ids):
 
     def listed(self, places: np.ndarray) -> list[Any]:
         """Return the ids at some positions as a Python list."""
+        if self._consecutive and not self._consecutive.start:  # each id is its position
+            self._stored.require_sound()
+            return places.tolist()  # type: ignore[no-any-return]
         found = self.take(places)
         return found.to_pylist() if self.text else found.tolist()  # type: ignore[no-any-return]
