@@ -11,8 +11,9 @@ from support.datasets import DATA_SETS, LABELLED
 from support.draws import Draws
 from support.measure import print_table
 
-from hyperacl_spark.kernels.local import belief, ranks
+from hyperacl_spark.kernels.local import belief
 from hyperacl_spark.methods.local import sizing
+from hyperacl_spark.methods.local.levels import Levels
 
 SEED_SETS = {"five": 60, "one": 20, "neighbours": 20}
 BUDGET = 8000
@@ -22,22 +23,24 @@ LOWEST = belief.Constants(10, 3, 0.3, 0.08, 1.5, 0.025, 0.005, 0.01)
 
 def recorded(draws, one):
     """Return for each level: the arguments of `weigh` at the lowest point of each step, and the F1 of those points."""
-    levels, order, leading = [], [], ranks.leading
+    levels = []
+    order = []
+    rank = Levels.rank
     wanted = draws.ids.find(sorted(draws.classes[one.label]))
 
-    def rank(near, *arguments):
-        found = leading(near, *arguments)
-        order[:] = [near.name[found[0]]]
-        return found
+    def recorded_rank(self, *arguments):
+        ranked = rank(self, *arguments)
+        order[:] = [self.vertices(ranked.nodes)]
+        return ranked
 
-    def weigh(size, curve, held, reached, goes_on, setting):
+    def choose(size, curve, held, reached, goes_on, setting):
         step = np.floor(belief.STEPS * np.log2(size) + 1e-9)
         kept = np.lexsort((curve[0], step))[np.diff(step, prepend=-1) > 0]
         f1 = 2 * np.cumsum(np.isin(order[0], wanted))[size[kept] - 1] / (size[kept] + len(wanted))
         levels.append(((size[kept], curve[:, kept].copy(), held, reached, goes_on), setting, f1))
-        return [], [], 1.0
+        return -1, 0.0, False, 1.0
 
-    with mock.patch.object(ranks, "leading", rank), mock.patch.object(belief, "weigh", weigh):
+    with mock.patch.object(Levels, "rank", recorded_rank), mock.patch.object(belief, "choose", choose):
         draws.walk.cluster(one.seeds, budget=BUDGET)
     return levels
 

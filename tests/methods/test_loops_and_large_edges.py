@@ -1,6 +1,7 @@
 """Method auto is blind to loops, and leaves a large hyperedge unread until it matters. Its figures stay exact."""
 
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from oracle import Dense
 from samples import clusters_of, graph, hypergraph, stored_of, table
 
 from hyperacl_spark.kernels.local import cuts
-from hyperacl_spark.kernels.local.neighbourhood import NODES
+from hyperacl_spark.kernels.local.neighbourhood import MAX_RAW, NODES, SMALL_EDGE
 from hyperacl_spark.kernels.local.source import LARGE_EDGE
 from hyperacl_spark.methods import dip
 from hyperacl_spark.methods.local.levels import DISCOUNT, Levels
@@ -104,6 +105,60 @@ def test_the_inflow_from_fractions_of_members(large_edges):
     assert returning == pytest.approx(np.diag(steps))
 
 
+def test_a_row_of_many_steps_is_that_of_the_dense_walk(spark, tmp_path):
+    random = np.random.default_rng(4)
+    edges = [[0, *random.choice(np.arange(1, 500), random.integers(12), replace=False)] for _ in range(400)]
+    rows = [
+        {"edge": edge, "vertex": int(vertex), "edge_weight": 1.0 + edge % 7, "vertex_weight": random.uniform(0.5, 2)}
+        for edge, members in enumerate(edges)
+        for vertex in members
+    ]
+    dense = Dense.of_hypergraph(rows)
+    local = staged.prepare(spark, table(rows), tmp_path, blocks=3)._local
+    space = Workspace()
+    space.begin(local._scope.source, local.seeds([0]).vertices)
+    near = space.near
+
+    def row_of(node):
+        entries = slice(near.first[node], near.end[node])
+        assert len(set(near.target[entries].tolist())) == near.end[node] - near.first[node]
+        return np.bincount(near.target[entries], near.value[entries], near.counts[NODES])
+
+    own = row_of(0)
+    is_vertex = near.phi[: near.counts[NODES]] > 0
+    steps = own + sum(own[edge] * row_of(edge) for edge in np.flatnonzero(~is_vertex))
+    places = [dense.place[vertex] for vertex in local.ids.listed(near.name[np.flatnonzero(is_vertex)])]
+    assert sum(len(members) for members in edges if len(members) <= SMALL_EDGE) > 3 * MAX_RAW
+    assert steps[is_vertex] == pytest.approx(dense.P[dense.place[0], places], rel=1e-12)
+    assert steps[is_vertex].sum() == pytest.approx(1)
+
+
+@pytest.mark.parametrize(("max_size", "max_volume"), [(10**6, 1.0), (10**6, 0.1), (10**6, 1e-9), (90, 1.0), (2, 1.0)])
+def test_a_level_meets_a_bound_just_if_its_sweep_does(large_edges, max_size, max_volume):
+    local = large_edges[0]._local
+    asked = Pass(dip.ALPHA, 0, WHOLE_SET._replace(max_size=max_size))
+    levels = Levels(local._scope, Workspace(), local.seeds([42, 45, 54]), asked, True, 10**6)
+    for number in range(-3, 14):
+        level = levels.run(levels.first_limit / 3**number, max_volume)
+        is_bounded = levels.stop_reason(level) in ("max_size", "max_volume")
+        assert levels.meets_bound(levels.latest, max_volume) == is_bounded
+    assert is_bounded
+
+
+def test_the_levels_behind_a_cluster_are_swept_once(large_edges):
+    walk = large_edges[0]
+    with (
+        mock.patch.object(Levels, "rank", autospec=True, side_effect=Levels.rank) as rank,
+        mock.patch.object(Levels, "_sweep", autospec=True, side_effect=Levels._sweep) as sweep,
+    ):
+        walk.cluster([42, 45, 54])
+        ranks = rank.call_count
+        sweeps = sweep.call_count
+        assert len(walk.cluster([42, 45, 54], top=500).top) == 500
+    assert rank.call_count >= 2 * ranks + 2
+    assert sweep.call_count == 2 * sweeps + 1
+
+
 def second_level(walk, seeds):
     """The ranking, and the curve that auto chooses on."""
     levels = Levels(
@@ -157,7 +212,7 @@ def test_excluded_vertices_are_in_no_ranking_and_no_held_out_rank(large_edges):
         marked = seeds.marked([(vertex, "exclude") for vertex in excluded], local.ids.match(excluded))
         levels = Levels(local._scope, Workspace(), marked, asked, True, 10**6)
         level = levels.run(levels.first_limit / 30, 1.0)
-        found.append((local.ids.listed(levels.vertices(level.nodes)), levels.held_out([0, 0, 0])))
+        found.append((local.ids.listed(levels.vertices(level.nodes)), levels.held_out()))
     (order, ranks), (order_without, ranks_without) = found
     assert order_without == [vertex for vertex in order if vertex not in excluded] != order
     assert (ranks_without <= ranks).all() and ranks_without.sum() < ranks.sum()

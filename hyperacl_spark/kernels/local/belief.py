@@ -145,8 +145,8 @@ def _rises_steeply(size: np.ndarray, height: np.ndarray, point: int) -> bool:
     return highest > SEALED_RISE * height[point]  # type: ignore[no-any-return]
 
 
-@kernel
-def first_sealed(size: np.ndarray, curve: np.ndarray, ranks: np.ndarray, setting: Setting) -> int:
+@kernel_helper
+def _first_sealed(size: np.ndarray, curve: np.ndarray, ranks: np.ndarray, setting: Setting) -> int:
     """Return the first point within the bounds that is a sealed dip, or −1."""
     height = curve[0]
     volume = curve[1]
@@ -319,3 +319,30 @@ def weigh(
             f1 += weights[j] * 2 * min(sizes[i], sizes[j]) / (sizes[i] + sizes[j])
         expected_f1s[i] = f1 / total
     return points, expected_f1s, _total(weights[count:]) / total
+
+
+@kernel
+def choose(
+    size: np.ndarray, curve: np.ndarray, ranks: np.ndarray, reached: int, goes_on: bool, setting: Setting
+) -> tuple[int, float, bool, float]:
+    """Choose the first sealed dip, unless there is a hint, or else the first point of the highest expected F1.
+
+    Returns the point, or −1 if none may be chosen; its expected F1; whether it is sealed; and the belief in a size
+    beyond the curve.
+    """
+    points, expected_f1s, far = weigh(size, curve, ranks, reached, goes_on, setting)
+    if not len(points):
+        return -1, 0.0, False, far
+    sealed = -1 if setting.hint else _first_sealed(size, curve, ranks, setting)
+    if sealed >= 0:
+        last_up_to_it = -1
+        for point in points:
+            last_up_to_it += point <= sealed
+        return sealed, expected_f1s[last_up_to_it], True, far
+    highest = 0.0
+    for f1 in expected_f1s:
+        highest = max(highest, f1)
+    best = 0
+    while expected_f1s[best] < highest * (1 - TIE):
+        best += 1
+    return points[best], expected_f1s[best], False, far

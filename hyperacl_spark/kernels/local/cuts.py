@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import inline, kernel, kernel_helper, prefetch
+from ..handles import Handle
+from ..jit import LANES, inline, kernel, kernel_helper, prefetch
 from ..sweep import CONDUCTANCE, CUT, MAX_SWEPT_VOLUME, TIE, VOLUME
 from .neighbourhood import NO_LINK, NODES, Neighbourhood
 
@@ -75,49 +76,43 @@ def move(near: Neighbourhood, side: Side, vertex: int, sign: float) -> float:
 
 
 @inline
-def prefetch_ahead(near: Neighbourhood, order: np.ndarray, i: int) -> None:
-    """Ask for the bounds of a row that is read well after that of order[i], and for the start of a nearer one."""
-    later = order[min(i + 2 * AHEAD, len(order) - 1)]
+def _prefetch_ahead(near: Neighbourhood, order: np.ndarray, i: int) -> None:
+    """Ask for the numbers of a vertex that is swept well after order[i], and for the row and links of a nearer one."""
+    last = np.uint64(len(order) - 1)
+    later = order[min(np.uint64(i + 2 * AHEAD), last)]
     prefetch(near.first, later)
     prefetch(near.end, later)
     prefetch(near.entered, later)
-    soon = order[min(i + AHEAD, len(order) - 1)]
+    prefetch(near.phi, later)
+    prefetch(near.loopless_phi, later)
+    prefetch(near.moving, later)
+    prefetch(near.jump, later)
+    soon = np.uint64(order[min(np.uint64(i + AHEAD), last)])
     prefetch(near.target, near.first[soon])
     prefetch(near.value, near.first[soon])
-    prefetch_links(near, soon)
-
-
-@inline
-def prefetch_links(near: Neighbourhood, vertex: int) -> None:
-    """Ask for a vertex's latest link, beside which the others mostly lie."""
-    prefetch(near.earlier, near.entered[vertex])
-    prefetch(near.edge, near.entered[vertex])
-    prefetch(near.arrival, near.entered[vertex])
+    prefetch(near.value, near.first[soon] + LANES)  # the next cache line
+    prefetch(near.earlier, near.entered[soon])  # a vertex's other links mostly lie beside its latest
+    prefetch(near.edge, near.entered[soon])
+    prefetch(near.arrival, near.entered[soon])
 
 
 @inline
 def own_return(near: Neighbourhood, vertex: int) -> float:
     """Return the chance that a step which is no jump leads a vertex back to itself. The vertex has its row."""
-    entries = range(np.uint64(near.first[vertex]), np.uint64(near.end[vertex]))
-    chance = 0.0
-    for k in entries:
-        if near.target[k] == vertex:
-            chance += near.value[k]
-    if near.entered[vertex] == NO_LINK:
-        return chance
-
-    link = near.entered[vertex]
-    while link != NO_LINK:  # for a moment, `place` has for each hyperedge one more than its link to the vertex
-        near.place[near.edge[link]] = link + 1
-        link = near.earlier[link]
-    for k in entries:
-        link = near.place[near.target[k]] - 1
-        if link != NO_LINK:
-            chance += near.value[k] * near.arrival[link]
+    arriving = near.place.view(np.float64)  # for a moment, the share of each node that arrives at the vertex
+    arriving[vertex] = 1
     link = near.entered[vertex]
     while link != NO_LINK:
-        near.place[near.edge[link]] = 0
-        link = near.earlier[link]
+        arriving[near.edge[np.uint64(link)]] = near.arrival[np.uint64(link)]
+        link = near.earlier[np.uint64(link)]
+    chance = 0.0
+    for k in range(np.uint64(near.first[vertex]), np.uint64(near.end[vertex])):
+        chance += near.value[k] * arriving[near.target[k]]
+    arriving[vertex] = 0
+    link = near.entered[vertex]
+    while link != NO_LINK:
+        arriving[near.edge[np.uint64(link)]] = 0
+        link = near.earlier[np.uint64(link)]
     return chance
 
 
@@ -168,13 +163,12 @@ def conductance_of(cut: float, volume: float) -> float:
 
 
 @kernel
-def curve(
-    near: Neighbourhood, order: np.ndarray, group: np.ndarray, bounds: SweepBounds
-) -> tuple[np.ndarray, np.ndarray]:
+def curve(space: Handle, order: np.ndarray, group: np.ndarray, bounds: SweepBounds) -> tuple[np.ndarray, np.ndarray]:
     """Let some vertices join in their order, those of equal `group` together. Returns the sets' sizes and figures.
 
     A cut is the flow that leaves by `stepping`, plus the outsiders' share of the flow that is `jumping`.
     """
+    near = space.value.near
     forced, max_size, max_volume, n = bounds
     sizes = np.empty(len(order), np.int64)
     figures = np.empty((LOOPLESS_RATIO + 1, len(order)))
@@ -188,8 +182,8 @@ def curve(
     loopless_volume = 0.0
     turnover = 0.0  # bounds the terms of `loopless_stepping`, and so its rounding
     for size in range(1, min(len(order), max(max_size, forced)) + 1):
-        prefetch_ahead(near, order, size - 1)
-        vertex = order[size - 1]
+        _prefetch_ahead(near, order, size - 1)
+        vertex = np.uint64(order[size - 1])
         loopless_phi = near.loopless_phi[vertex]
         to_true = near.phi[vertex] * near.moving[vertex] / loopless_phi  # the same throughout a component
         change = move(near, side, vertex, 1.0)

@@ -15,7 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import LANES, add_lanes, heed_signals, inline, kernel, kernel_helper, kernel_no_alloc, prefetch, set_lanes
+from ..handles import Handle
+from ..jit import LANES, add_lanes, heed_signals, inline, kernel, kernel_helper, prefetch, set_lanes
 from ..pagerank import FLOOR, PushRule
 from ..sweep import TIE
 from .neighbourhood import FULL, NODES, UNREAD, WANTED, Neighbourhood, enter, load
@@ -42,7 +43,7 @@ class Lanes(NamedTuple):
 
     residual: np.ndarray
     sent: np.ndarray
-    """All that a node has pushed."""
+    """All that a vertex or a lazy hyperedge has pushed."""
     moving: np.ndarray
     """What the active nodes send in this round."""
     active: np.ndarray
@@ -51,6 +52,14 @@ class Lanes(NamedTuple):
     """The nodes that are above their threshold. Each is written to the end, and kept or not without a branch."""
     zeroed: np.ndarray
     """One number: how many nodes have lanes."""
+
+
+class SearchArrays(NamedTuple):
+    """All that a search reads and writes. The kernels of a level take it as `space`, through `handle_of`."""
+
+    source: Source
+    near: Neighbourhood
+    lanes: Lanes
 
 
 @inline
@@ -66,12 +75,11 @@ def _zero_new(near: Neighbourhood, lanes: Lanes) -> None:
 
 @inline
 def _activate(lanes: Lanes, node: int, i: int, share: float) -> None:
-    """Make a node the i-th active one: move its residual into its `sent`, and a share of it into `moving`."""
-    lanes.active[i] = node
-    add_lanes(lanes.sent, LANES * node, lanes.residual, LANES * node, 1.0)
+    """Make a node the i-th active one: take its residual, and put a share of it into `moving`."""
+    lanes.active[np.uint64(i)] = node
     set_lanes(lanes.moving, LANES * i, lanes.residual, LANES * node, share)
     for lane in range(LANES):
-        lanes.residual[node, lane] = 0
+        lanes.residual[np.uint64(node), lane] = 0
 
 
 @kernel_helper
@@ -93,8 +101,11 @@ def _prefetch_target(near: Neighbourhood, lanes: Lanes, entry: np.uint64) -> Non
 
 @inline
 def _prefetch_row(near: Neighbourhood, lanes: Lanes, i: int, count: int) -> None:
-    """Ask for the first entries of a node that is active after the i-th."""
-    first = near.first[lanes.active[min(i + NODES_AHEAD, count - 1)]]
+    """Ask for the bounds of a row that is active well after the i-th, and for the first entries of a nearer one."""
+    later = np.uint64(lanes.active[np.uint64(min(i + 2 * NODES_AHEAD, count - 1))])
+    prefetch(near.first, later)
+    prefetch(near.end, later)
+    first = near.first[np.uint64(lanes.active[np.uint64(min(i + NODES_AHEAD, count - 1))])]
     prefetch(near.target, first)
     prefetch(near.value, first)
     prefetch(near.value, first + LANES)  # the next cache line
@@ -117,7 +128,8 @@ def _send_unlisted(near: Neighbourhood, lanes: Lanes, count: int) -> None:
     for i in range(count):
         if outgrows_cache:
             _prefetch_row(near, lanes, i, count)
-        for k in range(np.uint64(near.first[lanes.active[i]]), np.uint64(near.end[lanes.active[i]])):
+        sender = np.uint64(lanes.active[i])
+        for k in range(np.uint64(near.first[sender]), np.uint64(near.end[sender])):
             if outgrows_cache:
                 _prefetch_target(near, lanes, k)
             add_lanes(lanes.residual, LANES * np.int64(near.target[k]), lanes.moving, LANES * i, near.value[k])
@@ -131,16 +143,18 @@ def _send(near: Neighbourhood, lanes: Lanes, count: int, limit: float, listed_be
     """
     entries = 0
     for i in range(count):
-        entries += near.end[lanes.active[i]] - near.first[lanes.active[i]]
-    if entries > lanes.zeroed[0]:
-        _send_unlisted(near, lanes, count)
-        return _list_above(near, lanes, limit, 0)  # type: ignore[no-any-return]
+        sender = np.uint64(lanes.active[i])
+        entries += near.end[sender] - near.first[sender]
+        if entries > lanes.zeroed[0]:
+            _send_unlisted(near, lanes, count)
+            return _list_above(near, lanes, limit, 0)  # type: ignore[no-any-return]
     listed = np.uint64(listed_before)
     outgrows_cache = near.counts[NODES] > CACHED_NODES
     for i in range(count):
         if outgrows_cache:
             _prefetch_row(near, lanes, i, count)
-        for k in range(np.uint64(near.first[lanes.active[i]]), np.uint64(near.end[lanes.active[i]])):
+        sender = np.uint64(lanes.active[i])
+        for k in range(np.uint64(near.first[sender]), np.uint64(near.end[sender])):
             if outgrows_cache:
                 _prefetch_target(near, lanes, k)
             node = near.target[k]
@@ -171,6 +185,7 @@ def _activate_listed(near: Neighbourhood, lanes: Lanes, listed: int, c: float) -
         is_vertex = near.phi[node] > 0
         if not is_vertex and not lanes.sent[node, SUM]:
             _hand_on_discount(near, lanes, node)
+        add_lanes(lanes.sent, LANES * node, lanes.residual, LANES * node, 1.0)
         _activate(lanes, node, active, 1 - c if is_vertex else 1.0)
         active += 1
     return active
@@ -194,9 +209,10 @@ def _round(near: Neighbourhood, lanes: Lanes, listed: int, c: float, limit: floa
     return _send(near, lanes, edges, limit, waiting)  # type: ignore[no-any-return]
 
 
-@kernel_no_alloc
-def start(near: Neighbourhood, lanes: Lanes, fold: np.ndarray, mass: np.ndarray) -> None:
+@kernel
+def start(space: Handle, fold: np.ndarray, mass: np.ndarray) -> None:
     """Put each seed's mass into the lane of its fold. The seeds are the first nodes."""
+    _, near, lanes = space.value
     lanes.zeroed[0] = 0
     _zero_new(near, lanes)
     for node in range(len(fold)):
@@ -214,13 +230,14 @@ def _load_unread(source: Source, near: Neighbourhood, lanes: Lanes, nodes: np.nd
     load(source, near, lanes.active, unread)
 
 
-@kernel_no_alloc
-def run_rounds(source: Source, near: Neighbourhood, lanes: Lanes, seeds: int, rule: PushRule) -> int:
+@kernel
+def run_rounds(space: Handle, seeds: int, rule: PushRule) -> int:
     """Run rounds until no residual is above limit·φ, or else `max_rounds`. Returns how many ran.
 
     The first `seeds` nodes are active in the first, whatever they hold. If no row was absent before, it stops ahead of
     the first round that lacks one, so all that it has done is what it would do with all rows.
     """
+    source, near, lanes = space.value
     limit = rule.limit * (1 + TIE)  # a start that is a power of 2 times the limit must not be left to rounding
     had_all_rows = not near.counts[WANTED]
     listed = _list_above(near, lanes, limit, seeds)

@@ -17,11 +17,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import inline, kernel_helper, kernel_no_alloc, narrow_at, prefetch_address, real_at
+from ..jit import inline, kernel_helper, kernel_no_alloc, narrow_at, prefetch, prefetch_address, real_at
 from ..pages import zero_pages
 from .source import (
     ARRIVE,
-    COLUMN_BYTES,
     LARGE_EDGE,
     LEAVE,
     NOT_SPREAD,
@@ -44,6 +43,8 @@ SMALL_EDGE = 8
 """A hyperedge with at most so many heads is multiplied out."""
 TOGETHER = 16
 """So many vertices' rows are prefetched before the first is read."""
+MAX_RAW = 256
+"""More raw entries than so many are merged at once, so a hub's row needs little more room than it keeps."""
 
 FEWEST_SLOTS = 1 << 12
 """A search begins with a hash table of so many slots, which fit the processor's first cache."""
@@ -235,45 +236,72 @@ def _read_phi(source: Source, near: Neighbourhood, known: int) -> None:
             near.loopless_phi[node] = real_at(without_loops if is_loopless else true, 0)
 
 
-@inline
-def _add(near: Neighbourhood, span: Span, weight: float, first_name: int, merge: bool) -> None:
-    """Add weight · a span to the row that is being written. A column's name is `first_name` plus its number.
+@kernel_helper
+def _add_row(source: Source, near: Neighbourhood, factor: int, row: int) -> None:
+    """Add all spans of a row whose columns are distinct names to the row that is being written."""
+    place = spread_place(source, factor, row)
+    for piece in range(part_count(source, place)):
+        columns, values, size = part_span(source, factor, row, place, piece)
+        if not _make_room(near, size, size):
+            return
+        at = np.uint64(near.counts[ENTRIES])
+        slots = near.counts[SLOTS]
+        names = near.counts[NAMES]
+        for k in range(size):
+            near.target[at] = _node_of(near, np.int64(narrow_at(columns, k)), slots, names)
+            near.value[at] = real_at(values, k) if values else 1 / size
+            at += np.uint64(1)
+        near.counts[ENTRIES] = at
 
-    With `merge`, a node that the row already has gets no second entry, and `place` is left for the caller to clear.
-    """
-    columns, values, size = span
-    if not _make_room(near, size, size):
+
+@inline
+def _add_raw(near: Neighbourhood, heads: Span, chance: float) -> None:
+    """Add chance · a span as raw entries, which have a vertex in place of its node. Their slots are prefetched."""
+    columns, values, size = heads
+    if not _make_room(near, 0, size):
         return
-    at = near.counts[ENTRIES]
+    at = np.uint64(near.counts[ENTRIES])
     slots = near.counts[SLOTS]
     names = near.counts[NAMES]
-    share = weight if values else weight / size
+    share = chance if values else chance / size
     for k in range(size):
-        node = np.uint64(_node_of(near, first_name + narrow_at(columns, k), slots, names))
-        amount = share * real_at(values, k) if values else share
-        if merge:
-            # A branch would be mispredicted half of the time. So the next entry is always cleared, and arithmetic
-            # picks it for a new node, whose `place` is 0, and picks the node's own entry otherwise.
-            is_new = near.place[node] == 0
-            entry = np.uint64(near.place[node] - 1 + is_new * (at + 1))
-            near.value[np.uint64(at)] = 0
-            near.value[entry] += amount
-            near.target[entry] = node
-            near.place[node] = np.int64(entry) + 1
-            at += is_new
-        else:
-            near.target[np.uint64(at)] = node
-            near.value[np.uint64(at)] = amount
-            at += 1
+        vertex = narrow_at(columns, k)
+        prefetch(near.slots, _first_slot(vertex, slots, names))
+        near.target[at] = vertex
+        near.value[at] = share * real_at(values, k) if values else share
+        at += np.uint64(1)
     near.counts[ENTRIES] = at
 
 
-@kernel_helper
-def _add_row(source: Source, near: Neighbourhood, factor: int, row: int, weight: float, merge: bool) -> None:
-    """Add all spans of a row whose columns are vertices."""
-    place = spread_place(source, factor, row)
-    for piece in range(part_count(source, place)):
-        _add(near, part_span(source, factor, row, place, piece), weight, 0, merge)
+@inline
+def _merge_raw(near: Neighbourhood, first_raw: int) -> None:
+    """Turn the raw entries from `first_raw` on into one entry for each node that the row lacks, and add up the others.
+
+    Each loop prefetches what the next one reads, so the waits for memory overlap. The caller clears `place`.
+    """
+    end = near.counts[ENTRIES]
+    near.counts[ENTRIES] = first_raw
+    if not _make_room(near, end - first_raw, 0):
+        return
+    slots = near.counts[SLOTS]
+    names = near.counts[NAMES]
+    for k in range(np.uint64(first_raw), np.uint64(end)):
+        near.target[k] = _node_of(near, np.int64(near.target[k]), slots, names)
+        prefetch(near.place, near.target[k])
+    at = first_raw
+    for k in range(np.uint64(first_raw), np.uint64(end)):
+        node = near.target[k]
+        amount = near.value[k]
+        # A branch would be mispredicted half of the time. So the next entry is always cleared, and arithmetic picks it
+        # for a new node, whose `place` is 0, and picks the node's own entry otherwise.
+        is_new = near.place[node] == 0
+        entry = np.uint64(near.place[node] - 1 + is_new * (at + 1))
+        near.value[np.uint64(at)] = 0
+        near.value[entry] += amount
+        near.target[entry] = node
+        near.place[node] = np.int64(entry) + 1
+        at += is_new
+    near.counts[ENTRIES] = at
 
 
 @inline
@@ -291,57 +319,85 @@ def _link(near: Neighbourhood, edge: int, node: int, arrival: float) -> None:
 
 
 @inline
-def _link_back(source: Source, near: Neighbourhood, edge_node: int, node: int) -> None:
-    """In a two-way source, link a vertex to a hyperedge node in its own row.
+def _link_back(source: Source, near: Neighbourhood, edge: int, edge_node: int, node: int) -> None:
+    """In a two-way source, link a vertex to the node of a hyperedge in its own row.
 
     A vertex's links then lie side by side, and those of the many vertices that never push are not made at all.
     """
-    edge = near.name[edge_node] - vertex_count(source)
     heads = own_span(source, ARRIVE, edge)
     is_even = heads.size > 0 and not heads.values
     _link(near, edge_node, node, 1 / heads.size if is_even else arrival_chance(source, edge, near.name[node]))
 
 
 @inline
-def _add_step(source: Source, near: Neighbourhood, node: int, edges: Span, k: int, chance: float) -> bool:
-    """Add a vertex's step through the k-th of some edges. Returns whether that is a loop, which is left out."""
-    edge = np.int64(narrow_at(edges.columns, k))
-    heads = own_span(source, ARRIVE, edge)
-    is_in_parts = spread_place(source, ARRIVE, edge) != NOT_SPREAD or partial_size(source, edge) > 0
-    size = edge_size(source, edge) if is_in_parts else heads.size
-    if size == 1 and near.counts[LOOPLESS] and arrival_chance(source, edge, near.name[node]):
-        return True
-    if size > SMALL_EDGE:
-        edge_alone = Span(edges.columns + COLUMN_BYTES * k, 0, 1)
-        _add(near, edge_alone, chance, vertex_count(source), False)
-        if source.two_way and not near.counts[FULL]:
-            _link_back(source, near, near.target[near.counts[ENTRIES] - 1], node)
-    elif is_in_parts:
-        _add_row(source, near, ARRIVE, edge, chance, True)
-    else:
-        _add(near, heads, chance, 0, True)
-    return False
+def _add_edge_node(source: Source, near: Neighbourhood, node: int, edge: int, chance: float, first_raw: int) -> int:
+    """Add a vertex's step to a hyperedge node, ahead of the raw entries. Returns where those then begin."""
+    if not _make_room(near, 1, 1):
+        return first_raw
+    edge_node = _node_of(near, vertex_count(source) + edge, near.counts[SLOTS], near.counts[NAMES])
+    at = np.uint64(first_raw)
+    end = np.uint64(near.counts[ENTRIES])
+    near.target[end] = near.target[at]
+    near.value[end] = near.value[at]
+    near.target[at] = edge_node
+    near.value[at] = chance
+    near.counts[ENTRIES] += 1
+    if source.two_way:
+        _link_back(source, near, edge, edge_node, node)
+    return first_raw + 1
+
+
+@kernel_helper
+def _add_raw_parts(source: Source, near: Neighbourhood, edge: int, chance: float) -> None:
+    """Add chance · all spans of an edge's row as raw entries."""
+    place = spread_place(source, ARRIVE, edge)
+    for piece in range(part_count(source, place)):
+        _add_raw(near, part_span(source, ARRIVE, edge, place, piece), chance)
+
+
+@inline
+def _prefetch_edge(source: Source, near: Neighbourhood, edge: int) -> None:
+    """Ask for the bounds of an edge's row, and for its slot in case it is a node."""
+    prefetch_bounds(source, ARRIVE, edge)
+    prefetch(near.slots, _first_slot(vertex_count(source) + edge, near.counts[SLOTS], near.counts[NAMES]))
 
 
 @inline
 def _add_steps(source: Source, near: Neighbourhood, node: int) -> bool:
     """Add a vertex's steps through its edges, and note its chance to jump. Returns whether a loop was left out."""
     vertex = near.name[node]
+    prefetch(near.entered, node)
     first = near.counts[ENTRIES]
+    first_raw = first
     had_loops = False
     place = spread_place(source, LEAVE, vertex)
     for piece in range(part_count(source, place)):
         edges = part_span(source, LEAVE, vertex, place, piece)
         for k in range(edges.size):
             if edges.size > 2 * TOGETHER:  # `_prefetch_rows` has asked for the first only
-                prefetch_bounds(source, ARRIVE, narrow_at(edges.columns, min(k + 2 * TOGETHER, edges.size - 1)))
+                _prefetch_edge(source, near, narrow_at(edges.columns, min(k + 2 * TOGETHER, edges.size - 1)))
                 prefetch_entries(source, ARRIVE, narrow_at(edges.columns, min(k + TOGETHER, edges.size - 1)))
             chance = real_at(edges.values, k) if edges.values else 1 / edges.size
-            if narrow_at(edges.columns, k) == source.jump:
+            edge = np.int64(narrow_at(edges.columns, k))
+            if edge == source.jump:
                 near.jump[node] = chance
+                continue
+            heads = own_span(source, ARRIVE, edge)
+            is_in_parts = spread_place(source, ARRIVE, edge) != NOT_SPREAD or partial_size(source, edge) > 0
+            size = edge_size(source, edge) if is_in_parts else heads.size
+            if size == 1 and near.counts[LOOPLESS] and arrival_chance(source, edge, vertex):
+                had_loops = True
+            elif size > SMALL_EDGE:
+                first_raw = _add_edge_node(source, near, node, edge, chance, first_raw)
+            elif is_in_parts:
+                _add_raw_parts(source, near, edge, chance)
             else:
-                had_loops |= _add_step(source, near, node, edges, k, chance)
-    for k in range(first, near.counts[ENTRIES]):
+                _add_raw(near, heads, chance)
+            if near.counts[ENTRIES] - first_raw > MAX_RAW:
+                _merge_raw(near, first_raw)
+                first_raw = near.counts[ENTRIES]
+    _merge_raw(near, first_raw)
+    for k in range(np.uint64(first), np.uint64(near.counts[ENTRIES])):
         near.place[near.target[k]] = 0
     return had_loops
 
@@ -360,7 +416,7 @@ def _prefetch_rows(source: Source, near: Neighbourhood, nodes: np.ndarray) -> No
                 edges = own_span(source, LEAVE, vertex)
                 for k in range(min(edges.size, 2 * TOGETHER)):
                     if stage == 2:
-                        prefetch_bounds(source, ARRIVE, narrow_at(edges.columns, k))
+                        _prefetch_edge(source, near, narrow_at(edges.columns, k))
                     else:
                         prefetch_entries(source, ARRIVE, narrow_at(edges.columns, k))
 
@@ -384,7 +440,7 @@ def _read_edge(source: Source, near: Neighbourhood, node: int, was_lazy: bool) -
         _mark_absent(near, node)
         return
     first = near.counts[ENTRIES]
-    _add_row(source, near, ARRIVE, edge, 1.0, False)
+    _add_row(source, near, ARRIVE, edge)
     near.first[node] = first
     near.end[node] = near.counts[ENTRIES]
     if source.two_way:
@@ -432,13 +488,14 @@ def _rescale_without_loops(near: Neighbourhood, node: int, first: int) -> None:
 def _add_direct_row(source: Source, near: Neighbourhood, node: int) -> bool:
     """Add the row of a vertex whose columns are nodes already. Returns whether loops may have been left out."""
     first = near.counts[ENTRIES]
-    _add_row(source, near, LEAVE, near.name[node], 1.0, False)
+    _add_row(source, near, LEAVE, near.name[node])
     if not source.condensed:
         return near.counts[LOOPLESS] > 0 and _zero_self_loop(near, node, first)
     if source.two_way:
         for k in range(first, near.counts[ENTRIES]):
-            if near.name[near.target[k]] >= vertex_count(source):
-                _link_back(source, near, near.target[k], node)
+            edge = near.name[near.target[k]] - vertex_count(source)
+            if edge >= 0:
+                _link_back(source, near, edge, near.target[k], node)
     return True
 
 

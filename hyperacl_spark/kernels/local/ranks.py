@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..handles import Handle
 from ..jit import inline, kernel, kernel_helper
 from ..order import sweep_order
 from ..sweep import TIE
@@ -94,12 +95,13 @@ def _links_among_seeds(
 
 
 @kernel
-def deal(source: Source, near: Neighbourhood, seeds: int, max_heads: int) -> tuple[np.ndarray, bool, int]:
+def deal(space: Handle, seeds: int, max_heads: int) -> tuple[np.ndarray, bool, int]:
     """Deal the seeds to the folds in turn, in the order of a key, so that ids never decide.
 
     Returns each seed's fold; whether one step joins each seed to another, where a large hyperedge of over `max_heads`
     joins none; and how many entries of their rows lead from one seed to another.
     """
+    source, near, _ = space.value
     key = np.empty(seeds)
     for seed in range(seeds):
         key[seed] = _key(source, near, seed, seeds)
@@ -155,22 +157,23 @@ def _discounted_mass(lanes: Lanes, node: int, without: int, discount: float) -> 
 
 
 @kernel
-def leading(near: Neighbourhood, lanes: Lanes, excluded: np.ndarray, scoring: Scoring) -> tuple:
+def leading(space: Handle, excluded: np.ndarray, scoring: Scoring) -> tuple:
     """Rank the seeds and the vertices that have pushed.
 
     Returns their nodes, scores and groups of ties; how many vertices were reached; and the sum of the residuals.
     """
-    nodes = np.empty(lanes.zeroed[0], np.int64)
+    _, near, lanes = space.value
+    nodes = np.empty(lanes.zeroed[0], np.uint32)
     count = 0
     reached = 0
     kept = 0.0
-    for node in range(lanes.zeroed[0]):
+    for node in range(np.uint64(lanes.zeroed[0])):
         if near.phi[node]:
             kept += scoring.c * lanes.sent[node, SUM]
             if len(excluded) and excluded[node]:
                 continue
             reached += _mass(lanes, node, SUM) > 0
-            nodes[count] = node  # it is kept or not without a branch
+            nodes[np.uint64(count)] = node  # it is kept or not without a branch
             count += (lanes.sent[node, SUM] > 0) | (node < scoring.seeds)
         elif near.first[node] < 0:  # an unread hyperedge counts as the largest one that is read at once
             reached += LARGE_EDGE
@@ -197,9 +200,9 @@ def _count_below(rising: np.ndarray, first: int, end: int, score: float) -> int:
     count = end - first
     while count > 1:
         half = count >> 1
-        low += half * (rising[low + half] < score)
+        low += half * (rising[np.uint64(low + half)] < score)
         count -= half
-    return low - first + (rising[low] < score)  # type: ignore[no-any-return]
+    return low - first + (rising[np.uint64(low)] < score)  # type: ignore[no-any-return]
 
 
 @kernel_helper
@@ -219,6 +222,7 @@ class _HeldOutSeeds(NamedTuple):
 
     first: np.ndarray
     seed: np.ndarray
+    """It is as long as there are seeds, of which the last places may be unused."""
     score: np.ndarray
     """A little lower than the true one, so that a vertex that ties with the seed counts as ahead of it."""
 
@@ -244,28 +248,58 @@ def _held_out_seeds(near: Neighbourhood, lanes: Lanes, fold: np.ndarray, discoun
     return held
 
 
+@inline
+def _two_strongest(lanes: Lanes, node: int) -> tuple[float, float, float]:
+    """Return what a vertex got from its strongest fold, from the next, and from all folds but the strongest."""
+    strongest = 0.0
+    second = 0.0
+    others = 0.0
+    for lane in range(FOLDS):
+        amount = _mass(lanes, node, lane)
+        weaker = min(amount, strongest)
+        strongest = max(amount, strongest)
+        second = max(second, weaker)
+        others += weaker
+    return strongest, second, others
+
+
+@kernel_helper
+def _count_passing(
+    near: Neighbourhood, lanes: Lanes, excluded: np.ndarray, held: _HeldOutSeeds, discount: float, passed: np.ndarray
+) -> None:
+    """Count in passed[first[f] + f + j] the vertices that, without fold f, score above exactly j of its seeds."""
+    first = held.first
+    lowest = np.inf
+    for at in range(first[FOLDS]):
+        lowest = min(lowest, held.score[at])
+    for node in range(np.uint64(len(held.seed)), np.uint64(lanes.zeroed[0])):
+        phi = near.loopless_phi[node]
+        if not near.phi[node] or _mass(lanes, node, SUM) <= lowest * phi or (len(excluded) and excluded[node]):
+            continue
+        strongest, second, others = _two_strongest(lanes, node)
+        without_strongest = others - discount * second  # a subtraction from the sum of all would lose its digits
+        with_all = others + (1 - discount) * strongest
+        per_phi = 1 / phi
+        for lane in range(FOLDS):
+            if first[lane] < first[lane + 1]:
+                own = _mass(lanes, node, lane)
+                score = (without_strongest if own == strongest else with_all - own) * per_phi
+                below = _count_below(held.score, first[lane], first[lane + 1], score)
+                passed[np.uint64(first[lane] + lane + below)] += 1
+
+
 @kernel
-def held_out(near: Neighbourhood, lanes: Lanes, excluded: np.ndarray, fold: np.ndarray, discount: float) -> np.ndarray:
+def held_out(space: Handle, excluded: np.ndarray, fold: np.ndarray, discount: float) -> np.ndarray:
     """Count, for each seed, the other vertices that score at least as high without its fold.
 
     A seed that has no score without its fold gets PENDING or UNREACHED.
     """
+    _, near, lanes = space.value
     seeds = len(fold)
-    first, held_seed, held_score = _held_out_seeds(near, lanes, fold, discount)
-    lowest = np.inf
-    for at in range(first[FOLDS]):
-        lowest = min(lowest, held_score[at])
-
-    # passed[first[f] + f + j] counts the vertices that, without fold f, score above exactly j of its seeds.
+    held = _held_out_seeds(near, lanes, fold, discount)
+    first = held.first
     passed = np.zeros(seeds + FOLDS, np.int64)
-    for node in range(seeds, lanes.zeroed[0]):
-        phi = near.loopless_phi[node]
-        if not near.phi[node] or _mass(lanes, node, SUM) <= lowest * phi or (len(excluded) and excluded[node]):
-            continue
-        for lane in range(FOLDS):
-            if first[lane] < first[lane + 1]:
-                score = _discounted_mass(lanes, node, lane, discount) / phi
-                passed[first[lane] + lane + _count_below(held_score, first[lane], first[lane + 1], score)] += 1
+    _count_passing(near, lanes, excluded, held, discount, passed)
 
     ranks = np.empty(seeds, np.int64)
     for seed in range(seeds):
@@ -274,5 +308,5 @@ def held_out(near: Neighbourhood, lanes: Lanes, excluded: np.ndarray, fold: np.n
         ahead = 0
         for at in range(first[lane + 1] - 1, first[lane] - 1, -1):
             ahead += passed[at + lane + 1]
-            ranks[held_seed[at]] = ahead
+            ranks[held.seed[at]] = ahead
     return ranks

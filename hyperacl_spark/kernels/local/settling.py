@@ -1,15 +1,17 @@
 """Settling: after the cut, a vertex belongs if enough of the flow into it comes from members. See docs/auto.md.
 
 Contract: the ranked nodes have their rows, and no other row is read. All vertices move at once, and tied ones have one
-rank, so neither order nor ids play a part.
+rank, so neither order nor ids play a part. They are visited in the order in which their rows lie in memory.
 Cost: the members' entries once, those of the vertices that move in each round, and the candidates' links.
 """
 
 import numpy as np
 
+from ..handles import Handle
 from ..jit import inline, kernel
+from ..radix import sort_roughly
 from ..sweep import TIE
-from .cuts import AHEAD, INSIDE, Side, empty_side, inflow_from_members, move, own_return, prefetch_ahead, prefetch_links
+from .cuts import INSIDE, Side, empty_side, inflow_from_members, move, own_return
 from .neighbourhood import Neighbourhood
 
 ROUNDS = 6
@@ -54,45 +56,61 @@ def _threshold(inner: float, outside_share: float) -> float:
 
 
 @kernel
+def _in_order_of_rows(near: Neighbourhood, nodes: np.ndarray) -> np.ndarray:
+    """Return the places of some nodes, about in the order in which their rows lie."""
+    firsts = np.empty(len(nodes), np.int64)
+    for i in range(len(nodes)):
+        firsts[i] = near.first[nodes[i]]
+    places = np.empty(len(nodes), np.uint32)
+    sort_roughly(firsts, places)
+    return places
+
+
+@kernel
 def settle(
-    near: Neighbourhood, nodes: np.ndarray, group: np.ndarray, size: int, forced: int, outside_share: float
+    space: Handle, nodes: np.ndarray, group: np.ndarray, size: int, forced: int, outside_share: float
 ) -> np.ndarray:
     """Settle the first `size` of some ranked nodes, of which the first `forced` stay.
 
     `outside_share` is the share of the flow into the outsiders that comes from members. Returns which of the leading
     nodes are then members.
     """
+    near = space.value.near
     count = min(CANDIDATE_SIZES * size + MORE_CANDIDATES, len(nodes))
     while count < len(nodes) and group[count] == group[count - 1]:
         count += 1
+    factor_by_rank = np.empty(count)
+    _fill_rank_factors(group, size, factor_by_rank)
+    ranks = _in_order_of_rows(near, nodes[:count])
+
+    candidates = np.empty(count, np.uint32)
     factor = np.empty(count)
-    _fill_rank_factors(group, size, factor)
     returning = np.empty(count)
     side = empty_side(near)
     for i in range(count):
-        prefetch_ahead(near, nodes, i)
-        returning[i] = own_return(near, nodes[i])
-        if i < size:
-            move(near, side, nodes[i], 1.0)
+        candidates[i] = nodes[ranks[i]]
+        factor[i] = factor_by_rank[ranks[i]]
+        returning[i] = own_return(near, candidates[i])
+        if ranks[i] < size:
+            move(near, side, candidates[i], 1.0)
 
     share = np.empty(count)
     for _ in range(ROUNDS):
         members = 0.0
         members_shares = 0.0
         for i in range(count):
-            prefetch_links(near, nodes[min(i + 2 * AHEAD, count - 1)])
-            share[i] = _share_from_members(near, side, nodes[i], returning[i])
-            members += side.state[nodes[i], INSIDE]
-            members_shares += side.state[nodes[i], INSIDE] * share[i]
+            share[i] = _share_from_members(near, side, candidates[i], returning[i])
+            members += side.state[candidates[i], INSIDE]
+            members_shares += side.state[candidates[i], INSIDE] * share[i]
         if members_shares <= TIE:
             break
         threshold = _threshold(members_shares / members, outside_share)
         has_moved = False
-        for i in range(forced, count):
+        for i in range(count):
             goal = 1.0 if share[i] > threshold * factor[i] else 0.0
-            change = STEP * (goal - side.state[nodes[i], INSIDE])
-            if change:
-                move(near, side, nodes[i], change)
+            change = STEP * (goal - side.state[candidates[i], INSIDE])
+            if change and ranks[i] >= forced:
+                move(near, side, candidates[i], change)
                 has_moved = True
         if not has_moved:
             break

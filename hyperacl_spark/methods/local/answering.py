@@ -9,12 +9,12 @@ import numpy as np
 from ..answers import CHANCE, CLEAR, DIVIDED, WEAK
 from . import verdicts
 from .judging import JudgedCut, held_out_at
-from .levels import Level, Levels, Order
+from .levels import Level, Levels, Order, RankedLevel
 from .questions import EndBelief, Ranking
 from .sizing import Sizing
 
 
-def rank_of_last_yes(levels: Levels, level: Level) -> int:
+def rank_of_last_yes(levels: Levels, level: RankedLevel) -> int:
     """Return the rank of the last vertex that was answered with yes; the ranking's length if it lacks one of them."""
     yes = levels.seeds.answers.yes
     places = np.flatnonzero(np.isin(levels.vertices(level.nodes), yes))

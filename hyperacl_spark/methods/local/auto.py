@@ -20,7 +20,7 @@ from ..sweeps import rule_of
 from .answering import heed_answers, rank_of_last_yes
 from .bounds import Bounds
 from .judging import JudgedCut, judge
-from .levels import Level, Levels
+from .levels import Level, Levels, Order, RankedLevel
 from .pushing import PushProgress
 from .scope import Scope
 from .sizing import Sizing
@@ -195,18 +195,18 @@ class _AutoSearch:
         return judged.verdict
 
 
-def _serves_questions(sizing: Sizing, size: int, level: Level) -> bool:
+def _serves_questions(sizing: Sizing, size: int, level: RankedLevel) -> bool:
     """Whether a level goes well past a cluster of some size, and past every yes."""
     last = max(size, rank_of_last_yes(sizing.levels, level))
-    return sizing.has_swept(max(LOOK_AHEAD * last, FEWEST_AHEAD), level)
+    return sizing.reaches(max(LOOK_AHEAD * last, FEWEST_AHEAD), level)
 
 
-def _serves_lists(sizing: Sizing, size: int, options: Options, level: Level) -> bool:
+def _serves_lists(sizing: Sizing, size: int, options: Options, level: RankedLevel) -> bool:
     """Whether a level has the alternatives and the outsiders of a cluster of some size.
 
     Outsiders need no sweep, so its bounds do not limit them. The budget limits only what is ranked beyond them.
     """
-    if options.alternatives and not sizing.has_swept(max(LOOK_AHEAD * size, FEWEST_AHEAD), level):
+    if options.alternatives and not sizing.reaches(max(LOOK_AHEAD * size, FEWEST_AHEAD), level):
         return False
     outsiders = options.outsiders_wanted(len(sizing.levels.seeds.vertices), size)
     if not outsiders:
@@ -222,7 +222,11 @@ def _unswept(levels: Levels, level: Level) -> Ranked:
 
 
 def _ranked_further(
-    sizing: Sizing, decision: Decision, is_enough: Callable[[Level], bool], push: PushProgress | None, last_try: bool
+    sizing: Sizing,
+    decision: Decision,
+    is_enough: Callable[[RankedLevel], bool],
+    push: PushProgress | None,
+    last_try: bool,
 ) -> Decision:
     """Return the same cluster, followed by the ranking of a level that `is_enough`."""
     try:
@@ -234,7 +238,7 @@ def _ranked_further(
         return decision
     judged = decision.judged
     members = judged.level.order.at(slice(judged.size))
-    order = members.followed_by(finer.order.without(judged.rejected))
+    order = members.followed_by(Order(finer.nodes, finer.scores, finer.group).without(judged.rejected))
     level = judged.level._replace(reached=finer.reached - len(judged.rejected))
     level = sizing.reordered(level, order, sizing.levels.forced + judged.confirmed)
     return decision._replace(judged=judged._replace(level=level))

@@ -149,13 +149,12 @@ def _settled(sizing: Sizing, choice: ChosenCut) -> tuple[Level, int, Support]:
     size = int(level.size[choice.point])
     normalised_cut, volume = choice.curve[:, choice.point].tolist()
     outside_share = normalised_cut * volume
-    belongs = settle(levels.space.near, level.nodes, level.group, size, levels.forced, outside_share)
+    belongs = settle(levels.space.handle, level.nodes, level.group, size, levels.forced, outside_share)
     count = int(np.count_nonzero(belongs))
     support = Support(size, normalised_cut, volume, _supported_f1(sizing, choice))
     has_moved = count != size or not belongs[:size].all()
     if has_moved and normalised_cut > 0 and _may_settle(sizing, choice, count):
-        order = level.order.at(np.flatnonzero(belongs)).followed_by(level.order)
-        settled = sizing.reordered(level, order, levels.forced)
+        settled = sizing.reordered(level, level.order.led_by(belongs), levels.forced)
         point = int(settled.size.searchsorted(count))
         _, _, leaving_before = level.loopless
         _, _, leaving = settled.loopless

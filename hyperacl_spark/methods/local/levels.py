@@ -1,4 +1,4 @@
-"""The levels of a search: PageRank from folds of the seeds to ever finer thresholds, each ranked and swept.
+"""The levels of a search: PageRank from folds of the seeds to ever finer thresholds, ranked and swept.
 
 Method auto decides how many levels to run and where to cut. This file decides nothing.
 """
@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.local import belief, folds, ranks
+from ...kernels.local import folds, ranks
 from ...kernels.local.cuts import LOOPLESS_CUT, SweepBounds, curve
 from ...kernels.local.neighbourhood import ENTRIES, NODES, UNREAD, enter, load
+from ...kernels.sweep import MAX_SWEPT_VOLUME, TIE
 from ..answers import NO_STRAYS
 from ..passes import Finished, Pass
 from ..seeds import Seeds
@@ -52,6 +53,13 @@ class Order(NamedTuple):
         group = np.concatenate([self.group, rest.group + (next_group - rest.group.min(initial=0))])
         return Order(np.concatenate([self.nodes, rest.nodes]), np.concatenate([self.scores, rest.scores]), group)
 
+    def led_by(self, marks: np.ndarray) -> "Order":
+        """Return all nodes, with those first that are marked among the leading ones. No tie spans the two parts."""
+        is_behind = np.ones(len(self.nodes), np.bool_)
+        is_behind[: len(marks)] = ~marks
+        parted = Order(self.nodes, self.scores, 2 * self.group + is_behind)
+        return parted.at(is_behind.argsort(kind="stable"))
+
     def ranks(self) -> np.ndarray:
         """Return each node's rank from 1. Tied nodes share the middle one of theirs, so that ids do not decide."""
         firsts = np.flatnonzero(np.diff(self.group, prepend=self.group[0] - 1))
@@ -59,8 +67,8 @@ class Order(NamedTuple):
         return np.repeat(firsts + (counts + 1) / 2, counts)
 
 
-class Level(NamedTuple):
-    """The ranking at one threshold, and its sweep. Point i of the curve is the first size[i] of `nodes`."""
+class RankedLevel(NamedTuple):
+    """The ranking at one threshold."""
 
     limit: float
     """A vertex pushed while its residual was above limit·φ."""
@@ -70,6 +78,22 @@ class Level(NamedTuple):
     """Equal for vertices whose scores tie."""
     reached: int
     """About how many vertices have any mass, ranked or not."""
+    residual: float
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether every vertex that was reached is ranked."""
+        return len(self.nodes) >= self.reached
+
+
+class Level(NamedTuple):
+    """The fields of a RankedLevel, and its sweep. Point i of the curve is the first size[i] of `nodes`."""
+
+    limit: float
+    nodes: np.ndarray
+    scores: np.ndarray
+    group: np.ndarray
+    reached: int
     residual: float
     size: np.ndarray
     figures: np.ndarray
@@ -81,11 +105,6 @@ class Level(NamedTuple):
     def order(self) -> Order:
         """The ranking alone."""
         return Order(self.nodes, self.scores, self.group)
-
-    @property
-    def exhausted(self) -> bool:
-        """Whether every vertex that was reached is ranked."""
-        return len(self.nodes) >= self.reached
 
 
 class Levels:
@@ -107,7 +126,7 @@ class Levels:
         """So many seeds lead every ranking."""
         space.begin(scope.source, scope.inward(seeds.vertices), loopless=True, lazy=True)
         max_heads = int(LINKING_SHARE * scope.census.joined)
-        self.fold, self.linked, self.seed_links = ranks.deal(scope.source, space.near, count, max_heads)
+        self.fold, self.linked, self.seed_links = ranks.deal(space.handle, count, max_heads)
         """Each seed's fold; whether one step joins every seed to another; and how many steps lead between seeds."""
         self.folds = len(set(self.fold.tolist()))
         self.first_limit = FIRST_LIMIT / float(space.near.loopless_phi[:count].sum())
@@ -115,7 +134,7 @@ class Levels:
         discount = DISCOUNT if self.folds > 1 else 0.0
         scale = asked.restart / (1 - discount / self.folds)  # where all folds agree, a score is PageRank over φ
         self._scoring = ranks.Scoring(count, self.forced, asked.restart, discount, scale)
-        folds.start(space.near, space.lanes, self.fold, seeds.mass(np.ones(count)))
+        folds.start(space.handle, self.fold, seeds.mass(np.ones(count)))
         self._pusher = Pusher(scope, space, count, self.folds, asked.restart)
         if self.folds == 1:
             self._discount_first_step()
@@ -126,18 +145,21 @@ class Levels:
         self._pusher.push(folds.UNREACHABLE)
         lanes.sent[: lanes.zeroed[0], 1] = -DISCOUNT * lanes.residual[: lanes.zeroed[0], 0]
 
-    def run(self, limit: float, max_volume: float, progress: PushProgress | None = None) -> Level:
-        """Push on to a threshold below the last one, rank the vertices that have pushed, and sweep them."""
-        near = self.space.near
+    def rank(self, limit: float, progress: PushProgress | None = None) -> RankedLevel:
+        """Push on to a threshold below the last one, and rank the vertices that have pushed."""
+        counts = self.space.near.counts
         self._pusher.push(limit, progress)
-        if max(near.counts[NODES], near.counts[ENTRIES] // ENTRIES_A_NODE) > self.max_nodes:
+        if counts[NODES] > self.max_nodes or counts[ENTRIES] // ENTRIES_A_NODE > self.max_nodes:
             raise WorkspaceFull
         self._mark_excluded()
-        nodes, scores, group, reached, residual = ranks.leading(near, self.space.lanes, self._excluded, self._scoring)
-        swept = self._sweep(nodes, group, self.forced, max_volume)
-        self.latest = Level(limit, nodes, scores, group, reached, residual, *swept)
+        self.latest = RankedLevel(limit, *ranks.leading(self.space.handle, self._excluded, self._scoring))
         """The finest level that has run to its end."""
         return self.latest
+
+    def run(self, limit: float, max_volume: float, progress: PushProgress | None = None) -> Level:
+        """Rank the next level, and sweep it."""
+        ranked = self.rank(limit, progress)
+        return Level(*ranked, *self._sweep(ranked.nodes, ranked.group, self.forced, max_volume))
 
     def _mark_excluded(self) -> None:
         """Mark the nodes that are excluded vertices, if the seed set has any."""
@@ -150,7 +172,7 @@ class Levels:
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Sweep some nodes that have their rows. Returns a level's `size`, `figures` and `loopless`."""
         bounds = SweepBounds(forced, self.asked.rule.max_size, max_volume, self.scope.n)
-        size, figures = curve(self.space.near, nodes, group, bounds)
+        size, figures = curve(self.space.handle, nodes, group, bounds)
         return size, figures[:LOOPLESS_CUT], figures[LOOPLESS_CUT:]
 
     def reordered(self, level: Level, order: Order, forced: int, max_volume: float) -> Level:
@@ -179,24 +201,35 @@ class Levels:
             return "max_size"
         if swept < len(level.nodes):
             return "max_volume"
-        return "exhausted" if level.exhausted else "patience"
+        return "exhausted" if len(level.nodes) >= level.reached else "patience"
 
-    def held_out(self, components: list[int]) -> np.ndarray:
-        """Rank each seed, at the latest level, by the other folds alone. `components` are those of the seeds."""
+    def meets_bound(self, ranked: RankedLevel, max_volume: float) -> bool:
+        """Whether the sweep of a level would end at a bound of size or volume. That is known without sweeping."""
+        near = self.space.near
+        count = len(ranked.nodes)
+        if count >= self.asked.rule.max_size:
+            return True
+        is_too_heavy = near.phi[ranked.nodes].sum() > max_volume * (1 + TIE)
+        is_all = count == self.scope.n or near.loopless_phi[ranked.nodes].sum() > MAX_SWEPT_VOLUME
+        return bool(count > self.forced and (is_too_heavy or is_all))
+
+    def held_out(self) -> np.ndarray:
+        """Rank each seed, at the latest level, by the other folds alone."""
         if self.folds == 1:
             return NO_STRAYS
-        space = self.space
-        found: np.ndarray = ranks.held_out(space.near, space.lanes, self._excluded, self.fold, self._scoring.discount)
-        if len(set(components)) > 1:
-            found[self._seeds_apart(components)] = belief.APART
-        return found
+        return ranks.held_out(self.space.handle, self._excluded, self.fold, self._scoring.discount)  # type: ignore[no-any-return]
 
-    def _seeds_apart(self, components: list[int]) -> list[int]:
-        """Return the seeds whose fold is the only one in their component, so that no other can reach them."""
+    def seeds_apart(self, components: list[int]) -> np.ndarray:
+        """Return the seeds whose fold is the only one in their component, so that no other can reach them.
+
+        `components` are those of the seeds. With one fold no seed is held out, so none is returned.
+        """
+        if self.folds == 1 or len(set(components)) == 1:
+            return NO_STRAYS
         folds_in: dict[int, set[int]] = {}
         for component, fold in zip(components, self.fold.tolist(), strict=True):
             folds_in.setdefault(component, set()).add(fold)
-        return [seed for seed, component in enumerate(components) if len(folds_in[component]) == 1]
+        return np.array([seed for seed, own in enumerate(components) if len(folds_in[own]) == 1], np.int64)
 
     def finished(self, level: Level) -> Finished:
         """Return a level as a pass, in the walk's own numbers and with the true walk's figures."""
@@ -209,6 +242,6 @@ class Levels:
 def one_point_sweep(scope: Scope, space: Workspace, nodes: np.ndarray, scores: np.ndarray, stop_reason: str) -> Sweep:
     """Measure some nodes that have their rows as one set, and return that as a curve of one point."""
     whole_set = SweepBounds(forced=len(nodes), max_size=len(nodes), max_volume=1.0, n=scope.n)
-    size, figures = curve(space.near, nodes, np.zeros_like(nodes), whole_set)
+    size, figures = curve(space.handle, nodes, np.zeros_like(nodes), whole_set)
     members = Swept(scope.outward(space.near.name[nodes]), scores, space.near.phi[nodes])
     return Sweep.of(members, size, figures[:LOOPLESS_CUT], 0, stop_reason)

@@ -21,7 +21,7 @@ from .scope import Scope
 from .vectors import pagerank
 from .workspace import Workspace
 
-FINER = 8
+RETRY_STEP = 8
 """While PageRank reaches too few outsiders, ε is divided by this. Each try then costs far more than all before."""
 FINEST_EPSILON = 1e-14
 """Below this, what PageRank passes on is lost in rounding."""
@@ -102,13 +102,13 @@ def _finer_pageranks(
     """Yield the order of PageRank over φ at an ever smaller ε: from the pass's own on, or from that of `progress`."""
     epsilon = asked.epsilon or EPSILON
     while progress and epsilon * scope.n > progress.limit:
-        epsilon /= FINER
+        epsilon /= RETRY_STEP
     while True:
         reached = leading(pagerank(scope, space, seeds, asked._replace(epsilon=epsilon), progress), NEVER, False)
         yield Ranked(reached.vertices, reached.scores)
         if epsilon <= FINEST_EPSILON:
             return
-        epsilon /= FINER
+        epsilon /= RETRY_STEP
         progress = None
 
 

@@ -82,9 +82,8 @@ class Pusher(NamedTuple):
 
     def _rounds(self, forced: int, limit: float, max_rounds: int) -> int:
         """Run at most so many rounds, in the first of which the first `forced` nodes push. Returns how many ran."""
-        space = self.space
         rule = PushRule(self.c, limit, max_rounds)
-        return folds.run_rounds(self.scope.source, space.near, space.lanes, forced, rule)  # type: ignore[no-any-return]
+        return folds.run_rounds(self.space.handle, forced, rule)  # type: ignore[no-any-return]
 
     def _progress(self, limit: float, has_begun: bool) -> PushProgress:
         """Return where the search stands."""

@@ -14,12 +14,12 @@ from ...kernels.local import belief
 from ...kernels.sweep import TIE
 from ...options import Options
 from .bounds import USUAL_VOLUME, Bounds
-from .levels import Level, Levels, Order
+from .levels import Level, Levels, Order, RankedLevel
 from .pushing import PushProgress
 from .verdicts import SUPPORTED_F1
 from .workspace import RowsMissing, WorkspaceFull
 
-FINER = 3
+LEVEL_STEP = 3
 """Each level's threshold is so many times lower than the last."""
 MAX_LEVELS = 40
 """So many levels lower the threshold by more than a double can tell apart."""
@@ -59,7 +59,7 @@ class Sizing:
         self.bounds = bounds
         self.options = options
         self.seed_count = count = len(components)
-        self._components = components
+        self._seeds_apart = levels.seeds_apart(components)
         self._unbounded = belief.Setting(
             seeds=count,
             linked=levels.linked,
@@ -109,9 +109,9 @@ class Sizing:
             if (choice.is_final and residual <= FINAL_RESIDUAL) or len(level.nodes) > self.bounds.max_ranked:
                 return choice
             if residual:  # go straight to the final threshold, unless it is more than two levels away
-                limit /= min(FINER**2, OVERSHOOT * residual / FINAL_RESIDUAL)
+                limit /= min(LEVEL_STEP**2, OVERSHOOT * residual / FINAL_RESIDUAL)
             else:
-                limit /= FINER
+                limit /= LEVEL_STEP
         assert choice is not None
         return choice._replace(is_final=True)
 
@@ -121,35 +121,30 @@ class Sizing:
         `goes_on` says that a finer level would lengthen the curve.
         """
         ranks = self.held_out_ranks()
-        points, expected_f1s, far = belief.weigh(level.size, curve, ranks, level.reached, goes_on, self._setting)
-        is_final = not goes_on or (far < MAX_FAR_BELIEF and len(level.nodes) >= self.bounds.min_ranked)
-        if not len(points):
+        point, f1, is_sealed, far = belief.choose(level.size, curve, ranks, level.reached, goes_on, self._setting)
+        if is_sealed:
+            return ChosenCut(level, curve, ranks, point, max(f1, SUPPORTED_F1), is_sealed=True, is_final=True)
+        if point < 0:
             point = self.bounded_point(level, curve, len(level.size))
-            return ChosenCut(level, curve, ranks, point, 0.0, is_sealed=False, is_final=is_final)
-        sealed = -1 if self._setting.hint else belief.first_sealed(level.size, curve, ranks, self._setting)
-        if sealed >= 0:
-            expected_f1 = float(expected_f1s[points.searchsorted(sealed, "right") - 1])
-            expected_f1 = max(expected_f1, SUPPORTED_F1)
-            return ChosenCut(level, curve, ranks, sealed, expected_f1, is_sealed=True, is_final=True)
-        best = (expected_f1s >= expected_f1s.max() * (1 - TIE)).argmax()
-        expected_f1 = float(expected_f1s[best])
-        return ChosenCut(level, curve, ranks, int(points[best]), expected_f1, is_sealed=False, is_final=is_final)
+        is_final = not goes_on or (far < MAX_FAR_BELIEF and len(level.nodes) >= self.bounds.min_ranked)
+        return ChosenCut(level, curve, ranks, point, f1, is_sealed=False, is_final=is_final)
 
     def held_out_ranks(self) -> np.ndarray:
         """Return each seed's rank by the other folds alone, at the latest level."""
-        return self.levels.held_out(self._components)
+        ranks = self.levels.held_out()
+        ranks[self._seeds_apart] = belief.APART
+        return ranks
 
     def curve_of(self, level: Level) -> np.ndarray:
         """Return a level's normalised cuts and shares of volume, on which loops and heavy vertices have no bearing."""
         degrees = self.levels.space.near.loopless_phi
         universe = self.bounds.universe
-        _, _, cut_over_volume = level.loopless
-        leaving = np.ascontiguousarray(cut_over_volume)
+        leaving = np.ascontiguousarray(level.loopless[-1])  # each point's cut over its volume
         return belief.normalised(degrees, level.nodes, level.size, leaving, universe.heavy, universe.volume)  # type: ignore[no-any-return]
 
     def points_within_bounds(self, level: Level, curve: np.ndarray) -> int:
         """Return how many of a level's points are within the upper bounds."""
-        _, shares = curve
+        shares = curve[1]
         by_size = level.size.searchsorted(self.bounds.max_size, "right")
         by_volume = shares.searchsorted(self.bounds.max_share * (1 + TIE), "right")
         return int(min(by_size, by_volume))
@@ -178,14 +173,18 @@ class Sizing:
         """Sweep a level's vertices in another order, of which the first `forced` are in every set."""
         return self.levels.reordered(level, order, forced, self.bounds.max_true_volume)
 
-    def has_swept(self, count: int, level: Level) -> bool:
+    def reaches(self, count: int, level: RankedLevel) -> bool:
         """Whether a level ranks so many vertices, or else the budget or a bound of the sweep allows no more."""
-        return len(level.nodes) >= min(count, self.bounds.max_ranked) or self.levels.stop_reason(level) != "patience"
+        if len(level.nodes) >= min(count, self.bounds.max_ranked) or level.exhausted:
+            return True
+        return self.levels.meets_bound(level, self.bounds.max_true_volume)
 
     def finer_level(
-        self, is_enough: Callable[[Level], bool], progress: PushProgress | None, last_try: bool
-    ) -> Level | None:
-        """Run finer levels until one `is_enough`, or ranks all that can be reached. Returns None if none was run.
+        self, is_enough: Callable[[RankedLevel], bool], progress: PushProgress | None, last_try: bool
+    ) -> RankedLevel | None:
+        """Rank finer levels until one `is_enough`, or has all that can be reached. Returns None if none was ranked.
+
+        None of them is swept, as no cut is chosen there.
 
         With a `progress`, the first is the level that it stood in. If the workspace fills up in that one, this raises
         WorkspaceFull even on the last try, as it has not seen the level before.
@@ -197,9 +196,9 @@ class Sizing:
             elif is_enough(self.levels.latest) or self.levels.latest.exhausted:
                 break
             else:
-                limit = self.levels.latest.limit / FINER
+                limit = self.levels.latest.limit / LEVEL_STEP
             try:
-                finer = self.levels.run(limit, self.bounds.max_true_volume, progress)
+                finer = self.levels.rank(limit, progress)
             except RowsMissing as missing:
                 missing.progress = missing.progress._replace(level=number)
                 raise

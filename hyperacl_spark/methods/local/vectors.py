@@ -22,7 +22,7 @@ def _pagerank(scope: Scope, space: Workspace, seeds: Seeds, asked: Pass, progres
     near = space.near
     lanes = space.lanes
     space.begin(scope.source, scope.inward(seeds.vertices))
-    folds.start(near, lanes, np.zeros(count, np.int64), seeds.mass(near.phi[:count]))
+    folds.start(space.handle, np.zeros(count, np.int64), seeds.mass(near.phi[:count]))
     Pusher(scope, space, count, 1, asked.restart).push(asked.epsilon * scope.n, progress)
     sent = lanes.sent[: lanes.zeroed[0], folds.SUM]
     left = lanes.residual[: lanes.zeroed[0], folds.SUM]

@@ -6,8 +6,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ...kernels.handles import handle_of
 from ...kernels.jit import LANES
-from ...kernels.local.folds import Lanes
+from ...kernels.local.folds import Lanes, SearchArrays
 from ...kernels.local.neighbourhood import ABSENT, FULL, NODES, WANTED, clear, enter, load, neighbourhood
 from ...kernels.local.source import Source
 from ...kernels.pages import zero_pages
@@ -28,13 +29,12 @@ class WorkspaceFull(Exception):
 class RowsMissing(Exception):
     """The source does not hold some rows. `names` are its vertices, or its number of vertices plus an edge.
 
-    `later` are rows that the search is likely to need next. It can go on from `progress`, if that is not None.
+    The search can go on from `progress`, if that is not None.
     """
 
-    def __init__(self, names: np.ndarray, later: np.ndarray | None = None, progress: Any = None) -> None:
+    def __init__(self, names: np.ndarray, progress: Any = None) -> None:
         super().__init__(names)
         self.names = names
-        self.later = names[:0] if later is None else later
         self.progress = progress
 
 
@@ -60,9 +60,15 @@ class Workspace:
             listed=zero_pages(nodes + 1, np.int64),
             zeroed=np.zeros(1, np.int64),
         )
+        self._source: Source | None = None
+        self.handle: Any = None
+        """The SearchArrays of the search that has begun last."""
 
     def begin(self, source: Source, vertices: np.ndarray, loopless: bool = False, lazy: bool = False) -> None:
         """Start anew, with some vertices as the first nodes. The flags are the neighbourhood's LOOPLESS and LAZY."""
+        if source is not self._source:
+            self.handle = handle_of(SearchArrays(source, self.near, self.lanes))
+            self._source = source
         clear(self.near, loopless, lazy)
         nodes = np.arange(len(vertices))
         enter(source, self.near, vertices, nodes)
