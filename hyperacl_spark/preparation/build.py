@@ -90,9 +90,9 @@ class Build:
         """Create a folder that a resumed run does not need."""
         return (self.scratch / uuid.uuid4().hex).make()
 
-    def exchange(self) -> Exchange:
+    def exchange(self, stays: bool = False) -> Exchange:
         """Return a new exchange in the scratch folder, with one sender and one receiver for each block."""
-        return Exchange.new(self.scratch, self.blocks)
+        return Exchange.new(self.scratch, self.blocks, stays=stays)
 
     def vertices_in(self, index: int) -> int:
         """Return the number of vertices that block `index` owns."""

@@ -24,6 +24,10 @@ from . import message_files
 from .stage import current_task
 
 
+class LostError(RuntimeError):
+    """An executor was lost, and with it a part of an exchange that `stays`."""
+
+
 @dataclass(frozen=True)
 class Exchange:
     """The messages from the tasks of one stage to the tasks of later ones."""
@@ -33,15 +37,19 @@ class Exchange:
     receivers: int
     compressed: bool = False
     """Applies to files. Spark compresses the shuffle itself."""
+    stays: bool = False
+    """Each sender only keeps a section for itself, and its executor may hold that. Reading may raise `LostError`."""
     releases: list[Callable[[], None]] = field(default_factory=list, compare=False, repr=False)
     """On the driver: how the route that carries the exchange lets go of it."""
 
     @classmethod
-    def new(cls, parent: Location, senders: int, receivers: int | None = None, compressed: bool = False) -> "Exchange":
+    def new(
+        cls, parent: Location, senders: int, receivers: int | None = None, compressed: bool = False, stays: bool = False
+    ) -> "Exchange":
         """Return an empty exchange in a uniquely named folder, which a late copy of an earlier task cannot alter."""
         folder = parent / uuid.uuid4().hex
         receivers = senders if receivers is None else receivers
-        return cls(folder.make() if folder.on_local_disk else folder, senders, receivers, compressed)
+        return cls(folder.make() if folder.on_local_disk else folder, senders, receivers, compressed, stays)
 
     def __reduce__(self) -> tuple:
         return Exchange, (self.folder, self.senders, self.receivers, self.compressed)

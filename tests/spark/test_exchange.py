@@ -81,7 +81,7 @@ def test_the_tasks_of_a_stage_follow_the_slots(spark, tmp_path):
     spark.sparkContext.setLocalProperty("spark.jobGroup.id", None)
     tracker = spark.sparkContext.statusTracker()
     jobs = map(tracker.getJobInfo, tracker.getJobIdsForGroup(tmp_path.name))
-    assert max(tracker.getStageInfo(stage).numTasks for job in jobs for stage in job.stageIds) == 3
+    assert max(tracker.getStageInfo(stage).numTasks for job in jobs for stage in job.stageIds) == 2
 
 
 def test_each_task_of_a_chain_of_frames_has_a_partition_of_its_own(spark):

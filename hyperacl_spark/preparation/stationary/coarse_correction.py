@@ -58,17 +58,17 @@ class Members:
     def factor(self, name: str, index: int, without: Collection[str] = ()) -> Block:
         return Block.among(self.shape, index, self.files.read(name, index, without))
 
-    def add_up(self, index: int, vectors: list[np.ndarray], lower_sums: Exchange | None) -> np.ndarray:
-        """In a task: send the vectors' sums over the lower groups to their owners, and return those of the top."""
-        precision = vectors[0].dtype
-        if lower_sums:
-            block = self.factor("members", index)
-            sums = np.zeros((len(vectors), len(block.slot_column), 1))
-            for vector, own_sums in zip(vectors, sums, strict=True):
-                dense.multiply(block.own, vector.astype(np.float64).reshape(-1, 1), own_sums)
-            lower_sums.post_runs(index, block.slot_cuts, sum=sums[:, :, 0].T.astype(precision))
+    def top_sums(self, index: int, vectors: list[np.ndarray]) -> np.ndarray:
+        """In a task: return each vector's sums over the groups of the top."""
         top = self.files.read("top", index)["group"]
-        return np.array([np.bincount(top, vector, self.top_groups + 1)[:-1] for vector in vectors], precision)
+        return np.array([np.bincount(top, vector, self.top_groups + 1)[:-1] for vector in vectors], vectors[0].dtype)
+
+    def send_lower_sums(self, index: int, vector: np.ndarray, precision: type, sent: Exchange) -> None:
+        """In a task: send a vector's sums over the corrected groups below the top to their owners."""
+        block = self.factor("members", index)
+        sums = np.zeros((len(block.slot_column), 1))
+        dense.multiply(block.own, vector.reshape(-1, 1), sums)
+        sent.post_runs(index, block.slot_cuts, sum=sums[:, 0].astype(precision))
 
     def spread(self, index: int, factors: GroupFactors) -> np.ndarray:
         """In a task: return the correction of the block's nodes."""
@@ -116,12 +116,10 @@ class CoarseCorrection:
         sizes = [int(level.cuts[-1]) for level in levels[1:]]
         return cls(members, told, multigrid, counted, sizes, first_turns + LATER_HOPS * (len(sizes) - 1) + len(sizes))
 
-    def factors(
-        self, flows: Flows, weights: np.ndarray, top_sums: np.ndarray, lower_sums: Exchange | None
-    ) -> GroupFactors:
-        """Return the factors for the weighted sum of the vectors that `Members.add_up` was given."""
-        lower = flows.made(_factors_below_top, self.members, self.products, weights, lower_sums) if lower_sums else None
-        surplus = np.einsum("i,ij", weights, top_sums)
+    def factors(self, flows: Flows, surplus: np.ndarray, lower_sums: Exchange | None) -> GroupFactors:
+        """Return the factors for a vector, from its sums over the top groups and its `lower_sums`, which are removed."""
+        lower = flows.made(_factors_below_top, self.members, self.products, lower_sums) if lower_sums else None
+        discard(lower_sums)
         if self.multigrid is None:
             return GroupFactors(surplus, lower)
         return GroupFactors(self.multigrid.solve(surplus) - self.counted_below * surplus, lower)
@@ -233,13 +231,10 @@ def _store_members(index: int, hierarchy: _Hierarchy, climb: _Climb | None) -> b
     return len(node) > 0
 
 
-def _factors_below_top(
-    index: int, members: Members, products: Products, weights: np.ndarray, sums: Exchange, factors: Exchange
-) -> None:
+def _factors_below_top(index: int, members: Members, products: Products, sums: Exchange, factors: Exchange) -> None:
     """As the owner of some groups, add up their surpluses and reply with their factors."""
     scale = members.files.read("scale", index)["scale"]
     column, cuts = products.columns("members", index)
-    received = sums.gather(index)["sum"]
-    surplus = np.einsum("ij,j", received.reshape(-1, len(weights)), weights)
-    factor = (scale * np.bincount(column, surplus, len(scale)))[column].astype(received.dtype)
+    surplus = sums.gather(index)["sum"]
+    factor = (scale * np.bincount(column, surplus, len(scale)))[column].astype(surplus.dtype)
     factors.post_runs(index, cuts, factor=factor)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...progress import Step
-from ...spark.exchange import Exchange
+from ...progress import Step, log
+from ...spark.exchange import Exchange, LostError
 from ...spark.product import Products
 from . import gauss_seidel, krylov
 from .block_vectors import Flows
@@ -81,9 +81,30 @@ def _propose(
         reason = "a host has too little memory or disk for the walk"
     elif build.solo:
         reason = "a vector over the edges does not fit in --worker-memory"
+    flow, rounds = _iterate_over_blocks(flows, guesses, limits, progress)
+    return _Proposed(flow, rounds, None, "distributed", reason)
+
+
+def _iterate_over_blocks(flows: Flows, guesses: Guesses, limits: Limits, progress: Step) -> tuple[Exchange, int]:
+    """Return the flow over the edges that the solver over the blocks finds, and the rounds spent so far."""
+    try:
+        return _iterate(flows, guesses, limits, progress, vectors_stay=True)
+    except LostError:
+        log.warning(
+            "An executor was lost with its part of the solver's vectors. φ goes on from its last checkpoint, and the "
+            "vectors now travel with the messages, which is slower but outlasts further losses."
+        )
+    return _iterate(flows, guesses, limits, progress, vectors_stay=False)
+
+
+def _iterate(
+    flows: Flows, guesses: Guesses, limits: Limits, progress: Step, vectors_stay: bool
+) -> tuple[Exchange, int]:
+    """Run the solver over the blocks from the latest checkpoint, or else from the guess."""
     from .over_blocks import BlockIteration  # it needs scipy, which the other routes need not load
 
-    iteration = BlockIteration(flows, saved or flows.made(_keep_large, guesses))
+    saved = Checkpoint.latest(flows.build)
+    iteration = BlockIteration(flows, saved or flows.made(_keep_large, guesses), vectors_stay)
     history: list[tuple[int, float]] = []
 
     def report(solver: Solver) -> None:
@@ -96,7 +117,7 @@ def _propose(
     solver.solve(iteration)
     if not solver.residual.within(limits.tolerance):
         iteration.save(solver.rounds)
-    return _Proposed(iteration.over_edges(), solver.rounds, None, "distributed", reason)
+    return iteration.over_edges(), solver.rounds
 
 
 def show(progress: Step, solver: Solver, history: list[tuple[int, float]]) -> None:

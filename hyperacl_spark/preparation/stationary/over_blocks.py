@@ -1,8 +1,8 @@
 """The solver's vectors in the blocks, over the vertices or the edges, whichever are fewer.
 
-What lasts for a cycle, the flow and its residual, lies in work files and does not travel. A round is one job: the
-blocks send the next direction, relay it if a step has two factors, and return their sums to the driver. Each cycle
-starts from files alone, so after a lost executor Spark computes no more than that cycle again.
+What lasts for a cycle, the flow and its residual, lies in work files. The cycle's own vectors stay with the executors.
+A round is one job: the blocks send the next direction, relay it if a step has two factors, and return their sums to
+the driver.
 """
 
 import time
@@ -95,14 +95,20 @@ class _Round(NamedTuple):
 class BlockIteration:
     """A `krylov.Iteration` over the blocks."""
 
-    def __init__(self, flows: Flows, start: Exchange | Checkpoint) -> None:
-        """`start` is a guess over the edges, which is removed, or a checkpoint. Files go to the scratch folder."""
+    def __init__(self, flows: Flows, start: Exchange | Checkpoint, vectors_stay: bool = True) -> None:
+        """`start` is a guess over the edges, which is removed, or a checkpoint.
+
+        If the `vectors_stay`, a round may raise `LostError`. Otherwise they travel with the messages, and Spark can
+        compute them again.
+        """
         self._runner = flows.runner
         self._build = flows.build
+        self._vectors_stay = vectors_stay
+        self._folder = flows.build.temporary()
         self._folders_made = 0
         blocks = flows.build.blocks
         layout = flows.walk.layout
-        columns = flows.build.scratch / "columns"
+        columns = self._folder / "columns"
         products = Products.without_indices(self._runner, flows.walk, layout.factors, blocks, columns)
         self._flows = replace(flows, products=products)
         self._on_vertices = layout.vertices < layout.edge_cuts[-1]
@@ -112,9 +118,8 @@ class BlockIteration:
         self._runner.map(_write_first_flow, blocks, y, diagonal, self._shared.flow, spent=[y, diagonal])
         self._candidate: WorkFiles | None = None
         self._cycle: _KeptCycle | None = None
-        self._lower_sums: Exchange | None = None
-        """The sums of `Cycle.terms` over the corrected groups below the top, on their way to the groups' owners."""
         self._top_sums = np.zeros(0)
+        """The sums of `Cycle.terms` over the groups of the top level."""
         self.correction: CoarseCorrection | None = None
         self._saved = Checkpoint.new(flows.build, self._on_vertices)
         self._last_saved = time.monotonic()
@@ -131,7 +136,7 @@ class BlockIteration:
     def _new_files(self) -> WorkFiles:
         """Return a new folder of work files, which may be read in every round."""
         self._folders_made += 1
-        return replace(self._flows.walk, folder=(self._build.scratch / self._folders_made).make(), compressed=False)
+        return replace(self._flows.walk, folder=(self._folder / self._folders_made).make(), compressed=False)
 
     def measure(self, relax: bool = False, scalars: Scalars | None = None) -> list[Measures]:
         if self._candidate:
@@ -139,11 +144,10 @@ class BlockIteration:
         self._candidate = self._new_files()
         candidate = _Candidate(self._shared, self._cycle, scalars, relax)
         returned = self._flows.relayed(self._flows.made(_send_candidate, candidate), self._shared.factors)
-        spent = [returned, self._lower_sums]
+        spent: list[Exchange | None] = [returned]
         if self._cycle:
             spent += [self._cycle.first, self._cycle.second]
         self._cycle = None
-        self._lower_sums = None
         return self._runner.map(
             _measure, self._build.blocks, candidate, returned, self._candidate, spent=filter(None, spent)
         )
@@ -157,37 +161,37 @@ class BlockIteration:
     def begin_cycle(self, precision: type) -> None:
         self._cycle = _KeptCycle(precision)
         if self.correction:
-            self._lower_sums = self._new_lower_sums()
-            by_block = self._runner.map(_add_up_first, self._build.blocks, self._shared, precision, self._lower_sums)
+            by_block = self._runner.map(_add_up_first, self._build.blocks, self._shared, precision)
             self._top_sums = np.sum(by_block, axis=0, dtype=np.float64)
-
-    def _new_lower_sums(self) -> Exchange | None:
-        return self._build.exchange() if self.correction and self.correction.products else None
 
     def multiply(self, scalars: Scalars) -> list[Sums]:
         assert self._cycle
         before = self._cycle
-        spent = [self._lower_sums]
-        group_factors = None
-        if self.correction:
-            weights = scalars.weights(len(self._top_sums))
-            group_factors = self.correction.factors(self._flows, weights, self._top_sums, self._lower_sums)
-            spent.append(group_factors.lower)
+        group_factors = self._group_factors(before, scalars)
         half = _Round(self._shared, before, scalars, group_factors)
         returned = self._flows.relayed(self._flows.made(_send_direction, half), self._shared.factors)
-        spent.append(returned)
-        formed = self._build.exchange()
+        spent = [returned, group_factors.lower if group_factors else None]
+        formed = self._build.exchange(stays=self._vectors_stay)
         if before.first_half_is_next:
             self._cycle = _KeptCycle(before.precision, first=formed)
             spent += [before.first, before.second]
         else:
             self._cycle = before._replace(second=formed)
-        self._lower_sums = self._new_lower_sums()
         by_block = self._runner.map(
-            _take_product, self._build.blocks, half, returned, formed, self._lower_sums, spent=filter(None, spent)
+            _take_product, self._build.blocks, half, returned, formed, spent=filter(None, spent)
         )
         self._top_sums = np.sum([top_sums for _, top_sums in by_block], axis=0, dtype=np.float64)
         return [sums for sums, _ in by_block]
+
+    def _group_factors(self, cycle: _KeptCycle, scalars: Scalars) -> GroupFactors | None:
+        """Return the coarse correction of the vector that the next round preconditions, if there is a correction."""
+        if self.correction is None:
+            return None
+        weights = scalars.weights(len(self._top_sums))
+        lower_sums = None
+        if self.correction.products:
+            lower_sums = self._flows.made(_send_lower_sums, self._shared, cycle, weights)
+        return self.correction.factors(self._flows, np.einsum("i,ij", weights, self._top_sums), lower_sums)
 
     def coarsen(self) -> int:
         if self.correction:
@@ -263,10 +267,17 @@ def _measure(index: int, candidate: _Candidate, returned: Exchange, files: WorkF
     return measures
 
 
-def _add_up_first(index: int, shared: _Shared, precision: type, lower_sums: Exchange | None) -> np.ndarray:
-    """Send the sums over the lower groups that a cycle's first round needs, and return those over the top groups."""
+def _add_up_first(index: int, shared: _Shared, precision: type) -> np.ndarray:
+    """Return the sums over the top groups that a cycle's first round needs."""
     assert shared.members
-    return shared.members.add_up(index, Cycle.begun(shared.read(index), precision).terms(), lower_sums)
+    return shared.members.top_sums(index, Cycle.begun(shared.read(index), precision).terms())
+
+
+def _send_lower_sums(index: int, shared: _Shared, cycle: _KeptCycle, weights: np.ndarray, sums: Exchange) -> None:
+    """Send the sums over the groups below the top, of the vector that the next round preconditions."""
+    assert shared.members
+    terms = cycle.read(index, shared.read(index)).terms()
+    shared.members.send_lower_sums(index, np.einsum("i,ij", weights, terms), cycle.precision, sums)
 
 
 def _send_direction(index: int, half: _Round, sent: Exchange) -> None:
@@ -275,9 +286,7 @@ def _send_direction(index: int, half: _Round, sent: Exchange) -> None:
     half.shared.send(index, half.direction(index, flow, half.cycle.read(index, flow)), sent)
 
 
-def _take_product(
-    index: int, half: _Round, returned: Exchange, formed: Exchange, lower_sums: Exchange | None
-) -> tuple[Sums, np.ndarray]:
+def _take_product(index: int, half: _Round, returned: Exchange, formed: Exchange) -> tuple[Sums, np.ndarray]:
     """End a round, and keep the vectors that it formed. Returns the block's sums, and those over the top groups."""
     flow = half.shared.read(index)
     before = half.cycle.read(index, flow)
@@ -285,7 +294,7 @@ def _take_product(
     after, sums = before.advanced(flow, half.scalars, direction, half.shared.receive(index, returned))
     formed.post(index, [(after.second or after.first)._asdict()])
     members = half.shared.members
-    return sums, members.add_up(index, after.terms(), lower_sums) if members else np.zeros(0)
+    return sums, members.top_sums(index, after.terms()) if members else np.zeros(0)
 
 
 def _write_nodes(index: int, shared: _Shared, files: WorkFiles) -> None:

@@ -28,6 +28,7 @@ class Carried:
     exchange: Callable[[], Exchange | None]
     """A weak reference: an exchange that the driver has forgotten is as good as removed."""
     writer: str
+    stays: bool
     removed: bool = False
     stored: bool = False
     """Its messages lie in its folder, as `messages.store` wrote them."""
@@ -60,7 +61,7 @@ class Route(ABC):
         for exchange in exchanges:
             topic = exchange.folder.text
             if not exchange.releases:
-                self.carried[topic] = Carried(exchange.folder, weakref.ref(exchange), name)
+                self.carried[topic] = Carried(exchange.folder, weakref.ref(exchange), name, exchange.stays)
                 exchange.releases.append(partial(self._release, self.carried[topic]))
                 writes.add(topic)
                 width = max(width, exchange.senders, exchange.receivers)
@@ -104,10 +105,10 @@ class Route(ABC):
         if not self.waiting:
             self.tidy()
 
-    def forget_unwanted(self) -> None:
-        """Stop tracking the exchanges that no stage will read, and delete their files."""
+    def forget_unwanted(self, but_stored: bool = False) -> None:
+        """Stop tracking the exchanges that no stage will read, perhaps `but_stored` ones, and delete their files."""
         for topic, known in list(self.carried.items()):
-            if not known.wanted:
+            if not known.wanted and not (but_stored and known.stored):
                 del self.carried[topic]
                 if known.stored or known.folder.on_local_disk:
                     known.folder.remove()
