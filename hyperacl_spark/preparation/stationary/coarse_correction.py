@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from ...kernels import dense
+from ...kernels.votes import NO_GROUP
 from ...spark.exchange import Exchange, discard
 from ...spark.product import Products
 from ...spark.runner import Runner
@@ -24,13 +25,14 @@ from ..work_files import WorkFiles
 from . import coarsening
 from .block_vectors import Flows
 from .coarsening import WalkLevel
-from .labels import NO_GROUP
 from .multigrid import LEAST_SHRINKING, Multigrid
 
 FIRST_HOPS = 2
 """Through how many factors labels propagate on the walk itself, where a hop costs most."""
-LATER_HOPS = 6
+LATER_HOPS = 8
 """The same on each coarser walk, where hops are cheap and make larger groups."""
+LATER_RUNS = 2
+"""There labels spread far enough to join unrelated groups, which a second run undoes."""
 MAX_TOP_ENTRIES = 2_000_000
 """The driver multiplies by them several times in each round, while all tasks wait."""
 MAX_TOP_SUMS = 1_000_000
@@ -100,11 +102,12 @@ class CoarseCorrection:
     def of(cls, runner: Runner, build: Build, first: WalkLevel) -> "CoarseCorrection":
         """Coarsen a level until the driver can hold the result, or until it shrinks no more."""
         first_turns = FIRST_HOPS // len(first.factors)
-        levels = [first, coarsening.coarser(runner, build, first, first_turns)]
+        levels = [first, coarsening.coarser(runner, build, first, first_turns, runs=1)]
         while not _fits_driver(levels[-1], build) and levels[-1].cuts[-1] <= LEAST_SHRINKING * levels[-2].cuts[-1]:
             files = levels[-1].files
             products = Products.without_indices(runner, files, ["leave"], build.blocks, files.folder / "columns")
-            levels.append(coarsening.coarser(runner, build, replace(levels[-1], products=products), LATER_HOPS))
+            level = replace(levels[-1], products=products)
+            levels.append(coarsening.coarser(runner, build, level, LATER_HOPS, LATER_RUNS))
         has_top = _fits_driver(levels[-1], build)
         lower = levels[1:-1] if has_top else levels[1:]
         cuts = starts(sum((np.diff(level.cuts) for level in lower), np.zeros(build.blocks, np.int64)))
@@ -114,7 +117,8 @@ class CoarseCorrection:
             told = Products.without_indices(runner, members, ["members"], build.blocks, first.files.folder / "told")
         multigrid, counted = _top(levels[-1], build.blocks) if members.top_groups else (None, np.zeros(0))
         sizes = [int(level.cuts[-1]) for level in levels[1:]]
-        return cls(members, told, multigrid, counted, sizes, first_turns + LATER_HOPS * (len(sizes) - 1) + len(sizes))
+        later_hops = LATER_RUNS * LATER_HOPS * (len(sizes) - 1)
+        return cls(members, told, multigrid, counted, sizes, first_turns + later_hops + len(sizes))
 
     def factors(self, flows: Flows, surplus: np.ndarray, lower_sums: Exchange | None) -> GroupFactors:
         """Return the factors for a vector, from its sums over the top groups and its `lower_sums`, which are removed."""

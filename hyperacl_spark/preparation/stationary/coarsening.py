@@ -2,15 +2,19 @@
 
 Groups come from label propagation: a node takes the label that its step most likely leads to. Where a step has two
 factors, the nodes between them join groups in the same way, so a large hyperedge costs its size and not its square.
+
+Now and then a label spreads over two groups that have little to do with each other. Even a few such mistakes cost the
+solver many rounds. So labels may be propagated twice, and nodes are then grouped only where both runs agree.
 """
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from ...kernels.sparse import Matrix
-from ...spark.exchange import Exchange, discard
+from ...kernels.votes import NO_GROUP
+from ...spark.exchange import Exchange, discard, mixed
 from ...spark.product import Products
 from ...spark.runner import Runner
 from ...storage.arrays import joined, starts
@@ -20,10 +24,11 @@ from ..build import Build
 from ..sorting import block_of, distinct_numbers, gather_entries, post_entries
 from ..work_files import WorkFiles
 from . import labels
-from .labels import NO_GROUP
 
 FEWEST_SENT_ARCS = 64
 """However many blocks there are, each may send so many arcs of a group, which is enough to show where it leads."""
+BITS_OF_THE_SECOND_LABEL = 20
+"""A group's name is its first label, followed by so many bits of a hash of its second. That leaves 43 for the first."""
 
 
 @dataclass(frozen=True)
@@ -47,16 +52,17 @@ class _Labels(NamedTuple):
 
     held: Exchange
     """Each block keeps those of its nodes."""
-    told: Exchange
-    """Brings each block those of the columns that its rows lead to; after the last turn, the totals of its labels."""
+    told: Exchange | None
+    """Brings each block those of the columns that its rows lead to. After the last turn nothing is told."""
 
 
 class _Groups(NamedTuple):
-    """The labels that propagation left, numbered as the nodes of the coarser walk."""
+    """The groups that propagation left, numbered as the nodes of the coarser walk."""
 
     held: Exchange
+    """Each block keeps, for each of its nodes that has flow, the `place` of its group among the block's groups."""
     numbers: Exchange
-    """Brings each block the places of its labels among those that their owners have."""
+    """Brings each block the places of its groups among those that their owners have."""
     cuts: list[int]
 
     def of_nodes(self, index: int, flow: np.ndarray) -> np.ndarray:
@@ -64,7 +70,7 @@ class _Groups(NamedTuple):
         places = self.numbers.runs(index)["place"]
         number = joined(places) + np.repeat(self.cuts[:-1], [len(own) for own in places])
         group = np.full(len(flow), NO_GROUP)
-        group[flow > 0] = number[distinct_numbers(self.held.section(index)["label"][flow > 0])[1]]
+        group[flow > 0] = number[self.held.section(index)["place"]]
         return group
 
 
@@ -77,14 +83,18 @@ class _Arcs(NamedTuple):
     """The most arcs from one group that a block may send to the group's owner."""
 
 
-def coarser(runner: Runner, build: Build, level: WalkLevel, turns: int) -> WalkLevel:
-    """Return the walk between the groups that some turns of label propagation find."""
+def coarser(runner: Runner, build: Build, level: WalkLevel, turns: int, runs: int) -> WalkLevel:
+    """Return the walk between the groups that one or two `runs` of label propagation find, each in some turns."""
     blocks = build.blocks
-    last = _propagate(runner, build, level, turns)
+    found = [_propagate(runner, build, level, range(run, run + turns + 1)) for run in range(runs)]
+    held = build.exchange()
+    named = build.exchange()
+    runner.defer(_name_groups, blocks, level, found, held, named)
+    discard(*found)
     numbers = build.exchange()
     totals = build.exchange()
-    cuts = starts(runner.map(_number_groups, blocks, last.told, numbers, totals, spent=[last.told])).tolist()
-    groups = _Groups(last.held, numbers, cuts)
+    cuts = starts(runner.map(_number_groups, blocks, named, numbers, totals, spent=[named])).tolist()
+    groups = _Groups(held, numbers, cuts)
 
     layout = Layout(cuts, cuts, [], [], [], True, "long")
     files = WorkFiles((level.files.folder / "coarser").make(), layout, level.files.attempt)
@@ -105,21 +115,24 @@ def coarser(runner: Runner, build: Build, level: WalkLevel, turns: int) -> WalkL
     return WalkLevel(Products(files), ("leave",), np.array(cuts), files, sum(entries))
 
 
-def _propagate(runner: Runner, build: Build, level: WalkLevel, turns: int) -> _Labels:
-    """Defer the stages of label propagation. Turn 0 only tells each node's own number as its label."""
+def _propagate(runner: Runner, build: Build, level: WalkLevel, turns: range) -> Exchange:
+    """Defer the stages of label propagation, and return the exchange in which each block keeps its `label`.
+
+    The first turn only tells each node's own number. Runs whose first turns differ by one spread labels differently.
+    """
     after = None
-    for turn in range(turns + 1):
+    for turn in turns:
         before = after
-        after = _Labels(build.exchange(), build.exchange())
-        runner.defer(_relabel, build.blocks, level, turn, turn == turns, before, after)
+        after = _Labels(build.exchange(), build.exchange() if turn < turns[-1] else None)
+        runner.defer(_relabel, build.blocks, level, turn, before, after)
         discard(*before or ())
-        if len(level.factors) == 2 and turn < turns:
+        if len(level.factors) == 2 and after.told:
             told_on = build.exchange()
             runner.defer(_label_between, build.blocks, level, after.told, told_on)
             after.told.remove()
             after = after._replace(told=told_on)
     assert after
-    return after
+    return after.held
 
 
 def _tell_labels(index: int, level: WalkLevel, side: int, label: np.ndarray, flow: np.ndarray, told: Exchange) -> None:
@@ -132,33 +145,37 @@ def _tell_labels(index: int, level: WalkLevel, side: int, label: np.ndarray, flo
     )
 
 
-def _chances(m: Matrix, label: np.ndarray) -> Entries:
-    """For each row of a matrix, the chance of each label, from the labels of its columns."""
-    rows = len(m.start) - 1
-    return labels.summed(np.repeat(np.arange(rows), np.diff(m.start).astype(np.int64)), label[m.column], m.value, rows)
-
-
 def _own_chances(index: int, level: WalkLevel, side: int, told: Exchange) -> tuple[Entries, int]:
-    """The `_chances` of the block's rows of factor `side`, and how many rows it has. A spread row counts in part."""
+    """The `labels.chances` of the block's rows of factor `side`, and how many rows it has. A spread row counts in part."""
     own = level.products.walk.factor(level.factors[side], index).own
-    return _chances(own, told.gather(index)["label"]), len(own.start) - 1
+    return labels.chances(own, told.gather(index)["label"]), len(own.start) - 1
 
 
-def _relabel(index: int, level: WalkLevel, turn: int, last: bool, before: _Labels | None, after: _Labels) -> None:
-    """Update the nodes' labels and tell them. After the last turn, send the groups' totals to their owners instead."""
-    nodes = level.files.read("nodes", index)
+def _relabel(index: int, level: WalkLevel, turn: int, before: _Labels | None, after: _Labels) -> None:
+    """Update the nodes' labels, and tell them unless this is the last turn."""
     label = np.arange(*level.cuts[index : index + 2])
-    if before:
+    if before and before.told:
         chances = _own_chances(index, level, 0, before.told)[0]
         alternation = turn - 1 if len(level.factors) == 1 else None
         label = labels.adopted(before.held.section(index)["label"], chances, alternation)
     after.held.post(index, [{"label": label}])
-    if not last:
-        return _tell_labels(index, level, 0, label, nodes["flow"], after.told)
+    if after.told:
+        _tell_labels(index, level, 0, label, level.files.read("nodes", index)["flow"], after.told)
+
+
+def _name_groups(index: int, level: WalkLevel, found: list[Exchange], held: Exchange, named: Exchange) -> None:
+    """Group the nodes that have flow by the labels of all runs, and send the groups' totals to their owners."""
+    nodes = level.files.read("nodes", index)
     live = nodes["flow"] > 0
-    names, place = distinct_numbers(label[live])
-    totals = {name: _sums(place, nodes[name][live], len(names)) for name in ("leaving", "mass")}
-    after.told.post_runs(index, np.searchsorted(names, level.cuts), label=names, **totals)
+    first, *second = (run.section(index)["label"][live] for run in found)
+    bits = BITS_OF_THE_SECOND_LABEL if second else 0
+    name = first << bits
+    if second:
+        name |= (mixed(second[0]) >> np.uint64(64 - bits)).astype(np.int64)
+    names, place = distinct_numbers(name)
+    held.post(index, [{"place": place}])
+    totals = {total: _sums(place, nodes[total][live], len(names)) for total in ("leaving", "mass")}
+    named.post_runs(index, np.searchsorted(names >> bits, level.cuts), name=names, **totals)
 
 
 def _label_between(index: int, level: WalkLevel, told: Exchange, sent: Exchange) -> None:
@@ -173,11 +190,11 @@ def _sums(place: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
 
 
 def _number_groups(index: int, asked: Exchange, numbers: Exchange, totals: Exchange) -> int:
-    """Number the labels that this block owns and that are in use. Returns how many there are."""
+    """Number the groups whose first label this block owns. Returns how many there are."""
     runs = asked.runs(index)
-    label, leaving, mass = map(joined, runs.values())
-    names, place = distinct_numbers(label)
-    numbers.post_runs(index, starts([len(own) for own in runs["label"]]), place=place)
+    name, leaving, mass = map(joined, runs.values())
+    names, place = distinct_numbers(name)
+    numbers.post_runs(index, starts([len(own) for own in runs["name"]]), place=place)
     totals.post(index, [{"below": _sums(place, leaving, len(names)), "mass": _sums(place, mass, len(names))}])
     return len(names)
 
@@ -220,15 +237,17 @@ def _flows(chances: Entries, group: np.ndarray, flow: np.ndarray) -> Entries:
 def _spread_flows(index: int, level: WalkLevel, side: int, group: np.ndarray, told: Exchange) -> Entries:
     """The flows from other blocks' spread rows of factor `side` to this block's columns, which are in some groups."""
     shared = level.products.walk.factor(level.factors[side], index).shared
-    return _flows(_chances(shared, group), *told.gather(told.senders).values())
+    return _flows(labels.chances(shared, group), *told.gather(told.senders).values())
 
 
 def _post_arcs(index: int, parts: list[Entries], arcs: _Arcs) -> None:
     """Send flows to the owners of their tails. A group with too many keeps a sample of them, and its whole outflow."""
-    tail, head, flow = Entries.joined(parts)
-    tails, tail = distinct_numbers(tail)
-    tail, head, flow = labels.summed(tail, head, flow, len(tails))
-    length = np.bincount(tail, minlength=len(tails))
+    given = Entries.joined(parts)
+    given = given.where(given.value > 0)
+    tails, tail = distinct_numbers(given.row)
+    summed = sparse.csr_matrix((given.value, (tail, given.column)), (len(tails), arcs.shape.column_cuts[-1] + 1))
+    length = np.diff(summed.indptr)
+    tail, head, flow = Entries(np.repeat(np.arange(len(tails)), length), summed.indices, summed.data)
     if length.max(initial=0) > arcs.longest:
         stride = -(-length // arcs.longest)
         place_in_row = np.arange(len(tail)) - starts(length)[tail]

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from ...kernels.sparse import matrix
 from . import labels
 
 DENSE_NODES = 500
@@ -35,10 +36,10 @@ class Multigrid:
         if len(mass) <= DENSE_NODES:
             self._inverse = self._dense_inverse(mass)
             return
-        arcs = flows.tocoo()
-        self._group = _groups(arcs)
+        self._group = _groups(flows)
         groups = self._group.max() + 1
         if groups <= LEAST_SHRINKING * len(mass):
+            arcs = flows.tocoo()
             tail = self._group[arcs.row]
             head = self._group[arcs.col]
             crossing = tail != head
@@ -72,11 +73,11 @@ class Multigrid:
         return np.linalg.inv(system + keeps_mass) * self._inverse_outflow  # type: ignore[no-any-return]
 
 
-def _groups(arcs: sparse.coo_matrix) -> np.ndarray:
+def _groups(flows: sparse.csr_matrix) -> np.ndarray:
     """Return each node's group. Nodes without arcs share one group, so that they do not stop the shrinking."""
-    nodes = arcs.shape[0]
-    label = np.where(np.bincount(arcs.row, minlength=nodes), np.arange(nodes), nodes)
+    nodes = flows.shape[0]
+    steps = matrix(flows.indptr, flows.indices, flows.data)
+    label = np.where(np.diff(flows.indptr), np.arange(nodes), nodes)
     for turn in range(LABEL_ROUNDS):
-        votes = labels.summed(arcs.row, label[arcs.col], arcs.data, nodes)
-        label = labels.adopted(label, votes, turn)
+        label = labels.adopted(label, labels.chances(steps, label), turn)
     return np.unique(label, return_inverse=True)[1]
