@@ -185,6 +185,12 @@ def _as_matrix(entries: Entries, first: int, end: int, adds: bool) -> Matrix:
     return matrix(start, columns[:kept], values[:kept])
 
 
+def places_by_row(row: np.ndarray, rows: int, value: np.ndarray) -> Matrix:
+    """Return values by their rows, as a matrix in which the column of each is its place among those given."""
+    place = frozen(np.arange(len(row), dtype=np.uint32))
+    return matrix(*_group_by_row(frozen(row, np.int64), 0, rows, place, frozen(value, np.float64)))
+
+
 @kernel
 def _group_by_row(row: np.ndarray, first: int, end: int, column: np.ndarray, value: np.ndarray) -> tuple:
     """Sort entries by row, by counting. Return where each row starts, and the columns and values in that order."""

@@ -21,6 +21,7 @@ from ..storage.arrays import Section, starts
 from ..storage.locations import Location
 from ..storage.sections import MAX_SMALL_BYTES, Sections, bytes_in
 from . import message_files
+from .messages import PIECE
 from .stage import current_task
 
 
@@ -59,14 +60,18 @@ class Exchange:
 
         If there is only one section and several receivers, it is kept for the sender's own task in a later stage.
         """
-        if current_task() is None and sum(map(bytes_in, sections)) > MAX_SMALL_BYTES:
+        task = current_task()
+        size = sum(map(bytes_in, sections))
+        if task and (len(sections) == 1 or size >= PIECE * len(sections)):
+            task.outbox_for(self.folder).send_now(self.folder.text, sender, sections, self.receivers)
+        elif not task and size > MAX_SMALL_BYTES:
             message_files.write_large(self.folder, sender, sections, self.compressed)
         else:
-            self._send(sender, Sections.of(sections))
+            self._send_small(sender, Sections.of(sections))
 
-    def _send(self, sender: int, sections: Sections) -> None:
+    def _send_small(self, sender: int, sections: Sections) -> None:
         if task := current_task():
-            task.send(self.folder, sender, sections, self.receivers)
+            task.outbox_for(self.folder).send(self.folder.text, sender, sections, self.receivers)
         else:
             message_files.write_small(self.folder, sender, sections)
 
@@ -83,7 +88,7 @@ class Exchange:
     ) -> None:
         """Send rows cuts[j] … cuts[j+1] to receiver j, and perhaps one more section, of the same names, to all."""
         if bytes_in(columns) <= MAX_SMALL_BYTES:
-            self._send(sender, Sections.of_rows(np.asarray(cuts, np.int64), columns, to_all))
+            self._send_small(sender, Sections.of_rows(np.asarray(cuts, np.int64), columns, to_all))
             return
         sections: list[Section] = [{name: array[a:b] for name, array in columns.items()} for a, b in pairwise(cuts)]
         self.post(sender, sections if to_all is None else [*sections, to_all])

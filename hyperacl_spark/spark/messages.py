@@ -10,10 +10,11 @@ import pickle
 import tempfile
 import uuid
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import IO, NamedTuple
 
 from ..host import spark_folder
+from ..storage.arrays import Section
 from ..storage.locations import Location
 from ..storage.sections import Sections
 
@@ -67,17 +68,19 @@ class Outbox:
         """By sender, the sections that can share messages: those of one topic, number of receivers and shape."""
         self._waiting_bytes = 0
 
-    def keep(self, topic: str, sender: int, section: Sections) -> None:
-        """Address one section to its sender, as section 0."""
-        self._ready.append(Message(sender % self._tasks, topic, sender, 0, (sender,), 0, section.to_bytes()))
-
     def send(self, topic: str, sender: int, sections: Sections, receivers: int) -> None:
-        """Address section j to receiver j, and any section beyond the last receiver to all."""
-        if sections.nbytes >= PIECE * sections.count:  # sharing a message would only cost a copy
-            self._ready += self._messages(topic, receivers, {sender: sections})
-        else:
-            self._waiting[topic, receivers, sections.count, sections.types()][sender] = sections
-            self._waiting_bytes += sections.nbytes
+        """Address section j to receiver j, and any beyond the last receiver to all. They wait for other senders'."""
+        self._waiting[topic, receivers, sections.count, sections.types()][sender] = sections
+        self._waiting_bytes += sections.nbytes
+
+    def send_now(self, topic: str, sender: int, sections: Sequence[Section], receivers: int) -> None:
+        """Send sections that would gain nothing from sharing a message. A single one is for the sender itself."""
+        for number, section in enumerate(sections):
+            content = Sections.around(section).to_bytes()
+            if len(sections) == 1 < receivers:
+                self._ready.append(Message(sender % self._tasks, topic, sender, 0, (sender,), 0, content))
+            else:
+                self._ready += self._addressed(topic, receivers, number, (sender,), content)
 
     def leaving(self, everything: bool) -> Iterator[Message]:
         """Yield and forget the messages that need not wait for later senders, or all."""
@@ -86,20 +89,19 @@ class Outbox:
         if everything or self._waiting_bytes > MAX_HELD_BYTES:
             self._waiting_bytes = 0
             while self._waiting:
-                (topic, receivers, _, _), by_sender = self._waiting.popitem()
-                yield from self._messages(topic, receivers, by_sender)
+                (topic, receivers, count, _), by_sender = self._waiting.popitem()
+                senders = tuple(by_sender)
+                posted = list(by_sender.values())
+                for number in range(count):
+                    content = Sections.across(posted, number).to_bytes()
+                    yield from self._addressed(topic, receivers, number, senders, content)
 
-    def _messages(self, topic: str, receivers: int, by_sender: dict[int, Sections]) -> Iterator[Message]:
-        """Yield one message for each receiver, or for each task where a section goes to all."""
-        senders = tuple(by_sender)
-        posted = list(by_sender.values())
-        for number in range(posted[0].count):
-            content = Sections.across(posted, number).to_bytes()
-            if number < receivers:
-                yield Message(number % self._tasks, topic, number, number, senders, 0, content)
-            else:
-                for task in range(min(self._tasks, receivers)):
-                    yield Message(task, topic, EVERY_INDEX, number, senders, 0, content)
+    def _addressed(self, topic: str, receivers: int, number: int, senders: tuple, content: bytes) -> list[Message]:
+        """Return the message of a section for its receiver, or one for each task if the section goes to all."""
+        if number < receivers:
+            return [Message(number % self._tasks, topic, number, number, senders, 0, content)]
+        tasks = range(min(self._tasks, receivers))
+        return [Message(task, topic, EVERY_INDEX, number, senders, 0, content) for task in tasks]
 
 
 class _OnDisk(NamedTuple):

@@ -118,14 +118,11 @@ class Task:
             self._opened.pop(index, None)
             yield from self._outbox.leaving(everything=index == indices[-1])
 
-    def send(self, folder: Location, sender: int, sections: Sections, receivers: int) -> None:
-        """Send sections as `Exchange.post` describes."""
+    def outbox_for(self, folder: Location) -> Outbox:
+        """Return the outbox, once it is known that this stage may write an exchange."""
         if folder.text not in self._stage.writes:
             raise RuntimeError("Only the first stage that has an exchange among its arguments may write it.")
-        if sections.count == 1 < receivers:
-            self._outbox.keep(folder.text, sender, sections)
-        else:
-            self._outbox.send(folder.text, sender, sections, receivers)
+        return self._outbox
 
     def reads(self, folder: Location) -> bool:
         """Return whether an exchange reaches this task as messages, and not as its senders' files."""

@@ -73,9 +73,10 @@ class Sections:
         return cls._of_runs(len(many), {name: [one.run(name, number) for one in many] for name in many[0].values})
 
     @classmethod
-    def around(cls, section: dict[str, Any]) -> "Sections":
-        """Hold one section of flat arrays, without a copy."""
-        return cls(1, section, {name: [0, len(array)] for name, array in section.items()})
+    def around(cls, section: Section) -> "Sections":
+        """Hold one section, without a copy of the arrays that are contiguous."""
+        values = {name: _flat(array) for name, array in section.items()}
+        return cls(1, values, {name: [0, len(array)] for name, array in values.items()})
 
     @classmethod
     def _of_runs(cls, count: int, runs: dict[str, list]) -> "Sections":
@@ -148,7 +149,7 @@ def is_arrow(file: pa.NativeFile) -> bool:
 def _flat(array: Any) -> Any:
     """Return text as it is, and any numbers as a numpy array of one dimension."""
     if isinstance(array, np.ndarray):
-        return array.reshape(-1)
+        return array.ravel()
     if isinstance(array, pa.Array):
         return array if array.type == arrays.TEXT else arrays.to_numpy(array)
     return np.ravel(array)

@@ -7,10 +7,9 @@ corrections are added, each in proportion to the flow. No process holds more tha
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from ...kernels import dense
 from ...kernels.votes import NO_GROUP
@@ -25,7 +24,10 @@ from ..work_files import WorkFiles
 from . import coarsening
 from .block_vectors import Flows
 from .coarsening import WalkLevel
-from .multigrid import LEAST_SHRINKING, Multigrid
+from .labels import LEAST_SHRINKING
+
+if TYPE_CHECKING:
+    from .multigrid import Multigrid
 
 FIRST_HOPS = 2
 """Through how many factors labels propagate on the walk itself, where a hop costs most."""
@@ -90,7 +92,7 @@ class CoarseCorrection:
     members: Members
     products: Products | None
     """Knows which groups each block sends sums for. None if no group below the top is corrected."""
-    multigrid: Multigrid | None
+    multigrid: "Multigrid | None"
     counted_below: np.ndarray
     """For each top group, the factor for a surplus of 1 that the levels below already give."""
     sizes: list[int]
@@ -121,7 +123,7 @@ class CoarseCorrection:
         return cls(members, told, multigrid, counted, sizes, first_turns + later_hops + len(sizes))
 
     def factors(self, flows: Flows, surplus: np.ndarray, lower_sums: Exchange | None) -> GroupFactors:
-        """Return the factors for a vector, from its sums over the top groups and its `lower_sums`, which are removed."""
+        """Return the factors for a vector, from its `surplus` in the top groups and its `lower_sums`. Those are removed."""
         lower = flows.made(_factors_below_top, self.members, self.products, lower_sums) if lower_sums else None
         discard(lower_sums)
         if self.multigrid is None:
@@ -134,8 +136,12 @@ def _fits_driver(level: WalkLevel, build: Build) -> bool:
     return level.entries <= min(MAX_TOP_ENTRIES, build.capacity) and level.cuts[-1] * build.blocks <= MAX_TOP_SUMS
 
 
-def _top(level: WalkLevel, blocks: int) -> tuple[Multigrid, np.ndarray]:
+def _top(level: WalkLevel, blocks: int) -> tuple["Multigrid", np.ndarray]:
     """Read a level in the driver. Returns its solver, and `CoarseCorrection.counted_below`."""
+    from scipy import sparse  # tasks never need scipy, which takes a second to load
+
+    from .multigrid import Multigrid
+
     tail, head, share = Entries.joined([level.files.factor("leave", index).entries() for index in range(blocks)])
     nodes = [level.files.read("nodes", index) for index in range(blocks)]
     flow, mass, below = (np.concatenate([part[name] for part in nodes]) for name in ("flow", "mass", "below"))

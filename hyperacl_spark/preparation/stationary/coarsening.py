@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from ...kernels.votes import NO_GROUP
 from ...spark.exchange import Exchange, discard, mixed
@@ -21,7 +20,7 @@ from ...storage.arrays import joined, starts
 from ...walk.blocks import Entries, Shape
 from ...walk.layout import Layout
 from ..build import Build
-from ..sorting import block_of, distinct_numbers, gather_entries, post_entries
+from ..sorting import block_of, distinct_numbers, gather_entries, places_by_row, post_entries
 from ..work_files import WorkFiles
 from . import labels
 
@@ -146,7 +145,7 @@ def _tell_labels(index: int, level: WalkLevel, side: int, label: np.ndarray, flo
 
 
 def _own_chances(index: int, level: WalkLevel, side: int, told: Exchange) -> tuple[Entries, int]:
-    """The `labels.chances` of the block's rows of factor `side`, and how many rows it has. A spread row counts in part."""
+    """Return the `labels.chances` of the block's rows of factor `side`, and their count. Spread rows count in part."""
     own = level.products.walk.factor(level.factors[side], index).own
     return labels.chances(own, told.gather(index)["label"]), len(own.start) - 1
 
@@ -243,11 +242,9 @@ def _spread_flows(index: int, level: WalkLevel, side: int, group: np.ndarray, to
 def _post_arcs(index: int, parts: list[Entries], arcs: _Arcs) -> None:
     """Send flows to the owners of their tails. A group with too many keeps a sample of them, and its whole outflow."""
     given = Entries.joined(parts)
-    given = given.where(given.value > 0)
     tails, tail = distinct_numbers(given.row)
-    summed = sparse.csr_matrix((given.value, (tail, given.column)), (len(tails), arcs.shape.column_cuts[-1] + 1))
-    length = np.diff(summed.indptr)
-    tail, head, flow = Entries(np.repeat(np.arange(len(tails)), length), summed.indices, summed.data)
+    tail, head, flow = labels.chances(places_by_row(tail, len(tails), given.value), given.column)
+    length = np.bincount(tail, minlength=len(tails))
     if length.max(initial=0) > arcs.longest:
         stride = -(-length // arcs.longest)
         place_in_row = np.arange(len(tail)) - starts(length)[tail]

@@ -8,6 +8,9 @@ from ...kernels.votes import NO_GROUP
 from ...spark.exchange import mixed
 from ...walk.blocks import Entries
 
+LEAST_SHRINKING = 0.9
+"""A level of groups must have at most this share of the nodes of the one before."""
+
 
 def chances(steps: Matrix, label: np.ndarray) -> Entries:
     """Return, for each row of a matrix, the chance of each label, from the labels of its columns."""

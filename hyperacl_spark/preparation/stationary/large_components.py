@@ -17,6 +17,7 @@ from .guesses import Guesses
 from .imbalance import MAGNIFIED, Imbalance, floored, log_phi_of
 from .krylov import Norms, Residual, Solver
 from .large_correction import LargeCorrector
+from .over_blocks import BlockIteration
 from .solution import Solution
 
 RECENT_ROUNDS = 16
@@ -101,8 +102,6 @@ def _iterate(
     flows: Flows, guesses: Guesses, limits: Limits, progress: Step, vectors_stay: bool
 ) -> tuple[Exchange, int]:
     """Run the solver over the blocks from the latest checkpoint, or else from the guess."""
-    from .over_blocks import BlockIteration  # it needs scipy, which the other routes need not load
-
     saved = Checkpoint.latest(flows.build)
     iteration = BlockIteration(flows, saved or flows.made(_keep_large, guesses), vectors_stay)
     history: list[tuple[int, float]] = []

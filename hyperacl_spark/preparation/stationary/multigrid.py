@@ -17,8 +17,6 @@ LABEL_ROUNDS = 3
 """Labels are propagated only so often, which keeps the groups small."""
 DAMPING = 0.7
 """A Jacobi step goes only this share of the way, as whole steps may swing for ever."""
-LEAST_SHRINKING = 0.9
-"""A level must have at most this share of the nodes of the one before."""
 REGULARISATION = 1e-13
 """This is added to the diagonal, so that a level whose parts are barely linked can still be inverted."""
 
@@ -38,7 +36,7 @@ class Multigrid:
             return
         self._group = _groups(flows)
         groups = self._group.max() + 1
-        if groups <= LEAST_SHRINKING * len(mass):
+        if groups <= labels.LEAST_SHRINKING * len(mass):
             arcs = flows.tocoo()
             tail = self._group[arcs.row]
             head = self._group[arcs.col]

@@ -39,7 +39,7 @@ class _Merging(AccumulatorParam):
     def zero(self, value: Reports) -> Reports:
         return {}
 
-    def addInPlace(self, value1: Reports, value2: Reports) -> Reports:  # noqa: N802
+    def addInPlace(self, value1: Reports, value2: Reports) -> Reports:
         value1.update(value2)
         return value1
 
