@@ -123,7 +123,7 @@ class CoarseCorrection:
         return cls(members, told, multigrid, counted, sizes, first_turns + later_hops + len(sizes))
 
     def factors(self, flows: Flows, surplus: np.ndarray, lower_sums: Exchange | None) -> GroupFactors:
-        """Return the factors for a vector, from its `surplus` in the top groups and its `lower_sums`. Those are removed."""
+        """Return a vector's factors, from its `surplus` by top group and its `lower_sums`, which it removes."""
         lower = flows.made(_factors_below_top, self.members, self.products, lower_sums) if lower_sums else None
         discard(lower_sums)
         if self.multigrid is None:
