@@ -99,12 +99,13 @@ def _planted_in_blocks(size, count):
 
 
 def blocks():
-    """300 seed sets in the same incidences, cut into more blocks; on 1M, 32 may take 2 times as long as 4"""
+    """300 seed sets in the same incidences, cut into more blocks; on 1M, 32 may take 2 times as long as 4. Best of two"""
     cases = []
     for size, counts in (10**6 // SHRINK, (4, 32)), (10**7 // SHRINK, (4, 256)):
         sets = _fives(_planted_labels(size), 300)
         cases += [(f"{size:,} in {count} blocks", _planted_in_blocks(size, count), sets) for count in counts]
-    _, *rows = _compared([cases[0], *cases])  # the first run also warms the JVM, which would flatter the others
+    turns = _compared(cases * 2)  # the JVM is still warming up in the first turn, which would flatter the later cases
+    rows = [min(turns[i :: len(cases)], key=lambda row: row["partitioned s"]) for i in range(len(cases))]
     for few, many in rows[:2], rows[2:]:
         many["over 4 blocks"] = many["partitioned s"] / few["partitioned s"]
     return rows

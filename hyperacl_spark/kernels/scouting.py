@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import heed_signals, inline, kernel_helper, kernel_no_alloc
+from .jit import heed_signals, inline, kernel_helper, kernel_no_alloc, prefetch
 from .local.folds import SUM, Lanes
 from .local.neighbourhood import NODES, Neighbourhood
 from .local.source import LARGE_EDGE
@@ -20,6 +20,8 @@ from .sparse import Matrix
 
 TRACE = 1e-100
 """A listed place keeps at least this amount, so that it is not listed twice."""
+EDGES_AHEAD = 8
+"""An edge's entries are prefetched so many edges before its turn, which hides the wait for memory."""
 PUSHING_BELOW = 3
 """A scout pushes at a limit so many times lower, as does a search that looks ahead."""
 
@@ -73,6 +75,16 @@ def _send(matrix: Matrix, row: int, amount: float, to: Masses) -> None:
     to.size[0] = count
 
 
+@inline
+def _prefetch_edges(arrive: Matrix, edges: Masses, i: int) -> None:
+    """Ask for the bounds of an edge that is listed long after the i-th, and for the entries of a nearer one."""
+    last = edges.size[0] - 1
+    prefetch(arrive.start, np.int64(edges.listed[min(i + 2 * EDGES_AHEAD, last)]))
+    first = np.int64(arrive.start[edges.listed[min(i + EDGES_AHEAD, last)]])
+    prefetch(arrive.column, first)
+    prefetch(arrive.value, first)
+
+
 @kernel_helper
 def _round(walk: Scouted, limit: float, c: float) -> bool:
     """Let the held vertices that are above their threshold push, and then their edges. Returns whether any did."""
@@ -90,6 +102,7 @@ def _round(walk: Scouted, limit: float, c: float) -> bool:
             else:
                 _send(walk.leave, vertex, (1 - c) * amount, vertices)
     for i in range(edges.size[0]):
+        _prefetch_edges(walk.arrive, edges, i)
         edge = edges.listed[i]
         if walk.arrive.start[edge + 1] - walk.arrive.start[edge] <= LARGE_EDGE:
             _send(walk.arrive, edge, edges.amount[edge], vertices)

@@ -135,6 +135,10 @@ class StoredWalk:
             blocks.setdefault(index, StoredBlock(self.layout, index, found))  # another thread may have been quicker
         return blocks[index]
 
+    def block_apart(self, index: int) -> StoredBlock:
+        """Return a block that stays mapped only while it is used, for a task that reads many in turn."""
+        return StoredWalk(self.folder, self.manifest).block(index)
+
     def blocks(self) -> list[StoredBlock]:
         """Return all blocks, memory-mapped."""
         return [self.block(index) for index in range(self.layout.blocks)]

@@ -115,8 +115,9 @@ class StoredRows:
         """Return where some sorted rows stand in `own`, and where in `shared`. Others are left out."""
         owned = self._owns(rows)
         in_own = rows[owned].astype(np.int64) - self.first
-        in_shared = np.flatnonzero(np.isin(self.shape.spread_rows, rows[~owned]))
-        return in_own, in_shared
+        if len(in_own) == len(rows):
+            return in_own, in_own[:0]
+        return in_own, np.flatnonzero(np.isin(self.shape.spread_rows, rows[~owned]))
 
     def sizes(self, rows: np.ndarray, spread_sizes: np.ndarray) -> np.ndarray:
         """Return each row's number of entries over all blocks, given those of all spread rows.
@@ -132,12 +133,16 @@ class StoredRows:
     def count(self, rows: np.ndarray) -> int:
         """Count the entries that the block holds of some sorted rows."""
         own, shared = self._split(rows)
-        return int(self.own.bounds(own)[1].sum() + self.shared.bounds(shared)[1].sum())
+        count = self.own.bounds(own)[1].sum()
+        return int(count + self.shared.bounds(shared)[1].sum() if len(shared) else count)
 
     def columns(self, rows: np.ndarray) -> np.ndarray:
         """Return the columns of the entries that the block holds of some sorted rows."""
-        pairs = zip((self.own, self.shared), self._split(rows), strict=True)
-        return np.concatenate([_spans_of(matrix.column, *matrix.bounds(places)) for matrix, places in pairs])
+        own, shared = self._split(rows)
+        columns = _spans_of(self.own.column, *self.own.bounds(own))
+        if len(shared):
+            return np.concatenate([columns, _spans_of(self.shared.column, *self.shared.bounds(shared))])
+        return columns
 
     def take(self, rows: np.ndarray | None = None) -> RowList:
         """Return what the block holds of some sorted rows, or of all: first its own rows, then the shared ones."""

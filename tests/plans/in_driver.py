@@ -1,22 +1,26 @@
 """Either plan with its stages run in this process, so that a run costs no Spark job; and results compared whole."""
 
+from unittest import mock
+
 import pyarrow as pa
 import pytest
 import staged
 from samples import rows_of
 
+from hyperacl_spark.plans.partitioned import own_server
 from hyperacl_spark.spark.local_runner import LocalRunner
 
 
 class Recording(LocalRunner):
     """Notes the name of each stage and counts the jobs, with memory standing in for the shuffle.
 
-    It claims several slots, so that a batch has several holders and servers.
+    It claims several slots, so that a batch has several holders and servers. Under `run`, the servers read all rows
+    and ids, as on a large cluster, unless the blocks are `at_hand`.
     """
 
-    def __init__(self, slots=3):
+    def __init__(self, slots=3, at_hand=False):
         super().__init__(exchange="shuffle")
-        vars(self).update(stages=[], jobs=[], slot_count=slots)
+        vars(self).update(stages=[], jobs=[], slot_count=slots, at_hand=at_hand)
 
     def slots(self):
         return self.slot_count
@@ -38,7 +42,10 @@ def run(plan, walk, sets, folder, runner=None, excluded=None, **keywords):
         for exclude, vertices in ((False, sets[name]), (True, (excluded or {}).get(name, [])))
         for vertex in vertices
     ]
-    return staged.cluster(plan, walk, pa.Table.from_pylist(rows), folder, runner or Recording(), **keywords)
+    runner = runner or Recording()
+    max_blocks = own_server.MAX_MORE_BLOCKS if getattr(runner, "at_hand", True) else -1
+    with mock.patch.object(own_server, "MAX_MORE_BLOCKS", max_blocks):
+        return staged.cluster(plan, walk, pa.Table.from_pylist(rows), folder, runner, **keywords)
 
 
 def assert_plans_agree(walk, sets, folder, runner=None, **keywords):

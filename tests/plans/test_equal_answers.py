@@ -33,7 +33,8 @@ def test_every_table_with_excluded_vertices(tmp_path, kind):
         run("replicated", walk, sets, plain := tmp_path / f"plain-{number}", **options)
         others = {name: [v for v in row["members"] if v not in sets[name]] for name, row in clusters_of(plain).items()}
         excluded = {name: members[:2] for name, members in list(others.items())[1:]}
-        assert_plans_agree(walk, sets, tmp_path / str(number), excluded=excluded, **options)
+        runner = Recording(at_hand=number % 2 == 0)
+        assert_plans_agree(walk, sets, tmp_path / str(number), runner, excluded=excluded, **options)
         found = clusters_of(tmp_path / str(number) / "partitioned")
         assert any(excluded.values()) and not any({*ids} & {*found[name]["members"]} for name, ids in excluded.items())
 
@@ -233,6 +234,13 @@ def test_numbers_of_64_bits_and_one_survey_for_all_batches(with_large_edges, tmp
     monkeypatch.setattr(servers, "survey_block", lambda index, walk: surveyed.append(index) or survey(index, walk))
     tally = assert_plans_agree(with_large_edges, seeds_in(0, 1, 35), tmp_path, LocalRunner(), batch_size=1)
     assert tally["batches"] == 3 and surveyed == [0, 1, 2]
+
+
+def test_a_holder_reads_large_hyperedges_and_their_ids_itself(with_large_edges, tmp_path, monkeypatch):
+    monkeypatch.setattr(gatherer, "MAX_SHARE_WAITING", 1)
+    runner = Recording(at_hand=True)
+    assert_plans_agree(with_large_edges, MIXED_SETS, tmp_path, runner, refine=True, top=50, paths=True)
+    assert runner.stages.count("deliver") == 1 and "send_ids" not in runner.stages
 
 
 @pytest.mark.parametrize("slots", [1, 2, 4, 7])

@@ -182,13 +182,13 @@ def test_a_holder_finishes_its_last_jobs_without_spark_jobs(planted, tmp_path, m
     monkeypatch.setattr(asking, "ENTRIES_A_HOP", 0)
     monkeypatch.setattr(gatherer, "MAX_SHARE_WAITING", 0.9)
     own_hops = _calls(monkeypatch, gatherer.Gatherer, "_served_by_itself")
-    near = Recording(slots=2)
+    near = Recording(slots=2, at_hand=True)
     assert_plans_agree(planted[0], _uneven(planted), tmp_path / "near", near, **options)
-    assert own_hops
+    assert any(len(holder.row_files) > 1 for holder, *_ in own_hops) and "send_ids" not in near.stages
 
     own_hops.clear()
     monkeypatch.setattr(own_server, "MAX_SERVERS", 1)
-    far = Recording(slots=2)
+    far = Recording(slots=2, at_hand=True)
     far.on_this_host = False
     assert_plans_agree(planted[0], _uneven(planted), tmp_path / "far", far, **options)
     assert not own_hops and near.stages.count("deliver") < far.stages.count("deliver")
@@ -197,7 +197,7 @@ def test_a_holder_finishes_its_last_jobs_without_spark_jobs(planted, tmp_path, m
 def test_a_holder_that_is_its_own_server_keeps_to_its_memory(planted, tmp_path, monkeypatch):
     monkeypatch.setattr(gatherer, "MAX_SHARE_WAITING", 1)
     monkeypatch.setattr(serving, "BYTES_PER_ENTRY", 2**20)
-    runner = Recording()
+    runner = Recording(at_hand=True)
     run("partitioned", planted[0], {"a": planted[1][0]}, tmp_path, runner)
     assert clusters_of(tmp_path)["a"]["verdict"] == "budget"
 

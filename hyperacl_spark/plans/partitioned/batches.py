@@ -172,7 +172,7 @@ class Batch:
         vector_files = self._choose_answers()
         if completion.is_wanted(options):
             self._complete_answers()
-        tally = write_answers(self.stages, self._run.output.staged)
+        tally = write_answers(self.stages, self._run.output.staged, self._hops.reads_blocks)
         return tally | {"files": dict(vector_files + Counter(tally["files"]))}
 
     def _run_auto(self) -> bool:

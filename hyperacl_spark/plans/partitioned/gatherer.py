@@ -17,7 +17,7 @@ from ...storage.locations import Location
 from ...storage.work_arrays import read_arrays, write_arrays
 from .asking import Asking, Lacking
 from .gathered import BYTES_PER_ENTRY, Delivery, GatheredWalk, distinct, without
-from .own_server import MAX_SHARE_WAITING, OwnStages
+from .own_server import MAX_FIRST_ROWS_A_JOB, MAX_SHARE_WAITING, OwnStages
 from .servers import by_owner
 from .serving import Hop, Request, packed, serve
 
@@ -157,16 +157,22 @@ class Gatherer:
         """Take what the servers have delivered, try the jobs, and write the requests of the next hop.
 
         Before the first hop of some jobs nothing is delivered. If the rows take more than the hop's room, in the holder
-        or in a server, nothing is tried; the driver learns that from the sizes. Once few jobs wait, the holder may
-        finish them as its own server.
+        or in a server, nothing is tried; the driver learns that from the sizes. The holder may be its own server
+        for the seeds' rows, and once few jobs wait.
         """
         jobs = self._jobs(self.waiting)
         self.most_needed = 0
         asked = self._advance(jobs, _received(delivered, self.index) if delivered else None, hop)
+        if asked and hop.reads_blocks and not delivered and self._is_for_seeds(asked):
+            asked = self._advance(jobs, self._served_by_itself(asked, hop), hop)
         while asked and hop.reads_blocks and len(self.waiting) <= MAX_SHARE_WAITING * self.job_count:
             asked = self._advance(jobs, self._served_by_itself(asked, hop), hop)
         _request(self.index, hop, asked)
         return HopReport(len(self.waiting), self.done, len(self.given_up), max(self.most_needed, self._needed()))
+
+    def _is_for_seeds(self, asked: Asked) -> bool:
+        """Return whether a first request has rows, but no more than a few seeds for each job have."""
+        return 0 < len(asked.lacking.vertex_rows) <= MAX_FIRST_ROWS_A_JOB * self.job_count
 
     def _served_by_itself(self, asked: Asked, hop: Hop) -> Received:
         """Read what is asked from the blocks, in this task."""

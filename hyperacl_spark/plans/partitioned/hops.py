@@ -37,6 +37,8 @@ class Hops:
         self._survey = survey
         self._report = report
         self._holders_have_rows = False
+        self.reads_blocks = has_blocks_at_hand(stages.runner, servers)
+        """Whether a holder may read a little from every block itself."""
 
     def gather(self, room: float, is_last_use: bool = False) -> Gathering:
         """Hop until the holders' jobs are done, or until a task needs more than `room` bytes.
@@ -62,8 +64,7 @@ class Hops:
     def _hop_while_it_fits(self, room: float, is_last_use: bool) -> tuple[int, list[HopReport]]:
         """Return the most bytes that a task needed, and the holders' last reports."""
         stages = self._stages
-        reads_blocks = has_blocks_at_hand(stages.runner, self._servers)
-        hop = Hop(self._servers, self._survey(), room, self._new_requests(), is_last_use, reads_blocks)
+        hop = Hop(self._servers, self._survey(), room, self._new_requests(), is_last_use, self.reads_blocks)
         needed = 0
         reports: list[HopReport] = []
         if self._holders_have_rows:  # they may need no hop at all

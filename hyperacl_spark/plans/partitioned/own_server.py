@@ -1,7 +1,8 @@
-"""A holder as its own server, for the last jobs of a batch. It then hops within its task, and starts no Spark job.
+"""A holder as its own server, where it needs so few rows that a hop's stages would cost more than reading them.
 
-A few wide searches would otherwise take many more hops, each with all its stages. The holder runs the servers' code,
-and so maps one block at a time. It reads from every block, which only pays where its host has them at hand.
+These are the seeds' rows, and those of the last, widest searches, which would take many hops. The holder runs the
+servers' code within its task, and so maps one block at a time. It reads from every block, which only pays where its
+host has them at hand.
 """
 
 from collections.abc import Callable, Sequence
@@ -15,8 +16,12 @@ from .serving import Hop
 
 MAX_SHARE_WAITING = 0.25
 """A holder is its own server once at most this share of its jobs wait. Before, all servers share the reading."""
+MAX_FIRST_ROWS_A_JOB = 16
+"""It also reads the jobs' first rows itself, up to so many for each, which is a small part of what they will need."""
 MAX_SERVERS = 8
 """Spark moves a server from host to host. With so few, each host has checked most blocks after some hops anyway."""
+MAX_MORE_BLOCKS = 200
+"""Opening so many blocks beyond a server's share takes about as long as the stages of a hop."""
 
 
 def has_blocks_at_hand(runner: Runner, servers: Servers) -> bool:
@@ -24,7 +29,10 @@ def has_blocks_at_hand(runner: Runner, servers: Servers) -> bool:
 
     The driver decides it, so that a task that is repeated on another host does the same again.
     """
-    return servers.walk.folder.store.maps and (runner.on_this_host or servers.count <= MAX_SERVERS)
+    walk = servers.walk
+    more_blocks = walk.layout.blocks - walk.layout.blocks // servers.count
+    has_few_hosts = runner.on_this_host or servers.count <= MAX_SERVERS
+    return walk.folder.store.maps and has_few_hosts and more_blocks <= MAX_MORE_BLOCKS
 
 
 class OwnStages:

@@ -129,8 +129,8 @@ class BlockPart:
 
     @cached_property
     def block(self) -> StoredBlock:
-        """The block, mapped at first use. It is opened apart from `walk`, which would keep all blocks mapped."""
-        return StoredWalk(self.walk.folder, self.walk.manifest).block(self.index)
+        """The block, mapped at first use."""
+        return self.walk.block_apart(self.index)
 
     def rows_read(self, factor: str, rows: np.ndarray) -> np.ndarray:
         """Return those of some sorted rows of a factor that are read here."""
@@ -166,7 +166,7 @@ def survey_walk(runner: Runner, walk: StoredWalk, may_send_in_part: bool) -> Sur
 
 def survey_block(index: int, walk: StoredWalk) -> Survey:
     """Return one block's part of the survey."""
-    block = StoredWalk(walk.folder, walk.manifest).block(index)  # a task of many blocks does not keep them mapped
+    block = walk.block_apart(index)
     spread_sizes = np.zeros(len(walk.layout.spread_edges), np.int64)
     largest = 0
     if not walk.layout.direct:

@@ -77,7 +77,7 @@ class Hop(NamedTuple):
     is_last_use: bool
     """Whether no later jobs will read the rows, so that a holder may drop those of the jobs that are done."""
     reads_blocks: bool
-    """Whether a holder whose jobs are mostly done may be its own server; see own_server.py."""
+    """Whether a holder may be its own server; see own_server.py."""
 
     @property
     def kind(self) -> type[np.integer]:
