@@ -99,7 +99,7 @@ def _planted_in_blocks(size, count):
 
 
 def blocks():
-    """300 seed sets in the same incidences, cut into more blocks; on 1M, 32 may take 2 times as long as 4. Best of two"""
+    """300 seed sets over more blocks, the better of two turns; on 1M, 32 may take 2 times as long as 4"""
     cases = []
     for size, counts in (10**6 // SHRINK, (4, 32)), (10**7 // SHRINK, (4, 256)):
         sets = _fives(_planted_labels(size), 300)
