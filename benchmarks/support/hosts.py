@@ -18,6 +18,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import psutil
 import pyspark
 
 from hyperacl_spark.host import compiled_folders
@@ -169,6 +170,20 @@ class Host:
         process = subprocess.Popen(words, env=environment, stdin=subprocess.DEVNULL, start_new_session=True, **streams)
         self._started.append(process)
         return process
+
+    @contextlib.contextmanager
+    def python_workers_paused(self):
+        """Within this block the host's Python workers do not run, so its tasks are slow while its executor answers."""
+        started = [one for process in self._started for one in psutil.Process(process.pid).children(recursive=True)]
+        workers = [one for one in started if "pyspark.daemon" in one.cmdline()]
+        for worker in workers:
+            worker.suspend()
+        try:
+            yield
+        finally:
+            for worker in workers:
+                with contextlib.suppress(psutil.NoSuchProcess):  # Spark ends the worker of a task that it gave up
+                    worker.resume()
 
     def kill(self):
         """End the host as a power cut would: its link goes first, so that no peer is told."""

@@ -23,6 +23,8 @@ PLANS = "replicated", "partitioned"
 PACKED = {"PYSPARK_DRIVER_PYTHON": ROOT / ".venv-packed/bin/python", "PYSPARK_PYTHON": "./packed/bin/python"}
 README = (ROOT / "README.md").read_text()
 HOST_WAS_MISSED = re.compile("Lost executor|FetchFailed")
+VECTORS_ARE_HELD = '"Name":"LocalCheckpointRDD"'
+SPECULATIVE_TASK = '"Speculative":true'
 STAGES_BEFORE_A_KILL = 6
 """Within a step, so that the host holds messages that exist nowhere else."""
 
@@ -176,6 +178,34 @@ def test_a_run_outlasts_the_death_of_hosts_and_resumes_after_the_drivers(cluster
     assert process.wait(1200) == 0, log.read_text()[-5000:]
     assert "Resuming the unfinished run" in log.read_text() and HOST_WAS_MISSED.search(log.read_text())
     assert stored_members(cluster, "killed", tmp_path) == expected
+
+
+def test_phi_outlasts_a_slow_host_a_lost_one_and_executors_that_come_and_go(cluster, tmp_path):
+    records, seeds = planted(tmp_path, 400_000, 16)
+    expected = members_on_one_host(records, seeds, tmp_path)
+    shutil.copy(seeds, cluster.driver.tmp / "some.parquet")
+    flags = "--input", cluster.s3.upload(records, "elastic-in"), "--seeds", "some.parquet"
+    command = submission(*flags, "--output", f"{STORE}/elastic", "--plan", "partitioned", "--blocks", 4)
+    elastic = {"enabled": "true", "shuffleTracking.enabled": "true", "maxExecutors": 2}
+    elastic |= dict.fromkeys(("executorIdleTimeout", "cachedExecutorIdleTimeout", "shuffleTracking.timeout"), "8s")
+    command[2:2] = [f"--conf=spark.dynamicAllocation.{name}={value}" for name, value in elastic.items()]
+    log = tmp_path / "log"
+
+    def wait_for(text, times=1):
+        wait_until(lambda: events(cluster).count(text) >= times or process.poll() is not None, text, 600)
+        assert process.poll() is None, log.read_text()[-5000:]
+
+    process = cluster.driver.start(*command, log=log, PYTHONUNBUFFERED=1)
+    wait_for(VECTORS_ARE_HELD)
+    with cluster.workers[0].python_workers_paused():
+        wait_for(SPECULATIVE_TASK, events(cluster).count(SPECULATIVE_TASK) + 1)
+    wait_for(VECTORS_ARE_HELD, events(cluster).count(VECTORS_ARE_HELD) + 12)
+    cluster.kill_worker(cluster.workers[0])
+    cluster.add_workers()
+    assert process.wait(1200) == 0, log.read_text()[-5000:]
+    assert "An executor was lost with its part of the solver's vectors" in log.read_text()
+    assert "Executor killed by driver" in events(cluster)
+    assert stored_members(cluster, "elastic", tmp_path) == expected
 
 
 OTHER_USER = """

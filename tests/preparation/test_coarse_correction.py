@@ -4,6 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 from samples import phi_of
+from scipy import sparse
 from support.hard_walks import chances, eliminated
 from without_spark import prepare
 
@@ -85,7 +86,8 @@ def test_the_coarse_walk_has_the_flows_between_the_groups(tmp_path, monkeypatch)
         files = iteration.correction.members.files
         parts = [files.read("nodes", index) | files.read("groups", index) for index in range(8)]
         seen.extend(np.concatenate([part[name] for part in parts]) for name in ("flow", "group"))
-        seen.append(iteration.correction.multigrid._inflows.T.toarray())
+        start, column, value = iteration.correction.multigrid._flows
+        seen.append(sparse.csr_matrix((value, column, start.astype(int)), (len(start) - 1,) * 2).toarray())
         raise KeyboardInterrupt
 
     seen, real, (arcs, _) = [], over_blocks.BlockIteration.coarsen, ring(0.5, hub=True)

@@ -67,6 +67,30 @@ def slow():
     return rows, Dense.of_graph(rows.to_pylist())
 
 
+@pytest.mark.end_to_end
+@pytest.mark.classic
+def test_phi_goes_on_when_executors_lose_the_solvers_vectors(spark, tmp_path, monkeypatch, caplog):
+    def multiply(iteration, scalars):
+        sums = real(iteration, scalars)
+        rounds.append(None)
+        if len(rounds) % 4 == 0:
+            for rdd in spark.sparkContext._jsc.getPersistentRDDs().values():
+                if rdd.isCheckpointed():
+                    rdd.unpersist(True)
+        return sums
+
+    rounds = []
+    real = over_blocks.BlockIteration.multiply
+    monkeypatch.setattr(over_blocks.BlockIteration, "multiply", multiply)
+    monkeypatch.setattr(checkpoint, "SECONDS_BETWEEN", 0)
+    random = np.random.default_rng(0)
+    arcs = {"src": np.repeat(np.arange(50), 40), "dst": random.integers(50, size=2000), "weight": random.random(2000)}
+    runner = SparkRunner(spark, exchange="shuffle")
+    walk = prepare(pa.table(arcs), tmp_path, runner, blocks=2, plan="partitioned")
+    assert len(rounds) > 8 and caplog.text.count("An executor was lost") == 1
+    assert_right(walk, Dense.of_graph(pa.table(arcs).to_pylist()))
+
+
 def in_memory():
     """A runner for hundreds of rounds, which would spend most of their time on files."""
     return LocalRunner(exchange="shuffle")

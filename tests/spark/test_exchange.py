@@ -11,7 +11,7 @@ import pytest
 from test_messages import exchange_at_random
 
 from hyperacl_spark.errors import HyperACLError
-from hyperacl_spark.spark.exchange import Exchange, discard
+from hyperacl_spark.spark.exchange import Exchange, LostError, discard
 from hyperacl_spark.spark.local_runner import LocalRunner
 from hyperacl_spark.spark.messages import PIECE
 from hyperacl_spark.spark.routes import by_frames, by_rdds
@@ -144,6 +144,50 @@ def test_the_shuffles_of_many_rounds_are_dropped(spark, tmp_path):
     for _ in range(600):
         time.sleep(0.05 * any(path.exists() for path in ours))
     assert not ours & files()
+
+
+def _held_rdds(spark):
+    return list(spark.sparkContext._jsc.getPersistentRDDs().values())
+
+
+def _counting(runner, scratch, rounds):
+    """Return an exchange that stays, in which each of five senders has added up its index in so many rounds."""
+
+    def tell(index, told):
+        told.post_rows(index, np.array([index]), n=np.array([index]))
+
+    def add(index, told, before, after):
+        after.keep(index, told.gather(index)["n"].sum() + (before.kept(index) if before else 0))
+
+    before = None
+    for _ in range(rounds):
+        told = Exchange.new(scratch, 5)
+        after = Exchange.new(scratch, 5, stays=True)
+        runner.defer(tell, 5, told)
+        runner.map(add, 5, told, before, after, spent=filter(None, [told, before]))
+        before = after
+    return before
+
+
+def test_an_exchange_that_stays_is_read_like_any_other(runner, tmp_path):
+    counts = _counting(runner, Location.of(tmp_path), rounds=3)
+    assert runner.map(lambda index, counts: counts.kept(index), 5, counts, spent=[counts]) == [0, 3, 6, 9, 12]
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.classic
+def test_executors_hold_only_the_latest_exchange_that_stays_and_its_loss_is_named(spark, tmp_path):
+    runner = SparkRunner(spark, exchange="shuffle")
+    others = {rdd.id() for rdd in _held_rdds(spark)}
+    counts = _counting(runner, Location.of(tmp_path), rounds=3)
+    (held,) = (rdd for rdd in _held_rdds(spark) if rdd.id() not in others)
+    assert held.isCheckpointed()
+    held.unpersist(True)
+    with pytest.raises(LostError):
+        runner.map(lambda index, counts: counts.kept(index), 5, counts)
+    counts = _counting(runner, Location.of(tmp_path), rounds=1)
+    assert runner.map(lambda index, counts: counts.kept(index), 5, counts, spent=[counts]) == [0, 1, 2, 3, 4]
+    assert {rdd.id() for rdd in _held_rdds(spark)} <= others
 
 
 def test_what_the_last_stage_spends_is_never_stored(spark, tmp_path, monkeypatch):

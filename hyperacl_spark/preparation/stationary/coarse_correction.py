@@ -7,7 +7,7 @@ corrections are added, each in proportion to the flow. No process holds more tha
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,10 +24,7 @@ from ..work_files import WorkFiles
 from . import coarsening
 from .block_vectors import Flows
 from .coarsening import WalkLevel
-from .labels import LEAST_SHRINKING
-
-if TYPE_CHECKING:
-    from .multigrid import Multigrid
+from .multigrid import LEAST_SHRINKING, Multigrid
 
 FIRST_HOPS = 2
 """Through how many factors labels propagate on the walk itself, where a hop costs most."""
@@ -92,7 +89,7 @@ class CoarseCorrection:
     members: Members
     products: Products | None
     """Knows which groups each block sends sums for. None if no group below the top is corrected."""
-    multigrid: "Multigrid | None"
+    multigrid: Multigrid | None
     counted_below: np.ndarray
     """For each top group, the factor for a surplus of 1 that the levels below already give."""
     sizes: list[int]
@@ -119,8 +116,7 @@ class CoarseCorrection:
             told = Products.without_indices(runner, members, ["members"], build.blocks, first.files.folder / "told")
         multigrid, counted = _top(levels[-1], build.blocks) if members.top_groups else (None, np.zeros(0))
         sizes = [int(level.cuts[-1]) for level in levels[1:]]
-        later_hops = LATER_RUNS * LATER_HOPS * (len(sizes) - 1)
-        return cls(members, told, multigrid, counted, sizes, first_turns + later_hops + len(sizes))
+        return cls(members, told, multigrid, counted, sizes, first_turns + LATER_HOPS * (len(sizes) - 1) + len(sizes))
 
     def factors(self, flows: Flows, surplus: np.ndarray, lower_sums: Exchange | None) -> GroupFactors:
         """Return a vector's factors, from its `surplus` by top group and its `lower_sums`, which it removes."""
@@ -136,16 +132,12 @@ def _fits_driver(level: WalkLevel, build: Build) -> bool:
     return level.entries <= min(MAX_TOP_ENTRIES, build.capacity) and level.cuts[-1] * build.blocks <= MAX_TOP_SUMS
 
 
-def _top(level: WalkLevel, blocks: int) -> tuple["Multigrid", np.ndarray]:
+def _top(level: WalkLevel, blocks: int) -> tuple[Multigrid, np.ndarray]:
     """Read a level in the driver. Returns its solver, and `CoarseCorrection.counted_below`."""
-    from scipy import sparse  # tasks never need scipy, which takes a second to load
-
-    from .multigrid import Multigrid
-
     tail, head, share = Entries.joined([level.files.factor("leave", index).entries() for index in range(blocks)])
     nodes = [level.files.read("nodes", index) for index in range(blocks)]
     flow, mass, below = (np.concatenate([part[name] for part in nodes]) for name in ("flow", "mass", "below"))
-    flows = sparse.csr_matrix((share * flow[tail], (tail, head)), (len(flow), len(flow)))
+    flows = Entries(tail, head, share * flow[tail])
     return Multigrid(flows, mass), np.divide(1, np.maximum(below, flow), out=np.zeros(len(flow)), where=flow > 0)
 
 

@@ -8,6 +8,7 @@ solver many rounds. So labels may be propagated twice, and nodes are then groupe
 """
 
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from ...storage.arrays import joined, starts
 from ...walk.blocks import Entries, Shape
 from ...walk.layout import Layout
 from ..build import Build
-from ..sorting import block_of, distinct_numbers, gather_entries, places_by_row, post_entries
+from ..sorting import block_of, distinct_numbers, gather_entries, post_entries
 from ..work_files import WorkFiles
 from . import labels
 
@@ -85,7 +86,7 @@ class _Arcs(NamedTuple):
 def coarser(runner: Runner, build: Build, level: WalkLevel, turns: int, runs: int) -> WalkLevel:
     """Return the walk between the groups that one or two `runs` of label propagation find, each in some turns."""
     blocks = build.blocks
-    found = [_propagate(runner, build, level, range(run, run + turns + 1)) for run in range(runs)]
+    found = _propagate(runner, build, level, turns, runs)
     held = build.exchange()
     named = build.exchange()
     runner.defer(_name_groups, blocks, level, found, held, named)
@@ -114,24 +115,30 @@ def coarser(runner: Runner, build: Build, level: WalkLevel, turns: int, runs: in
     return WalkLevel(Products(files), ("leave",), np.array(cuts), files, sum(entries))
 
 
-def _propagate(runner: Runner, build: Build, level: WalkLevel, turns: range) -> Exchange:
-    """Defer the stages of label propagation, and return the exchange in which each block keeps its `label`.
+def _propagate(runner: Runner, build: Build, level: WalkLevel, turns: int, runs: int) -> list[Exchange]:
+    """Defer the stages of label propagation, and return for each run the exchange in which blocks keep their `label`.
 
-    The first turn only tells each node's own number. Runs whose first turns differ by one spread labels differently.
+    The runs share their stages. Turn 0 only tells each node's own number as its label.
     """
-    after = None
-    for turn in turns:
+    after: list[_Labels] = []
+    for turn in range(turns + 1):
         before = after
-        after = _Labels(build.exchange(), build.exchange() if turn < turns[-1] else None)
+        after = [_Labels(build.exchange(), build.exchange() if turn < turns else None) for _ in range(runs)]
         runner.defer(_relabel, build.blocks, level, turn, before, after)
-        discard(*before or ())
-        if len(level.factors) == 2 and after.told:
-            told_on = build.exchange()
-            runner.defer(_label_between, build.blocks, level, after.told, told_on)
-            after.told.remove()
-            after = after._replace(told=told_on)
-    assert after
-    return after.held
+        discard(*chain(*before))
+        if len(level.factors) == 2:
+            after = [_told_on(runner, build, level, run) for run in after]
+    return [run.held for run in after]
+
+
+def _told_on(runner: Runner, build: Build, level: WalkLevel, run: _Labels) -> _Labels:
+    """Defer the stage that takes told labels across the second factor, if any were told."""
+    if run.told is None:
+        return run
+    told_on = build.exchange()
+    runner.defer(_label_between, build.blocks, level, run.told, told_on)
+    run.told.remove()
+    return run._replace(told=told_on)
 
 
 def _tell_labels(index: int, level: WalkLevel, side: int, label: np.ndarray, flow: np.ndarray, told: Exchange) -> None:
@@ -150,16 +157,18 @@ def _own_chances(index: int, level: WalkLevel, side: int, told: Exchange) -> tup
     return labels.chances(own, told.gather(index)["label"]), len(own.start) - 1
 
 
-def _relabel(index: int, level: WalkLevel, turn: int, before: _Labels | None, after: _Labels) -> None:
-    """Update the nodes' labels, and tell them unless this is the last turn."""
-    label = np.arange(*level.cuts[index : index + 2])
-    if before and before.told:
-        chances = _own_chances(index, level, 0, before.told)[0]
-        alternation = turn - 1 if len(level.factors) == 1 else None
-        label = labels.adopted(before.held.section(index)["label"], chances, alternation)
-    after.held.post(index, [{"label": label}])
-    if after.told:
-        _tell_labels(index, level, 0, label, level.files.read("nodes", index)["flow"], after.told)
+def _relabel(index: int, level: WalkLevel, turn: int, before: list[_Labels], after: list[_Labels]) -> None:
+    """Update the nodes' labels in each run, and tell them unless this is the last turn."""
+    flow = level.files.read("nodes", index)["flow"]
+    for run, (held, told) in enumerate(after):
+        label = np.arange(*level.cuts[index : index + 2])
+        if before and (heard := before[run].told):
+            chances = _own_chances(index, level, 0, heard)[0]
+            alternation = turn - 1 + run if len(level.factors) == 1 else None  # this makes the runs differ
+            label = labels.adopted(before[run].held.section(index)["label"], chances, alternation)
+        held.post(index, [{"label": label}])
+        if told:
+            _tell_labels(index, level, 0, label, flow, told)
 
 
 def _name_groups(index: int, level: WalkLevel, found: list[Exchange], held: Exchange, named: Exchange) -> None:
@@ -243,7 +252,7 @@ def _post_arcs(index: int, parts: list[Entries], arcs: _Arcs) -> None:
     """Send flows to the owners of their tails. A group with too many keeps a sample of them, and its whole outflow."""
     given = Entries.joined(parts)
     tails, tail = distinct_numbers(given.row)
-    tail, head, flow = labels.chances(places_by_row(tail, len(tails), given.value), given.column)
+    tail, head, flow = labels.merged(given._replace(row=tail), len(tails))
     length = np.bincount(tail, minlength=len(tails))
     if length.max(initial=0) > arcs.longest:
         stride = -(-length // arcs.longest)

@@ -7,14 +7,17 @@ from ...kernels.sparse import Matrix, frozen, matrix
 from ...kernels.votes import NO_GROUP
 from ...spark.exchange import mixed
 from ...walk.blocks import Entries
-
-LEAST_SHRINKING = 0.9
-"""A level of groups must have at most this share of the nodes of the one before."""
+from ..sorting import places_by_row
 
 
 def chances(steps: Matrix, label: np.ndarray) -> Entries:
     """Return, for each row of a matrix, the chance of each label, from the labels of its columns."""
     return Entries(*votes.summed(matrix(*steps), frozen(label, np.int64)))
+
+
+def merged(flows: Entries, rows: int) -> Entries:
+    """Return the positive flows from so many rows to labels, sorted by row, with repeated ones added up."""
+    return chances(places_by_row(flows.row, rows, flows.value), flows.column)
 
 
 def adopted(label: np.ndarray, of_labels: Entries, turn: int | None) -> np.ndarray:

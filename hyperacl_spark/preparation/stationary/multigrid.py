@@ -5,10 +5,13 @@ balance a surplus r. Nodes are merged by label propagation, level by level, unti
 """
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
+from ...kernels import dense
+from ...kernels.connectivity import least_linked
 from ...kernels.sparse import matrix
+from ...spark.exchange import mixed
+from ...storage.arrays import starts
+from ...walk.blocks import Entries
 from . import labels
 
 DENSE_NODES = 500
@@ -17,6 +20,8 @@ LABEL_ROUNDS = 3
 """Labels are propagated only so often, which keeps the groups small."""
 DAMPING = 0.7
 """A Jacobi step goes only this share of the way, as whole steps may swing for ever."""
+LEAST_SHRINKING = 0.9
+"""A level must have at most this share of the nodes of the one before."""
 REGULARISATION = 1e-13
 """This is added to the diagonal, so that a level whose parts are barely linked can still be inverted."""
 
@@ -24,26 +29,24 @@ REGULARISATION = 1e-13
 class Multigrid:
     """One level, and those above it."""
 
-    def __init__(self, flows: sparse.csr_matrix, mass: np.ndarray) -> None:
-        """`flows` has no diagonal. A solution keeps the `mass` of each component."""
-        self._inflows = flows.T.tocsr()
-        self._outflow = np.asarray(flows.sum(axis=1)).ravel()
-        self._inverse_outflow = np.divide(1, self._outflow, out=np.zeros(len(mass)), where=self._outflow > 0)
+    def __init__(self, flows: Entries, mass: np.ndarray) -> None:
+        """`flows` are distinct, sorted by row, and off the diagonal. A solution keeps the `mass` of each component."""
+        nodes = len(mass)
+        self._flows = matrix(starts(np.bincount(flows.row, minlength=nodes)), flows.column, flows.value)
+        self._outflow = np.bincount(flows.row, flows.value, nodes)
+        self._inverse_outflow = np.divide(1, self._outflow, out=np.zeros(nodes), where=self._outflow > 0)
         self._inverse: np.ndarray | None = None
         self._coarser: Multigrid | None = None
-        if len(mass) <= DENSE_NODES:
-            self._inverse = self._dense_inverse(mass)
+        if nodes <= DENSE_NODES:
+            self._inverse = self._dense_inverse(flows, mass)
             return
-        self._group = _groups(flows)
-        groups = self._group.max() + 1
-        if groups <= labels.LEAST_SHRINKING * len(mass):
-            arcs = flows.tocoo()
-            tail = self._group[arcs.row]
-            head = self._group[arcs.col]
-            crossing = tail != head
-            between = sparse.csr_matrix((arcs.data[crossing], (tail[crossing], head[crossing])), (groups, groups))
+        self._group = self._groups()
+        groups = int(self._group.max()) + 1
+        if groups <= LEAST_SHRINKING * nodes:
+            between = Entries(self._group[flows.row], self._group[flows.column], flows.value)
+            between = labels.merged(between.where(between.row != between.column), groups)
             self._coarser = Multigrid(between, np.bincount(self._group, mass))
-            self._visits = 2 if 2 * between.nnz < flows.nnz else 1  # a W-cycle, where the level above is cheap
+            self._visits = 2 if 2 * len(between.row) < len(flows.row) else 1  # a W-cycle, where the next level is cheap
 
     def solve(self, r: np.ndarray) -> np.ndarray:
         """Return c after one cycle, which is linear in r."""
@@ -59,23 +62,24 @@ class Multigrid:
 
     def _residual(self, r: np.ndarray, c: np.ndarray) -> np.ndarray:
         """Return the surplus that c leaves."""
-        return r - self._outflow * c + self._inflows @ c  # type: ignore[no-any-return]
+        surplus = r - self._outflow * c
+        dense.multiply(self._flows, c.reshape(-1, 1), surplus.reshape(-1, 1))
+        return surplus  # type: ignore[no-any-return]
 
-    def _dense_inverse(self, mass: np.ndarray) -> np.ndarray:
+    def _dense_inverse(self, flows: Entries, mass: np.ndarray) -> np.ndarray:
         """Invert the problem. It is singular in each component, so a term of rank one asks that its mass stay."""
-        component = connected_components(self._inflows, directed=False)[1]
+        nodes = len(mass)
+        component = least_linked(mixed(np.arange(nodes)), flows.row.astype(np.int64), flows.column.astype(np.int64))
         share = mass / np.bincount(component, mass)[component]
         keeps_mass = np.where(component[:, None] == component, share, 0)
-        diagonal = (1 + REGULARISATION) * np.eye(len(mass))
-        system = diagonal - self._inverse_outflow[:, None] * self._inflows.toarray()
+        system = (1 + REGULARISATION) * np.eye(nodes)
+        system[flows.column, flows.row] -= self._inverse_outflow[flows.column] * flows.value
         return np.linalg.inv(system + keeps_mass) * self._inverse_outflow  # type: ignore[no-any-return]
 
-
-def _groups(flows: sparse.csr_matrix) -> np.ndarray:
-    """Return each node's group. Nodes without arcs share one group, so that they do not stop the shrinking."""
-    nodes = flows.shape[0]
-    steps = matrix(flows.indptr, flows.indices, flows.data)
-    label = np.where(np.diff(flows.indptr), np.arange(nodes), nodes)
-    for turn in range(LABEL_ROUNDS):
-        label = labels.adopted(label, labels.chances(steps, label), turn)
-    return np.unique(label, return_inverse=True)[1]
+    def _groups(self) -> np.ndarray:
+        """Return each node's group. Nodes without arcs share one group, so that they do not stop the shrinking."""
+        nodes = len(self._outflow)
+        label = np.where(np.diff(self._flows.start), np.arange(nodes), nodes)
+        for turn in range(LABEL_ROUNDS):
+            label = labels.adopted(label, labels.chances(self._flows, label), turn)
+        return np.unique(label, return_inverse=True)[1]

@@ -34,7 +34,7 @@ class JavaRdds:
 
     def __init__(self, context: SparkContext) -> None:
         self._context: Any = context
-        jvm = self._context._jvm
+        jvm: Any = context._jvm
         self._pairs_of = jvm.PairwiseRDD
         self._partitioner = jvm.PythonPartitioner
         self._values_of = jvm.PythonRDD.valueOfPair
