@@ -36,8 +36,10 @@ MAX_TOP_ENTRIES = 2_000_000
 """The driver multiplies by them several times in each round, while all tasks wait."""
 MAX_TOP_SUMS = 1_000_000
 """Groups times blocks: what the driver receives for each vector."""
-SELDOM_LEFT = 0.25
+SELDOM_LEFT = 0.8
 """A group is corrected on its own if at most this share of what leaves its members leaves the group."""
+SELDOM_LEFT_AT_FIRST = 0.25
+"""The same on the first level of groups. These are so many that their sums are a good part of a round's messages."""
 
 
 class GroupFactors(NamedTuple):
@@ -141,13 +143,14 @@ def _top(level: WalkLevel, blocks: int) -> tuple[Multigrid, np.ndarray]:
     return Multigrid(flows, mass), np.divide(1, np.maximum(below, flow), out=np.zeros(len(flow)), where=flow > 0)
 
 
-def _scale(index: int, level: WalkLevel) -> np.ndarray:
-    """Return, for each of a block's groups, the factor for a surplus of 1, less what the levels below already give."""
-    nodes = level.files.read("nodes", index)
+def _scale(index: int, lower: list[WalkLevel], depth: int) -> np.ndarray:
+    """Return each group's factor for a surplus of 1, less what the levels below give, for a block of one level."""
+    nodes = lower[depth].files.read("nodes", index)
+    largest_share = SELDOM_LEFT if depth else SELDOM_LEFT_AT_FIRST
     out = nodes["flow"]
     below = nodes["below"]
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where((out > 0) & (out < SELDOM_LEFT * below), 1 / out - 1 / below, 0)
+        return np.where((out > 0) & (out < largest_share * below), 1 / out - 1 / below, 0)
 
 
 class _Hierarchy(NamedTuple):
@@ -210,7 +213,7 @@ def _ask_about_groups(
 def _tell_about_groups(index: int, hierarchy: _Hierarchy, depth: int, asked: Exchange, told: Exchange) -> None:
     """Reply with each group's parent, and with its column if it is corrected."""
     members, lower, has_top = hierarchy
-    scale = _scale(index, lower[depth])
+    scale = _scale(index, lower, depth)
     first = members.shape.column_cuts[index] + sum(np.diff(level.cuts)[index] for level in lower[:depth])
     parent = np.full(len(scale), NO_GROUP)
     if has_top or depth + 1 < len(lower):
@@ -229,7 +232,8 @@ def _store_members(index: int, hierarchy: _Hierarchy, climb: _Climb | None) -> b
     node, column = map(np.concatenate, zip(*passed, strict=True))
     entries = Entries(node + members.shape.row_cuts[index], column, np.ones(len(node)))
     members.files.write_block("members", block_of(members.shape, index, entries))
-    members.files.write("scale", index, scale=np.concatenate([_scale(index, level) for level in hierarchy.lower]))
+    scales = [_scale(index, hierarchy.lower, depth) for depth in range(len(hierarchy.lower))]
+    members.files.write("scale", index, scale=np.concatenate(scales))
     return len(node) > 0
 
 

@@ -239,7 +239,7 @@ class Solver:
                 jacobi_steps = min(2 * jacobi_steps, STALLED_ROUNDS // 2)
             outdated = self._coarsened and self._moved > OUTDATED and self.residual.total > NEARLY_DONE * self.tolerance
             if end is CycleEnd.SLOW or outdated:
-                self._coarsen(iteration)
+                self._coarsen(iteration, pace)
 
     def _accept_below(self, iteration: Iteration, blocks: list[Measures], bound: float | None = None) -> bool:
         """Accept the candidate that was measured, unless its residual reaches a bound."""
@@ -263,11 +263,13 @@ class Solver:
                 return
             self._accept_below(iteration, iteration.measure(relax=True))
 
-    def _coarsen(self, iteration: Iteration) -> None:
+    def _coarsen(self, iteration: Iteration, pace: Pace) -> None:
         """Let the flow settle, and build a coarse correction for it."""
         self._relax(iteration, MAX_STEPS_BEFORE_COARSENING, until_settled=True)
         if self.rounds < self.max_rounds:
-            self.rounds += iteration.coarsen()
+            building = iteration.coarsen()
+            self.rounds += building
+            pace.gained_at += building  # these rounds could gain nothing, so they are no sign of a stall
             self._coarsened = True
             self._moved = 0.0
 
