@@ -194,9 +194,10 @@ def test_a_holder_finishes_its_last_jobs_without_spark_jobs(planted, tmp_path, m
     assert not own_hops and near.stages.count("deliver") < far.stages.count("deliver")
 
 
-def test_a_holder_that_is_its_own_server_keeps_to_its_memory(planted, tmp_path, monkeypatch):
+@pytest.mark.parametrize("bytes_per_entry", [2**20, 2**30], ids=["later rows", "the seeds' rows"])
+def test_a_holder_that_is_its_own_server_keeps_to_its_memory(planted, tmp_path, monkeypatch, bytes_per_entry):
     monkeypatch.setattr(gatherer, "MAX_SHARE_WAITING", 1)
-    monkeypatch.setattr(serving, "BYTES_PER_ENTRY", 2**20)
+    monkeypatch.setattr(serving, "BYTES_PER_ENTRY", bytes_per_entry)
     runner = Recording(at_hand=True)
     run("partitioned", planted[0], {"a": planted[1][0]}, tmp_path, runner)
     assert clusters_of(tmp_path)["a"]["verdict"] == "budget"

@@ -56,7 +56,7 @@ class HopReport(NamedTuple):
     waiting: int
     """How many jobs still want rows."""
     done: int
-    """How many have ended since it took them, or since it last dropped its rows."""
+    """How many have ended since it took them, or since it last forgot its rows."""
     given_up: int
     needed: int
     """The bytes that the holder needs for all that it has gathered and found."""
@@ -111,7 +111,7 @@ class Gatherer:
     entries: int = 0
     result_bytes: int = 0
     most_needed: int = 0
-    """The most bytes that it has needed in the latest hop, for rows that it no longer has."""
+    """The most bytes that its jobs have needed for rows that it has dropped since, or as its own server."""
     done: int = 0
     given_up: list[int] = field(default_factory=list)
 
@@ -124,6 +124,7 @@ class Gatherer:
         self.result_files = []
         self.progress_file = None
         self.result_bytes = 0
+        self.most_needed = 0
         self.done = 0
         self.given_up = []
 
@@ -146,12 +147,13 @@ class Gatherer:
         """Begin again without rows and without progress, as the rows have outgrown the task."""
         self._drop_rows()
         self.progress_file = None
+        self.most_needed = 0
+        self.done = 0
 
     def _drop_rows(self) -> None:
         self.most_needed = max(self.most_needed, self._needed())
         self.row_files = []
         self.entries = 0
-        self.done = 0
 
     def hop(self, delivered: Exchange | None, hop: Hop) -> HopReport:
         """Take what the servers have delivered, try the jobs, and write the requests of the next hop.
@@ -161,7 +163,6 @@ class Gatherer:
         for the seeds' rows, and once few jobs wait.
         """
         jobs = self._jobs(self.waiting)
-        self.most_needed = 0
         asked = self._advance(jobs, _received(delivered, self.index) if delivered else None, hop)
         if asked and hop.reads_blocks and not delivered and self._is_for_seeds(asked):
             asked = self._advance(jobs, self._served_by_itself(asked, hop), hop)
@@ -185,7 +186,7 @@ class Gatherer:
 
     def _advance(self, jobs: dict[int, Job], received: Received | None, hop: Hop) -> Asked | None:
         """Try those of some jobs that wait. Returns what to ask for, unless none waits or there is no room."""
-        if not self.waiting:
+        if not self.waiting or self.most_needed > hop.room:
             return None
         new = None
         if received:
@@ -236,9 +237,12 @@ class Gatherer:
         tries = _Tries(gathered, asking, earlier, free / COPIES_OF_PROGRESS)
         untried = dict(jobs)
         if self.may_scout:
-            for number in list(jobs)[:: len(jobs) // PILOTS]:
-                tries.run(number, untried.pop(number))
-            self.may_scout = self.done + len(tries.ended) <= MAX_ENDED_PILOTS and asking.can_scout()
+            spacing = self.job_count // PILOTS
+            for number in jobs:
+                if number % spacing == 0:
+                    tries.run(number, untried.pop(number))
+            have_few_ended = self.done + len(tries.ended) <= MAX_ENDED_PILOTS
+            self.may_scout = have_few_ended and bool(untried) and asking.can_scout()
         if self.may_scout:
             asking.scout([job.vertices for job in untried.values()])
         else:
