@@ -10,7 +10,14 @@ from without_spark import prepare
 
 from hyperacl_spark.options import Options
 from hyperacl_spark.preparation.components import strong
-from hyperacl_spark.preparation.stationary import coarse_correction, krylov, large_components, multigrid, over_blocks
+from hyperacl_spark.preparation.stationary import (
+    coarse_correction,
+    gauss_seidel,
+    krylov,
+    large_components,
+    multigrid,
+    over_blocks,
+)
 from hyperacl_spark.progress import Step
 from hyperacl_spark.spark import sizing
 from hyperacl_spark.spark.exchange import Exchange
@@ -144,3 +151,6 @@ def test_compressed_work_files_give_the_same_walk(tmp_path, monkeypatch):
     plain = phi_of(prepare(records, tmp_path / "plain", blocks=2))
     monkeypatch.setattr(sizing, "FEWEST_COMPRESSED_RECORDS", 0)
     assert phi_of(prepare(records, tmp_path / "compressed", blocks=2)) == plain
+    monkeypatch.setattr(gauss_seidel, "fits", lambda _: False)
+    unpacked = prepare(records, tmp_path / "unpacked", LocalRunner(exchange="shuffle"), blocks=2)
+    assert unpacked.summary["phi"]["method"] == "distributed" and phi_of(unpacked) == pytest.approx(plain, rel=1e-8)

@@ -109,7 +109,7 @@ class BlockIteration:
         blocks = flows.build.blocks
         layout = flows.walk.layout
         columns = self._folder / "columns"
-        products = Products.without_indices(self._runner, flows.walk, layout.factors, blocks, columns)
+        products = Products.without_indices(self._runner, self._unpacked(flows.walk), layout.factors, blocks, columns)
         self._flows = replace(flows, products=products)
         self._on_vertices = layout.vertices < layout.edge_cuts[-1]
         self._shared = _Shared(products, layout.factors if self._on_vertices else flows.from_edges, self._new_files())
@@ -123,6 +123,14 @@ class BlockIteration:
         self.correction: CoarseCorrection | None = None
         self._saved = Checkpoint.new(flows.build, self._on_vertices)
         self._last_saved = time.monotonic()
+
+    def _unpacked(self, walk: WorkFiles) -> WorkFiles:
+        """Return the factors in files that can be mapped. They were compressed if one task was expected to find φ."""
+        if not (walk.compressed and walk.folder.store.maps):
+            return walk
+        copy = replace(walk, folder=(self._folder / "factors").make(), compressed=False)
+        self._runner.map(_copy_factors, self._build.blocks, walk, copy)
+        return copy
 
     def _first_y(self, start: Exchange | Checkpoint) -> Exchange:
         """Return the flow to begin with, over the nodes that the solver works on."""
@@ -220,6 +228,12 @@ class BlockIteration:
         on_edges = self._flows.multiplied(flow, ("leave",))
         flow.remove()
         return on_edges
+
+
+def _copy_factors(index: int, walk: WorkFiles, copy: WorkFiles) -> None:
+    """Write a block of each factor to other work files."""
+    for name in walk.layout.factors:
+        copy.write_block(name, walk.factor(name, index))
 
 
 def _returning_steps(index: int, walk: WorkFiles) -> Entries:
