@@ -1,4 +1,4 @@
-"""Growth with size: `python benchmarks/scale.py [PART…]`. The part 450M needs about 60 GB of disk.
+"""Growth with size: `python benchmarks/scale.py [PART…]`. The part 400M needs about 60 GB of disk.
 
 The parts 1M, 10M and 100M leave their walks for other benchmarks, where `planted_walk` finds them. The part 20M
 compares with release 1, whose source HYPERACL_RELEASE_1 names; HYPERACL_BENCH_PATIENCE=6 stops that once it has taken
@@ -285,7 +285,7 @@ def large_hyperedge():
 
 if __name__ == "__main__":
     main(
-        {f"{size // 10**6}M": by_default(size) for size in (*SIZES, 450_000_000)}
+        {f"{size // 10**6}M": by_default(size) for size in (*SIZES, 400_000_000)}
         | {"20M": beside_release_1, "100M-blocks": over_blocks, "large-hyperedge": large_hyperedge}
         | {"blocks": few_and_many_blocks, "10M-blocks": ten_million_over_blocks, "shuffles": both_shuffles}
         | {"model": model}
