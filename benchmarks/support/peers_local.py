@@ -22,8 +22,10 @@ from support.measure import median_time, members_of, peak_mb, require, timed
 
 ALPHA = 0.1
 """Both sides take this restart of the lazy walk."""
-SEEDS = 30
-"""Each case is the median over so many single seeds."""
+SEEDS = {1e-4: 30, 1e-5: 30, 1e-6: 15, 1e-7: 7}
+"""The thresholds, each with the number of single seeds of which it takes the median. Long searches vary least."""
+CHECKED_SEEDS = 3
+"""Of so many in each case, the two sides' vectors are compared."""
 SLOW = 0.02
 """A call of more seconds is timed only once."""
 PEER_NETWORKS = {"p2p-10k": (10_000, 4_500), "p2p-60k": (60_000, 16_000)}
@@ -75,16 +77,16 @@ def nibble():
         walk = DataSet(name, "", {"undirected": True}).walk("simple", links)
         graph = nk.Graph(n)
         graph.addEdges(tuple(np.ascontiguousarray(pairs.T)))
-        seeds = np.random.default_rng(0).choice(n, SEEDS, replace=False).tolist()
+        seeds = np.random.default_rng(0).choice(n, max(SEEDS.values()), replace=False).tolist()
         first_call = timed(walk.cluster, seeds[0], alpha=ALPHA)[0]
-        for eps in 1e-4, 1e-5, 1e-6, 1e-7:
+        for eps, count in SEEDS.items():
             # NetworKit's walk is lazy too, and pushes while r > eps·degree; here φ = degree / Σ degree.
             push = {"alpha": ALPHA, "epsilon": eps * degree.sum() / n}
             sweep = {"patience": None, "max_volume": 1, "keep_seeds": False}
             times = defaultdict(list)
             found = defaultdict(list)
             reached = []
-            for seed in seeds:
+            for seed in seeds[:count]:
                 # NetworKit's vector lists all that it reached, with 0 where a vertex has not pushed.
                 vector = nk.scd.ApproximatePageRank(graph, ALPHA, eps).run(seed)
                 sizes = {"pushed": sum(value > 0 for _, value in vector), "reached": len(vector)}
@@ -97,11 +99,11 @@ def nibble():
                     first, members = timed(call)
                     times[who].append(first if first > SLOW else median_time(call))
                     found[who].append(walk.conductance(members))
-            for seed in seeds[:3]:  # both fall short of the true vector by at most eps·degree
-                ours = walk.pagerank(seed, **push)
-                theirs = dict(nk.scd.ApproximatePageRank(graph, ALPHA, eps).run(seed))
-                gap = max(abs(ours.get(v, 0) - theirs.get(v, 0)) / degree[v] for v in ours.keys() | theirs.keys())
-                require(gap <= eps, f"PageRank of {seed} in {name} differs by {gap:.1e} per degree")
+                if seed in seeds[:CHECKED_SEEDS]:  # both fall short of the true vector by at most eps·degree
+                    ours = walk.pagerank(seed, **push)
+                    theirs = dict(vector)
+                    gap = max(abs(ours.get(v, 0) - theirs.get(v, 0)) / degree[v] for v in ours.keys() | theirs.keys())
+                    require(gap <= eps, f"PageRank of {seed} in {name} differs by {gap:.1e} per degree")
             ms = {who: 1000 * statistics.median(own) for who, own in times.items()}
             rows.append(
                 {"case": f"{name}, eps {eps:.0e}", "vertices reached": statistics.median_low(reached)}
