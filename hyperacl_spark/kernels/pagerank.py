@@ -23,6 +23,7 @@ from .sparse import (
     spread_into_zeros,
     take_all,
     take_listed,
+    unit_step,
 )
 
 FLOOR = 1e-270
@@ -128,7 +129,9 @@ def _deliver(m: Matrix, count: int, limit: float, s: Scratch, reached_before: in
             prefetch(start, rows[min(i + 2 * AHEAD, count - 1)])
             prefetch(column, start[rows[min(i + AHEAD, count - 1)]])
         amount = s.amounts[i] if len(value) else s.amounts[i] * even_share(m, rows[i])
-        for k in range(start[rows[i]], start[rows[i] + 1]):
+        k = start[rows[i]]
+        end = start[rows[i] + 1]
+        while k < end:
             v = column[k]
             threshold = limit * state[v, PHI] + FLOOR
             old = state[v, RESIDUAL]
@@ -138,6 +141,7 @@ def _deliver(m: Matrix, count: int, limit: float, s: Scratch, reached_before: in
             s.reached[reached] = v
             reached += np.uint64(old == 0)
             active += np.uint64((old <= threshold) & (new > threshold))
+            k += unit_step(column)
     return np.int64(reached), np.int64(active)
 
 

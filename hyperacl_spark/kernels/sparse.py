@@ -56,6 +56,15 @@ def owner_of(cuts: np.ndarray, count: int, number: int) -> int:
 
 
 @inline
+def unit_step(column: np.ndarray) -> np.uint64:
+    """Return 1 if there are entries at all. LLVM cannot tell, and so does not unroll a loop that advances by this.
+
+    Unrolled, a loop over a short row has two or three ends to mispredict in place of one.
+    """
+    return np.uint64(min(len(column), 1))
+
+
+@inline
 def fetch_row(m: Matrix, row: int) -> None:
     """Ask for the first entries of a row."""
     first = m.start[row]

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import inline, kernel, kernel_helper, prefetch
-from .sparse import AHEAD, NO_ROWS, Matrix, frozen
+from .sparse import AHEAD, NO_ROWS, Matrix, frozen, unit_step
 
 FIRST, END, PHI, LINK_FLOW = range(4)
 VERTEX_WIDTH = 4
@@ -88,10 +88,12 @@ def _add_by_values(links: Upward, v: int, first: np.uint64, end: np.uint64, tall
     """Add a vertex with the links from `first` to `end`. Returns the flow along all its links within the set."""
     tallies[_place(v, IS_INSIDE)] = 1
     within = tallies[_place(v, CREDIT)]
-    for k in range(first, end):
+    k = first
+    while k < end:
         other = links.column[k]
         within += links.value[k] * tallies[_place(other, IS_INSIDE)]
         tallies[_place(other, CREDIT)] += links.value[k]
+        k += unit_step(links.column)
     return within  # type: ignore[no-any-return]
 
 
@@ -100,10 +102,12 @@ def _add_by_counts(links: Upward, v: int, first: np.uint64, end: np.uint64, coun
     """As `_add_by_values`, for links without values. Returns the number of its links within the set."""
     counts[_place(v, IS_INSIDE)] = 1
     within = np.int64(counts[_place(v, CREDIT)])
-    for k in range(first, end):
+    k = first
+    while k < end:
         other = links.column[k]
         within += counts[_place(other, IS_INSIDE)]
         counts[_place(other, CREDIT)] += 1
+        k += unit_step(links.column)
     return np.uint32(within)  # type: ignore[return-value]
 
 

@@ -185,6 +185,6 @@ def _status(search: Search, cut: Cut | None, options: Options) -> str:
         return TOO_FEW
     if options.max_size is not None and size > options.max_size:
         return TOO_MANY
-    if search.evidence and search.evidence.ignores_true_volume:
+    if options.max_volume == 1 or (search.evidence and search.evidence.ignores_true_volume):
         return OK
     return TOO_HEAVY if cut.volume > options.max_volume * (1 + TIE) else OK

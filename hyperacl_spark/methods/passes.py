@@ -68,8 +68,7 @@ class Cut(NamedTuple):
     @property
     def size(self) -> int:
         """The number of members."""
-        sweep, point = self._on
-        return sweep.size.item(point)
+        return self.refined.size.item(0) if self.refined else self.source.sweep.size.item(self.point)
 
     @property
     def conductance(self) -> float:
@@ -92,8 +91,7 @@ class Cut(NamedTuple):
     @property
     def members(self) -> np.ndarray:
         """The vertices of the cluster, in the order of the sweep."""
-        sweep, point = self._on
-        return sweep.vertices[: sweep.size.item(point)]
+        return (self.refined or self.source.sweep).vertices[: self.size]
 
     @property
     def scores(self) -> np.ndarray:

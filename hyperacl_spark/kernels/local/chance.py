@@ -8,6 +8,7 @@ Cost: the ranking once, and the seeds for each set that is tested.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -25,9 +26,29 @@ INSIDE, EXPECTED, LOG_P = range(3)
 """The rows of a test: the held-out seeds in the set, how many chance would put there, and ln of the p-value."""
 
 
+def _fractional_class(degree: Any, n: int) -> Any:
+    """Return the class of a degree, or of each in an array, before it is rounded down."""
+    return np.maximum(CLASSES_A_DOUBLING * np.log2(n * degree) + CLASS_OF_MEAN, 0.0)
+
+
+_compiled_fractional_class = inline(_fractional_class)
+
+
 def degree_classes(degrees: np.ndarray, n: int) -> np.ndarray:
     """Return the class of each degree in a walk of n vertices. More vertices in other components change no class."""
-    return np.maximum(CLASSES_A_DOUBLING * np.log2(n * degrees) + CLASS_OF_MEAN, 0).astype(np.intp)
+    return _fractional_class(degrees, n).astype(np.intp)  # type: ignore[no-any-return]
+
+
+@kernel
+def classes_of(degrees: np.ndarray, nodes: np.ndarray, seeds: int, n: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return what `compare` takes: the degree classes of some ranked nodes, and those of the seeds."""
+    classes = np.empty(len(nodes), np.int64)
+    for i in range(len(nodes)):
+        classes[i] = -1 if nodes[i] < seeds else int(_compiled_fractional_class(degrees[nodes[i]], n))
+    seed_classes = np.empty(seeds, np.int64)
+    for seed in range(seeds):
+        seed_classes[seed] = int(_compiled_fractional_class(degrees[seed], n))
+    return classes, seed_classes
 
 
 def lowest_degree(degree_class: int, n: int) -> float:

@@ -89,10 +89,8 @@ def _tests(sizing: Sizing, level: Level, sizes: np.ndarray, ranks: np.ndarray) -
     """Test some prefixes of a level, of rising sizes, against chance. The seeds are the first nodes."""
     scope = sizing.levels.scope
     degrees = sizing.levels.space.near.loopless_phi
-    nodes = level.nodes[: sizes[-1]]
-    classes = np.where(nodes < sizing.seed_count, -1, chance.degree_classes(degrees[nodes], scope.n))
-    seed_classes = chance.degree_classes(degrees[: sizing.seed_count], scope.n)
-    vertices_by_class, _ = scope.census.of_joined
+    classes, seed_classes = chance.classes_of(degrees, level.nodes[: sizes[-1]], sizing.seed_count, scope.n)
+    vertices_by_class = scope.census.of_joined[0]
     return chance.compare(classes, seed_classes, vertices_by_class, ranks, sizes)  # type: ignore[no-any-return]
 
 

@@ -144,9 +144,12 @@ class Sizing:
 
     def points_within_bounds(self, level: Level, curve: np.ndarray) -> int:
         """Return how many of a level's points are within the upper bounds."""
-        shares = curve[1]
+        count = len(level.size)
+        max_share = self.bounds.max_share * (1 + TIE)
+        if not count or (level.size.item(-1) <= self.bounds.max_size and curve.item(1, -1) <= max_share):
+            return count
         by_size = level.size.searchsorted(self.bounds.max_size, "right")
-        by_volume = shares.searchsorted(self.bounds.max_share * (1 + TIE), "right")
+        by_volume = curve[1].searchsorted(max_share, "right")
         return int(min(by_size, by_volume))
 
     def bounded_point(self, level: Level, curve: np.ndarray, point: int) -> int:
