@@ -1,7 +1,7 @@
 """RDDs of bytes, which the driver handles by their Java objects.
 
 PySpark's `partitionBy` pickles each row a second time, and its shuffles set up Kryo anew in every task. That is a good
-part of a short stage. So this file makes the calls to the JVM that `partitionBy` makes, and no others use them.
+part of a short stage. So this file calls the JVM as `partitionBy` does. Some of these calls are private to Spark.
 """
 
 from collections.abc import Callable, Iterable, Iterator
