@@ -53,10 +53,11 @@ def _on_this_host(runs):
     return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
 
 
-def _compared(cases, ask=_on_this_host, seen_as=FOLDER):
+def _compared(cases, ask=_on_this_host, seen_as=FOLDER, at_hand=True):
     """Run each case, a name, a walk and its seed sets, under both plans."""
     seeds = [_seeds(f"seeds-{i}.parquet", sets) for i, (_, _, sets) in enumerate(cases)]
-    runs = [(str(case[1]), f"{seen_as}/{own}", plan) for case, own in zip(cases, seeds, strict=True) for plan in PLANS]
+    asked = [(str(walk), f"{seen_as}/{own}") for (_, walk, _), own in zip(cases, seeds, strict=True)]
+    runs = [(*one, plan, at_hand) for one in asked for plan in PLANS]
     with memory_peaks() as peaks:
         timed = [json.loads(line) for line in ask(json.dumps(runs)).splitlines() if line.startswith("{")]
     rows = []
@@ -87,6 +88,11 @@ def rates():
 def ratio():
     """the first two rows of `rates`; for 3,000 seed sets the bound on the ratio is 4"""
     return _compared(_planted_cases(300, 3000))
+
+
+def hops():
+    """the same with a Spark job for every hop, as on a remote store or a large cluster"""
+    return _compared(_planted_cases(300, 3000), at_hand=False)
 
 
 def _planted_in_blocks(size, count):
@@ -146,4 +152,4 @@ def large():
 
 
 if __name__ == "__main__":
-    main({part.__name__: part for part in (rates, ratio, blocks, real, hosts, large)})
+    main({part.__name__: part for part in (rates, ratio, hops, blocks, real, hosts, large)})

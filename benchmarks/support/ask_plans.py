@@ -1,6 +1,7 @@
 """Time `cluster_all` under some plans in one warm Spark session: `python ask_plans.py MASTER OUT RUNS`.
 
-RUNS is JSON: for each run the walk, the table of seeds and the plan. Run i writes to OUT/i, and prints a line of JSON.
+RUNS is JSON: for each run the walk, the table of seeds, the plan, and whether holders may read blocks themselves.
+Run i writes to OUT/i, and prints a line of JSON.
 """
 
 import json
@@ -11,6 +12,7 @@ from pathlib import Path
 import pyarrow.parquet as pq
 
 import hyperacl_spark as hacl
+from hyperacl_spark.plans.partitioned import own_server
 from hyperacl_spark.spark.session import session
 
 WARM_UP_ROWS = 200
@@ -26,7 +28,9 @@ def shuffled_bytes(spark):
 
 def main(master, out, runs):
     spark, warmed = session(master), set()
-    for number, (folder, seeds, plan) in enumerate(json.loads(runs)):
+    for number, (folder, seeds, plan, at_hand) in enumerate(json.loads(runs)):
+        if not at_hand:
+            own_server.MAX_MORE_BLOCKS = -1
         walk, options = hacl.Walk.open(folder), {"plan": plan, "exchange": "shuffle", "overwrite": True}
         if (folder, plan) not in warmed:
             walk.cluster_all(pq.read_table(seeds)[:WARM_UP_ROWS], f"{out}/{number}", **options)

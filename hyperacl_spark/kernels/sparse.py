@@ -16,9 +16,10 @@ FETCHED_TARGETS = 32
 
 
 class Matrix(NamedTuple):
-    """Row i holds value[k] in column[k] for start[i] ≤ k < start[i+1]. Unsigned indices spare a sign check.
+    """Row i holds value[k] in column[k] for start[i] ≤ k < start[i+1].
 
-    The kernels of this file also take an empty `value`, which says that a row's entries share 1 evenly.
+    In a stored walk, and for the kernels of this file, an empty `value` says that a row's entries share 1 evenly.
+    A stored walk has indices of any width. `matrix` gives the types below, whose lack of a sign spares kernels a check.
     """
 
     start: np.ndarray  # uint64

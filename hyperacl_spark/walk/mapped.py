@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..kernels.local.source import ARRIVE, COLUMN, NUMBER_BYTES, SHARED, START, VALUE, WIDE, Source
+from ..kernels.sparse import Matrix
 from .loops import loopless_phi_of
 from .packing import StoredBlock
-from .stored_rows import Csr
 
 
 def plain_source(
-    matrices: Sequence[Sequence[Sequence[Csr]]],
+    matrices: Sequence[Sequence[Sequence[Matrix]]],
     cuts: Sequence[Sequence[int]],
     phi: Sequence[np.ndarray],
     loopless_phi: Sequence[np.ndarray],

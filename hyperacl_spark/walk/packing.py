@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from ..kernels.sparse import Matrix
 from ..storage import arrays
 from ..storage.downloads import remember
 from ..storage.locations import Location
 from .blocks import Block
 from .layout import Layout
-from .stored_rows import Csr, StoredRows
+from .stored_rows import StoredRows
 
 BLOCK = "block"
 NO_VALUES = np.zeros(0)
@@ -68,7 +69,7 @@ def packed(parts: Mapping[str, Any]) -> dict[str, Any]:
     found["edge_weight"] = _narrowest(edges["weight"], "u1", "u2", "f4")
     if "ids" in edges:
         found["edge_ids"] = edges["ids"] if isinstance(edges["ids"], pa.Array) else _narrowest(edges["ids"], "i4")
-    factors = {name: _to_csr(part) for name, part in parts.items() if isinstance(part, Block)}
+    factors = {name: _as_stored(part) for name, part in parts.items() if isinstance(part, Block)}
     if "enter" in factors:  # its values are those of `arrive`, and in an undirected walk its pattern is `leave`'s
         factors["enter"] = [matrix._replace(value=NO_VALUES) for matrix in factors["enter"]]
         pairs = zip(factors["enter"], factors["leave"], strict=True)
@@ -90,7 +91,7 @@ def _narrowest(values: np.ndarray, *kinds: str) -> np.ndarray:
     return values
 
 
-def _to_csr(block: Block) -> list[Csr]:
+def _as_stored(block: Block) -> list[Matrix]:
     """Return a block's own and shared rows as CSR with the walk's column numbers. Uniform rows omit their values."""
     cuts = block.shape.column_cuts
     kind: Any = np.uint32 if cuts[-1] < 2**32 else np.int64
@@ -100,8 +101,8 @@ def _to_csr(block: Block) -> list[Csr]:
     counts = np.diff(own.start).astype(np.int64)
     uniform = np.array_equal(own.value, np.repeat(1 / np.maximum(counts, 1), counts))
     return [
-        Csr(_narrowest(own.start, "u4"), column_of_slot[own.column], NO_VALUES if uniform else own.value),
-        Csr(_narrowest(shared.start, "u4"), shared.column.astype(kind) + kind(cuts[block.index]), shared.value),
+        Matrix(_narrowest(own.start, "u4"), column_of_slot[own.column], NO_VALUES if uniform else own.value),
+        Matrix(_narrowest(shared.start, "u4"), shared.column.astype(kind) + kind(cuts[block.index]), shared.value),
     ]
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..kernels.gathering import copy_spans
-from ..kernels.sparse import frozen
+from ..kernels.sparse import Matrix, frozen
 from ..storage.arrays import joined
 from .blocks import Entries, Shape
 
@@ -40,38 +40,33 @@ class RowList(NamedTuple):
         return Entries(np.repeat(self.row, self.length), self.column.astype(np.int64), self.values)
 
 
-class Csr(NamedTuple):
-    """A sparse matrix by rows. Columns rise within a row. If `value` is empty, a row's entries share 1 evenly."""
+def _bounds(m: Matrix, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return where some rows begin, and their lengths."""
+    first = m.start[rows].astype(np.int64)
+    return first, m.start[rows + 1].astype(np.int64) - first
 
-    start: np.ndarray
-    column: np.ndarray
-    value: np.ndarray
 
-    def bounds(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return where some rows begin, and their lengths."""
-        first = self.start[rows].astype(np.int64)
-        return first, self.start[rows + 1].astype(np.int64) - first
+def rows_of(m: Matrix, rows: np.ndarray | None = None) -> RowList:
+    """Return some rows of a matrix, or all."""
+    every = np.arange(len(m.start) - 1) if rows is None else rows
+    first, counts = _bounds(m, every)
+    if rows is None:
+        return RowList(every, counts, m.column, m.value)
+    value = _spans_of(m.value, first, counts) if len(m.value) else m.value
+    return RowList(rows, counts, _spans_of(m.column, first, counts), value)
 
-    def take(self, rows: np.ndarray | None = None) -> RowList:
-        """Return some rows, or all."""
-        every = np.arange(len(self.start) - 1) if rows is None else rows
-        first, counts = self.bounds(every)
-        if rows is None:
-            return RowList(every, counts, self.column, self.value)
-        value = _spans_of(self.value, first, counts) if len(self.value) else self.value
-        return RowList(rows, counts, _spans_of(self.column, first, counts), value)
 
-    def values(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """Return the values of some entries, which must exist. All are found by one binary search."""
-        at, counts = self.bounds(rows)
-        if not len(self.value):
-            return np.asarray(1 / counts)
-        for _ in range(int(counts.max(initial=0)).bit_length()):
-            half = counts >> 1
-            in_upper_half = self.column[at + half].astype(np.int64) <= columns
-            at += np.where(in_upper_half, half, 0)
-            counts -= half
-        return np.asarray(self.value[at])
+def _values_at(m: Matrix, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Return the values of some entries, which must exist, by one binary search. Columns rise within a stored row."""
+    at, counts = _bounds(m, rows)
+    if not len(m.value):
+        return np.asarray(1 / counts)
+    for _ in range(int(counts.max(initial=0)).bit_length()):
+        half = counts >> 1
+        in_upper_half = m.column[at + half].astype(np.int64) <= columns
+        at += np.where(in_upper_half, half, 0)
+        counts -= half
+    return np.asarray(m.value[at])
 
 
 def _spans_of(array: np.ndarray, first: np.ndarray, counts: np.ndarray) -> np.ndarray:
@@ -87,15 +82,15 @@ class StoredRows:
 
     shape: Shape
     index: int
-    own: Csr
-    shared: Csr
+    own: Matrix
+    shared: Matrix
     """One row for each spread row: its entries in this block's columns, where another block owns the row."""
 
     @classmethod
     def among(cls, arrays: Mapping[str, Any], name: str, shape: Shape, index: int) -> "StoredRows":
         """Return block `index`'s rows of the factor `name`, as views of the arrays of the stored block."""
-        own = Csr(*(arrays[f"{name}_{part}"] for part in Csr._fields))
-        shared = Csr(*(arrays[f"{name}_shared_{part}"] for part in Csr._fields))
+        own = Matrix(*(arrays[f"{name}_{part}"] for part in Matrix._fields))
+        shared = Matrix(*(arrays[f"{name}_shared_{part}"] for part in Matrix._fields))
         return cls(shape, index, own, shared)
 
     @property
@@ -127,28 +122,28 @@ class StoredRows:
         found = np.empty(len(rows), np.int64)
         is_spread = np.isin(rows, self.shape.spread_rows)
         found[is_spread] = spread_sizes[self.shape.spread_rows.searchsorted(rows[is_spread])]
-        found[~is_spread] = self.own.bounds(rows[~is_spread] - self.first)[1]
+        found[~is_spread] = _bounds(self.own, rows[~is_spread] - self.first)[1]
         return found
 
     def count(self, rows: np.ndarray) -> int:
         """Count the entries that the block holds of some sorted rows."""
         own, shared = self._split(rows)
-        count = self.own.bounds(own)[1].sum()
-        return int(count + self.shared.bounds(shared)[1].sum() if len(shared) else count)
+        count = _bounds(self.own, own)[1].sum()
+        return int(count + _bounds(self.shared, shared)[1].sum() if len(shared) else count)
 
     def columns(self, rows: np.ndarray) -> np.ndarray:
         """Return the columns of the entries that the block holds of some sorted rows."""
         own, shared = self._split(rows)
-        columns = _spans_of(self.own.column, *self.own.bounds(own))
+        columns = _spans_of(self.own.column, *_bounds(self.own, own))
         if len(shared):
-            return np.concatenate([columns, _spans_of(self.shared.column, *self.shared.bounds(shared))])
+            return np.concatenate([columns, _spans_of(self.shared.column, *_bounds(self.shared, shared))])
         return columns
 
     def take(self, rows: np.ndarray | None = None) -> RowList:
         """Return what the block holds of some sorted rows, or of all: first its own rows, then the shared ones."""
         places = (None, None) if rows is None else self._split(rows)
-        own = self.own.take(places[0])
-        shared = self.shared.take(places[1])
+        own = rows_of(self.own, places[0])
+        shared = rows_of(self.shared, places[1])
         own = own._replace(row=own.row + self.first)
         if not len(shared.column):
             return own
@@ -162,6 +157,6 @@ class StoredRows:
         """Return the values of some entries that live in this block."""
         found = np.empty(len(rows))
         own = self._owns(rows)
-        found[own] = self.own.values(rows[own] - self.first, columns[own])
-        found[~own] = self.shared.values(self.shape.spread_rows.searchsorted(rows[~own]), columns[~own])
+        found[own] = _values_at(self.own, rows[own] - self.first, columns[own])
+        found[~own] = _values_at(self.shared, self.shape.spread_rows.searchsorted(rows[~own]), columns[~own])
         return found

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from hyperacl_spark.kernels.local.neighbourhood import NAMES, NODES, SLOTS, clear, enter, neighbourhood
+from hyperacl_spark.kernels.sparse import Matrix
 from hyperacl_spark.walk.mapped import plain_source
-from hyperacl_spark.walk.stored_rows import Csr
 
 VERTICES = 300_000
 
@@ -14,7 +14,7 @@ VERTICES = 300_000
 def test_names_are_numbered_as_they_are_met(room, ends_unhashed):
     random = np.random.default_rng(0)
     phi = random.random(VERTICES)
-    no_arcs = Csr(np.zeros(VERTICES + 1, np.uint32), np.zeros(0, np.uint32), np.zeros(0))
+    no_arcs = Matrix(np.zeros(VERTICES + 1, np.uint32), np.zeros(0, np.uint32), np.zeros(0))
     source = plain_source([[[no_arcs]]], [[0, VERTICES], [0, VERTICES]], [phi], [phi])
     near = neighbourhood(room, 1)
     for _ in range(2):  # the second search finds the slots as the first has left them

@@ -15,7 +15,7 @@ from hyperacl_spark.preparation.stationary import krylov
 from hyperacl_spark.spark import sizing
 from hyperacl_spark.spark.local_runner import LocalRunner
 from hyperacl_spark.walk import joining
-from hyperacl_spark.walk.stored_rows import Csr
+from hyperacl_spark.walk.stored_rows import rows_of
 
 
 def shifted(layout, offset):
@@ -66,7 +66,7 @@ def test_entries_whose_places_cross_a_limit_are_joined_and_read(tmp_path, offset
     product = np.zeros((3, 1))
     dense.multiply(rows, np.array([[1.0], [10.0]]), product)
     assert product[:, 0].tolist() == [41, 2, 53]
-    assert Csr(*rows).take(np.array([1])).value.tolist() == [4, 5]
+    assert rows_of(rows, np.array([1])).value.tolist() == [4, 5]
 
 
 def test_the_blocks_of_many_records_keep_their_numbers_in_32_bits():

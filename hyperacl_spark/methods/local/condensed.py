@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...kernels.sparse import Matrix
 from ...storage.arrays import spans, starts
 from ...walk.loops import loopless_phi_of
 from ...walk.mapped import plain_source
 from ...walk.stored import StoredWalk
-from ...walk.stored_rows import Csr
 from .scope import Scope
 from .workspace import Workspace
 
@@ -44,7 +44,7 @@ def condensed(scope: Scope, walk: StoredWalk) -> Scope:
     return replace(scope, source=source, arrays=(scope.arrays, leave))
 
 
-def _multiplied_out(scope: Scope) -> Csr:
+def _multiplied_out(scope: Scope) -> Matrix:
     """Read all vertices' rows as a search would, and return them with names as columns.
 
     A row that has lost loops sums to less than 1, so that a search which reads it finds out how much they took.
@@ -56,4 +56,4 @@ def _multiplied_out(scope: Scope) -> Csr:
     lengths = near.end[: scope.n] - first
     entries = spans(first, lengths)
     values = near.value[entries] * np.repeat(near.moving[: scope.n], lengths)
-    return Csr(starts(lengths), near.name[near.target[entries]].astype(np.uint32), values)
+    return Matrix(starts(lengths), near.name[near.target[entries]].astype(np.uint32), values)

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple, TypeVar, get_type_hints
 import numpy as np
 
 from ...kernels.gathering import GrowingRows, Places, append_rows, subtract_sorted
-from ...kernels.sparse import frozen
+from ...kernels.sparse import Matrix, frozen
 from ...methods.local.scope import Scope
 from ...storage.arrays import joined, starts
 from ...walk.blocks import Entries
 from ...walk.layout import Layout
 from ...walk.mapped import plain_source
 from ...walk.stored import StoredWalk
-from ...walk.stored_rows import Csr, RowList
+from ...walk.stored_rows import RowList
 from .servers import Survey
 
 Table = TypeVar("Table", bound=tuple)
@@ -169,7 +169,7 @@ class GatheredWalk:
     """The vertices whose rows are here."""
     phi: np.ndarray
     """The loopless φ of `vertices`."""
-    factors: list[Csr]
+    factors: list[Matrix]
     """The rows of `leave` and, for a hypergraph, of `arrive`, by place."""
     entries: int
     """How many have been sent."""
@@ -277,7 +277,7 @@ def _incomplete_rows(deliveries: Sequence[Delivery], whole: np.ndarray) -> tuple
     return incomplete, RowList(rows, lengths.astype(rows.dtype), heads.column, heads.value)
 
 
-def _matrix(lists: Sequence[RowList], rows: Places, columns: Places) -> Csr:
+def _matrix(lists: Sequence[RowList], rows: Places, columns: Places) -> Matrix:
     """Return one matrix of some lists of rows, with places for numbers. The parts of a row keep their order."""
     row_places = [rows.of(one.row) for one in lists]
     lengths = np.bincount(joined(row_places), joined([one.length for one in lists]), len(rows.numbers))
@@ -290,4 +290,4 @@ def _matrix(lists: Sequence[RowList], rows: Places, columns: Places) -> Csr:
     )
     for places, one in zip(row_places, lists, strict=True):
         append_rows(matrix, places, frozen(one.length), columns.of(one.column), frozen(one.value))
-    return Csr(start, matrix.column, matrix.value)
+    return Matrix(start, matrix.column, matrix.value)
