@@ -127,6 +127,10 @@ def test_progress_estimates_the_rounds_left():
         solver.residual = krylov.Residual(10 ** (-solver.rounds / 4), 1)
         large_components.show(progress, solver, history)
     assert progress.words() == "round 12, residual 1.0e-03, about 36 more" and progress.share() == 0.25
+    for solver.rounds in range(50, 53):  # the rounds in between have built a coarse correction
+        solver.residual = krylov.Residual(10.0 ** (47 - solver.rounds), 1)
+        large_components.show(progress, solver, history)
+    assert progress.words() == "round 52, residual 1.0e-05, about 7 more"
 
 
 @pytest.mark.parametrize("lightest", [1e-6, 1e-12, 1e-20])

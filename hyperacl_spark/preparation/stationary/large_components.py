@@ -121,6 +121,8 @@ def _iterate(
 
 def show(progress: Step, solver: Solver, history: list[tuple[int, float]]) -> None:
     """Report a round. The rounds left are judged by the latest ones in `history`, which gets the least residual."""
+    if history and solver.rounds > history[-1][0] + 1:  # a coarse correction was built, which changes the pace
+        history.clear()
     least = min(max(solver.residual.total, krylov.SMALLEST), history[-1][1] if history else 1)
     history.append((solver.rounds, least))
     earlier_round, earlier_least = history[-RECENT_ROUNDS:][0]
