@@ -28,7 +28,7 @@ STREAM_PATIENCE_SECONDS = 600.0
 POLL_SECONDS = 0.05
 """A waiting reader looks again after this pause, which is short beside any replacement."""
 TRUSTED_SECONDS_A_FILE = 1e-4
-"""Mapped files are looked at no more often. That is sooner than one can be copied, and costs searches 2% at most."""
+"""Mapped files are looked at no more often. That is sooner than one can be copied, and costs searches little."""
 
 
 @dataclass
