@@ -126,6 +126,8 @@ class Sections:
         start = _aligned(header_end)
         cuts = np.frombuffer(view, np.int64, len(columns) * (count + 1), start).reshape(len(columns), count + 1)
         start += _aligned(cuts.nbytes)
+        if start + sum(_aligned(size) for _, _, size in columns) > len(view):
+            raise EOFError("A message or a work file is cut short.")
         values = {}
         for name, dtype, size in columns:
             part = view[start : start + size]

@@ -1,6 +1,8 @@
 """Every route carries the same messages."""
 
+import io
 import os
+import struct
 import threading
 import time
 from pathlib import Path
@@ -15,8 +17,10 @@ from hyperacl_spark.spark.exchange import Exchange, LostError, discard
 from hyperacl_spark.spark.local_runner import LocalRunner
 from hyperacl_spark.spark.messages import PIECE
 from hyperacl_spark.spark.routes import by_frames, by_rdds
+from hyperacl_spark.spark.routes.java_rdds import WholeInput
 from hyperacl_spark.spark.spark_runner import SparkRunner
 from hyperacl_spark.storage.locations import Location
+from hyperacl_spark.storage.sections import Sections
 
 pytestmark = pytest.mark.end_to_end
 
@@ -81,7 +85,8 @@ def test_the_tasks_of_a_stage_follow_the_slots(spark, tmp_path):
     spark.sparkContext.setLocalProperty("spark.jobGroup.id", None)
     tracker = spark.sparkContext.statusTracker()
     jobs = map(tracker.getJobInfo, tracker.getJobIdsForGroup(tmp_path.name))
-    assert max(tracker.getStageInfo(stage).numTasks for job in jobs for stage in job.stageIds) == 2
+    stages = filter(None, (tracker.getStageInfo(stage) for job in jobs for stage in job.stageIds))  # or skipped
+    assert max(stage.numTasks for stage in stages) == 2
 
 
 def test_each_task_of_a_chain_of_frames_has_a_partition_of_its_own(spark):
@@ -144,6 +149,18 @@ def test_the_shuffles_of_many_rounds_are_dropped(spark, tmp_path):
     for _ in range(600):
         time.sleep(0.05 * any(path.exists() for path in ours))
     assert not ours & files()
+
+
+def test_a_task_whose_input_breaks_off_fails():
+    """Otherwise a task that Spark has given up would write its work files from a part of its messages."""
+    stream = b"".join(struct.pack("!i", len(row)) + row for row in (b"one", b"two")) + struct.pack("!i", -1)
+    assert list(WholeInput().load_stream(io.BytesIO(stream))) == [b"one", b"two"]
+    for end in 0, 7, 12, 14:
+        with pytest.raises(EOFError):
+            list(WholeInput().load_stream(io.BytesIO(stream[:end])))
+    message = Sections.around({"label": np.arange(PIECE)}).to_bytes()
+    with pytest.raises(EOFError):
+        Sections.from_bytes(message[: 2 * PIECE])
 
 
 def _held_rdds(spark):

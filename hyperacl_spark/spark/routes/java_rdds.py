@@ -9,7 +9,7 @@ from functools import reduce
 from typing import Any, NamedTuple
 
 from pyspark import RDD, SparkContext
-from pyspark.serializers import NoOpSerializer, pack_long
+from pyspark.serializers import NoOpSerializer, SpecialLengths, pack_long, read_int
 
 Function = Callable[[int, Iterable[bytes]], Iterator[bytes]]
 """Gets the number of a partition and its rows, and yields rows."""
@@ -22,6 +22,21 @@ class Rows(NamedTuple):
     partitions: int
     before_shuffle: Any = None
     """The RDD that was shuffled to make this one, if any was."""
+
+
+class WholeInput(NoOpSerializer):
+    """Reads a task's rows, and fails if they break off.
+
+    PySpark takes a closed connection for the end of the rows. A task that Spark has given up, as under speculation,
+    would then go on with a part of its input, and could replace a right work file by a wrong one.
+    """
+
+    def load_stream(self, stream: Any) -> Iterator[bytes]:
+        while (length := read_int(stream)) != SpecialLengths.END_OF_DATA_SECTION:
+            row = stream.read(length)
+            if len(row) < length:
+                raise EOFError("The task's input broke off.")
+            yield row
 
 
 def addressed(partition: int, row: bytes) -> tuple[bytes, bytes]:
@@ -88,4 +103,4 @@ class JavaRdds:
         rows.before_shuffle.unpersist(False)
 
     def _in_python(self, rows: Rows) -> Any:
-        return RDD(rows.java, self._context, NoOpSerializer())
+        return RDD(rows.java, self._context, WholeInput())
