@@ -2,8 +2,8 @@
 
 The parts 1M, 10M and 100M leave their walks for other benchmarks, where `planted_walk` finds them. The part 20M
 compares with release 1, whose source HYPERACL_RELEASE_1 names; HYPERACL_BENCH_PATIENCE=6 stops that once it has taken
-six times as long. HYPERACL_BENCH_SHRINK=10 divides the sizes by ten. The part `model` needs the results of `blocks` and
-`10M-blocks`.
+six times as long. HYPERACL_BENCH_SHRINK=10 divides the sizes by ten. The part `model` needs the results of `blocks`,
+`10M-blocks` and `shuffles`.
 """
 
 import contextlib
@@ -182,7 +182,9 @@ def event_log(folder):
 def rows_of_runs(printed):
     """The rows that `TIMED_PREPARE` printed, each with its time as a multiple of the first one's."""
     rows = [json.loads(line) for line in printed.splitlines() if line.startswith("{")]
+    first_shuffle = next((row for row in rows if row["route"] == "shuffle"), None)
     for row in rows:
+        row["warms up"] = row is first_shuffle
         require(row["check"].startswith("passed"), f"the check of φ says {row['check']}")
         row["shuffled an incidence"] = row.pop("shuffled") / row["incidences"]
         row["times the first"] = row["seconds"] / rows[0]["seconds"]
@@ -229,23 +231,29 @@ def _slots_that_beat_one_task(records, seconds_alone, costs):
 
 
 def model():
-    """the seconds of components and φ over blocks: fitted to `blocks` and `10M-blocks`, held out, and projected"""
+    """the seconds of components and φ over blocks: fitted to three other parts, held out, and projected"""
 
     def shape(run):
         return run["incidences"], run["blocks"], run["slots"]
 
-    earlier = [run for part in ("blocks", "10M-blocks") for run in json.loads((OUT / f"{part}.json").read_text())]
+    def terms(run):
+        once, *others = sizing.round_terms(*shape(run))
+        return np.array([once * run["warms up"], *others])
+
+    parts = "blocks", "10M-blocks", "shuffles"
+    earlier = [run for part in parts for run in json.loads((OUT / f"{part}.json").read_text())]
     fitted = [run for run in earlier if run["route"] == "shuffle"]
-    relative = np.array([np.divide(sizing.round_terms(*shape(run)), run["components and φ s"]) for run in fitted])
+    relative = np.array([terms(run) / run["components and φ s"] for run in fitted])
     scale = relative.max(axis=0)
     costs = sizing.RoundCosts(*(nnls(relative / scale, np.ones(len(fitted)))[0] / scale).tolist())
     print(costs, file=sys.stderr)
-    held_out = _in_one_session(2, ("shuffle", 64, 4_000_000)) + _in_one_session(1, ("shuffle", 8, 2_000_000))
+    held_out = _in_one_session(2, ("shuffle", 64, 4_000_000), ("shuffle", 16, 6_000_000))
+    held_out += _in_one_session(1, ("shuffle", 8, 2_000_000))
     rows = []
     for kind, runs in ("fitted", fitted), ("held out", held_out):
         for run in runs:
             seconds = run["components and φ s"]
-            predicted = sizing.seconds_over_blocks(*shape(run), costs)
+            predicted = terms(run) @ costs
             row = {"run": kind} | {name: run[name] for name in ("incidences", "blocks", "slots")}
             row |= {"measured": seconds, "model": predicted, "off by": predicted / seconds - 1}
             rows.append(row | {"the package's model": sizing.seconds_over_blocks(*shape(run))})

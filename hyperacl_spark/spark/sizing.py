@@ -14,6 +14,8 @@ from .runner import Runner
 class RoundCosts(NamedTuple):
     """The seconds that components and φ take over the blocks, for each round of φ. See docs/preparation.md."""
 
+    warming_up: float
+    """Paid once: the first stages of a session are slow, until the JVM has compiled its code."""
     fixed: float
     """Of the round's stages, each of which has one task in each slot."""
     a_record: float
@@ -36,11 +38,11 @@ SOLO_SHARE = 0.65
 """Of a worker's memory. The rest is for Python and a block."""
 SOLO_SECONDS_A_RECORD = 0.75e-6
 """What components and φ cost in one task."""
-ROUND_COSTS = RoundCosts(fixed=0.25, a_record=85e-9, a_block=5e-3, a_pair_of_blocks=10e-6)
+ROUND_COSTS = RoundCosts(warming_up=0, fixed=0.25, a_record=85e-9, a_block=5e-3, a_pair_of_blocks=10e-6)
 """Estimates for the shuffle, on two cores. `benchmarks/scale.py model` fits them to a machine, and checks them."""
-ROUNDS_AT_TEN_MILLION = 90
+ROUNDS_AT_TEN_MILLION = 75
 """Of φ over the blocks, on planted data of so many records."""
-GROWTH_OF_ROUNDS = 0.18
+GROWTH_OF_ROUNDS = 0.15
 """Rounds grow with this power of the records, as the coarse correction gets more levels."""
 FEWEST_COMPRESSED_RECORDS = 30_000_000
 """The work files of so many take several GB, so disk counts for more than the time to compress them."""
@@ -105,7 +107,7 @@ def round_terms(records: int, blocks: int, slots: int) -> list[float]:
     """Return how often a run over the blocks pays each of `RoundCosts`."""
     rounds = ROUNDS_AT_TEN_MILLION * (records / 1e7) ** GROWTH_OF_ROUNDS
     sharing = min(slots, blocks)
-    return [rounds, *(rounds * count / sharing for count in (records, blocks, blocks**2))]
+    return [1, rounds, *(rounds * count / sharing for count in (records, blocks, blocks**2))]
 
 
 def seconds_over_blocks(records: int, blocks: int, slots: int, costs: RoundCosts = ROUND_COSTS) -> float:
