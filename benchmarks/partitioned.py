@@ -104,7 +104,7 @@ def _planted_in_blocks(size, count):
     return folder.resolve()
 
 
-def blocks():
+def many_blocks():
     """300 seed sets over more blocks, the better of two turns; on 1M, 32 may take 2 times as long as 4"""
     cases = []
     for size, counts in (10**6 // SHRINK, (4, 32)), (10**7 // SHRINK, (4, 256)):
@@ -152,4 +152,4 @@ def large():
 
 
 if __name__ == "__main__":
-    main({part.__name__: part for part in (rates, ratio, hops, blocks, real, hosts, large)})
+    main({part.__name__: part for part in (rates, ratio, hops, many_blocks, real, hosts, large)})

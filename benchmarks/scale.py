@@ -249,6 +249,7 @@ def model():
     print(costs, file=sys.stderr)
     held_out = _in_one_session(2, ("shuffle", 64, 4_000_000), ("shuffle", 16, 6_000_000))
     held_out += _in_one_session(1, ("shuffle", 8, 2_000_000))
+    held_out += _in_one_session(2, ("shuffle", 24, 3_000_000), ("shuffle", 8, 8_000_000))
     rows = []
     for kind, runs in ("fitted", fitted), ("held out", held_out):
         for run in runs:

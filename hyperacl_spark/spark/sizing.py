@@ -18,10 +18,8 @@ class RoundCosts(NamedTuple):
     """Paid once: the first stages of a session are slow, until the JVM has compiled its code."""
     fixed: float
     """Of the round's stages, each of which has one task in each slot."""
-    a_record: float
-    """The slots share this and the next two."""
-    a_block: float
-    """Opening its files."""
+    a_sum: float
+    """Forming and sending it. The slots share this and the next."""
     a_pair_of_blocks: float
     """The section that one sends to the other."""
 
@@ -36,14 +34,16 @@ ALWAYS_WHOLE = 4096
 """Spreading fewer entries than this over tasks would only add rounds."""
 SOLO_SHARE = 0.65
 """Of a worker's memory. The rest is for Python and a block."""
-SOLO_SECONDS_A_RECORD = 0.75e-6
+SOLO_SECONDS_A_RECORD = 0.76e-6
 """What components and φ cost in one task."""
-ROUND_COSTS = RoundCosts(warming_up=0, fixed=0.25, a_record=85e-9, a_block=5e-3, a_pair_of_blocks=10e-6)
-"""Estimates for the shuffle, on two cores. `benchmarks/scale.py model` fits them to a machine, and checks them."""
+ROUND_COSTS = RoundCosts(warming_up=4.2, fixed=0.151, a_sum=87e-9, a_pair_of_blocks=37e-6)
+"""Fitted to runs through the shuffle on two cores, by `benchmarks/scale.py model`, which also tests them."""
 ROUNDS_AT_TEN_MILLION = 75
 """Of φ over the blocks, on planted data of so many records."""
 GROWTH_OF_ROUNDS = 0.15
 """Rounds grow with this power of the records, as the coarse correction gets more levels."""
+BLOCKS_THAT_HALVE_SUMS = 3
+"""A block sends one sum for all its entries of a column. With so few blocks that is one for every two records."""
 FEWEST_COMPRESSED_RECORDS = 30_000_000
 """The work files of so many take several GB, so disk counts for more than the time to compress them."""
 ASSUMED_SLOTS = 16
@@ -107,7 +107,8 @@ def round_terms(records: int, blocks: int, slots: int) -> list[float]:
     """Return how often a run over the blocks pays each of `RoundCosts`."""
     rounds = ROUNDS_AT_TEN_MILLION * (records / 1e7) ** GROWTH_OF_ROUNDS
     sharing = min(slots, blocks)
-    return [1, rounds, *(rounds * count / sharing for count in (records, blocks, blocks**2))]
+    sums = records * blocks / (blocks + BLOCKS_THAT_HALVE_SUMS)
+    return [1, rounds, *(rounds * count / sharing for count in (sums, blocks**2))]
 
 
 def seconds_over_blocks(records: int, blocks: int, slots: int, costs: RoundCosts = ROUND_COSTS) -> float:
