@@ -195,12 +195,17 @@ def test_phi_outlasts_a_slow_host_a_lost_one_and_executors_that_come_and_go(clus
         wait_until(lambda: events(cluster).count(text) >= times or process.poll() is not None, text, 600)
         assert process.poll() is None, log.read_text()[-5000:]
 
+    def busy_host():
+        """Return the host of the latest task that succeeded. The other may have no executor just now."""
+        address = re.findall(r'"Reason":"Success".*?"Host":"([\d.]+)"', events(cluster))[-1]
+        return next(host for host in cluster.workers if host.address == address)
+
     process = cluster.driver.start(*command, log=log, PYTHONUNBUFFERED=1)
     wait_for(VECTORS_ARE_HELD)
-    with cluster.workers[0].python_workers_paused():
+    with busy_host().python_workers_paused():
         wait_for(SPECULATIVE_TASK, events(cluster).count(SPECULATIVE_TASK) + 1)
     wait_for(VECTORS_ARE_HELD, events(cluster).count(VECTORS_ARE_HELD) + 12)
-    cluster.kill_worker(cluster.workers[0])
+    cluster.kill_worker(busy_host())
     cluster.add_workers()
     assert process.wait(1200) == 0, log.read_text()[-5000:]
     assert "An executor was lost with its part of the solver's vectors" in log.read_text()
