@@ -175,9 +175,12 @@ class Host:
     def python_workers_paused(self):
         """Within this block the host's Python workers do not run, so its tasks are slow while its executor answers."""
         started = [one for process in self._started for one in psutil.Process(process.pid).children(recursive=True)]
-        workers = [one for one in started if "pyspark.daemon" in one.cmdline()]
-        for worker in workers:
-            worker.suspend()
+        workers = []
+        for one in started:
+            with contextlib.suppress(psutil.NoSuchProcess):  # it has just ended
+                if "pyspark.daemon" in one.cmdline():
+                    one.suspend()
+                    workers.append(one)
         try:
             yield
         finally:
